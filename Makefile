@@ -1,0 +1,24 @@
+BIN := .venv/bin
+DEMO := output/demo
+
+.PHONY: demo test lint setup lock
+
+demo: setup
+	$(BIN)/phasefield-ip example tension -o $(DEMO)
+	$(BIN)/phasefield-ip run $(DEMO)/tension.toml --set mesh.cell_size=0.005 -o $(DEMO)/results --overwrite
+
+test: setup
+	$(BIN)/python -m pytest -n auto --maxprocesses 4
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+setup:
+	@bash scripts/setup.sh
+
+# Needs uv. Run it after changing a dependency in pyproject.toml.
+lock:
+	uv pip compile pyproject.toml --extra binary --extra dev --python-version 3.12 \
+		--no-header --no-annotate --quiet -o requirements.lock

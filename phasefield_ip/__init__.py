@@ -1,0 +1,39 @@
+"""Brittle and ductile phase-field fracture with exact irreversibility, by interior points."""
+
+from . import requirements as _requirements  # noqa: F401  (must come before DOLFINx is used)
+
+# isort: split
+from .errors import ConvergenceError, InputError, OutputError
+from .fem.boundaries import Displacement, Fix
+from .fem.problem import Problem
+from .loading import Loading
+from .mesh.mesh import Mesh
+from .mesh.readers import read_mesh
+from .mesh.specimens import specimen
+from .model.material import Material
+from .model.options import Model
+from .results.result import Result
+from .schemes.settings import Solver
+from .simulation import solve, steps
+from .stepping import Step
+from .version import __version__ as __version__
+
+__all__ = [
+    "ConvergenceError",
+    "Displacement",
+    "Fix",
+    "InputError",
+    "Loading",
+    "Material",
+    "Mesh",
+    "Model",
+    "OutputError",
+    "Problem",
+    "Result",
+    "Solver",
+    "Step",
+    "read_mesh",
+    "solve",
+    "specimen",
+    "steps",
+]

@@ -1,0 +1,128 @@
+"""The command line."""
+
+import argparse
+import sys
+import traceback
+from collections.abc import Sequence
+from pathlib import Path
+
+from mpi4py import MPI
+
+from .case import EXAMPLES, read_case
+from .doctor import examine
+from .errors import ConvergenceError, InputError, OutputError
+from .parallel import on_root
+from .simulation import solve
+from .validation import choice
+from .version import __version__
+
+_EXIT_STATUS = {InputError: 2, ConvergenceError: 3, OutputError: 1}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    try:
+        return int(arguments.command(arguments) or 0)
+    except (InputError, ConvergenceError, OutputError) as error:
+        _say(f"error: {error}", error=True)
+        return _EXIT_STATUS[type(error)]
+    except KeyboardInterrupt:
+        _say("interrupted", error=True)
+        return 130
+    except Exception:
+        if MPI.COMM_WORLD.size == 1:
+            raise
+        # The other ranks may be waiting for this one, and would wait for ever.
+        traceback.print_exc()
+        MPI.COMM_WORLD.Abort(1)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="phasefield-ip", description="Brittle and ductile phase-field fracture."
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    run = commands.add_parser("run", help="solve a case file")
+    run.set_defaults(command=_run)
+    run.add_argument("case", type=Path, metavar="CASE.toml")
+    run.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="change a key of the case file, as in material.0.toughness=3",
+    )
+    run.add_argument(
+        "-o", "--output", type=Path, metavar="DIR", help="results folder (default: CASE-results)"
+    )
+    run.add_argument("--overwrite", action="store_true", help="replace the folder's results")
+    run.add_argument("--quiet", action="store_true", help="print only warnings and errors")
+
+    example = commands.add_parser("example", help="list the built-in cases, or write one out")
+    example.set_defaults(command=_example)
+    example.add_argument("name", nargs="?", metavar="NAME")
+    example.add_argument("-o", "--output", type=Path, default=Path(), metavar="DIR")
+
+    doctor = commands.add_parser("doctor", help="check the installation")
+    doctor.set_defaults(command=_doctor)
+    return parser
+
+
+def _say(text: str, *, error: bool = False) -> None:
+    if MPI.COMM_WORLD.rank == 0:
+        print(text, file=sys.stderr if error else sys.stdout, flush=True)
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    case = read_case(arguments.case, arguments.set)
+    folder = arguments.output or Path(f"{arguments.case.stem}-results")
+    result = solve(
+        case.problem,
+        case.loading,
+        case.solver,
+        output=folder,
+        overwrite=arguments.overwrite,
+        quiet=arguments.quiet,
+        **vars(case.output),
+    )
+    if not arguments.quiet:
+        summary = result.summary
+        _say(
+            f"Peak force {result.peak_force:.5g} at step {summary['peak_step']}; "
+            f"{summary['factorizations']} factorisations in {summary['timings']['total']:.1f} s."
+        )
+        _say(f"Results: {folder}")
+        pictures = [str(folder / n) for n in ("force.png", "damage.png") if (folder / n).exists()]
+        if pictures:
+            _say(f"Pictures: {', '.join(pictures)}")
+
+
+def _example(arguments: argparse.Namespace) -> None:
+    texts = {path.stem: path.read_text("utf-8") for path in sorted(EXAMPLES.glob("*.toml"))}
+    if arguments.name is None:
+        for name, text in texts.items():
+            _say(f"{name:<8} {text.splitlines()[0].removeprefix('# ')}")
+        return
+    name = choice("the example", arguments.name, list(texts))
+    target = arguments.output / f"{name}.toml"
+
+    def write() -> None:
+        try:
+            if target.exists() and target.read_bytes() != texts[name].encode():
+                raise InputError(f"{target} exists and differs; move it, or name a folder with -o")
+            target.parent.mkdir(parents=True, exist_ok=True)
+            target.write_bytes(texts[name].encode())
+        except OSError as error:
+            raise InputError(f"{target} cannot be written: {error}") from None
+
+    on_root(MPI.COMM_WORLD, write)
+    _say(f"Wrote {target}. Solve it with: phasefield-ip run {target}")
+
+
+def _doctor(arguments: argparse.Namespace) -> int:
+    findings = examine()
+    for finding in findings:
+        _say(str(finding))
+    return 0 if all(finding.fine for finding in findings) else 1

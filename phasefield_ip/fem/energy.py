@@ -1,0 +1,107 @@
+"""The energy of the body as UFL forms."""
+
+from functools import cached_property
+
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from ..model import elasticity, plasticity
+from ..model.energy import Densities, densities
+from ..model.material import Constants, Expr
+from ..model.options import Model
+from ..parallel import Floats, total
+from .kernels import compile_expression, compile_form
+from .state import DAMAGE, DISPLACEMENT, QUADRATURE_DEGREE, State, deviator_components
+
+
+class Energy:
+    """The stored and dissipated energy of a `State`, for each unit of thickness in 2D."""
+
+    def __init__(self, model: Model, state: State, cell_constants: Constants) -> None:
+        self.model, self.state = model, state
+        self.nodes = state.nodes
+        domain = self.nodes.mesh.domain
+        # Constants are data of the forms, so that changing one compiles nothing.
+        table = fem.Function(fem.functionspace(domain, ("DG", 0, (len(cell_constants),))))
+        rows = table.x.array.reshape(-1, len(cell_constants))
+        rows[table.function_space.dofmap.list[:, 0]] = np.transpose(cell_constants)
+        self.constants = Constants(*table)
+        self.residual_stiffness = fem.Constant(domain, model.residual_stiffness)
+        self.dx = ufl.dx(domain, degree=QUADRATURE_DEGREE)
+        reduced = model.volumetric_integration == "reduced"
+        self._volumetric_dx = ufl.dx(domain, degree=1) if reduced else self.dx
+        self.strain = elasticity.strain(state.fields[DISPLACEMENT])
+        self.densities = self._densities(self.strain)
+        self.form = self.integrate(self.densities)
+
+    def _densities(self, strain: Expr) -> Densities:
+        return densities(
+            self.model,
+            self.constants,
+            self.residual_stiffness,
+            strain,
+            self.state.fields[DAMAGE],
+            self.state.plastic,
+        )
+
+    def integrate(self, terms: Densities) -> ufl.Form:
+        if self._volumetric_dx is self.dx:
+            return (terms.volumetric + terms.elastic + terms.plastic + terms.fracture) * self.dx
+        rest = terms.elastic + terms.plastic + terms.fracture
+        return terms.volumetric * self._volumetric_dx + rest * self.dx
+
+    @cached_property
+    def _parts(self) -> dict[str, fem.Form]:
+        terms = self.densities
+        forms = {
+            "elastic_energy": terms.volumetric * self._volumetric_dx + terms.elastic * self.dx,
+            "fracture_energy": terms.fracture * self.dx,
+        }
+        if self.state.plastic:
+            forms["plastic_energy"] = terms.plastic * self.dx
+        return {name: compile_form(form, self.nodes.comm) for name, form in forms.items()}
+
+    def parts(self) -> dict[str, float]:
+        values = dict.fromkeys(("elastic_energy", "fracture_energy", "plastic_energy"), 0.0)
+        for name, form in self._parts.items():
+            values[name] = total(self.nodes.comm, fem.assemble_scalar(form))
+        return values
+
+    @cached_property
+    def _stress(self) -> fem.Form:
+        # The stress is the energy's derivative by an extra strain, which stays zero.
+        extra = fem.Function(self.nodes.space(6))
+        xx, yy, zz, xy, yz, xz = (extra[i] / (1 if i < 3 else 2) for i in range(6))
+        tensor = ufl.as_matrix([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
+        energy = self.integrate(self._densities(self.strain + tensor))
+        return compile_form(ufl.derivative(energy, extra), self.nodes.comm)
+
+    @cached_property
+    def _shape_integrals(self) -> Floats:
+        test = ufl.TestFunction(self.nodes.scalar_space)
+        return self.nodes.integrate(compile_form(test * self.dx, self.nodes.comm))
+
+    def nodal_stress(self) -> Floats:
+        """σ averaged round each node, in the order xx, yy, zz, xy, yz, xz."""
+        return self.nodes.integrate(self._stress) / self._shape_integrals
+
+    @cached_property
+    def _plastic_increment(self) -> fem.Expression:
+        plastic = self.state.plastic
+        assert plastic is not None
+        tensor = plasticity.strain_increment(
+            self.model.plastic_flow, plastic.trial(self.strain), plastic.increment, self.constants
+        )
+        components = deviator_components(tensor, self.nodes.mesh.dim)
+        return compile_expression(components, self.state.quadrature_points, self.nodes.comm)
+
+    def at_quadrature_points(self, expression: fem.Expression) -> Floats:
+        """The values in the layout of `State.quadrature_function`, cell after cell."""
+        cells = np.arange(len(self.nodes.of_cells), dtype=np.int32)
+        return np.ravel(expression.eval(self.nodes.mesh.domain, cells))
+
+    def update_plastic_strain(self) -> None:
+        if self.state.plastic:
+            increment = self.at_quadrature_points(self._plastic_increment)
+            self.state.cell_history["plastic_tensor"].x.array[:] += increment

@@ -1,0 +1,98 @@
+"""An energy as a function of some of the fields: value, gradient and Hessian."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import dolfinx.fem.petsc
+import numpy as np
+import ufl
+from dolfinx import fem, la
+from petsc4py import PETSc
+
+from ..model.material import Expr
+from ..parallel import Floats, Mask, total
+from .kernels import compile_form
+from .state import State
+
+
+class Objective:
+    """`energy` as a function of the named fields, the others being held as they are.
+
+    Its vectors have the owned nodes one after another, each with all its components.
+    """
+
+    def __init__(self, energy: ufl.Form, state: State, names: Sequence[str]) -> None:
+        self.state, self.names = state, tuple(names)
+        self.comm = state.nodes.comm
+        edges = np.cumsum([0, *(state.widths[name] for name in names)])
+        self.columns = {name: slice(edges[i], edges[i + 1]) for i, name in enumerate(names)}
+        self.width = int(edges[-1])
+        space = state.nodes.space(self.width)
+        gradient = self._derivative(energy, ufl.TestFunction(space))
+        self._value, self._gradient = (compile_form(form, self.comm) for form in (energy, gradient))
+        self._second_derivative = self._derivative(gradient, ufl.TrialFunction(space))
+        self._vector = la.vector(state.nodes.index_map, self.width)
+        self._matrix = PETSc.Mat()
+
+    @cached_property
+    def _hessian(self) -> fem.Form:
+        return compile_form(self._second_derivative, self.comm)
+
+    def _derivative(self, form: ufl.Form, argument: Expr) -> ufl.Form:
+        fields = tuple(self.state.fields[name] for name in self.names)
+        if len(fields) == 1:
+            return ufl.derivative(form, fields[0], argument)
+        directions = []
+        for field, columns in zip(fields, self.columns.values(), strict=True):
+            parts = [argument[i] for i in range(columns.start, columns.stop)]
+            directions.append(ufl.as_vector(parts) if field.ufl_shape else parts[0])
+        return ufl.derivative(form, fields, tuple(directions))
+
+    def pack(self, nodal: dict[str, Floats]) -> Floats:
+        """Join arrays with one row a node, one for each field, into a vector."""
+        rows = np.empty((self.state.nodes.owned, self.width))
+        for name, columns in self.columns.items():
+            rows[:, columns] = nodal[name][: len(rows)]
+        return rows.ravel()
+
+    def unpack(self, vector: Floats) -> dict[str, Floats]:
+        rows = vector.reshape(-1, self.width)
+        return {name: rows[:, columns] for name, columns in self.columns.items()}
+
+    def rows_of(self, name: str) -> Mask:
+        """The entries of a vector that belong to one field."""
+        row = np.zeros(self.width, dtype=bool)
+        row[self.columns[name]] = True
+        return np.tile(row, self.state.nodes.owned)
+
+    def position(self) -> Floats:
+        return self.pack({name: self.state.nodal(name) for name in self.names})
+
+    def move_to(self, x: Floats) -> None:
+        self._vector.array[: len(x)] = x
+        self._vector.scatter_forward()
+        for name, values in self.unpack(self._vector.array).items():
+            self.state.nodal(name)[:] = values
+
+    def value(self, x: Floats) -> float:
+        self.move_to(x)
+        return total(self.comm, fem.assemble_scalar(self._value))
+
+    def gradient(self, x: Floats) -> Floats:
+        self.move_to(x)
+        self._vector.array[:] = 0
+        fem.assemble_vector(self._vector.array, self._gradient)
+        self._vector.scatter_reverse(la.InsertMode.add)
+        return np.array(self._vector.array[: len(x)])
+
+    def hessian(self, x: Floats) -> PETSc.Mat:
+        self.move_to(x)
+        if not self._matrix:
+            self._matrix = dolfinx.fem.petsc.create_matrix(self._hessian)
+        self._matrix.zeroEntries()
+        dolfinx.fem.petsc.assemble_matrix(self._matrix, self._hessian)
+        self._matrix.assemble()
+        return self._matrix
+
+    def close(self) -> None:
+        self._matrix.destroy()

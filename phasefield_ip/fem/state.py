@@ -1,0 +1,80 @@
+"""The unknown fields, and what the previous load step left behind."""
+
+import basix
+import basix.ufl
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from ..model.energy import Plastic
+from ..model.material import Expr
+from ..parallel import Floats
+from .nodes import Nodes
+
+DISPLACEMENT, DAMAGE, KAPPA = "displacement", "damage", "plastic_strain"
+
+QUADRATURE_DEGREE = 2
+"""Two Gauss points a direction; on simplices, exact for g(α) times a constant strain energy."""
+
+
+class State:
+    """`fields` are the unknowns; `previous` holds them as the last converged step left them."""
+
+    def __init__(self, nodes: Nodes, ductile: bool) -> None:
+        self.nodes = nodes
+        dim = nodes.mesh.dim
+        self.widths = {DISPLACEMENT: dim, DAMAGE: 1} | ({KAPPA: 1} if ductile else {})
+        self.fields, self.previous = (
+            {name: fem.Function(nodes.space(n), name=name) for name, n in self.widths.items()}
+            for _ in range(2)
+        )
+        self.change = {name: np.zeros((nodes.size, n)) for name, n in self.widths.items()}
+        """What the last step added to each field."""
+        self.load = self.load_change = self.largest_load = 0.0
+        self.plastic: Plastic | None = None
+        self.cell_history: dict[str, fem.Function] = {}
+        """Quadrature-point values that outlive a step."""
+        if ductile:
+            stored = self.cell_history["plastic_tensor"] = self.quadrature_function(2 * dim - 1)
+            self.plastic = Plastic(self.fields[KAPPA], self.previous[KAPPA], _deviator(stored))
+
+    def quadrature_function(self, components: int) -> fem.Function:
+        domain = self.nodes.mesh.domain
+        element = basix.ufl.quadrature_element(
+            domain.basix_cell(), value_shape=(components,), degree=QUADRATURE_DEGREE
+        )
+        return fem.Function(fem.functionspace(domain, element))
+
+    @property
+    def quadrature_points(self) -> Floats:
+        cell = self.nodes.mesh.domain.basix_cell()
+        return np.asarray(basix.make_quadrature(cell, QUADRATURE_DEGREE)[0])
+
+    def nodal(self, name: str, *, previous: bool = False) -> Floats:
+        """A view of a field, one row a node."""
+        function = (self.previous if previous else self.fields)[name]
+        values: Floats = function.x.array.reshape(-1, self.widths[name])
+        return values
+
+    def keep(self, load: float) -> None:
+        """Make the present fields, solved at `load`, the start of the next step."""
+        for name in self.fields:
+            self.change[name] = self.nodal(name) - self.nodal(name, previous=True)
+            self.nodal(name, previous=True)[:] = self.nodal(name)
+        self.load_change, self.load = load - self.load, load
+        self.largest_load = max(self.largest_load, abs(load))
+
+    def roll_back(self) -> None:
+        for name, function in self.fields.items():
+            function.x.array[:] = self.previous[name].x.array
+
+
+def deviator_components(tensor: Expr, dim: int) -> Expr:
+    """The independent components of a symmetric deviator: xx, yy, xy, and in 3D yz, xz."""
+    pairs = [(0, 0), (1, 1), (0, 1), (1, 2), (0, 2)][: 2 * dim - 1]
+    return ufl.as_vector([tensor[pair] for pair in pairs])
+
+
+def _deviator(components: Expr) -> Expr:
+    xx, yy, xy, yz, xz = [*components, 0, 0][:5]
+    return ufl.as_matrix([[xx, xy, xz], [xy, yy, yz], [xz, yz, -xx - yy]])

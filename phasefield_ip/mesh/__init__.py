@@ -1,0 +1,1 @@
+"""Meshes with named groups: specimens, readers and their distribution over ranks."""

@@ -1,0 +1,77 @@
+"""Storing a mesh with its groups, so that a results folder can rerun its job."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..parallel import Indices
+from .data import TENSOR_ORDER, Group, MeshData
+from .gmsh_model import gmsh_model
+from .mesh import Mesh, entity_nodes
+
+_GMSH_TYPES = {(0, 1): 15, (1, 2): 1, (2, 3): 2, (2, 4): 3, (3, 4): 4, (3, 8): 5}
+"""By dimension and number of corners."""
+
+
+def collect(mesh: Mesh) -> MeshData | None:
+    """The whole mesh on rank 0, in the numbering of its input: the same for any rank count."""
+    domain, comm = mesh.domain, mesh.domain.comm
+    cell_ids = np.asarray(domain.topology.original_cell_index)
+    nodes = {dim: entity_nodes(domain, dim) for dim in {mesh.dim, *(g.dim for g in mesh.groups)}}
+    members = [(cell_ids if g.dim == mesh.dim else nodes[g.dim])[g.members] for g in mesh.groups]
+    geometry = domain.geometry
+    own = (geometry.input_global_indices, geometry.x[:, : mesh.dim], cell_ids, nodes[mesh.dim])
+    gathered = comm.gather((*own, *members))
+    if gathered is None:
+        return None
+    node_ids, points, cell_ids, cells, *members = map(np.concatenate, zip(*gathered, strict=True))
+    node_ids, first_node = np.unique(node_ids, return_index=True)
+    cell_ids, first_cell = np.unique(cell_ids, return_index=True)
+    groups = []
+    for group, rows in zip(mesh.groups, members, strict=True):
+        if group.dim == mesh.dim:
+            rows = np.searchsorted(cell_ids, np.unique(rows))
+        else:
+            rows = _round_the_edge(np.searchsorted(node_ids, rows))
+            rows = rows[np.unique(np.sort(rows, axis=1), axis=0, return_index=True)[1]]
+        groups.append(Group(group.name, group.number, group.dim, rows))
+    cell_type = domain.topology.cell_name()
+    cells = np.searchsorted(node_ids, cells[first_cell])
+    corners = TENSOR_ORDER.get(cell_type, slice(None))
+    return MeshData(points[first_node], cell_type, cells[:, corners], tuple(groups))
+
+
+def _round_the_edge(facets: Indices) -> Indices:
+    return facets[:, TENSOR_ORDER["quadrilateral"]] if facets.shape[1] == 4 else facets
+
+
+def write_msh(path: Path, data: MeshData) -> None:
+    """Write MSH 4.1. Cells that belong to the same groups share one gmsh entity."""
+    cell_groups = [group for group in data.groups if group.dim == data.dim]
+    belongs = np.zeros((len(data.cells), len(cell_groups) + 1), dtype=bool)
+    for column, group in enumerate(cell_groups):
+        belongs[group.members, column] = True
+    patterns, pattern_of = np.unique(belongs, axis=0, return_inverse=True)
+    options = {"Mesh.SaveAll": 1, "Mesh.Binary": 1, "Mesh.MshFileVersion": 4.1}
+    with gmsh_model(options) as gmsh:
+        model = gmsh.model
+        bodies = np.array([model.addDiscreteEntity(data.dim) for _ in patterns])
+        points = np.pad(data.points, ((0, 0), (0, 3 - data.dim)))
+        model.mesh.addNodes(data.dim, bodies[0], np.arange(len(points)) + 1, points.ravel())
+        for index, entity in enumerate(bodies):
+            cells = np.flatnonzero(pattern_of == index)
+            kind = _GMSH_TYPES[data.dim, data.cells.shape[1]]
+            model.mesh.addElementsByType(entity, kind, cells + 1, data.cells[cells].ravel() + 1)
+        spare = max((group.number or 0 for group in data.groups), default=0)
+        columns = iter(patterns.T)
+        for group in data.groups:
+            if group.dim == data.dim:
+                entities = bodies[next(columns)].tolist()
+            else:
+                entities = [model.addDiscreteEntity(group.dim)]
+                kind = _GMSH_TYPES[group.dim, group.members.shape[1]]
+                model.mesh.addElementsByType(entities[0], kind, [], group.members.ravel() + 1)
+            spare += group.number is None
+            number = spare if group.number is None else group.number
+            model.addPhysicalGroup(group.dim, entities, number, group.name or "")
+        gmsh.write(str(path))

@@ -1,0 +1,1 @@
+"""Materials and energy densities: pure functions that return UFL."""

@@ -1,0 +1,29 @@
+"""How damage weakens the material, and what it costs."""
+
+import ufl
+
+from .material import Constants, Expr
+from .options import Model
+
+
+def degradation(model: Model, damage: Expr, residual_stiffness: Expr) -> Expr:
+    """g(α) = (1 − k)(1 − α)² + k, with k the residual stiffness."""
+    return (1 - residual_stiffness) * (1 - damage) ** 2 + residual_stiffness
+
+
+def dissipation(model: Model, damage: Expr) -> Expr:
+    """w(α) / w0: α for AT1, α² for AT2."""
+    return damage if model.damage == "AT1" else damage**2
+
+
+def normalization(model: Model) -> float:
+    """c_w = 4 ∫₀¹ √(w(α) / w0) dα, which makes a crack cost Gc for each unit of area."""
+    return 8 / 3 if model.damage == "AT1" else 2.0
+
+
+def fracture_density(model: Model, damage: Expr, constants: Constants) -> Expr:
+    """w(α) + ½ η_d² |∇α|²."""
+    slope = ufl.grad(damage)
+    return constants.w0 * dissipation(model, damage) + constants.eta_d_squared / 2 * ufl.dot(
+        slope, slope
+    )

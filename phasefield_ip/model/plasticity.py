@@ -1,0 +1,52 @@
+"""Von Mises plasticity with the flow rule built into the energy.
+
+Throughout, e = dev ε − εp_n is the trial strain and Δκ = κ − κ_n.
+"""
+
+import math
+
+import ufl
+
+from .elasticity import ramp
+from .material import Constants, Expr
+
+_ROOT_THREE_HALVES = math.sqrt(1.5)
+
+_STIFFNESS_TRACE = 1e-7
+"""The share of G kept where the relaxed energy is flat, so that its Hessian stays regular."""
+
+_NORM_GUARD = 1e-9
+"""The share of the yield strain that keeps |e| differentiable at e = 0."""
+
+
+def _norm(trial: Expr, constants: Constants) -> Expr:
+    yield_strain = constants.yield_stress / constants.shear_modulus + (1 - constants.ductile)
+    return ufl.sqrt(ufl.inner(trial, trial) + (_NORM_GUARD * yield_strain) ** 2)
+
+
+def _elastic_norm(flow: str, norm: Expr, increment: Expr, constants: Constants) -> Expr:
+    remainder = norm - _ROOT_THREE_HALVES * constants.ductile * increment
+    return ramp(remainder) if flow == "relaxed" else remainder
+
+
+def deviatoric(flow: str, trial: Expr, increment: Expr, constants: Constants) -> Expr:
+    """G (|e| − √(3/2) Δκ)² if `strict`; its convex envelope G ⟨|e| − √(3/2) Δκ⟩₊² if `relaxed`."""
+    elastic = _elastic_norm(flow, _norm(trial, constants), increment, constants)
+    trace = _STIFFNESS_TRACE if flow == "relaxed" else 0
+    return constants.shear_modulus * ((1 - trace) * elastic**2 + trace * ufl.inner(trial, trial))
+
+
+def strain_increment(flow: str, trial: Expr, increment: Expr, constants: Constants) -> Expr:
+    """Δεp = √(3/2) Δκ e / |e|; `relaxed` caps its norm at |e|."""
+    norm = _norm(trial, constants)
+    return (1 - _elastic_norm(flow, norm, increment, constants) / norm) * trial
+
+
+def plastic_density(kappa: Expr, constants: Constants) -> Expr:
+    """σ_p κ + ½ H κ² + ½ η_p² |∇κ|²."""
+    slope = ufl.grad(kappa)
+    return (
+        constants.yield_stress * kappa
+        + constants.hardening_modulus / 2 * kappa**2
+        + constants.eta_p_squared / 2 * ufl.dot(slope, slope)
+    )

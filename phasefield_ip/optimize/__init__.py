@@ -1,0 +1,1 @@
+"""Minimisation between bounds by a primal-dual interior-point method."""

@@ -1,0 +1,118 @@
+"""The interior of the bounds, and a point in it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..parallel import Floats, Mask, largest, total
+from .problem import BoundedProblem
+
+_NARROWEST_GAP = 1e-12
+"""Bounds closer than this share of the unknown's size leave no room for a barrier."""
+
+
+class Interior:
+    """The finite bounds of the unknowns that can move, as one list: the lower ones first.
+
+    Bound j has the slack sⱼ = signⱼ (x[indexⱼ] − boundⱼ) and the barrier −μ weightⱼ ln sⱼ.
+    """
+
+    def __init__(self, problem: BoundedProblem) -> None:
+        self.problem, self.comm = problem, problem.comm
+        gap = problem.upper - problem.lower
+        self.free: Mask = gap > _NARROWEST_GAP * problem.size
+        self._below = np.flatnonzero(self.free & np.isfinite(problem.lower))
+        self._above = np.flatnonzero(self.free & np.isfinite(problem.upper))
+        self.index = np.concatenate([self._below, self._above])
+        self.sign = np.repeat([1.0, -1.0], [len(self._below), len(self._above)])
+        self._bound = np.concatenate([problem.lower[self._below], problem.upper[self._above]])
+        size = problem.size[self.index]
+        self.weight = size * problem.force[self.index]
+        self.gap = gap[self.index]
+        self._least_slack = 2 * np.spacing(np.maximum(np.abs(self._bound), 1e-8 * size))
+
+    def slack(self, x: Floats) -> Floats:
+        return self.sign * (x[self.index] - self._bound)
+
+    def inward(self, vector: Floats) -> Floats:
+        """For each bound, the vector's component away from it."""
+        return self.sign * vector[self.index]
+
+    def spread(self, values: Floats) -> Floats:
+        """Add one value a bound onto the unknowns."""
+        return np.bincount(self.index, values, len(self.free)).astype(np.float64, copy=False)
+
+    def keep_inside(self, x: Floats, slack: Floats) -> Floats:
+        """The nearest point to `x` that has at least this slack."""
+        limit = self._bound + self.sign * np.maximum(slack, self._least_slack)
+        inside, split = x.copy(), len(self._below)
+        inside[self._below] = np.maximum(inside[self._below], limit[:split])
+        inside[self._above] = np.minimum(inside[self._above], limit[split:])
+        return inside
+
+    def mean_product(self, slack: Floats, duals: Floats) -> float:
+        """The mean of sⱼ zⱼ / weightⱼ, which is μ on the central path."""
+        bounds = total(self.comm, len(slack))
+        return total(self.comm, slack * duals / self.weight) / bounds if bounds else 0.0
+
+
+@dataclass
+class Iterate:
+    """A point strictly inside the bounds, with its duals and what was evaluated there."""
+
+    interior: Interior
+    x: Floats
+    gradient: Floats
+    duals: Floats
+    barrier: float
+    """μ."""
+    curvature: Floats
+    """The magnitude of the latest Hessian's diagonal."""
+    primal_length: float = 1.0
+    """The step length that led here."""
+    dual_length: float = 1.0
+
+    @property
+    def slack(self) -> Floats:
+        return self.interior.slack(self.x)
+
+    def barrier_gradient(self, barrier: float) -> Floats:
+        """The gradient of f − μ Σ weightⱼ ln sⱼ on the unknowns that can move."""
+        interior = self.interior
+        push = interior.spread(interior.sign * barrier * interior.weight / self.slack)
+        return np.where(interior.free, self.gradient - push, 0.0)
+
+    def barrier_curvature(self) -> Floats:
+        """Σ = z / s, which eliminating the duals adds to the Hessian's diagonal."""
+        return self.interior.spread(self.duals / self.slack)
+
+    def dual_step(self, step: Floats, barrier: float) -> Floats:
+        """Δz = (μ weight − z Δs) / s − z."""
+        interior = self.interior
+        moved = interior.inward(step)
+        return (barrier * interior.weight - self.duals * moved) / self.slack - self.duals
+
+    def residual(self) -> float:
+        """The KKT residual, with a derivative capped at curvature × distance to its bound.
+
+        Unlike the true one it is continuous, so it can steer the barrier from inside.
+        """
+        problem = self.interior.problem
+        capped = np.clip(
+            self.gradient,
+            self.curvature * (self.x - problem.upper),
+            self.curvature * (self.x - problem.lower),
+        )
+        return largest(problem.comm, np.abs(capped) / problem.force)
+
+    def separable_duals(self) -> Floats:
+        """The duals at which each bound's own one-dimensional barrier problem is solved.
+
+        With h the curvature, z solves z² − (g − h s) z − h μ weight = 0.
+        """
+        interior = self.interior
+        curvature = self.curvature[interior.index]
+        excess = interior.inward(self.gradient) - curvature * self.slack
+        product = curvature * self.barrier * interior.weight
+        larger = (np.abs(excess) + np.sqrt(excess**2 + 4 * product)) / 2
+        return np.where(excess > 0, larger, product / larger)

@@ -1,0 +1,79 @@
+"""How far to go along a Newton direction."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..parallel import Floats, total
+from .interior import Iterate
+
+VALUE_ROUNDING = 1e-14
+"""The share of the objective below which two of its values cannot be told apart."""
+
+_SUFFICIENT_DECREASE = 1e-4
+_SHORTEST, _LONGEST = 1e-10, 16.0
+_SLACK_KEPT = 0.01
+_DUAL_BAND = 10.0
+
+
+def projected_search(point: Iterate, step: Floats) -> Iterate:
+    """Search the barrier function along the step, bent at the bounds.
+
+    The fraction to the boundary holds for each bound by itself, so that one unknown near its
+    bound does not shorten the step of all.
+    """
+    interior, barrier = point.interior, point.barrier
+    objective, slack = interior.problem.objective, point.slack
+    kept = min(_SLACK_KEPT, point.residual())
+    central = np.maximum(barrier * interior.weight / point.duals, _SLACK_KEPT**2 * slack)
+    least_slack = np.minimum(kept * slack, central)
+    slope = point.barrier_gradient(barrier)
+
+    def path(length: float) -> Floats:
+        return interior.keep_inside(point.x + length * step, least_slack)
+
+    def merit(x: Floats) -> float:
+        logarithms = total(interior.comm, interior.weight * np.log(interior.slack(x) / slack))
+        return objective.value(x) - barrier * logarithms
+
+    length = search(path, merit, lambda x: total(interior.comm, slope * (x - point.x)), point.x)
+    x = path(length)
+    dual_length = min(length, 1.0)
+    duals = point.duals + dual_length * point.dual_step(step, barrier)
+    moved = replace(
+        point, x=x, gradient=objective.gradient(x), primal_length=length, dual_length=dual_length
+    )
+    # Newton's duals lag an iteration or two when an unknown reaches or leaves its bound.
+    estimate = moved.separable_duals()
+    moved.duals = np.clip(
+        np.maximum(duals, kept * point.duals), estimate / _DUAL_BAND, estimate * _DUAL_BAND
+    )
+    return moved
+
+
+def search(
+    path: Callable[[float], Floats],
+    merit: Callable[[Floats], float],
+    predicted_change: Callable[[Floats], float],
+    start: Floats,
+) -> float:
+    """Halve the length until Armijo's test holds; double a full step while the merit falls.
+
+    Returns 0 if no length lowers the merit.
+    """
+    initial = merit(start)
+    rounding = VALUE_ROUNDING * abs(initial)
+    length = 1.0
+    while True:
+        x = path(length)
+        value = merit(x)
+        if value <= initial + _SUFFICIENT_DECREASE * min(predicted_change(x), 0) + rounding:
+            break
+        length /= 2
+        if length < _SHORTEST:
+            return 0.0
+    if length == 1 and value < initial - 100 * rounding:
+        while length < _LONGEST and (further := merit(path(2 * length))) < value:
+            length, value = 2 * length, further
+    return length

@@ -1,0 +1,59 @@
+"""The problem that the optimiser solves: minimise f(x) with lower ≤ x ≤ upper."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from ..parallel import Floats, Mask, largest
+
+
+class Objective(Protocol):
+    """A twice differentiable function. Vectors hold the entries that this rank owns."""
+
+    comm: MPI.Comm
+
+    def value(self, x: Floats) -> float: ...
+
+    def gradient(self, x: Floats) -> Floats: ...
+
+    def hessian(self, x: Floats) -> PETSc.Mat:
+        """A symmetric matrix that stores its diagonal and keeps its pattern from call to call."""
+
+
+class NotConverged(Exception):
+    """The minimisation stopped short of a solution. Raised on every rank."""
+
+
+@dataclass(frozen=True)
+class BoundedProblem:
+    """Bounds may be infinite, and may coincide to hold an unknown.
+
+    `size` and `force` are the typical magnitudes of each unknown and of its derivative. They
+    take the units out of every tolerance.
+    """
+
+    objective: Objective
+    lower: Floats
+    upper: Floats
+    size: Floats
+    force: Floats
+    block: Mask | None = None
+    """One of two groups of unknowns whose coupling is the likely cause of non-convexity."""
+
+    @property
+    def comm(self) -> MPI.Comm:
+        return self.objective.comm
+
+    def kkt_residual(self, x: Floats, gradient: Floats) -> float:
+        """max |∂f/∂xᵢ| / forceᵢ, less the derivatives that press an unknown on its bound.
+
+        It is zero exactly where the unperturbed KKT conditions hold. An unknown beyond a bound
+        adds its distance, over its `size`.
+        """
+        unbalanced = np.where(x <= self.lower, np.minimum(gradient, 0), gradient)
+        unbalanced = np.where(x >= self.upper, np.maximum(unbalanced, 0), unbalanced)
+        outside = np.abs(x - np.clip(x, self.lower, self.upper)) / self.size
+        return largest(self.comm, np.abs(unbalanced) / self.force + outside)

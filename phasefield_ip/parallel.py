@@ -1,0 +1,61 @@
+"""Collective helpers: reductions over owned entries, and errors shared by all ranks."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import ArrayLike, NDArray
+
+type Floats = NDArray[np.float64]
+type Indices = NDArray[np.integer[Any]]
+type Mask = NDArray[np.bool_]
+
+
+def total(comm: MPI.Comm, values: ArrayLike) -> float:
+    return float(comm.allreduce(float(np.asarray(values).sum())))
+
+
+def largest(comm: MPI.Comm, values: ArrayLike, empty: float = 0.0) -> float:
+    """The maximum over all ranks, at least `empty`. A NaN counts as infinite."""
+    local = float(np.asarray(values, dtype=float).max(initial=empty))
+    return float(comm.allreduce(np.inf if np.isnan(local) else local, op=MPI.MAX))
+
+
+def smallest(comm: MPI.Comm, values: ArrayLike, empty: float = np.inf) -> float:
+    return -largest(comm, np.negative(values), -empty)
+
+
+def anywhere(comm: MPI.Comm, flags: ArrayLike) -> bool:
+    return bool(comm.allreduce(bool(np.any(flags)), op=MPI.LOR))
+
+
+@contextmanager
+def together(comm: MPI.Comm) -> Iterator[None]:
+    """Raise on every rank what any rank raised in the block, which must not communicate."""
+    try:
+        yield
+    except Exception as error:
+        comm.allgather(_portable(error))
+        raise
+    for other in comm.allgather(None):
+        if other is not None:
+            raise other
+
+
+def on_root[T](comm: MPI.Comm, action: Callable[[], T]) -> T:
+    """Run `action` on rank 0 alone; every rank gets its result or its error."""
+    with together(comm):
+        result = action() if comm.rank == 0 else None
+    shared: T = comm.bcast(result)
+    return shared
+
+
+def _portable(error: Exception) -> Exception:
+    """The error itself, or a stand-in if it would not survive the trip to another rank."""
+    try:
+        MPI.pickle.loads(MPI.pickle.dumps(error))
+    except Exception:
+        return RuntimeError(f"{type(error).__name__}: {error}")
+    return error

@@ -1,0 +1,124 @@
+"""The fields of one step, as arrays and as VTK files."""
+
+import xml.etree.ElementTree as ET
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import meshio
+import numpy as np
+from mpi4py import MPI
+
+from ..fem.body import Body
+from ..fem.state import DAMAGE, DISPLACEMENT, KAPPA
+from ..mesh.data import CELL_DIMENSION, MESHIO_NAMES, TENSOR_ORDER
+from ..parallel import Floats, Indices, on_root, together
+from .files import replace_text
+
+SERIES = "fields.pvd"
+FOLDER = "fields"
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Points in 3D, cells with corners in VTK's order, and the point arrays by name."""
+
+    points: Floats
+    cell_type: str
+    cells: Indices
+    arrays: dict[str, Floats]
+
+    @property
+    def dim(self) -> int:
+        return CELL_DIMENSION[self.cell_type]
+
+    def as_meshio(self) -> meshio.Mesh:
+        return meshio.Mesh(self.points, [(MESHIO_NAMES[self.cell_type], self.cells)], self.arrays)
+
+
+def local_frame(body: Body) -> Frame:
+    """This rank's part of the body."""
+    nodes, state = body.nodes, body.state
+    to_3d = ((0, 0), (0, 3 - nodes.mesh.dim))
+    cell_type = nodes.mesh.domain.topology.cell_name()
+    cells = nodes.of_cells[: nodes.mesh.domain.topology.index_map(nodes.mesh.dim).size_local]
+    arrays = {
+        DISPLACEMENT: np.pad(state.nodal(DISPLACEMENT), to_3d),
+        DAMAGE: state.nodal(DAMAGE)[:, 0].copy(),
+        KAPPA: state.nodal(KAPPA)[:, 0].copy() if state.plastic else np.zeros(nodes.size),
+        "stress": body.nodal_stress(),
+    }
+    corners = TENSOR_ORDER.get(cell_type, slice(None))
+    return Frame(np.pad(nodes.points, to_3d), cell_type, cells[:, corners], arrays)
+
+
+def joined(parts: Sequence[Frame]) -> Frame:
+    offsets = np.cumsum([0, *(len(part.points) for part in parts[:-1])])
+    return Frame(
+        np.concatenate([part.points for part in parts]),
+        parts[0].cell_type,
+        np.concatenate([part.cells + offset for part, offset in zip(parts, offsets, strict=True)]),
+        {name: np.concatenate([part.arrays[name] for part in parts]) for name in parts[0].arrays},
+    )
+
+
+def write_frame(folder: Path, step: int, frame: Frame, comm: MPI.Comm) -> None:
+    """Each rank writes its piece; the series lists the step once all pieces are whole."""
+    stem = f"step-{step:06d}"
+    piece = f"{stem}-{comm.rank}.vtu" if len(frame.cells) else None
+    with together(comm):
+        (folder / FOLDER).mkdir(exist_ok=True)
+        if piece:
+            meshio.vtu.write(folder / FOLDER / piece, frame.as_meshio(), compression=None)
+    pieces = [name for name in comm.allgather(piece) if name]
+
+    def publish() -> None:
+        _write_xml(folder / FOLDER / f"{stem}.pvtu", _piece_list(frame, pieces))
+        write_series(folder, read_series(folder) | {step: f"{FOLDER}/{stem}.pvtu"})
+
+    on_root(comm, publish)
+
+
+def read_series(folder: Path) -> dict[int, str]:
+    """The file of each stored step."""
+    if not (folder / SERIES).exists():
+        return {}
+    entries = ET.parse(folder / SERIES).iter("DataSet")
+    return {int(entry.attrib["timestep"]): entry.attrib["file"] for entry in entries}
+
+
+def write_series(folder: Path, files: dict[int, str]) -> None:
+    collection = ET.Element("Collection")
+    for step, file in sorted(files.items()):
+        ET.SubElement(collection, "DataSet", timestep=str(step), part="0", file=file)
+    _write_xml(folder / SERIES, collection)
+
+
+def read_frame(folder: Path, step: int) -> Frame:
+    index = folder / read_series(folder)[step]
+    cell_types = {theirs: ours for ours, theirs in MESHIO_NAMES.items()}
+    parts = []
+    for piece in ET.parse(index).iter("Piece"):
+        mesh = meshio.vtu.read(index.parent / piece.attrib["Source"])
+        (block,) = mesh.cells
+        parts.append(Frame(mesh.points, cell_types[block.type], block.data, mesh.point_data))
+    return joined(parts)
+
+
+def _piece_list(frame: Frame, pieces: list[str]) -> ET.Element:
+    grid = ET.Element("PUnstructuredGrid", GhostLevel="0")
+    point_data, points = ET.SubElement(grid, "PPointData"), ET.SubElement(grid, "PPoints")
+    for name, values in frame.arrays.items():
+        width = str(values.shape[1] if values.ndim > 1 else 1)
+        ET.SubElement(point_data, "PDataArray", type="Float64", Name=name, NumberOfComponents=width)
+    ET.SubElement(points, "PDataArray", type="Float64", NumberOfComponents="3")
+    for piece in pieces:
+        ET.SubElement(grid, "Piece", Source=piece)
+    return grid
+
+
+def _write_xml(path: Path, content: ET.Element) -> None:
+    root = ET.Element("VTKFile", type=content.tag, version="0.1")
+    root.append(content)
+    ET.indent(root)
+    replace_text(path, ET.tostring(root, encoding="unicode", xml_declaration=True))
