@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, cast
 
 from .errors import InputError
 
@@ -15,7 +15,7 @@ def number(name: str, value: Any) -> float:
         if isinstance(value, str) and any(character.isdigit() for character in value):
             hint = " (write it with a decimal point, and with no quotes or unit)"
         raise InputError(f"{name} must be a number, not {value!r}{hint}")
-    if not (value < 1e300 and -value < 1e300):
+    if not abs(cast(float, value)) < 1e300:
         raise InputError(f"{name} must be a finite number, not {value!r}")
     return float(value)
 

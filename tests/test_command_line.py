@@ -3,6 +3,7 @@ import os
 import pty
 import subprocess
 
+import numpy as np
 import pytest
 import pyvista
 from support import command, environment, python, python_command, stored_history
@@ -39,9 +40,14 @@ def test_results_folder_is_complete_and_reruns_alone(case, ranks):
     assert set(grid.point_data) == {"displacement", "damage", "plastic_strain", "stress"}
     assert grid["damage"].max() == rows["max_damage"][1]
     assert grid["displacement"][:, 1].max() == 0.004
-    totals = grid.integrate_data()
-    assert totals["Area"][0] == pytest.approx(2)
-    assert totals["stress"][0, 1] / 2 == pytest.approx(rows["force"][1], rel=1e-5)
+    # A shape function integrates to (the cell's area + that of its corner's triangle) / 6.
+    cells = grid.cells.reshape(-1, 5)[:, 1:]
+    edges = grid.points[np.roll(cells, -1, axis=1)] - grid.points[cells]
+    triangles = abs(np.cross(edges, np.roll(edges, 1, axis=1))[..., 2]) / 2
+    weights = (triangles.sum(axis=1, keepdims=True) / 2 + triangles) / 6
+    assert weights.sum() == pytest.approx(2)
+    mean_stress = np.average(grid["stress"][cells, 1], weights=weights)
+    assert mean_stress == pytest.approx(rows["force"][1], rel=1e-5)
 
     (case.parent / "block.msh").unlink()
     assert main(["run", str(folder / "case.toml"), "-o", str(case.parent / "again")]) == 0

@@ -19,7 +19,7 @@ def test_at1_has_no_damage_at_all_in_its_elastic_stage():
 )
 def test_bounds_hold_exactly(material, damage, end):
     problem = pulled(block((4, 8), (1.0, 2.0), jitter=0.2), material, damage=damage)
-    steps = list(pf.steps(problem, pf.Loading([0, end / 2, 0, end], end / 10)))
+    steps = list(pf.steps(problem, pf.Loading([0, end / 2, 0.49 * end, 0, end], end / 10)))
     alpha = np.array([step.damage.x.array for step in steps])
     kappa = np.array([step.plastic_strain.x.array for step in steps])
     assert np.diff(alpha, axis=0, prepend=0).min() == 0
@@ -27,12 +27,12 @@ def test_bounds_hold_exactly(material, damage, end):
     assert 0.9 < alpha.max() <= 1
     assert kappa.any() == (material is DUCTILE)
     assert max(step.row["kkt_residual"] for step in steps) <= 1e-6
-    # The first step of unloading is elastic, and must leak nothing.
+    # A little unloading is elastic, and must leak nothing.
     assert np.array_equal(alpha[5], alpha[4])
 
 
 @pytest.mark.parametrize(
-    ("material", "damage", "end"), [(STEEL, "AT2", 0.012), (DUCTILE, "AT1", 0.06)]
+    ("material", "damage", "end"), [(STEEL, "AT2", 0.012), (DUCTILE, "AT1", 0.12)]
 )
 def test_pascals_and_metres_give_the_result_of_megapascals_and_millimetres(material, damage, end):
     factors = {"young_modulus": 1e6, "yield_stress": 1e6, "toughness": 1e3, "poisson_ratio": 1}

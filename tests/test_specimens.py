@@ -28,7 +28,7 @@ def test_the_slit_has_two_lips():
 
 
 @pytest.mark.parametrize(
-    ("name", "cell_size"), [("tension", 0.03), ("shear", 0.04), ("ductile", 0.7)]
+    ("name", "cell_size"), [("tension", 0.03), ("shear", 0.04), ("ductile", 0.25)]
 )
 def test_demos_run_on_two_ranks(tmp_path, name, cell_size):
     python(ROOT / "demos" / f"{name}.py", cell_size, ranks=2, cwd=tmp_path)
