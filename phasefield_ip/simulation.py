@@ -38,6 +38,7 @@ def solve(
     output: str | os.PathLike[str] | None = None,
     fields_every: int = 1,
     pictures: bool = True,
+    iteration_log: bool = False,
     overwrite: bool = False,
     quiet: bool = False,
 ) -> Result:
@@ -47,7 +48,9 @@ def solve(
     before it stay in the folder.
     """
     started = time.perf_counter()
-    settings = OutputSettings(fields_every=fields_every, pictures=pictures)
+    settings = OutputSettings(
+        fields_every=fields_every, pictures=pictures, iteration_log=iteration_log
+    )
     with closing(Stepper(problem, solver)) as stepper:
         run = _Run(stepper, loading.loads, settings, started, quiet)
         if output is not None:
@@ -84,6 +87,9 @@ class _Run:
         self._folder.claim(overwrite=overwrite)
         self._folder.write_summary(self._summary("running"))
         self._folder.write_job(tables, self._stepper.body.problem.mesh)
+        if self._settings.iteration_log:
+            write = self._folder.write_iteration
+            self._stepper.recorder.log = lambda entry: write({"step": len(self._rows) + 1} | entry)
 
     def solve_steps(self) -> None:
         every = self._settings.fields_every

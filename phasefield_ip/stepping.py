@@ -12,9 +12,9 @@ from .fem.state import DAMAGE, DISPLACEMENT, KAPPA
 from .optimize.problem import BoundedProblem, NotConverged
 from .parallel import largest, total
 from .results.history import Row
-from .schemes.effort import Effort
-from .schemes.monolithic import Monolithic
-from .schemes.settings import Solver
+from .schemes.choose import choose_scheme
+from .schemes.effort import Recorder
+from .schemes.settings import Solver, check_compatible
 
 
 @dataclass(frozen=True)
@@ -36,17 +36,18 @@ class Stepper:
     """Owns the body and the scheme, and must be closed on all ranks."""
 
     def __init__(self, problem: Problem, solver: Solver) -> None:
+        check_compatible(solver, problem)
         self.body = Body(problem)
-        self._effort = Effort()
-        self._scheme = Monolithic(self.body, solver, self._effort)
+        self.recorder = Recorder(self.body)
+        self._scheme = choose_scheme(self.body, solver, self.recorder)
         self._conjugate_force = self._work = 0.0
 
     def advance(self, number: int, load: float) -> Row:
         body, started = self.body, time.perf_counter()
-        self._effort.reset()
+        self.recorder.reset()
         body.load = load
         try:
-            self._scheme.solve()
+            modes = self._scheme.solve()
         except NotConverged as failure:
             body.state.roll_back()
             raise ConvergenceError(
@@ -55,11 +56,18 @@ class Stepper:
             ) from None
         row: Row = {"step": number, "load": load, **self._measure()}
         body.commit()
-        effort = asdict(self._effort)
+        effort = asdict(self.recorder.effort)
         first = {name: effort.pop(name) for name in ("iterations", "factorizations")}
         seconds = body.comm.bcast(time.perf_counter() - started)
         force = row.pop("force")
-        return row | first | {"seconds": seconds, "force": force} | body.comm.bcast(effort)
+        certificate = {} if modes is None else {"negative_modes": modes}
+        return (
+            row
+            | first
+            | {"seconds": seconds, "force": force}
+            | certificate
+            | body.comm.bcast(effort)
+        )
 
     def _measure(self) -> Row:
         body, state = self.body, self.body.state
@@ -77,7 +85,7 @@ class Stepper:
             "external_work": self._work,
             "max_damage": largest(body.comm, state.nodal(DAMAGE)),
             "max_plastic_strain": largest(body.comm, state.nodal(KAPPA) if state.plastic else 0),
-            "kkt_residual": original.kkt_residual(x, gradient),
+            "kkt_residual": largest(body.comm, original.kkt_residuals(x, gradient)),
             "force": body.supports.driving_force(forces),
         }
 
@@ -95,5 +103,5 @@ class Stepper:
         )
 
     def close(self) -> None:
-        self._scheme.close()
+        self._scheme.cleanup.close()
         self.body.close()

@@ -18,7 +18,7 @@ def test_taylor_remainders_fall_at_second_order(name):
     simplex, material, model = MODELS[name]
     body = Body(pulled(block((3, 3), (1.0, 1.0), simplex=simplex, jitter=0.2), material, **model))
     rng, energy = np.random.default_rng(0), body.whole
-    for stored in body.state.cell_history.values():
+    for stored in body.state.memory.values():
         stored.x.array[:] = 1e-3 * rng.normal(size=len(stored.x.array))
     size = np.where(energy.rows_of("damage"), 0.9, 5e-3)
     x, direction = size * rng.random(len(size)), size * rng.normal(size=len(size))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import ufl
 
-from ..parallel import Floats, largest, smallest
+from ..parallel import Floats, Mask, largest, smallest
 from .energy import Energy
 from .nodes import Nodes
 from .objective import Objective
@@ -40,6 +40,8 @@ class Body:
         self._objectives: list[Objective] = []
         self.whole = self.objective(list(self.state.fields))
         self._measure()
+        self.fixed_damage: Mask = np.zeros(self.nodes.owned, dtype=bool)
+        """The nodes whose damage is given, and not solved for."""
 
     def _measure(self) -> None:
         constants, volumes = self.constants, self.nodes.cell_volumes()
@@ -62,10 +64,12 @@ class Body:
         strain = largest(self.comm, np.abs(self.supports.rate)) / extent
         self._stress_per_load = smallest(self.comm, young) * strain
 
-    def objective(self, names: Sequence[str], energy: ufl.Form | None = None) -> Objective:
+    def objective(
+        self, names: Sequence[str], energy: ufl.Form | None = None, tangent: ufl.Form | None = None
+    ) -> Objective:
         """The energy, or another in its place, as a function of some fields."""
         form = self.energy.form if energy is None else energy
-        self._objectives.append(Objective(form, self.state, names))
+        self._objectives.append(Objective(form, self.state, names, tangent))
         return self._objectives[-1]
 
     def limits(self, objective: Objective) -> Limits:

@@ -1,13 +1,16 @@
 """The energy of the body as UFL forms."""
 
+from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import ufl
 from dolfinx import fem
 
 from ..model import elasticity, plasticity
-from ..model.energy import Densities, densities
+from ..model.damage import degradation
+from ..model.energy import Densities, Plastic, densities
 from ..model.material import Constants, Expr
 from ..model.options import Model
 from ..parallel import Floats, total
@@ -35,15 +38,26 @@ class Energy:
         self.densities = self._densities(self.strain)
         self.form = self.integrate(self.densities)
 
-    def _densities(self, strain: Expr) -> Densities:
+    def _densities(self, strain: Expr, plastic: Plastic | None = None, **changes: Any) -> Densities:
         return densities(
-            self.model,
+            replace(self.model, **changes),
             self.constants,
             self.residual_stiffness,
             strain,
             self.state.fields[DAMAGE],
-            self.state.plastic,
+            plastic or self.state.plastic,
         )
+
+    def with_held_direction(self, displacement: fem.Function, flow: str) -> ufl.Form:
+        """The energy with the direction of plastic flow that `displacement` gives."""
+        assert self.state.plastic is not None
+        plastic = replace(self.state.plastic, held_strain=elasticity.strain(displacement))
+        return self.integrate(self._densities(self.strain, plastic, plastic_flow=flow))
+
+    def with_driving_energy(self, driving: Expr) -> ufl.Form:
+        """∫ g(α) `driving` + w(α) + ½ η_d² |∇α|²."""
+        weakening = degradation(self.model, self.state.fields[DAMAGE], self.residual_stiffness)
+        return (weakening * driving + self.densities.fracture) * self.dx
 
     def integrate(self, terms: Densities) -> ufl.Form:
         if self._volumetric_dx is self.dx:
@@ -104,4 +118,4 @@ class Energy:
     def update_plastic_strain(self) -> None:
         if self.state.plastic:
             increment = self.at_quadrature_points(self._plastic_increment)
-            self.state.cell_history["plastic_tensor"].x.array[:] += increment
+            self.state.memory["plastic_tensor"].x.array[:] += increment

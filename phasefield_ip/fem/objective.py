@@ -18,10 +18,13 @@ from .state import State
 class Objective:
     """`energy` as a function of the named fields, the others being held as they are.
 
-    Its vectors have the owned nodes one after another, each with all its components.
+    Its vectors have the owned nodes one after another, each with all its components. A `tangent`
+    is an energy whose Hessian stands in for the true one.
     """
 
-    def __init__(self, energy: ufl.Form, state: State, names: Sequence[str]) -> None:
+    def __init__(
+        self, energy: ufl.Form, state: State, names: Sequence[str], tangent: ufl.Form | None = None
+    ) -> None:
         self.state, self.names = state, tuple(names)
         self.comm = state.nodes.comm
         edges = np.cumsum([0, *(state.widths[name] for name in names)])
@@ -30,6 +33,8 @@ class Objective:
         space = state.nodes.space(self.width)
         gradient = self._derivative(energy, ufl.TestFunction(space))
         self._value, self._gradient = (compile_form(form, self.comm) for form in (energy, gradient))
+        if tangent is not None:
+            gradient = self._derivative(tangent, ufl.TestFunction(space))
         self._second_derivative = self._derivative(gradient, ufl.TrialFunction(space))
         self._vector = la.vector(state.nodes.index_map, self.width)
         self._matrix = PETSc.Mat()
@@ -62,7 +67,7 @@ class Objective:
     def rows_of(self, name: str) -> Mask:
         """The entries of a vector that belong to one field."""
         row = np.zeros(self.width, dtype=bool)
-        row[self.columns[name]] = True
+        row[self.columns.get(name, slice(0))] = True
         return np.tile(row, self.state.nodes.owned)
 
     def position(self) -> Floats:

@@ -32,10 +32,10 @@ class State:
         """What the last step added to each field."""
         self.load = self.load_change = self.largest_load = 0.0
         self.plastic: Plastic | None = None
-        self.cell_history: dict[str, fem.Function] = {}
-        """Quadrature-point values that outlive a step."""
+        self.memory: dict[str, fem.Function] = {}
+        """Other values that outlive a step, at nodes or at quadrature points."""
         if ductile:
-            stored = self.cell_history["plastic_tensor"] = self.quadrature_function(2 * dim - 1)
+            stored = self.memory["plastic_tensor"] = self.quadrature_function(2 * dim - 1)
             self.plastic = Plastic(self.fields[KAPPA], self.previous[KAPPA], _deviator(stored))
 
     def quadrature_function(self, components: int) -> fem.Function:

@@ -27,3 +27,13 @@ def fracture_density(model: Model, damage: Expr, constants: Constants) -> Expr:
     return constants.w0 * dissipation(model, damage) + constants.eta_d_squared / 2 * ufl.dot(
         slope, slope
     )
+
+
+def default_penalty(model: Model, w0: float) -> float:
+    """The bound of Gerasimov and De Lorenzis (2019) for an error of TOL = 1% in Gc.
+
+    γ = (Gc / ℓ) 27 / (64 TOL²) for AT1, and (Gc / ℓ)(1 / TOL² − 1) for AT2 and the rest.
+    """
+    allowed_error = 0.01
+    factor = 27 / (64 * allowed_error**2) if model.damage == "AT1" else 1 / allowed_error**2 - 1
+    return normalization(model) * w0 * factor

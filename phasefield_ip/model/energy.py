@@ -16,6 +16,8 @@ class Plastic:
     kappa: Expr
     previous_kappa: Expr
     previous_strain: Expr
+    held_strain: Expr | None = None
+    """If given, the flow direction follows this strain and not the unknown one."""
 
     @property
     def increment(self) -> Expr:
@@ -24,6 +26,13 @@ class Plastic:
     def trial(self, strain: Expr) -> Expr:
         """e = dev ε − εp_n."""
         return ufl.dev(strain) - self.previous_strain
+
+    def deviatoric(self, flow: str, strain: Expr, constants: Constants) -> Expr:
+        trial = self.trial(strain)
+        if self.held_strain is None:
+            return plasticity.deviatoric(flow, trial, self.increment, constants)
+        held = self.trial(self.held_strain)
+        return plasticity.frozen_deviatoric(flow, trial, held, self.increment, constants)
 
 
 @dataclass(frozen=True)
@@ -38,6 +47,8 @@ class Densities:
     """The elastic energy other than `volumetric`."""
     plastic: Expr
     fracture: Expr
+    driving: Expr
+    """ψ₊ + ψ_p, the energy that damage releases."""
 
 
 def densities(
@@ -53,13 +64,12 @@ def densities(
     if plastic is None:
         deviatoric, stored = elasticity.deviatoric(ufl.dev(strain), constants), 0
     else:
-        deviatoric = plasticity.deviatoric(
-            model.plastic_flow, plastic.trial(strain), plastic.increment, constants
-        )
+        deviatoric = plastic.deviatoric(model.plastic_flow, strain, constants)
         stored = plasticity.plastic_density(plastic.kappa, constants)
     return Densities(
         volumetric=weakening * volumetric.degraded + volumetric.intact,
         elastic=weakening * deviatoric,
         plastic=weakening * stored,
         fracture=damage.fracture_density(model, alpha, constants),
+        driving=volumetric.degraded + deviatoric + stored,
     )

@@ -42,6 +42,14 @@ def strain_increment(flow: str, trial: Expr, increment: Expr, constants: Constan
     return (1 - _elastic_norm(flow, norm, increment, constants) / norm) * trial
 
 
+def frozen_deviatoric(
+    flow: str, trial: Expr, held_trial: Expr, increment: Expr, constants: Constants
+) -> Expr:
+    """G |e − Δεp|², with the direction of Δεp taken from `held_trial`."""
+    elastic = trial - strain_increment(flow, held_trial, increment, constants)
+    return constants.shear_modulus * ufl.inner(elastic, elastic)
+
+
 def plastic_density(kappa: Expr, constants: Constants) -> Expr:
     """σ_p κ + ½ H κ² + ½ η_p² |∇κ|²."""
     slope = ufl.grad(kappa)

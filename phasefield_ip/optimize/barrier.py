@@ -1,6 +1,7 @@
 """Rules for the barrier parameter μ."""
 
 from .interior import Iterate
+from .line_search import damped_lengths
 from .linear import DirectSolver
 
 _RESIDUAL_FACTOR = 1e-6
@@ -18,3 +19,19 @@ def barrier_for(residual: float) -> float:
 
 def follow_residual(point: Iterate, solver: DirectSolver) -> float:
     return min(point.barrier, barrier_for(point.residual()))
+
+
+def cubic_centring(point: Iterate, solver: DirectSolver) -> float:
+    """μ = σ × the mean of s λ, where σ is the cube of the share of that mean which is left after
+    a damped affine-scaling step."""
+    interior = point.interior
+    present = interior.mean_product(point.slack, point.duals)
+    if not present:
+        return 0.0
+    step = solver.solve(-point.barrier_gradient(0.0))
+    dual_step = point.dual_step(step, 0.0)
+    primal, dual = damped_lengths(point, step, dual_step)
+    left = interior.mean_product(
+        point.slack + primal * interior.inward(step), point.duals + dual * dual_step
+    )
+    return present * (left / present) ** 3

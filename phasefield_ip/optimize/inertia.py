@@ -1,8 +1,11 @@
 """Making the Newton matrix positive definite, so that its step goes downhill."""
 
+from dataclasses import replace
+
+import numpy as np
 from petsc4py import PETSc
 
-from ..parallel import Floats
+from ..parallel import Floats, Mask
 from .interior import Iterate
 from .linear import DirectSolver, NewtonMatrix
 from .problem import BoundedProblem, NotConverged
@@ -22,6 +25,12 @@ def curvature_of(problem: BoundedProblem, hessian: PETSc.Mat) -> Floats:
     return curvature
 
 
+def condensed(point: Iterate, hessian: PETSc.Mat) -> NewtonMatrix:
+    """The primal-dual matrix with the duals eliminated."""
+    interior = point.interior
+    return NewtonMatrix(hessian, interior.free, point.barrier_curvature(), interior.problem.block)
+
+
 class WeakenedCoupling:
     """Scales the coupling of the two blocks by 1 − `weakening`; if no scaling helps, adds `shift`
     times the diagonal.
@@ -39,17 +48,16 @@ class WeakenedCoupling:
         return self.weakening + self.shift
 
     def factorize(self, point: Iterate, hessian: PETSc.Mat, solver: DirectSolver) -> None:
-        problem = point.interior.problem
         self._follow(point.primal_length)
-        barrier = point.barrier_curvature()
+        self.make_definite(condensed(point, hessian), point.curvature, solver)
+
+    def make_definite(self, system: NewtonMatrix, curvature: Floats, solver: DirectSolver) -> None:
         while True:
-            diagonal = barrier + (ROUNDING + self.shift) * point.curvature
-            system = NewtonMatrix(
-                hessian, point.interior.free, diagonal, problem.block, 1 - self.weakening
-            )
-            if solver.factorize(system) == 0:
+            diagonal = system.diagonal + (ROUNDING + self.shift) * curvature
+            corrected = replace(system, diagonal=diagonal, coupling=1 - self.weakening)
+            if solver.factorize(corrected) == 0:
                 return
-            self._raise(has_blocks=problem.block is not None)
+            self._raise(has_blocks=system.block is not None)
 
     def _follow(self, length: float) -> None:
         if length >= 1:
@@ -69,3 +77,34 @@ class WeakenedCoupling:
             self.shift = 8 * self.shift or _FIRST_SHIFT
         else:
             raise NotConverged("no shift made the Newton matrix positive definite")
+
+
+class IdentityShift:
+    """Algorithm 1 of the paper: adds δI until the barrier-free Hessian of the `stabilized`
+    unknowns is positive definite. With None, the matrix is left as it is."""
+
+    def __init__(self, stabilized: Mask | None) -> None:
+        self._stabilized = stabilized
+        self.amount = 0.0
+
+    def factorize(self, point: Iterate, hessian: PETSc.Mat, solver: DirectSolver) -> None:
+        system = condensed(point, hessian)
+        if self._stabilized is not None:
+            self._find_shift(hessian, system.free & self._stabilized, solver)
+            system = replace(system, diagonal=system.diagonal + self.amount * self._stabilized)
+        if solver.factorize(system) is None:
+            raise NotConverged("the Newton matrix is singular")
+
+    def _find_shift(self, hessian: PETSc.Mat, tested: Mask, solver: DirectSolver) -> None:
+        def definite(shift: float) -> bool:
+            solver.work.inertia_factorizations += 1
+            return solver.factorize(NewtonMatrix(hessian, tested, np.full(len(tested), shift))) == 0
+
+        if definite(0.0):
+            self.amount = 0.0
+            return
+        self.amount = self.amount / 2 or _FIRST_SHIFT
+        while not definite(self.amount):
+            self.amount *= 10
+            if self.amount > 1e40:
+                raise NotConverged("no shift made the Hessian positive definite")

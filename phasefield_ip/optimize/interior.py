@@ -93,9 +93,12 @@ class Iterate:
         return (barrier * interior.weight - self.duals * moved) / self.slack - self.duals
 
     def residual(self) -> float:
-        """The KKT residual, with a derivative capped at curvature × distance to its bound.
+        return largest(self.interior.comm, self.residuals())
 
-        Unlike the true one it is continuous, so it can steer the barrier from inside.
+    def residuals(self) -> Floats:
+        """|∂f/∂x| / force, with a derivative capped at curvature × distance to its bound.
+
+        Unlike stationarity this is continuous, so it can steer the barrier from inside.
         """
         problem = self.interior.problem
         capped = np.clip(
@@ -103,7 +106,7 @@ class Iterate:
             self.curvature * (self.x - problem.upper),
             self.curvature * (self.x - problem.lower),
         )
-        return largest(problem.comm, np.abs(capped) / problem.force)
+        return np.asarray(np.abs(capped) / problem.force)
 
     def separable_duals(self) -> Floats:
         """The duals at which each bound's own one-dimensional barrier problem is solved.

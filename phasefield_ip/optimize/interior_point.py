@@ -3,56 +3,40 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
-from petsc4py import PETSc
 
-from ..parallel import Floats
-from .barrier import follow_residual
-from .inertia import WeakenedCoupling, curvature_of
+from ..parallel import Floats, largest
+from .inertia import curvature_of
 from .interior import Interior, Iterate
-from .line_search import projected_search
 from .linear import DirectSolver
+from .methods import TUNED, Method
 from .problem import BoundedProblem, NotConverged
-from .starts import warm_start
-from .stopping import exact_solution
+from .saddles import leave_saddle, negative_modes
 
 _MOST_FAILED_SEARCHES = 12
-
-
-class Correction(Protocol):
-    @property
-    def amount(self) -> float: ...
-
-    def factorize(self, point: Iterate, hessian: PETSc.Mat, solver: DirectSolver) -> None: ...
-
-
-@dataclass(frozen=True)
-class Method:
-    """The decisions of the loop, one part each. The defaults are the `tuned` variant."""
-
-    start: Callable[[Interior, Floats, Floats], Iterate] = warm_start
-    correction: Callable[[], Correction] = WeakenedCoupling
-    barrier: Callable[[Iterate, DirectSolver], float] = follow_residual
-    advance: Callable[[Iterate, Floats], Iterate] = projected_search
-    stop: Callable[[Iterate, float], tuple[float, Floats | None]] = exact_solution
+_MOST_SADDLES = 50
 
 
 @dataclass(frozen=True)
 class Progress:
-    """What one iteration did."""
+    """What one iteration did. `residuals` has one entry for each unknown."""
 
     point: Iterate
-    residual: float
+    residuals: Floats
     correction: float
 
 
 @dataclass(frozen=True)
 class Minimum:
     x: Floats
-    residual: float
     iterations: int
+    last: Iterate
+    negative_modes: int | None = None
+    """Counted by `stable_minimum` alone."""
+
+
+type Monitor = Callable[[Progress], None]
 
 
 def minimize(
@@ -62,32 +46,56 @@ def minimize(
     *,
     tolerance: float,
     max_iterations: int,
-    method: Method = Method(),
-    monitor: Callable[[Progress], None] = lambda progress: None,
+    method: Method = TUNED,
+    monitor: Monitor = lambda progress: None,
 ) -> Minimum:
-    """Find a local minimum near `guess`, or raise `NotConverged`."""
-    objective = problem.objective
+    """Descend from `guess` to a point that meets the KKT conditions, or raise `NotConverged`."""
     guess = np.clip(guess, problem.lower, problem.upper)
-    hessian = objective.hessian(guess)
-    point = method.start(Interior(problem), guess, curvature_of(problem, hessian))
+    hessian = problem.objective.hessian(guess)
+    point = method.start(Interior(problem), guess, hessian, solver)
     correction = method.correction()
-    residual, solution = method.stop(point, tolerance)
+    residuals = method.residuals(point)
     iterations = failed_searches = 0
-    while solution is None:
+    while True:
+        residual = largest(problem.comm, residuals)
+        if (solution := method.solution(point, residual, tolerance)) is not None:
+            return Minimum(solution, iterations, point)
         if not math.isfinite(residual):
             raise NotConverged("the gradient is not finite")
-        if iterations == max_iterations:
+        if iterations >= max_iterations:
             raise NotConverged(f"the residual is {residual:.2g} after {iterations} iterations")
         if failed_searches == _MOST_FAILED_SEARCHES:
-            raise NotConverged(f"no step lowers the energy, at a residual of {residual:.2g}")
+            raise NotConverged(f"no step makes progress, at a residual of {residual:.2g}")
         if iterations:
-            hessian = objective.hessian(point.x)
+            hessian = problem.objective.hessian(point.x)
             point.curvature = curvature_of(problem, hessian)
         correction.factorize(point, hessian, solver)
         point.barrier = method.barrier(point, solver)
         point = method.advance(point, solver.solve(-point.barrier_gradient(point.barrier)))
         iterations += 1
         failed_searches = 0 if point.primal_length else failed_searches + 1
-        residual, solution = method.stop(point, tolerance)
-        monitor(Progress(point, residual, correction.amount))
-    return Minimum(solution, residual, iterations)
+        residuals = method.residuals(point)
+        monitor(Progress(point, residuals, correction.amount))
+
+
+def stable_minimum(
+    problem: BoundedProblem,
+    guess: Floats,
+    solver: DirectSolver,
+    descend: Callable[[Floats], Minimum],
+) -> Minimum:
+    """Call `descend` until it ends on a point with no negative curvature.
+
+    Negative modes remain only if the bounds, or a kink of the objective, block the way down.
+    """
+    iterations = 0
+    for _ in range(_MOST_SADDLES):
+        found = descend(guess)
+        iterations += found.iterations
+        hessian = problem.objective.hessian(found.x)
+        modes = negative_modes(problem, found.x, hessian, solver)
+        lower = leave_saddle(problem, found.x, hessian, solver) if modes else None
+        if lower is None:
+            return Minimum(found.x, iterations, found.last, modes)
+        guess = lower
+    raise NotConverged(f"it reached {_MOST_SADDLES} saddles in a row")

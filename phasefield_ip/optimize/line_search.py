@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..parallel import Floats, total
+from ..parallel import Floats, largest, total
 from .interior import Iterate
 
 VALUE_ROUNDING = 1e-14
@@ -15,6 +15,7 @@ _SUFFICIENT_DECREASE = 1e-4
 _SHORTEST, _LONGEST = 1e-10, 16.0
 _SLACK_KEPT = 0.01
 _DUAL_BAND = 10.0
+_TAU = 0.999
 
 
 def projected_search(point: Iterate, step: Floats) -> Iterate:
@@ -77,3 +78,25 @@ def search(
         while length < _LONGEST and (further := merit(path(2 * length))) < value:
             length, value = 2 * length, further
     return length
+
+
+def damped_lengths(point: Iterate, step: Floats, dual_step: Floats) -> tuple[float, float]:
+    """The longest primal and dual lengths, up to 1, that use at most τ of any slack or dual."""
+    comm = point.interior.comm
+    primal = largest(comm, -point.interior.inward(step) / point.slack, _TAU)
+    return _TAU / primal, _TAU / largest(comm, -dual_step / point.duals, _TAU)
+
+
+def damped_step(point: Iterate, step: Floats) -> Iterate:
+    """The published step: as long as the bounds allow, with no line search."""
+    interior, dual_step = point.interior, point.dual_step(step, point.barrier)
+    primal, dual = damped_lengths(point, step, dual_step)
+    x = interior.keep_inside(point.x + primal * step, np.zeros_like(point.duals))
+    return replace(
+        point,
+        x=x,
+        gradient=interior.problem.objective.gradient(x),
+        duals=point.duals + dual * dual_step,
+        primal_length=primal,
+        dual_length=dual,
+    )

@@ -29,9 +29,21 @@ class NewtonMatrix:
     coupling: float = 1.0
 
 
+def multiply(matrix: PETSc.Mat, vector: Floats) -> Floats:
+    right, left = matrix.createVecs()
+    right.array[:] = vector
+    matrix.mult(right, left)
+    product: Floats = left.array_r.copy()
+    right.destroy()
+    left.destroy()
+    return product
+
+
 @dataclass
 class LinearWork:
     factorizations: int = 0
+    inertia_factorizations: int = 0
+    """Those of `factorizations` that the published method makes for their inertia alone."""
     factorization_seconds: float = 0.0
 
 
@@ -43,7 +55,7 @@ class DirectSolver:
     """
 
     def __init__(self, work: LinearWork, *, pivoting: bool = False) -> None:
-        self._work, self._pivoting = work, pivoting
+        self.work, self._pivoting = work, pivoting
         self._extra_workspace = 30
         self._matrix: PETSc.Mat = PETSc.Mat()
         self._ksp: PETSc.KSP = PETSc.KSP()
@@ -58,7 +70,7 @@ class DirectSolver:
                     break
                 self._extra_workspace = max(2 * self._extra_workspace, 30)
         finally:
-            self._work.factorization_seconds += time.perf_counter() - started
+            self.work.factorization_seconds += time.perf_counter() - started
         if status in _SINGULAR:
             return None
         if status < 0:
@@ -111,7 +123,7 @@ class DirectSolver:
     def _attempt(self) -> int:
         if not self._ksp:
             self._ksp = self._new_ksp()
-        self._work.factorizations += 1
+        self.work.factorizations += 1
         pc = self._ksp.getPC()
         pc.setUp()
         status = int(pc.getFactorMatrix().getMumpsInfog(1))

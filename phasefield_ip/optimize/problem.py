@@ -47,13 +47,22 @@ class BoundedProblem:
     def comm(self) -> MPI.Comm:
         return self.objective.comm
 
-    def kkt_residual(self, x: Floats, gradient: Floats) -> float:
-        """max |∂f/∂xᵢ| / forceᵢ, less the derivatives that press an unknown on its bound.
-
-        It is zero exactly where the unperturbed KKT conditions hold. An unknown beyond a bound
-        adds its distance, over its `size`.
-        """
+    def stationarity(self, x: Floats, gradient: Floats) -> float:
+        """max |∂f/∂xᵢ| / forceᵢ, less the derivatives that press an unknown lying on its bound."""
         unbalanced = np.where(x <= self.lower, np.minimum(gradient, 0), gradient)
         unbalanced = np.where(x >= self.upper, np.maximum(unbalanced, 0), unbalanced)
-        outside = np.abs(x - np.clip(x, self.lower, self.upper)) / self.size
-        return largest(self.comm, np.abs(unbalanced) / self.force + outside)
+        return largest(self.comm, np.abs(unbalanced) / self.force)
+
+    def kkt_residuals(self, x: Floats, gradient: Floats) -> Floats:
+        """|x − P(x − ∇f)| without units, P being the projection on the bounds.
+
+        It is zero exactly where the KKT conditions hold, also measures points outside the bounds,
+        and within them never exceeds `stationarity`.
+        """
+        room = ((x - self.upper) / self.size, (x - self.lower) / self.size)
+        return np.abs(np.clip(gradient / self.force, *room))
+
+    def snapped(self, x: Floats, pull: Floats) -> Floats:
+        """`x`, with the unknowns that x − `pull` would carry to a bound set exactly on it."""
+        on_lower = np.where(x - pull <= self.lower, self.lower, x)
+        return np.where(x - pull >= self.upper, self.upper, on_lower)

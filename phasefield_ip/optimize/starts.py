@@ -1,15 +1,20 @@
 """First iterates."""
 
 import numpy as np
+from petsc4py import PETSc
 
-from ..parallel import Floats
+from ..parallel import Floats, anywhere
 from .barrier import barrier_for
+from .inertia import IdentityShift, curvature_of
 from .interior import Interior, Iterate
+from .linear import DirectSolver
 
 
-def warm_start(interior: Interior, guess: Floats, curvature: Floats) -> Iterate:
+def warm_start(
+    interior: Interior, guess: Floats, hessian: PETSc.Mat, solver: DirectSolver
+) -> Iterate:
     """Stay at the guess, but for the least move off the bounds that its residual calls for."""
-    objective = interior.problem.objective
+    objective, curvature = interior.problem.objective, curvature_of(interior.problem, hessian)
     point = Iterate(interior, guess, objective.gradient(guess), np.empty(0), 0.0, curvature)
     point.barrier = barrier_for(point.residual())
     point.duals = point.separable_duals()
@@ -17,4 +22,19 @@ def warm_start(interior: Interior, guess: Floats, curvature: Floats) -> Iterate:
     central = np.minimum(product / point.duals, np.sqrt(product / curvature[interior.index]))
     point.x = interior.keep_inside(guess, np.minimum(central, interior.gap / 4))
     point.gradient = objective.gradient(point.x)
+    return point
+
+
+def affine_start(
+    interior: Interior, guess: Floats, hessian: PETSc.Mat, solver: DirectSolver
+) -> Iterate:
+    """λ = max(1, |1 + Δλ|), with Δλ the affine-scaling step from λ = 1 (Gertz et al., 2004)."""
+    problem, weight = interior.problem, interior.weight
+    x = interior.keep_inside(guess, np.zeros_like(weight))
+    gradient = problem.objective.gradient(x)
+    point = Iterate(interior, x, gradient, weight, 0.0, curvature_of(problem, hessian))
+    if anywhere(problem.comm, len(weight)):
+        IdentityShift(None).factorize(point, hessian, solver)
+        change = point.dual_step(solver.solve(-point.barrier_gradient(0.0)), 0.0)
+        point.duals = np.maximum(weight, np.abs(weight + change))
     return point

@@ -6,18 +6,27 @@ from ..parallel import Floats
 from .interior import Iterate
 
 
-def exact_solution(point: Iterate, tolerance: float) -> tuple[float, Floats | None]:
+def exact_solution(point: Iterate, residual: float, tolerance: float) -> Floats | None:
     """Put the unknowns that press on a bound exactly on it, and test the true KKT conditions.
 
-    Returns the residual, and the point if it passes. Stopping inside would leave every such
-    unknown a little off its bound, and a sequence of problems would add those errors up.
+    Stopping inside would leave every such unknown a little off its bound, and a sequence of
+    problems would add those errors up.
     """
-    residual = point.residual()
     if residual > 10 * tolerance:
-        return residual, None
+        return None
     problem = point.interior.problem
-    target = point.x - point.gradient / point.curvature
-    x = np.where(target <= problem.lower, problem.lower, point.x)
-    x = np.where(target >= problem.upper, problem.upper, x)
-    residual = problem.kkt_residual(x, problem.objective.gradient(x))
-    return residual, x if residual <= tolerance else None
+    x = problem.snapped(point.x, point.gradient / point.curvature)
+    return x if problem.stationarity(x, problem.objective.gradient(x)) <= tolerance else None
+
+
+def absolute_residuals(point: Iterate) -> Floats:
+    """For each unknown, the larger of |∂f/∂x − z| and of its products s λ, with λ = z / weight."""
+    interior = point.interior
+    balance = point.gradient - interior.spread(interior.sign * point.duals)
+    residuals = np.abs(balance) * interior.free
+    np.maximum.at(residuals, interior.index, point.slack * point.duals / interior.weight)
+    return residuals
+
+
+def interior_solution(point: Iterate, residual: float, tolerance: float) -> Floats | None:
+    return point.x if residual <= tolerance else None

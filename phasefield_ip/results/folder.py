@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +19,9 @@ from .history import Row, append_row
 from .record import MESH, Table
 from .summary import SUMMARY, read_summary
 
-CASE, HISTORY = "case.toml", "history.csv"
+CASE, HISTORY, ITERATIONS = "case.toml", "history.csv", "iterations.csv"
 
-_OWN_FILES = (CASE, MESH, HISTORY, frames.SERIES, "force.png", "damage.png", SUMMARY)
+_OWN_FILES = (CASE, MESH, HISTORY, ITERATIONS, frames.SERIES, "force.png", "damage.png", SUMMARY)
 _OWN_FRAMES = re.compile(r"step-\d+(-\d+\.vtu|\.pvtu)")
 
 
@@ -76,6 +77,9 @@ class Folder:
 
     def write_row(self, row: Row) -> None:
         on_root(self._comm, lambda: append_row(self.path / HISTORY, row))
+
+    def write_iteration(self, entry: Mapping[str, object]) -> None:
+        on_root(self._comm, lambda: append_row(self.path / ITERATIONS, entry))
 
     def write_frame(self, step: int, frame: frames.Frame) -> None:
         frames.write_frame(self.path, step, frame, self._comm)

@@ -2,8 +2,9 @@
 
 import csv
 import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ..parallel import Floats
 type Row = dict[str, float]
 
 
-def as_csv(rows: Sequence[Row], *, header: bool) -> str:
+def as_csv(rows: Sequence[Mapping[str, object]], *, header: bool) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     if header and rows:
@@ -21,7 +22,7 @@ def as_csv(rows: Sequence[Row], *, header: bool) -> str:
     return text.getvalue()
 
 
-def append_row(path: Path, row: Row) -> None:
+def append_row(path: Path, row: Mapping[str, object]) -> None:
     with path.open("a", encoding="utf-8", newline="") as file:
         file.write(as_csv([row], header=file.tell() == 0))
 
@@ -35,8 +36,12 @@ def read_rows(path: Path) -> list[Row]:
     return [{k: _parse(v) for k, v in row.items()} for row in csv.DictReader(complete)]
 
 
-def _parse(text: str) -> float:
-    return int(text) if text.isdigit() else float(text)
+def _parse(text: str) -> Any:
+    """A number; NaN for an empty cell; or else the text, as in the log's `kind`."""
+    try:
+        return int(text) if text.isdigit() else float(text or "nan")
+    except ValueError:
+        return text
 
 
 def columns(rows: Sequence[Row]) -> dict[str, Floats]:

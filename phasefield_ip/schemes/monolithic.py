@@ -1,47 +1,25 @@
-"""All fields at once, by the interior-point method."""
+"""All fields at once, by the tuned interior-point method."""
 
 from dataclasses import replace
 
-import numpy as np
-
-from ..fem.body import Body
 from ..fem.state import DAMAGE, DISPLACEMENT
-from ..optimize.interior_point import Progress, minimize
-from ..optimize.linear import DirectSolver
-from ..optimize.problem import BoundedProblem
-from .effort import Effort
+from ..optimize.interior_point import Minimum, stable_minimum
+from ..parallel import Floats
+from .base import Scheme, displacement_only
 from .predictor import extrapolate
-from .settings import Solver
 
 
-class Monolithic:
-    def __init__(self, body: Body, settings: Solver, effort: Effort) -> None:
-        self._body, self._settings, self._effort = body, settings, effort
-        self._linear = DirectSolver(effort)
+class Monolithic(Scheme):
+    def solve(self) -> int | None:
+        whole = self.body.whole
+        problem = replace(self.bounded(whole), block=whole.rows_of(DAMAGE))
+        if not extrapolate(self.body):
+            self.minimize(displacement_only(whole, problem), DISPLACEMENT)
 
-    def solve(self) -> None:
-        """Take the body's fields to a minimum at its present load."""
-        body, whole = self._body, self._body.whole
-        problem = BoundedProblem(whole, *body.limits(whole), block=whole.rows_of(DAMAGE))
-        if not extrapolate(body):
-            elastic = np.where(whole.rows_of(DISPLACEMENT), problem.upper, problem.lower)
-            self._minimize(replace(problem, upper=elastic))
-        self._minimize(problem)
+        def descend(guess: Floats) -> Minimum:
+            whole.move_to(guess)
+            return self.minimize(problem, None)
 
-    def _minimize(self, problem: BoundedProblem) -> None:
-        whole = self._body.whole
-        minimum = minimize(
-            problem,
-            whole.position(),
-            self._linear,
-            tolerance=self._settings.tolerance,
-            max_iterations=self._settings.max_iterations,
-            monitor=self._count,
-        )
+        minimum = stable_minimum(problem, whole.position(), self.linear_solver(whole), descend)
         whole.move_to(minimum.x)
-
-    def _count(self, progress: Progress) -> None:
-        self._effort.iterations += 1
-
-    def close(self) -> None:
-        self._linear.close()
+        return minimum.negative_modes

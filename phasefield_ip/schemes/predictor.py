@@ -21,6 +21,7 @@ def extrapolate(body: Body) -> bool:
     if ratio > 0 and max(ratio, 1) * damage_change <= _MOST_DAMAGE_CHANGE:
         for name, change in state.change.items():
             state.nodal(name)[:] += ratio * change
+        state.nodal(DAMAGE).clip(max=1, out=state.nodal(DAMAGE))
         return True
     if state.load and not state.plastic:
         state.nodal(DISPLACEMENT)[:] *= body.load / state.load

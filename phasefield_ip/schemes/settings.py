@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 
 from ..errors import InputError
-from ..validation import choice, count, positive, settle
+from ..fem.problem import Problem
+from ..validation import choice, count, flag, positive, settle
+
+_IRREVERSIBILITY = ("interior-point", "history-field", "augmented-lagrangian", "active-set")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,18 +17,49 @@ class Solver:
     irreversibility: str = "interior-point"
     variant: str = "tuned"
     linear: str = "auto"
-    tolerance: float = 1e-6
+    tolerance: float | None = None
     max_iterations: int = 5000
+    penalty: float | None = None
+    stabilization: bool = True
 
     def __post_init__(self) -> None:
         settle(
             self,
-            scheme=choice("scheme", self.scheme, ("monolithic",)),
-            irreversibility=choice("irreversibility", self.irreversibility, ("interior-point",)),
-            variant=choice("variant", self.variant, ("tuned",)),
+            scheme=choice("scheme", self.scheme, ("monolithic", "staggered")),
+            irreversibility=choice("irreversibility", self.irreversibility, _IRREVERSIBILITY),
+            variant=choice("variant", self.variant, ("tuned", "paper")),
             linear=choice("linear", self.linear, ("auto", "direct")),
-            tolerance=positive("tolerance", self.tolerance),
             max_iterations=count("max_iterations", self.max_iterations, 1),
+            stabilization=flag("stabilization", self.stabilization),
         )
-        if self.tolerance >= 1:
+        for name in ("tolerance", "penalty"):
+            if getattr(self, name) is not None:
+                settle(self, **{name: positive(name, getattr(self, name))})
+        if self.scheme == "monolithic" and self.irreversibility != "interior-point":
+            raise InputError(f'irreversibility "{self.irreversibility}" needs scheme = "staggered"')
+        if self.published and self.irreversibility == "active-set":
+            raise InputError('the paper has no "active-set" scheme; leave variant out')
+        if not self.stabilization and not (self.published and self.scheme == "monolithic"):
+            raise InputError('stabilization = false needs scheme "monolithic" and variant "paper"')
+        if not self.published and (self.tolerance or 0) >= 1:
             raise InputError(f"tolerance must be below 1, not {self.tolerance}")
+
+    @property
+    def published(self) -> bool:
+        return self.variant == "paper"
+
+
+def tolerance_for(solver: Solver, problem: Problem) -> float:
+    """The paper's own tolerances are absolute, in N and mm."""
+    if solver.published:
+        return solver.tolerance or (1e-3 if problem.ductile else 1e-5)
+    return solver.tolerance or 1e-6
+
+
+def check_compatible(solver: Solver, problem: Problem) -> None:
+    reduced = problem.model.volumetric_integration == "reduced"
+    if solver.irreversibility == "history-field" and reduced:
+        raise InputError(
+            'irreversibility "history-field" needs volumetric_integration = "full": '
+            "the history is one energy at each quadrature point, and cannot mix two rules"
+        )

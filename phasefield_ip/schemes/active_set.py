@@ -1,0 +1,101 @@
+"""Plain alternate minimisation with PETSc's SNES, which shares no optimiser code with the rest."""
+
+import time
+
+import numpy as np
+from petsc4py import PETSc
+
+from ..fem.body import Body
+from ..fem.objective import Objective
+from ..fem.state import DISPLACEMENT
+from ..optimize.linear import OPTIONS_PREFIX
+from ..optimize.problem import BoundedProblem, NotConverged
+from ..parallel import Floats
+from .effort import Recorder
+from .settings import Solver
+from .staggered import Staggered
+
+_MOST_NEWTON_ITERATIONS = 500
+_REASON = PETSc.SNES.ConvergedReason
+
+
+class ActiveSet(Staggered):
+    """Newton with a line search for balance; reduced-space active sets for κ and α."""
+
+    def __init__(self, body: Body, settings: Solver, recorder: Recorder) -> None:
+        super().__init__(body, settings, recorder)
+        objectives = [*self.others.values(), self.damage.objective]
+        self._fields = {o.names[0]: _FieldSolver(o, recorder, self.tolerance) for o in objectives}
+        for solver in self._fields.values():
+            self.cleanup.callback(solver.close)
+
+    def start(self) -> None:
+        """Each step starts from the last one's solution."""
+
+    def solve_field(self, name: str, problem: BoundedProblem) -> int:
+        return self._fields[name].solve(problem)
+
+
+class _FieldSolver:
+    def __init__(self, objective: Objective, recorder: Recorder, tolerance: float) -> None:
+        self._objective, self._recorder, self._tolerance = objective, recorder, tolerance
+        self._name = objective.names[0]
+        self._matrix = objective.hessian(objective.position())
+        self._matrix.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
+        self._vectors = [self._matrix.createVecLeft() for _ in range(4)]
+        self._snes = snes = PETSc.SNES().create(objective.comm)
+        snes.setOptionsPrefix(f"{OPTIONS_PREFIX}{self._name}_")
+        snes.setType("newtonls" if self._name == DISPLACEMENT else "vinewtonrsls")
+        snes.setFunction(self._residual, self._vectors[1])
+        snes.setJacobian(self._jacobian, self._matrix)
+        snes.setConvergenceTest(self._test)
+        snes.setTolerances(stol=0, max_it=_MOST_NEWTON_ITERATIONS)
+        snes.setMaxFunctionEvaluations(-2)
+        # A field with bounds has a piecewise quadratic energy, and needs no line search.
+        snes.getLineSearch().setType("bt" if self._name == DISPLACEMENT else "basic")
+        snes.getKSP().setType("preonly")
+        snes.getKSP().getPC().setType("cholesky")
+        snes.getKSP().getPC().setFactorSolverType("mumps")
+
+    def solve(self, problem: BoundedProblem) -> int:
+        x, _, lower, upper = self._vectors
+        self._problem, self._held = problem, problem.lower >= problem.upper
+        x.array[:] = np.clip(self._objective.position(), problem.lower, problem.upper)
+        if self._name != DISPLACEMENT:
+            lower.array[:], upper.array[:] = problem.lower, problem.upper.clip(max=PETSc.INFINITY)
+            self._snes.setVariableBounds(lower, upper)
+        self._snes.solve(None, x)
+        if (reason := self._snes.getConvergedReason()) <= 0:
+            names = {code: name for name, code in vars(_REASON).items() if isinstance(code, int)}
+            raise NotConverged(f"SNES stopped on the {self._name} with {names.get(reason, reason)}")
+        self._objective.move_to(self._projected(x.array_r))
+        return int(self._snes.getIterationNumber())
+
+    def _projected(self, x: Floats) -> Floats:
+        return np.clip(x, self._problem.lower, self._problem.upper)
+
+    def _residual(self, snes: PETSc.SNES, x: PETSc.Vec, residual: PETSc.Vec) -> None:
+        self._gradient = self._objective.gradient(x.array_r)
+        residual.array[:] = np.where(self._held, 0, self._gradient)
+
+    def _jacobian(self, snes: PETSc.SNES, x: PETSc.Vec, matrix: PETSc.Mat, _: PETSc.Mat) -> None:
+        self._objective.hessian(x.array_r)
+        rows = np.flatnonzero(self._held) + matrix.getOwnershipRange()[0]
+        matrix.zeroRowsColumns(rows.astype(PETSc.IntType))
+        matrix.setOption(PETSc.Mat.Option.SPD, True)
+        self._assembled = time.perf_counter()
+        self._recorder.effort.factorizations += 1
+
+    def _test(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, ...]) -> int:
+        """The same test as in the interior-point schemes, so that their times compare."""
+        x, problem = snes.getSolution().array_r, self._problem
+        if iteration:
+            self._recorder.effort.factorization_seconds += time.perf_counter() - self._assembled
+            residuals = problem.kkt_residuals(x, self._gradient)
+            self._recorder.iteration(self._objective, self._name, x, residuals)
+        converged = problem.stationarity(x, self._gradient) <= self._tolerance
+        return int(_REASON.CONVERGED_FNORM_ABS if converged else _REASON.ITERATING)
+
+    def close(self) -> None:
+        for owned in (self._snes, *self._vectors):
+            owned.destroy()

@@ -1,0 +1,67 @@
+"""What all schemes share."""
+
+from contextlib import ExitStack
+from dataclasses import replace
+
+import numpy as np
+
+from ..fem.body import Body
+from ..fem.objective import Objective
+from ..fem.state import DISPLACEMENT
+from ..optimize.interior_point import Minimum, minimize
+from ..optimize.linear import DirectSolver
+from ..optimize.methods import TUNED, Method
+from ..optimize.problem import BoundedProblem
+from .effort import Recorder
+from .settings import Solver, tolerance_for
+
+
+class Scheme:
+    """A way to take the body's fields to a solution at its present load."""
+
+    def __init__(self, body: Body, settings: Solver, recorder: Recorder) -> None:
+        self.body, self.settings, self.recorder = body, settings, recorder
+        self.tolerance = tolerance_for(settings, body.problem)
+        self.cleanup = ExitStack()
+        self._solvers: dict[tuple[str, ...], DirectSolver] = {}
+
+    def solve(self) -> int | None:
+        """Return the solution's negative modes if the scheme counts them."""
+        raise NotImplementedError
+
+    def bounded(self, objective: Objective) -> BoundedProblem:
+        return BoundedProblem(objective, *self.body.limits(objective))
+
+    def linear_solver(self, objective: Objective) -> DirectSolver:
+        """One for each set of fields, so that each pattern is analysed once."""
+        if objective.names not in self._solvers:
+            pivoting = self.settings.published and len(objective.names) > 1
+            solver = DirectSolver(self.recorder.effort, pivoting=pivoting)
+            self._solvers[objective.names] = solver
+            self.cleanup.callback(solver.close)
+        return self._solvers[objective.names]
+
+    def minimize(
+        self, problem: BoundedProblem, field: str | None, method: Method = TUNED
+    ) -> Minimum:
+        """Minimise from the present fields and move them there; `field` says what to count."""
+        objective = problem.objective
+        assert isinstance(objective, Objective)
+        minimum = minimize(
+            problem,
+            objective.position(),
+            self.linear_solver(objective),
+            tolerance=self.tolerance,
+            max_iterations=self.settings.max_iterations,
+            method=method,
+            monitor=self.recorder.monitor(objective, field),
+        )
+        objective.move_to(minimum.x)
+        return minimum
+
+
+def displacement_only(objective: Objective, problem: BoundedProblem) -> BoundedProblem:
+    """The problem with the other fields held where they are."""
+    moving, x = objective.rows_of(DISPLACEMENT), objective.position()
+    lower, upper = (np.where(moving, bound, x) for bound in (problem.lower, problem.upper))
+    return replace(problem, lower=lower, upper=upper)

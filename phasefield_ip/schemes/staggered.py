@@ -1,0 +1,53 @@
+"""Alternate minimisation: one field at a time, until a sweep changes nothing."""
+
+from ..fem.body import Body
+from ..fem.objective import Objective
+from ..fem.state import DAMAGE
+from ..optimize.problem import BoundedProblem, NotConverged
+from .base import Scheme
+from .effort import Recorder
+from .irreversibility import TREATMENTS, ExactBounds
+from .predictor import extrapolate
+from .settings import Solver
+
+
+class Staggered(Scheme):
+    """Newton's method for balance, and the tuned interior-point method for κ and α."""
+
+    def __init__(self, body: Body, settings: Solver, recorder: Recorder) -> None:
+        super().__init__(body, settings, recorder)
+        self.damage = TREATMENTS.get(settings.irreversibility, ExactBounds)(body, settings)
+        self.others = {n: body.objective([n]) for n in body.state.fields if n != DAMAGE}
+
+    def solve(self) -> None:
+        self.start()
+        problems = {name: self.bounded(objective) for name, objective in self.others.items()}
+        damage = self.damage.relax(self.bounded(self.damage.objective))
+        for _ in range(self.settings.max_iterations):
+            for name, problem in problems.items():
+                self.solve_field(name, problem)
+            self.damage.solve(lambda: self.solve_field(DAMAGE, damage))
+            residuals = {
+                name: self.residual(self.others[name], problem)
+                for name, problem in problems.items()
+            }
+            self.recorder.sweep(residuals)
+            if max(residuals.values()) <= self.tolerance:
+                self.damage.commit()
+                return
+        raise NotConverged(
+            f"the residual is {max(residuals.values()):.2g} "
+            f"after {self.settings.max_iterations} sweeps"
+        )
+
+    def start(self) -> None:
+        self.damage.start()
+        extrapolate(self.body)
+
+    def solve_field(self, name: str, problem: BoundedProblem) -> int:
+        """Minimise over one field, and return the iterations it took."""
+        return self.minimize(problem, name).iterations
+
+    def residual(self, objective: Objective, problem: BoundedProblem) -> float:
+        x = objective.position()
+        return problem.stationarity(x, objective.gradient(x))
