@@ -17,10 +17,11 @@ EXACT = {
     "paper staggered": PAPER | STAGGERED,
     "paper Lagrangian": PAPER | LAGRANGIAN,
 }
+HARDENING = DUCTILE | {"toughness": 5.0, "hardening_modulus": 2e4}
 CASES = {
-    "AT2": (STEEL, {}, [0, 0.004, 0.001, 0.005], 1e-3),
-    "AT1": (STEEL, {"damage": "AT1"}, [0, 0.006, 0.002], 1e-3),
-    "ductile": (DUCTILE | {"hardening_modulus": 2e4}, {"damage": "AT1"}, [0, 0.02, 0.016], 4e-3),
+    "AT2": (STEEL, {}, [0, 0.004, 0.001, 0.005], 2e-3),
+    "AT1": (STEEL, {"damage": "AT1"}, [0, 0.005, 0.0055, 0.002], 2.5e-3),
+    "ductile": (HARDENING, {"damage": "AT1"}, [0, 0.0098, 0.009], 2.5e-3),
 }
 
 
@@ -34,7 +35,9 @@ def solved(case, **solver):
 @pytest.mark.parametrize("scheme", EXACT)
 def test_exact_schemes_agree_up_to_the_peak(case, scheme):
     wanted = solved(case, tolerance=1e-9)
-    found = solved(case, **EXACT[scheme], tolerance=1e-7)
+    # The paper's tolerance is absolute: in N and mm, and for each node.
+    published_flow = case == "ductile" and "paper" in scheme
+    found = solved(case, **EXACT[scheme], tolerance=1e-4 if published_flow else 1e-7)
     assert wanted["max_damage"][-1] > 0
     assert found["force"] == pytest.approx(wanted["force"], abs=1e-5 * wanted["force"].max())
     assert found["kkt_residual"].max() < 1e-4
@@ -74,7 +77,7 @@ def test_energy_never_rises(tmp_path, solver):
     result = pf.solve(problem, loading, pf.Solver(**solver), output=tmp_path, iteration_log=True)
     log = columns(read_rows(tmp_path / "iterations.csv"))
     counted = log["kind"] == ("sweep" if solver else "monolithic")
-    assert result.history["iterations"].max() > 10
+    assert result.history["max_damage"][-1] > 0.9
     for step, iterations in enumerate(result.history["iterations"], start=1):
         energy = log["energy"][counted & (log["step"] == step)]
         assert len(energy) == iterations

@@ -80,7 +80,7 @@ SPECIMENS = {
         [(0.5, 0.5), (0.62, 0.3), (0.85, 0.04), (1, 0.0)],
         0.075,
     ),
-    "asymmetric-notches": _Specimen(_notched_strip, 0.0533, 1.2, [(2, 21), (16, 29)], 1.15),
+    "asymmetric-notches": _Specimen(_notched_strip, 0.0533, 1.2, [(2.5, 20), (15.5, 30)], 1.1),
 }
 
 
