@@ -4,9 +4,11 @@ from . import requirements as _requirements  # noqa: F401  (must come before DOL
 
 # isort: split
 from .errors import ConvergenceError, InputError, OutputError
-from .fem.boundaries import Displacement, Fix
+from .fem.boundaries import BodyForce, Displacement, Fix, Pressure, Traction
+from .fem.cracks import Crack
 from .fem.problem import Problem
 from .loading import Loading
+from .mesh.adopt import from_dolfinx
 from .mesh.mesh import Mesh
 from .mesh.readers import read_mesh
 from .mesh.specimens import specimen
@@ -19,7 +21,9 @@ from .stepping import Step
 from .version import __version__ as __version__
 
 __all__ = [
+    "BodyForce",
     "ConvergenceError",
+    "Crack",
     "Displacement",
     "Fix",
     "InputError",
@@ -28,10 +32,13 @@ __all__ = [
     "Mesh",
     "Model",
     "OutputError",
+    "Pressure",
     "Problem",
     "Result",
     "Solver",
     "Step",
+    "Traction",
+    "from_dolfinx",
     "read_mesh",
     "solve",
     "specimen",

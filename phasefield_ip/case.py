@@ -1,16 +1,18 @@
 """The case file: a thin layer over the Python objects."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+import re
+import warnings
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import MISSING, dataclass, fields
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
-from .case_text import apply_override, read_tables
-from .errors import InputError
-from .fem.boundaries import AXES, Boundary, Displacement, Fix
+from .case_text import CaseText, apply_override, read_case_text
+from .errors import InputError, Notice
+from .fem.boundaries import BodyForce, Boundary, Displacement, Fix, Pressure, Traction
+from .fem.cracks import Crack
 from .fem.problem import Problem
 from .loading import Loading
 from .mesh.mesh import Mesh
@@ -22,14 +24,17 @@ from .parallel import on_root
 from .results.record import Table
 from .results.settings import OutputSettings
 from .schemes.settings import Solver
+from .selection import AXES
+from .text import folded
 from .validation import suggestion
 
 EXAMPLES = Path(__file__).parent / "examples"
 
-_ACTIONS = ("fix", "displacement")
+_ACTIONS: dict[str, Any] = {k.key: k for k in (Fix, Displacement, Traction, Pressure, BodyForce)}
 _CLASSES: dict[str, Any] = {
     "model": Model,
     "material": Material,
+    "crack": Crack,
     "loading": Loading,
     "solver": Solver,
     "output": OutputSettings,
@@ -50,54 +55,63 @@ class Case:
 
 
 def read_case(path: Path, overrides: Sequence[str] = (), comm: MPI.Comm = MPI.COMM_WORLD) -> Case:
-    tables = on_root(comm, lambda: read_tables(path))
+    text = on_root(comm, lambda: read_case_text(path))
     for override in overrides:
-        apply_override(tables, override)
-    with _located(str(path)):
-        _check_keys(tables, KEYS)
-        for name in ("mesh", "material", "boundary", "loading"):
-            if name not in tables:
-                brackets = f"[[{name}]]" if name in ("material", "boundary") else f"[{name}]"
-                raise InputError(f"there is no {brackets} table")
-        model, loading, solver, output = (
-            _read_table(name, tables.get(name, {}), _instance)
-            for name in ("model", "loading", "solver", "output")
-        )
-        materials = _read_list("material", tables, _instance)
-        boundaries = [b for some in _read_list("boundary", tables, _boundaries) for b in some]
-        mesh = _read_table("mesh", tables["mesh"], lambda _, t: _mesh(t, path.parent, comm))
-        problem = Problem(mesh=mesh, materials=materials, boundaries=boundaries, model=model)
+        apply_override(text, override)
+    try:
+        return _build(text, path.parent, comm)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _build(text: CaseText, folder: Path, comm: MPI.Comm) -> Case:
+    def entries[T](name: str, build: Callable[[str, Table], T]) -> list[T]:
+        tables = text.tables.get(name, [])
+        if not isinstance(tables, list):
+            return [_read_table(text, name, name, tables, build)]
+        return [_read_table(text, name, f"{name}.{i}", t, build) for i, t in enumerate(tables)]
+
+    def single[T](name: str, build: Callable[[str, Table], T]) -> T:
+        return _read_table(text, name, name, text.tables.get(name, {}), build)
+
+    _check_keys(text.tables, KEYS)
+    for head in ("[mesh]", "[[material]]", "[[boundary]]", "[loading]"):
+        if head.strip("[]") not in text.tables:
+            raise InputError(f"there is no {head} table")
+    model, loading, solver, output = (
+        single(name, _instance) for name in ("model", "loading", "solver", "output")
+    )
+    problem = Problem(
+        materials=entries("material", _instance),
+        boundaries=[boundary for some in entries("boundary", _boundaries) for boundary in some],
+        cracks=entries("crack", _instance),
+        model=model,
+        mesh=single("mesh", lambda _, table: _mesh(table, folder, comm)),
+    )
     return Case(problem, loading, solver, output)
 
 
-@contextmanager
-def _located(where: str) -> Iterator[None]:
+def _read_table[T](
+    text: CaseText, name: str, label: str, table: Any, build: Callable[[str, Table], T]
+) -> T:
+    """Build one table; an error names the line of the key that it mentions first."""
     try:
-        yield
+        _check_keys(table, KEYS[name])
+        return build(name, table)
     except InputError as error:
-        raise InputError(f"{where}: {error}") from None
+        keys = [word for word in re.findall(r"[\w-]+", str(error)) if (label, word) in text.lines]
+        line = text.lines.get((label, keys[0] if keys else ""))
+        raise InputError(f"{f'line {line}, ' if line else ''}[{label}]: {error}") from None
 
 
-def _check_keys(table: Any, known: Iterable[str]) -> None:
+def _check_keys(table: Any, known: Collection[str]) -> None:
     if not isinstance(table, dict):
-        raise InputError(f"expected a table of keys, found {table!r}")
+        raise InputError(f"expected one table with the keys {', '.join(known)}; found {table!r}")
     for key in table:
         if key not in known:
             homes = [name for name, keys in KEYS.items() if key in keys]
             hint = f"; it belongs in [{homes[0]}]" if homes else suggestion(key, known)
             raise InputError(f"unknown key {key!r}{hint or '; the keys are ' + ', '.join(known)}")
-
-
-def _read_table[T](name: str, table: Any, build: Callable[[str, Table], T], label: str = "") -> T:
-    with _located(label or f"[{name}]"):
-        _check_keys(table, KEYS[name])
-        return build(name, table)
-
-
-def _read_list[T](name: str, tables: Table, build: Callable[[str, Table], T]) -> list[T]:
-    entries = tables.get(name, [])
-    entries = entries if isinstance(entries, list) else [entries]
-    return [_read_table(name, entry, build, f"{name}.{i}") for i, entry in enumerate(entries)]
 
 
 def _instance(name: str, table: Table) -> Any:
@@ -107,17 +121,19 @@ def _instance(name: str, table: Table) -> Any:
     return _CLASSES[name](**table)
 
 
-def _boundaries(name: str, table: Table) -> list[Boundary]:
-    if "on" not in table:
-        raise InputError("on is missing")
-    place = {"on": table["on"], "name": table.get("name")}
-    made: list[Boundary] = []
-    if "fix" in table:
-        made.append(Fix(components=table["fix"], **place))
-    if "displacement" in table:
-        with _located("displacement"):
-            _check_keys(table["displacement"], AXES)
-        made.append(Displacement(**table["displacement"], **place))
+def _boundaries(_: str, table: Table) -> list[Boundary]:
+    made = []
+    for key in (key for key in table if key in _ACTIONS):
+        kind, value = _ACTIONS[key], table[key]
+        if "on" not in table and kind is not BodyForce:
+            raise InputError("on is missing")
+        if kind in (Fix, Pressure):
+            made.append(kind(table["on"], value, name=table.get("name")))
+            continue
+        if isinstance(value, dict) and len({axis.lower() for axis in value}) == len(value):
+            value = {axis.lower(): component for axis, component in value.items()}
+        _check_keys(value, AXES)
+        made.append(kind(table.get("on"), name=table.get("name"), **value))
     if not made:
         raise InputError(f"give one of {', '.join(_ACTIONS)}")
     return made
@@ -130,6 +146,27 @@ def _mesh(table: Table, folder: Path, comm: MPI.Comm) -> Mesh:
         return specimen(table["specimen"], cell_size=table.get("cell_size"), comm=comm)
     if "cell_size" in table:
         raise InputError("cell_size applies to a built-in specimen, not to a file")
-    if not isinstance(table["file"], str):
+    if not isinstance(table["file"], str) or "\0" in table["file"]:
         raise InputError(f"file must be a path in quotes, not {table['file']!r}")
-    return read_mesh(folder / table["file"], comm=comm)
+    return read_mesh(on_root(comm, lambda: _find_file(table["file"], folder)), comm=comm)
+
+
+def _find_file(given: str, folder: Path) -> Path:
+    """The file, also if its path was written for Windows: in any case, or from a drive letter."""
+    given = given.strip().replace("\\", "/")
+    path = folder / given
+    parts = Path(given).parts
+    tails = [parts[i:] for i in range(1, len(parts))] if re.match(r"\w:/", given) else [parts]
+    try:
+        for tail in () if path.exists() else tails:
+            found = [folder]
+            for part in tail:
+                listed = [entry for place in found if place.is_dir() for entry in place.iterdir()]
+                exact = [place / part for place in found if (place / part).exists()]
+                found = exact or [entry for entry in listed if folded(entry.name) == folded(part)]
+            if len(found) == 1:
+                warnings.warn(f"there is no {given}; reading {found[0]}", Notice, stacklevel=1)
+                return found[0]
+    except OSError as error:
+        raise InputError(f"file {given} cannot be looked for: {error.strerror}") from None
+    return path

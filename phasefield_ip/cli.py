@@ -3,6 +3,7 @@
 import argparse
 import sys
 import traceback
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,9 +11,14 @@ from mpi4py import MPI
 
 from .case import EXAMPLES, read_case
 from .doctor import examine
-from .errors import ConvergenceError, InputError, OutputError
+from .errors import ConvergenceError, InputError, Notice, OutputError
+from .machine import gigabytes
+from .mesh.mesh import describe
 from .parallel import on_root
+from .results.progress import clear_line
 from .simulation import solve
+from .sizing import estimate
+from .stepping import prepare
 from .validation import choice
 from .version import __version__
 
@@ -22,7 +28,10 @@ _EXIT_STATUS = {InputError: 2, ConvergenceError: 3, OutputError: 1}
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     try:
-        return int(arguments.command(arguments) or 0)
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", Notice)
+            warnings.showwarning = _show_warning
+            return int(arguments.command(arguments) or 0)
     except (InputError, ConvergenceError, OutputError) as error:
         _say(f"error: {error}", error=True)
         return _EXIT_STATUS[type(error)]
@@ -46,14 +55,17 @@ def _parser() -> argparse.ArgumentParser:
 
     run = commands.add_parser("run", help="solve a case file")
     run.set_defaults(command=_run)
-    run.add_argument("case", type=Path, metavar="CASE.toml")
-    run.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="change a key of the case file, as in material.0.toughness=3",
-    )
+    check = commands.add_parser("check", help="validate a case file and size it up; no solve")
+    check.set_defaults(command=_check)
+    for command in (run, check):
+        command.add_argument("case", type=Path, metavar="CASE.toml")
+        command.add_argument(
+            "--set",
+            action="append",
+            default=[],
+            metavar="KEY=VALUE",
+            help="change a key of the case file, as in material.0.toughness=3",
+        )
     run.add_argument(
         "-o", "--output", type=Path, metavar="DIR", help="results folder (default: CASE-results)"
     )
@@ -73,6 +85,28 @@ def _parser() -> argparse.ArgumentParser:
 def _say(text: str, *, error: bool = False) -> None:
     if MPI.COMM_WORLD.rank == 0:
         print(text, file=sys.stderr if error else sys.stdout, flush=True)
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"{clear_line()}warning: {message}", file=sys.stderr, flush=True)
+
+
+def _check(arguments: argparse.Namespace) -> None:
+    case = read_case(arguments.case, arguments.set)
+    _, resolution, _ = prepare(case.problem, case.solver)
+    mesh, size = case.problem.mesh, estimate(case.problem)
+    ratios = f"{resolution.finest:.3g} to {resolution.coarsest:.3g} times the length scale"
+    facts = {
+        "mesh": f"{size.cells:,} {mesh.domain.topology.cell_name()} cells, {size.nodes:,} nodes",
+        "groups": ", ".join(map(describe, mesh.groups)) or "none",
+        "unknowns": f"{size.unknowns:,}",
+        "memory": f"about {gigabytes(size.memory)}",
+        "cell size": ratios if resolution.coarsest else "no cell can break",
+        "load steps": f"{len(case.loading.loads):,}",
+    }
+    for name, fact in facts.items():
+        _say(f"{name:<11} {fact}")
+    _say(f"{arguments.case} is ready to run.")
 
 
 def _run(arguments: argparse.Namespace) -> None:

@@ -11,3 +11,7 @@ class ConvergenceError(RuntimeError):
 
 class OutputError(OSError):
     """The results could not be written."""
+
+
+class Notice(UserWarning):
+    """Something that users should know, though the run goes on."""

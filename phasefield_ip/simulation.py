@@ -119,6 +119,7 @@ class _Run:
             self._rows,
             status,
             seconds=time.perf_counter() - self._started,
+            warnings=self._stepper.notices,
             ranks=self._comm.size,
             fields=frames.SERIES if self._settings.fields_every else None,
             **details,

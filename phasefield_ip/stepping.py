@@ -1,13 +1,16 @@
 """Solving the load steps one after another."""
 
 import time
+import warnings
 from dataclasses import asdict, dataclass
 
 from dolfinx import fem
+from mpi4py import MPI
 
-from .errors import ConvergenceError
+from .errors import ConvergenceError, Notice
 from .fem.body import Body
 from .fem.problem import Problem
+from .fem.resolution import Resolution
 from .fem.state import DAMAGE, DISPLACEMENT, KAPPA
 from .optimize.problem import BoundedProblem, NotConverged
 from .parallel import largest, total
@@ -15,6 +18,7 @@ from .results.history import Row
 from .schemes.choose import choose_scheme
 from .schemes.effort import Recorder
 from .schemes.settings import Solver, check_compatible
+from .sizing import check_fits, estimate
 
 
 @dataclass(frozen=True)
@@ -32,12 +36,29 @@ class Step:
     """κ."""
 
 
+def prepare(problem: Problem, solver: Solver) -> tuple[Body, Resolution, list[str]]:
+    """Make every check that precedes a run; returns the notices given so far too."""
+    check_compatible(solver, problem)
+    comm = problem.mesh.domain.comm
+    check_fits(estimate(problem), comm)
+    body = Body(problem)
+    resolution, notices = Resolution(body), list(problem.mesh.notices)
+    announce(comm, notices, resolution.before_run())
+    return body, resolution, notices
+
+
+def announce(comm: MPI.Comm, notices: list[str], text: str | None) -> None:
+    if text:
+        notices.append(text)
+        if comm.rank == 0:
+            warnings.warn(text, Notice, stacklevel=2)
+
+
 class Stepper:
     """Owns the body and the scheme, and must be closed on all ranks."""
 
     def __init__(self, problem: Problem, solver: Solver) -> None:
-        check_compatible(solver, problem)
-        self.body = Body(problem)
+        self.body, self.resolution, self.notices = prepare(problem, solver)
         self.recorder = Recorder(self.body)
         self._scheme = choose_scheme(self.body, solver, self.recorder)
         self._conjugate_force = self._work = 0.0
@@ -45,7 +66,7 @@ class Stepper:
     def advance(self, number: int, load: float) -> Row:
         body, started = self.body, time.perf_counter()
         self.recorder.reset()
-        body.load = load
+        body.state.target = load
         try:
             modes = self._scheme.solve()
         except NotConverged as failure:
@@ -56,18 +77,13 @@ class Stepper:
             ) from None
         row: Row = {"step": number, "load": load, **self._measure()}
         body.commit()
+        announce(body.comm, self.notices, self.resolution.after_step())
         effort = asdict(self.recorder.effort)
         first = {name: effort.pop(name) for name in ("iterations", "factorizations")}
         seconds = body.comm.bcast(time.perf_counter() - started)
-        force = row.pop("force")
+        curve = {name: row.pop(name) for name in ("force", "displacement")}
         certificate = {} if modes is None else {"negative_modes": modes}
-        return (
-            row
-            | first
-            | {"seconds": seconds, "force": force}
-            | certificate
-            | body.comm.bcast(effort)
-        )
+        return row | first | {"seconds": seconds} | curve | certificate | body.comm.bcast(effort)
 
     def _measure(self) -> Row:
         body, state = self.body, self.body.state
@@ -75,9 +91,18 @@ class Stepper:
         gradient = body.whole.gradient(x)
         forces = body.nodal_forces(gradient)
         conjugate = total(body.comm, forces * body.supports.rate)
-        self._work += (self._conjugate_force + conjugate) / 2 * (body.load - state.load)
-        self._conjugate_force = conjugate
         thickness = body.problem.model.thickness
+        now, before = (
+            total(body.comm, body.forces * state.nodal(DISPLACEMENT, previous=old)[: len(forces)])
+            for old in (False, True)
+        )
+        self._work += (self._conjugate_force + conjugate) / 2 * (state.target - state.load)
+        self._work += (state.load + state.target) / 2 * (now - before) * thickness
+        self._conjugate_force = conjugate
+        if body.supports.speed or not body.total_force:
+            curve = body.supports.driving_force(forces), body.supports.speed * state.target
+        else:
+            curve = body.total_force * state.target * thickness, now / body.total_force
         original = BoundedProblem(body.whole, *body.limits(body.whole))
         return {
             **body.supports.reactions(forces),
@@ -86,7 +111,8 @@ class Stepper:
             "max_damage": largest(body.comm, state.nodal(DAMAGE)),
             "max_plastic_strain": largest(body.comm, state.nodal(KAPPA) if state.plastic else 0),
             "kkt_residual": largest(body.comm, original.kkt_residuals(x, gradient)),
-            "force": body.supports.driving_force(forces),
+            "force": curve[0],
+            "displacement": curve[1],
         }
 
     def snapshot(self, row: Row) -> Step:

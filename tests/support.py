@@ -143,5 +143,7 @@ def command(*arguments, **options):
 
 def on_ranks(ranks, function, *arguments):
     """Call a function of a test module under mpirun; a failure on any rank fails the test."""
-    code = f"import {function.__module__} as m; m.{function.__name__}(*{arguments!r})"
+    code = (
+        f"import phasefield_ip, {function.__module__} as m; m.{function.__name__}(*{arguments!r})"
+    )
     return python("-m", "mpi4py", "-c", code, ranks=ranks)

@@ -60,7 +60,7 @@ def test_results_folder_is_complete_and_reruns_alone(case, ranks):
         ("material.0.toughnes=3", "unknown key 'toughnes'; did you mean 'toughness'?"),
         ("solvr.tolerance=1e-7", "did you mean 'solver'?"),
         ("model.tolerance=1e-7", "it belongs in [solver]"),
-        ("mesh.file=gone.msh", "gone.msh does not exist"),
+        ("mesh.file=gone.msh", "gone.msh: the file does not exist"),
         ("mesh.file=case.toml", "case.toml"),
         ("boundary.1.on=tpo", "bottom (number 3, curves), top (number 4, curves)"),
         ("material.0.poisson_ratio=0.5", "poisson_ratio must lie above -1 and below 0.5"),

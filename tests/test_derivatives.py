@@ -1,22 +1,29 @@
 import numpy as np
 import pytest
+import ufl
 from support import DUCTILE, STEEL, block, pulled
 
 from phasefield_ip.fem.body import Body
 
+COHESIVE = STEEL | {"tensile_strength": 300.0}
 MODELS = {
-    "AT2": (False, STEEL, {}),
-    "AT1, triangles, no split": (True, STEEL, {"damage": "AT1", "split": "none"}),
-    "reduced": (False, STEEL, {"volumetric_integration": "reduced"}),
-    "relaxed": (False, DUCTILE | {"hardening_modulus": 5e3}, {"damage": "AT1"}),
-    "strict": (False, DUCTILE, {"damage": "AT1", "plastic_flow": "strict"}),
+    "AT2": (2, False, STEEL, {}),
+    "AT1, triangles, no split": (2, True, STEEL, {"damage": "AT1", "split": "none"}),
+    "reduced": (2, False, STEEL, {"volumetric_integration": "reduced"}),
+    "relaxed": (2, False, DUCTILE | {"hardening_modulus": 5e3}, {"damage": "AT1"}),
+    "strict": (2, False, DUCTILE, {"damage": "AT1", "plastic_flow": "strict"}),
+    "plane stress": (2, False, STEEL, {"plane": "stress"}),
+    "cohesive": (2, False, COHESIVE, {"damage": "PF-CZM", "split": "spectral", "plane": "stress"}),
+    "3D spectral": (3, True, STEEL, {"split": "spectral"}),
+    "3D ductile": (3, True, DUCTILE, {"damage": "AT1"}),
 }
 
 
 @pytest.mark.parametrize("name", MODELS)
 def test_taylor_remainders_fall_at_second_order(name):
-    simplex, material, model = MODELS[name]
-    body = Body(pulled(block((3, 3), (1.0, 1.0), simplex=simplex, jitter=0.2), material, **model))
+    dim, simplex, material, model = MODELS[name]
+    mesh = block((5 - dim,) * dim, (1.0,) * dim, simplex=simplex, jitter=0.2)
+    body = Body(pulled(mesh, material, **model))
     rng, energy = np.random.default_rng(0), body.whole
     for stored in body.state.memory.values():
         stored.x.array[:] = 1e-3 * rng.normal(size=len(stored.x.array))
@@ -34,3 +41,18 @@ def test_taylor_remainders_fall_at_second_order(name):
         for h in (1e-4, 5e-5, 2.5e-5)
     ]
     assert -np.diff(np.log2(errors), axis=0) == pytest.approx(2, abs=0.05)
+
+
+@pytest.mark.parametrize("fields", [["displacement"], ["damage"], ["displacement", "damage"]])
+def test_one_point_rule_does_not_leak_into_the_full_one(fields):
+    """The reduced energy and its derivatives are the sums of their separately compiled parts."""
+    body = Body(pulled(block((3, 3), (1.0, 1.0), jitter=0.3), volumetric_integration="reduced"))
+    size = np.where(body.whole.rows_of("damage"), 0.9, 5e-3)
+    body.whole.move_to(size * np.random.default_rng(0).random(len(size)))
+    together = body.objective(fields)
+    parts = [body.objective(fields, ufl.Form([part])) for part in body.energy.form.integrals()]
+    x = together.position()
+    assert len(parts) == 2
+    assert together.value(x) == pytest.approx(sum(part.value(x) for part in parts))
+    assert together.gradient(x) == pytest.approx(sum(part.gradient(x) for part in parts))
+    assert together.hessian(x)[:, :] == pytest.approx(sum(part.hessian(x)[:, :] for part in parts))

@@ -6,7 +6,16 @@ import re
 from support import ROOT
 
 PACKAGE = ROOT / "phasefield_ip"
-SHARED = {"errors", "validation", "parallel", "version", "requirements"}
+SHARED = {
+    "errors",
+    "validation",
+    "parallel",
+    "version",
+    "requirements",
+    "text",
+    "machine",
+    "selection",
+}
 BELOW = {
     "model": set(),
     "mesh": set(),
@@ -17,7 +26,8 @@ BELOW = {
     "fem": {"model", "mesh"},
     "schemes": {"fem", "optimize"},
     "results": {"fem"},
-    "stepping": {"schemes", "results"},
+    "sizing": {"fem"},
+    "stepping": {"schemes", "results", "sizing"},
     "simulation": {"stepping", "loading"},
     "case": {"simulation", "case_text"},
     "cli": {"case", "doctor"},

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support import DUCTILE, STEEL, block, history, on_ranks, pulled
@@ -17,18 +19,20 @@ EXACT = {
     "paper staggered": PAPER | STAGGERED,
     "paper Lagrangian": PAPER | LAGRANGIAN,
 }
-HARDENING = DUCTILE | {"toughness": 5.0, "hardening_modulus": 2e4}
+HARDENING = DUCTILE | {"hardening_modulus": 1e5}
 CASES = {
     "AT2": (STEEL, {}, [0, 0.004, 0.001, 0.005], 2e-3),
-    "AT1": (STEEL, {"damage": "AT1"}, [0, 0.005, 0.0055, 0.002], 2.5e-3),
-    "ductile": (HARDENING, {"damage": "AT1"}, [0, 0.0098, 0.009], 2.5e-3),
+    "AT1": (STEEL, {"damage": "AT1"}, [0, 0.004, 0.002], 2e-3),
+    "ductile": (HARDENING, {}, [0, 0.005, 0.004], 2.5e-3),
 }
 
 
 def solved(case, **solver):
     material, model, path, step = CASES[case]
     problem = pulled(block((3, 6), (1.0, 2.0), jitter=0.2), material, **model)
-    return history(problem, path, step, **solver)
+    # Without a notch, AT1 has no damage before its peak.
+    notch = [pf.Crack([(0, 1.15), (0.4, 1.15)])] if case == "AT1" else []
+    return history(replace(problem, cracks=notch), path, step, **solver)
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -37,8 +41,9 @@ def test_exact_schemes_agree_up_to_the_peak(case, scheme):
     wanted = solved(case, tolerance=1e-9)
     # The paper's tolerance is absolute: in N and mm, and for each node.
     published_flow = case == "ductile" and "paper" in scheme
-    found = solved(case, **EXACT[scheme], tolerance=1e-4 if published_flow else 1e-7)
-    assert wanted["max_damage"][-1] > 0
+    found = solved(case, **EXACT[scheme], tolerance=1e-5 if published_flow else 1e-7)
+    assert wanted["fracture_energy"][1] > wanted["fracture_energy"][0]
+    assert wanted["max_plastic_strain"].any() == (case == "ductile")
     assert found["force"] == pytest.approx(wanted["force"], abs=1e-5 * wanted["force"].max())
     assert found["kkt_residual"].max() < 1e-4
     assert ("negative_modes" in found) == (scheme == "paper monolithic")

@@ -28,7 +28,6 @@ def test_crack_profile_and_surface_energy_converge_at_second_order(damage):
             model=pf.Model(damage=damage),
         )
         (step,) = pf.steps(problem, pf.Loading([0, 0], 1), pf.Solver(tolerance=1e-10))
-        distance = abs(step.damage.function_space.tabulate_dof_coordinates()[:, 1] - half) / length
         # The cells along the crack are broken right through, on one side of it.
         broken = step.damage.x.array == 1
         assert broken.sum() == 4
@@ -73,16 +72,16 @@ def test_elastic_solution_converges_at_second_order(simplex):
 def test_work_is_stored_or_dissipated_while_a_crack_grows_stably():
     """Half of a double cantilever beam, bonded along its bottom from x = 1."""
     problem = pf.Problem(
-        mesh=block((60, 10), (3.0, 0.5)),
+        mesh=block((80, 8), (4.0, 0.4)),
         materials=[pf.Material(**STEEL | {"length_scale": 0.15})],
         boundaries=[
-            pf.Fix({"y": 0, "x": [1, 3]}, ["y"]),
+            pf.Fix({"y": 0, "x": [1, 4]}, ["y"]),
             pf.Fix("right", ["x"]),
             pf.Displacement("left", y=1.0),
         ],
         model=pf.Model(split="none"),
     )
-    rows = history(problem, [0, 0.03], 5e-4)
+    rows = history(problem, [0, 0.05], 5e-4)
     assert rows["force"][-1] < 0.8 * rows["force"].max()
     assert rows["fracture_energy"][-1] > rows["elastic_energy"][-1]
     stored = rows["elastic_energy"] + rows["fracture_energy"]

@@ -73,8 +73,8 @@ SPECIMENS = {
         pf.Loading([0, 0.0138], 3e-4),
         ("Mono IP", "Stag IP", "Stag AL"),
         0.01,
-        (0.0109, 0.0077, 0.00546),
-        0.00546,
+        (0.0154, 0.0109, 0.0077),
+        0.0077,
     ),
     "ductile": Specimen(
         "asymmetric-notches",

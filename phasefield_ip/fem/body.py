@@ -1,17 +1,22 @@
 """A problem on its mesh: the state, and the bounded minimisation of each load step."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import ufl
 
-from ..parallel import Floats, Mask, largest, smallest
+from ..errors import InputError
+from ..parallel import Floats, Mask, anywhere, largest, smallest, total
+from .cracks import cracked_nodes
 from .energy import Energy
+from .loads import unit_forces
 from .nodes import Nodes
 from .objective import Objective
 from .problem import Problem
-from .regions import cell_constants
+from .regions import cell_constants, cell_materials
+from .rigid_motion import check_held
 from .state import DAMAGE, DISPLACEMENT, KAPPA, State
 from .supports import Supports
 
@@ -26,25 +31,47 @@ class Limits(NamedTuple):
 
 
 class Body:
-    """`load` is the load being solved for; `state.load` the last one that was."""
+    """Building one checks the problem against its mesh, and raises `InputError`."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.nodes = Nodes(problem.mesh)
         self.comm = self.nodes.comm
         self.supports = Supports(self.nodes, tuple(problem.boundaries))
-        self.constants = cell_constants(problem)
+        self.forces = unit_forces(self.nodes, tuple(problem.boundaries))
+        materials = cell_materials(self.nodes, problem)
+        check_held(self.nodes, self.supports.held)
+        self.constants = cell_constants(problem, materials)
+        self.breakable: Mask = np.array([m.breakable for m in problem.materials])[materials]
         self.state = State(self.nodes, problem.ductile)
-        self.energy = Energy(problem.model, self.state, self.constants)
-        self.load = 0.0
-        self._objectives: list[Objective] = []
-        self.whole = self.objective(list(self.state.fields))
+        self._set_given_damage()
         self._measure()
-        self.fixed_damage: Mask = np.zeros(self.nodes.owned, dtype=bool)
-        """The nodes whose damage is given, and not solved for."""
+        self.energy = Energy(problem.model, self.state, self.constants)
+        self._objectives: list[Objective] = []
+
+    @cached_property
+    def whole(self) -> Objective:
+        """The energy as a function of all fields."""
+        return self.objective(list(self.state.fields))
+
+    def _set_given_damage(self) -> None:
+        nodes = self.nodes
+        cracked = np.zeros(nodes.size, dtype=bool)
+        for crack in self.problem.cracks:
+            cracked |= cracked_nodes(nodes, crack)
+        intact = nodes.marked(nodes.of_cells[~self.breakable])
+        if anywhere(self.comm, cracked & intact):
+            position = nodes.position_of(nodes.points[cracked & intact])
+            raise InputError(f"an initial crack touches a region that cannot break, at {position}")
+        for previous in (False, True):
+            self.state.nodal(DAMAGE, previous=previous)[cracked] = 1
+        self.fixed_damage: Mask = (cracked | intact)[: nodes.owned]
+        """The owned nodes whose damage is given, and not solved for."""
+        self.near_initial_crack = nodes.marked(nodes.of_cells[cracked[nodes.of_cells].any(axis=1)])
 
     def _measure(self) -> None:
-        constants, volumes = self.constants, self.nodes.cell_volumes()
+        constants = self.constants
+        volumes = self.cell_volumes = self.nodes.cell_volumes()
         self.volume = self.nodes.lumped(volumes)[: self.nodes.owned, None]
 
         def nodal_mean(values: Floats) -> Floats:
@@ -57,19 +84,23 @@ class Body:
         self._shear, self._strength = nodal_mean(constants.shear_modulus), nodal_mean(strength)
         self._ductile = nodal_mean(constants.ductile) > 0
         self._spacing = self.volume ** (1 / self.nodes.mesh.dim)
-        extent = max(
-            largest(self.comm, axis, -np.inf) - smallest(self.comm, axis)
-            for axis in self.nodes.points.T
+        magnitudes, dim = np.linalg.norm(self.forces, axis=1, keepdims=True), self.nodes.mesh.dim
+        self.total_force = total(self.comm, magnitudes)
+        """The summed magnitudes of the applied nodal forces, for a load of 1."""
+        self._stress_per_load = max(
+            smallest(self.comm, young)
+            * largest(self.comm, np.abs(self.supports.rate))
+            / self.nodes.extent,
+            largest(self.comm, magnitudes / self._spacing ** (dim - 1)),
+            self.total_force / self.nodes.extent ** (dim - 1),
         )
-        strain = largest(self.comm, np.abs(self.supports.rate)) / extent
-        self._stress_per_load = smallest(self.comm, young) * strain
 
     def objective(
         self, names: Sequence[str], energy: ufl.Form | None = None, tangent: ufl.Form | None = None
     ) -> Objective:
         """The energy, or another in its place, as a function of some fields."""
         form = self.energy.form if energy is None else energy
-        self._objectives.append(Objective(form, self.state, names, tangent))
+        self._objectives.append(Objective(form, self.state, names, self.forces, tangent))
         return self._objectives[-1]
 
     def limits(self, objective: Objective) -> Limits:
@@ -87,14 +118,15 @@ class Body:
         previous = self.state.nodal(name, previous=True)[: self.nodes.owned]
         if name == DAMAGE:
             ones = np.ones_like(previous)
-            return Limits(previous, ones, ones, self._w0 * self.volume)
+            upper = np.where(self.fixed_damage[:, None], previous, ones)
+            return Limits(previous, upper, ones, self._w0 * self.volume)
         if name == KAPPA:
             upper = np.where(self._ductile, np.inf, previous)
             size = self._strength / (3 * self._shear)
             return Limits(previous, upper, size, self._strength * self.volume)
-        applied = self._stress_per_load * max(abs(self.load), self.state.largest_load)
+        applied = self._stress_per_load * max(abs(self.state.target), self.state.largest_load)
         stress = np.minimum(self._strength, applied or np.inf)
-        held, values = self.supports.held, self.supports.rate * self.load
+        held, values = self.supports.held, self.supports.rate * self.state.target
         return Limits(
             np.where(held, values, -np.inf),
             np.where(held, values, np.inf),
@@ -106,12 +138,9 @@ class Body:
         """The displacement rows of a gradient of `whole`, for the full thickness."""
         return self.whole.unpack(gradient)[DISPLACEMENT] * self.problem.model.thickness
 
-    def nodal_stress(self) -> Floats:
-        return self.energy.nodal_stress()
-
     def commit(self) -> None:
         self.energy.update_plastic_strain()
-        self.state.keep(self.load)
+        self.state.keep()
 
     def close(self) -> None:
         for objective in self._objectives:

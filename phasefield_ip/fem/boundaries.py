@@ -2,26 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import ClassVar
 
 from ..errors import InputError
+from ..selection import AXES, Place, checked_place
 from ..validation import choice, number, settle
-
-AXES = ("x", "y", "z")
-
-type Place = str | int | Sequence["Place"]
-"""A group's name or number, or a list of them."""
 
 
 @dataclass(frozen=True)
 class Boundary:
+    key: ClassVar[str]
+    """Its key in a case file."""
     on: Place
     _: KW_ONLY
     name: str | None = None
     """Names the columns of the history; by default the group's name."""
 
     def __post_init__(self) -> None:
-        check_place(self.on)
+        if self.on is not None or not isinstance(self, BodyForce):
+            settle(self, on=checked_place("on", self.on))
         if self.name is not None and not (isinstance(self.name, str) and self.name.strip()):
             raise InputError(f"name must be some text, not {self.name!r}")
 
@@ -30,6 +29,7 @@ class Boundary:
 class Fix(Boundary):
     """Holds the given components at zero: all of them by default."""
 
+    key = "fix"
     components: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
@@ -41,17 +41,16 @@ class Fix(Boundary):
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Vector(Boundary):
+class Vector(Boundary):
     x: float | None = None
     y: float | None = None
     z: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        kind = type(self).__name__.lower()
         if not self.vector:
-            raise InputError(f"a {kind} needs at least one of x, y and z")
-        settle(self, **{a: number(f"{kind} {a}", value) for a, value in self.vector.items()})
+            raise InputError(f"a {self.key} needs at least one of x, y and z")
+        settle(self, **{a: number(f"{self.key} {a}", value) for a, value in self.vector.items()})
 
     @property
     def vector(self) -> dict[str, float]:
@@ -60,13 +59,34 @@ class _Vector(Boundary):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Displacement(_Vector):
+class Displacement(Vector):
     """Moves each given component by its value times the load, and leaves the others free."""
 
+    key = "displacement"
 
-def check_place(place: Any) -> None:
-    if isinstance(place, list | tuple) and place:
-        for part in place:
-            check_place(part)
-    elif isinstance(place, bool) or not isinstance(place, str | int):
-        raise InputError(f"on must be a group's name or number, or a list of them, not {place!r}")
+
+@dataclass(frozen=True, kw_only=True)
+class Traction(Vector):
+    """A force for each unit of surface area, times the load."""
+
+    key = "traction"
+
+
+@dataclass(frozen=True)
+class BodyForce(Vector):
+    """A force for each unit of volume, times the load: on a region, or by default everywhere."""
+
+    key = "body_force"
+    on: Place | None = None  # type: ignore[assignment]
+
+
+@dataclass(frozen=True)
+class Pressure(Boundary):
+    """Pushes on the surface with `pressure` times the load."""
+
+    key = "pressure"
+    pressure: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        settle(self, pressure=number("pressure", self.pressure))

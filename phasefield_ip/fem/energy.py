@@ -14,7 +14,7 @@ from ..model.energy import Densities, Plastic, densities
 from ..model.material import Constants, Expr
 from ..model.options import Model
 from ..parallel import Floats, total
-from .kernels import compile_expression, compile_form
+from .kernels import compile_expression
 from .state import DAMAGE, DISPLACEMENT, QUADRATURE_DEGREE, State, deviator_components
 
 
@@ -56,7 +56,9 @@ class Energy:
 
     def with_driving_energy(self, driving: Expr) -> ufl.Form:
         """∫ g(α) `driving` + w(α) + ½ η_d² |∇α|²."""
-        weakening = degradation(self.model, self.state.fields[DAMAGE], self.residual_stiffness)
+        weakening = degradation(
+            self.model, self.state.fields[DAMAGE], self.constants, self.residual_stiffness
+        )
         return (weakening * driving + self.densities.fracture) * self.dx
 
     def integrate(self, terms: Densities) -> ufl.Form:
@@ -69,12 +71,12 @@ class Energy:
     def _parts(self) -> dict[str, fem.Form]:
         terms = self.densities
         forms = {
-            "elastic_energy": terms.volumetric * self._volumetric_dx + terms.elastic * self.dx,
+            "elastic_energy": self.integrate(replace(terms, plastic=0, fracture=0)),
             "fracture_energy": terms.fracture * self.dx,
         }
         if self.state.plastic:
             forms["plastic_energy"] = terms.plastic * self.dx
-        return {name: compile_form(form, self.nodes.comm) for name, form in forms.items()}
+        return {name: self.nodes.compile(form) for name, form in forms.items()}
 
     def parts(self) -> dict[str, float]:
         values = dict.fromkeys(("elastic_energy", "fracture_energy", "plastic_energy"), 0.0)
@@ -89,12 +91,12 @@ class Energy:
         xx, yy, zz, xy, yz, xz = (extra[i] / (1 if i < 3 else 2) for i in range(6))
         tensor = ufl.as_matrix([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
         energy = self.integrate(self._densities(self.strain + tensor))
-        return compile_form(ufl.derivative(energy, extra), self.nodes.comm)
+        return self.nodes.compile(ufl.derivative(energy, extra))
 
     @cached_property
     def _shape_integrals(self) -> Floats:
         test = ufl.TestFunction(self.nodes.scalar_space)
-        return self.nodes.integrate(compile_form(test * self.dx, self.nodes.comm))
+        return self.nodes.integrate(self.nodes.compile(test * self.dx))
 
     def nodal_stress(self) -> Floats:
         """σ averaged round each node, in the order xx, yy, zz, xy, yz, xz."""

@@ -4,9 +4,11 @@ import numpy as np
 import ufl
 from dolfinx import fem, la
 
-from ..mesh.mesh import Mesh
-from ..parallel import Floats, Indices, Mask
-from .kernels import compile_form
+from ..mesh.data import Group
+from ..mesh.mesh import Mesh, entity_corners
+from ..parallel import Floats, Indices, Mask, largest, smallest
+from ..selection import AXES
+from .kernels import Kernel
 
 
 class Nodes:
@@ -20,9 +22,16 @@ class Nodes:
         self.owned: int = self.index_map.size_local
         self.size: int = self.owned + self.index_map.num_ghosts
         self.of_cells: Indices = self.scalar_space.dofmap.list
-        self.points: Floats = np.zeros((self.size, mesh.dim))
+        self.owned_cells: int = mesh.domain.topology.index_map(mesh.dim).size_local
         geometry = mesh.domain.geometry
+        self._of_geometry = np.zeros(len(geometry.x), dtype=np.int32)
+        self._of_geometry[geometry.dofmaps[0]] = self.of_cells
+        self.points: Floats = np.zeros((self.size, mesh.dim))
         self.points[self.of_cells] = geometry.x[geometry.dofmaps[0], : mesh.dim]
+        ends = [(smallest(self.comm, x), largest(self.comm, x, -np.inf)) for x in self.points.T]
+        self.box: Floats = np.transpose(ends)
+        self.extent = float(np.ptp(self.box, axis=0).max())
+        self._corners = {mesh.dim: self.of_cells}
         self._spaces = {1: self.scalar_space}
 
     def space(self, components: int) -> fem.FunctionSpace:
@@ -48,12 +57,27 @@ class Nodes:
         marks[nodes] = 1
         return self.summed(marks) > 0
 
-    def of_entities(self, dim: int, entities: Indices) -> Mask:
-        topology = self.mesh.domain.topology
-        topology.create_connectivity(dim, topology.dim)
-        return self.marked(
-            fem.locate_dofs_topological(self.scalar_space, dim, entities, remote=False)
-        )
+    def of_entities(self, dim: int) -> Indices:
+        """The corner nodes of every local entity of a dimension."""
+        if dim not in self._corners:
+            self._corners[dim] = self._of_geometry[entity_corners(self.mesh.domain, dim)]
+        return self._corners[dim]
+
+    def of_group(self, group: Group) -> Mask:
+        return self.marked(self.of_entities(group.dim)[group.members])
+
+    def position_of(self, points: Floats) -> str:
+        """The lowest of the points that the ranks hold, for a message."""
+        lowest = min(self.comm.allgather(min(map(tuple, points.tolist()), default=(np.inf,))))
+        return f"({', '.join(f'{coordinate:.4g}' for coordinate in lowest)})"
+
+    @property
+    def span(self) -> str:
+        ends = zip(AXES, *self.box, strict=False)
+        return ", ".join(f"{axis} from {low:g} to {high:g}" for axis, low, high in ends)
+
+    def compile(self, form: ufl.Form) -> fem.Form:
+        return Kernel(form, self.mesh.domain).over()
 
     def integrate(self, form: fem.Form) -> Floats:
         """Assemble a linear form, as one row a node."""
@@ -62,13 +86,13 @@ class Nodes:
 
     def cell_volumes(self) -> Floats:
         space = fem.functionspace(self.mesh.domain, ("DG", 0))
-        volumes = fem.assemble_vector(compile_form(ufl.TestFunction(space) * ufl.dx, self.comm))
+        volumes = fem.assemble_vector(self.compile(ufl.TestFunction(space) * ufl.dx))
         volumes.scatter_forward()
         return np.array(volumes.array)[space.dofmap.list[:, 0]]
 
     def lumped(self, cell_totals: Floats) -> Floats:
         """Share each cell's total equally among its corners: quadrature at the vertices."""
-        cells = self.mesh.domain.topology.index_map(self.mesh.dim).size_local
+        cells = self.owned_cells
         corners = self.of_cells.shape[1]
         shares = np.repeat(cell_totals[:cells] / corners, corners)
         return self.summed(np.bincount(self.of_cells[:cells].ravel(), shares, self.size))

@@ -11,19 +11,24 @@ from petsc4py import PETSc
 
 from ..model.material import Expr
 from ..parallel import Floats, Mask, total
-from .kernels import compile_form
-from .state import State
+from .state import DISPLACEMENT, State
 
 
 class Objective:
     """`energy` as a function of the named fields, the others being held as they are.
 
     Its vectors have the owned nodes one after another, each with all its components. A `tangent`
-    is an energy whose Hessian stands in for the true one.
+    is an energy whose Hessian stands in for the true one. The work of the nodal `forces`, times
+    the load, is taken off.
     """
 
     def __init__(
-        self, energy: ufl.Form, state: State, names: Sequence[str], tangent: ufl.Form | None = None
+        self,
+        energy: ufl.Form,
+        state: State,
+        names: Sequence[str],
+        forces: Floats,
+        tangent: ufl.Form | None = None,
     ) -> None:
         self.state, self.names = state, tuple(names)
         self.comm = state.nodes.comm
@@ -32,16 +37,18 @@ class Objective:
         self.width = int(edges[-1])
         space = state.nodes.space(self.width)
         gradient = self._derivative(energy, ufl.TestFunction(space))
-        self._value, self._gradient = (compile_form(form, self.comm) for form in (energy, gradient))
+        self._value, self._gradient = (state.nodes.compile(form) for form in (energy, gradient))
         if tangent is not None:
             gradient = self._derivative(tangent, ufl.TestFunction(space))
         self._second_derivative = self._derivative(gradient, ufl.TrialFunction(space))
         self._vector = la.vector(state.nodes.index_map, self.width)
         self._matrix = PETSc.Mat()
+        unloaded = np.zeros((len(forces), 1))
+        self._forces = self.pack({n: forces if n == DISPLACEMENT else unloaded for n in names})
 
     @cached_property
     def _hessian(self) -> fem.Form:
-        return compile_form(self._second_derivative, self.comm)
+        return self.state.nodes.compile(self._second_derivative)
 
     def _derivative(self, form: ufl.Form, argument: Expr) -> ufl.Form:
         fields = tuple(self.state.fields[name] for name in self.names)
@@ -81,14 +88,16 @@ class Objective:
 
     def value(self, x: Floats) -> float:
         self.move_to(x)
-        return total(self.comm, fem.assemble_scalar(self._value))
+        return total(
+            self.comm, fem.assemble_scalar(self._value) - self.state.target * (self._forces @ x)
+        )
 
     def gradient(self, x: Floats) -> Floats:
         self.move_to(x)
         self._vector.array[:] = 0
         fem.assemble_vector(self._vector.array, self._gradient)
         self._vector.scatter_reverse(la.InsertMode.add)
-        return np.array(self._vector.array[: len(x)])
+        return np.asarray(self._vector.array[: len(x)] - self.state.target * self._forces)
 
     def hessian(self, x: Floats) -> PETSc.Mat:
         self.move_to(x)

@@ -31,6 +31,8 @@ class State:
         self.change = {name: np.zeros((nodes.size, n)) for name, n in self.widths.items()}
         """What the last step added to each field."""
         self.load = self.load_change = self.largest_load = 0.0
+        self.target = 0.0
+        """The load being solved for; `load` is the last one that was."""
         self.plastic: Plastic | None = None
         self.memory: dict[str, fem.Function] = {}
         """Other values that outlive a step, at nodes or at quadrature points."""
@@ -56,15 +58,16 @@ class State:
         values: Floats = function.x.array.reshape(-1, self.widths[name])
         return values
 
-    def keep(self, load: float) -> None:
-        """Make the present fields, solved at `load`, the start of the next step."""
+    def keep(self) -> None:
+        """Make the present fields, solved at `target`, the start of the next step."""
         for name in self.fields:
             self.change[name] = self.nodal(name) - self.nodal(name, previous=True)
             self.nodal(name, previous=True)[:] = self.nodal(name)
-        self.load_change, self.load = load - self.load, load
-        self.largest_load = max(self.largest_load, abs(load))
+        self.load_change, self.load = self.target - self.load, self.target
+        self.largest_load = max(self.largest_load, abs(self.load))
 
     def roll_back(self) -> None:
+        self.target = self.load
         for name, function in self.fields.items():
             function.x.array[:] = self.previous[name].x.array
 

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
-from ..parallel import Floats, Indices, Mask, anywhere, total
-from .boundaries import AXES, Boundary, Displacement, Fix, Place
+from ..parallel import Floats, Indices, Mask, anywhere, largest, total
+from ..selection import AXES
+from .boundaries import Boundary, Displacement, Fix
 from .nodes import Nodes
+from .places import default_name, nodes_at
 
 
 @dataclass(frozen=True)
@@ -21,15 +23,6 @@ class _Hold:
     source: int
 
 
-def locate(nodes: Nodes, place: Place) -> tuple[str, Mask]:
-    """The default name of a place, and its nodes."""
-    if isinstance(place, str | int):
-        group = nodes.mesh.find(place, range(nodes.mesh.dim))
-        return group.label, nodes.of_entities(group.dim, group.members)
-    names, masks = zip(*(locate(nodes, part) for part in place), strict=True)
-    return "_".join(names), np.logical_or.reduce(masks)
-
-
 class Supports:
     """`held` marks the prescribed displacements, which equal `rate` times the load."""
 
@@ -39,19 +32,30 @@ class Supports:
         self.held: Mask = np.zeros((nodes.owned, dim), dtype=bool)
         self.rate: Floats = np.zeros((nodes.owned, dim))
         self._holds: list[_Hold] = []
-        for source, boundary in enumerate(boundaries):
-            default_name, mask = locate(nodes, boundary.on)
-            name, mask = boundary.name or default_name, mask[: nodes.owned]
-            for letter, rate in _rates(boundary, dim).items():
-                axis = AXES.index(letter)
-                if axis >= dim:
+        names: list[str] = []
+        holder = np.full((nodes.owned, dim), -1)
+        supports = [boundary for boundary in boundaries if isinstance(boundary, Fix | Displacement)]
+        for source, support in enumerate(supports):
+            mask = nodes_at(nodes, support.on)[: nodes.owned]
+            names.append(name := support.name or default_name(nodes, support.on))
+            for letter, rate in _rates(support, dim).items():
+                if (axis := AXES.index(letter)) >= dim:
                     raise InputError(f"boundary {name!r} holds z, but the mesh is 2D")
-                if anywhere(self._comm, mask & self.held[:, axis] & (self.rate[:, axis] != rate)):
-                    raise InputError(f"boundary {name!r} contradicts an earlier one in {letter}")
+                clash = mask & self.held[:, axis] & (self.rate[:, axis] != rate)
+                if anywhere(self._comm, clash):
+                    other = names[int(largest(self._comm, holder[clash, axis]))]
+                    raise InputError(
+                        f"the supports {other!r} and {name!r} contradict each other: they give "
+                        f"different {letter} displacements at "
+                        f"{nodes.position_of(nodes.points[: nodes.owned][clash])}"
+                    )
                 own = np.flatnonzero(mask & ~self.held[:, axis])
                 self._holds.append(_Hold(f"reaction_{name}_{letter}", axis, own, rate, source))
-                self.held[own, axis] = True
-                self.rate[own, axis] = rate
+                self.held[own, axis], self.rate[own, axis], holder[own, axis] = True, rate, source
+        moving = [hold for hold in self._holds if hold.rate]
+        self._driver = [hold for hold in moving if hold.source == moving[0].source]
+        self.speed = float(np.linalg.norm([hold.rate for hold in self._driver]))
+        """How far the first moving support goes for a load of 1; 0 if none moves."""
 
     def reactions(self, residual: Floats) -> dict[str, float]:
         """The force of each support on the body, by column of the history."""
@@ -62,13 +66,11 @@ class Supports:
 
     def driving_force(self, residual: Floats) -> float:
         """The reaction of the first moving support, along the direction of its motion."""
-        moving = [hold for hold in self._holds if hold.rate]
-        first = [hold for hold in moving if hold.source == moving[0].source]
-        speed = np.linalg.norm([hold.rate for hold in first])
-        return total(self._comm, [h.rate / speed * residual[h.nodes, h.axis].sum() for h in first])
+        along = [h.rate / self.speed * residual[h.nodes, h.axis].sum() for h in self._driver]
+        return total(self._comm, along)
 
 
-def _rates(boundary: Boundary, dim: int) -> dict[str, float]:
-    if isinstance(boundary, Fix):
-        return dict.fromkeys(boundary.components or AXES[:dim], 0.0)
-    return boundary.vector if isinstance(boundary, Displacement) else {}
+def _rates(support: Fix | Displacement, dim: int) -> dict[str, float]:
+    if isinstance(support, Fix):
+        return dict.fromkeys(support.components or AXES[:dim], 0.0)
+    return support.vector

@@ -13,6 +13,23 @@ CELL_DIMENSION = {
     "hexahedron": 3,
 }
 
+CORNERS = dict(zip(CELL_DIMENSION, (1, 2, 3, 4, 4, 8), strict=True))
+
+FACES = {
+    "triangle": [[0, 1], [1, 2], [2, 0]],
+    "quadrilateral": [[0, 1], [1, 2], [2, 3], [3, 0]],
+    "tetrahedron": [[0, 1, 2], [0, 3, 1], [1, 3, 2], [2, 3, 0]],
+    "hexahedron": [
+        [0, 1, 2, 3],
+        [4, 7, 6, 5],
+        [0, 4, 5, 1],
+        [1, 5, 6, 2],
+        [2, 6, 7, 3],
+        [3, 7, 4, 0],
+    ],
+}
+"""The corners of each face, all turning the same way, in the order of Abaqus's S1, S2, ..."""
+
 MESHIO_NAMES = {name: name for name in CELL_DIMENSION} | {
     "quadrilateral": "quad",
     "tetrahedron": "tetra",
@@ -45,6 +62,7 @@ class MeshData:
     cell_type: str
     cells: Indices
     groups: tuple[Group, ...] = ()
+    notices: tuple[str, ...] = ()
 
     @property
     def dim(self) -> int:

@@ -1,6 +1,5 @@
 """Borrowing gmsh, and taking the mesh out of its current model."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -8,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..parallel import Indices
-from .raw import RawGroup, RawMesh
+from .raw import Block, RawGroup, RawMesh
 
 SYSTEM_PACKAGES = "libglu1-mesa libgl1 libxrender1 libxcursor1 libxft2 libxinerama1 libgomp1"
 """The Debian packages that gmsh's wheel links to."""
@@ -48,27 +46,25 @@ def gmsh_model(options: dict[str, float] | None = None) -> Iterator[Any]:
 
 
 def extract(gmsh: Any) -> RawMesh:
-    tags, coordinates, _ = gmsh.model.mesh.getNodes()
+    numbers, coordinates, _ = gmsh.model.mesh.getNodes()
     groups = []
     for dim, number in gmsh.model.getPhysicalGroups():
         entities = gmsh.model.getEntitiesForPhysicalGroup(dim, number)
-        name = gmsh.model.getPhysicalName(dim, number) or None
-        elements = _elements(gmsh, [(dim, abs(entity)) for entity in entities])
-        groups.append(RawGroup(name, int(number), elements))
-    return RawMesh(
-        tags.astype(np.int64), coordinates.reshape(-1, 3), _elements(gmsh, [(-1, -1)]), groups
-    )
+        blocks = [block for entity in entities for block in _blocks(gmsh, dim, abs(entity))]
+        groups.append(
+            RawGroup(gmsh.model.getPhysicalName(dim, number) or None, int(number), blocks)
+        )
+    return RawMesh(numbers.astype(np.int64), coordinates.reshape(-1, 3), _blocks(gmsh), groups)
 
 
-def _elements(gmsh: Any, entities: list[tuple[int, int]]) -> dict[str, Indices]:
-    """The corner nodes of the entities' elements, by cell type."""
-    blocks = defaultdict(list)
-    for entity in entities:
-        kinds, _, node_lists = gmsh.model.mesh.getElements(*entity)
-        for kind, nodes in zip(kinds, node_lists, strict=True):
-            name, _, _, size, _, corners = gmsh.model.mesh.getElementProperties(kind)
-            shape = name.split()[0]
-            if shape not in _CELL_TYPES or size != corners:
-                raise InputError(f"the mesh has {name} cells, which are not supported")
-            blocks[_CELL_TYPES[shape]].append(nodes.reshape(-1, size).astype(np.int64))
-    return {cell_type: np.vstack(rows) for cell_type, rows in blocks.items()}
+def _blocks(gmsh: Any, dim: int = -1, entity: int = -1) -> list[Block]:
+    blocks = []
+    for kind, numbers, nodes in zip(*gmsh.model.mesh.getElements(dim, entity), strict=True):
+        name, _, _, size, *_ = gmsh.model.mesh.getElementProperties(kind)
+        if (shape := name.split()[0]) not in _CELL_TYPES:
+            raise InputError(
+                f"it has {shape.lower()} cells; "
+                "use triangles, quadrilaterals, tetrahedra or hexahedra"
+            )
+        blocks.append(Block(_CELL_TYPES[shape], nodes.reshape(-1, size).astype(np.int64), numbers))
+    return blocks

@@ -1,5 +1,6 @@
 """A distributed DOLFINx mesh with its groups."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -9,8 +10,9 @@ import numpy as np
 import ufl
 from mpi4py import MPI
 
-from ..errors import InputError
-from ..parallel import Indices, together
+from ..errors import InputError, Notice
+from ..parallel import Indices, anywhere, together
+from ..text import folded
 from ..validation import suggestion
 from .data import TENSOR_ORDER, Group, MeshData
 from .raw import find_rows
@@ -24,23 +26,42 @@ class Mesh:
 
     domain: dolfinx.mesh.Mesh
     groups: tuple[Group, ...] = ()
+    notices: tuple[str, ...] = ()
+    """What was changed on reading it."""
 
     @property
     def dim(self) -> int:
         return int(self.domain.topology.dim)
 
-    def find(self, key: str | int, dims: range) -> Group:
-        """The group with this name or number, among those of the given dimensions."""
-        candidates = [group for group in self.groups if group.dim in dims]
-        matches = [group for group in candidates if key in (group.name, group.number)]
-        if not matches:
-            listed = ", ".join(describe(group) for group in self.groups) or "none"
-            wanted = " or ".join(_KINDS[dim] for dim in dims)
-            near = suggestion(key, (group.label for group in candidates))
-            raise InputError(
-                f"the mesh has no group {key!r} of {wanted}. Its groups: {listed}{near}"
-            )
-        return max(matches, key=lambda group: group.dim)
+
+def find_groups(mesh: Mesh, key: str | int, *choices: range) -> list[Group]:
+    """The groups with this name or number, from the first choice of dimensions that has any."""
+    for dims in choices:
+        if matches := _matching([group for group in mesh.groups if group.dim in dims], key):
+            break
+    else:
+        listed = ", ".join(map(describe, mesh.groups)) or "none; use coordinates, as in { y = 0.0 }"
+        wanted = " or ".join(_KINDS[dim] for dim in choices[0])
+        near = suggestion(key, (g.name for g in mesh.groups if g.name and g.dim in choices[0]))
+        raise InputError(f"the mesh has no group {key!r} of {wanted}. Its groups: {listed}{near}")
+    if len({group.name or (group.dim, group.number) for group in matches}) > 1:
+        raise InputError(f"group {key!r} is ambiguous: {', '.join(map(describe, matches))}")
+    if not anywhere(mesh.domain.comm, [len(group.members) for group in matches]):
+        raise InputError(
+            f"group {key!r} touches no cell of the mesh; in gmsh, embed it in the surface or volume"
+        )
+    return matches
+
+
+def _matching(groups: list[Group], key: str | int) -> list[Group]:
+    name = folded(str(key))
+    tests: list[Callable[[Group], bool]] = [
+        lambda group: key in (group.name, group.number),
+        lambda group: folded(group.name or "") == name or str(group.number) == name,
+        # A set of an Abaqus part, without the name of its instance.
+        lambda group: isinstance(key, str) and folded(group.name or "").endswith(f".{name}"),
+    ]
+    return next((found for test in tests if (found := list(filter(test, groups)))), [])
 
 
 def describe(group: Group) -> str:
@@ -54,26 +75,33 @@ def distribute(comm: MPI.Comm, build: Callable[[], MeshData]) -> Mesh:
         data = build() if comm.rank == 0 else None
     outline = comm.bcast(data and replace(data, points=data.points[:0], cells=data.cells[:0]))
     data = data or outline
+    for notice in data.notices if comm.rank == 0 else ():
+        warnings.warn(notice, Notice, stacklevel=3)
     cells = data.cells[:, TENSOR_ORDER.get(data.cell_type, slice(None))]
     element = basix.ufl.element("Lagrange", data.cell_type, 1, shape=(data.dim,))
     domain = dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(element), data.points)
-    groups = (replace(group, members=_local_members(domain, group)) for group in data.groups)
-    return Mesh(domain, tuple(groups))
+    nodes = {dim: entity_nodes(domain, dim) for dim in sorted({g.dim for g in data.groups})}
+
+    def local(group: Group) -> Group:
+        if group.dim < data.dim:
+            return replace(group, members=find_rows(nodes[group.dim], group.members))
+        inside = np.isin(domain.topology.original_cell_index, group.members)
+        return replace(group, members=np.flatnonzero(inside))
+
+    return Mesh(domain, tuple(map(local, data.groups)), data.notices)
 
 
-def entity_nodes(domain: dolfinx.mesh.Mesh, dim: int) -> Indices:
-    """For every local entity of a dimension, its nodes as numbered in the input mesh."""
+def entity_corners(domain: dolfinx.mesh.Mesh, dim: int) -> Indices:
+    """For every local entity of a dimension, its corners as rows of `domain.geometry.x`."""
     topology = domain.topology
     topology.create_entities(dim)
     topology.create_connectivity(dim, topology.dim)
     index_map = topology.index_map(dim)
     entities = np.arange(index_map.size_local + index_map.num_ghosts, dtype=np.int32)
-    local = dolfinx.mesh.entities_to_geometry(domain, dim, entities)
-    return np.asarray(domain.geometry.input_global_indices)[local]
+    corners = len(basix.topology(domain.basix_cell())[dim][0])
+    return np.asarray(dolfinx.mesh.entities_to_geometry(domain, dim, entities))[:, :corners]
 
 
-def _local_members(domain: dolfinx.mesh.Mesh, group: Group) -> Indices:
-    if group.dim == domain.topology.dim:
-        inside = np.isin(domain.topology.original_cell_index, group.members)
-        return np.flatnonzero(inside).astype(np.int32)
-    return find_rows(entity_nodes(domain, group.dim), group.members).astype(np.int32)
+def entity_nodes(domain: dolfinx.mesh.Mesh, dim: int) -> Indices:
+    """The same corners, as numbered in the input mesh."""
+    return np.asarray(domain.geometry.input_global_indices)[entity_corners(domain, dim)]

@@ -1,54 +1,143 @@
 """From a mesh as its file holds it to one that can be solved on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..errors import InputError
 from ..parallel import Floats, Indices
-from .data import CELL_DIMENSION, Group, MeshData
+from .data import CELL_DIMENSION, CORNERS, Group, MeshData
+from .quality import oriented, signed_corners
+
+_FLATNESS = 1e-6
+
+
+@dataclass(frozen=True)
+class Block:
+    """Elements of one type, as rows of the file's node numbers: the corners, then any others."""
+
+    cell_type: str
+    rows: Indices
+    numbers: Indices | None = None
+    """The file's own element numbers."""
+
+    @property
+    def dim(self) -> int:
+        return CELL_DIMENSION[self.cell_type]
+
+    @property
+    def corners(self) -> Indices:
+        return self.rows[:, : CORNERS[self.cell_type]]
 
 
 @dataclass(frozen=True)
 class RawGroup:
     name: str | None
     number: int | None
-    elements: dict[str, Indices]
+    blocks: list[Block]
 
 
 @dataclass(frozen=True)
 class RawMesh:
-    """Elements of any dimension, by cell type, as rows of the file's own node tags."""
-
-    node_tags: Indices
+    node_numbers: Indices
     points: Floats
-    elements: dict[str, Indices]
+    blocks: list[Block]
     groups: list[RawGroup]
+    notices: list[str] = field(default_factory=list)
 
 
 def tidy(raw: RawMesh) -> MeshData:
-    """Keep the cells of the highest dimension and the nodes they use."""
-    dim = max((CELL_DIMENSION[cell_type] for cell_type in raw.elements), default=0)
+    """Keep the cells of the highest dimension, once each, and the nodes that they use.
+
+    Nodes are told apart by number alone, so those that coincide along a slit stay apart.
+    """
+    dim = max((block.dim for block in raw.blocks if len(block.rows)), default=0)
     if dim < 2:
-        raise InputError("the mesh has no surface or volume cells")
-    cell_type, *others = (kind for kind in raw.elements if CELL_DIMENSION[kind] == dim)
-    if others:
-        raise InputError(f"the mesh mixes {cell_type} and {others[0]} cells")
-    tagged = raw.elements[cell_type]
-    used = np.unique(tagged)
-    order = np.argsort(raw.node_tags)
-    points = raw.points[order[np.searchsorted(raw.node_tags[order], used)], :dim]
+        raise InputError(
+            "the mesh has no surface or volume cells; in gmsh, put the body in a physical group"
+        )
+    blocks = [block for block in raw.blocks if block.dim == dim and len(block.rows)]
+    notices = list(raw.notices)
+    if any(block.rows.shape != block.corners.shape for block in blocks):
+        notices.append("the mesh's higher-order cells were converted to first order")
+    used = np.unique(np.concatenate([block.corners.ravel() for block in blocks]))
+    points = _in_dimension(_points_of(raw, used), dim)
+    kinds = sorted({block.cell_type for block in blocks})
+    if len(kinds) > 1:
+        if dim == 3:
+            raise InputError("the mesh mixes tetrahedra and hexahedra; mesh it with one kind")
+        notices.append("the mesh mixes triangles and quadrilaterals; each of those was cut in two")
+    cell_type = kinds[-1]
+
+    def cells_of(block: Block) -> Indices:
+        rows = np.searchsorted(used, block.corners)
+        return rows if block.cell_type == cell_type else _halved(points, rows)
+
+    parts = [cells_of(block) for block in blocks]
+    numbers = [
+        np.resize(np.arange(len(b.rows)) if b.numbers is None else b.numbers, len(part))
+        for b, part in zip(blocks, parts, strict=True)
+    ]
+    cells = np.vstack(parts)
+    once = np.sort(np.unique(row_keys(cells), return_index=True)[1])
+    cells = oriented(points, cell_type, cells[once], np.concatenate(numbers)[once])
+
     groups = []
     for group in raw.groups:
-        for kind, rows in group.elements.items():
-            members = find_rows(tagged, rows) if kind == cell_type else np.searchsorted(used, rows)
-            groups.append(Group(group.name, group.number, CELL_DIMENSION[kind], members))
-    return MeshData(points, cell_type, np.searchsorted(used, tagged), tuple(groups))
+        for group_dim in sorted({block.dim for block in group.blocks}):
+            some = [block for block in group.blocks if block.dim == group_dim]
+            if group_dim == dim:
+                members = find_rows(cells, np.vstack([cells_of(block) for block in some]))
+            else:
+                members = _attached(used, some)
+            groups.append(Group(group.name, group.number, group_dim, members))
+    return MeshData(points, cell_type, cells, tuple(groups), tuple(notices))
+
+
+def _points_of(raw: RawMesh, numbers: Indices) -> Floats:
+    unknown = np.setdiff1d(numbers, raw.node_numbers)
+    if len(unknown):
+        raise InputError(f"a cell uses node {unknown[0]}, which the mesh does not define")
+    order = np.argsort(raw.node_numbers)
+    points = raw.points[order[np.searchsorted(raw.node_numbers[order], numbers)]]
+    broken = ~np.isfinite(points).all(axis=1)
+    if broken.any():
+        raise InputError(f"node {numbers[broken][0]} has a coordinate that is not finite")
+    return np.asarray(points, dtype=np.float64)
+
+
+def _in_dimension(points: Floats, dim: int) -> Floats:
+    extent = np.ptp(points, axis=0)
+    if extent[dim:].max(initial=0) > _FLATNESS * extent.max():
+        raise InputError(
+            f"the mesh has only surface cells, but z varies by {extent[2]:g}. A 2D mesh must lie "
+            "in a plane of constant z; for 3D, put the volume in a physical group"
+        )
+    return np.ascontiguousarray(points[:, :dim])
+
+
+def _halved(points: Floats, quadrilaterals: Indices) -> Indices:
+    """Two triangles each, along the diagonal that leaves the smaller one largest."""
+    areas = signed_corners(points[quadrilaterals])
+    areas *= np.sign(areas.sum(axis=1, keepdims=True))
+    turn = areas[:, ::2].min(axis=1) > areas[:, 1::2].min(axis=1) * (1 + 1e-9)
+    turned = np.where(turn[:, None], np.roll(quadrilaterals, 1, axis=1), quadrilaterals)
+    return np.vstack([turned[:, :3], turned[:, [0, 2, 3]]])
+
+
+def _attached(used: Indices, blocks: list[Block]) -> Indices:
+    """The entities whose corners are all nodes of cells."""
+    kept = [block.corners[np.isin(block.corners, used).all(axis=1)] for block in blocks]
+    width = max(kept, key=len).shape[1]
+    return np.searchsorted(used, np.vstack([rows for rows in kept if rows.shape[1] == width]))
 
 
 def find_rows(table: Indices, wanted: Indices) -> Indices:
     """The indices of the rows of `table` that hold the same nodes as some row of `wanted`."""
-    return np.flatnonzero(np.isin(row_keys(table), row_keys(wanted)))
+    if table.shape[1] != wanted.shape[1]:
+        return np.empty(0, dtype=np.int64)
+    candidates = np.flatnonzero(np.isin(table, wanted).all(axis=1))
+    return candidates[np.isin(row_keys(table[candidates]), row_keys(wanted))]
 
 
 def row_keys(rows: Indices) -> np.ndarray:

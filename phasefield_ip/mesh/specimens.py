@@ -9,6 +9,7 @@ from typing import Any
 from mpi4py import MPI
 
 from ..errors import InputError
+from ..machine import memory
 from ..validation import choice, positive
 from .data import MeshData
 from .gmsh_model import extract, gmsh_model
@@ -17,7 +18,8 @@ from .raw import tidy
 
 type Point = tuple[float, float]
 
-MOST_CELLS = 20_000_000
+_BYTES_A_CELL = 6000
+"""Less than any run takes, so that no mesh that could be solved is refused."""
 _GROWTH = 0.3
 """How much the cell size grows with the distance from the refined band."""
 _FULL_QUADS = {"Mesh.RecombineAll": 1, "Mesh.RecombinationAlgorithm": 3, "Mesh.Algorithm": 6}
@@ -93,9 +95,10 @@ def specimen(name: str, *, cell_size: float | None = None, comm: MPI.Comm = MPI.
     size = chosen.cell_size if cell_size is None else positive("cell_size", cell_size)
     length = sum(math.dist(*segment) for segment in pairwise(chosen.crack_path))
     cells = 2 * chosen.band_half_width * length / size / size
-    if cells > MOST_CELLS:
+    if cells > (limit := comm.bcast(memory()) // _BYTES_A_CELL):
         raise InputError(
-            f"cell_size = {size:g} would make about {cells:.1g} cells; the limit is {MOST_CELLS:,}"
+            f"cell_size = {size:g} would make about {cells:.1g} cells; "
+            f"the limit for this machine's memory is {limit:,}"
         )
     return distribute(comm, lambda: _generate(chosen, size))
 

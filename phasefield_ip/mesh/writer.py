@@ -17,10 +17,12 @@ def collect(mesh: Mesh) -> MeshData | None:
     """The whole mesh on rank 0, in the numbering of its input: the same for any rank count."""
     domain, comm = mesh.domain, mesh.domain.comm
     cell_ids = np.asarray(domain.topology.original_cell_index)
-    nodes = {dim: entity_nodes(domain, dim) for dim in {mesh.dim, *(g.dim for g in mesh.groups)}}
+    nodes = {
+        dim: entity_nodes(domain, dim) for dim in sorted({mesh.dim, *(g.dim for g in mesh.groups)})
+    }
     members = [(cell_ids if g.dim == mesh.dim else nodes[g.dim])[g.members] for g in mesh.groups]
     geometry = domain.geometry
-    own = (geometry.input_global_indices, geometry.x[:, : mesh.dim], cell_ids, nodes[mesh.dim])
+    own = (geometry.input_global_indices, geometry.x[:, : geometry.dim], cell_ids, nodes[mesh.dim])
     gathered = comm.gather((*own, *members))
     if gathered is None:
         return None
@@ -67,11 +69,16 @@ def write_msh(path: Path, data: MeshData) -> None:
         for group in data.groups:
             if group.dim == data.dim:
                 entities = bodies[next(columns)].tolist()
+            elif not len(group.members):
+                continue
             else:
                 entities = [model.addDiscreteEntity(group.dim)]
                 kind = _GMSH_TYPES[group.dim, group.members.shape[1]]
                 model.mesh.addElementsByType(entities[0], kind, [], group.members.ravel() + 1)
-            spare += group.number is None
-            number = spare if group.number is None else group.number
-            model.addPhysicalGroup(group.dim, entities, number, group.name or "")
+            number = group.number or 0
+            if number < 1 or (group.dim, number) in model.getPhysicalGroups():
+                number = spare = spare + 1
+            # gmsh has no number below 1, so such a group keeps its number as its name.
+            stand_in = "" if number == group.number else group.label
+            model.addPhysicalGroup(group.dim, entities, number, group.name or stand_in)
         gmsh.write(str(path))

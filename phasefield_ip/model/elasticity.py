@@ -26,14 +26,36 @@ def ramp(value: Expr) -> Expr:
     return ufl.conditional(ufl.gt(value, 0), value, 0)
 
 
-def volumetric(split: str, trace: Expr, constants: Constants) -> Split:
-    """½ K (tr ε)², of which compression stays intact under the volumetric-deviatoric split."""
-    half_bulk = constants.bulk_modulus / 2
-    if split == "none":
-        return Split(half_bulk * trace**2, 0)
-    return Split(half_bulk * ramp(trace) ** 2, half_bulk * (trace - ramp(trace)) ** 2)
+def signed_squares(value: Expr) -> Split:
+    """⟨x⟩₊² and ⟨x⟩₋²."""
+    return Split(ramp(value) ** 2, (value - ramp(value)) ** 2)
+
+
+def volumetric(split: object, trace: Expr, modulus: Expr) -> Split:
+    """½ `modulus` (tr ε)², of which compression stays intact under a split."""
+    squares = Split(trace**2, 0) if split == "none" else signed_squares(trace)
+    return Split(modulus / 2 * squares.degraded, modulus / 2 * squares.intact)
 
 
 def deviatoric(deviator: Expr, constants: Constants) -> Expr:
     """G e : e."""
     return constants.shear_modulus * ufl.inner(deviator, deviator)
+
+
+def plane_stress_strain(split: object, strain: Expr, weakening: Expr, constants: Constants) -> Expr:
+    """Add the ε_zz that makes σ_zz vanish: −λ* t / (λ* + 2G*), with t the trace in the plane.
+
+    λ* and G* are the moduli after degradation by g, which depend on the sign of t. A factor that
+    they share is left out.
+    """
+    trace, shear = strain[0, 0] + strain[1, 1], constants.shear_modulus
+    lame = constants.lame_lambda
+    opening = closing = lame / (lame + 2 * shear)
+    if split == "volumetric-deviatoric":
+        bulk, sheared = constants.bulk_modulus, weakening * shear
+        closing = (bulk - 2 * sheared / 3) / (bulk + 4 * sheared / 3)
+    elif split == "spectral":
+        opening = weakening * lame / (weakening * lame + 2 * shear)
+        closing = lame / (lame + 2 * weakening * shear)
+    thinning = -opening * ramp(trace) - closing * (trace - ramp(trace))
+    return strain + ufl.as_matrix([[0, 0, 0], [0, 0, 0], [0, 0, thinning]])

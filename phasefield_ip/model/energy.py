@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import ufl
 
-from . import damage, elasticity, plasticity
+from ..errors import InputError
+from . import damage, elasticity, plasticity, spectral
+from .elasticity import Split
 from .material import Constants, Expr
 from .options import Model
 
@@ -59,17 +61,43 @@ def densities(
     alpha: Expr,
     plastic: Plastic | None,
 ) -> Densities:
-    weakening = damage.degradation(model, alpha, residual_stiffness)
-    volumetric = elasticity.volumetric(model.split, ufl.tr(strain), constants)
-    if plastic is None:
-        deviatoric, stored = elasticity.deviatoric(ufl.dev(strain), constants), 0
-    else:
-        deviatoric = plastic.deviatoric(model.plastic_flow, strain, constants)
-        stored = plasticity.plastic_density(plastic.kappa, constants)
+    weakening = damage.degradation(model, alpha, constants, residual_stiffness)
+    if model.plane == "stress":
+        strain = elasticity.plane_stress_strain(model.split, strain, weakening, constants)
+    dim = ufl.grad(alpha).ufl_shape[0]
+    volumetric, rest = _elastic_parts(model, constants, strain, dim, plastic)
+    stored = plasticity.plastic_density(plastic.kappa, constants) if plastic else 0
     return Densities(
         volumetric=weakening * volumetric.degraded + volumetric.intact,
-        elastic=weakening * deviatoric,
+        elastic=weakening * rest.degraded + rest.intact,
         plastic=weakening * stored,
         fracture=damage.fracture_density(model, alpha, constants),
-        driving=volumetric.degraded + deviatoric + stored,
+        driving=volumetric.degraded + rest.degraded + stored,
     )
+
+
+def _elastic_parts(
+    model: Model, constants: Constants, strain: Expr, dim: int, plastic: Plastic | None
+) -> tuple[Split, Split]:
+    """The volumetric part of the elastic energy, and the rest.
+
+    The spectral split is ψ± = ½ λ ⟨tr ε⟩±² + G Σ⟨εᵢ⟩±² (Miehe et al., 2010).
+    """
+    if callable(model.split):
+        return Split(0, 0), _own_split(model.split(strain, constants))
+    if model.split == "spectral":
+        squares = spectral.principal_squares(strain, dim)
+        rest = Split(*(constants.shear_modulus * part for part in squares))
+        return elasticity.volumetric(model.split, ufl.tr(strain), constants.lame_lambda), rest
+    if plastic is None:
+        deviatoric = elasticity.deviatoric(ufl.dev(strain), constants)
+    else:
+        deviatoric = plastic.deviatoric(model.plastic_flow, strain, constants)
+    volumetric = elasticity.volumetric(model.split, ufl.tr(strain), constants.bulk_modulus)
+    return volumetric, Split(deviatoric, 0)
+
+
+def _own_split(parts: object) -> Split:
+    if isinstance(parts, tuple | list) and [ufl.as_ufl(p).ufl_shape for p in parts] == [(), ()]:
+        return Split(*parts)
+    raise InputError("split must return two scalars: the degraded and the intact energy density")

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..errors import InputError
-from ..validation import non_negative, number, positive, settle
+from ..selection import Place, checked_place
+from ..validation import flag, non_negative, number, positive, settle
 
 type Expr = Any
 """A UFL expression, or a plain number in its place."""
@@ -27,6 +28,12 @@ class Constants(NamedTuple):
     yield_stress: Expr
     eta_p_squared: Expr
     hardening_modulus: Expr
+    a1: Expr
+    """4 E w0 / f_t², which gives the cohesive model its tensile strength f_t."""
+
+    @property
+    def lame_lambda(self) -> Expr:
+        return self.bulk_modulus - 2 * self.shear_modulus / 3
 
     @property
     def young_modulus(self) -> Expr:
@@ -46,10 +53,11 @@ class Material:
 
     Give `young_modulus` with `poisson_ratio`, or `bulk_modulus` with `shear_modulus`; and
     `toughness` (Gc) with `length_scale` (ℓ), or the paper's `w0` with `eta_d`.
-    `region` is a cell group, by name or number; without it the material fills the body.
+    `region` is a cell group, by name or number, or a box of coordinates; without it the material
+    fills the rest of the body. One that is not `breakable` needs no fracture constants.
     """
 
-    region: str | int | None = None
+    region: Place | None = None
     young_modulus: float | None = None
     poisson_ratio: float | None = None
     bulk_modulus: float | None = None
@@ -62,12 +70,15 @@ class Material:
     plastic_length_scale: float | None = None
     eta_p: float | None = None
     hardening_modulus: float | None = None
+    tensile_strength: float | None = None
+    breakable: bool = True
 
     def __post_init__(self) -> None:
-        if isinstance(self.region, bool) or not isinstance(self.region, str | int | None):
-            raise InputError(f"region must be a group's name or number, not {self.region!r}")
+        if self.region is not None:
+            settle(self, region=checked_place("region", self.region))
+        flag("breakable", self.breakable)
         for name, value in list(vars(self).items()):
-            if name != "region" and value is not None:
+            if name not in ("region", "breakable") and value is not None:
                 check = non_negative if name in _PLASTIC_EXTRAS else positive
                 settle(self, **{name: (number if name == "poisson_ratio" else check)(name, value)})
         if self.poisson_ratio is not None and not -1 < self.poisson_ratio < 0.5:
@@ -75,7 +86,8 @@ class Material:
                 f"poisson_ratio must lie above -1 and below 0.5, not {self.poisson_ratio}"
             )
         self._require_one_of(_ELASTIC_PAIRS)
-        self._require_one_of(_FRACTURE_PAIRS)
+        if self.breakable:
+            self._require_one_of(_FRACTURE_PAIRS)
         if self.plastic_length_scale is not None and self.eta_p is not None:
             raise InputError("give plastic_length_scale or eta_p, not both")
         for name in _PLASTIC_EXTRAS:
@@ -99,7 +111,10 @@ def constants_of(material: Material, normalization: float) -> Constants:
         young, poisson = given["young_modulus"], given["poisson_ratio"]
         bulk, shear = young / (3 - 6 * poisson), young / (2 + 2 * poisson)
     w0, eta_d = given["w0"], given["eta_d"]
-    if w0 is None:
+    young = 9 * bulk * shear / (3 * bulk + shear)
+    if not material.breakable:
+        w0, eta_d = young, 0.0  # damage is held at 0 there, so these never act
+    elif w0 is None:
         w0 = given["toughness"] / (normalization * given["length_scale"])
         eta_d = given["length_scale"] * math.sqrt(2 * w0)
     yield_stress = material.yield_stress or 0.0
@@ -113,4 +128,5 @@ def constants_of(material: Material, normalization: float) -> Constants:
         yield_stress=yield_stress,
         eta_p_squared=eta_p**2,
         hardening_modulus=material.hardening_modulus or 0.0,
+        a1=4 * young * w0 / material.tensile_strength**2 if material.tensile_strength else 2.0,
     )

@@ -11,6 +11,7 @@ from .interior import Iterate
 VALUE_ROUNDING = 1e-14
 """The share of the objective below which two of its values cannot be told apart."""
 
+_VALUE_NOISE = 1e-10
 _SUFFICIENT_DECREASE = 1e-4
 _SHORTEST, _LONGEST = 1e-10, 16.0
 _SLACK_KEPT = 0.01
@@ -38,7 +39,14 @@ def projected_search(point: Iterate, step: Floats) -> Iterate:
         logarithms = total(interior.comm, interior.weight * np.log(interior.slack(x) / slack))
         return objective.value(x) - barrier * logarithms
 
-    length = search(path, merit, lambda x: total(interior.comm, slope * (x - point.x)), point.x)
+    def predicted_change(x: Floats) -> float:
+        return total(interior.comm, slope * (x - point.x))
+
+    def integrated_change(x: Floats) -> float:
+        end = replace(point, x=x, gradient=objective.gradient(x)).barrier_gradient(barrier)
+        return total(interior.comm, (slope + end) / 2 * (x - point.x))
+
+    length = search(path, merit, predicted_change, integrated_change, point.x)
     x = path(length)
     dual_length = min(length, 1.0)
     duals = point.duals + dual_length * point.dual_step(step, barrier)
@@ -57,11 +65,13 @@ def search(
     path: Callable[[float], Floats],
     merit: Callable[[Floats], float],
     predicted_change: Callable[[Floats], float],
+    integrated_change: Callable[[Floats], float],
     start: Floats,
 ) -> float:
     """Halve the length until Armijo's test holds; double a full step while the merit falls.
 
-    Returns 0 if no length lowers the merit.
+    A rise that may be noise is judged by the slopes at both ends instead. Returns 0 if no length
+    lowers the merit.
     """
     initial = merit(start)
     rounding = VALUE_ROUNDING * abs(initial)
@@ -70,6 +80,8 @@ def search(
         x = path(length)
         value = merit(x)
         if value <= initial + _SUFFICIENT_DECREASE * min(predicted_change(x), 0) + rounding:
+            break
+        if abs(value - initial) <= _VALUE_NOISE * abs(initial) and integrated_change(x) < 0:
             break
         length /= 2
         if length < _SHORTEST:

@@ -15,7 +15,7 @@ def new_axes(width: float = 6.0, height: float = 4.0) -> tuple[Figure, Axes]:
 
 def force_figure(history: dict[str, Floats]) -> Figure:
     figure, axes = new_axes()
-    axes.plot(*(np.append(0, history[name]) for name in ("load", "force")), ".-")
-    axes.set(xlabel="load", ylabel="force")
+    axes.plot(*(np.append(0, history[name]) for name in ("displacement", "force")), ".-")
+    axes.set(xlabel="displacement", ylabel="force")
     axes.grid(alpha=0.3)
     return figure

@@ -41,12 +41,12 @@ def local_frame(body: Body) -> Frame:
     nodes, state = body.nodes, body.state
     to_3d = ((0, 0), (0, 3 - nodes.mesh.dim))
     cell_type = nodes.mesh.domain.topology.cell_name()
-    cells = nodes.of_cells[: nodes.mesh.domain.topology.index_map(nodes.mesh.dim).size_local]
+    cells = nodes.of_cells[: nodes.owned_cells]
     arrays = {
         DISPLACEMENT: np.pad(state.nodal(DISPLACEMENT), to_3d),
         DAMAGE: state.nodal(DAMAGE)[:, 0].copy(),
         KAPPA: state.nodal(KAPPA)[:, 0].copy() if state.plastic else np.zeros(nodes.size),
-        "stress": body.nodal_stress(),
+        "stress": body.energy.nodal_stress(),
     }
     corners = TENSOR_ORDER.get(cell_type, slice(None))
     return Frame(np.pad(nodes.points, to_3d), cell_type, cells[:, corners], arrays)

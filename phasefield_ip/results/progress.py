@@ -10,6 +10,11 @@ from .history import Row
 _BAR = 12
 
 
+def clear_line() -> str:
+    """What a message on stderr must start with, so as not to follow the display on its line."""
+    return "\r\x1b[K" if sys.stderr.isatty() else ""
+
+
 class ProgressDisplay:
     """One line that redraws itself on a terminal; elsewhere, a plain line for each step."""
 

@@ -3,8 +3,9 @@
 from dataclasses import fields
 from typing import Any
 
-from ..fem.boundaries import AXES, Boundary, Displacement, Fix
+from ..fem.boundaries import Boundary, Fix, Vector
 from ..fem.problem import Problem
+from ..selection import AXES
 
 MESH = "mesh.msh"
 
@@ -18,6 +19,7 @@ def case_tables(problem: Problem, **settings: Any) -> Table:
         "model": _table(problem.model),
         "material": [_table(material) for material in problem.materials],
         "boundary": [_boundary(boundary, problem.mesh.dim) for boundary in problem.boundaries],
+        **({"crack": [_table(crack) for crack in problem.cracks]} if problem.cracks else {}),
         **{name: _table(value) for name, value in settings.items()},
     }
 
@@ -30,13 +32,14 @@ def _table(instance: Any) -> Table:
 def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
+    if callable(value):
+        return f"the Python function {getattr(value, '__qualname__', type(value).__name__)}"
     return value
 
 
 def _boundary(boundary: Boundary, dim: int) -> Table:
     table = {key: value for key, value in _table(boundary).items() if key in ("on", "name")}
     if isinstance(boundary, Fix):
-        table["fix"] = list(boundary.components or AXES[:dim])
-    elif isinstance(boundary, Displacement):
-        table["displacement"] = boundary.vector
-    return table
+        return table | {boundary.key: list(boundary.components or AXES[:dim])}
+    value = boundary.vector if isinstance(boundary, Vector) else getattr(boundary, boundary.key)
+    return table | {boundary.key: value}

@@ -78,7 +78,8 @@ class HistoryField(_Remembering):
         return energy.with_driving_energy(history[0])
 
     def relax(self, problem: BoundedProblem) -> BoundedProblem:
-        if self.body.problem.model.damage == "AT2":
+        model = self.body.problem.model
+        if model.damage == "AT2" and not (model.degradation or model.dissipation):
             return self.bounded_by(problem, -np.inf, np.inf)
         return self.bounded_by(problem, 0.0, 1.0)
 
@@ -95,9 +96,10 @@ class AugmentedLagrangian(_Remembering):
         body, state = self.body, self.body.state
         multiplier = self.remember("multiplier", fem.Function(body.nodes.scalar_space))
         penalty = self.settings.penalty or default_penalty(
-            body.problem.model, body.comm.allreduce(body.constants.w0.max(initial=0), op=max)
+            body.problem.model,
+            body.comm.allreduce(body.constants.w0[body.breakable].max(initial=0), op=max),
         )
-        self._penalty = gamma = fem.Constant(body.nodes.mesh.domain, float(penalty))
+        self._penalty = gamma = fem.Constant(body.nodes.mesh.domain, float(penalty or 1))
         alpha, previous = state.fields[DAMAGE], state.previous[DAMAGE]
         healing = ramp(-multiplier - gamma * (alpha - previous))
         excess = ramp(multiplier + gamma * (alpha - 1))

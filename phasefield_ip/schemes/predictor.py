@@ -16,7 +16,7 @@ def extrapolate(body: Body) -> bool:
     Otherwise only the displacement is guessed, and the caller still has to balance it.
     """
     state = body.state
-    ratio = (body.load - state.load) / state.load_change if state.load_change else 0.0
+    ratio = (state.target - state.load) / state.load_change if state.load_change else 0.0
     damage_change = largest(body.comm, np.abs(state.change[DAMAGE]))
     if ratio > 0 and max(ratio, 1) * damage_change <= _MOST_DAMAGE_CHANGE:
         for name, change in state.change.items():
@@ -24,5 +24,5 @@ def extrapolate(body: Body) -> bool:
         state.nodal(DAMAGE).clip(max=1, out=state.nodal(DAMAGE))
         return True
     if state.load and not state.plastic:
-        state.nodal(DISPLACEMENT)[:] *= body.load / state.load
+        state.nodal(DISPLACEMENT)[:] *= state.target / state.load
     return False

@@ -1,0 +1,100 @@
+"""Finding the nodes, facets and cells of a place: groups, or a box of coordinates."""
+
+from collections.abc import Mapping
+
+import dolfinx
+import numpy as np
+
+from ..errors import InputError
+from ..mesh.data import Group
+from ..mesh.mesh import find_groups
+from ..parallel import Floats, Indices, Mask, anywhere
+from ..selection import AXES, Place
+from .nodes import Nodes
+
+TOLERANCE = 1e-6
+"""Coordinates match within this share of the body's size."""
+
+
+def default_name(nodes: Nodes, place: Place) -> str:
+    if isinstance(place, str | int):
+        return _groups(nodes, place)[0].label
+    if isinstance(place, Mapping):
+        spans = ("..".join(f"{end:g}" for end in np.atleast_1d(span)) for span in place.values())
+        return "_".join(f"{axis}={span}" for axis, span in zip(place, spans, strict=True))
+    return "_".join(default_name(nodes, part) for part in place)
+
+
+def nodes_at(nodes: Nodes, place: Place) -> Mask:
+    if isinstance(place, Mapping):
+        return _inside(nodes, nodes.points, place, "node")
+    if isinstance(place, str | int):
+        masks = [nodes.of_group(group) for group in _groups(nodes, place)]
+    else:
+        masks = [nodes_at(nodes, part) for part in place]
+    return np.asarray(np.any(masks, axis=0))
+
+
+def facets_at(nodes: Nodes, place: Place) -> Indices:
+    """The facets of a group of them; of any other place, those with all their corners in it."""
+    facet_dim = nodes.mesh.dim - 1
+    if not isinstance(place, str | int | Mapping):
+        return np.unique(np.concatenate([facets_at(nodes, part) for part in place]))
+    for group in () if isinstance(place, Mapping) else _groups(nodes, place):
+        if group.dim == facet_dim:
+            return group.members
+    return np.flatnonzero(nodes_at(nodes, place)[nodes.of_entities(facet_dim)].all(axis=1))
+
+
+def is_facet_group(nodes: Nodes, place: Place) -> bool:
+    if isinstance(place, str | int):
+        return any(group.dim == nodes.mesh.dim - 1 for group in _groups(nodes, place))
+    return not isinstance(place, Mapping) and all(is_facet_group(nodes, part) for part in place)
+
+
+def outer_facets_at(nodes: Nodes, place: Place) -> Indices:
+    topology = nodes.mesh.domain.topology
+    facets = facets_at(nodes, place)
+    topology.create_connectivity(topology.dim - 1, topology.dim)
+    outer = np.intersect1d(facets, dolfinx.mesh.exterior_facet_indices(topology))
+    if not anywhere(nodes.comm, len(outer)):
+        raise InputError(
+            f"{default_name(nodes, place)!r} holds no whole "
+            f"{'edge' if topology.dim == 2 else 'face'} of the body's surface to put a load on"
+        )
+    return outer
+
+
+def cells_at(nodes: Nodes, place: Place) -> Mask:
+    """The cells of cell groups, or those whose centre is in a box."""
+    if isinstance(place, Mapping):
+        return _inside(nodes, nodes.points[nodes.of_cells].mean(axis=1), place, "cell centre")
+    inside = np.zeros(len(nodes.of_cells), dtype=bool)
+    if isinstance(place, str | int):
+        for group in find_groups(nodes.mesh, place, range(nodes.mesh.dim, nodes.mesh.dim + 1)):
+            inside[group.members] = True
+    else:
+        for part in place:
+            inside |= cells_at(nodes, part)
+    return inside
+
+
+def _groups(nodes: Nodes, key: str | int) -> list[Group]:
+    """A group of cells serves only by name: a mistyped number must not select the whole body."""
+    dim = nodes.mesh.dim
+    by_name = isinstance(key, str) and not key.strip().isdigit()
+    return find_groups(nodes.mesh, key, range(dim), range(dim, dim + by_name))
+
+
+def _inside(nodes: Nodes, points: Floats, box: Mapping[str, object], noun: str) -> Mask:
+    inside, margin = np.ones(len(points), dtype=bool), TOLERANCE * nodes.extent
+    for letter, span in box.items():
+        if (axis := AXES.index(letter)) >= nodes.mesh.dim:
+            raise InputError(f"{dict(box)} uses z, but the mesh is 2D")
+        ends = np.atleast_1d(np.asarray(span))
+        inside &= (points[:, axis] >= ends.min() - margin) & (
+            points[:, axis] <= ends.max() + margin
+        )
+    if not anywhere(nodes.comm, inside):
+        raise InputError(f"no {noun} lies at {dict(box)}; the mesh spans {nodes.span}")
+    return inside

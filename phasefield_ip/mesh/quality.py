@@ -1,0 +1,69 @@
+"""Turning cells the right way round, and naming those that no turning mends."""
+
+import basix
+import numpy as np
+
+from ..errors import InputError
+from ..parallel import Floats, Indices, Mask
+from .data import FACES, TENSOR_ORDER
+
+_FLAT = 1e-12
+_MIRRORED = {
+    "triangle": [0, 2, 1],
+    "quadrilateral": [0, 3, 2, 1],
+    "tetrahedron": [0, 2, 1, 3],
+    "hexahedron": [0, 3, 2, 1, 4, 7, 6, 5],
+}
+
+
+def signed_corners(corners: Floats) -> Floats:
+    """For polygons in the plane, twice the signed area of the triangle at each corner."""
+    ahead, behind = (np.roll(corners, shift, axis=1) - corners for shift in (-1, 1))
+    return np.asarray(ahead[..., 0] * behind[..., 1] - ahead[..., 1] * behind[..., 0])
+
+
+def oriented(points: Floats, cell_type: str, cells: Indices, numbers: Indices) -> Indices:
+    """The cells with positive Jacobians. `numbers` name them in messages."""
+
+    def refuse(faulty: Mask, fault: str) -> None:
+        if faulty.any():
+            listed = "; ".join(
+                f"cell {numbers[i]} at ({', '.join(f'{c:.6g}' for c in points[cells[i]].mean(0))})"
+                for i in np.flatnonzero(faulty)[:5]
+            )
+            raise InputError(f"the mesh has {faulty.sum()} {fault}: {listed}")
+
+    corners = points[cells]
+    jacobians = _jacobians(cell_type, corners)
+    least = _FLAT * np.ptp(corners, axis=1).max(axis=1) ** points.shape[1]
+    repeats = (np.diff(np.sort(cells, axis=1), axis=1) == 0).any(axis=1)
+    flat = np.abs(jacobians).max(axis=1) <= least
+    refuse(flat | repeats, "degenerate cell(s), with no volume or a repeated node")
+    mirrored = jacobians.max(axis=1) < 0
+    refuse(~mirrored & (jacobians.min(axis=1) <= 0), "inverted cell(s), twisted inside out")
+    cells = np.where(mirrored[:, None], cells[:, _MIRRORED[cell_type]], cells)
+    overlapping = _overlapping(cell_type, cells)
+    odd_ones = overlapping & (mirrored != (mirrored.mean() > 0.5))
+    refuse(odd_ones if odd_ones.any() else overlapping, "inverted cell(s), folded over a neighbour")
+    return cells
+
+
+def _jacobians(cell_type: str, corners: Floats) -> Floats:
+    """det J at the quadrature points, one row a cell."""
+    cell = getattr(basix.CellType, cell_type)
+    element = basix.create_element(basix.ElementFamily.P, cell, 1)
+    at, _ = basix.make_quadrature(cell, 2 if cell_type in TENSOR_ORDER else 1)
+    slopes = element.tabulate(1, at)[1:, :, TENSOR_ORDER.get(cell_type, slice(None)), 0]
+    centred = corners - corners[:, :1]
+    return np.column_stack([np.linalg.det(slopes[:, point] @ centred) for point in range(len(at))])
+
+
+def _overlapping(cell_type: str, cells: Indices) -> Mask:
+    """Neighbours pass along the face that they share in opposite senses, unless they overlap."""
+    faces = cells[:, FACES[cell_type]].reshape(-1, len(FACES[cell_type][0]))
+    if (width := faces.shape[1]) > 2:
+        from_lowest = (faces.argmin(axis=1)[:, None] + np.arange(width)) % width
+        faces = np.take_along_axis(faces, from_lowest, axis=1)
+    keys = np.ascontiguousarray(faces, dtype=np.int64).view(f"V{8 * width}").ravel()
+    _, which, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    return np.asarray((counts[which] > 1).reshape(len(cells), -1).any(axis=1))
