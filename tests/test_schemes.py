@@ -41,7 +41,7 @@ def test_exact_schemes_agree_up_to_the_peak(case, scheme):
     wanted = solved(case, tolerance=1e-9)
     # The paper's tolerance is absolute: in N and mm, and for each node.
     published_flow = case == "ductile" and "paper" in scheme
-    found = solved(case, **EXACT[scheme], tolerance=1e-5 if published_flow else 1e-7)
+    found = solved(case, **EXACT[scheme], tolerance=1e-5 if published_flow else 1e-8)
     assert wanted["fracture_energy"][1] > wanted["fracture_energy"][0]
     assert wanted["max_plastic_strain"].any() == (case == "ductile")
     assert found["force"] == pytest.approx(wanted["force"], abs=1e-5 * wanted["force"].max())
@@ -122,3 +122,8 @@ def test_settings_that_make_no_sense_are_refused(solver, message):
     problem = pulled(block((1, 1), (1.0, 1.0)), volumetric_integration="reduced")
     with pytest.raises(pf.InputError, match=message):
         history(problem, [0, 1e-3], 1e-3, **solver)
+
+
+def test_published_sweeps_that_cycle_fail_clearly():
+    with pytest.raises(pf.ConvergenceError, match="the sweeps repeat themselves"):
+        solved("AT1", **EXACT["paper staggered"])

@@ -84,8 +84,11 @@ def test_work_is_stored_or_dissipated_while_a_crack_grows_stably():
     rows = history(problem, [0, 0.05], 5e-4)
     assert rows["force"][-1] < 0.8 * rows["force"].max()
     assert rows["fracture_energy"][-1] > rows["elastic_energy"][-1]
-    stored = rows["elastic_energy"] + rows["fracture_energy"]
-    assert rows["external_work"] == pytest.approx(stored, rel=2e-3)
+    # The crack is born with a small jump, which loses energy; from then on it is stable.
+    stable = slice(np.diff(rows["force"]).argmin() + 1, None)
+    stored = (rows["elastic_energy"] + rows["fracture_energy"])[stable]
+    assert len(stored) > 20
+    assert np.diff(rows["external_work"][stable]) == pytest.approx(np.diff(stored), rel=2e-3)
 
 
 def test_uniform_bar_localises_and_dissipates_its_toughness():

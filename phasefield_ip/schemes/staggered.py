@@ -1,5 +1,7 @@
 """Alternate minimisation: one field at a time, until a sweep changes nothing."""
 
+import numpy as np
+
 from ..fem.body import Body
 from ..fem.objective import Objective
 from ..fem.state import DAMAGE
@@ -23,7 +25,8 @@ class Staggered(Scheme):
         self.start()
         problems = {name: self.bounded(objective) for name, objective in self.others.items()}
         damage = self.damage.relax(self.bounded(self.damage.objective))
-        for _ in range(self.settings.max_iterations):
+        history: list[float] = []
+        while len(history) < self.settings.max_iterations:
             for name, problem in problems.items():
                 self.solve_field(name, problem)
             self.damage.solve(lambda: self.solve_field(DAMAGE, damage))
@@ -32,13 +35,15 @@ class Staggered(Scheme):
                 for name, problem in problems.items()
             }
             self.recorder.sweep(residuals)
-            if max(residuals.values()) <= self.tolerance:
+            history.append(max(residuals.values()))
+            if history[-1] <= self.tolerance:
                 self.damage.commit()
                 return
-        raise NotConverged(
-            f"the residual is {max(residuals.values()):.2g} "
-            f"after {self.settings.max_iterations} sweeps"
-        )
+            if _repeats(history):
+                raise NotConverged(
+                    f"the sweeps repeat themselves, at a residual of {min(history):.2g}"
+                )
+        raise NotConverged(f"the residual is {history[-1]:.2g} after {len(history)} sweeps")
 
     def start(self) -> None:
         self.damage.start()
@@ -51,3 +56,12 @@ class Staggered(Scheme):
     def residual(self, objective: Objective, problem: BoundedProblem) -> float:
         x = objective.position()
         return problem.stationarity(x, objective.gradient(x))
+
+
+def _repeats(residuals: list[float]) -> bool:
+    """Whether the last sweeps went round a cycle, which sub-problems solved inexactly can."""
+    recent = residuals[-20:]
+    return any(
+        len(residuals) >= 40 and np.allclose(residuals[-20 - period : -period], recent, 1e-7, 0)
+        for period in range(1, 21)
+    )
