@@ -16,8 +16,8 @@ from .machine import gigabytes
 from .mesh.mesh import describe
 from .parallel import on_root
 from .results.progress import clear_line
+from .schemes.sizing import estimate, memory_needed, uses_krylov
 from .simulation import solve
-from .sizing import estimate
 from .stepping import prepare
 from .validation import choice
 from .version import __version__
@@ -100,7 +100,8 @@ def _check(arguments: argparse.Namespace) -> None:
         "mesh": f"{size.cells:,} {mesh.domain.topology.cell_name()} cells, {size.nodes:,} nodes",
         "groups": ", ".join(map(describe, mesh.groups)) or "none",
         "unknowns": f"{size.unknowns:,}",
-        "memory": f"about {gigabytes(size.memory)}",
+        "memory": f"about {gigabytes(memory_needed(case.solver, case.problem))}",
+        "solver": "iterative" if uses_krylov(case.solver, case.problem) else "direct",
         "cell size": ratios if resolution.coarsest else "no cell can break",
         "load steps": f"{len(case.loading.loads):,}",
     }

@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 from dolfinx import fem
 from mpi4py import MPI
@@ -18,7 +18,7 @@ from .results.history import Row
 from .schemes.choose import choose_scheme
 from .schemes.effort import Recorder
 from .schemes.settings import Solver, check_compatible
-from .sizing import check_fits, estimate
+from .schemes.sizing import memory_needed
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ def prepare(problem: Problem, solver: Solver) -> tuple[Body, Resolution, list[st
     """Make every check that precedes a run; returns the notices given so far too."""
     check_compatible(solver, problem)
     comm = problem.mesh.domain.comm
-    check_fits(estimate(problem), comm)
+    memory_needed(solver, problem)
     body = Body(problem)
     resolution, notices = Resolution(body), list(problem.mesh.notices)
     announce(comm, notices, resolution.before_run())
@@ -78,7 +78,7 @@ class Stepper:
         row: Row = {"step": number, "load": load, **self._measure()}
         body.commit()
         announce(body.comm, self.notices, self.resolution.after_step())
-        effort = asdict(self.recorder.effort)
+        effort = self.recorder.columns()
         first = {name: effort.pop(name) for name in ("iterations", "factorizations")}
         seconds = body.comm.bcast(time.perf_counter() - started)
         curve = {name: row.pop(name) for name in ("force", "displacement")}

@@ -4,8 +4,9 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from phasefield_ip.optimize.direct import DirectSolver
 from phasefield_ip.optimize.interior_point import minimize
-from phasefield_ip.optimize.linear import DirectSolver, LinearWork
+from phasefield_ip.optimize.linear import LinearWork
 from phasefield_ip.optimize.problem import BoundedProblem
 
 COMM = MPI.COMM_WORLD
@@ -28,6 +29,7 @@ def petsc_matrix(dense):
 
 class Dense:
     comm = COMM
+    latest_hessian = PETSc.Mat()
 
     def __init__(self, value, gradient, hessian):
         self._value, self._gradient, self._hessian = value, gradient, hessian

@@ -4,7 +4,8 @@ from dense import Dense, owned, petsc_matrix, quadratic, solve, whole
 from scipy.optimize import rosen, rosen_der, rosen_hess
 from support import on_ranks
 
-from phasefield_ip.optimize.linear import DirectSolver, LinearWork, NewtonMatrix
+from phasefield_ip.optimize.direct import DirectSolver
+from phasefield_ip.optimize.linear import LinearWork, NewtonMatrix
 from phasefield_ip.optimize.problem import NotConverged
 
 ROSENBROCK = Dense(rosen, rosen_der, rosen_hess)

@@ -54,6 +54,29 @@ class Energy:
         plastic = replace(self.state.plastic, held_strain=elasticity.strain(displacement))
         return self.integrate(self._densities(self.strain, plastic, plastic_flow=flow))
 
+    @property
+    def convex_at_fixed_damage(self) -> bool:
+        strict = self.state.plastic is not None and self.model.plastic_flow == "strict"
+        return not (strict or callable(self.model.split))
+
+    def under_held_stress(self) -> ufl.Form | None:
+        """∫ −g(α₀)² ψ₊ / g(α) + w(α) + ½ η_d² |∇α|², with α₀ the present damage.
+
+        Its Hessian in α is what is left if the strain at every point is free to soften the
+        material all it can, and so bounds the Schur complement of the true Hessian from below: if
+        it is positive definite, so is that. This takes a ψ₊ that is convex and of degree 2 in
+        the strain; for other models there is no such form.
+        """
+        if self.state.plastic or callable(self.model.split) or not self.model.residual_stiffness:
+            return None
+        alpha, held = self.state.fields[DAMAGE], self.state.twin(DAMAGE)
+        residual = self.residual_stiffness
+        varied, now = (degradation(self.model, a, self.constants, residual) for a in (alpha, held))
+        terms = densities(
+            self.model, self.constants, residual, self.strain, held, None, -(now**2) / varied
+        )
+        return self.integrate(replace(terms, fracture=self.densities.fracture))
+
     def with_driving_energy(self, driving: Expr) -> ufl.Form:
         """∫ g(α) `driving` + w(α) + ½ η_d² |∇α|²."""
         weakening = degradation(

@@ -10,7 +10,9 @@ from dolfinx import fem, la
 from petsc4py import PETSc
 
 from ..model.material import Expr
-from ..parallel import Floats, Mask, total
+from ..parallel import Floats, Indices, Mask, total
+from .kernels import Kernel
+from .matrices import assemble, upper_matrix
 from .state import DISPLACEMENT, State
 
 
@@ -35,20 +37,31 @@ class Objective:
         edges = np.cumsum([0, *(state.widths[name] for name in names)])
         self.columns = {name: slice(edges[i], edges[i + 1]) for i, name in enumerate(names)}
         self.width = int(edges[-1])
-        space = state.nodes.space(self.width)
+        space, domain = state.nodes.space(self.width), state.nodes.mesh.domain
         gradient = self._derivative(energy, ufl.TestFunction(space))
-        self._value, self._gradient = (state.nodes.compile(form) for form in (energy, gradient))
+        self._kernels = [Kernel(form, domain) for form in (energy, gradient)]
+        self._value, self._gradient = (kernel.over() for kernel in self._kernels)
         if tangent is not None:
             gradient = self._derivative(tangent, ufl.TestFunction(space))
         self._second_derivative = self._derivative(gradient, ufl.TrialFunction(space))
         self._vector = la.vector(state.nodes.index_map, self.width)
-        self._matrix = PETSc.Mat()
+        self.latest_hessian = PETSc.Mat()
+        self.upper_triangle_only = False
+        """Set before the first Hessian, this halves its memory and the time to fill it."""
         unloaded = np.zeros((len(forces), 1))
-        self._forces = self.pack({n: forces if n == DISPLACEMENT else unloaded for n in names})
+        self.forces = self.pack({n: forces if n == DISPLACEMENT else unloaded for n in names})
+
+    @cached_property
+    def _hessian_kernel(self) -> Kernel:
+        return Kernel(self._second_derivative, self.state.nodes.mesh.domain)
 
     @cached_property
     def _hessian(self) -> fem.Form:
-        return self.state.nodes.compile(self._second_derivative)
+        return self._hessian_kernel.over()
+
+    def forms_over(self, cells: Indices) -> list[fem.Form]:
+        """Value, gradient and Hessian on some owned cells."""
+        return [kernel.over(cells) for kernel in (*self._kernels, self._hessian_kernel)]
 
     def _derivative(self, form: ufl.Form, argument: Expr) -> ufl.Form:
         fields = tuple(self.state.fields[name] for name in self.names)
@@ -89,7 +102,7 @@ class Objective:
     def value(self, x: Floats) -> float:
         self.move_to(x)
         return total(
-            self.comm, fem.assemble_scalar(self._value) - self.state.target * (self._forces @ x)
+            self.comm, fem.assemble_scalar(self._value) - self.state.target * (self.forces @ x)
         )
 
     def gradient(self, x: Floats) -> Floats:
@@ -97,16 +110,17 @@ class Objective:
         self._vector.array[:] = 0
         fem.assemble_vector(self._vector.array, self._gradient)
         self._vector.scatter_reverse(la.InsertMode.add)
-        return np.asarray(self._vector.array[: len(x)] - self.state.target * self._forces)
+        return np.asarray(self._vector.array[: len(x)] - self.state.target * self.forces)
 
     def hessian(self, x: Floats) -> PETSc.Mat:
         self.move_to(x)
-        if not self._matrix:
-            self._matrix = dolfinx.fem.petsc.create_matrix(self._hessian)
-        self._matrix.zeroEntries()
-        dolfinx.fem.petsc.assemble_matrix(self._matrix, self._hessian)
-        self._matrix.assemble()
-        return self._matrix
+        if not self.latest_hessian and self.upper_triangle_only:
+            nodes = self.state.nodes
+            everything = np.arange(nodes.owned), np.arange(nodes.owned_cells)
+            self.latest_hessian = upper_matrix(nodes, self.width, *everything)
+        elif not self.latest_hessian:
+            self.latest_hessian = dolfinx.fem.petsc.create_matrix(self._hessian)
+        return assemble(self.latest_hessian, self._hessian)
 
     def close(self) -> None:
-        self._matrix.destroy()
+        self.latest_hessian.destroy()

@@ -17,6 +17,9 @@ QUADRATURE_DEGREE = 2
 """Two Gauss points a direction; on simplices, exact for g(α) times a constant strain energy."""
 
 
+_STEPS_KEPT = 4
+
+
 class State:
     """`fields` are the unknowns; `previous` holds them as the last converged step left them."""
 
@@ -28,9 +31,12 @@ class State:
             {name: fem.Function(nodes.space(n), name=name) for name, n in self.widths.items()}
             for _ in range(2)
         )
-        self.change = {name: np.zeros((nodes.size, n)) for name, n in self.widths.items()}
-        """What the last step added to each field."""
-        self.load = self.load_change = self.largest_load = 0.0
+        self.changes = {
+            name: np.zeros((_STEPS_KEPT, nodes.size, n)) for name, n in self.widths.items()
+        }
+        """What the last steps added to each field, the latest first."""
+        self.load_changes = np.zeros(_STEPS_KEPT)
+        self.load = self.largest_load = 0.0
         self.target = 0.0
         """The load being solved for; `load` is the last one that was."""
         self.plastic: Plastic | None = None
@@ -58,12 +64,18 @@ class State:
         values: Floats = function.x.array.reshape(-1, self.widths[name])
         return values
 
+    def twin(self, name: str) -> fem.Function:
+        """A field's own values under another name, which UFL therefore does not differentiate."""
+        return fem.Function(self.fields[name].function_space, x=self.fields[name].x)
+
     def keep(self) -> None:
         """Make the present fields, solved at `target`, the start of the next step."""
-        for name in self.fields:
-            self.change[name] = self.nodal(name) - self.nodal(name, previous=True)
+        for name, changes in self.changes.items():
+            changes[1:] = changes[:-1]
+            changes[0] = self.nodal(name) - self.nodal(name, previous=True)
             self.nodal(name, previous=True)[:] = self.nodal(name)
-        self.load_change, self.load = self.target - self.load, self.target
+        self.load_changes = np.append(self.target - self.load, self.load_changes[:-1])
+        self.load = self.target
         self.largest_load = max(self.largest_load, abs(self.load))
 
     def roll_back(self) -> None:

@@ -60,10 +60,13 @@ def densities(
     strain: Expr,
     alpha: Expr,
     plastic: Plastic | None,
+    factor: Expr | None = None,
 ) -> Densities:
+    """`factor`, if given, multiplies the degraded energy in place of g(α)."""
     weakening = damage.degradation(model, alpha, constants, residual_stiffness)
     if model.plane == "stress":
         strain = elasticity.plane_stress_strain(model.split, strain, weakening, constants)
+    weakening = weakening if factor is None else factor
     dim = ufl.grad(alpha).ufl_shape[0]
     volumetric, rest = _elastic_parts(model, constants, strain, dim, plastic)
     stored = plasticity.plastic_density(plastic.kappa, constants) if plastic else 0

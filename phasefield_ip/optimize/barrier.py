@@ -2,7 +2,7 @@
 
 from .interior import Iterate
 from .line_search import damped_lengths
-from .linear import DirectSolver
+from .linear import LinearSolver
 
 _RESIDUAL_FACTOR = 1e-6
 _LEAST_BARRIER = 1e-24
@@ -17,11 +17,11 @@ def barrier_for(residual: float) -> float:
     return max(_RESIDUAL_FACTOR * min(residual, 1.0) ** 2, _LEAST_BARRIER)
 
 
-def follow_residual(point: Iterate, solver: DirectSolver) -> float:
+def follow_residual(point: Iterate) -> float:
     return min(point.barrier, barrier_for(point.residual()))
 
 
-def cubic_centring(point: Iterate, solver: DirectSolver) -> float:
+def cubic_centring(point: Iterate, solver: LinearSolver) -> float:
     """μ = σ × the mean of s λ, where σ is the cube of the share of that mean which is left after
     a damped affine-scaling step."""
     interior = point.interior

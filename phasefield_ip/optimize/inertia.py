@@ -7,7 +7,7 @@ from petsc4py import PETSc
 
 from ..parallel import Floats, Mask
 from .interior import Iterate
-from .linear import DirectSolver, NewtonMatrix
+from .linear import LinearSolver, NewtonMatrix
 from .problem import BoundedProblem, NotConverged
 
 ROUNDING = 1e-14
@@ -25,10 +25,12 @@ def curvature_of(problem: BoundedProblem, hessian: PETSc.Mat) -> Floats:
     return curvature
 
 
-def condensed(point: Iterate, hessian: PETSc.Mat) -> NewtonMatrix:
-    """The primal-dual matrix with the duals eliminated."""
-    interior = point.interior
-    return NewtonMatrix(hessian, interior.free, point.barrier_curvature(), interior.problem.block)
+def condensed(point: Iterate) -> NewtonMatrix:
+    """The primal-dual matrix with the duals eliminated. Brings the point's curvature up to date."""
+    problem = point.interior.problem
+    hessian = problem.objective.hessian(point.x)
+    point.curvature, point.hessian_point = curvature_of(problem, hessian), point.x
+    return NewtonMatrix(hessian, point.interior.free, point.barrier_curvature(), problem.block)
 
 
 class WeakenedCoupling:
@@ -47,11 +49,7 @@ class WeakenedCoupling:
     def amount(self) -> float:
         return self.weakening + self.shift
 
-    def factorize(self, point: Iterate, hessian: PETSc.Mat, solver: DirectSolver) -> None:
-        self._follow(point.primal_length)
-        self.make_definite(condensed(point, hessian), point.curvature, solver)
-
-    def make_definite(self, system: NewtonMatrix, curvature: Floats, solver: DirectSolver) -> None:
+    def make_definite(self, system: NewtonMatrix, curvature: Floats, solver: LinearSolver) -> None:
         while True:
             diagonal = system.diagonal + (ROUNDING + self.shift) * curvature
             corrected = replace(system, diagonal=diagonal, coupling=1 - self.weakening)
@@ -59,7 +57,8 @@ class WeakenedCoupling:
                 return
             self._raise(has_blocks=system.block is not None)
 
-    def _follow(self, length: float) -> None:
+    def follow(self, length: float) -> None:
+        """Adapt to the length of the last step."""
         if length >= 1:
             self.weakening = self.weakening / 2 if self.weakening > _LEAST_WEAKENING else 0.0
             self.shift = self.shift / 4 if self.shift > _LEAST_SHIFT else 0.0
@@ -87,15 +86,15 @@ class IdentityShift:
         self._stabilized = stabilized
         self.amount = 0.0
 
-    def factorize(self, point: Iterate, hessian: PETSc.Mat, solver: DirectSolver) -> None:
-        system = condensed(point, hessian)
+    def factorize(self, point: Iterate, solver: LinearSolver) -> None:
+        system = condensed(point)
         if self._stabilized is not None:
-            self._find_shift(hessian, system.free & self._stabilized, solver)
+            self._find_shift(system.hessian, system.free & self._stabilized, solver)
             system = replace(system, diagonal=system.diagonal + self.amount * self._stabilized)
         if solver.factorize(system) is None:
             raise NotConverged("the Newton matrix is singular")
 
-    def _find_shift(self, hessian: PETSc.Mat, tested: Mask, solver: DirectSolver) -> None:
+    def _find_shift(self, hessian: PETSc.Mat, tested: Mask, solver: LinearSolver) -> None:
         def definite(shift: float) -> bool:
             solver.work.inertia_factorizations += 1
             return solver.factorize(NewtonMatrix(hessian, tested, np.full(len(tested), shift))) == 0

@@ -71,6 +71,8 @@ class Iterate:
     primal_length: float = 1.0
     """The step length that led here."""
     dual_length: float = 1.0
+    hessian_point: Floats | None = None
+    """Where the objective's latest Hessian was taken, if that was in this minimisation."""
 
     @property
     def slack(self) -> Floats:

@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..parallel import Floats, largest
-from .inertia import curvature_of
 from .interior import Interior, Iterate
-from .linear import DirectSolver
+from .linear import LinearSolver
 from .methods import TUNED, Method
 from .problem import BoundedProblem, NotConverged
 from .saddles import leave_saddle, negative_modes
@@ -33,7 +32,7 @@ class Minimum:
     iterations: int
     last: Iterate
     negative_modes: int | None = None
-    """Counted by `stable_minimum` alone."""
+    """None until they are known."""
 
 
 type Monitor = Callable[[Progress], None]
@@ -42,7 +41,7 @@ type Monitor = Callable[[Progress], None]
 def minimize(
     problem: BoundedProblem,
     guess: Floats,
-    solver: DirectSolver,
+    solver: LinearSolver,
     *,
     tolerance: float,
     max_iterations: int,
@@ -51,9 +50,8 @@ def minimize(
 ) -> Minimum:
     """Descend from `guess` to a point that meets the KKT conditions, or raise `NotConverged`."""
     guess = np.clip(guess, problem.lower, problem.upper)
-    hessian = problem.objective.hessian(guess)
-    point = method.start(Interior(problem), guess, hessian, solver)
-    correction = method.correction()
+    point = method.start(Interior(problem), guess, solver)
+    direction = method.direction()
     residuals = method.residuals(point)
     iterations = failed_searches = 0
     while True:
@@ -66,22 +64,17 @@ def minimize(
             raise NotConverged(f"the residual is {residual:.2g} after {iterations} iterations")
         if failed_searches == _MOST_FAILED_SEARCHES:
             raise NotConverged(f"no step makes progress, at a residual of {residual:.2g}")
-        if iterations:
-            hessian = problem.objective.hessian(point.x)
-            point.curvature = curvature_of(problem, hessian)
-        correction.factorize(point, hessian, solver)
-        point.barrier = method.barrier(point, solver)
-        point = method.advance(point, solver.solve(-point.barrier_gradient(point.barrier)))
+        point = method.refine(point, method.advance(point, direction(point, solver)))
         iterations += 1
         failed_searches = 0 if point.primal_length else failed_searches + 1
         residuals = method.residuals(point)
-        monitor(Progress(point, residuals, correction.amount))
+        monitor(Progress(point, residuals, direction.correction))
 
 
 def stable_minimum(
     problem: BoundedProblem,
     guess: Floats,
-    solver: DirectSolver,
+    solver: LinearSolver,
     descend: Callable[[Floats], Minimum],
 ) -> Minimum:
     """Call `descend` until it ends on a point with no negative curvature.
@@ -92,6 +85,8 @@ def stable_minimum(
     for _ in range(_MOST_SADDLES):
         found = descend(guess)
         iterations += found.iterations
+        if found.negative_modes == 0:
+            return replace(found, iterations=iterations)
         hessian = problem.objective.hessian(found.x)
         modes = negative_modes(problem, found.x, hessian, solver)
         lower = leave_saddle(problem, found.x, hessian, solver) if modes else None

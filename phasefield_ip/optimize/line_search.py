@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,13 @@ _SHORTEST, _LONGEST = 1e-10, 16.0
 _SLACK_KEPT = 0.01
 _DUAL_BAND = 10.0
 _TAU = 0.999
+
+
+def barrier_value(point: Iterate, x: Floats) -> float:
+    """f(x) − μ Σ weight ln(s / s₀), with μ and s₀ those of `point`."""
+    interior = point.interior
+    logarithms = total(interior.comm, interior.weight * np.log(interior.slack(x) / point.slack))
+    return interior.problem.objective.value(x) - point.barrier * logarithms
 
 
 def projected_search(point: Iterate, step: Floats) -> Iterate:
@@ -35,10 +43,6 @@ def projected_search(point: Iterate, step: Floats) -> Iterate:
     def path(length: float) -> Floats:
         return interior.keep_inside(point.x + length * step, least_slack)
 
-    def merit(x: Floats) -> float:
-        logarithms = total(interior.comm, interior.weight * np.log(interior.slack(x) / slack))
-        return objective.value(x) - barrier * logarithms
-
     def predicted_change(x: Floats) -> float:
         return total(interior.comm, slope * (x - point.x))
 
@@ -46,7 +50,9 @@ def projected_search(point: Iterate, step: Floats) -> Iterate:
         end = replace(point, x=x, gradient=objective.gradient(x)).barrier_gradient(barrier)
         return total(interior.comm, (slope + end) / 2 * (x - point.x))
 
-    length = search(path, merit, predicted_change, integrated_change, point.x)
+    length = search(
+        path, partial(barrier_value, point), predicted_change, integrated_change, point.x
+    )
     x = path(length)
     dual_length = min(length, 1.0)
     duals = point.duals + dual_length * point.dual_step(step, barrier)

@@ -1,4 +1,4 @@
-"""The symmetric system of a Newton step, and its factorisation by MUMPS."""
+"""The symmetric system of a Newton step, and what a solver of it offers."""
 
 import time
 from dataclasses import dataclass
@@ -12,9 +12,6 @@ from .problem import NotConverged
 OPTIONS_PREFIX = "phasefield_ip_"
 
 _SAME_PATTERN = PETSc.Mat.Structure.SAME_NONZERO_PATTERN
-_SINGULAR = (-6, -10)
-_TOO_LITTLE_WORKSPACE = (-8, -9, -11, -14, -15, -17, -20)
-_MOST_EXTRA_WORKSPACE = 5000
 
 
 @dataclass(frozen=True)
@@ -27,6 +24,18 @@ class NewtonMatrix:
     diagonal: Floats
     block: Mask | None = None
     coupling: float = 1.0
+    right_side: Floats | None = None
+    """What will be solved for, if it is known: a Krylov solver tests the curvature on it."""
+
+
+@dataclass
+class LinearWork:
+    factorizations: int = 0
+    """For a Krylov solver, the set-ups of its preconditioner."""
+    inertia_factorizations: int = 0
+    """Those of `factorizations` that the published method makes for their inertia alone."""
+    factorization_seconds: float = 0.0
+    krylov_iterations: int = 0
 
 
 def multiply(matrix: PETSc.Mat, vector: Floats) -> Floats:
@@ -39,52 +48,36 @@ def multiply(matrix: PETSc.Mat, vector: Floats) -> Floats:
     return product
 
 
-@dataclass
-class LinearWork:
-    factorizations: int = 0
-    inertia_factorizations: int = 0
-    """Those of `factorizations` that the published method makes for their inertia alone."""
-    factorization_seconds: float = 0.0
+class LinearSolver:
+    """Holds a scaled copy of one `NewtonMatrix` after another, all with the same pattern."""
 
+    counts_inertia: bool
+    """Whether `factorize` counts all negative eigenvalues, and leaves a factor worth reusing."""
 
-class DirectSolver:
-    """LDLᵀ through a PETSc KSP. The pattern is analysed once, and the factor gives the inertia.
-
-    Without `pivoting` it is faster and still counts negative pivots, but solves are stable only
-    when there are none.
-    """
-
-    def __init__(self, work: LinearWork, *, pivoting: bool = False) -> None:
-        self.work, self._pivoting = work, pivoting
-        self._extra_workspace = 30
+    def __init__(self, work: LinearWork) -> None:
+        self.work = work
+        self.definite_diagonal: Floats | None = None
+        """Of the last matrix, if that was positive definite; infinite where it held an unknown."""
         self._matrix: PETSc.Mat = PETSc.Mat()
         self._ksp: PETSc.KSP = PETSc.KSP()
 
     def factorize(self, system: NewtonMatrix) -> int | None:
-        """Return the number of negative eigenvalues, or None if the matrix is singular."""
-        self._fill(system)
+        """Return the number of negative eigenvalues found, or None if the matrix is singular."""
+        self.definite_diagonal = None
+        diagonal = self._fill(system)
         started = time.perf_counter()
-        try:
-            while (status := self._attempt()) in _TOO_LITTLE_WORKSPACE:
-                if self._extra_workspace >= _MOST_EXTRA_WORKSPACE:
-                    break
-                self._extra_workspace = max(2 * self._extra_workspace, 30)
-        finally:
-            self.work.factorization_seconds += time.perf_counter() - started
-        if status in _SINGULAR:
-            return None
-        if status < 0:
-            cause = " (out of memory)" if status in (-7, -13, *_TOO_LITTLE_WORKSPACE) else ""
-            raise NotConverged(f"MUMPS failed with INFOG(1) = {status}{cause}")
-        return int(self._ksp.getPC().getFactorMatrix().getMumpsInfog(12))
+        negative = self._prepare(system)
+        self.work.factorization_seconds += time.perf_counter() - started
+        if negative == 0:
+            self.definite_diagonal = np.where(system.free, diagonal, np.inf)
+        return negative
 
     def solve(self, right_side: Floats) -> Floats:
-        self._right.array[:] = right_side * self._scaling
-        self._ksp.solve(self._right, self._left)
-        solution: Floats = self._left.array_r * self._scaling
-        failed = self._ksp.getConvergedReason() < 0 or not np.isfinite(solution).all()
-        if anywhere(self._comm, failed):
-            raise NotConverged("a linear solve gave no finite answer")
+        solution = self._apply(right_side)
+        if anywhere(self._comm, self._failed() or not np.isfinite(solution).all()):
+            raise NotConverged(
+                f"a linear solve failed (KSP status {self._ksp.getConvergedReason()})"
+            )
         return solution
 
     def close(self) -> None:
@@ -92,8 +85,22 @@ class DirectSolver:
             for owned in (self._ksp, self._matrix, self._left, self._right):
                 owned.destroy()
 
-    def _fill(self, system: NewtonMatrix) -> None:
-        """Write the system with a unit diagonal, so that no unit of measure reaches MUMPS."""
+    def _prepare(self, system: NewtonMatrix) -> int | None:
+        raise NotImplementedError
+
+    def _scales(self, diagonal: Floats) -> Floats:
+        """The matrix is solved as S A S, with these on the diagonal of S."""
+        return np.ones_like(diagonal)
+
+    def _failed(self) -> bool:
+        return bool(self._ksp.getConvergedReason() < 0)
+
+    def _apply(self, right_side: Floats) -> Floats:
+        self._right.array[:] = right_side * self._scaling
+        self._ksp.solve(self._right, self._left)
+        return np.asarray(self._left.array_r * self._scaling)
+
+    def _fill(self, system: NewtonMatrix) -> Floats:
         hessian = system.hessian
         if not self._matrix:
             self._matrix = hessian.duplicate()
@@ -104,7 +111,9 @@ class DirectSolver:
         diagonal = np.abs(vector.array_r) + system.diagonal
         if anywhere(self._comm, ~np.isfinite(diagonal)):
             raise NotConverged("the Hessian is not finite")
-        self._scaling = system.free / np.sqrt(np.where(diagonal > 0, diagonal, 1))
+        diagonal = np.where(diagonal > 0, diagonal, 1)
+        scales = self._scales(diagonal)
+        self._scaling = system.free * scales
         hessian.copy(matrix, _SAME_PATTERN)
         if system.block is not None and system.coupling != 1:
             # With S = ±1 by block, S H S is H with its coupling negated.
@@ -114,35 +123,7 @@ class DirectSolver:
             matrix.axpy((1 + system.coupling) / 2, hessian, _SAME_PATTERN)
         vector.array[:] = self._scaling
         matrix.diagonalScale(vector, vector)
-        vector.array[:] = np.where(system.free, system.diagonal * self._scaling**2, 1)
+        vector.array[:] = np.where(system.free, system.diagonal, diagonal) * scales**2
         matrix.setDiagonal(vector, PETSc.InsertMode.ADD)
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-        if not self._pivoting:
-            matrix.setOption(PETSc.Mat.Option.SPD, True)
-
-    def _attempt(self) -> int:
-        if not self._ksp:
-            self._ksp = self._new_ksp()
-        self.work.factorizations += 1
-        pc = self._ksp.getPC()
-        pc.setUp()
-        status = int(pc.getFactorMatrix().getMumpsInfog(1))
-        if status < 0:
-            # After a failure PETSc would skip the next factorisation and keep stale results.
-            self._ksp.destroy()
-        return status
-
-    def _new_ksp(self) -> PETSc.KSP:
-        ksp = PETSc.KSP().create(self._comm)
-        ksp.setOptionsPrefix(OPTIONS_PREFIX)
-        ksp.setOperators(self._matrix)
-        ksp.setType("preonly")
-        pc = ksp.getPC()
-        pc.setType("cholesky")
-        pc.setFactorSolverType("mumps")
-        pc.setFactorSetUpSolverType()
-        factor = pc.getFactorMatrix()
-        factor.setMumpsIcntl(8, 0)  # the matrix is scaled already
-        factor.setMumpsIcntl(13, 1)  # ScaLAPACK would leave the root's pivots uncounted
-        factor.setMumpsIcntl(14, self._extra_workspace)
-        return ksp
+        return diagonal

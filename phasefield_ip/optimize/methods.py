@@ -4,36 +4,35 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from petsc4py import PETSc
-
 from ..parallel import Floats, Mask
-from . import barrier, line_search, starts, stopping
-from .inertia import IdentityShift, WeakenedCoupling
+from . import line_search, starts, stopping
+from .directions import PublishedDirection, TunedDirection
 from .interior import Interior, Iterate
-from .linear import DirectSolver
+from .linear import LinearSolver
 
 
-class Correction(Protocol):
+class Direction(Protocol):
+    """Sets the point's barrier parameter, and returns the step of the unknowns."""
+
     @property
-    def amount(self) -> float: ...
+    def correction(self) -> float: ...
 
-    def factorize(self, point: Iterate, hessian: PETSc.Mat, solver: DirectSolver) -> None: ...
+    def __call__(self, point: Iterate, solver: LinearSolver) -> Floats: ...
 
 
 @dataclass(frozen=True)
 class Method:
-    start: Callable[[Interior, Floats, PETSc.Mat, DirectSolver], Iterate]
-    correction: Callable[[], Correction]
-    barrier: Callable[[Iterate, DirectSolver], float]
+    start: Callable[[Interior, Floats, LinearSolver], Iterate]
+    direction: Callable[[], Direction]
     advance: Callable[[Iterate, Floats], Iterate]
     residuals: Callable[[Iterate], Floats]
     solution: Callable[[Iterate, float, float], Floats | None]
+    refine: Callable[[Iterate, Iterate], Iterate] = lambda before, after: after
 
 
 TUNED = Method(
     start=starts.warm_start,
-    correction=WeakenedCoupling,
-    barrier=barrier.follow_residual,
+    direction=TunedDirection,
     advance=line_search.projected_search,
     residuals=Iterate.residuals,
     solution=stopping.exact_solution,
@@ -44,8 +43,7 @@ def published(stabilized: Mask | None = None) -> Method:
     """Algorithm 2 of Wambacq et al. (2021), with Algorithm 1 on the `stabilized` unknowns."""
     return Method(
         start=starts.affine_start,
-        correction=lambda: IdentityShift(stabilized),
-        barrier=barrier.cubic_centring,
+        direction=lambda: PublishedDirection(stabilized),
         advance=line_search.damped_step,
         residuals=stopping.absolute_residuals,
         solution=stopping.interior_solution,

@@ -14,6 +14,8 @@ class Objective(Protocol):
     """A twice differentiable function. Vectors hold the entries that this rank owns."""
 
     comm: MPI.Comm
+    latest_hessian: PETSc.Mat
+    """What `hessian` last returned; before that, a null matrix."""
 
     def value(self, x: Floats) -> float: ...
 

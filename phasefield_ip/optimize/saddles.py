@@ -6,7 +6,7 @@ from petsc4py import PETSc
 from ..parallel import Floats, Mask, largest, total
 from .inertia import ROUNDING, WeakenedCoupling, curvature_of
 from .line_search import VALUE_ROUNDING
-from .linear import DirectSolver, NewtonMatrix, multiply
+from .linear import LinearSolver, NewtonMatrix, multiply
 from .problem import BoundedProblem, NotConverged
 
 _MOST_EIGEN_ITERATIONS = 300
@@ -18,7 +18,7 @@ def _between_bounds(problem: BoundedProblem, x: Floats) -> Mask:
 
 
 def negative_modes(
-    problem: BoundedProblem, x: Floats, hessian: PETSc.Mat, solver: DirectSolver
+    problem: BoundedProblem, x: Floats, hessian: PETSc.Mat, solver: LinearSolver
 ) -> int:
     """The Hessian's negative eigenvalues on the unknowns strictly between their bounds."""
     curvature = curvature_of(problem, hessian)
@@ -30,7 +30,7 @@ def negative_modes(
 
 
 def leave_saddle(
-    problem: BoundedProblem, x: Floats, hessian: PETSc.Mat, solver: DirectSolver
+    problem: BoundedProblem, x: Floats, hessian: PETSc.Mat, solver: LinearSolver
 ) -> Floats | None:
     """The first low point along a direction of negative curvature, if the bounds allow one."""
     free, curvature = _between_bounds(problem, x), curvature_of(problem, hessian)
@@ -64,7 +64,7 @@ def _descend(
 
 
 def _lowest_mode(
-    problem: BoundedProblem, hessian: PETSc.Mat, curvature: Floats, solver: DirectSolver
+    problem: BoundedProblem, hessian: PETSc.Mat, curvature: Floats, solver: LinearSolver
 ) -> Floats:
     """Minimise vᵀHv / vᵀDv, D the diagonal, by LOBPCG with the solver's factor as preconditioner.
 

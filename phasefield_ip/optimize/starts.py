@@ -1,20 +1,18 @@
 """First iterates."""
 
 import numpy as np
-from petsc4py import PETSc
 
 from ..parallel import Floats, anywhere
 from .barrier import barrier_for
 from .inertia import IdentityShift, curvature_of
 from .interior import Interior, Iterate
-from .linear import DirectSolver
+from .linear import LinearSolver
 
 
-def warm_start(
-    interior: Interior, guess: Floats, hessian: PETSc.Mat, solver: DirectSolver
-) -> Iterate:
+def warm_start(interior: Interior, guess: Floats, solver: LinearSolver) -> Iterate:
     """Stay at the guess, but for the least move off the bounds that its residual calls for."""
-    objective, curvature = interior.problem.objective, curvature_of(interior.problem, hessian)
+    objective = interior.problem.objective
+    curvature = curvature_of(interior.problem, objective.latest_hessian or objective.hessian(guess))
     point = Iterate(interior, guess, objective.gradient(guess), np.empty(0), 0.0, curvature)
     point.barrier = barrier_for(point.residual())
     point.duals = point.separable_duals()
@@ -25,16 +23,14 @@ def warm_start(
     return point
 
 
-def affine_start(
-    interior: Interior, guess: Floats, hessian: PETSc.Mat, solver: DirectSolver
-) -> Iterate:
+def affine_start(interior: Interior, guess: Floats, solver: LinearSolver) -> Iterate:
     """λ = max(1, |1 + Δλ|), with Δλ the affine-scaling step from λ = 1 (Gertz et al., 2004)."""
     problem, weight = interior.problem, interior.weight
     x = interior.keep_inside(guess, np.zeros_like(weight))
     gradient = problem.objective.gradient(x)
-    point = Iterate(interior, x, gradient, weight, 0.0, curvature_of(problem, hessian))
+    point = Iterate(interior, x, gradient, weight, 0.0, np.ones_like(x))
     if anywhere(problem.comm, len(weight)):
-        IdentityShift(None).factorize(point, hessian, solver)
+        IdentityShift(None).factorize(point, solver)
         change = point.dual_step(solver.solve(-point.barrier_gradient(0.0)), 0.0)
         point.duals = np.maximum(weight, np.abs(weight + change))
     return point

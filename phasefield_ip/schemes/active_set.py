@@ -1,6 +1,7 @@
 """Plain alternate minimisation with PETSc's SNES, which shares no optimiser code with the rest."""
 
 import time
+from collections.abc import Callable
 
 import numpy as np
 from petsc4py import PETSc
@@ -28,6 +29,9 @@ class ActiveSet(Staggered):
         self._fields = {o.names[0]: _FieldSolver(o, recorder, self.tolerance) for o in objectives}
         for solver in self._fields.values():
             self.cleanup.callback(solver.close)
+
+    def acceleration(self) -> Callable[[], None]:
+        return lambda: None
 
     def start(self) -> None:
         """Each step starts from the last one's solution."""

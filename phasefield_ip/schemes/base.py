@@ -7,13 +7,17 @@ import numpy as np
 
 from ..fem.body import Body
 from ..fem.objective import Objective
+from ..fem.rigid_motion import rigid_modes
 from ..fem.state import DISPLACEMENT
+from ..optimize.direct import DirectSolver
 from ..optimize.interior_point import Minimum, minimize
-from ..optimize.linear import DirectSolver
+from ..optimize.krylov import Field, KrylovSolver
+from ..optimize.linear import LinearSolver
 from ..optimize.methods import TUNED, Method
 from ..optimize.problem import BoundedProblem
 from .effort import Recorder
 from .settings import Solver, tolerance_for
+from .sizing import uses_krylov
 
 
 class Scheme:
@@ -23,7 +27,8 @@ class Scheme:
         self.body, self.settings, self.recorder = body, settings, recorder
         self.tolerance = tolerance_for(settings, body.problem)
         self.cleanup = ExitStack()
-        self._solvers: dict[tuple[str, ...], DirectSolver] = {}
+        self._solvers: dict[tuple[str, ...], LinearSolver] = {}
+        self._iterative = uses_krylov(settings, body.problem)
 
     def solve(self) -> int | None:
         """Return the solution's negative modes if the scheme counts them."""
@@ -32,14 +37,30 @@ class Scheme:
     def bounded(self, objective: Objective) -> BoundedProblem:
         return BoundedProblem(objective, *self.body.limits(objective))
 
-    def linear_solver(self, objective: Objective) -> DirectSolver:
+    def linear_solver(self, objective: Objective) -> LinearSolver:
         """One for each set of fields, so that each pattern is analysed once."""
+        objective.upper_triangle_only = not self._iterative
         if objective.names not in self._solvers:
-            pivoting = self.settings.published and len(objective.names) > 1
-            solver = DirectSolver(self.recorder.effort, pivoting=pivoting)
-            self._solvers[objective.names] = solver
+            self._solvers[objective.names] = solver = self._new_solver(objective)
             self.cleanup.callback(solver.close)
         return self._solvers[objective.names]
+
+    def _new_solver(self, objective: Objective) -> LinearSolver:
+        if not self._iterative:
+            pivoting = self.settings.published and len(objective.names) > 1
+            return DirectSolver(self.recorder.effort, pivoting=pivoting)
+        nodes = self.body.nodes
+        modes = rigid_modes((nodes.points[: nodes.owned] - nodes.box.mean(axis=0)) / nodes.extent)
+        fields = [
+            Field(
+                name,
+                np.flatnonzero(objective.rows_of(name)),
+                self.body.state.widths[name],
+                modes.reshape(len(modes), -1) if name == DISPLACEMENT else None,
+            )
+            for name in objective.names
+        ]
+        return KrylovSolver(self.recorder.effort, fields)
 
     def minimize(
         self, problem: BoundedProblem, field: str | None, method: Method = TUNED

@@ -1,7 +1,7 @@
 """What a load step cost, and the log of its iterations."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 from ..fem.body import Body
 from ..fem.objective import Objective
@@ -32,10 +32,19 @@ class Recorder:
     def __init__(self, body: Body) -> None:
         self._body = body
         self.effort = Effort()
+        self.window_work = LinearWork()
         self.log: Callable[[Entry], None] | None = None
 
     def reset(self) -> None:
         vars(self.effort).update(vars(Effort()))
+        self.window_work = LinearWork()
+
+    def columns(self) -> dict[str, float]:
+        return asdict(self.effort) | {
+            "window_factorizations": self.window_work.factorizations,
+            "factorization_seconds": self.effort.factorization_seconds
+            + self.window_work.factorization_seconds,
+        }
 
     def monitor(self, objective: Objective, field: str | None = None) -> Monitor:
         """Follows a minimisation over one `field`, or over all of them."""

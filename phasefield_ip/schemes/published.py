@@ -1,9 +1,9 @@
 """The schemes of Wambacq et al. (2021) to the letter: its starts, tangents and residuals."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from dolfinx import fem
 
 from ..fem.body import Body
 from ..fem.objective import Objective
@@ -37,10 +37,7 @@ class PublishedMonolithic(Scheme):
         super().__init__(body, settings, recorder)
         self._objective = body.whole
         if body.state.plastic:
-            # The same values under another name, which UFL therefore does not differentiate.
-            displacement = body.state.fields[DISPLACEMENT]
-            twin = fem.Function(displacement.function_space, x=displacement.x)
-            tangent = body.energy.with_held_direction(twin, "strict")
+            tangent = body.energy.with_held_direction(body.state.twin(DISPLACEMENT), "strict")
             self._objective = body.objective(body.whole.names, tangent=tangent)
 
     def solve(self) -> int:
@@ -79,6 +76,9 @@ class PublishedStaggered(Staggered):
 
     def bounded(self, objective: Objective) -> BoundedProblem:
         return _as_published(self.body, objective)
+
+    def acceleration(self) -> Callable[[], None]:
+        return lambda: None
 
     def start(self) -> None:
         self.damage.start()

@@ -28,7 +28,7 @@ class Solver:
             scheme=choice("scheme", self.scheme, ("monolithic", "staggered")),
             irreversibility=choice("irreversibility", self.irreversibility, _IRREVERSIBILITY),
             variant=choice("variant", self.variant, ("tuned", "paper")),
-            linear=choice("linear", self.linear, ("auto", "direct")),
+            linear=choice("linear", self.linear, ("auto", "direct", "iterative")),
             max_iterations=count("max_iterations", self.max_iterations, 1),
             stabilization=flag("stabilization", self.stabilization),
         )
@@ -39,6 +39,8 @@ class Solver:
             raise InputError(f'irreversibility "{self.irreversibility}" needs scheme = "staggered"')
         if self.published and self.irreversibility == "active-set":
             raise InputError('the paper has no "active-set" scheme; leave variant out')
+        if self.linear == "iterative" and self.needs_direct:
+            raise InputError('variant "paper" and "active-set" are defined with a direct solver')
         if not self.stabilization and not (self.published and self.scheme == "monolithic"):
             raise InputError('stabilization = false needs scheme "monolithic" and variant "paper"')
         if not self.published and (self.tolerance or 0) >= 1:
@@ -47,6 +49,10 @@ class Solver:
     @property
     def published(self) -> bool:
         return self.variant == "paper"
+
+    @property
+    def needs_direct(self) -> bool:
+        return self.published or self.irreversibility == "active-set"
 
 
 def tolerance_for(solver: Solver, problem: Problem) -> float:

@@ -1,11 +1,14 @@
 """Alternate minimisation: one field at a time, until a sweep changes nothing."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..fem.body import Body
 from ..fem.objective import Objective
 from ..fem.state import DAMAGE
 from ..optimize.problem import BoundedProblem, NotConverged
+from .acceleration import Acceleration
 from .base import Scheme
 from .effort import Recorder
 from .irreversibility import TREATMENTS, ExactBounds
@@ -26,6 +29,7 @@ class Staggered(Scheme):
         problems = {name: self.bounded(objective) for name, objective in self.others.items()}
         damage = self.damage.relax(self.bounded(self.damage.objective))
         history: list[float] = []
+        accelerate = self.acceleration()
         while len(history) < self.settings.max_iterations:
             for name, problem in problems.items():
                 self.solve_field(name, problem)
@@ -43,7 +47,14 @@ class Staggered(Scheme):
                 raise NotConverged(
                     f"the sweeps repeat themselves, at a residual of {min(history):.2g}"
                 )
+            accelerate()
         raise NotConverged(f"the residual is {history[-1]:.2g} after {len(history)} sweeps")
+
+    def acceleration(self) -> Callable[[], None]:
+        """What follows each sweep. Damage is extrapolated only where it minimises the energy."""
+        whole = self.body.whole
+        moving = ~whole.rows_of(DAMAGE) | (self.settings.irreversibility == "interior-point")
+        return Acceleration(whole, self.bounded(whole), moving).after_sweep
 
     def start(self) -> None:
         self.damage.start()

@@ -1,0 +1,55 @@
+"""PETSc matrices with one block of unknowns a node."""
+
+import dolfinx.fem.petsc
+import numpy as np
+from dolfinx import fem
+from petsc4py import PETSc
+from scipy.sparse import csr_array
+
+from ..parallel import Indices
+from .nodes import Nodes
+
+
+def upper_matrix(
+    nodes: Nodes, width: int, own: Indices, cells: Indices, *, spare_node: bool = False
+) -> PETSc.Mat:
+    """The upper triangle, which is all that MUMPS reads, on the `own` nodes of each rank.
+
+    It takes the mesh's local node numbers, and drops the entries of other nodes. A `spare_node`
+    comes last, with room for a full column.
+    """
+    comm, first = nodes.comm, nodes.comm.exscan(len(own)) or 0
+    numbers = np.zeros(nodes.size)
+    numbers[own] = first + np.arange(len(own)) + 1
+    numbering = (nodes.summed(numbers) - 1).astype(PETSc.IntType)
+
+    corners = nodes.of_cells[cells]
+    starts = np.arange(len(cells) + 1) * corners.shape[1]
+    layout = (np.ones(corners.size, dtype=bool), corners.ravel(), starts)
+    incidence = csr_array(layout, shape=(len(cells), nodes.size))
+    rows, columns = (incidence.T @ incidence).nonzero()
+    upper = nodes.summed(np.bincount(rows, numbering[columns] >= numbering[rows], nodes.size))[own]
+    size = len(own) + (spare_node and comm.rank == comm.size - 1)
+    upper = np.append(upper + spare_node, 1)[:size]
+    later = comm.allreduce(size) - first - size
+    counts = (np.minimum(upper, most).astype(PETSc.IntType) for most in (size, later))
+
+    matrix = PETSc.Mat().create(comm)
+    matrix.setSizes(((width * size, None),) * 2, bsize=width)
+    matrix.setType("sbaij")
+    matrix.setPreallocationNNZ(tuple(counts) if size else (0, 0))
+    # DOLFINx does not look at the status of an insertion, so none may fail.
+    matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
+    matrix.setOption(PETSc.Mat.Option.IGNORE_LOWER_TRIANGULAR, True)
+    mapping = PETSc.LGMap().create(numbering, bsize=width, comm=comm)
+    matrix.setLGMap(mapping, mapping)
+    mapping.destroy()
+    return matrix
+
+
+def assemble(matrix: PETSc.Mat, form: fem.Form) -> PETSc.Mat:
+    if matrix.isAssembled():
+        matrix.zeroEntries()
+    dolfinx.fem.petsc.assemble_matrix(matrix, form)
+    matrix.assemble()
+    return matrix

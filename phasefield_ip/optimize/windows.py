@@ -1,0 +1,69 @@
+"""Newton steps on the few unknowns where the problem is strongly nonlinear."""
+
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+
+from ..parallel import Floats, largest
+from .direct import DirectSolver
+from .far_field import FarField, Window
+from .inertia import WeakenedCoupling, condensed
+from .interior import Interior, Iterate
+from .line_search import barrier_value, projected_search
+from .linear import LinearWork
+
+_MOST_STEPS = 20
+_ENOUGH = 0.1
+_SLOW = 0.25
+_NONLINEAR = 1e-2
+_DIRECTIONS = 5
+
+
+class Windows:
+    """After a step that left much of the residual, continues where that residual is.
+
+    A window has the bounds, the barrier and the line search of the whole problem, and its result
+    is kept only if it lowers the whole barrier function. `open_window` finds one round the largest
+    residuals, or returns None if no small one holds them.
+    """
+
+    def __init__(self, open_window: Callable[[Floats], Window | None], work: LinearWork) -> None:
+        self._open, self._work = open_window, work
+        self._coupling = WeakenedCoupling()
+        self._directions: list[Floats] = []
+
+    def __call__(self, before: Iterate, point: Iterate) -> Iterate:
+        self._directions = [*self._directions, point.x - before.x][-_DIRECTIONS:]
+        residuals = point.residuals()
+        residual = largest(point.interior.comm, residuals)
+        if residual < max(_SLOW * before.residual(), _NONLINEAR) or before.hessian_point is None:
+            return point
+        if (window := self._open(residuals)) is None:
+            return point
+        with closing(window):
+            objective = FarField(point, window, self._directions, before.hessian_point)
+            local = self._descend(point, objective, _ENOUGH * residual)
+            x = objective.whole_point(local.x)
+        if not barrier_value(point, x) < barrier_value(point, point.x):
+            return point
+        moved = replace(point, x=x, gradient=point.interior.problem.objective.gradient(x))
+        moved.duals = moved.separable_duals()
+        return moved
+
+    def _descend(self, whole: Iterate, objective: FarField, target: float) -> Iterate:
+        start, curvature = objective.extend(whole.x, 0), objective.extend(whole.curvature, 1)
+        interior, gradient = Interior(objective.problem()), objective.gradient(start)
+        point = Iterate(interior, start, gradient, np.empty(0), whole.barrier, curvature)
+        point.duals = point.separable_duals()
+        self._coupling.shift = 0.0
+        with closing(DirectSolver(self._work, quick_ordering=True)) as solver:
+            for _ in range(_MOST_STEPS):
+                self._coupling.follow(point.primal_length)
+                self._coupling.make_definite(condensed(point), point.curvature, solver)
+                step = solver.solve(-point.barrier_gradient(point.barrier))
+                point = projected_search(point, step)
+                if point.residual() < target or not point.primal_length:
+                    break
+        return point
