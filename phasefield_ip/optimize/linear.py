@@ -12,6 +12,7 @@ from .problem import NotConverged
 OPTIONS_PREFIX = "phasefield_ip_"
 
 _SAME_PATTERN = PETSc.Mat.Structure.SAME_NONZERO_PATTERN
+_SUBSET_PATTERN = PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN
 
 
 @dataclass(frozen=True)
@@ -120,7 +121,9 @@ class LinearSolver:
             vector.array[:] = np.where(system.block, -1, 1)
             matrix.diagonalScale(vector, vector)
             matrix.scale((1 - system.coupling) / 2)
-            matrix.axpy((1 + system.coupling) / 2, hessian, _SAME_PATTERN)
+            # PETSc 3.25 adds parallel SBAIJ matrices wrongly if told that their patterns agree.
+            pattern = _SUBSET_PATTERN if matrix.getType() == "mpisbaij" else _SAME_PATTERN
+            matrix.axpy((1 + system.coupling) / 2, hessian, pattern)
         vector.array[:] = self._scaling
         matrix.diagonalScale(vector, vector)
         vector.array[:] = np.where(system.free, system.diagonal, diagonal) * scales**2

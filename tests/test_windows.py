@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+from support import block, on_ranks, pulled
+
+from phasefield_ip.fem.body import Body
+from phasefield_ip.fem.window import Window
+from phasefield_ip.optimize.direct import DirectSolver
+from phasefield_ip.optimize.far_field import FarField
+from phasefield_ip.optimize.interior import Interior, Iterate
+from phasefield_ip.optimize.linear import LinearWork, NewtonMatrix, multiply
+from phasefield_ip.optimize.problem import BoundedProblem
+from phasefield_ip.parallel import largest
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_window_with_its_far_field_is_the_whole_energy_in_fewer_unknowns(dim):
+    """Without a split the energy is quadratic in u, so the far field is exact."""
+    body = Body(pulled(block((12 // dim,) * dim, (1.0,) * dim, simplex=True), split="none"))
+    whole, comm, rng = body.whole, body.comm, np.random.default_rng(body.comm.rank)
+    whole.upper_triangle_only = True
+    problem = BoundedProblem(whole, *body.limits(whole), block=whole.rows_of("damage"))
+    size = np.where(problem.block, 0.5, 1e-3)
+    x, *directions = size * rng.random((3, len(size)))
+    whole.hessian(x)
+    point = Iterate(Interior(problem), x, whole.gradient(x), np.empty(0), 0.0, size)
+    window = Window(whole, np.linalg.norm(body.nodes.points - 0.5, axis=1) < 0.3)
+    reduced = FarField(point, window, directions, x)
+    small = reduced.problem()
+    start, free = reduced.extend(x, 0), small.lower < small.upper
+    y = start + free * reduced.extend(size, 0.1) * rng.normal(size=len(start))
+    change = reduced.value(y) - reduced.value(start)
+    assert change == pytest.approx(whole.value(reduced.whole_point(y)) - whole.value(x), rel=1e-9)
+
+    step = 1e-6 * (y - start)
+    slope = comm.allreduce(reduced.gradient(y) @ step)
+    assert reduced.value(y + step) - reduced.value(y - step) == pytest.approx(2 * slope, rel=1e-6)
+    difference = free * (reduced.gradient(y + step) - reduced.gradient(y - step)) / 2
+    hessian = reduced.hessian(y)
+    tolerance = 1e-6 * largest(comm, abs(difference))
+    assert free * multiply(hessian, step) == pytest.approx(difference, abs=tolerance)
+
+    # Its solver, with the coupling halved.
+    solver, sides = DirectSolver(LinearWork(), pivoting=True), (small.block, ~small.block)
+    solver.factorize(NewtonMatrix(hessian, free, np.zeros(len(y)), small.block, 0.5))
+    uncoupled = sum(side * multiply(hessian, side * step) for side in sides)
+    solved = solver.solve((multiply(hessian, step) + uncoupled) / 2)
+    assert solved == pytest.approx(step, rel=1e-5, abs=1e-18)
+
+
+def test_windows_on_two_ranks():
+    for dim in (2, 3):
+        on_ranks(2, test_a_window_with_its_far_field_is_the_whole_energy_in_fewer_unknowns, dim)
