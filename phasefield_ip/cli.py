@@ -2,7 +2,6 @@
 
 import argparse
 import sys
-import traceback
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,13 +11,15 @@ from mpi4py import MPI
 from .case import EXAMPLES, read_case
 from .doctor import examine
 from .errors import ConvergenceError, InputError, Notice, OutputError
+from .interruption import never_alone
 from .machine import gigabytes
 from .mesh.mesh import describe
 from .parallel import on_root
+from .results.folder import PICTURES
 from .results.progress import clear_line
-from .schemes.sizing import estimate, memory_needed, uses_krylov
+from .schemes.sizing import estimate, uses_krylov
 from .simulation import solve
-from .stepping import prepare
+from .stepping import CheckedBody
 from .validation import choice
 from .version import __version__
 
@@ -28,22 +29,16 @@ _EXIT_STATUS = {InputError: 2, ConvergenceError: 3, OutputError: 1}
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), never_alone(MPI.COMM_WORLD):
             warnings.simplefilter("always", Notice)
             warnings.showwarning = _show_warning
             return int(arguments.command(arguments) or 0)
     except (InputError, ConvergenceError, OutputError) as error:
         _say(f"error: {error}", error=True)
         return _EXIT_STATUS[type(error)]
-    except KeyboardInterrupt:
-        _say("interrupted", error=True)
+    except KeyboardInterrupt as interruption:
+        _say(str(interruption) or "interrupted before any step was solved", error=True)
         return 130
-    except Exception:
-        if MPI.COMM_WORLD.size == 1:
-            raise
-        # The other ranks may be waiting for this one, and would wait for ever.
-        traceback.print_exc()
-        MPI.COMM_WORLD.Abort(1)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -69,7 +64,9 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument(
         "-o", "--output", type=Path, metavar="DIR", help="results folder (default: CASE-results)"
     )
-    run.add_argument("--overwrite", action="store_true", help="replace the folder's results")
+    reuse = run.add_mutually_exclusive_group()
+    reuse.add_argument("--resume", action="store_true", help="continue the folder's results")
+    reuse.add_argument("--overwrite", action="store_true", help="replace the folder's results")
     run.add_argument("--quiet", action="store_true", help="print only warnings and errors")
 
     example = commands.add_parser("example", help="list the built-in cases, or write one out")
@@ -93,14 +90,15 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 def _check(arguments: argparse.Namespace) -> None:
     case = read_case(arguments.case, arguments.set)
-    _, resolution, _ = prepare(case.problem, case.solver)
+    checked = CheckedBody(case.problem, case.solver)
+    resolution = checked.resolution
     mesh, size = case.problem.mesh, estimate(case.problem)
     ratios = f"{resolution.finest:.3g} to {resolution.coarsest:.3g} times the length scale"
     facts = {
         "mesh": f"{size.cells:,} {mesh.domain.topology.cell_name()} cells, {size.nodes:,} nodes",
         "groups": ", ".join(map(describe, mesh.groups)) or "none",
         "unknowns": f"{size.unknowns:,}",
-        "memory": f"about {gigabytes(memory_needed(case.solver, case.problem))}",
+        "memory": f"about {gigabytes(checked.memory)}",
         "solver": "iterative" if uses_krylov(case.solver, case.problem) else "direct",
         "cell size": ratios if resolution.coarsest else "no cell can break",
         "load steps": f"{len(case.loading.loads):,}",
@@ -119,6 +117,7 @@ def _run(arguments: argparse.Namespace) -> None:
         case.solver,
         output=folder,
         overwrite=arguments.overwrite,
+        resume=arguments.resume,
         quiet=arguments.quiet,
         **vars(case.output),
     )
@@ -129,7 +128,7 @@ def _run(arguments: argparse.Namespace) -> None:
             f"{summary['factorizations']} factorisations in {summary['timings']['total']:.1f} s."
         )
         _say(f"Results: {folder}")
-        pictures = [str(folder / n) for n in ("force.png", "damage.png") if (folder / n).exists()]
+        pictures = [str(folder / n) for n in PICTURES if (folder / n).exists()]
         if pictures:
             _say(f"Pictures: {', '.join(pictures)}")
 

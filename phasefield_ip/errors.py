@@ -15,3 +15,7 @@ class OutputError(OSError):
 
 class Notice(UserWarning):
     """Something that users should know, though the run goes on."""
+
+
+class RenderingError(RuntimeError):
+    """This machine cannot draw a 3D picture."""

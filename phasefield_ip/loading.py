@@ -1,8 +1,8 @@
 """The load path."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
@@ -24,11 +24,15 @@ class Loading:
 
     path: Sequence[float]
     step: float | Sequence[float]
+    stop_below: float | None = field(default=None, kw_only=True)
+    """Ends the run once the force has fallen below this share of its peak."""
 
     def __post_init__(self) -> None:
         if not _is_list(self.path) or len(self.path) < 2:
             raise InputError(f"path must list at least two loads, as in [0, 1], not {self.path!r}")
         settle(self, path=tuple(number("each load of path", load) for load in self.path))
+        if self.stop_below is not None and positive("stop_below", self.stop_below) >= 1:
+            raise InputError(f"stop_below is a share of the peak, below 1, not {self.stop_below}")
         given: Any = self.step
         if _is_list(given):
             settle(self, step=tuple(positive("step", size) for size in given))
@@ -43,6 +47,13 @@ class Loading:
             raise InputError(
                 f"path and step make {steps:.3g} load steps; the limit is {MOST_STEPS:,}"
             )
+
+    def stops_after(self, rows: Sequence[Mapping[str, float]]) -> bool:
+        """A force that is low because the load was taken back does not count."""
+        if self.stop_below is None or not rows:
+            return False
+        loads, forces = (np.abs([row[name] for row in rows]) for name in ("load", "force"))
+        return bool(loads[-1] >= loads.max() and forces[-1] < self.stop_below * forces.max())
 
     def _legs(self) -> list[tuple[float, float, float]]:
         sizes = np.broadcast_to(self.step, len(self.path) - 1).tolist()

@@ -1,22 +1,24 @@
-"""Solving the load steps one after another."""
+"""Solving the load steps one after another, in halves where they are hard."""
 
 import time
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from dolfinx import fem
-from mpi4py import MPI
+from petsc4py import PETSc
 
 from .errors import ConvergenceError, Notice
 from .fem.body import Body
 from .fem.problem import Problem
 from .fem.resolution import Resolution
 from .fem.state import DAMAGE, DISPLACEMENT, KAPPA
-from .optimize.problem import BoundedProblem, NotConverged
-from .parallel import largest, total
+from .measures import measure
+from .optimize.problem import NotConverged
 from .results.history import Row
 from .schemes.choose import choose_scheme
 from .schemes.effort import Recorder
+from .schemes.overload import Overload, OverloadWatch
 from .schemes.settings import Solver, check_compatible
 from .schemes.sizing import memory_needed
 
@@ -36,98 +38,111 @@ class Step:
     """κ."""
 
 
-def prepare(problem: Problem, solver: Solver) -> tuple[Body, Resolution, list[str]]:
-    """Make every check that precedes a run; returns the notices given so far too."""
-    check_compatible(solver, problem)
-    comm = problem.mesh.domain.comm
-    memory_needed(solver, problem)
-    body = Body(problem)
-    resolution, notices = Resolution(body), list(problem.mesh.notices)
-    announce(comm, notices, resolution.before_run())
-    return body, resolution, notices
-
-
-def announce(comm: MPI.Comm, notices: list[str], text: str | None) -> None:
-    if text:
-        notices.append(text)
-        if comm.rank == 0:
-            warnings.warn(text, Notice, stacklevel=2)
-
-
-class Stepper:
-    """Owns the body and the scheme, and must be closed on all ranks."""
+class CheckedBody:
+    """A body that has passed every check that precedes a run, with the notices about it."""
 
     def __init__(self, problem: Problem, solver: Solver) -> None:
-        self.body, self.resolution, self.notices = prepare(problem, solver)
+        check_compatible(solver, problem)
+        self.memory = memory_needed(solver, problem)
+        self.body = Body(problem)
+        self.resolution = Resolution(self.body)
+        self.notices = list(problem.mesh.notices)
+        self.announce(self.resolution.before_run())
+
+    def announce(self, text: str | None) -> None:
+        if text and text not in self.notices:
+            self.notices.append(text)
+            if self.body.comm.rank == 0:
+                warnings.warn(text, Notice, stacklevel=2)
+
+
+class Stepper(CheckedBody):
+    """Owns the scheme, and must be closed on all ranks. `poll` is called in every iteration."""
+
+    def __init__(
+        self, problem: Problem, solver: Solver, poll: Callable[[], None] = lambda: None
+    ) -> None:
+        PETSc.garbage_cleanup(problem.mesh.domain.comm)
+        super().__init__(problem, solver)
+        self._halvings = 0 if solver.published else solver.max_halvings
         self.recorder = Recorder(self.body)
-        self._scheme = choose_scheme(self.body, solver, self.recorder)
-        self._conjugate_force = self._work = 0.0
+        self.scheme = choose_scheme(self.body, solver, self.recorder)
+        try:
+            self._overload = OverloadWatch(self.scheme)
+        except NotConverged as failure:
+            raise ConvergenceError(f"the elastic solution was not found: {failure}") from None
+        self.poll = poll
+        self.recorder.checks = [poll, self._overload.check_iterate]
 
     def advance(self, number: int, load: float) -> Row:
+        """Solve one step. If that fails, the state is as it was before."""
         body, started = self.body, time.perf_counter()
         self.recorder.reset()
-        body.state.target = load
-        try:
-            modes = self._scheme.solve()
-        except NotConverged as failure:
-            body.state.roll_back()
-            raise ConvergenceError(
-                f"step {number} (load {load:g}) did not converge: {failure}. "
-                "Try a smaller step, or a larger max_iterations."
-            ) from None
-        row: Row = {"step": number, "load": load, **self._measure()}
-        body.commit()
-        announce(body.comm, self.notices, self.resolution.after_step())
+        columns, curve, modes, parts = self._reach(number, load)
+        if parts > 1:
+            self.announce(
+                f"step {number} did not converge at once, and was solved in {parts} parts"
+            )
+        if modes:
+            self.announce(f"step {number} ended with {modes} negative mode(s): it may be unstable")
+        self.announce(self.resolution.after_step())
         effort = self.recorder.columns()
-        first = {name: effort.pop(name) for name in ("iterations", "factorizations")}
-        seconds = body.comm.bcast(time.perf_counter() - started)
-        curve = {name: row.pop(name) for name in ("force", "displacement")}
-        certificate = {} if modes is None else {"negative_modes": modes}
-        return row | first | {"seconds": seconds} | curve | certificate | body.comm.bcast(effort)
+        row = {"step": number, "load": load, **columns}
+        row |= {name: effort.pop(name) for name in ("iterations", "factorizations")}
+        row |= {"seconds": time.perf_counter() - started, **curve}
+        row |= {} if modes is None else {"negative_modes": modes}
+        shared: Row = body.comm.bcast(row | {"substeps": parts} | effort)
+        return shared
 
-    def _measure(self) -> Row:
-        body, state = self.body, self.body.state
-        x = body.whole.position()
-        gradient = body.whole.gradient(x)
-        forces = body.nodal_forces(gradient)
-        conjugate = total(body.comm, forces * body.supports.rate)
-        thickness = body.problem.model.thickness
-        now, before = (
-            total(body.comm, body.forces * state.nodal(DISPLACEMENT, previous=old)[: len(forces)])
-            for old in (False, True)
-        )
-        self._work += (self._conjugate_force + conjugate) / 2 * (state.target - state.load)
-        self._work += (state.load + state.target) / 2 * (now - before) * thickness
-        self._conjugate_force = conjugate
-        if body.supports.speed or not body.total_force:
-            curve = body.supports.driving_force(forces), body.supports.speed * state.target
-        else:
-            curve = body.total_force * state.target * thickness, now / body.total_force
-        original = BoundedProblem(body.whole, *body.limits(body.whole))
-        return {
-            **body.supports.reactions(forces),
-            **{name: thickness * value for name, value in body.energy.parts().items()},
-            "external_work": self._work,
-            "max_damage": largest(body.comm, state.nodal(DAMAGE)),
-            "max_plastic_strain": largest(body.comm, state.nodal(KAPPA) if state.plastic else 0),
-            "kkt_residual": largest(body.comm, original.kkt_residuals(x, gradient)),
-            "force": curve[0],
-            "displacement": curve[1],
-        }
+    def _reach(self, number: int, load: float) -> tuple[Row, Row, int | None, int]:
+        state = self.body.state
+        pending, parts, before = [(load, 0)], 0, None
+        try:
+            while pending:
+                state.target, depth = pending[-1]
+                try:
+                    modes = self.scheme.solve()
+                    self._overload.check_solution()
+                except NotConverged as failure:
+                    target = state.target
+                    state.roll_back()
+                    if depth == self._halvings or target == state.load:
+                        text = _failure_text(failure, state.load, target, depth)
+                        raise ConvergenceError(f"step {number} (load {load:g}) {text}") from None
+                    before = before or state.saved().copy()
+                    pending[-1:] = [(target, depth + 1), ((state.load + target) / 2, depth + 1)]
+                    continue
+                columns, curve = measure(self.body)
+                self.body.commit()
+                pending.pop()
+                parts += 1
+        except (ConvergenceError, KeyboardInterrupt):
+            if before:
+                state.restore(before)
+            state.roll_back()
+            raise
+        return columns, curve, modes, parts
 
     def snapshot(self, row: Row) -> Step:
         fields = {name: field.copy() for name, field in self.body.state.fields.items()}
         fields.setdefault(KAPPA, fem.Function(self.body.nodes.scalar_space, name=KAPPA))
-        return Step(
-            int(row["step"]),
-            row["load"],
-            row["force"],
-            row,
-            fields[DISPLACEMENT],
-            fields[DAMAGE],
-            fields[KAPPA],
-        )
+        copies = (fields[name] for name in (DISPLACEMENT, DAMAGE, KAPPA))
+        return Step(int(row["step"]), row["load"], row["force"], row, *copies)
 
     def close(self) -> None:
-        self._scheme.cleanup.close()
+        self.recorder.checks, self.recorder.log = [], None
+        self.scheme.cleanup.close()
         self.body.close()
+
+
+def _failure_text(failure: NotConverged, reached: float, target: float, halvings: int) -> str:
+    if isinstance(failure, Overload):
+        return (
+            f"is more than the part can carry: it held the applied forces at load {reached:.6g}, "
+            f"and gave way by {target:.6g}. To follow it past its peak, prescribe a displacement."
+        )
+    halved = f", even after {halvings} halvings (at load {target:.6g})" if halvings else ""
+    return (
+        f"did not converge{halved}: {failure}. Try a larger max_iterations, a smaller step, "
+        "or the other scheme."
+    )

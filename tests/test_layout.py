@@ -26,8 +26,11 @@ BELOW = {
     "fem": {"model", "mesh"},
     "schemes": {"fem", "optimize"},
     "results": {"fem"},
-    "stepping": {"schemes", "results"},
-    "simulation": {"stepping", "loading"},
+    "interruption": set(),
+    "measures": {"optimize", "results"},
+    "stepping": {"schemes", "measures"},
+    "run": {"stepping", "loading", "interruption"},
+    "simulation": {"run"},
     "case": {"simulation", "case_text"},
     "cli": {"case", "doctor"},
 }

@@ -1,4 +1,4 @@
-"""The runs that the studies share. Each is solved once, and kept in a results folder."""
+"""The runs that the studies share. Each is solved once, and resumed if it was stopped."""
 
 import argparse
 import json
@@ -114,6 +114,7 @@ class Study:
         parser.add_argument("-o", "--output", type=Path, default=Path("output/studies"))
         parser.add_argument("--quick", action="store_true", help="tiny meshes and three steps")
         parser.add_argument("--only", choices=SPECIMENS, help="one specimen")
+        parser.add_argument("--tuned", action="store_true", help="the tuned variant of each scheme")
         parser.add_argument("--scale", type=float, default=1, help="multiplies every cell size")
         parser.add_argument(
             "--no-times",
@@ -130,6 +131,10 @@ class Study:
 
     def run(self, name: str, scheme: str, size: float | None = None, *, local: bool = False) -> Run:
         specimen, size = SPECIMENS[name], self.cell_size(name, size)
+        solver = SCHEMES[scheme]
+        if self.options.tuned and solver.stabilization:
+            solver = replace(solver, variant="tuned", max_iterations=5000)
+            scheme = "tuned" if solver.scheme == "monolithic" else f"{scheme} tuned"
         tags = [name, scheme, f"{size:.4g}", "local" * local, "quick" * self.options.quick]
         folder = self.options.output / "runs" / "-".join(filter(None, tags)).replace(" ", "-")
         if _status(folder) not in ("completed", "not-converged"):
@@ -147,15 +152,20 @@ class Study:
                 pf.solve(
                     problem,
                     loading,
-                    SCHEMES[scheme],
+                    solver,
                     output=folder,
                     iteration_log=True,
                     pictures=False,
-                    overwrite=True,
+                    resume=True,
                 )
         history, status = columns(read_rows(folder / "history.csv")), _status(folder)
         stopped = "" if status == "completed" else f" (fails in step {len(history['step']) + 1})"
         return Run(folder, scheme + stopped, history, status)
+
+    def runs(self, name: str, schemes: tuple[str, ...]) -> list[Run]:
+        """These schemes, then the default solver unless it is among them."""
+        made = (self.run(name, scheme) for scheme in (*schemes, "tuned"))
+        return list({run.folder: run for run in made}.values())
 
     def say(self, text: str) -> None:
         if MPI.COMM_WORLD.rank == 0:

@@ -7,8 +7,7 @@ cost, cost_label = ("factorizations",) * 2 if study.options.no_times else ("seco
 for name in study.specimens:
     figure, (force, time, iterations) = panels(1, 3)
     table = []
-    for scheme in (*SPECIMENS[name].schemes, "tuned"):
-        run = study.run(name, scheme)
+    for run in study.runs(name, SPECIMENS[name].schemes):
         rows = run.history
         force.plot(rows["load"], rows["force"], label=run.label)
         time.semilogy(rows["step"], rows[cost].cumsum())

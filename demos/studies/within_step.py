@@ -5,9 +5,9 @@ from runs import SPECIMENS, Study, panels
 
 study = Study(__doc__)
 for name in study.specimens:
-    runs = [study.run(name, scheme) for scheme in (*SPECIMENS[name].schemes[:2], "tuned")]
+    runs = study.runs(name, SPECIMENS[name].schemes[:2])
     logs = [run.log() for run in runs]
-    breaking = max(runs[-1].break_step, 3)
+    breaking = max(study.run(name, "tuned").break_step, 3)
     figure, axes = panels(2, 3)
     steps = (min(25, breaking - 2), breaking - 1, breaking)
     for step, (energy, residual) in zip(steps, axes.T, strict=True):

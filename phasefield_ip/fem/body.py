@@ -134,6 +134,16 @@ class Body:
             stress * self.volume / self._spacing,
         )
 
+    @property
+    def gentle_load(self) -> float:
+        """A load whose stresses are far below the strength."""
+        return 1e-3 * smallest(self.comm, self._strength) / self._stress_per_load
+
+    def applied_work(self, *, previous: bool = False) -> float:
+        """f · u for a load of 1, and for each unit of thickness."""
+        displacement = self.state.nodal(DISPLACEMENT, previous=previous)[: self.nodes.owned]
+        return total(self.comm, self.forces * displacement)
+
     def nodal_forces(self, gradient: Floats) -> Floats:
         """The displacement rows of a gradient of `whole`, for the full thickness."""
         return self.whole.unpack(gradient)[DISPLACEMENT] * self.problem.model.thickness

@@ -1,10 +1,5 @@
-"""Compiling forms, once for each processor type."""
+"""Compiling forms."""
 
-import functools
-import hashlib
-import os
-import platform
-from pathlib import Path
 from typing import Any
 
 import dolfinx
@@ -14,26 +9,7 @@ from dolfinx import fem
 from mpi4py import MPI
 
 from ..parallel import Floats, Indices
-
-
-@functools.cache
-def _processor() -> str | None:
-    """A digest of this processor's instruction set, if the system tells it."""
-    try:
-        lines = Path("/proc/cpuinfo").read_text().split("\n\n")[0].splitlines()
-    except OSError:
-        return None
-    traits = [line for line in lines if line.startswith(("flags", "Features", "model name"))]
-    return hashlib.sha256("\n".join(traits).encode()).hexdigest()[:16] if traits else None
-
-
-def _jit_options(comm: MPI.Comm) -> dict[str, Any]:
-    # Rank 0 compiles for all, so native code is safe only if every rank has its processor.
-    native = len(set(comm.allgather(_processor()))) == 1 and _processor() is not None
-    home = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser()
-    folder = f"{platform.machine()}-{_processor() if native else 'generic'}"
-    flags = ["-O3", "-g0", "-w", "-fno-math-errno", *(["-march=native"] if native else [])]
-    return {"cache_dir": home / "phasefield-ip" / folder, "cffi_extra_compile_args": flags}
+from .form_cache import cached
 
 
 class Kernel:
@@ -51,8 +27,8 @@ class Kernel:
             for integral, rule in zip(form.integrals(), rules, strict=True)
         )
         self._form, self._domain = ufl.Form(list(numbered)), domain
-        self._compiled = fem.compile_form(
-            domain.comm, self._form, jit_options=_jit_options(domain.comm)
+        self._compiled = cached(
+            domain.comm, lambda jit: fem.compile_form(MPI.COMM_SELF, self._form, jit_options=jit)
         )
 
     def over(self, cells: Indices | None = None) -> fem.Form:
@@ -72,8 +48,10 @@ class Kernel:
 
 def compile_marked(form: ufl.Form, comm: MPI.Comm) -> fem.Form:
     """A form with one quadrature rule, on the entities that its own measure marks."""
-    return fem.form(form, jit_options=_jit_options(comm))
+    return cached(comm, lambda jit: fem.form(form, jit_options=jit, jit_comm=MPI.COMM_SELF))
 
 
 def compile_expression(expression: Any, points: Floats, comm: MPI.Comm) -> fem.Expression:
-    return fem.Expression(expression, points, comm=comm, jit_options=_jit_options(comm))
+    return cached(
+        comm, lambda jit: fem.Expression(expression, points, comm=MPI.COMM_SELF, jit_options=jit)
+    )

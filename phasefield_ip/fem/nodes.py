@@ -26,6 +26,8 @@ class Nodes:
         geometry = mesh.domain.geometry
         self._of_geometry = np.zeros(len(geometry.x), dtype=np.int32)
         self._of_geometry[geometry.dofmaps[0]] = self.of_cells
+        self.input_numbers: Indices = np.zeros(self.size, dtype=np.int64)
+        self.input_numbers[self.of_cells] = geometry.input_global_indices[geometry.dofmaps[0]]
         self.points: Floats = np.zeros((self.size, mesh.dim))
         self.points[self.of_cells] = geometry.x[geometry.dofmaps[0], : mesh.dim]
         ends = [(smallest(self.comm, x), largest(self.comm, x, -np.inf)) for x in self.points.T]

@@ -1,5 +1,9 @@
 """The unknown fields, and what the previous load step left behind."""
 
+import copy
+from dataclasses import dataclass
+from typing import Any
+
 import basix
 import basix.ufl
 import numpy as np
@@ -18,6 +22,19 @@ QUADRATURE_DEGREE = 2
 
 
 _STEPS_KEPT = 4
+_SAVED_NUMBERS = ("load", "largest_load", "work", "conjugate_force")
+
+
+@dataclass(frozen=True)
+class Saved:
+    """All that a step leaves to the next, with one row for each local node or cell."""
+
+    at_nodes: dict[str, Floats]
+    in_cells: dict[str, Floats]
+    numbers: dict[str, Any]
+
+    def copy(self) -> "Saved":
+        return copy.deepcopy(self)
 
 
 class State:
@@ -37,6 +54,7 @@ class State:
         """What the last steps added to each field, the latest first."""
         self.load_changes = np.zeros(_STEPS_KEPT)
         self.load = self.largest_load = 0.0
+        self.work = self.conjugate_force = 0.0
         self.target = 0.0
         """The load being solved for; `load` is the last one that was."""
         self.plastic: Plastic | None = None
@@ -77,6 +95,31 @@ class State:
         self.load_changes = np.append(self.target - self.load, self.load_changes[:-1])
         self.load = self.target
         self.largest_load = max(self.largest_load, abs(self.load))
+
+    def saved(self) -> Saved:
+        """Views of the last converged state."""
+        at_nodes = {name: self.nodal(name, previous=True) for name in self.fields}
+        at_nodes |= {f"{name}_changes": c.swapaxes(0, 1) for name, c in self.changes.items()}
+        in_cells = {}
+        for name, function in self.memory.items():
+            dofmap = function.function_space.dofmap
+            if function.function_space == self.nodes.scalar_space:
+                at_nodes[name] = function.x.array
+            else:
+                in_cells[name] = function.x.array.reshape(
+                    -1, dofmap.bs * dofmap.dof_layout.num_dofs
+                )
+        numbers: dict[str, Any] = {name: getattr(self, name) for name in _SAVED_NUMBERS}
+        return Saved(at_nodes, in_cells, numbers | {"load_changes": self.load_changes.tolist()})
+
+    def restore(self, saved: Saved) -> None:
+        own = self.saved()
+        for views, values in ((own.at_nodes, saved.at_nodes), (own.in_cells, saved.in_cells)):
+            for name, view in views.items():
+                view[:] = values[name]
+        vars(self).update({name: saved.numbers[name] for name in _SAVED_NUMBERS})
+        self.load_changes = np.array(saved.numbers["load_changes"])
+        self.roll_back()
 
     def roll_back(self) -> None:
         self.target = self.load

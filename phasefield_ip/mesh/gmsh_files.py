@@ -17,7 +17,7 @@ def read_msh(path: Path) -> RawMesh:
     # gmsh would run anything else as a script, and can crash on half a file.
     if not data.startswith((b"$MeshFormat", b"$Comments")):
         raise InputError("it is not a gmsh mesh: it does not start with $MeshFormat")
-    if not data[-200:].split()[-1].startswith(b"$End"):
+    if not is_whole(data):
         raise InputError("it is cut short: its last section has no $End line")
     # From a copy, because gmsh also runs a script that it finds beside the file.
     with tempfile.TemporaryDirectory() as folder, gmsh_model() as gmsh:
@@ -25,6 +25,10 @@ def read_msh(path: Path) -> RawMesh:
         copy.write_bytes(data)
         _merge(gmsh, copy)
         return extract(gmsh)
+
+
+def is_whole(msh: bytes) -> bool:
+    return msh[-200:].rstrip().rpartition(b"\n")[2].startswith(b"$End")
 
 
 def read_geo(path: Path) -> RawMesh:

@@ -75,12 +75,16 @@ def tidy(raw: RawMesh) -> MeshData:
 
     parts = [cells_of(block) for block in blocks]
     numbers = [
-        np.resize(np.arange(len(b.rows)) if b.numbers is None else b.numbers, len(part))
+        np.resize(np.arange(len(b.rows)) if b.numbers is None else b.numbers, len(part)).astype(
+            np.int64
+        )
         for b, part in zip(blocks, parts, strict=True)
     ]
-    cells = np.vstack(parts)
+    # In the order of their numbers, which a stored copy of the mesh keeps.
+    order = np.argsort(np.concatenate(numbers), kind="stable")
+    cells = np.vstack(parts)[order]
     once = np.sort(np.unique(row_keys(cells), return_index=True)[1])
-    cells = oriented(points, cell_type, cells[once], np.concatenate(numbers)[once])
+    cells = oriented(points, cell_type, cells[once], np.concatenate(numbers)[order][once])
 
     groups = []
     for group in raw.groups:

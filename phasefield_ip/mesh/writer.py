@@ -1,11 +1,14 @@
 """Storing a mesh with its groups, so that a results folder can rerun its job."""
 
+import errno
+import tempfile
 from pathlib import Path
 
 import numpy as np
 
 from ..parallel import Indices
 from .data import TENSOR_ORDER, Group, MeshData
+from .gmsh_files import is_whole
 from .gmsh_model import gmsh_model
 from .mesh import Mesh, entity_nodes
 
@@ -81,4 +84,10 @@ def write_msh(path: Path, data: MeshData) -> None:
             # gmsh has no number below 1, so such a group keeps its number as its name.
             stand_in = "" if number == group.number else group.label
             model.addPhysicalGroup(group.dim, entities, number, group.name or stand_in)
-        gmsh.write(str(path))
+        # gmsh does not notice a full disk, so it never writes to the place itself.
+        with tempfile.TemporaryDirectory() as folder:
+            gmsh.write(f"{folder}/mesh.msh")
+            content = Path(folder, "mesh.msh").read_bytes()
+    if not is_whole(content):
+        raise OSError(errno.ENOSPC, "no space left for temporary files")
+    path.write_bytes(content)

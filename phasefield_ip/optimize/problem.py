@@ -64,7 +64,7 @@ class BoundedProblem:
         room = ((x - self.upper) / self.size, (x - self.lower) / self.size)
         return np.abs(np.clip(gradient / self.force, *room))
 
-    def snapped(self, x: Floats, pull: Floats) -> Floats:
-        """`x`, with the unknowns that x − `pull` would carry to a bound set exactly on it."""
-        on_lower = np.where(x - pull <= self.lower, self.lower, x)
-        return np.where(x - pull >= self.upper, self.upper, on_lower)
+    def snapped(self, x: Floats, pull: Floats, margin: Floats | float = 0) -> Floats:
+        """`x`, with the unknowns that x − `pull` carries within `margin` of a bound set on it."""
+        on_lower = np.where(x - pull <= self.lower + margin, self.lower, x)
+        return np.where(x - pull >= self.upper - margin, self.upper, on_lower)

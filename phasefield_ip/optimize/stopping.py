@@ -15,7 +15,8 @@ def exact_solution(point: Iterate, residual: float, tolerance: float) -> Floats 
     if residual > 10 * tolerance:
         return None
     problem = point.interior.problem
-    x = problem.snapped(point.x, point.gradient / point.curvature)
+    negligible = 0.01 * tolerance * problem.force
+    x = problem.snapped(point.x, point.gradient / point.curvature, negligible / point.curvature)
     return x if problem.stationarity(x, problem.objective.gradient(x)) <= tolerance else None
 
 

@@ -1,5 +1,6 @@
 """The fields of one step, as arrays and as VTK files."""
 
+import re
 import xml.etree.ElementTree as ET
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ from .files import replace_text
 
 SERIES = "fields.pvd"
 FOLDER = "fields"
+_OWN_FILE = re.compile(r"(?:\.draft-)?step-(\d+)(?:-\d+\.vtu|\.pvtu)")
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,21 @@ def write_frame(folder: Path, step: int, frame: Frame, comm: MPI.Comm) -> None:
         write_series(folder, read_series(folder) | {step: f"{FOLDER}/{stem}.pvtu"})
 
     on_root(comm, publish)
+
+
+def drop_frames_after(folder: Path, step: int) -> None:
+    kept = (
+        {number: file for number, file in read_series(folder).items() if number <= step}
+        if step
+        else {}
+    )
+    if kept:
+        write_series(folder, kept)
+    else:
+        (folder / SERIES).unlink(missing_ok=True)
+    for file in (folder / FOLDER).glob("*"):
+        if (match := _OWN_FILE.fullmatch(file.name)) and int(match[1]) not in kept:
+            file.unlink()
 
 
 def read_series(folder: Path) -> dict[int, str]:

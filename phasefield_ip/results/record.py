@@ -7,7 +7,7 @@ from ..fem.boundaries import Boundary, Fix, Vector
 from ..fem.problem import Problem
 from ..selection import AXES
 
-MESH = "mesh.msh"
+CASE, MESH = "case.toml", "mesh.msh"
 
 type Table = dict[str, Any]
 

@@ -60,6 +60,11 @@ class _FieldSolver:
         snes.getKSP().setType("preonly")
         snes.getKSP().getPC().setType("cholesky")
         snes.getKSP().getPC().setFactorSolverType("mumps")
+        # By default, SNES takes whatever is within 1e-8 of a bound to be on it, in any units.
+        options = PETSc.Options(snes.getOptionsPrefix())
+        options["snes_vi_zero_tolerance"] = 0.0
+        snes.setFromOptions()
+        del options["snes_vi_zero_tolerance"]
 
     def solve(self, problem: BoundedProblem) -> int:
         x, _, lower, upper = self._vectors
@@ -68,7 +73,10 @@ class _FieldSolver:
         if self._name != DISPLACEMENT:
             lower.array[:], upper.array[:] = problem.lower, problem.upper.clip(max=PETSc.INFINITY)
             self._snes.setVariableBounds(lower, upper)
+        self._stopped: BaseException | None = None
         self._snes.solve(None, x)
+        if self._stopped:
+            raise self._stopped
         if (reason := self._snes.getConvergedReason()) <= 0:
             names = {code: name for name, code in vars(_REASON).items() if isinstance(code, int)}
             raise NotConverged(f"SNES stopped on the {self._name} with {names.get(reason, reason)}")
@@ -96,7 +104,12 @@ class _FieldSolver:
         if iteration:
             self._recorder.effort.factorization_seconds += time.perf_counter() - self._assembled
             residuals = problem.kkt_residuals(x, self._gradient)
-            self._recorder.iteration(self._objective, self._name, x, residuals)
+            try:
+                self._recorder.iteration(self._objective, self._name, x, residuals)
+            except (NotConverged, OSError, KeyboardInterrupt) as error:
+                # An exception cannot pass through PETSc and leave the solver fit for reuse.
+                self._stopped = error
+                return int(_REASON.DIVERGED_MAX_IT)
         converged = problem.stationarity(x, self._gradient) <= self._tolerance
         return int(_REASON.CONVERGED_FNORM_ABS if converged else _REASON.ITERATING)
 

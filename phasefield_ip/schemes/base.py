@@ -63,7 +63,13 @@ class Scheme:
         return KrylovSolver(self.recorder.effort, fields)
 
     def minimize(
-        self, problem: BoundedProblem, field: str | None, method: Method = TUNED
+        self,
+        problem: BoundedProblem,
+        field: str | None,
+        method: Method = TUNED,
+        *,
+        tolerance: float = 0,
+        max_iterations: int = 0,
     ) -> Minimum:
         """Minimise from the present fields and move them there; `field` says what to count."""
         objective = problem.objective
@@ -72,8 +78,8 @@ class Scheme:
             problem,
             objective.position(),
             self.linear_solver(objective),
-            tolerance=self.tolerance,
-            max_iterations=self.settings.max_iterations,
+            tolerance=tolerance or self.tolerance,
+            max_iterations=max_iterations or self.settings.max_iterations,
             method=method,
             monitor=self.recorder.monitor(objective, field),
         )

@@ -33,6 +33,8 @@ class Recorder:
         self._body = body
         self.effort = Effort()
         self.window_work = LinearWork()
+        self.checks: list[Callable[[], None]] = []
+        """Called on all ranks after every iteration; they may raise."""
         self.log: Callable[[Entry], None] | None = None
 
     def reset(self) -> None:
@@ -66,10 +68,12 @@ class Recorder:
     ) -> None:
         kind = _SHORT_NAMES[field] if field else "monolithic"
         vars(self.effort)[f"{kind}_iterations" if field else "iterations"] += 1
+        objective.move_to(x)
         if self.log:
-            objective.move_to(x)
             by_field = objective.unpack(residuals).items()
             self._write(kind, {n: largest(objective.comm, r) for n, r in by_field}, details)
+        for check in self.checks:
+            check()
 
     def sweep(self, residuals: dict[str, float]) -> None:
         self._write("sweep", residuals, ())

@@ -19,6 +19,7 @@ class Solver:
     linear: str = "auto"
     tolerance: float | None = None
     max_iterations: int = 5000
+    max_halvings: int = 6
     penalty: float | None = None
     stabilization: bool = True
 
@@ -30,6 +31,7 @@ class Solver:
             variant=choice("variant", self.variant, ("tuned", "paper")),
             linear=choice("linear", self.linear, ("auto", "direct", "iterative")),
             max_iterations=count("max_iterations", self.max_iterations, 1),
+            max_halvings=count("max_halvings", self.max_halvings, 0),
             stabilization=flag("stabilization", self.stabilization),
         )
         for name in ("tolerance", "penalty"):
@@ -41,6 +43,8 @@ class Solver:
             raise InputError('the paper has no "active-set" scheme; leave variant out')
         if self.linear == "iterative" and self.needs_direct:
             raise InputError('variant "paper" and "active-set" are defined with a direct solver')
+        if self.max_halvings > 30:
+            raise InputError(f"max_halvings must be at most 30, not {self.max_halvings}")
         if not self.stabilization and not (self.published and self.scheme == "monolithic"):
             raise InputError('stabilization = false needs scheme "monolithic" and variant "paper"')
         if not self.published and (self.tolerance or 0) >= 1:

@@ -1,0 +1,81 @@
+"""Whole-process times of the default solver beside a slower one, one after the other on one core.
+
+python benchmarks/compare.py                     # the built-in cases against active-set
+python benchmarks/compare.py A.toml B.toml       # these cases against active-set
+python benchmarks/compare.py --peer CASE.toml    # against PhaseFieldX (see peer.py)
+"""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+EXAMPLES = Path(__file__).parent.parent / "phasefield_ip" / "examples"
+BASELINE = ["--set=solver.scheme=staggered", "--set=solver.irreversibility=active-set"]
+WARM_UP = "--set=loading.path=[0, 1e-5]"
+
+
+def timed(command: list[object], limit: float | None = None) -> float | None:
+    """The seconds that a command took, or None if it was stopped at the limit."""
+    started = time.perf_counter()
+    try:
+        done = subprocess.run(
+            list(map(str, command)), timeout=limit, capture_output=True, text=True
+        )
+    except subprocess.TimeoutExpired:
+        return None
+    if done.returncode:
+        sys.exit(f"{' '.join(map(str, command))} failed:\n{done.stderr[-2000:]}")
+    return time.perf_counter() - started
+
+
+def product(case: Path, folder: Path, *options: str) -> list[object]:
+    run = [sys.executable, "-m", "phasefield_ip_command", "run", case, "-o", folder]
+    return [*run, "--overwrite", "--set=output.fields_every=0", *options]
+
+
+def outcome(folder: Path) -> str:
+    rows = np.genfromtxt(folder / "history.csv", delimiter=",", names=True, ndmin=1)
+    force, drop = rows["force"], np.diff(rows["force"], prepend=0).argmin() + 1
+    return f"{len(force)} steps, peak {force.max():.1f}, largest drop in step {drop}"
+
+
+def compare(case: Path, folder: Path, *, peer: bool, cap: float | None) -> None:
+    ours, theirs = product(case, folder / "ours"), product(case, folder / "theirs", *BASELINE)
+    warm_up = [*theirs, WARM_UP]
+    if peer:
+        theirs = [sys.executable, Path(__file__).with_name("peer.py"), case, folder / "theirs"]
+        warm_up = [*theirs, 1]
+    # Compiling the forms is no part of the times.
+    timed([*ours, WARM_UP])
+    timed(warm_up)
+    fast = timed(ours)
+    assert fast is not None
+    print(f"{case.stem}: default {fast:.1f} s ({outcome(folder / 'ours')})", flush=True)
+    slow = timed(theirs, cap and cap * fast)
+    name = "PhaseFieldX" if peer else "active-set"
+    if slow is None:
+        verdict = f"stopped after {cap * fast:.0f} s: more than {cap:g} times as long"
+    else:
+        verdict = f"{slow:.1f} s: {slow / fast:.1f} times as long"
+    print(f"{case.stem}: {name} {verdict} ({outcome(folder / 'theirs')})", flush=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("cases", nargs="*", type=Path, default=sorted(EXAMPLES.glob("*.toml")))
+    parser.add_argument("--peer", action="append", type=Path, default=[], metavar="CASE.toml")
+    parser.add_argument("--cap", type=float, help="stop the slower run at this ratio")
+    parser.add_argument("-o", "--output", type=Path, help="keep the results folders here")
+    options = parser.parse_args()
+    only_peer = options.peer and options.cases is parser.get_default("cases")
+    with tempfile.TemporaryDirectory() as scratch:
+        for case in [*options.peer, *([] if only_peer else options.cases)]:
+            folder = (options.output or Path(scratch)).resolve() / case.stem
+            compare(case.resolve(), folder, peer=case in options.peer, cap=options.cap)

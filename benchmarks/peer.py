@@ -1,0 +1,74 @@
+"""Solves a notched-tension case file with PhaseFieldX's history-field solver, at its defaults.
+
+It needs `pip install --no-deps phasefieldx==0.4.1 pandas`. The case must be AT2 with no split, in
+N and mm, with a `.msh` file whose `bottom` is fixed and whose `top` is pulled along y.
+
+python benchmarks/peer.py CASE.toml FOLDER [STEPS]
+"""
+
+import importlib.util
+import os
+import sys
+import tomllib
+import types
+from pathlib import Path
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+from mpi4py import MPI
+
+# isort: split
+import dolfinx
+import numpy as np
+
+if importlib.util.find_spec("scifem") is None:
+    # PhaseFieldX imports it for solvers that this case never calls.
+    sys.modules["scifem"] = types.ModuleType("scifem")
+
+from phasefieldx.Boundary.boundary_conditions import bc_xy, bc_y, get_ds_bound_from_marker
+from phasefieldx.Element.Phase_Field_Fracture.Input import Input
+from phasefieldx.Element.Phase_Field_Fracture.solver.solver_history import solve
+
+path, folder = Path(sys.argv[1]).resolve(), Path(sys.argv[2]).resolve()
+case = tomllib.loads(path.read_text())
+(material,), size = case["material"], case["loading"]["step"]
+steps = int(sys.argv[3]) if sys.argv[3:] else round(case["loading"]["path"][-1] / size)
+
+read = dolfinx.io.gmsh.read_from_msh(
+    str(path.parent / case["mesh"]["file"]), MPI.COMM_WORLD, gdim=2
+)
+top, bottom = (read.facet_tags.find(read.physical_groups[name].tag) for name in ("top", "bottom"))
+vectors = dolfinx.fem.functionspace(read.mesh, ("Lagrange", 1, (2,)))
+scalars = dolfinx.fem.functionspace(read.mesh, ("Lagrange", 1))
+
+
+def pull(supports, index):
+    supports[0].g.value[...] = load = size * (index + 1)
+    return 0, load, 0
+
+
+folder.mkdir(parents=True, exist_ok=True)
+os.chdir(folder)
+# Its tolerances are absolute, and meant for kN and mm.
+settings = Input(
+    E=material["young_modulus"] / 1000,
+    nu=material["poisson_ratio"],
+    Gc=material["toughness"] / 1000,
+    l=material["length_scale"],
+    irreversibility="miehe",
+    save_solution_vtu=False,
+    results_folder_name="raw",
+)
+solve(
+    settings,
+    read.mesh,
+    steps,
+    vectors,
+    scalars,
+    bc_list_u=[bc_y(top, vectors, 1), bc_xy(bottom, vectors, 1)],
+    update_boundary_conditions=pull,
+    ds_bound=np.array([[get_ds_bound_from_marker(top, read.mesh, 1), "top"]]),
+    bcs_list_u_names=["top", "bottom"],
+)
+force = 1000 * abs(np.loadtxt("raw/bottom.reaction", ndmin=2)[:, 2])
+np.savetxt("history.csv", force, header="force", comments="")

@@ -1,0 +1,67 @@
+"""Whether a job continues the one in a results folder."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..mesh.data import MeshData
+from .history import Row
+from .record import Table
+
+_PHYSICS = ("model", "material", "boundary", "crack")
+
+
+def identity(tables: Table, mesh: MeshData) -> dict[str, Any]:
+    """What must stay the same: the mesh, the physics, and what the scheme remembers."""
+    groups = sorted((g for g in mesh.groups if len(g.members)), key=lambda g: (g.label, g.dim))
+    members = [g.members if g.dim == mesh.dim else np.sort(g.members, axis=1) for g in groups]
+    remembering = tables["solver"]["irreversibility"].replace("active-set", "interior-point")
+    return {
+        "mesh": {
+            "nodes": len(mesh.points),
+            "cells": len(mesh.cells),
+            "coordinates": _digest(mesh.points.astype("<f8")),
+            "connectivity": _digest(mesh.cells.astype("<i8")),
+            "groups": _digest(*(rows.astype("<i8") for rows in members)),
+        },
+        **{name: tables.get(name, []) for name in _PHYSICS},
+        "solver": {"irreversibility": remembering},
+    }
+
+
+def _digest(*arrays: np.ndarray) -> str:
+    return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:12]
+
+
+def check_same_job(stored: dict[str, Any], given: dict[str, Any]) -> None:
+    if changes := list(_changes("", stored, given)):
+        more = f", and {len(changes) - 4} more" if len(changes) > 4 else ""
+        raise InputError(f"the job has changed: {'; '.join(changes[:4])}{more}")
+
+
+def _changes(key: str, old: Any, new: Any) -> Iterator[str]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for name in old | new:
+            yield from _changes(f"{key}.{name}".lstrip("."), old.get(name), new.get(name))
+    elif key in _PHYSICS and len(old) != len(new):
+        yield f"it had {len(old)} {key} entries and has {len(new)}"
+    elif key in _PHYSICS:
+        yield from _changes(key, dict(enumerate(old)), dict(enumerate(new)))
+    elif old != new:
+        was, now = ("not set" if value is None else repr(value) for value in (old, new))
+        yield f"{key} was {was} and is {now}"
+
+
+def check_same_loads(rows: Sequence[Row], loads: Sequence[float]) -> None:
+    if len(loads) < len(rows):
+        raise InputError(f"it has {len(rows)} steps already, and the load path has {len(loads)}")
+    rounding = 1e-12 * max(map(abs, loads))
+    for row, load in zip(rows, loads, strict=False):
+        if abs(row["load"] - load) > rounding:
+            raise InputError(
+                f"the load of step {row['step']} was {row['load']:g} and is {load:g}; "
+                "keep the path as far as it was solved, and add legs to it"
+            )
