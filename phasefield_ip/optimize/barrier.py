@@ -1,5 +1,6 @@
 """Rules for the barrier parameter μ."""
 
+from ..parallel import largest
 from .interior import Iterate
 from .line_search import damped_lengths
 from .linear import LinearSolver
@@ -18,7 +19,16 @@ def barrier_for(residual: float) -> float:
 
 
 def follow_residual(point: Iterate) -> float:
-    return min(point.barrier, barrier_for(point.residual()))
+    """μ never rises, and also falls when it is itself what keeps the residual up."""
+    residual, problem = point.residual(), point.interior.problem
+    share = point.curvature / (point.curvature + point.barrier_curvature())
+    unsolved = largest(
+        problem.comm, share * abs(point.barrier_gradient(point.barrier)) / problem.force
+    )
+    lowered = (
+        max(point.barrier / 100, _LEAST_BARRIER) if unsolved < 0.1 * residual else point.barrier
+    )
+    return min(lowered, barrier_for(residual))
 
 
 def cubic_centring(point: Iterate, solver: LinearSolver) -> float:

@@ -1,8 +1,6 @@
 """How far to go along a Newton direction."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -15,6 +13,7 @@ VALUE_ROUNDING = 1e-14
 _VALUE_NOISE = 1e-10
 _SUFFICIENT_DECREASE = 1e-4
 _SHORTEST, _LONGEST = 1e-10, 16.0
+_EASED, _MOST_BISECTIONS = 0.5, 25
 _SLACK_KEPT = 0.01
 _DUAL_BAND = 10.0
 _TAU = 0.999
@@ -34,30 +33,17 @@ def projected_search(point: Iterate, step: Floats) -> Iterate:
     bound does not shorten the step of all.
     """
     interior, barrier = point.interior, point.barrier
-    objective, slack = interior.problem.objective, point.slack
+    slack = point.slack
     kept = min(_SLACK_KEPT, point.residual())
     central = np.maximum(barrier * interior.weight / point.duals, _SLACK_KEPT**2 * slack)
     least_slack = np.minimum(kept * slack, central)
-    slope = point.barrier_gradient(barrier)
-
-    def path(length: float) -> Floats:
-        return interior.keep_inside(point.x + length * step, least_slack)
-
-    def predicted_change(x: Floats) -> float:
-        return total(interior.comm, slope * (x - point.x))
-
-    def integrated_change(x: Floats) -> float:
-        end = replace(point, x=x, gradient=objective.gradient(x)).barrier_gradient(barrier)
-        return total(interior.comm, (slope + end) / 2 * (x - point.x))
-
-    length = search(
-        path, partial(barrier_value, point), predicted_change, integrated_change, point.x
-    )
-    x = path(length)
+    path = _Path(point, step, least_slack)
+    length = _search(path)
+    x = path.at(length)
     dual_length = min(length, 1.0)
     duals = point.duals + dual_length * point.dual_step(step, barrier)
     moved = replace(
-        point, x=x, gradient=objective.gradient(x), primal_length=length, dual_length=dual_length
+        point, x=x, gradient=path.gradient(length), primal_length=length, dual_length=dual_length
     )
     # Newton's duals lag an iteration or two when an unknown reaches or leaves its bound.
     estimate = moved.separable_duals()
@@ -67,35 +53,86 @@ def projected_search(point: Iterate, step: Floats) -> Iterate:
     return moved
 
 
-def search(
-    path: Callable[[float], Floats],
-    merit: Callable[[Floats], float],
-    predicted_change: Callable[[Floats], float],
-    integrated_change: Callable[[Floats], float],
-    start: Floats,
-) -> float:
-    """Halve the length until Armijo's test holds; double a full step while the merit falls.
+class _Path:
+    """The barrier function along a step that is bent at the bounds."""
+
+    def __init__(self, point: Iterate, step: Floats, least_slack: Floats) -> None:
+        self._point, self._step, self._least_slack = point, step, least_slack
+        self._start_slope = point.barrier_gradient(point.barrier)
+        self._gradient = (0.0, point.gradient)
+
+    def at(self, length: float) -> Floats:
+        if not length:
+            return self._point.x
+        return self._point.interior.keep_inside(
+            self._point.x + length * self._step, self._least_slack
+        )
+
+    def value(self, length: float) -> float:
+        return barrier_value(self._point, self.at(length))
+
+    def gradient(self, length: float) -> Floats:
+        if self._gradient[0] != length:
+            self._gradient = (
+                length,
+                self._point.interior.problem.objective.gradient(self.at(length)),
+            )
+        return self._gradient[1]
+
+    def start_change(self, length: float) -> float:
+        """The change that the slope at the start would give."""
+        return total(
+            self._point.interior.comm, self._start_slope @ (self.at(length) - self._point.x)
+        )
+
+    def end_change(self, length: float) -> float:
+        """The change that the slope at the end would give."""
+        point, x = self._point, self.at(length)
+        slope = replace(point, x=x, gradient=self.gradient(length)).barrier_gradient(point.barrier)
+        return total(point.interior.comm, slope @ (x - point.x))
+
+
+def _search(path: _Path) -> float:
+    """Halve the length until Armijo's test holds; double a full step while the value falls.
 
     A rise that may be noise is judged by the slopes at both ends instead. Returns 0 if no length
-    lowers the merit.
+    lowers the value.
     """
-    initial = merit(start)
-    rounding = VALUE_ROUNDING * abs(initial)
+    initial = path.value(0)
+    rounding, noise = VALUE_ROUNDING * abs(initial), _VALUE_NOISE * abs(initial)
     length = 1.0
     while True:
-        x = path(length)
-        value = merit(x)
-        if value <= initial + _SUFFICIENT_DECREASE * min(predicted_change(x), 0) + rounding:
+        value, predicted = path.value(length), path.start_change(length)
+        if value <= initial + _SUFFICIENT_DECREASE * min(predicted, 0) + rounding:
             break
-        if abs(value - initial) <= _VALUE_NOISE * abs(initial) and integrated_change(x) < 0:
+        if abs(value - initial) <= noise and predicted + path.end_change(length) < 0:
             break
         length /= 2
         if length < _SHORTEST:
             return 0.0
-    if length == 1 and value < initial - 100 * rounding:
-        while length < _LONGEST and (further := merit(path(2 * length))) < value:
+    if length < 1:
+        return _up_to_the_wall(path, length, value + rounding)
+    if value < initial - 100 * rounding:
+        while length < _LONGEST and (further := path.value(2 * length)) < value:
             length, value = 2 * length, further
     return length
+
+
+def _up_to_the_wall(path: _Path, low: float, ceiling: float) -> float:
+    """Bisect until the slope has eased, as in Wolfe's second condition.
+
+    A step that stopped short of a sudden stiffening would leave it out of the next Hessian too.
+    """
+    high, length = 2 * low, low
+    for _ in range(_MOST_BISECTIONS):
+        if length > low and not path.value(length) <= ceiling:
+            high = length
+        elif path.end_change(length) < _EASED * path.start_change(length):
+            low = length
+        else:
+            return length
+        length = (low + high) / 2
+    return low
 
 
 def damped_lengths(point: Iterate, step: Floats, dual_step: Floats) -> tuple[float, float]:
