@@ -26,14 +26,16 @@ def steps(problem: Problem, loading: Loading, solver: Solver = Solver()) -> Iter
     abort_on_uncaught_errors(comm)
     with never_alone(comm):
         stepper = Stepper(problem, solver)
-        for number, load in enumerate(loading.loads, start=1):
-            step = stepper.snapshot(stepper.advance(number, load))
-            rows.append({"load": step.load, "force": step.force})
-            # If the caller leaves the loop, perhaps on one rank alone, nothing may be destroyed
-            # collectively; PETSc then collects the objects when the next problem starts.
-            yield step
-            if loading.stops_after(rows):
-                break
+        try:
+            for number, load in enumerate(loading.loads, start=1):
+                step = stepper.snapshot(stepper.advance(number, load))
+                rows.append({"load": step.load, "force": step.force})
+                yield step
+                if loading.stops_after(rows):
+                    break
+        finally:
+            # The caller may leave the loop on one rank alone, and closing is collective.
+            stepper.abandoned = True
     stepper.close()
 
 

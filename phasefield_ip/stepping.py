@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from dolfinx import fem
+from mpi4py import MPI
 from petsc4py import PETSc
 
 from .errors import ConvergenceError, Notice
@@ -15,6 +16,7 @@ from .fem.resolution import Resolution
 from .fem.state import DAMAGE, DISPLACEMENT, KAPPA
 from .measures import measure
 from .optimize.problem import NotConverged
+from .parallel import anywhere
 from .results.history import Row
 from .schemes.choose import choose_scheme
 from .schemes.effort import Recorder
@@ -62,7 +64,7 @@ class Stepper(CheckedBody):
     def __init__(
         self, problem: Problem, solver: Solver, poll: Callable[[], None] = lambda: None
     ) -> None:
-        PETSc.garbage_cleanup(problem.mesh.domain.comm)
+        _close_abandoned(problem.mesh.domain.comm)
         super().__init__(problem, solver)
         self._halvings = 0 if solver.published else solver.max_halvings
         self.recorder = Recorder(self.body)
@@ -73,6 +75,9 @@ class Stepper(CheckedBody):
             raise ConvergenceError(f"the elastic solution was not found: {failure}") from None
         self.poll = poll
         self.recorder.checks = [poll, self._overload.check_iterate]
+        self.abandoned = False
+        """Set on all ranks, this has the next stepper close this one."""
+        _open.append(self)
 
     def advance(self, number: int, load: float) -> Row:
         """Solve one step. If that fails, the state is as it was before."""
@@ -133,6 +138,19 @@ class Stepper(CheckedBody):
         self.recorder.checks, self.recorder.log = [], None
         self.scheme.cleanup.close()
         self.body.close()
+        _open.remove(self)
+        PETSc.garbage_cleanup(self.body.comm)
+
+
+_open: list[Stepper] = []
+
+
+def _close_abandoned(comm: MPI.Comm) -> None:
+    """Each holds a dozen communicators, and MPICH has only 2,048."""
+    for stepper in list(_open):
+        same_ranks = comm.Compare(stepper.body.comm) in (MPI.IDENT, MPI.CONGRUENT)
+        if same_ranks and not anywhere(comm, not stepper.abandoned):
+            stepper.close()
 
 
 def _failure_text(failure: NotConverged, reached: float, target: float, halvings: int) -> str:
