@@ -31,10 +31,11 @@ def test_a_running_crack_takes_few_factorisations_and_breaks_no_earlier_than_the
 def test_two_tips_at_once():
     problem = pulled(block((80, 24), (4.0, 1.2)), STEEL | {"length_scale": 0.1})
     problem = replace(problem, cracks=[pf.Crack([(1.7, 0.62), (2.3, 0.62)])])
-    *_, last = pf.steps(problem, pf.Loading([0, 0.009], 0.003))
-    assert last.force < 1
-    assert last.row["window_factorizations"] > 0
-    assert last.row["factorizations"] <= 60
+    ours, theirs = (history(problem, [0, 0.009], 0.003, **solver) for solver in ({}, ACTIVE_SET))
+    assert ours["force"] == pytest.approx(theirs["force"], abs=1e-4 * theirs["force"].max())
+    assert ours["fracture_energy"][-1] > 0.95 * 4.0 * STEEL["toughness"]
+    assert ours["window_factorizations"][1] > 0
+    assert ours["factorizations"].max() <= 60
 
 
 def test_two_tips_on_two_ranks():

@@ -92,8 +92,9 @@ def test_work_is_stored_or_dissipated_while_a_crack_grows_stably():
     assert np.diff(rows["external_work"][stable]) == pytest.approx(np.diff(stored), rel=2e-3)
 
 
-def test_uniform_bar_localises_and_dissipates_its_toughness():
-    length, cells, scale = 10.0, 200, STEEL["length_scale"]
+@pytest.mark.parametrize("cells", [100, 150, 200, 300, 400])
+def test_uniform_bar_localises_and_dissipates_its_toughness(cells):
+    length, scale = 10.0, STEEL["length_scale"]
     problem = pf.Problem(
         mesh=block((1, cells), (0.05, length)),
         materials=[pf.Material(**STEEL | {"poisson_ratio": 0.0})],
@@ -118,4 +119,4 @@ def test_uniform_bar_localises_and_dissipates_its_toughness():
 
 
 def test_uniform_bar_localises_on_two_ranks():
-    on_ranks(2, test_uniform_bar_localises_and_dissipates_its_toughness)
+    on_ranks(2, test_uniform_bar_localises_and_dissipates_its_toughness, 200)

@@ -26,7 +26,7 @@ def window_round(whole: Objective, reach: float, residuals: Floats) -> "Window |
         return None
     centres = KDTree(np.concatenate(comm.allgather(nodes.points[: nodes.owned][seeds])))
     distance, _ = centres.query(nodes.points, distance_upper_bound=_RADIUS * reach)
-    for radius in (_RADIUS, 0.6 * _RADIUS, 0.3 * _RADIUS):
+    for radius in (_RADIUS, 0.6 * _RADIUS):
         inside = distance < radius * reach
         if 0 < total(comm, inside[: nodes.owned]) <= most:
             return Window(whole, inside)

@@ -19,6 +19,7 @@ _ENOUGH = 0.1
 _SLOW = 0.25
 _NONLINEAR = 1e-2
 _DIRECTIONS = 5
+_MOTION_OUTSIDE = 0.5
 
 
 class Windows:
@@ -43,6 +44,8 @@ class Windows:
         if (window := self._open(residuals)) is None:
             return point
         with closing(window):
+            if not _holds_the_motion(window, point, self._directions[-1]):
+                return point
             objective = FarField(point, window, self._directions, before.hessian_point)
             local = self._descend(point, objective, _ENOUGH * residual)
             x = objective.whole_point(local.x)
@@ -67,3 +70,16 @@ class Windows:
                 if point.residual() < target or not point.primal_length:
                     break
         return point
+
+
+def _holds_the_motion(window: Window, point: Iterate, step: Floats) -> bool:
+    """Whether the step moved the problem's `block` mainly inside the window.
+
+    The window holds that block still outside. If it is on the move there, that would steer the
+    search to another minimum.
+    """
+    problem = point.interior.problem
+    motion = abs(step) / problem.size * (True if problem.block is None else problem.block)
+    everywhere = largest(problem.comm, motion)
+    motion[window.rows[~window.rim]] = 0
+    return largest(problem.comm, motion) <= _MOTION_OUTSIDE * everywhere
