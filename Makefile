@@ -5,7 +5,7 @@ DEMO := output/demo
 
 demo: setup
 	$(BIN)/phasefield-ip example tension -o $(DEMO)
-	$(BIN)/phasefield-ip run $(DEMO)/tension.toml --set mesh.cell_size=0.005 -o $(DEMO)/results --overwrite
+	$(BIN)/phasefield-ip run $(DEMO)/tension.toml --set mesh.cell_size=0.004 -o $(DEMO)/results --overwrite
 
 test: setup
 	$(BIN)/python -m pytest -n auto --maxprocesses 4

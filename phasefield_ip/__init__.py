@@ -3,7 +3,7 @@
 from . import requirements as _requirements  # noqa: F401  (must come before DOLFINx is used)
 
 # isort: split
-from .errors import ConvergenceError, InputError, OutputError
+from .errors import ConvergenceError, InputError, Notice, OutputError, RenderingError
 from .fem.boundaries import BodyForce, Displacement, Fix, Pressure, Traction
 from .fem.cracks import Crack
 from .fem.problem import Problem
@@ -14,7 +14,7 @@ from .mesh.readers import read_mesh
 from .mesh.specimens import specimen
 from .model.material import Material
 from .model.options import Model
-from .results.result import Result
+from .results.result import Result, read_result
 from .schemes.settings import Solver
 from .simulation import solve, steps
 from .stepping import Step
@@ -31,15 +31,18 @@ __all__ = [
     "Material",
     "Mesh",
     "Model",
+    "Notice",
     "OutputError",
     "Pressure",
     "Problem",
+    "RenderingError",
     "Result",
     "Solver",
     "Step",
     "Traction",
     "from_dolfinx",
     "read_mesh",
+    "read_result",
     "solve",
     "specimen",
     "steps",

@@ -74,6 +74,13 @@ def _parser() -> argparse.ArgumentParser:
     example.add_argument("name", nargs="?", metavar="NAME")
     example.add_argument("-o", "--output", type=Path, default=Path(), metavar="DIR")
 
+    report = commands.add_parser("report", help="plots and an HTML page; folders are overlaid")
+    report.set_defaults(command=_report)
+    report.add_argument("folders", nargs="+", type=Path, metavar="DIR")
+    report.add_argument(
+        "-o", "--output", type=Path, metavar="PAGE.html", help="default: DIR/report.html"
+    )
+
     doctor = commands.add_parser("doctor", help="check the installation")
     doctor.set_defaults(command=_doctor)
     return parser
@@ -153,6 +160,17 @@ def _example(arguments: argparse.Namespace) -> None:
 
     on_root(MPI.COMM_WORLD, write)
     _say(f"Wrote {target}. Solve it with: phasefield-ip run {target}")
+
+
+def _report(arguments: argparse.Namespace) -> None:
+    from .results.report import write_report  # matplotlib would slow the start of a run
+
+    page = arguments.output or arguments.folders[0] / "report.html"
+    if page.suffix.lower() not in (".html", ".htm"):
+        page /= "report.html"
+    plots = on_root(MPI.COMM_WORLD, lambda: write_report(arguments.folders, page))
+    _say(f"Report: {page}")
+    _say(f"Plots: {plots}")
 
 
 def _doctor(arguments: argparse.Namespace) -> int:

@@ -121,7 +121,7 @@ class Run:
 def _save_pictures(result: Result) -> str | None:
     """Returns a notice if this machine cannot draw them."""
     assert result.folder is not None
-    for name, plot in zip(PICTURES, (result.plot_force, result.plot_damage), strict=True):
+    for name, plot in zip(PICTURES, (result.plot_force, result.plot_crack), strict=True):
         try:
             plot().savefig(result.folder / name)
         except (RenderingError, ImportError) as error:

@@ -1,21 +1,76 @@
-"""Plots of the history."""
+"""Plots of the history. Those that take several runs, by label, overlay them."""
+
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from ..parallel import Floats
+from .figures import Picture
+from .history import History
 
-
-def new_axes(width: float = 6.0, height: float = 4.0) -> tuple[Figure, Axes]:
-    """A figure that needs no display and leaves pyplot's state alone."""
-    figure = Figure(figsize=(width, height), dpi=130, layout="constrained")
-    return figure, figure.add_subplot()
+_ENERGIES = ("elastic_energy", "fracture_energy", "plastic_energy", "external_work")
 
 
-def force_figure(history: dict[str, Floats]) -> Figure:
-    figure, axes = new_axes()
-    axes.plot(*(np.append(0, history[name]) for name in ("displacement", "force")), ".-")
-    axes.set(xlabel="displacement", ylabel="force")
+def _style(index: int) -> dict[str, Any]:
+    """Dashes and markers tell the lines apart without their colours."""
+    dashes, marker = ("-", "--", "-.", ":")[index % 4], "os^vD"[index % 5]
+    return {"color": f"C{index}", "linestyle": dashes, "marker": marker, "markersize": 2.5}
+
+
+def _finish(axes: Axes, labels: list[str], xlabel: str, ylabel: str) -> None:
+    axes.set(xlabel=xlabel, ylabel=ylabel)
     axes.grid(alpha=0.3)
+    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=xlabel == "step"))
+    if len(labels) > 1:
+        for text, label in zip(
+            axes.legend(axes.lines, ["."] * len(labels)).texts, labels, strict=True
+        ):
+            text.set(text=label, parse_math=False)
+
+
+def draw_force(axes: Axes, runs: Mapping[str, History]) -> None:
+    for index, history in enumerate(runs.values()):
+        curve = (np.append(0, history[name]) for name in ("displacement", "force"))
+        axes.plot(*curve, **_style(index))
+    _finish(axes, list(runs), "displacement", "force")
+
+
+def force_figure(runs: Mapping[str, History]) -> Picture:
+    figure = Picture()
+    draw_force(figure.add_subplot(), runs)
+    return figure
+
+
+def energy_figure(history: History) -> Picture:
+    figure = Picture()
+    axes = figure.add_subplot()
+    shown = [name for name in _ENERGIES if name != "plastic_energy" or history[name].any()]
+    for index, name in enumerate(shown):
+        axes.plot(history["step"], history[name], **_style(index))
+    _finish(axes, [name.replace("_", " ") for name in shown], "step", "energy")
+    return figure
+
+
+def effort_figure(runs: Mapping[str, History]) -> Picture:
+    figure = Picture(11, 3.5)
+    titles = {
+        "iterations": "iterations or sweeps",
+        "factorizations": "factorisations",
+        "seconds": "seconds",
+    }
+    for axes, (name, title) in zip(figure.subplots(1, 3), titles.items(), strict=True):
+        for index, history in enumerate(runs.values()):
+            axes.plot(history["step"], history[name].cumsum(), **_style(index))
+        _finish(axes, list(runs) if name == "iterations" else [], "step", f"{title} so far")
+    return figure
+
+
+def certificate_figure(runs: Mapping[str, History]) -> Picture:
+    figure = Picture()
+    axes = figure.add_subplot(yscale="log")
+    for index, history in enumerate(runs.values()):
+        axes.plot(history["step"], np.maximum(history["kkt_residual"], 1e-16), **_style(index))
+    _finish(axes, list(runs), "step", "KKT residual of the exact problem")
     return figure

@@ -10,6 +10,7 @@ import meshio
 import numpy as np
 from mpi4py import MPI
 
+from ..errors import InputError
 from ..fem.body import Body
 from ..fem.state import DAMAGE, DISPLACEMENT, KAPPA
 from ..mesh.data import CELL_DIMENSION, MESHIO_NAMES, TENSOR_ORDER
@@ -100,7 +101,10 @@ def read_series(folder: Path) -> dict[int, str]:
     """The file of each stored step."""
     if not (folder / SERIES).exists():
         return {}
-    entries = ET.parse(folder / SERIES).iter("DataSet")
+    try:
+        entries = ET.parse(folder / SERIES).iter("DataSet")
+    except ET.ParseError as error:
+        raise InputError(f"{folder / SERIES} is damaged ({error}); remove it") from None
     return {int(entry.attrib["timestep"]): entry.attrib["file"] for entry in entries}
 
 
@@ -115,10 +119,13 @@ def read_frame(folder: Path, step: int) -> Frame:
     index = folder / read_series(folder)[step]
     cell_types = {theirs: ours for ours, theirs in MESHIO_NAMES.items()}
     parts = []
-    for piece in ET.parse(index).iter("Piece"):
-        mesh = meshio.vtu.read(index.parent / piece.attrib["Source"])
-        (block,) = mesh.cells
-        parts.append(Frame(mesh.points, cell_types[block.type], block.data, mesh.point_data))
+    try:
+        for piece in ET.parse(index).iter("Piece"):
+            mesh = meshio.vtu.read(index.parent / piece.attrib["Source"])
+            (block,) = mesh.cells
+            parts.append(Frame(mesh.points, cell_types[block.type], block.data, mesh.point_data))
+    except (OSError, ValueError, KeyError, AssertionError, ET.ParseError, meshio.ReadError):
+        raise InputError(f"the fields of step {step} in {folder} are missing or damaged") from None
     return joined(parts)
 
 

@@ -15,6 +15,7 @@ from .files import replacing
 HISTORY, ITERATIONS = "history.csv", "iterations.csv"
 
 type Row = dict[str, float]
+type History = dict[str, Floats]
 
 
 def _names(rows: Sequence[Mapping[str, object]]) -> list[str]:
@@ -68,5 +69,5 @@ def _parse(text: str | None) -> Any:
         return text
 
 
-def columns(rows: Sequence[Row]) -> dict[str, Floats]:
+def columns(rows: Sequence[Row]) -> History:
     return {name: np.array([row.get(name, math.nan) for row in rows]) for name in _names(rows)}

@@ -18,25 +18,28 @@ SUMMARY = "summary.json"
 FORMAT_VERSION = 1
 
 
-def summarize(rows: Sequence[Row], status: str, **details: Any) -> dict[str, Any]:
+def totals(rows: Sequence[Row]) -> dict[str, Any]:
     peak = max(rows, key=lambda row: abs(row["force"]), default={})
+    return {
+        "steps": len(rows),
+        **{f"peak_{name}": peak.get(name) for name in ("force", "step", "load")},
+        **{name: _summed(rows, name) for name in ("iterations", "factorizations")},
+    }
 
-    def summed(column: str) -> float:
-        return sum(row[column] for row in rows)
 
+def _summed(rows: Sequence[Row], column: str) -> float:
+    return sum(row[column] for row in rows)
+
+
+def summarize(rows: Sequence[Row], status: str, **details: Any) -> dict[str, Any]:
     return {
         "format_version": FORMAT_VERSION,
         "status": status,
-        "steps": len(rows),
-        "peak_force": peak.get("force"),
-        "peak_step": peak.get("step"),
-        "peak_load": peak.get("load"),
-        "iterations": summed("iterations"),
-        "factorizations": summed("factorizations"),
+        **totals(rows),
         "timings": {
             "total": details.pop("seconds"),
-            "solving": summed("seconds"),
-            "factorizing": summed("factorization_seconds"),
+            "solving": _summed(rows, "seconds"),
+            "factorizing": _summed(rows, "factorization_seconds"),
         },
         **details,
         "versions": {
@@ -53,7 +56,7 @@ def read_summary(folder: Path) -> dict[str, Any]:
     try:
         summary: dict[str, Any] = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
         version = int(summary["format_version"])
-    except FileNotFoundError:
+    except (FileNotFoundError, NotADirectoryError):
         raise InputError(f"{folder} is not a results folder: it has no {SUMMARY}") from None
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{folder / SUMMARY} cannot be read: {error!r}") from None

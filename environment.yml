@@ -1,0 +1,24 @@
+# conda env create -f environment.yml, from the checkout
+name: phasefield-ip
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.12
+  - fenics-dolfinx=0.11
+  - petsc=*=*real*
+  - petsc4py
+  - mpich
+  - c-compiler
+  - python-gmsh
+  - h5py
+  - jupyterlab
+  - matplotlib-base
+  - meshio
+  - numpy
+  - pillow
+  - pyvista
+  - scipy
+  - tomli-w
+  - pip
+  - pip:
+      - .

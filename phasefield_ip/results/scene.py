@@ -1,0 +1,40 @@
+"""The script behind `rendering.py`. It leaves the package unimported, which would start MPI."""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import pyvista
+
+_CRACK_LEVEL = 0.9
+
+
+def draw(
+    files: list[str], box: list[list[float]], highest: float, colours: str, crack: bool
+) -> None:
+    plotter = pyvista.Plotter(off_screen=True, window_size=[900, 720])
+    plotter.add_axes()
+    for file in files:
+        plotter.clear_actors()
+        # Merging points removes the faces between the ranks' pieces.
+        grid = pyvista.read(file).clean()
+        if crack:
+            edges = grid.extract_feature_edges(non_manifold_edges=False, manifold_edges=False)
+            surface = grid.contour([_CRACK_LEVEL], scalars="shown")
+            plotter.add_mesh(grid, color="lightgrey", opacity=0.15)
+            for part, colour in ((edges, "black"), (surface, "#d95f02")):
+                if part.n_points:
+                    plotter.add_mesh(part, color=colour, ambient=0.15)
+        elif grid.n_cells:
+            style = {"cmap": colours, "clim": (0, highest), "ambient": 0.25}
+            plotter.add_mesh(grid, scalars="shown", show_scalar_bar=False, **style)
+        plotter.view_vector((0.55, 0.45, 1), viewup=(0, 1, 0))
+        plotter.reset_camera(bounds=np.transpose(box).ravel())
+        plotter.camera.zoom(1.2)
+        plotter.render()
+        plotter.screenshot(Path(file).with_suffix(".png"))
+
+
+if __name__ == "__main__":
+    draw(sys.argv[2:], **json.loads(sys.argv[1]))

@@ -1,0 +1,176 @@
+"""Plots of a result, and the report."""
+
+import csv
+import json
+import shutil
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+from PIL import Image
+from support import DUCTILE, block, block_data, command, pulled
+
+import phasefield_ip as pf
+from phasefield_ip.cli import main
+from phasefield_ip.mesh.writer import write_msh
+from phasefield_ip.results import rendering
+from phasefield_ip.results.frames import read_frame
+from phasefield_ip.results.pictures import View, scalar
+
+HOSTILE = '=1+1,"<script>alert(1)<\\script>$a_$ & é'
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.text += data
+
+    def all(self, name):
+        return [attributes for tag, attributes in self.tags if tag == name]
+
+    def slides(self):
+        return [image["alt"] for image in self.all("img") if "hidden" in image]
+
+
+def solved(case, name, *options):
+    assert main(["run", str(case), "-o", str(case.parent / name), "--quiet", *options]) == 0
+    return case.parent / name
+
+
+def notched(dim, output, **options):
+    corners = [(0, 0.9), (0.4, 0.9)]
+    if dim == 3:
+        corners = [(0, 0.9, 0), (0.4, 0.9, 0), (0.4, 0.9, 1), (0, 0.9, 1)]
+    problem = pulled(block((4, 8, 2)[:dim], (1.0, 2.0, 1.0)[:dim]))
+    problem = pf.Problem(**vars(problem) | {"cracks": [pf.Crack(corners)]})
+    return pf.solve(problem, pf.Loading([0, 0.02], 0.01), output=output, quiet=True, **options)
+
+
+def test_a_folder_opens_as_the_result_that_wrote_it(tmp_path):
+    problem = pulled(block((4, 8), (1.0, 2.0)), DUCTILE)
+    fresh = pf.solve(problem, pf.Loading([0, 0.008], 0.002), output=tmp_path, quiet=True)
+    opened = pf.read_result(tmp_path)
+    assert opened.summary == fresh.summary
+    for result in (fresh, opened):
+        (curve,) = result.plot_force().axes[0].lines
+        assert curve.get_ydata().tolist() == [0, *fresh.history["force"]]
+        assert len(result.plot_energies().axes[0].lines) == 4
+        figures = [result.plot_effort(), result.plot_crack(), result.plot_field("stress", step=2)]
+        assert all(f.axes[0].get_xlabel() and f.axes[0].get_ylabel() for f in figures)
+        assert "peak force" in result._repr_html_() and "<img" in result._repr_html_()
+    with Image.open(opened.animate(tmp_path / "film.gif", "plastic_strain")) as film:
+        assert film.n_frames == 4
+
+
+def test_profile_and_von_mises_stress_of_a_uniform_bar(tmp_path):
+    steel = {"young_modulus": 1e3, "poisson_ratio": 0.0, "toughness": 1e3, "length_scale": 1.0}
+    problem = pulled(block((2, 4), (1.0, 2.0)), steel, damage="AT1")
+    result = pf.solve(problem, pf.Loading([0, 0.01], 0.01), output=tmp_path, quiet=True)
+    assert scalar(read_frame(tmp_path, 1), "stress") == pytest.approx(5)
+    distance, moved = (
+        result.plot_profile((0.3, 0), (0.3, 4), "displacement").axes[0].lines[0].get_data()
+    )
+    inside = distance < 1.999
+    assert moved[inside] == pytest.approx(0.005 * distance[inside], abs=1e-8)
+    assert np.isnan(moved[distance > 2.01]).all()
+
+
+def test_the_deformed_shape_has_the_crack_opened(tmp_path):
+    notched(2, tmp_path)
+    frame = read_frame(tmp_path, 2)
+    shape = View.fitting([frame], "damage", 10).shape(frame)
+    heights = frame.points[shape.cells, 1].mean(axis=1)
+    assert (abs(heights - 0.875) > 0.2).all()
+    assert (abs(heights - 0.875) > 0.3).sum() == 20
+    assert shape.points[:, 1].max() == pytest.approx(2.2)
+
+
+@pytest.mark.parametrize(
+    ("plot", "message"),
+    [
+        (lambda result: result.plot_field("strss"), "stress"),
+        (lambda result: result.plot_field(step=1), "the nearest that has is 2"),
+        (lambda result: result.plot_profile((5, 5), (6, 6)), "misses the body"),
+    ],
+)
+def test_what_cannot_be_plotted_is_named(tmp_path, plot, message):
+    with pytest.raises(pf.InputError, match=message):
+        plot(notched(2, tmp_path, fields_every=2, pictures=False))
+
+
+def test_a_3d_crack_is_drawn_also_under_mpirun(case):
+    write_msh(case.parent / "block.msh", block_data((2, 4, 2), (1.0, 2.0, 1.0)))
+    crack = "crack=[{points=[[0, 0.9, 0], [0.6, 0.9, 0], [0.6, 0.9, 1], [0, 0.9, 1]]}]"
+    options = ["--set", crack, "--set=boundary.0.fix=['x', 'y', 'z']", "--set=loading.step=0.012"]
+    done = command("run", case, "-o", case.parent / "out", *options, ranks=2)
+    if "cannot render" in done.stderr:
+        pytest.skip("this machine has no OpenGL")
+    red, _, blue = np.asarray(Image.open(case.parent / "out" / "damage.png").convert("RGB")).T
+    assert (red > blue + 60.0).mean() > 0.005
+
+
+def test_a_crashing_renderer_costs_only_the_picture(tmp_path, monkeypatch):
+    (tmp_path / "crash.py").write_text("import os; os.abort()")
+    monkeypatch.setattr(rendering, "SCRIPT", tmp_path / "crash.py")
+    result = notched(3, tmp_path / "out")
+    assert result.summary["status"] == "completed"
+    assert "damage.png was not drawn" in result.summary["warnings"][-1]
+    assert main(["report", str(tmp_path / "out")]) == 0
+    assert "cannot render" in Page(tmp_path / "out" / "report.html").text
+
+
+def test_the_report_is_self_contained_and_overlays_folders(case):
+    first = solved(case, "a/out")
+    second = solved(case, "b/out", "--set=solver.scheme=staggered", "--set=output.fields_every=0")
+    assert main(["report", str(first), str(second), "-o", str(case.parent / "both.html")]) == 0
+    page = Page(case.parent / "both.html")
+    links = [tag[key] for _, tag in page.tags for key in ("src", "href") if key in tag]
+    assert all(link.startswith("data:") for link in links)
+    assert len(page.slides()) == 6 and page.all("input")[0]["max"] == "5"
+    peak = f"{pf.read_result(first).peak_force:.6g}"
+    for text in ("a/out", "b/out", peak, "KKT residual", "young_modulus", "dolfinx", "ℓ/2"):
+        assert text in page.text
+    drawn = {path.name for path in (case.parent / "both-plots").iterdir()}
+    assert {"force.png", "effort.png", "2-energies.png", "1-animation.gif"} <= drawn
+
+
+def test_names_stay_text(case):
+    folder = solved(case, f"_{HOSTILE}", f"--set=boundary.1.name={json.dumps(HOSTILE)}")
+    with (folder / "history.csv").open(encoding="utf-8", newline="") as file:
+        assert f"reaction_{HOSTILE}_y" in next(csv.reader(file))
+    assert main(["report", str(folder), str(solved(case, "plain"))]) == 0
+    page = Page(folder / "report.html")
+    assert len(page.all("script")) == 1
+    assert f"_{HOSTILE}" in page.text
+
+
+@pytest.mark.parametrize("rows", [0, 3])
+def test_the_report_of_a_killed_run(case, rows):
+    folder = solved(case, "out")
+    lines = (folder / "history.csv").read_text().splitlines(keepends=True)
+    (folder / "history.csv").write_text("".join(lines[: rows + 1]) + lines[rows + 1][:20])
+    summary = (folder / "summary.json").read_text()
+    (folder / "summary.json").write_text(summary.replace("completed", "running"))
+    assert main(["report", str(folder)]) == 0
+    page = Page(folder / "report.html")
+    assert "unfinished" in page.text
+    assert len(page.slides()) == rows
+
+
+def test_the_report_refuses_what_is_not_its_own(case, capsys):
+    assert main(["report", str(case.parent)]) == 2
+    assert "not a results folder" in capsys.readouterr().err
+    folder = solved(case, "out")
+    (folder / "report.html").write_text("my notes")
+    assert main(["report", str(folder)]) == 2
+    assert (folder / "report.html").read_text() == "my notes"
+    shutil.rmtree(folder / "fields")
+    assert main(["report", str(folder), "-o", str(folder / "new")]) == 0
+    assert "missing or damaged" in Page(folder / "new" / "report.html").text
