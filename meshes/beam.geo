@@ -1,13 +1,29 @@
-// A 30 x 8 x 4 mm beam of hexahedra, which are 0.5 mm cubes in its middle.
-Point(1) = {-15, 0, -2};
-Point(2) = {-3.5, 0, -2};
-Point(3) = {3.5, 0, -2};
-Point(4) = {15, 0, -2};
-Line(1) = {2, 1};
-Line(2) = {2, 3};
-Line(3) = {3, 4};
-Transfinite Curve{1, 3} = 6 Using Progression 1.6;
-Transfinite Curve{2} = 15;
-Extrude {0, 8, 0} { Curve{1:3}; Layers{16}; Recombine; }
-Extrude {0, 0, 4} { Surface{:}; Layers{8}; Recombine; }
+// A 30 x 8 x 4 mm beam, with a notch 2.5 mm deep that is slanted by 45 degrees.
+SetFactory("OpenCASCADE");
+fine = 0.33;
+coarse = 2;
+
+Box(1) = {-15, 0, -2, 30, 8, 4};
+Box(2) = {-0.2, -1, -4, 0.4, 3.5, 8};
+Rotate {{0, 1, 0}, {0, 0, 0}, Pi / 4} { Volume{2}; }
+BooleanDifference(3) = { Volume{1}; Delete; }{ Volume{2}; Delete; };
+
+// An edge across the top for the load to act on.
+Point(101) = {0, 8, -2};
+Point(102) = {0, 8, 2};
+Line(101) = {101, 102};
+BooleanFragments{ Volume{3}; Delete; }{ Curve{101}; Delete; }
 Physical Volume("beam") = Volume{:};
+
+Field[1] = Box;
+Field[1].XMin = -2.8;
+Field[1].XMax = 2.8;
+Field[1].YMin = 1.8;
+Field[1].YMax = 8;
+Field[1].ZMin = -2;
+Field[1].ZMax = 2;
+Field[1].VIn = fine;
+Field[1].VOut = coarse;
+Field[1].Thickness = 3;
+Background Field = 1;
+Mesh.MeshSizeExtendFromBoundary = 0;

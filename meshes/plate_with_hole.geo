@@ -16,7 +16,7 @@ Physical Curve("upper_pin") = Curve In BoundingBox{14, 94, -1, 26, 106, 1};
 
 // One box from the notch to the hole, and one from the hole to the far edge.
 x0[] = {9, 44};
-x1[] = {33, 65};
+x1[] = {38, 65};
 y0[] = {55, 47.5};
 y1[] = {67, 55.5};
 For i In {1:2}

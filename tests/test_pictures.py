@@ -44,10 +44,10 @@ def solved(case, name, *options):
     return case.parent / name
 
 
-def notched(dim, output, **options):
-    corners = [(0, 0.9), (0.4, 0.9)]
+def notched(dim, output, depth=0.4, **options):
+    corners = [(0, 0.9), (depth, 0.9)]
     if dim == 3:
-        corners = [(0, 0.9, 0), (0.4, 0.9, 0), (0.4, 0.9, 1), (0, 0.9, 1)]
+        corners = [(0, 0.9, 0), (depth, 0.9, 0), (depth, 0.9, 1), (0, 0.9, 1)]
     problem = pulled(block((4, 8, 2)[:dim], (1.0, 2.0, 1.0)[:dim]))
     problem = pf.Problem(**vars(problem) | {"cracks": [pf.Crack(corners)]})
     return pf.solve(problem, pf.Loading([0, 0.02], 0.01), output=output, quiet=True, **options)
@@ -83,12 +83,11 @@ def test_profile_and_von_mises_stress_of_a_uniform_bar(tmp_path):
 
 
 def test_the_deformed_shape_has_the_crack_opened(tmp_path):
-    notched(2, tmp_path)
+    notched(2, tmp_path, depth=1.0)
     frame = read_frame(tmp_path, 2)
     shape = View.fitting([frame], "damage", 10).shape(frame)
     heights = frame.points[shape.cells, 1].mean(axis=1)
-    assert (abs(heights - 0.875) > 0.2).all()
-    assert (abs(heights - 0.875) > 0.3).sum() == 20
+    assert len(heights) == 28 and (abs(heights - 0.875) > 0.2).all()
     assert shape.points[:, 1].max() == pytest.approx(2.2)
 
 

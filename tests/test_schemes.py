@@ -124,6 +124,6 @@ def test_settings_that_make_no_sense_are_refused(solver, message):
         history(problem, [0, 1e-3], 1e-3, **solver)
 
 
-def test_published_sweeps_that_cycle_fail_clearly():
-    with pytest.raises(pf.ConvergenceError, match="the sweeps repeat themselves"):
-        solved("AT1", **EXACT["paper staggered"])
+def test_published_sweeps_that_run_out_fail_clearly():
+    with pytest.raises(pf.ConvergenceError, match="after 30 sweeps"):
+        solved("ductile", max_iterations=30, tolerance=1e-8, **EXACT["paper staggered"])

@@ -73,8 +73,8 @@ SPECIMENS = {
         pf.Loading([0, 0.0138], 3e-4),
         ("Mono IP", "Stag IP", "Stag AL"),
         0.01,
-        (0.0154, 0.0109, 0.0077),
-        0.0077,
+        (0.0109, 0.0077, 0.00546),
+        0.00546,
     ),
     "ductile": Specimen(
         "asymmetric-notches",
@@ -84,8 +84,8 @@ SPECIMENS = {
         pf.Loading([0, 0.5], 0.01),
         ("Mono IP-IP", "Stag IP-IP", "Stag IP-HF"),
         0.176,
-        (0.213, 0.151, 0.1067),
-        0.1067,
+        (0.426, 0.301, 0.213),
+        0.213,
     ),
 }
 

@@ -21,7 +21,7 @@ def draw(
         grid = pyvista.read(file).clean()
         if crack:
             edges = grid.extract_feature_edges(non_manifold_edges=False, manifold_edges=False)
-            surface = grid.contour([_CRACK_LEVEL], scalars="shown")
+            surface = grid.clip_scalar(scalars="shown", value=_CRACK_LEVEL, invert=False)
             plotter.add_mesh(grid, color="lightgrey", opacity=0.15)
             for part, colour in ((edges, "black"), (surface, "#d95f02")):
                 if part.n_points:
@@ -29,7 +29,7 @@ def draw(
         elif grid.n_cells:
             style = {"cmap": colours, "clim": (0, highest), "ambient": 0.25}
             plotter.add_mesh(grid, scalars="shown", show_scalar_bar=False, **style)
-        plotter.view_vector((0.55, 0.45, 1), viewup=(0, 1, 0))
+        plotter.view_vector((-0.7, 0.5, 1), viewup=(0, 1, 0))
         plotter.reset_camera(bounds=np.transpose(box).ravel())
         plotter.camera.zoom(1.2)
         plotter.render()

@@ -26,7 +26,7 @@ class ActiveSet(Staggered):
     def __init__(self, body: Body, settings: Solver, recorder: Recorder) -> None:
         super().__init__(body, settings, recorder)
         objectives = [*self.others.values(), self.damage.objective]
-        self._fields = {o.names[0]: _FieldSolver(o, recorder, self.tolerance) for o in objectives}
+        self._fields = {o.names[0]: _FieldSolver(o, recorder) for o in objectives}
         for solver in self._fields.values():
             self.cleanup.callback(solver.close)
 
@@ -36,13 +36,13 @@ class ActiveSet(Staggered):
     def start(self) -> None:
         """Each step starts from the last one's solution."""
 
-    def solve_field(self, name: str, problem: BoundedProblem) -> int:
-        return self._fields[name].solve(problem)
+    def solve_field(self, name: str, problem: BoundedProblem, share: float = 1) -> int:
+        return self._fields[name].solve(problem, share * self.tolerance)
 
 
 class _FieldSolver:
-    def __init__(self, objective: Objective, recorder: Recorder, tolerance: float) -> None:
-        self._objective, self._recorder, self._tolerance = objective, recorder, tolerance
+    def __init__(self, objective: Objective, recorder: Recorder) -> None:
+        self._objective, self._recorder = objective, recorder
         self._name = objective.names[0]
         self._matrix = objective.hessian(objective.position())
         self._matrix.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
@@ -66,7 +66,8 @@ class _FieldSolver:
         snes.setFromOptions()
         del options["snes_vi_zero_tolerance"]
 
-    def solve(self, problem: BoundedProblem) -> int:
+    def solve(self, problem: BoundedProblem, tolerance: float) -> int:
+        self._tolerance = tolerance
         x, _, lower, upper = self._vectors
         self._problem, self._held = problem, problem.lower >= problem.upper
         x.array[:] = np.clip(self._objective.position(), problem.lower, problem.upper)

@@ -35,7 +35,7 @@ class ExactBounds:
     def start(self) -> None:
         """Begin a load step."""
 
-    def solve(self, minimize: Callable[[], int]) -> None:
+    def solve(self, minimize: Callable[..., int]) -> None:
         """Solve for α; `minimize` does so once, and returns its iterations."""
         minimize()
 
@@ -83,7 +83,7 @@ class HistoryField(_Remembering):
             return self.bounded_by(problem, -np.inf, np.inf)
         return self.bounded_by(problem, 0.0, 1.0)
 
-    def solve(self, minimize: Callable[[], int]) -> None:
+    def solve(self, minimize: Callable[..., int]) -> None:
         driving = self.body.energy.at_quadrature_points(self._driving)
         self.working.x.array[:] = np.maximum(self.kept.x.array, driving)
         minimize()
@@ -109,7 +109,7 @@ class AugmentedLagrangian(_Remembering):
     def relax(self, problem: BoundedProblem) -> BoundedProblem:
         return self.bounded_by(problem, -np.inf, np.inf)
 
-    def solve(self, minimize: Callable[[], int]) -> None:
+    def solve(self, minimize: Callable[..., int]) -> None:
         """Update Ξ until α still solves its equation after the update."""
         state, multiplier = self.body.state, self.working.x.array
         alpha, previous = state.fields[DAMAGE].x.array, state.previous[DAMAGE].x.array
@@ -120,6 +120,7 @@ class AugmentedLagrangian(_Remembering):
             multiplier[:] = healing + np.maximum(multiplier + gamma * (alpha - 1), 0)
             if not minimize():
                 return
+            minimize(share=0.1)  # solves only as exact as that test can make Ξ go round a cycle
         raise NotConverged("the augmented Lagrangian's multiplier did not settle; raise penalty")
 
 

@@ -83,24 +83,29 @@ class PublishedStaggered(Staggered):
     def start(self) -> None:
         self.damage.start()
 
-    def solve_field(self, name: str, problem: BoundedProblem) -> int:
+    def solve_field(self, name: str, problem: BoundedProblem, share: float = 1) -> int:
         if name == DISPLACEMENT:
             self._sweep_start.x.array[:] = self.body.state.fields[DISPLACEMENT].x.array
             problem = replace(problem, objective=self._balance)
         else:
             self._lift(problem)
-        minimum = self.minimize(problem, name, published())
+        minimum = self.minimize(problem, name, published(), tolerance=share * self.tolerance)
         if name == KAPPA:
             self._plastic_point = minimum.last
         return minimum.iterations
 
     def _lift(self, problem: BoundedProblem) -> None:
-        """Start a little above the last sweep, or above the last step where that would pass 1."""
+        """Start a little above the last sweep; for AT1's damage, above the last step.
+
+        The paper does not say what AT2 does where that would pass 1. We go half the way there.
+        """
         objective = problem.objective
         assert isinstance(objective, Objective)
         x = objective.position()
-        lifted = np.maximum(x, problem.lower) + (1 - CRTOL)
-        lifted = np.where(lifted < problem.upper, lifted, problem.lower + (1 - CRTOL))
+        afresh = objective.names == (DAMAGE,) and self.body.problem.model.damage == "AT1"
+        start = problem.lower if afresh else np.maximum(x, problem.lower)
+        room = problem.upper - start
+        lifted = start + np.where(room > 1 - CRTOL, 1 - CRTOL, room / 2)
         objective.move_to(np.where(np.isfinite(problem.lower), lifted, x))
 
     def residual(self, objective: Objective, problem: BoundedProblem) -> float:

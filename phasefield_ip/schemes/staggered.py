@@ -1,8 +1,7 @@
 """Alternate minimisation: one field at a time, until a sweep changes nothing."""
 
 from collections.abc import Callable
-
-import numpy as np
+from functools import partial
 
 from ..fem.body import Body
 from ..fem.objective import Objective
@@ -28,27 +27,21 @@ class Staggered(Scheme):
         self.start()
         problems = {name: self.bounded(objective) for name, objective in self.others.items()}
         damage = self.damage.relax(self.bounded(self.damage.objective))
-        history: list[float] = []
         accelerate = self.acceleration()
-        while len(history) < self.settings.max_iterations:
+        for _ in range(sweeps := self.settings.max_iterations):
             for name, problem in problems.items():
                 self.solve_field(name, problem)
-            self.damage.solve(lambda: self.solve_field(DAMAGE, damage))
+            self.damage.solve(partial(self.solve_field, DAMAGE, damage))
             residuals = {
                 name: self.residual(self.others[name], problem)
                 for name, problem in problems.items()
             }
             self.recorder.sweep(residuals)
-            history.append(max(residuals.values()))
-            if history[-1] <= self.tolerance:
+            if (residual := max(residuals.values())) <= self.tolerance:
                 self.damage.commit()
                 return
-            if _repeats(history):
-                raise NotConverged(
-                    f"the sweeps repeat themselves, at a residual of {min(history):.2g}"
-                )
             accelerate()
-        raise NotConverged(f"the residual is {history[-1]:.2g} after {len(history)} sweeps")
+        raise NotConverged(f"the residual is {residual:.2g} after {sweeps} sweeps")
 
     def acceleration(self) -> Callable[[], None]:
         """What follows each sweep. Damage is extrapolated only where it minimises the energy."""
@@ -60,19 +53,10 @@ class Staggered(Scheme):
         self.damage.start()
         extrapolate(self.body)
 
-    def solve_field(self, name: str, problem: BoundedProblem) -> int:
-        """Minimise over one field, and return the iterations it took."""
-        return self.minimize(problem, name).iterations
+    def solve_field(self, name: str, problem: BoundedProblem, share: float = 1) -> int:
+        """Minimise over one field to a `share` of the tolerance, and return the iterations."""
+        return self.minimize(problem, name, tolerance=share * self.tolerance).iterations
 
     def residual(self, objective: Objective, problem: BoundedProblem) -> float:
         x = objective.position()
         return problem.stationarity(x, objective.gradient(x))
-
-
-def _repeats(residuals: list[float]) -> bool:
-    """Whether the last sweeps went round a cycle, which sub-problems solved inexactly can."""
-    recent = residuals[-20:]
-    return any(
-        len(residuals) >= 40 and np.allclose(residuals[-20 - period : -period], recent, 1e-7, 0)
-        for period in range(1, 21)
-    )
