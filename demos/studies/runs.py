@@ -81,7 +81,7 @@ SPECIMENS = {
         ALUMINIUM,
         PULLED,
         pf.Model(damage="AT1"),
-        pf.Loading([0, 0.5], 0.01),
+        pf.Loading([0, 0.9], 0.01, stop_below=0.45),  # coarse meshes break late
         ("Mono IP-IP", "Stag IP-IP", "Stag IP-HF"),
         0.176,
         (0.426, 0.301, 0.213),
