@@ -16,6 +16,7 @@ FAMILIES = [
     ({"damage": "AT2", "volumetric_integration": "reduced"}, False),
     ({"damage": "PF-CZM", "split": "spectral", "plane": "stress"}, False),
 ]
+HARD_SEEDS = [185]  # damage a hair off its bound, which looks like a saddle
 
 
 def draw(seed):
@@ -48,7 +49,7 @@ def draw(seed):
     return problem, pf.Loading(path, strain * size * rng.uniform(0.4, 3)), young * strain * size
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("DRAWS", 12))))
+@pytest.mark.parametrize("seed", sorted({*range(int(os.environ.get("DRAWS", 12))), *HARD_SEEDS}))
 def test_bounds_kkt_conditions_and_balance(seed):
     problem, loading, force_scale = draw(seed)
     alpha = kappa = 0

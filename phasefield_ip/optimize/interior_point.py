@@ -11,7 +11,7 @@ from .interior import Interior, Iterate
 from .linear import LinearSolver
 from .methods import TUNED, Method
 from .problem import BoundedProblem, NotConverged
-from .saddles import leave_saddle, negative_modes
+from .saddles import held_near_bounds, leave_saddle, negative_modes
 
 _MOST_FAILED_SEARCHES = 12
 _MOST_SADDLES = 50
@@ -88,8 +88,12 @@ def stable_minimum(
         if found.negative_modes == 0:
             return replace(found, iterations=iterations)
         hessian = problem.objective.hessian(found.x)
-        modes = negative_modes(problem, found.x, hessian, solver)
-        lower = leave_saddle(problem, found.x, hessian, solver) if modes else None
+        # A mode that unknowns on the very edge of their bounds block is none.
+        for tested in (problem, held_near_bounds(problem, found.x)):
+            modes = negative_modes(tested, found.x, hessian, solver)
+            lower = leave_saddle(tested, found.x, hessian, solver) if modes else None
+            if not modes or lower is not None:
+                break
         if lower is None:
             return Minimum(found.x, iterations, found.last, modes)
         guess = lower

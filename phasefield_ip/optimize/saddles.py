@@ -1,5 +1,7 @@
 """Telling a minimum from a saddle, and leaving the saddle."""
 
+from dataclasses import replace
+
 import numpy as np
 from petsc4py import PETSc
 
@@ -10,11 +12,19 @@ from .linear import LinearSolver, NewtonMatrix, multiply
 from .problem import BoundedProblem, NotConverged
 
 _MOST_EIGEN_ITERATIONS = 300
+_NO_ROOM = 1e-6
 _TRIAL_LENGTHS = 2.0 ** np.arange(-24, 12)
 
 
 def _between_bounds(problem: BoundedProblem, x: Floats) -> Mask:
     return (problem.lower < x) & (x < problem.upper)
+
+
+def held_near_bounds(problem: BoundedProblem, x: Floats) -> BoundedProblem:
+    """The problem with the unknowns held that have next to no room towards a bound."""
+    near = np.minimum(x - problem.lower, problem.upper - x) < _NO_ROOM * problem.size
+    lower, upper = (np.where(near, x, bound) for bound in (problem.lower, problem.upper))
+    return replace(problem, lower=lower, upper=upper)
 
 
 def negative_modes(
