@@ -5,10 +5,14 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 import time
+from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pytest
+from mpi4py import MPI
 from support import ROOT, command, environment, python, python_command, stored_history
 
 from phasefield_ip.cli import main
@@ -57,6 +61,15 @@ def wait_for(condition, process):
 def wait_for_rows(case, rows, process):
     path = case.parent / "out" / "history.csv"
     wait_for(lambda: path.exists() and path.read_bytes().count(b"\n") > rows, process)
+
+
+def signal_ranks(case, number):
+    """As a batch system does."""
+    for path in Path("/proc").glob("[0-9]*/cmdline"):
+        with suppress(OSError):
+            words = os.fsdecode(path.read_bytes()).split("\0")
+            if words[0] == sys.executable and str(case) in words:
+                os.kill(int(path.parent.name), number)
 
 
 def test_kill_9_at_any_moment(case):
@@ -151,7 +164,10 @@ def test_signals_stop_cleanly_and_a_second_run_is_kept_out(case, capsys, ranks, 
     wait_for_rows(case, 3, process)
     assert run(case, "out", "--overwrite") == 2
     assert "another run is writing" in capsys.readouterr().err
-    process.send_signal(number)
+    if ranks > 1 and MPI.get_vendor()[0] == "Open MPI":
+        signal_ranks(case, number)  # its launcher would kill them outright
+    else:
+        process.send_signal(number)
     printed = process.communicate(timeout=60)[1]
     summary = json.loads((case.parent / "out" / "summary.json").read_text())
     assert summary["status"] == "interrupted"
