@@ -105,12 +105,19 @@ def test_auto_chooses_by_size(monkeypatch):
     assert not uses_krylov(pf.Solver(linear="direct"), cracked_box())
 
 
-def test_petsc_options_pass_through(case):
-    options = "-phasefield_ip_iterative_ksp_converged_reason"
-    done = command(
-        "run", case, "--set=solver.linear=iterative", cwd=case.parent, PETSC_OPTIONS=options
-    )
-    assert "CONVERGED_RTOL" in done.stdout
+@pytest.mark.parametrize(
+    ("solver", "option", "printed"),
+    [
+        ({"linear": "direct"}, "direct_mat_mumps_icntl_4 2 -{}direct_mat_mumps_icntl_3 6", "MUMPS"),
+        ({"linear": "iterative"}, "iterative_ksp_converged_reason", "CONVERGED_RTOL"),
+        ({"linear": "iterative"}, "iterative_fieldsplit_damage_ksp_view", "type: gamg"),
+        (ACTIVE_SET, "damage_snes_monitor", "SNES Function norm"),
+    ],
+)
+def test_petsc_options_pass_through(case, solver, option, printed):
+    settings = (f"--set=solver.{key}={value}" for key, value in solver.items())
+    options = ("-{}" + option).replace("{}", "phasefield_ip_")
+    assert printed in command("run", case, *settings, cwd=case.parent, PETSC_OPTIONS=options).stdout
 
 
 def test_new_constants_compile_nothing(case, tmp_path):

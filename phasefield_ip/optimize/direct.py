@@ -71,6 +71,7 @@ class DirectSolver(LinearSolver):
         pc.setFactorSolverType("mumps")
         pc.setFactorSetUpSolverType()
         factor = pc.getFactorMatrix()
+        factor.setOptionsPrefix(ksp.getOptionsPrefix())  # a factor made this early inherits none
         if self._quick_ordering:
             factor.setMumpsIcntl(7, 2)
         factor.setMumpsIcntl(8, 0)  # the matrix is scaled already
