@@ -6,6 +6,7 @@ from support import CASE, stored_history
 from phasefield_ip.case import read_case
 from phasefield_ip.cli import main
 from phasefield_ip.results.record import case_tables
+from phasefield_ip.text import decode
 
 
 def meaning(path):
@@ -23,6 +24,10 @@ def test_windows_habits(case, encoding, path):
     text = CASE.replace("block.msh", path).replace("AT2", "at2").replace("210000.0", "210000")
     case.write_bytes(f"# Größe\n{text}".replace("\n", "\r\n").encode(encoding))
     assert meaning(case) == wanted
+
+
+def test_a_windows_character_in_utf_8_garbles_nothing():
+    assert decode("# 20 °C\n".encode("cp1252") + "pièce".encode()) == "# 20 °C\npièce"
 
 
 @pytest.mark.parametrize(
