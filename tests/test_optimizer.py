@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 from dense import Dense, owned, petsc_matrix, quadratic, solve, whole
+from petsc4py import PETSc
+from scipy import sparse
 from scipy.optimize import rosen, rosen_der, rosen_hess
 from support import on_ranks
 
@@ -100,7 +102,25 @@ def test_inertia_matches_dense_eigenvalues(pivoting):
         assert not solution[~free].any()
 
 
+def test_fronts_large_enough_to_compress_keep_the_inertia_and_the_solution():
+    n, solver = 36, DirectSolver(LinearWork())
+    line = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n))
+    laplacian = sparse.kronsum(sparse.kronsum(line, line), line, format="csr")
+    waves = 2 - 2 * np.cos(np.pi * np.arange(1, n + 1) / (n + 1))
+    eigenvalues = np.add.outer(np.add.outer(waves, waves), waves)
+    rows = laplacian[owned(np.arange(n**3))]
+    csr = (rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data)
+    matrix = PETSc.Mat().createAIJ(((rows.shape[0], n**3),) * 2, csr=csr)
+    ones, lowest = np.ones(rows.shape[0]), eigenvalues.min()
+    for shift in (5 * lowest, lowest * (1 + 1e-8), lowest * (1 - 1e-8), 0):
+        negative = solver.factorize(NewtonMatrix(matrix, ones > 0, -shift * ones))
+        assert negative == (eigenvalues < shift).sum()
+    answer = np.random.default_rng(0).normal(size=n**3)
+    assert whole(solver.solve(rows @ answer)) == pytest.approx(answer, abs=1e-10)
+
+
 def everything_parallel():
+    test_fronts_large_enough_to_compress_keep_the_inertia_and_the_solution()
     test_inertia_matches_dense_eigenvalues(False)
     test_inertia_matches_dense_eigenvalues(True)
     test_convex_problem_ends_exactly_on_its_bounds()

@@ -11,6 +11,8 @@ _SINGULAR = (-6, -10)
 _TOO_LITTLE_WORKSPACE = (-8, -9, -11, -14, -15, -17, -20)
 _FIRST_EXTRA_WORKSPACE, _MOST_EXTRA_WORKSPACE = 30, 5000
 """In percent of MUMPS's own estimate."""
+_ROUND_OFF = 1e-15
+"""Of entries beside a unit diagonal."""
 
 
 class DirectSolver(LinearSolver):
@@ -74,6 +76,10 @@ class DirectSolver(LinearSolver):
         factor.setOptionsPrefix(ksp.getOptionsPrefix())  # a factor made this early inherits none
         if self._quick_ordering:
             factor.setMumpsIcntl(7, 2)
+        elif not self._pivoting:
+            # Large fronts are updated by low-rank blocks, which drop nothing above round-off.
+            factor.setMumpsIcntl(35, 3)
+            factor.setMumpsCntl(7, _ROUND_OFF)
         factor.setMumpsIcntl(8, 0)  # the matrix is scaled already
         factor.setMumpsIcntl(13, 1)  # ScaLAPACK would leave the root's pivots uncounted
         factor.setMumpsIcntl(14, self._extra_workspace or _FIRST_EXTRA_WORKSPACE)
