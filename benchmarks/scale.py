@@ -55,7 +55,7 @@ def one_iteration(cell_size: float) -> None:
 def growth(scale: float = 1) -> None:
     launcher = shutil.which("mpirun", path=str(Path(sys.executable).parent)) or "mpirun"
     results = []
-    for size, ranks in ((0.0025, 1), (0.000755, 1), (0.000755, 2)):
+    for size, ranks in ((0.0025, 1), (0.00074, 1), (0.00074, 2)):
         command = [launcher, "-n", str(ranks), sys.executable, __file__, "one", str(size * scale)]
         printed = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
         results.append(json.loads(printed.splitlines()[-1]))
