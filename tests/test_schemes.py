@@ -65,6 +65,20 @@ def test_history_field_error_shows_in_the_certificate_once_a_crack_unloads_its_f
     assert 0.9 < rows["max_damage"].max() <= 1
 
 
+@pytest.mark.parametrize("variant", ["tuned", "paper"])
+def test_clipping_holds_damage_back_with_at1_and_changes_nothing_with_at2(variant):
+    def both(case):
+        return (
+            solved(case, **HISTORY_FIELD, variant=variant, clip_damage=c) for c in (False, True)
+        )
+
+    bounded, clipped = both("AT1")
+    assert (clipped["force"] > 1.05 * bounded["force"]).all()
+    assert (clipped["fracture_energy"] > 0).all()
+    bounded, clipped = both("AT2")
+    assert clipped["force"] == pytest.approx(bounded["force"], rel=1e-6)
+
+
 def all_schemes_agree():
     for scheme in EXACT:
         test_exact_schemes_agree_up_to_the_peak("ductile", scheme)
@@ -115,6 +129,7 @@ def test_published_shift_follows_algorithm_one(tmp_path):
         ({"irreversibility": "history-field"}, 'needs scheme = "staggered"'),
         (HISTORY_FIELD, 'volumetric_integration = "full"'),
         ({"stabilization": False}, 'variant "paper"'),
+        ({"clip_damage": True}, 'needs irreversibility "history-field"'),
         (LAGRANGIAN | {"penalty": -1}, "penalty must be positive"),
     ],
 )

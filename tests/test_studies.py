@@ -11,4 +11,5 @@ def test_every_study_runs_and_resumes(tmp_path):
     for name in ("tension", "shear", "ductile"):
         assert {f"{kind}-{name}.png" for kind in ("schemes", "meshes", "within-step")} <= drawn
     assert {"breaking-step.md", "crack-profile.png", "local-plasticity.png"} <= drawn
+    assert "ductile-history-field.png" in drawn
     assert "Solving" not in python(STUDIES / "schemes.py", "--quick", "-o", tmp_path).stdout

@@ -10,7 +10,7 @@ figure, axes = panels(2, 2)
 table = []
 for local, (force, strain) in zip((False, True), axes.T, strict=True):
     model = "local, η_p = 0" if local else "gradient, η_p = 4"
-    for size in (0.151, 0.1067, 0.0754):
+    for size in (0.1067, 0.0533, 0.0267):
         run = study.run("ductile", "tuned", size, local=local)
         rows = run.history
         ratio = f"{study.cell_size('ductile', size) / SPECIMENS['ductile'].length_scale:.2f}"

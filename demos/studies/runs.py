@@ -34,6 +34,7 @@ SCHEMES |= {
     "Mono IP-IP": SCHEMES["Mono IP"],
     "Stag IP-IP": SCHEMES["Stag IP"],
     "Stag IP-HF": SCHEMES["Stag HF"],
+    "Stag IP-HF clipped": replace(SCHEMES["Stag HF"], clip_damage=True),
 }
 
 

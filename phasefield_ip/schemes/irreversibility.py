@@ -67,7 +67,11 @@ class _Remembering(ExactBounds):
 
 
 class HistoryField(_Remembering):
-    """Drives damage by 𝓗 = max over time of ψ₊ + ψ_p, held at the quadrature points."""
+    """Drives damage by 𝓗 = max over time of ψ₊ + ψ_p, held at the quadrature points.
+
+    AT1's equation alone makes α negative where 2𝓗 < w₀. So it is solved between 0 and 1, or, with
+    `clip_damage`, without bounds and then clipped.
+    """
 
     def energy(self) -> ufl.Form:
         energy, state = self.body.energy, self.body.state
@@ -79,7 +83,8 @@ class HistoryField(_Remembering):
 
     def relax(self, problem: BoundedProblem) -> BoundedProblem:
         model = self.body.problem.model
-        if model.damage == "AT2" and not (model.degradation or model.dissipation):
+        bounds_itself = model.damage == "AT2" and not (model.degradation or model.dissipation)
+        if bounds_itself or self.settings.clip_damage:
             return self.bounded_by(problem, -np.inf, np.inf)
         return self.bounded_by(problem, 0.0, 1.0)
 
@@ -87,6 +92,8 @@ class HistoryField(_Remembering):
         driving = self.body.energy.at_quadrature_points(self._driving)
         self.working.x.array[:] = np.maximum(self.kept.x.array, driving)
         minimize()
+        if self.settings.clip_damage:
+            self.objective.move_to(np.clip(self.objective.position(), 0, 1))
 
 
 class AugmentedLagrangian(_Remembering):

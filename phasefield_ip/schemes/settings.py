@@ -22,6 +22,7 @@ class Solver:
     max_halvings: int = 6
     penalty: float | None = None
     stabilization: bool = True
+    clip_damage: bool = False
 
     def __post_init__(self) -> None:
         settle(
@@ -33,6 +34,7 @@ class Solver:
             max_iterations=count("max_iterations", self.max_iterations, 1),
             max_halvings=count("max_halvings", self.max_halvings, 0),
             stabilization=flag("stabilization", self.stabilization),
+            clip_damage=flag("clip_damage", self.clip_damage),
         )
         for name in ("tolerance", "penalty"):
             if getattr(self, name) is not None:
@@ -47,6 +49,8 @@ class Solver:
             raise InputError(f"max_halvings must be at most 30, not {self.max_halvings}")
         if not self.stabilization and not (self.published and self.scheme == "monolithic"):
             raise InputError('stabilization = false needs scheme "monolithic" and variant "paper"')
+        if self.clip_damage and self.irreversibility != "history-field":
+            raise InputError('clip_damage = true needs irreversibility "history-field"')
         if not self.published and (self.tolerance or 0) >= 1:
             raise InputError(f"tolerance must be below 1, not {self.tolerance}")
 
