@@ -7,6 +7,9 @@ from runs import SPECIMENS, Study, panels
 
 study = Study(__doc__)
 figure, axes = panels(2, 2)
+for left, right in axes:
+    right.sharex(left)
+    right.sharey(left)
 table = []
 for local, (force, strain) in zip((False, True), axes.T, strict=True):
     model = "local, η_p = 0" if local else "gradient, η_p = 4"

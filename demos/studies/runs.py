@@ -20,8 +20,8 @@ ALUMINIUM = pf.Material(
 PULLED = [pf.Fix("bottom"), pf.Displacement("top", y=1.0)]
 SHEARED = [pf.Fix("bottom"), pf.Fix(["left", "right"], ["y"]), pf.Displacement("top", x=1.0, y=0.0)]
 
-_STAGGERED = pf.Solver(scheme="staggered", variant="paper", max_iterations=1500)
-_MONOLITHIC = replace(_STAGGERED, scheme="monolithic")
+_STAGGERED = pf.Solver(scheme="staggered", variant="paper")
+_MONOLITHIC = replace(_STAGGERED, scheme="monolithic", max_iterations=1500)
 SCHEMES = {
     "Mono IP": _MONOLITHIC,
     "Stag IP": _STAGGERED,
