@@ -121,6 +121,8 @@ def test_published_shift_follows_algorithm_one(tmp_path):
         last = shift
     assert shifts.any()
     assert rows["inertia_factorizations"].sum() == expected_tests
+    assert (rows["inertia_seconds"] > 0).all()
+    assert (rows["inertia_seconds"] < rows["factorization_seconds"]).all()
 
 
 @pytest.mark.parametrize(

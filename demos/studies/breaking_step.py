@@ -9,7 +9,11 @@ COLUMNS = {
     "inertia factorisations": "inertia_factorizations",
     "all factorisations": "factorizations",
 }
-TIMES = {"time [s]": "seconds", "factorising [s]": "factorization_seconds"}
+TIMES = {
+    "time [s]": "seconds",
+    "factorising [s]": "factorization_seconds",
+    "for the inertia [s]": "inertia_seconds",
+}
 
 study = Study(__doc__)
 shown = COLUMNS if study.options.no_times else COLUMNS | TIMES

@@ -96,8 +96,11 @@ class IdentityShift:
 
     def _find_shift(self, hessian: PETSc.Mat, tested: Mask, solver: LinearSolver) -> None:
         def definite(shift: float) -> bool:
-            solver.work.inertia_factorizations += 1
-            return solver.factorize(NewtonMatrix(hessian, tested, np.full(len(tested), shift))) == 0
+            work, before = solver.work, solver.work.factorization_seconds
+            negative = solver.factorize(NewtonMatrix(hessian, tested, np.full(len(tested), shift)))
+            work.inertia_factorizations += 1
+            work.inertia_seconds += work.factorization_seconds - before
+            return negative == 0
 
         if definite(0.0):
             self.amount = 0.0

@@ -36,6 +36,7 @@ class LinearWork:
     inertia_factorizations: int = 0
     """Those of `factorizations` that the published method makes for their inertia alone."""
     factorization_seconds: float = 0.0
+    inertia_seconds: float = 0.0
     krylov_iterations: int = 0
 
 
