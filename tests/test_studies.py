@@ -9,7 +9,7 @@ def test_every_study_runs_and_resumes(tmp_path):
         python(script, "--quick", "-o", tmp_path)
     drawn = {path.name for path in tmp_path.glob("*.*")}
     for name in ("tension", "shear", "ductile"):
-        assert {f"{kind}-{name}.png" for kind in ("schemes", "meshes", "within-step")} <= drawn
-    assert {"breaking-step.md", "crack-profile.png", "local-plasticity.png"} <= drawn
-    assert "ductile-history-field.png" in drawn
+        kinds = ("schemes", "meshes", "within-step", "crack-profile")
+        assert {f"{kind}-{name}.png" for kind in kinds} <= drawn
+    assert {"breaking-step.md", "local-plasticity.png", "ductile-history-field.png"} <= drawn
     assert "Solving" not in python(STUDIES / "schemes.py", "--quick", "-o", tmp_path).stdout

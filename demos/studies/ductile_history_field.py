@@ -15,7 +15,7 @@ for scheme in ("tuned", "Stag IP-HF", "Stag IP-HF clipped"):
     table.append(
         {
             "scheme": run.label,
-            "steps without damage": (rows["max_damage"] < 1e-2).sum(),
+            "steps with damage below 0.01": (rows["max_damage"] < 1e-2).sum(),
             "peak [N]": f"{rows['force'].max():.1f}",
             "largest drop in step": run.break_step,
         }

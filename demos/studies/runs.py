@@ -8,6 +8,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pyvista
 from mpi4py import MPI
 
 import phasefield_ip as pf
@@ -106,6 +107,11 @@ class Run:
     def log(self) -> dict[str, np.ndarray]:
         return columns(read_rows(self.folder / "iterations.csv"))
 
+    def fields(self, step: int) -> pyvista.DataSet:
+        reader = pyvista.get_reader(self.folder / "fields.pvd")
+        reader.set_active_time_value(step)
+        return reader.read()[0]
+
 
 class Study:
     """Reads the options that all studies take, solves what is missing, and stores figures."""
@@ -189,7 +195,11 @@ def panels(rows: int, columns: int) -> tuple[plt.Figure, np.ndarray]:
     plt.switch_backend("agg")
     styles = plt.cycler(linestyle=["-", "--", "-.", ":", "-"])
     plt.rc("axes", prop_cycle=plt.cycler(color=plt.color_sequences["tab10"][:5]) + styles)
-    return plt.subplots(rows, columns, figsize=(4 * columns, 3.3 * rows), layout="constrained")
+    size = (4 * columns, 3.3 * rows)
+    figure, axes = plt.subplots(rows, columns, figsize=size, layout="constrained")
+    for each in figure.axes:
+        each.locator_params(axis="x", nbins=5)
+    return figure, axes
 
 
 def _status(folder: Path) -> str:

@@ -7,7 +7,9 @@ cost, cost_label = ("factorizations",) * 2 if study.options.no_times else ("seco
 for name in study.specimens:
     figure, (force, time, iterations) = panels(1, 3)
     table = []
-    for run in study.runs(name, SPECIMENS[name].schemes):
+    runs = study.runs(name, SPECIMENS[name].schemes)
+    shared = min(len(run.history["step"]) for run in runs)
+    for run in runs:
         rows = run.history
         force.plot(rows["load"], rows["force"], label=run.label)
         time.semilogy(rows["step"], rows[cost].cumsum())
@@ -19,6 +21,7 @@ for name in study.specimens:
                 "largest drop in step": run.break_step,
                 "iterations or sweeps": rows["iterations"].sum(),
                 cost_label: f"{rows[cost].sum():.0f}",
+                f"{cost_label} to step {shared}": f"{rows[cost][:shared].sum():.0f}",
                 "largest KKT residual": f"{rows['kkt_residual'].max():.0e}",
             }
         )
