@@ -6,13 +6,8 @@ A scheme is set beside the staggered interior-point one in the last step that bo
 import numpy as np
 import pyvista
 from matplotlib.axes import Axes
-from runs import SPECIMENS, Run, Study, panels
+from runs import CUTS, SPECIMENS, Run, Study, panels
 
-CUTS = {
-    "tension": ((0.75, 0.42, 0), (0.75, 0.58, 0)),
-    "shear": ((0.556, 0.252, 0), (0.684, 0.348, 0)),
-    "ductile": ((10.5, 23, 0), (7.5, 27, 0)),
-}
 SYMBOLS = {"damage": "α", "plastic_strain": "κ"}
 
 

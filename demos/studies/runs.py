@@ -90,6 +90,12 @@ SPECIMENS = {
         0.213,
     ),
 }
+CUTS = {
+    "tension": ((0.75, 0.42, 0), (0.75, 0.58, 0)),
+    "shear": ((0.556, 0.252, 0), (0.684, 0.348, 0)),
+    "ductile": ((10.5, 23, 0), (7.5, 27, 0)),
+}
+"""The ends of a line across each specimen's crack."""
 
 
 @dataclass(frozen=True)
