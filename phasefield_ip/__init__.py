@@ -10,7 +10,16 @@ from .mesh.readers import read_mesh
 from .mesh.specimens import specimen
 from .plots.result import Result, read_result
 from .problem.adaptivity import Adaptivity
-from .problem.boundaries import BodyForce, Displacement, Fix, Pressure, Traction, Unbreakable
+from .problem.boundaries import (
+    BodyForce,
+    Displacement,
+    Fix,
+    Pressure,
+    Rigid,
+    Roller,
+    Traction,
+    Unbreakable,
+)
 from .problem.cracks import Crack
 from .problem.gauges import Gauge
 from .problem.loading import Loading
@@ -41,6 +50,8 @@ __all__ = [
     "Problem",
     "RenderingError",
     "Result",
+    "Rigid",
+    "Roller",
     "Solver",
     "Step",
     "Traction",

@@ -21,6 +21,8 @@ from ..problem.boundaries import (
     Fix,
     LoadEntry,
     Pressure,
+    Rigid,
+    Roller,
     Traction,
     Unbreakable,
 )
@@ -43,6 +45,7 @@ from .case_text import CaseText, apply_override, read_case_text
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
 _ACTIONS: dict[str, Any] = {k.key: k for k in (Fix, Displacement, Traction, Pressure, BodyForce)}
+_GRIP_KEYS = ("center", "rotation", "force", "moment")
 _CLASSES: dict[str, Any] = {
     "adaptivity": Adaptivity,
     "model": Model,
@@ -55,7 +58,16 @@ _CLASSES: dict[str, Any] = {
 }
 KEYS: dict[str, tuple[str, ...]] = {
     "mesh": ("file", "tags", "axes", "specimen", "cell_size"),
-    "boundary": ("name", "on", "amplitude", *_ACTIONS, Unbreakable.key),
+    "boundary": (
+        "name",
+        "on",
+        "amplitude",
+        *_ACTIONS,
+        Roller.key,
+        Rigid.key,
+        *_GRIP_KEYS,
+        Unbreakable.key,
+    ),
     **{name: tuple(field.name for field in fields(kind)) for name, kind in _CLASSES.items()},
 }
 
@@ -146,11 +158,18 @@ def _material(table: Table, folder: Path, comm: MPI.Comm) -> Material:
 
 
 def _boundaries(_: str, table: Table) -> list[Boundary]:
-    made = []
+    if "on" not in table and table.keys() - {"name", "amplitude", BodyForce.key}:
+        raise InputError("on is missing")
+    made: list[Boundary] = []
+    if flag(Rigid.key, table.get(Rigid.key, False)):
+        made.append(_rigid(table))
+        table = {key: value for key, value in table.items() if key not in ("fix", "displacement")}
+    elif given := [key for key in _GRIP_KEYS if key in table]:
+        raise InputError(f"{given[0]} needs rigid = true in the same entry")
+    if (normal := table.get(Roller.key, False)) is not False:
+        made.append(Roller(table["on"], None if normal is True else normal, name=table.get("name")))
     for key in (key for key in table if key in _ACTIONS):
         kind, value = _ACTIONS[key], table[key]
-        if "on" not in table and kind is not BodyForce:
-            raise InputError("on is missing")
         shared = {"name": table.get("name")}
         if kind is not Fix:
             shared["amplitude"] = table.get("amplitude")
@@ -162,14 +181,23 @@ def _boundaries(_: str, table: Table) -> list[Boundary]:
         _check_keys(value, AXES)
         made.append(kind(table.get("on"), **shared, **value))
     if not flag(Unbreakable.key, table.get(Unbreakable.key, True)):
-        if "on" not in table:
-            raise InputError("on is missing")
         made.append(Unbreakable(table["on"], name=table.get("name")))
     if "amplitude" in table and not any(isinstance(entry, LoadEntry) for entry in made):
         raise InputError("amplitude needs a displacement or a force in the same entry")
     if not made:
-        raise InputError(f"give one of {', '.join(_ACTIONS)}, or breakable = false")
+        raise InputError(f"give one of {', '.join(_ACTIONS)}, roller, rigid, or breakable = false")
     return made
+
+
+def _rigid(table: Table) -> Rigid:
+    given = {key: table.get(key) for key in ("name", "amplitude", "displacement", *_GRIP_KEYS)}
+    if "fix" in table:
+        fixed = dict.fromkeys(Fix(table["on"], table["fix"]).components or (), 0.0)
+        moved = Rigid(table["on"], displacement=given["displacement"]).displacement or {}
+        if both := [axis for axis in fixed if moved.get(axis)]:
+            raise InputError(f"fix and displacement contradict each other in {both[0]}")
+        given["displacement"] = {**fixed, **moved}
+    return Rigid(table["on"], **given)
 
 
 def _mesh(table: Table, folder: Path, comm: MPI.Comm, *, adaptive: bool) -> Mesh:

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from ..mesh.mesh import describe
-from ..problem.constants import constants_of, normalization
+from ..problem.constants import length_scales
 from ..problem.problem import Problem
 from ..runtime.machine import gigabytes
 from ..schemes.sizing import estimate, uses_krylov
@@ -48,7 +48,7 @@ def _final_sizes(problem: Problem) -> dict[str, str]:
     sizes = zip(problem.materials, *finest_sizes(problem), strict=True)
     for index, (material, crack, band) in enumerate(sizes):
         if material.breakable:
-            scale = constants_of(material, normalization(problem.model)).length_scale
+            scale = length_scales(material)[0]
             text = f"refined to {crack:.3g} ({crack / scale:.2g} ℓ) along a crack"
         else:
             text = f"cannot break; refined to {crack:.3g} at most"

@@ -13,6 +13,9 @@ def strength_lines(problem: Problem) -> dict[str, str]:
     for index, material in enumerate(problem.materials):
         if not material.breakable:
             continue
+        if material.fields:
+            lines[f"strength {index}"] = f"varies with {' and '.join(material.fields)}"
+            continue
         constants = constants_of(material, normalization(model))
         values = ", ".join(
             f"{name} {value:.4g}" if math.isfinite(value) else f"{name} unlimited"

@@ -40,7 +40,8 @@ class Locking:
         self._body, model, constants = body, body.problem.model, body.constants
         self._simplex = body.nodes.of_cells.shape[1] == body.nodes.mesh.dim + 1
         reduced = model.volumetric_integration == "reduced" and not self._simplex
-        self._can_lock = model.plane == "strain" and not reduced
+        self._can_lock = model.plane != "stress" and not reduced
+        self._can_lock_in_flow = body.problem.ductile and not body.patches
         self._nearly_incompressible = (
             constants.bulk_modulus > _INCOMPRESSIBLE * constants.shear_modulus
         )
@@ -51,7 +52,7 @@ class Locking:
         if not self._can_lock or self._past_peak(state):
             return None
         intact = state.fields[DAMAGE][cells, 0].max(axis=1) < _MOST_DAMAGE
-        if body.problem.ductile and self._locks_in_flow(
+        if self._can_lock_in_flow and self._locks_in_flow(
             state, intact & (body.constants.ductile > 0)
         ):
             return self._warning("in plastic flow")
@@ -79,8 +80,8 @@ class Locking:
             return False
         flow_stress = constants.yield_stress + constants.hardening_modulus * kappa
         for index, material in enumerate(body.problem.materials):
-            if material.hardening and material.yield_stress:
-                own = hardening.flow_stress(material.hardening, material.yield_stress, kappa)
+            if material.hardening:
+                own = hardening.flow_stress(material.hardening, constants.yield_stress, kappa)
                 flow_stress = np.where(body.materials == index, own, flow_stress)
         oscillation, _ = self._squared_stresses(state, cells)
         if self._integral(kappa * oscillation) <= _MOST_OSCILLATION**2 * self._integral(

@@ -13,7 +13,7 @@ from ..fem.body import Body
 from ..fem.facets import adjacent_cells, weighted_normals
 from ..fem.places import default_name, facets_at
 from ..fem.state import State
-from ..problem.boundaries import Displacement, Fix
+from ..problem.boundaries import Displacement, Fix, Rigid
 from ..runtime.parallel import Floats, Indices, Mask, anywhere, largest, smallest, total
 from .cracking import crack_normals, damage_gradients, grown_crack
 
@@ -135,5 +135,5 @@ class _Surface:
         self.supports = [
             (support, np.isin(facets, facets_at(nodes, support.on)))
             for support in body.problem.boundaries
-            if isinstance(support, Fix | Displacement)
+            if isinstance(support, Fix | Displacement | Rigid)
         ]

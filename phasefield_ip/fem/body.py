@@ -9,19 +9,21 @@ import numpy as np
 from ..errors import InputError
 from ..mesh.mesh import Mesh
 from ..problem.amplitudes import Level
-from ..problem.boundaries import Unbreakable, amplitude_of
+from ..problem.boundaries import Unbreakable, amplitude_of, applied_values
 from ..runtime.parallel import Floats, Mask, anywhere
 from .assembler import Assembler, Inputs
 from .dirichlet import DirichletConditions
-from .energy import MATERIAL, RESIDUAL_STIFFNESS
+from .energy import MATERIAL, PATCH_WEIGHT, RESIDUAL_STIFFNESS
 from .formulation import Formulation, Recipe
 from .gauges import Gauges
+from .grips import grips_of
 from .hardening import hardening_inputs
 from .initial_cracks import cracked_nodes
 from .load_cell import load_cell
-from .loads import applied_forces
+from .loads import AppliedForces
 from .nodes import Nodes
 from .objective import Derivatives
+from .patches import Patches
 from .places import nodes_at
 from .regions import cell_constants, cell_materials
 from .scales import Scales
@@ -39,36 +41,39 @@ class Body:
     ) -> None:
         self.formulation = formulation
         self.problem = problem = replace(formulation.problem, mesh=mesh or formulation.problem.mesh)
-        self.nodes = nodes = Nodes(problem.mesh)
+        self.nodes = nodes = Nodes(problem.mesh, axisymmetric=formulation.symbols.axisymmetric)
         self.comm = nodes.comm
         self.assembler = Assembler(formulation, nodes)
         boundaries = tuple(problem.boundaries)
-        self.dirichlet = DirichletConditions(nodes, boundaries, problem.amplitudes)
-        entries = [
-            tuple(boundary for boundary in boundaries if amplitude_of(boundary) == amplitude)
+        grips = grips_of(nodes, boundaries, problem.model.thickness)
+        self.dirichlet = DirichletConditions(nodes, boundaries, problem.amplitudes, grips)
+        applied = [
+            AppliedForces(nodes, [b for b in boundaries if amplitude_of(b) == amplitude], grips)
             for amplitude in (None, *problem.amplitudes)
         ]
-        self.forces, *others = (applied_forces(self.assembler, some) for some in entries)
-        self._forces_by_amplitude = [forces.rate(0.0) for forces in others]
-        self.has_forces = anywhere(self.comm, [self.forces.rate(0.0), *self._forces_by_amplitude])
-        if self.has_forces and not self.dirichlet.is_proportional:
-            # The overload check compares with an elastic response that grows with the load.
-            raise InputError(
-                "a formula that names load is not available together with applied forces; "
-                "give the displacement an amplitude instead"
-            )
-        self.load_cell = load_cell(self.assembler, self.dirichlet, entries, problem)
+        self.forces = applied[0].as_load()
+        self._forces_by_amplitude = [forces.at(1.0) for forces in applied[1:]]
+        self.has_forces = any(any(applied_values(boundary)) for boundary in boundaries)
+        self.is_proportional = self.dirichlet.is_proportional and applied[0].is_proportional
+        """Whether all loads without an amplitude are the load parameter times fixed values."""
+        self.load_cell = load_cell(self.dirichlet, applied, problem)
         self.materials = materials = cell_materials(nodes, problem)
-        self.constants = cell_constants(problem, materials)
+        self.constants = cell_constants(nodes, problem, materials)
         self.breakable: Mask = np.array([m.breakable for m in problem.materials])[materials]
         self._find_prescribed_damage()
         self.cell_volumes = self.assembler.cell_volumes()
+        """As the cells are drawn. Times the `circumferences`, they are those of the body."""
+        self.circumferences = nodes.circumference(nodes.cell_centres)
         self.scales: Scales = Scales(nodes, self.constants, self.cell_volumes)
         self.parameters: Inputs = {
             MATERIAL: np.transpose(self.constants),
             RESIDUAL_STIFFNESS: problem.model.residual_stiffness,
             **hardening_inputs(problem.materials, materials),
         }
+        self.patches: Patches | None = None
+        if formulation.energy.averaged:
+            self.patches = Patches(self.assembler, self.parameters)
+            self.parameters = {**self.parameters, PATCH_WEIGHT: self.patches.weights}
         self._full_matrices = full_matrices
         self._derivatives: dict[Hashable, Derivatives] = {}
 
@@ -105,7 +110,9 @@ class Body:
 
     def derivatives(self, names: Sequence[str], energy: Recipe, tangent: Recipe) -> Derivatives:
         if (key := (tuple(names), energy, tangent)) not in self._derivatives:
-            self._derivatives[key] = Derivatives(self.assembler, *key, self._full_matrices)
+            self._derivatives[key] = Derivatives(
+                self.assembler, *key, self._full_matrices, self.dirichlet.ties, self.patches
+            )
         return self._derivatives[key]
 
     def close(self) -> None:

@@ -22,7 +22,6 @@ from ..runtime.parallel import Floats, anywhere
 from .assembler import BoundForm
 from .energy import Energy
 from .fields import DAMAGE
-from .symbols import QUADRATURE_DEGREE
 
 if TYPE_CHECKING:
     from .body import Body
@@ -47,7 +46,7 @@ class CrackSize:
         indicator = ((damage - _LOWEST) / (_HIGHEST - _LOWEST)).clip(0, 1)
         assembler = body.assembler
         slope = assembler.at_nodes(assembler.form(_weighted_slope), {DAMAGE: damage})
-        slope /= body.nodes.lumped(body.cell_volumes)[:, None]
+        slope /= body.nodes.lumped(body.cell_volumes * body.circumferences)[:, None]
         return assembler.scalar(self._form, {_SLOPE: slope, _INDICATOR: indicator})
 
     @cached_property
@@ -77,4 +76,4 @@ def _half_contour(energy: Energy) -> ufl.Form:
     rise = ufl.grad(symbols.coefficient(_INDICATOR, "nodes"))
     steepness = ufl.sqrt(ufl.dot(slope, slope))
     across = ufl.dot(rise, slope) / ufl.conditional(ufl.gt(steepness, 0), steepness, 1)
-    return abs(across) / 2 * ufl.dx(symbols.domain, degree=QUADRATURE_DEGREE)
+    return abs(across) / 2 * symbols.dx

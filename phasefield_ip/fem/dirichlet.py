@@ -1,7 +1,8 @@
-"""Dirichlet conditions on the displacement, and their reactions."""
+"""Dirichlet conditions on the displacement, with grips and rollers, and their reactions."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -9,150 +10,199 @@ from ..errors import InputError
 from ..problem.amplitudes import Amplitude
 from ..problem.boundaries import Boundary, Displacement, Fix, amplitude_of
 from ..problem.places import AXES
-from ..runtime.parallel import Floats, Indices, Mask, anywhere, largest, total
-from ..user_input.formulas import names_load, parsed
-from .loads import Load, ProportionalLoad
+from ..runtime.parallel import Floats, Indices, Mask, anywhere, largest, smallest, total
+from ..user_input.formulas import Value, names_load
+from .grips import Grip
+from .loads import Load, ProportionalLoad, VaryingLoad
 from .nodes import Nodes
-from .places import default_name, nodes_at
+from .places import TOLERANCE, facets_at, name_of, nodes_at
+from .rollers import Rollers
+from .sampling import sampled
+from .ties import Mirror, Ties
 
 _ROUND_OFF = 1e-9
 """Two supports agree within this share of the largest displacement, as sin(π) and 0 do."""
 
-_RATE_STEP, _RATE_STEP_AT_ZERO = 1e-7, 1e-9
-"""The difference that gives a formula's rate: a share of the load, or a load. The rate is only
-reported, and does not enter the solution."""
-
 
 @dataclass(frozen=True)
 class Constraint:
-    """One component of a Dirichlet condition."""
+    """One component of a Dirichlet condition, or of a grip's prescribed motion."""
 
     name: str
     axis: int
-    value: float | str
+    value: Value
     history: int
     """0 if it follows the load, or else 1 + the index of its amplitude."""
     covered: Indices
     """Its owned nodes."""
     nodes: Indices
-    """Those that were not constrained earlier."""
-
-    def values(self, points: Floats, load: float) -> Floats:
-        """At its covered nodes. A value that does not name the load is multiplied by it."""
-        if not isinstance(self.value, str):
-            return np.full(len(self.covered), self.value * load)
-        values = parsed(self.value).at(points[self.covered], load)
-        return values if names_load(self.value) else values * load
+    """Those whose reaction it reports."""
+    reported: bool = True
+    adds_up: bool = False
+    """A grip has one for each history, and their values add up."""
+    angle: float = 0.0
+    """The rotation for each unit of load, of a grip that is only turned."""
 
 
 class DirichletConditions:
-    """`constrained` marks the owned dofs whose values `displacement` prescribes."""
+    """`constrained` marks the owned dofs whose values `displacement` prescribes.
+
+    `bounded` marks the optimiser's unknowns that are fixed: these, and the slaves of the `ties`.
+    """
 
     def __init__(
-        self, nodes: Nodes, boundaries: tuple[Boundary, ...], amplitudes: Sequence[Amplitude]
+        self,
+        nodes: Nodes,
+        boundaries: tuple[Boundary, ...],
+        amplitudes: Sequence[Amplitude],
+        grips: Sequence[Grip],
     ) -> None:
-        self._comm = nodes.comm
-        dim = nodes.mesh.dim
-        self.constrained: Mask = np.zeros((nodes.owned, dim), dtype=bool)
-        histories = [None, *amplitudes]
+        self._nodes, self._grips, self._histories = nodes, grips, [None, *amplitudes]
+        self.constrained: Mask = np.zeros((nodes.owned, nodes.mesh.dim), dtype=bool)
         self.constraints: list[Constraint] = []
-        self.moving: list[list[tuple[str, Mask]]] = [[] for _ in histories]
+        if nodes.axisymmetric:
+            self._hold_axis()
+        for support in boundaries:
+            if isinstance(support, Fix | Displacement):
+                self._add_support(support)
+        fixed = self.constrained.copy()
+        for grip in grips:
+            self._add_grip(grip)
+        rigid = np.any([np.zeros(nodes.owned), *(grip.mask for grip in grips)], axis=0)
+        self.rollers = Rollers(nodes, boundaries, fixed, rigid)
+        self.ties = Ties(nodes, grips, self.rollers, fixed, self._mirrors(boundaries))
+        self.bounded: Mask = fixed | self.ties.slaves
+        self.moving = [self._moving(boundaries, history) for history in range(len(self._histories))]
         """The name and the owned nodes of each nonzero prescribed displacement: first those that
         follow the load, then those of each amplitude."""
-        supports = [boundary for boundary in boundaries if isinstance(boundary, Fix | Displacement)]
-        for support in supports:
-            mask = nodes_at(nodes, support.on)[: nodes.owned]
-            name = support.name or default_name(nodes, support.on)
-            history = histories.index(amplitude_of(support))
-            if any(_prescribed(support, dim).values()):
-                self.moving[history].append((name, mask))
-            for letter, value in _prescribed(support, dim).items():
-                if (axis := AXES.index(letter)) >= dim:
-                    raise InputError(f"boundary {name!r} holds z, but the mesh is 2D")
-                own = np.flatnonzero(mask & ~self.constrained[:, axis])
-                covered = np.flatnonzero(mask)
-                self.constraints.append(Constraint(name, axis, value, history, covered, own))
-                self.constrained[own, axis] = True
         self.is_proportional = not any(names_load(each.value) for each in self.constraints)
-        general = _Displacements(nodes, self.constraints, 0)
+        general = VaryingLoad(partial(self._values, 0))
         self.displacement: Load = (
             ProportionalLoad(general.values(1.0)) if self.is_proportional else general
         )
-        self.by_amplitude = [
-            _Displacements(nodes, self.constraints, history).values(1.0)
-            for history in range(1, len(histories))
-        ]
+        self.by_amplitude = [self._values(1 + index, 1.0) for index in range(len(amplitudes))]
         """The prescribed displacements for a factor of 1."""
 
+    def _claim(self, mask: Mask, axis: int) -> Indices:
+        """The nodes of the mask that were not constrained along the axis before."""
+        own = np.flatnonzero(mask & ~self.constrained[:, axis])
+        self.constrained[own, axis] = True
+        return own
+
+    def _hold_axis(self) -> None:
+        nodes, margin = self._nodes, TOLERANCE * self._nodes.extent
+        if nodes.box[0, 0] < -margin:
+            raise InputError(
+                f'with plane = "axisymmetric", x is the radius, but the mesh spans {nodes.span}'
+            )
+        own = self._claim(nodes.points[: nodes.owned, 0] <= margin, 0)
+        self.constraints.append(Constraint("the axis", 0, 0.0, 0, own, own, reported=False))
+
+    def _add_support(self, support: Fix | Displacement) -> None:
+        nodes, dim = self._nodes, self._nodes.mesh.dim
+        mask, name = nodes_at(nodes, support.on)[: nodes.owned], name_of(nodes, support)
+        history = self._histories.index(amplitude_of(support))
+        for letter, value in _prescribed(support, dim).items():
+            if (axis := AXES.index(letter)) >= dim:
+                raise InputError(f"boundary {name!r} holds z, but the mesh is 2D")
+            own = self._claim(mask, axis)
+            self.constraints.append(
+                Constraint(name, axis, value, history, np.flatnonzero(mask), own)
+            )
+
+    def _mirrors(self, boundaries: tuple[Boundary, ...]) -> list[Mirror]:
+        """The supports that hold a whole edge or face of a plane along its normal alone."""
+        nodes, found = self._nodes, []
+        for entry in boundaries if self._grips else ():
+            if isinstance(entry, Fix) and entry.components and len(entry.components) == 1:
+                axis, mask = AXES.index(entry.components[0]), nodes_at(nodes, entry.on)
+                heights = nodes.points[mask, axis]
+                spread = largest(nodes.comm, heights, -np.inf) - smallest(nodes.comm, heights)
+                if spread <= TOLERANCE * nodes.extent and anywhere(
+                    nodes.comm, len(facets_at(nodes, entry.on))
+                ):
+                    found.append((mask[: nodes.owned], np.eye(nodes.mesh.dim)[axis]))
+        return found
+
+    def _add_grip(self, grip: Grip) -> None:
+        for axis in range(self._nodes.mesh.dim):
+            own = grip.nodes[:0]
+            if prescribed := bool(grip.prescribed[axis]):
+                own = self._claim(grip.mask, axis)
+            else:
+                self._pass_reaction_to_support(grip, axis)
+            for history, amplitude in enumerate(self._histories):
+                motion = grip.motion([e for e in grip.entries if e.amplitude == amplitude])
+                value, angle = grip.displacement(motion, axis), grip.angle(motion)
+                reported = prescribed and not history
+                self.constraints.append(
+                    Constraint(
+                        grip.name, axis, value, history, grip.nodes, own, reported, True, angle
+                    )
+                )
+
+    def _pass_reaction_to_support(self, grip: Grip, axis: int) -> None:
+        """A support that holds part of a grip, as a plane of symmetry does, carries all of it."""
+        for index, each in enumerate(self.constraints):
+            if each.axis == axis and anywhere(self._nodes.comm, grip.mask[each.nodes]):
+                others = np.flatnonzero(grip.mask & ~self.constrained[:, axis])
+                self.constraints[index] = replace(each, nodes=np.append(each.nodes, others))
+                return
+
+    def _moving(self, boundaries: tuple[Boundary, ...], history: int) -> list[tuple[str, Mask]]:
+        nodes, found = self._nodes, []
+        for entry in (e for e in boundaries if amplitude_of(e) == self._histories[history]):
+            if isinstance(entry, Displacement) and any(entry.vector.values()):
+                found.append((name_of(nodes, entry), nodes_at(nodes, entry.on)[: nodes.owned]))
+            for grip in self._grips:
+                if any(grip.motion([e for e in grip.entries if e is entry]).values()):
+                    found.append((grip.name, grip.mask))
+        return found
+
+    def _values(self, history: int, load: float) -> Floats:
+        """What one history prescribes while all others stand at 0. The first constraint counts."""
+        nodes, comm = self._nodes, self._nodes.comm
+        constraints = [c for c in self.constraints if c.history == history or not c.adds_up]
+        parts = [
+            sampled(
+                nodes,
+                each.value if each.history == history else 0.0,
+                nodes.points[each.covered],
+                load,
+                f"the {AXES[each.axis]} displacement of {each.name!r}",
+            )
+            for each in constraints
+        ]
+        found = np.zeros(self.constrained.shape)
+        owners = np.full(found.shape, -1)
+        for index, each in reversed(list(enumerate(constraints))):
+            found[each.covered, each.axis], owners[each.covered, each.axis] = parts[index], index
+        rounding = _ROUND_OFF * largest(comm, np.abs(found))
+        for each, values in zip(constraints, parts, strict=True):
+            if anywhere(comm, clash := np.abs(found[each.covered, each.axis] - values) > rounding):
+                other = constraints[int(largest(comm, owners[each.covered[clash], each.axis]))]
+                raise InputError(
+                    f"the supports {other.name!r} and {each.name!r} contradict each other: they "
+                    f"give different {AXES[each.axis]} displacements at "
+                    + nodes.position_of(nodes.points[each.covered[clash]])
+                    + ("" if self.is_proportional or history else f", at load {load:g}")
+                )
+        self.rollers.check(found)
+        return found
+
     def reactions(self, residual: Floats) -> dict[str, float]:
-        """The reaction of each Dirichlet condition, keyed by its column in the history."""
+        """By column of the history. The rollers' reactions must have been taken out."""
         forces: dict[str, float] = {}
-        for each in self.constraints:
+        for each in (each for each in self.constraints if each.reported):
             column = f"reaction_{each.name}_{AXES[each.axis]}"
-            force = total(self._comm, residual[each.nodes, each.axis])
+            force = total(self._nodes.comm, residual[each.nodes, each.axis])
             forces[column] = forces.get(column, 0.0) + force
+        for grip in self._grips:
+            forces |= grip.columns(residual)
         return forces
 
 
-@dataclass(frozen=True)
-class _Displacements:
-    """What the constraints of one history prescribe, while all others stand at 0."""
-
-    _nodes: Nodes
-    _constraints: Sequence[Constraint]
-    _history: int
-
-    def values(self, load: float) -> Floats:
-        comm, parts = self._nodes.comm, self._parts(load)
-        for each, values in zip(self._constraints, parts, strict=True):
-            if anywhere(comm, undefined := ~np.isfinite(values)):
-                raise InputError(
-                    f"the {AXES[each.axis]} displacement of {each.name!r} is not a finite number "
-                    f"{self._where(each, undefined, load)}"
-                )
-        found, owners = self._first_of(parts)
-        rounding = _ROUND_OFF * largest(comm, np.abs(found))
-        for each, values in zip(self._constraints, parts, strict=True):
-            if anywhere(comm, clash := np.abs(found[each.covered, each.axis] - values) > rounding):
-                other = self._constraints[
-                    int(largest(comm, owners[each.covered[clash], each.axis]))
-                ]
-                raise InputError(
-                    f"the supports {other.name!r} and {each.name!r} contradict each other: they "
-                    f"give different {AXES[each.axis]} displacements "
-                    + self._where(each, clash, load)
-                )
-        return found
-
-    def rate(self, load: float) -> Floats:
-        # Towards 0, since a formula may end where the path does.
-        other = load * (1 - _RATE_STEP) or _RATE_STEP_AT_ZERO
-        here, there = (self._first_of(self._parts(each))[0] for each in (load, other))
-        return np.asarray(np.nan_to_num((here - there) / (load - other)))
-
-    def _parts(self, load: float) -> list[Floats]:
-        return [
-            each.values(self._nodes.points, load)
-            if each.history == self._history
-            else np.zeros(len(each.covered))
-            for each in self._constraints
-        ]
-
-    def _first_of(self, parts: list[Floats]) -> tuple[Floats, Indices]:
-        """The value of each dof and the index of its constraint; the first one counts."""
-        found = np.zeros((self._nodes.owned, self._nodes.mesh.dim))
-        owners = np.full(found.shape, -1)
-        for index, each in reversed(list(enumerate(self._constraints))):
-            found[each.covered, each.axis], owners[each.covered, each.axis] = parts[index], index
-        return found, owners
-
-    def _where(self, constraint: Constraint, faulty: Mask, load: float) -> str:
-        position = self._nodes.position_of(self._nodes.points[constraint.covered[faulty]])
-        varies = any(names_load(each.value) for each in self._constraints)
-        return f"at {position}" + (f", at load {load:g}" if varies and not self._history else "")
-
-
-def _prescribed(support: Fix | Displacement, dim: int) -> dict[str, float | str]:
+def _prescribed(support: Fix | Displacement, dim: int) -> dict[str, Value]:
     if isinstance(support, Fix):
         return dict.fromkeys(support.components or AXES[:dim], 0.0)
     return support.vector

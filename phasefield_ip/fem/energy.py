@@ -13,18 +13,20 @@ import ufl
 
 from ..model import elasticity, plasticity
 from ..model.damage import degradation
-from ..model.energy import Densities, Plastic, densities
+from ..model.energy import Averaged, Densities, Plastic, densities
 from ..model.rounding import cracking_strain
 from ..problem.constants import Constants, Expr
 from ..problem.material import Material
 from ..problem.model import Model
 from .dilatation import with_mean_dilatation
-from .fields import DAMAGE, DISPLACEMENT, PLASTIC_STRAIN, PLASTIC_TENSOR
+from .fields import DAMAGE, DILATATION, DISPLACEMENT, PLASTIC_STRAIN, PLASTIC_TENSOR
 from .hardening import hardening_term
 from .symbols import Symbols, previous
 
 MATERIAL, RESIDUAL_STIFFNESS, ROUNDING_WIDTH = "material", "residual_stiffness", "rounding_width"
 """Names of symbols. They are inputs of the forms, so changing them needs no compilation."""
+PATCH_WEIGHT = "patch_weight"
+"""It turns the vertex rule's weight of each node into the volume of its patch."""
 
 
 class Energy:
@@ -34,29 +36,69 @@ class Energy:
         self.model, self.symbols, self.dx = model, symbols, symbols.dx
         self.constants = Constants(*symbols.coefficient(MATERIAL, "cells", len(Constants._fields)))
         self.residual_stiffness = symbols.constant(RESIDUAL_STIFFNESS)
-        self.reduced = model.volumetric_integration == "reduced"
+        ductile = [material.yield_stress is not None for material in materials]
         self.plastic: Plastic | None = None
-        if any(material.yield_stress for material in materials):
+        if any(ductile):
             kappas = symbols[PLASTIC_STRAIN], symbols[previous(PLASTIC_STRAIN)]
             hardening = hardening_term(symbols, materials, self.constants, kappas[0])
-            self.plastic = Plastic(*kappas, _deviator(symbols[PLASTIC_TENSOR]), hardening)
-        self.strain = elasticity.strain(symbols[DISPLACEMENT])
+            tensor = _deviator(symbols[PLASTIC_TENSOR])
+            self.plastic = Plastic(*kappas, tensor, hardening, everywhere=all(ductile))
+        self.averaged = self._averaged_dilatation()
+        self.reduced = model.volumetric_integration == "reduced" and not self.averaged
+        self.strain = self.strain_of(symbols[DISPLACEMENT])
         self.densities = self.densities_at(self.strain)
+
+    def _averaged_dilatation(self) -> Averaged | None:
+        """Plastic flow needs it on simplices, which have no reduced rule. Axisymmetry takes it in
+        place of the reduced rule, which would fail the patch test there."""
+        symbols, plastic = self.symbols, self.plastic
+        reduced = self.model.volumetric_integration == "reduced"
+        simplex = symbols.cell in (basix.CellType.triangle, basix.CellType.tetrahedron)
+        needed = (plastic or reduced) if symbols.axisymmetric else (plastic and simplex)
+        if not needed or self.model.plane == "stress":
+            return None
+        share = self.constants.ductile if plastic and not (plastic.everywhere or reduced) else 1
+        return Averaged(symbols.coefficient(DILATATION, "nodes"), share)
+
+    def strain_of(self, displacement: Expr) -> Expr:
+        """In axisymmetry, zz is the hoop strain u_x / x.
+
+        In ductile sheet, the unknown is the dilatation θ, and ε_zz = θ − ε_xx − ε_yy. Plastic flow
+        leaves θ small and smooth, so it can be continuous, and cannot lock.
+        """
+        strain = elasticity.strain(displacement)
+        if self.symbols.axisymmetric:
+            hoop = displacement[0] / ufl.SpatialCoordinate(self.symbols.domain)[0]
+            return elasticity.with_thickness_strain(strain, hoop)
+        if self.plastic and self.model.plane == "stress":
+            share = 1 if self.plastic.everywhere else self.constants.ductile
+            thinning = self.symbols[DILATATION] - ufl.tr(strain)
+            return elasticity.with_thickness_strain(strain, share * thinning)
+        return strain
 
     def densities_at(self, strain: Expr, **changes: Any) -> Densities:
         """`changes` replace arguments of `model.energy.densities`."""
+        averaged = self.averaged
+        if averaged and strain is not self.strain:
+            extra = ufl.tr(strain) - ufl.tr(self.strain)
+            averaged = replace(averaged, dilatation=averaged.dilatation + extra)
         arguments = {
             "model": self.model,
             "constants": self.constants,
             "residual_stiffness": self.residual_stiffness,
             "alpha": self.symbols[DAMAGE],
             "plastic": self.plastic,
+            "averaged": averaged,
         }
         return densities(strain=strain, **(arguments | changes))
 
     def integrate(self, terms: Densities) -> ufl.Form:
         if not self.reduced:
-            return (terms.volumetric + terms.elastic + terms.plastic + terms.fracture) * self.dx
+            form = (terms.volumetric + terms.elastic + terms.plastic + terms.fracture) * self.dx
+            if self.averaged:
+                weight = self.symbols.coefficient(PATCH_WEIGHT, "nodes")
+                form += weight * terms.averaged * self.symbols.at_vertices
+            return form
         rest = terms.elastic + terms.plastic + terms.fracture
         return self.integrate_reduced(terms.volumetric) + rest * self.dx
 
@@ -86,7 +128,7 @@ class Energy:
     def with_frozen_direction(self, displacement: Expr, flow: str) -> ufl.Form:
         """The energy with the direction of plastic flow that `displacement` gives."""
         assert self.plastic is not None
-        plastic = replace(self.plastic, direction_strain=elasticity.strain(displacement))
+        plastic = replace(self.plastic, direction_strain=self.strain_of(displacement))
         model = replace(self.model, plastic_flow=flow)
         return self.integrate(self.densities_at(self.strain, model=model, plastic=plastic))
 

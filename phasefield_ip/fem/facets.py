@@ -1,10 +1,15 @@
-"""The geometry of the outer facets: their cells and their outward normals."""
+"""The geometry of the outer facets: their cells, quadrature points and outward normals."""
+
+from typing import NamedTuple
 
 import basix
 import numpy as np
 
 from ..runtime.parallel import Floats, Indices
 from .nodes import Nodes
+
+_DEGREE = 3
+"""Exact for a linear load on a flat facet, also in axisymmetry."""
 
 
 def adjacent_cells(nodes: Nodes, facets: Indices) -> Indices:
@@ -13,16 +18,38 @@ def adjacent_cells(nodes: Nodes, facets: Indices) -> Indices:
     return np.asarray(links.array[links.offsets[facets]])
 
 
-def weighted_normals(nodes: Nodes, facets: Indices) -> Floats:
-    """∫ Nᵢ n dA, with n the outward normal, for each corner i of each outer facet."""
-    dim = nodes.mesh.dim
-    corners = nodes.points[nodes.of_entities(dim - 1)[facets]]
-    shape = basix.cell.sub_entity_type(nodes.mesh.domain.basix_cell(), dim - 1, 0)
-    points, weights = basix.make_quadrature(shape, 2)
+class Quadrature(NamedTuple):
+    """Gauss points on some facets or cells."""
+
+    points: Floats
+    """Indexed by entity, point and axis."""
+    shapes: Floats
+    """Nᵢ, indexed by point and corner."""
+    tangents: Floats
+    """The derivatives by each reference coordinate, indexed by that and then like `points`."""
+    weights: Floats
+
+
+def quadrature(nodes: Nodes, corners: Indices, dim: int) -> Quadrature:
+    """On the entities of a dimension that have these corner nodes."""
+    shape = basix.cell.sub_entity_type(nodes.mesh.domain.basix_cell(), dim, 0)
+    points, weights = basix.make_quadrature(shape, _DEGREE)
     table = basix.create_element(basix.ElementFamily.P, shape, 1).tabulate(1, points)[..., 0]
-    tangents = np.einsum("tqi,fid->tfqd", table[1:], corners)
-    normals = np.cross(*tangents) if dim == 3 else tangents[0] @ [[0, -1], [1, 0]]
-    weighted = np.einsum("q,qi,fqd->fid", weights, table[0], normals)
-    centres = nodes.points[nodes.of_cells[adjacent_cells(nodes, facets)]].mean(axis=1)
-    outward = np.sign(np.einsum("fid,fd->f", weighted, corners.mean(axis=1) - centres))
-    return np.asarray(weighted * outward[:, None, None])
+    mapped = np.einsum("tqi,fid->tfqd", table, nodes.points[corners])
+    return Quadrature(mapped[0], table[0], mapped[1:], np.asarray(weights))
+
+
+def area_vectors(nodes: Nodes, facets: Indices) -> tuple[Quadrature, Floats]:
+    """The quadrature on outer facets, and n dA at its points, with n the outward normal."""
+    dim = nodes.mesh.dim
+    rule = quadrature(nodes, nodes.of_entities(dim - 1)[facets], dim - 1)
+    normals = np.cross(*rule.tangents) if dim == 3 else rule.tangents[0] @ [[0, -1], [1, 0]]
+    offsets = rule.points - nodes.cell_centres[adjacent_cells(nodes, facets), None]
+    outward = np.sign(np.einsum("fqd,fqd->f", normals, offsets))
+    return rule, normals * rule.weights[:, None] * outward[:, None, None]
+
+
+def weighted_normals(nodes: Nodes, facets: Indices) -> Floats:
+    """∫ Nᵢ n dA for each corner i of each outer facet."""
+    rule, areas = area_vectors(nodes, facets)
+    return np.asarray(np.einsum("qi,fqd->fid", rule.shapes, areas))

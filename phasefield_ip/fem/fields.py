@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from .energy import Energy
 
 DISPLACEMENT, DAMAGE, PLASTIC_STRAIN = "displacement", "damage", "plastic_strain"
-PLASTIC_TENSOR = "plastic_tensor"
+PLASTIC_TENSOR, DILATATION = "plastic_tensor", "dilatation"
 
 type Point = dict[str, Floats]
 """Values by name, with one row for each local node or cell. The arrays are never changed."""
@@ -31,17 +31,18 @@ class Field:
     """An unknown at the nodes. On a finer mesh it is the same piecewise linear function."""
 
     name: str
-    label: str
-    """Its name in the columns that count iterations."""
+    label: str | None
+    """Its name in the columns that count iterations. A field with none only serves equilibrium: it
+    counts as the displacement, and is left out of the results."""
     scales: Callable[[Scales, float], tuple[Floats | float, Floats]]
     """The variable scale and the gradient scale at each node, given the applied stress."""
     is_vector: bool = False
     is_used: Callable[[Problem], bool] = lambda problem: True
     irreversible: bool = False
-    """If so, it lies between its last value and `ceiling`. If not, it has Dirichlet conditions."""
+    """If so, it lies between its last value and `ceiling`. If not, it has no bounds."""
     ceiling: float = math.inf
     fixed_nodes: "Callable[[Body], Mask | bool]" = lambda body: False
-    """The owned nodes at which an irreversible field keeps its last value."""
+    """The owned nodes at which a scalar field keeps its last value."""
 
     def components(self, dim: int) -> int:
         return dim if self.is_vector else 1
@@ -66,6 +67,11 @@ def _displacement_scales(scales: Scales, applied_stress: float) -> tuple[Floats,
     return stress / scales.young_modulus * scales.spacing, stress * scales.volume / scales.spacing
 
 
+def _dilatation_scales(scales: Scales, applied_stress: float) -> tuple[Floats, Floats]:
+    stress = scales.strength.clip(max=applied_stress)
+    return stress / scales.young_modulus, stress * scales.volume
+
+
 FIELDS = (
     Field(DISPLACEMENT, "displacement", _displacement_scales, is_vector=True),
     Field(
@@ -87,7 +93,15 @@ FIELDS = (
         irreversible=True,
         fixed_nodes=lambda body: ~body.scales.ductile,
     ),
+    Field(
+        DILATATION,
+        None,
+        _dilatation_scales,
+        is_used=lambda problem: problem.ductile and problem.model.plane == "stress",
+        fixed_nodes=lambda body: ~body.scales.ductile,
+    ),
 )
+RESULT_FIELDS = tuple(field for field in FIELDS if field.label)
 
 _PLASTIC_TENSOR = HistoryVariable(
     PLASTIC_TENSOR,

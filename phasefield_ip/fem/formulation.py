@@ -22,7 +22,8 @@ class Formulation:
         domain = problem.mesh.domain
         self.problem, self._comm = problem, problem.mesh.comm
         # The user's own terms may hold functions on this domain, so the symbols share it.
-        self.symbols = symbols = Symbols(domain.ufl_domain())
+        axisymmetric = problem.model.plane == "axisymmetric"
+        self.symbols = symbols = Symbols(domain.ufl_domain(), axisymmetric=axisymmetric)
         self.fields = {field.name: field for field in FIELDS if field.is_used(problem)}
         self.widths = {name: field.components(symbols.dim) for name, field in self.fields.items()}
         self.history_variables = (*history_variables(problem), *more_history)

@@ -6,27 +6,30 @@ add to its travel, and not to its force. Loads across the axis belong to another
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
+from ..errors import InputError
 from ..problem.amplitudes import Amplitude, Level
-from ..problem.boundaries import Boundary
 from ..problem.places import AXES
 from ..problem.problem import Problem
 from ..runtime.parallel import Floats, Mask, anywhere, largest, smallest, total
-from ..user_input.formulas import parsed
-from .assembler import Assembler
+from ..user_input.formulas import names_position
 from .dirichlet import Constraint, DirichletConditions
 from .load_patches import Patch, load_patches
-from .loads import Load, ProportionalLoad
+from .loads import AppliedForces, Load, ProportionalLoad
 from .nodes import Nodes
 
 _ALIGNED = 0.9
 """The cosine (25°) within which two loads share an axis, so that slightly inclined noses add up."""
 _ROUND_OFF = 1e-9
 """A direction whose cosine with a coordinate axis is this close to 1 is named after that axis."""
+_PROBING_LOADS = (1e-9, 1e-3, 1.0, 1e3, 1e9)
+"""Forces that are formulas of the load take the machine's axis from the first of these at which
+they act. The range allows for any units."""
 
 
 class _Control(Protocol):
@@ -53,29 +56,31 @@ class LoadCell:
 
 
 def load_cell(
-    assembler: Assembler,
-    dirichlet: DirichletConditions,
-    entries: Sequence[tuple[Boundary, ...]],
-    problem: Problem,
+    dirichlet: DirichletConditions, forces: Sequence[AppliedForces], problem: Problem
 ) -> LoadCell:
-    """`entries` are those that follow the load, then those of each amplitude.
+    """`forces` are those that follow the load, then those of each amplitude.
 
     The first drive the test. Without any, the amplitude does that changes last along the path.
     Among its entries, prescribed displacements come before applied forces.
     """
-    nodes, amplitudes = assembler.nodes, problem.amplitudes
+    nodes, amplitudes = forces[0].nodes, problem.amplitudes
     rates = [dirichlet.displacement.rate(0.0), *dirichlet.by_amplitude]
     latest_first = sorted(range(len(amplitudes)), key=lambda i: -_last_change(amplitudes[i]))
     for history in (0, *(index + 1 for index in latest_first)):
         driven = [each for each in dirichlet.constraints if each.history == history and each.value]
-        if any(isinstance(each.value, str) for each in driven):
+        if not all(isinstance(each.value, float) for each in driven):
             load = ProportionalLoad(rates[history]) if history else dirichlet.displacement
             return LoadCell(_formula_control(nodes, driven, load), history)
         if moving := dirichlet.moving[history]:
             control = _DisplacementControl(nodes, dirichlet.constrained, rates[history], moving)
             return LoadCell(control, history)
-        if patches := load_patches(assembler, entries[history], dirichlet.constrained):
-            return LoadCell(_ForceControl(nodes, patches, problem.model.thickness), history)
+        applied, thickness = forces[history], problem.model.thickness
+        if not applied.is_proportional:
+            return LoadCell(
+                _VaryingForceControl(applied, dirichlet.constrained, thickness), history
+            )
+        if patches := load_patches(applied, dirichlet.constrained):
+            return LoadCell(_ForceControl(nodes, patches, thickness), history)
     return LoadCell(_DisplacementControl(nodes, dirichlet.constrained, rates[0], []), 0)
 
 
@@ -130,9 +135,11 @@ class _DisplacementControl:
 
 def _formula_control(nodes: Nodes, driven: list[Constraint], load: Load) -> _Control:
     first = driven[0]
-    if len(driven) == 1 and parsed(str(first.value)).variables == {"load"}:
+    if len(driven) == 1 and not names_position(first.value):
         return _GripControl(nodes, first)
-    return _ConjugateControl(nodes, _listed([each.name for each in driven]), load)
+    angles = {each.angle for each in driven}
+    angle = angles.pop() if len(angles) == 1 else 0.0
+    return _ConjugateControl(nodes, _listed([each.name for each in driven]), load, angle)
 
 
 class _GripControl:
@@ -153,15 +160,19 @@ class _GripControl:
 class _ConjugateControl:
     """A field of displacements has no one travel. For a twist, this gives torque and angle."""
 
-    def __init__(self, nodes: Nodes, names: str, load: Load) -> None:
-        self._comm, self._load = nodes.comm, load
+    def __init__(self, nodes: Nodes, names: str, load: Load, angle: float) -> None:
+        """`angle` is the rotation for each unit of load, if a grip is only turned."""
+        self._comm, self._load, self._unit = nodes.comm, load, angle or 1.0
         self.description = (
-            f"force: the work of the reactions of {names} for each unit of their factor; "
+            f"force: the moment of {names}; displacement: its rotation"
+            if angle
+            else f"force: the work of the reactions of {names} for each unit of their factor; "
             "displacement: that factor"
         )
 
     def read(self, load: float, reactions: Floats, displacement: Floats) -> tuple[float, float]:
-        return total(self._comm, reactions * self._load.rate(load)), load
+        power = total(self._comm, reactions * self._load.rate(load))
+        return power / self._unit, load * self._unit
 
 
 class _ForceControl:
@@ -172,7 +183,7 @@ class _ForceControl:
         if patches[0].is_cavity:
             counted = [patch for patch in patches if patch.is_cavity]
             force = sum(patch.magnitude for patch in counted)
-            what = f"pressure times area on {_listed([n for p in counted for n in p.names])}"
+            what = f"{patches[0].measure} on {_listed([n for p in counted for n in p.names])}"
         else:
             directed = [patch for patch in patches if not patch.is_cavity]
             cosines = [patch.direction @ patches[0].direction for patch in directed]
@@ -185,13 +196,38 @@ class _ForceControl:
                 f"along {_direction(resultant / force)}"
             )
         self._force = ProportionalLoad(np.array(force * thickness))
-        self._weights = np.zeros((nodes.owned, nodes.mesh.dim))
+        self.weights = np.zeros((nodes.owned, nodes.mesh.dim))
         for patch in counted:
-            np.add.at(self._weights, patch.nodes, patch.nodal_forces / force)
+            np.add.at(self.weights, patch.nodes, patch.nodal_forces / force)
         self.description = f"force: {what}; displacement: the one that it does work on"
 
     def read(self, load: float, reactions: Floats, displacement: Floats) -> tuple[float, float]:
-        return float(self._force.values(load)), total(self._comm, self._weights * displacement)
+        return float(self._force.values(load)), total(self._comm, self.weights * displacement)
+
+
+class _VaryingForceControl:
+    """For forces that are formulas of the load. They count as negative once they have reversed."""
+
+    def __init__(self, applied: AppliedForces, constrained: Mask, thickness: float) -> None:
+        self._applied, self._constrained, self._thickness = applied, constrained, thickness
+        self._first: _ForceControl | None = None
+        for load in _PROBING_LOADS:
+            with suppress(InputError):
+                self._first = self._first or self._control_at(load)
+        self.description = self._first.description if self._first else "force: the applied load"
+
+    def _control_at(self, load: float) -> _ForceControl | None:
+        patches = load_patches(self._applied, self._constrained, load)
+        return _ForceControl(self._applied.nodes, patches, self._thickness) if patches else None
+
+    def read(self, load: float, reactions: Floats, displacement: Floats) -> tuple[float, float]:
+        present, first = self._control_at(load), self._first
+        if present is None:
+            return first.read(0.0, reactions, displacement) if first else (0.0, 0.0)
+        force, travel = present.read(1.0, reactions, displacement)
+        if first and total(self._applied.nodes.comm, present.weights * first.weights) < 0:
+            return -force, -travel
+        return force, travel
 
 
 def _listed(names: list[str]) -> str:

@@ -1,19 +1,16 @@
 """The applied forces, grouped by where they act and not by the entries that state them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ..problem.boundaries import BodyForce, Boundary, Pressure, Traction
-from ..problem.places import AXES
+from ..problem.boundaries import BodyForce, Pressure, Traction
 from ..runtime.parallel import Floats, Indices, Mask
-from .assembler import Assembler
-from .facets import weighted_normals
-from .loads import applied_forces
+from .loads import AppliedForces, surface_forces
 from .nodes import Nodes
-from .places import default_name, outer_facets_at
+from .places import name_of, outer_facets_at
 
 _SMOOTH = 0.3
 """The cosine (73°) above which the loads on two neighbouring facets are one patch. It joins the
@@ -34,6 +31,8 @@ class Patch:
     nodes: Indices
     """Owned nodes, which may repeat, with one row of `nodal_forces` each."""
     nodal_forces: Floats
+    measure: str = "pressure times area"
+    """What the `magnitude` is, for a load with no resultant."""
 
     @property
     def is_cavity(self) -> bool:
@@ -45,54 +44,52 @@ class Patch:
         return self.resultant / np.linalg.norm(self.resultant)
 
 
-def load_patches(
-    assembler: Assembler, boundaries: tuple[Boundary, ...], constrained: Mask
-) -> list[Patch]:
-    """The patches in the order of the boundaries, with body forces last, on every rank."""
-    nodes = assembler.nodes
-    surface = [load for load in boundaries if isinstance(load, Traction | Pressure)]
-    patches = _surface_patches(nodes, surface, constrained) if surface else []
-    volume = [load for load in boundaries if isinstance(load, BodyForce)]
-    for region in dict.fromkeys(repr(load.on) for load in volume):
-        loads = tuple(load for load in volume if repr(load.on) == region)
-        forces = applied_forces(assembler, loads).rate(0.0)
-        resultant = nodes.comm.allreduce(forces.sum(axis=0))
-        names, magnitude = [_name(nodes, load) for load in loads], float(np.linalg.norm(resultant))
-        patches.append(Patch(names, resultant, magnitude, np.arange(nodes.owned), forces))
+def load_patches(applied: AppliedForces, constrained: Mask, load: float = 1.0) -> list[Patch]:
+    """The patches at this load, on every rank: grips, then surfaces in the order of the
+    boundaries, then body forces."""
+    nodes, boundaries, patches = applied.nodes, applied.boundaries, []
+    for grip, entry in applied.on_grips():
+        force, moment = grip.force_and_moment(entry, load)
+        magnitude = float(np.linalg.norm(force) or np.linalg.norm(moment))
+        forces = grip.nodal_forces(entry, load)
+        patches.append(Patch([grip.name], force, magnitude, grip.nodes, forces, "the moment"))
+    if surface := [entry for entry in boundaries if isinstance(entry, Traction | Pressure)]:
+        patches += _surface_patches(nodes, surface, constrained, load)
+    volume = [entry for entry in boundaries if isinstance(entry, BodyForce)]
+    for region in dict.fromkeys(repr(entry.on) for entry in volume):
+        entries = [entry for entry in volume if repr(entry.on) == region]
+        forces = replace(applied, boundaries=entries).at(load)
+        resultant = _on_whole_body(nodes, nodes.comm.allreduce(forces.sum(axis=0)))
+        magnitude = nodes.comm.allreduce(np.linalg.norm(forces, axis=1).sum())
+        names, owned = [name_of(nodes, entry) for entry in entries], np.arange(nodes.owned)
+        patches.append(Patch(names, resultant, magnitude, owned, forces, "the summed body force"))
     return [patch for patch in patches if patch.magnitude]
 
 
-def _name(nodes: Nodes, load: Boundary) -> str:
-    return load.name or ("the body" if load.on is None else default_name(nodes, load.on))
+def _on_whole_body(nodes: Nodes, resultant: Floats) -> Floats:
+    """Radial forces cancel round the circle."""
+    return resultant * [0, 1] if nodes.axisymmetric else resultant
 
 
 def _surface_patches(
-    nodes: Nodes, loads: list[Traction | Pressure], constrained: Mask
+    nodes: Nodes, loads: list[Traction | Pressure], constrained: Mask, load: float
 ) -> list[Patch]:
     comm, dim = nodes.comm, nodes.mesh.dim
-    places = [outer_facets_at(nodes, load.on) for load in loads]
+    places = [outer_facets_at(nodes, entry.on) for entry in loads]
     facets = np.unique(np.concatenate(places))
     covered = np.column_stack([np.isin(facets, place) for place in places])
-    normals = weighted_normals(nodes, facets)
-    areas = np.linalg.norm(normals, axis=2, keepdims=True)
-    shares = np.zeros_like(normals)
-    for load, on in zip(loads, covered.T, strict=True):
-        if isinstance(load, Pressure):
-            shares[on] -= load.pressure * normals[on]
-        else:
-            shares[on] += areas[on] * [load.vector.get(axis, 0.0) for axis in AXES[:dim]]
-    loaded = shares.any(axis=(1, 2))
+    shares = np.zeros((*nodes.of_entities(dim - 1)[facets].shape, dim))
+    for entry, on in zip(loads, covered.T, strict=True):
+        shares[on] += surface_forces(nodes, entry, facets[on], load)
+    loaded = shares.sum(axis=1).any(axis=1)
     local = nodes.of_entities(dim - 1)[facets[loaded]].astype(np.int32)
-    supported = (
-        nodes.summed(np.pad(constrained.astype(float), ((0, nodes.size - nodes.owned), (0, 0)))) > 0
-    )
-    numbers = nodes.index_map.local_to_global(local.ravel()).reshape(local.shape)
-    own = (numbers, shares[loaded], covered[loaded], supported[local].any(axis=1))
+    supported = nodes.with_ghosts(constrained.astype(float)) > 0
+    own = (nodes.numbers[local], shares[loaded], covered[loaded], supported[local].any(axis=1))
     corners, shares, covered, constrained_axes = map(
         np.concatenate, zip(*comm.allgather(own), strict=True)
     )
 
-    forces, names = shares.sum(axis=1), [_name(nodes, load) for load in loads]
+    forces, names = shares.sum(axis=1), [name_of(nodes, entry) for entry in loads]
     labels, patches = _smooth_parts(corners, forces), []
     for label in np.unique(labels):
         part = labels == label
@@ -101,6 +98,7 @@ def _surface_patches(
             # A curved patch that ends on a plane of symmetry has no resultant normal to that plane,
             # because its mirror image cancels it.
             resultant[constrained_axes[part].any(axis=0)] = 0
+        resultant = _on_whole_body(nodes, resultant)
         rows = corners[part].ravel() - nodes.index_map.local_range[0]
         owned = (rows >= 0) & (rows < nodes.owned)
         entries = np.flatnonzero(covered[part].any(axis=0))

@@ -17,7 +17,7 @@ from .body import Body
 from .energy import Energy
 from .fields import DISPLACEMENT, Field, Point
 from .formulation import Recipe
-from .objective import Objective
+from .objective import Objective, with_dilatation
 from .state import State
 from .symbols import previous
 
@@ -34,23 +34,26 @@ class Limits(NamedTuple):
 class LoadStep:
     """By default the `level` is that of the `start`, which serves to measure that state.
 
-    A number stands for that load, with the amplitudes as they are.
+    A number stands for that load, with the amplitudes as they are. Every load is multiplied by
+    `scale`, which serves to find the elastic response.
     """
 
-    def __init__(self, body: Body, start: State, level: Level | float | None = None) -> None:
+    def __init__(
+        self, body: Body, start: State, level: Level | float | None = None, scale: float = 1.0
+    ) -> None:
         self.body, self.start = body, start
         if not isinstance(level, Level):
             level = Level(start.load if level is None else level, start.factors)
         self.level, self.load = level, level.load
         self.largest_load = max(abs(self.load), start.largest_load)
-        self._displacements, self.forces = body.loads_at(level)
+        self._displacements, self.forces = (scale * part for part in body.loads_at(level))
         levels = [Level(self.largest_load)]
-        if not body.dirichlet.is_proportional:
+        if not body.is_proportional:
             # A formula need not be largest there, or even defined.
             levels = [Level(self.load), Level(start.load)]
         levels += [Level(0.0, some) for some in (level.factors, start.factors) if any(some)]
         stress = max(body.scales.stress_of(*body.loads_at(each)) for each in levels)
-        self.applied_stress = stress or np.inf
+        self.applied_stress = scale * stress or np.inf
         """A typical stress at the largest load so far; infinite while there has been no load."""
         last = {previous(name): values for name, values in start.fields.items()}
         self._parameters = {**body.parameters, **start.history, **last}
@@ -70,7 +73,7 @@ class LoadStep:
         return bool(np.allclose(self.factor_rates, self.start.factor_rates, rtol=1e-6, atol=0))
 
     def inputs(self, point: Point) -> Inputs:
-        return {**self._parameters, **point}
+        return {**self._parameters, **with_dilatation(point, self.body.patches)}
 
     def objective(
         self,
@@ -124,12 +127,11 @@ class LoadStep:
     def _field_limits(self, field: Field) -> Limits:
         body = self.body
         last = self.start.fields[field.name][: body.nodes.owned]
-        if field.irreversible:
-            fixed = np.reshape(field.fixed_nodes(body), (-1, 1))
-            lower, upper = last, np.where(fixed, last, field.ceiling)
+        if field.name == DISPLACEMENT:
+            fixed, values = body.dirichlet.bounded, body.dirichlet.ties.bounds(self._displacements)
         else:
-            constrained = body.dirichlet.constrained
-            values = self._displacements
-            lower, upper = (np.where(constrained, values, end) for end in (-np.inf, np.inf))
+            fixed, values = np.reshape(field.fixed_nodes(body), (-1, 1)), last
+        lower = np.where(fixed, values, last if field.irreversible else -np.inf)
+        upper = np.where(fixed, values, field.ceiling)
         scales = field.scales(body.scales, self.applied_stress)
         return Limits(lower, upper, *(np.broadcast_to(scale, last.shape) for scale in scales))

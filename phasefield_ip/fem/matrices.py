@@ -10,6 +10,16 @@ from ..runtime.parallel import Indices
 from .nodes import Nodes
 
 
+def node_pairs(nodes: Nodes, cells: Indices) -> tuple[Indices, Indices]:
+    """Every ordered pair of local nodes that share one of these cells."""
+    corners = nodes.of_cells[cells]
+    starts = np.arange(len(cells) + 1) * corners.shape[1]
+    layout = (np.ones(corners.size, dtype=bool), corners.ravel(), starts)
+    incidence = csr_array(layout, shape=(len(cells), nodes.size))
+    rows, columns = (incidence.T @ incidence).nonzero()
+    return rows, columns
+
+
 def upper_matrix(
     nodes: Nodes, width: int, own: Indices, cells: Indices, *, spare_node: bool = False
 ) -> PETSc.Mat:
@@ -23,11 +33,7 @@ def upper_matrix(
     numbers[own] = first + np.arange(len(own)) + 1
     numbering = (nodes.summed(numbers) - 1).astype(PETSc.IntType)
 
-    corners = nodes.of_cells[cells]
-    starts = np.arange(len(cells) + 1) * corners.shape[1]
-    layout = (np.ones(corners.size, dtype=bool), corners.ravel(), starts)
-    incidence = csr_array(layout, shape=(len(cells), nodes.size))
-    rows, columns = (incidence.T @ incidence).nonzero()
+    rows, columns = node_pairs(nodes, cells)
     upper = nodes.summed(np.bincount(rows, numbering[columns] >= numbering[rows], nodes.size))[own]
     size = len(own) + (spare_node and comm.rank == comm.size - 1)
     upper = np.append(upper + spare_node, 1)[:size]

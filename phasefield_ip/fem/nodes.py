@@ -1,5 +1,7 @@
 """The nodes of a mesh, on which every unknown lives."""
 
+from functools import cached_property
+
 import numpy as np
 from dolfinx import fem, la
 
@@ -12,8 +14,8 @@ from ..runtime.parallel import Floats, Indices, Mask, largest, smallest
 class Nodes:
     """First-order Lagrange nodes. Nodal arrays hold the owned nodes, then the ghosts."""
 
-    def __init__(self, mesh: Mesh) -> None:
-        self.mesh = mesh
+    def __init__(self, mesh: Mesh, *, axisymmetric: bool = False) -> None:
+        self.mesh, self.axisymmetric = mesh, axisymmetric
         self.comm = mesh.comm
         self.scalar_space = fem.functionspace(mesh.domain, ("Lagrange", 1))
         self.index_map = self.scalar_space.dofmap.index_map
@@ -52,6 +54,33 @@ class Nodes:
         vector.scatter_reverse(la.InsertMode.add)
         vector.scatter_forward()
         return np.array(vector.array).reshape(shares.shape)
+
+    def with_ghosts(self, owned: Floats) -> Floats:
+        ghosts = np.zeros((self.size - self.owned, *owned.shape[1:]))
+        return self.summed(np.concatenate([owned, ghosts]))
+
+    def circumference(self, points: Floats) -> Floats:
+        """2π x in axisymmetry, and else 1: what turns an area of the mesh into a volume."""
+        return 2 * np.pi * points[..., 0] if self.axisymmetric else np.ones(points.shape[:-1])
+
+    @cached_property
+    def numbers(self) -> Indices:
+        """The global number of each local node."""
+        return np.asarray(self.index_map.local_to_global(np.arange(self.size, dtype=np.int32)))
+
+    @cached_property
+    def cell_centres(self) -> Floats:
+        return np.asarray(self.points[self.of_cells].mean(axis=1))
+
+    def largest_of_cells(self, values: Floats) -> Floats:
+        """For each local node, the largest of these values in the cells round it, or else 0."""
+        found = np.zeros(self.size)
+        np.maximum.at(found, self.of_cells, values[:, None])
+        shared = np.flatnonzero(self.summed(np.ones(self.size)) > 1)
+        for numbers, theirs in self.comm.allgather((self.numbers[shared], found[shared])):
+            _, here, there = np.intersect1d(self.numbers[shared], numbers, return_indices=True)
+            found[shared[here]] = np.maximum(found[shared[here]], theirs[there])
+        return found
 
     def marked(self, nodes: Indices) -> Mask:
         """A mask of the nodes that any rank lists."""

@@ -13,9 +13,12 @@ from ..problem.constants import Expr
 from ..runtime.parallel import Floats, Indices, Mask, total
 from .assembler import Assembler, BoundForm, Inputs
 from .energy import Energy
-from .fields import DISPLACEMENT, Point
+from .fields import DILATATION, DISPLACEMENT, Point
 from .formulation import Recipe
 from .matrices import assemble, upper_matrix
+from .patches import Patches
+from .substitution import Substitution
+from .ties import Ties
 
 
 def _derivative(energy: Energy, form: ufl.Form, names: tuple[str, ...], number: int) -> ufl.Form:
@@ -54,13 +57,20 @@ class Derivatives:
         energy: Recipe,
         tangent: Recipe,
         full_matrix: bool,
+        ties: Ties,
+        patches: Patches | None,
     ) -> None:
         self.assembler, self.names, self._full_matrix = assembler, names, full_matrix
         edges = np.cumsum([0, *(assembler.formulation.widths[name] for name in names)])
         self.columns = {name: slice(edges[i], edges[i + 1]) for i, name in enumerate(names)}
         self.width = int(edges[-1])
         self._energy, self._tangent = energy, tangent
-        self.vector = la.vector(assembler.nodes.index_map, self.width)
+        self.ties, self.patches = ties, patches
+        self.is_tied = DISPLACEMENT in names and ties.exist
+        self.varies_dilatation = DISPLACEMENT in names and patches is not None
+        self._varied = (*names, DILATATION) if self.varies_dilatation else names
+        self.vector = la.vector(assembler.nodes.index_map, self.width + self.varies_dilatation)
+        """It has the fields that the forms are differentiated by."""
 
     @cached_property
     def value(self) -> BoundForm:
@@ -68,11 +78,11 @@ class Derivatives:
 
     @cached_property
     def gradient(self) -> BoundForm:
-        return self.assembler.form(_gradient, self._energy, self.names)
+        return self.assembler.form(_gradient, self._energy, self._varied)
 
     @cached_property
     def hessian(self) -> BoundForm:
-        return self.assembler.form(_hessian, self._tangent, self.names)
+        return self.assembler.form(_hessian, self._tangent, self._varied)
 
     def forms_on(self, cells: Indices) -> tuple[BoundForm, BoundForm, BoundForm]:
         """The value, gradient and Hessian on some owned cells."""
@@ -83,21 +93,38 @@ class Derivatives:
         )
 
     @cached_property
-    def matrix(self) -> PETSc.Mat:
+    def _matrix(self) -> PETSc.Mat:
         if self._full_matrix:
             return dolfinx.fem.petsc.create_matrix(self.hessian.form)
         nodes = self.assembler.nodes
         return upper_matrix(nodes, self.width, np.arange(nodes.owned), np.arange(nodes.owned_cells))
 
+    @cached_property
+    def _substitution(self) -> Substitution:
+        return Substitution(self.assembler.nodes, self.width, self.ties, self.patches)
+
+    def assemble_hessian(self, form: fem.Form) -> PETSc.Mat:
+        if self.is_tied or self.varies_dilatation:
+            return self._substitution.hessian(form)
+        return assemble(self._matrix, form)
+
     def close(self) -> None:
-        if "matrix" in vars(self):
-            self.matrix.destroy()
+        if "_matrix" in vars(self):
+            self._matrix.destroy()
+        if "_substitution" in vars(self):
+            self._substitution.close()
+
+
+def with_dilatation(point: Point, patches: Patches | None) -> Point:
+    """The point, with the averaged dilatation that its displacement gives."""
+    return point | {DILATATION: patches.dilatation(point[DISPLACEMENT])} if patches else point
 
 
 class Objective:
     """The energy less the work of the nodal `forces`, with the other fields as in `point`.
 
-    Its vectors have the owned nodes one after another, each with all its components.
+    Its vectors have the owned nodes one after another, each with all its components. With ties,
+    they hold the unknowns y of `ties.py` in place of the displacement.
     """
 
     def __init__(
@@ -107,8 +134,10 @@ class Objective:
         self.nodes = derivatives.assembler.nodes
         self.comm, self.width = self.nodes.comm, derivatives.width
         self.point = point
-        self.inputs: Inputs = {**parameters, **point}
+        self.inputs: Inputs = {**parameters, **with_dilatation(point, derivatives.patches)}
         unloaded = np.zeros((len(forces), 1))
+        if derivatives.is_tied:
+            forces = forces + derivatives.ties.to_masters(forces)
         self.forces = self.pack({n: forces if n == DISPLACEMENT else unloaded for n in self.names})
 
     def pack(self, nodal: Point) -> Floats:
@@ -131,7 +160,20 @@ class Objective:
     @cached_property
     def start(self) -> Floats:
         """The vector of the point that this objective was made at."""
-        return self.pack(self.point)
+        return self.vector_of(self.point)
+
+    def vector_of(self, point: Point) -> Floats:
+        if not self.derivatives.is_tied:
+            return self.pack(point)
+        unknowns = self.derivatives.ties.unknowns(point[DISPLACEMENT][: self.nodes.owned])
+        return self.pack(point | {DISPLACEMENT: unknowns})
+
+    def nodal_residual(self, gradient: Floats) -> Floats:
+        """The derivative by the displacement of each owned node, tied or not."""
+        forces = self.unpack(gradient)[DISPLACEMENT]
+        if self.derivatives.is_tied:
+            return forces - self.derivatives.ties.to_masters(forces)
+        return forces
 
     def point_at(self, x: Floats) -> Point:
         """The point, with this objective's fields taken from `x`."""
@@ -143,13 +185,19 @@ class Objective:
         return moved
 
     def _ghosted(self, x: Floats) -> Point:
-        vector = self.derivatives.vector
-        vector.array[: len(x)] = x
+        derivatives, vector = self.derivatives, self.derivatives.vector
+        rows = vector.array.reshape(-1, vector.block_size)
+        rows[: self.nodes.owned, : self.width] = x.reshape(-1, self.width)
+        point = {name: rows[:, columns] for name, columns in derivatives.columns.items()}
+        if derivatives.is_tied:
+            owned = point[DISPLACEMENT][: self.nodes.owned]
+            owned += derivatives.ties.from_masters(owned)
         vector.scatter_forward()
-        return self.unpack(vector.array)
+        return point
 
     def _form_at(self, form: BoundForm, x: Floats) -> fem.Form:
-        return form.given({**self.inputs, **self._ghosted(x)})
+        patches = self.derivatives.patches if self.derivatives.varies_dilatation else None
+        return form.given({**self.inputs, **with_dilatation(self._ghosted(x), patches)})
 
     def value(self, x: Floats) -> float:
         stored = fem.assemble_scalar(self._form_at(self.derivatives.value, x))
@@ -160,7 +208,13 @@ class Objective:
         vector.array[:] = 0
         fem.assemble_vector(vector.array, form)
         vector.scatter_reverse(la.InsertMode.add)
-        return np.asarray(vector.array[: len(x)] - self.forces)
+        derivatives, dim = self.derivatives, self.nodes.mesh.dim
+        rows = vector.array.reshape(-1, vector.block_size)[: self.nodes.owned]
+        if derivatives.patches and derivatives.varies_dilatation:
+            rows[:, :dim] += derivatives.patches.forces(rows[:, -1])
+        if derivatives.is_tied:
+            rows[:, :dim] += derivatives.ties.to_masters(rows[:, :dim])
+        return np.asarray(rows[:, : self.width].ravel() - self.forces)
 
     def hessian(self, x: Floats) -> PETSc.Mat:
-        return assemble(self.derivatives.matrix, self._form_at(self.derivatives.hessian, x))
+        return self.derivatives.assemble_hessian(self._form_at(self.derivatives.hessian, x))

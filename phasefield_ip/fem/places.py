@@ -8,6 +8,7 @@ import numpy as np
 from ..errors import InputError
 from ..mesh.data import Group
 from ..mesh.mesh import find_groups
+from ..problem.boundaries import Boundary
 from ..problem.places import AXES, Place
 from ..runtime.parallel import Floats, Indices, Mask, anywhere
 from .nodes import Nodes
@@ -23,6 +24,10 @@ def default_name(nodes: Nodes, place: Place) -> str:
         spans = ("..".join(f"{end:g}" for end in np.atleast_1d(span)) for span in place.values())
         return "_".join(f"{axis}={span}" for axis, span in zip(place, spans, strict=True))
     return "_".join(default_name(nodes, part) for part in place)
+
+
+def name_of(nodes: Nodes, entry: Boundary) -> str:
+    return entry.name or ("the body" if entry.on is None else default_name(nodes, entry.on))
 
 
 def nodes_at(nodes: Nodes, place: Place) -> Mask:
@@ -68,7 +73,7 @@ def outer_facets_at(nodes: Nodes, place: Place) -> Indices:
 def cells_at(nodes: Nodes, place: Place) -> Mask:
     """The cells of cell groups, or those whose centre is in a box."""
     if isinstance(place, Mapping):
-        return _inside(nodes, nodes.points[nodes.of_cells].mean(axis=1), place, "cell centre")
+        return _inside(nodes, nodes.cell_centres, place, "cell centre")
     inside = np.zeros(len(nodes.of_cells), dtype=bool)
     if isinstance(place, str | int):
         for group in find_groups(nodes.mesh, place, range(nodes.mesh.dim, nodes.mesh.dim + 1)):

@@ -1,13 +1,16 @@
-"""Which material each cell is made of."""
+"""Which material each cell is made of, and its constants there."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from ..errors import InputError
 from ..problem.constants import Constants, constants_of, normalization
-from ..problem.problem import Problem
-from ..runtime.parallel import Indices, Mask, anywhere, total
+from ..problem.problem import Problem, check_material
+from ..runtime.parallel import Floats, Indices, Mask, anywhere, total
 from .nodes import Nodes
 from .places import cells_at
+from .sampling import at_cell_centres
 
 
 def cell_materials(nodes: Nodes, problem: Problem) -> Indices:
@@ -37,8 +40,43 @@ def _some_cells(nodes: Nodes, cells: Mask) -> str:
     return f"{total(nodes.comm, cells[: nodes.owned_cells]):.0f} cell(s), as at {position}"
 
 
-def cell_constants(problem: Problem, materials: Indices) -> Constants:
+def cell_constants(nodes: Nodes, problem: Problem, materials: Indices) -> Constants:
     """The constants of the energy, each as an array over the local cells."""
-    factor = normalization(problem.model)
-    table = np.array([constants_of(material, factor) for material in problem.materials])
-    return Constants(*table[materials].T)
+    table = np.empty((len(Constants._fields), len(materials)))
+    for index, material in enumerate(problem.materials):
+        cells = np.flatnonzero(materials == index)
+        fields = {
+            name: at_cell_centres(nodes, value, cells, f"the {name} of material {index}")
+            for name, value in material.fields.items()
+        }
+        with np.errstate(all="ignore"):
+            constants = constants_of(material, normalization(problem.model), fields)
+        if fields:
+            _check_extremes(nodes, problem, index, nodes.cell_centres[cells], fields, constants)
+        for row, values in zip(table, constants, strict=True):
+            row[cells] = values
+    return Constants(*table)
+
+
+def _check_extremes(
+    nodes: Nodes,
+    problem: Problem,
+    index: int,
+    points: Floats,
+    fields: dict[str, Floats],
+    constants: Constants,
+) -> None:
+    """Check the cells in which a given or a derived constant is least or greatest, as if each were
+    a uniform material."""
+    lame_share = constants.lame_lambda / constants.bulk_modulus
+    derived = (constants.a1, constants.star_convex_gamma, lame_share)
+    columns = [values + np.zeros(len(points)) for values in (*fields.values(), *derived)]
+    cells = [find(c) for c in columns for find in (np.argmin, np.argmax)] if len(points) else []
+    own = [(points[cell], {name: float(v[cell]) for name, v in fields.items()}) for cell in cells]
+    for point, values in (case for cases in nodes.comm.allgather(own) for case in cases):
+        try:
+            uniform = replace(problem.materials[index], **values)
+            check_material("it", uniform, problem.model)
+        except InputError as error:
+            position = ", ".join(f"{coordinate:.4g}" for coordinate in point)
+            raise InputError(f"material {index}, at ({position}): {error}") from None

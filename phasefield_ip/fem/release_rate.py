@@ -53,7 +53,7 @@ class ReleaseRate:
         direction = np.array(gauge.advance) / np.linalg.norm(np.array(gauge.advance))
         self._inside = inside = nodes_at(nodes, region)
         _check_surfaces(nodes, inside, direction)
-        self.check_unloaded(body.forces.values(1.0))
+        self.check_unloaded(body.forces.rate(0.0))
         self._theta = inside[:, None] * direction
         corners = inside[nodes.of_cells[: nodes.owned_cells]]
         ring = np.flatnonzero(corners.any(axis=1) & ~corners.all(axis=1))

@@ -1,5 +1,7 @@
 """Rigid-body modes, and the check that the Dirichlet conditions remove all of them."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..errors import InputError
@@ -21,25 +23,31 @@ def rigid_modes(points: Floats) -> Floats:
     return np.array(translations + rotations)
 
 
-def check_constrained(nodes: Nodes, constrained: Mask) -> None:
-    """Each connected piece of the mesh must be unable to move as a rigid body."""
+def check_constrained(nodes: Nodes, bounded: Mask, unknowns: Callable[[Floats], Floats]) -> None:
+    """No connected piece of the mesh, nor all together, may be able to move as a rigid body.
+
+    `unknowns` turns a displacement into the optimiser's unknowns, of which the `bounded` are fixed.
+    """
     pieces, dim = _pieces(nodes)[: nodes.owned], nodes.mesh.dim
     labels = np.unique(np.concatenate(nodes.comm.allgather(np.unique(pieces))))
     points = nodes.points[: nodes.owned]
-    for label in labels:
-        own = pieces == label
-        modes = rigid_modes((points[own] - nodes.box.mean(axis=0)) / nodes.extent)[
-            :, constrained[own]
-        ]
+    motions = rigid_modes((points - nodes.box.mean(axis=0)) / nodes.extent)
+    # A body of revolution has only the motion along its axis.
+    axes = ("y",) if nodes.axisymmetric else AXES[:dim]
+    motions = motions[1:2] if nodes.axisymmetric else motions
+    for index, own in enumerate([*(pieces == label for label in labels), pieces >= 0]):
+        modes = np.array([unknowns(motion * own[:, None])[bounded] for motion in motions])
         gram = nodes.comm.allreduce(modes @ modes.T)
         values, vectors = np.linalg.eigh(gram)
-        if values[0] > _SINGULAR * values[-1]:
+        if values[0] > (negligible := _SINGULAR * max(values[-1], 1)):
             continue
-        sliding = [AXES[axis] for axis in range(dim) if not gram[axis, axis]]
+        sliding = [axis for i, axis in enumerate(axes) if gram[i, i] <= negligible]
         about = AXES[np.abs(vectors[dim:, 0]).argmax()] if dim == 3 else "z"
-        motion = f"move in {' and '.join(sliding)}" if sliding else f"rotate about {about}"
+        turns = np.abs(vectors[len(axes) :, 0]).max(initial=0) > _SINGULAR**0.5
+        motion = f"rotate about {about}" if turns else "slide along its rollers"
+        motion = f"move in {' and '.join(sliding)}" if sliding else motion
         body, joining = "the body", ""
-        if len(labels) > 1:
+        if len(labels) > max(index, 1):
             position = nodes.position_of(points[own])
             body = f"the mesh has {len(labels)} unconnected pieces, and the one at {position}"
             joining = (
@@ -51,8 +59,8 @@ def check_constrained(nodes: Nodes, constrained: Mask) -> None:
 
 def _pieces(nodes: Nodes) -> Indices:
     """For each node, the lowest global number of a node that cells connect it to."""
-    numbers = nodes.index_map.local_to_global(np.arange(nodes.size, dtype=np.int32))
-    local, labels = _local_pieces(nodes.of_cells, nodes.size), np.asarray(numbers)
+    numbers = nodes.numbers
+    local, labels = _local_pieces(nodes.of_cells, nodes.size), numbers
     shared = np.flatnonzero(nodes.summed(np.ones(nodes.size)) > 1)
     while True:
         lowest = np.full(nodes.size, np.iinfo(np.int64).max)

@@ -15,6 +15,8 @@ class Scales:
 
     def __init__(self, nodes: Nodes, constants: Constants, cell_volumes: Floats) -> None:
         self._nodes = nodes
+        self.spacing = nodes.lumped(cell_volumes)[: nodes.owned, None] ** (1 / nodes.mesh.dim)
+        cell_volumes = cell_volumes * nodes.circumference(nodes.cell_centres)
         self.volume = nodes.lumped(cell_volumes)[: nodes.owned, None]
 
         def nodal_mean(values: Floats) -> Floats:
@@ -27,7 +29,6 @@ class Scales:
         self.shear_modulus = nodal_mean(constants.shear_modulus)
         self.strength = nodal_mean(strength)
         self.ductile: Mask = nodal_mean(constants.ductile)[:, 0] > 0
-        self.spacing = self.volume ** (1 / nodes.mesh.dim)
         self.least_strength = smallest(nodes.comm, self.strength)
         self._least_modulus = smallest(nodes.comm, young)
 
@@ -35,6 +36,8 @@ class Scales:
         """A typical stress under these prescribed displacements and applied nodal forces."""
         comm, extent, dim = self._nodes.comm, self._nodes.extent, self._nodes.mesh.dim
         magnitudes = np.linalg.norm(forces, axis=1, keepdims=True)
+        if self._nodes.axisymmetric:
+            magnitudes *= self.spacing**dim / self.volume
         return max(
             self._least_modulus * largest(comm, np.abs(displacements)) / extent,
             largest(comm, magnitudes / self.spacing ** (dim - 1)),

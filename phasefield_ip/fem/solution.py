@@ -29,10 +29,20 @@ class Solution:
         return self.objective.gradient(self.objective.start)
 
     @cached_property
+    def _reactions(self) -> tuple[Floats, dict[str, float]]:
+        body = self.step.body
+        residual = self.objective.nodal_residual(self.gradient) * body.problem.model.thickness
+        return body.dirichlet.rollers.split(residual)
+
+    @property
     def reactions(self) -> Floats:
-        """The residual of equilibrium at each owned node, for the full thickness."""
-        thickness = self.step.body.problem.model.thickness
-        return self.objective.unpack(self.gradient)[DISPLACEMENT] * thickness
+        """The residual of equilibrium at each owned node, for the full thickness. The reactions of
+        rollers do no work, and are left out."""
+        return self._reactions[0]
+
+    @property
+    def reaction_columns(self) -> dict[str, float]:
+        return self.step.body.dirichlet.reactions(self.reactions) | self._reactions[1]
 
     @property
     def internal_forces(self) -> Floats:
@@ -49,7 +59,7 @@ class Solution:
         """The external work so far, by the trapezoidal rule."""
         step, start, body = self.step, self.step.start, self.step.body
         moved = (self.point[DISPLACEMENT] - start.fields[DISPLACEMENT])[: body.nodes.owned]
-        if start.factors or not body.dirichlet.is_proportional:
+        if start.factors or not body.is_proportional:
             # The reactions then have no single conjugate, so the internal forces do the work.
             before = Solution(LoadStep(body, start), start.fields)
             mean = (before.internal_forces + self.internal_forces) / 2

@@ -5,6 +5,8 @@ integrals. On distorted cells the rules disagree on ∫ N_a, and a shared denomi
 patch test.
 """
 
+from dataclasses import replace
+
 import ufl
 
 from ..problem.constants import Expr
@@ -44,8 +46,7 @@ def _stress_moments(energy: Energy, reduced: bool) -> ufl.Form:
     xx, yy, zz, xy, yz, xz = (extra[i] / (1 if i < 3 else 2) for i in range(6))
     tensor = ufl.as_matrix([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
     terms = energy.densities_at(energy.strain + tensor)
-    if energy.reduced:
-        density = terms.volumetric if reduced else terms.elastic
-    else:
-        density = terms.volumetric + terms.elastic
+    if not energy.reduced:
+        return ufl.derivative(energy.integrate(replace(terms, plastic=0, fracture=0)), extra)
+    density = terms.volumetric if reduced else terms.elastic
     return ufl.derivative(_integrate(energy, density, reduced), extra)

@@ -33,6 +33,8 @@ _SMALLER_RADIUS = 0.6 * _RADIUS
 def subdomain_round(whole: Objective, length_scale: float, residuals: Floats) -> "Subdomain | None":
     """The nodes within a few length scales of the largest residuals, or None if too many."""
     nodes, comm = whole.nodes, whole.comm
+    if whole.derivatives.varies_dilatation:
+        return None  # Its terms reach beyond the cells of a node.
     nodal = residuals.reshape(-1, whole.width).max(axis=1)
     seeds = nodal >= _SEED_SHARE * largest(comm, nodal)
     most = min(_LARGEST_SHARE * nodes.index_map.size_global, _MOST_UNKNOWNS / whole.width)
@@ -40,6 +42,9 @@ def subdomain_round(whole: Objective, length_scale: float, residuals: Floats) ->
         return None
     centres = KDTree(np.concatenate(comm.allgather(nodes.points[: nodes.owned][seeds])))
     distance, _ = centres.query(nodes.points, distance_upper_bound=_RADIUS * length_scale)
+    if whole.derivatives.is_tied:
+        tied = whole.derivatives.ties.tied_nodes
+        distance[nodes.marked(nodes.of_cells[tied[nodes.of_cells].any(axis=1)])] = np.inf
     for radius in (_RADIUS, _SMALLER_RADIUS):
         inside = distance < radius * length_scale
         if 0 < total(comm, inside[: nodes.owned]) <= most:

@@ -1,5 +1,7 @@
 """The named coefficients and constants that the forms are written in. They hold no values."""
 
+import math
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import basix
@@ -29,17 +31,31 @@ def element(cell: basix.CellType, location: Location, components: int) -> Any:
     return basix.ufl.element(family, cell, degree, shape=shape or None)
 
 
+@dataclass(frozen=True)
+class _Revolved:
+    """A measure over the whole circle: 2π x times that of the cross-section."""
+
+    measure: ufl.Measure
+
+    def __rmul__(self, integrand: Expr) -> ufl.Form:
+        radius = ufl.SpatialCoordinate(self.measure.ufl_domain())[0]
+        return 2 * math.pi * radius * integrand * self.measure
+
+
 class Symbols:
     """A symbol is made on first use, and is given its values by name when a form is assembled."""
 
-    def __init__(self, domain: ufl.Mesh) -> None:
-        self.domain = domain
+    def __init__(self, domain: ufl.Mesh, *, axisymmetric: bool = False) -> None:
+        self.domain, self.axisymmetric = domain, axisymmetric
         self.cell: basix.CellType = domain.ufl_coordinate_element().cell_type
         self.dim = len(basix.topology(self.cell)) - 1
         self.quadrature_points: Floats = np.asarray(
             basix.make_quadrature(self.cell, QUADRATURE_DEGREE)[0]
         )
-        self.dx = ufl.dx(domain, degree=QUADRATURE_DEGREE)
+        measure = ufl.dx(domain, degree=QUADRATURE_DEGREE)
+        self.dx = _Revolved(measure) if axisymmetric else measure
+        self.at_vertices = ufl.dx(domain, scheme="vertex", degree=1)
+        """Over the cells as they are drawn, also in axisymmetry."""
         self.names: dict[Expr, str] = {}
         """The name under which each symbol takes its values."""
         self.layouts: dict[Expr, tuple[Location, int]] = {}

@@ -8,6 +8,8 @@ from ..runtime.parallel import Floats
 _SAME_THICKNESS = 1e-6
 """Abaqus/CAE writes about six digits."""
 
+_STATES = {"strain": "plane-strain", "stress": "plane-stress", "axisymmetric": "axisymmetric"}
+
 
 @dataclass(frozen=True)
 class Coupling:
@@ -21,6 +23,10 @@ class Coupling:
     places: tuple[str, ...]
     other_points: tuple[tuple[float, ...], ...] = ()
     """The tied nodes that the file lists by number, where no set holds just those."""
+    rigid: bool = False
+    """Whether the nodes follow the point as one rigid body."""
+    axes: frozenset[str] = frozenset()
+    """Those along which equations give every node the point's displacement."""
 
     def describe(self) -> str:
         targets = list(map(repr, self.places))
@@ -49,10 +55,10 @@ class Annotations:
     def conflicts(self, plane: str, thickness: float) -> list[str]:
         """A notice for each way in which the model differs from the file's."""
         notices = []
-        if self.plane not in (None, plane):
+        if self.plane and self.plane != plane:
             notices.append(
-                f"the mesh file has plane-{self.plane} elements, but the model is in plane "
-                f'{plane}; to follow the file, set plane = "{self.plane}" in [model]'
+                f"the mesh file has {_STATES[self.plane]} elements, but the model is "
+                f'{_STATES[plane]}; to follow the file, set plane = "{self.plane}" in [model]'
             )
         if self.thickness and not math.isclose(self.thickness, thickness, rel_tol=_SAME_THICKNESS):
             notices.append(
@@ -67,8 +73,8 @@ class Annotations:
         for coupling in self.couplings:
             if coupling.reference == name:
                 return (
-                    f"it is a reference point, which {coupling.describe()}. Constraints are not "
-                    "read, so put the condition there instead"
+                    f"it is a reference point, which {coupling.describe()}. Put the condition "
+                    "there instead, or add rigid = true if those nodes move as one rigid body"
                 )
         if self.from_abaqus:
             return (

@@ -22,6 +22,8 @@ class Plastic:
     """What nonlinear hardening adds to ψ_p."""
     direction_strain: Expr | None = None
     """If given, the flow direction follows this strain and not the unknown one."""
+    everywhere: bool = False
+    """Whether every material can yield."""
 
     @property
     def increment(self) -> Expr:
@@ -40,6 +42,14 @@ class Plastic:
 
 
 @dataclass(frozen=True)
+class Averaged:
+    """A dilatation θ at the nodes, which replaces tr ε where `share` is 1."""
+
+    dilatation: Expr
+    share: Expr
+
+
+@dataclass(frozen=True)
 class Densities:
     """The terms of Π = ∫ g(α) (ψ₊ + ψ_p) + ψ₋ + w(α) + ½ η_d² |∇α|².
 
@@ -53,6 +63,8 @@ class Densities:
     fracture: Expr
     driving: Expr
     """The crack driving energy ψ₊ + ψ_p, before degradation."""
+    averaged: Expr = 0
+    """The volumetric term of an `Averaged` dilatation, which is integrated at the nodes."""
 
 
 def densities(
@@ -64,6 +76,7 @@ def densities(
     plastic: Plastic | None,
     factor: Expr | None = None,
     width: Expr | None = None,
+    averaged: Averaged | None = None,
 ) -> Densities:
     """The terms of the energy density at this strain and damage.
 
@@ -71,14 +84,16 @@ def densities(
     is given, the Macaulay brackets of the split are smoothed over that strain.
     """
     degradation = damage.degradation(model, alpha, constants, residual_stiffness)
-    if model.plane == "stress" and model.split == "no-tension":
-        strain_zz = no_tension.thickness_strain(strain, degradation, constants)
-        strain = elasticity.with_thickness_strain(strain, strain_zz)
-    elif model.plane == "stress":
-        strain = elasticity.plane_stress_strain(model.split, strain, degradation, constants)
+    if model.plane == "stress":
+        strain = _in_plane_stress(model, constants, strain, degradation, plastic)
     degradation = degradation if factor is None else factor
     dim = ufl.grad(alpha).ufl_shape[0]
     volumetric, rest = _elastic_parts(model, constants, strain, dim, plastic, width)
+    nodal = Split(0, 0)
+    if averaged:
+        whole = _bulk_energy(model, constants, averaged.dilatation, width)
+        nodal = Split(*(averaged.share * part for part in whole))
+        volumetric = Split(*((1 - averaged.share) * part for part in volumetric))
     plastic_energy = 0
     if plastic:
         plastic_energy = (
@@ -89,8 +104,22 @@ def densities(
         elastic=degradation * rest.degraded + rest.intact,
         plastic=degradation * plastic_energy,
         fracture=damage.fracture_density(model, alpha, constants),
-        driving=volumetric.degraded + rest.degraded + plastic_energy,
+        driving=volumetric.degraded + nodal.degraded + rest.degraded + plastic_energy,
+        averaged=degradation * nodal.degraded + nodal.intact,
     )
+
+
+def _in_plane_stress(
+    model: Model, constants: Constants, strain: Expr, degradation: Expr, plastic: Plastic | None
+) -> Expr:
+    """Add the ε_zz that makes σ_zz vanish. A ductile material's is there already."""
+    if plastic and plastic.everywhere:
+        return strain
+    if model.split == "no-tension":
+        strain_zz = no_tension.thickness_strain(strain, degradation, constants)
+        return elasticity.with_thickness_strain(strain, strain_zz)
+    brittle = elasticity.plane_stress_strain(model.split, strain, degradation, constants)
+    return strain + (1 - constants.ductile) * (brittle - strain) if plastic else brittle
 
 
 def _elastic_parts(
@@ -122,10 +151,14 @@ def _elastic_parts(
         deviatoric = elasticity.deviatoric(ufl.dev(strain), constants)
     else:
         deviatoric = plastic.deviatoric(model.plastic_flow, strain, constants)
-    volumetric = _volumetric(model, ufl.tr(strain), constants.bulk_modulus, width)
+    return _bulk_energy(model, constants, ufl.tr(strain), width), Split(deviatoric, 0)
+
+
+def _bulk_energy(model: Model, constants: Constants, trace: Expr, width: Expr | None) -> Split:
+    volumetric = _volumetric(model, trace, constants.bulk_modulus, width)
     if model.split == "star-convex":
-        volumetric = _star_convex(volumetric, constants.star_convex_gamma)
-    return volumetric, Split(deviatoric, 0)
+        return _star_convex(volumetric, constants.star_convex_gamma)
+    return volumetric
 
 
 def _star_convex(volumetric: Split, gamma: Expr) -> Split:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy.optimize import brentq, minimize_scalar
+import scipy
 
 from ..problem.constants import Constants
 from ..problem.model import Model
@@ -57,7 +57,9 @@ def _peak_of_at2(driving: Callable[[float], float], w0: float) -> float:
     def stress(alpha: float) -> float:
         return math.sqrt(w0 * alpha / ((1 - alpha) * driving((1 - alpha) ** 2)))
 
-    peak = -minimize_scalar(lambda alpha: -stress(alpha), bounds=(0, _MOST_DAMAGE)).fun
+    peak = -scipy.optimize.minimize_scalar(
+        lambda alpha: -stress(alpha), bounds=(0, _MOST_DAMAGE)
+    ).fun
     return float(peak) if peak > stress(_MOST_DAMAGE) else math.inf
 
 
@@ -84,7 +86,7 @@ def _spectral(constants: Constants, stress: Stress, g: float) -> float:
         rest = np.array(stress) - ratio * trace * (g if trace > 0 else 1)
         return np.where(rest > 0, rest / g, rest)
 
-    trace = brentq(lambda trace: strains(trace).sum() - trace, -3 / g, 3 / g)
+    trace = scipy.optimize.brentq(lambda trace: strains(trace).sum() - trace, -3 / g, 3 / g)
     squares = ratio * max(trace, 0) ** 2 + (strains(trace).clip(0) ** 2).sum()
     return float(squares / (4 * shear))
 

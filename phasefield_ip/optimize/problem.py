@@ -54,7 +54,9 @@ class BoundedProblem:
         """max |∂f/∂xᵢ| / gradient scale, without the derivatives that an active bound balances."""
         projected = np.where(x <= self.lower, np.minimum(gradient, 0), gradient)
         projected = np.where(x >= self.upper, np.maximum(projected, 0), projected)
-        return largest(self.comm, np.abs(projected) / self.gradient_scale)
+        return largest(
+            self.comm, np.abs(projected) / self.gradient_scale * (self.lower < self.upper)
+        )
 
     def kkt_residuals(self, x: Floats, gradient: Floats) -> Floats:
         """|x − P(x − ∇f)| without units, P being the projection on the bounds.

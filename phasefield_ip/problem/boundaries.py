@@ -1,11 +1,11 @@
 """Dirichlet conditions (supports) and applied loads, as users state them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
 from ..errors import InputError
-from ..user_input.formulas import names_load, number_or_formula
+from ..user_input.formulas import Value, names_load, names_position, number_or_formula
 from ..user_input.validation import choice, number, store_checked
 from .amplitudes import checked_amplitude
 from .places import AXES, Place, checked_place
@@ -62,12 +62,21 @@ class LoadEntry(Boundary):
         if self.amplitude is not None:
             store_checked(self, amplitude=checked_amplitude(self.amplitude))
 
+    def _checked(self, name: str, value: Any) -> Value:
+        checked = number_or_formula(name, value)
+        if names_load(checked) and self.amplitude is not None:
+            raise InputError(f"{name} names load, so it cannot have an amplitude too")
+        return checked
+
 
 @dataclass(frozen=True, kw_only=True)
 class Vector(LoadEntry):
-    x: float | str | None = None
-    y: float | str | None = None
-    z: float | str | None = None
+    """Each value is a number, a formula or a function. One that names the load is taken as it
+    stands, and any other is multiplied by the load."""
+
+    x: Value | None = None
+    y: Value | None = None
+    z: Value | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -75,9 +84,6 @@ class Vector(LoadEntry):
             raise InputError(f"a {self.key} needs at least one of x, y and z")
         for axis, value in self.vector.items():
             store_checked(self, **{axis: self._checked(f"{self.key} {axis}", value)})
-
-    def _checked(self, name: str, value: Any) -> float | str:
-        return number(name, value)
 
     @property
     def vector(self) -> dict[str, Any]:
@@ -87,19 +93,9 @@ class Vector(LoadEntry):
 
 @dataclass(frozen=True, kw_only=True)
 class Displacement(Vector):
-    """A prescribed displacement: each given component is its value times the load.
-
-    A value may be a formula; one that names `load` is taken as it stands. The other components are
-    free.
-    """
+    """A prescribed displacement, times the load. The other components are free."""
 
     key = "displacement"
-
-    def _checked(self, name: str, value: Any) -> float | str:
-        checked = number_or_formula(name, value)
-        if names_load(checked) and self.amplitude is not None:
-            raise InputError(f"{name} names load, so it cannot have an amplitude too")
-        return checked
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,11 +118,86 @@ class Pressure(LoadEntry):
     """Pushes on the surface with `pressure` times the load."""
 
     key = "pressure"
-    pressure: float = 1.0
+    pressure: Value = 1.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        store_checked(self, pressure=number("pressure", self.pressure))
+        store_checked(self, pressure=self._checked("pressure", self.pressure))
+
+
+@dataclass(frozen=True)
+class Roller(Boundary):
+    """A frictionless support on a plane of any slope: no displacement along the `normal`.
+
+    By default the normal is that of the place, which must then be flat.
+    """
+
+    key = "roller"
+    normal: Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.normal is not None:
+            store_checked(self, normal=_coordinates("a roller's normal", self.normal))
+            if not any(self.normal):
+                raise InputError("a roller's normal must not be zero")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rigid(LoadEntry):
+    """A pin or a grip: the place moves as one rigid body about its `center`, by default its
+    centroid. What is not prescribed is free.
+
+    Each value is by axis, as in `{"y": 1.0}`, and is times the load. In 2D, `rotation` and `moment`
+    may be single numbers. Rotations are small, in radians. `force` is the total.
+    """
+
+    key = "rigid"
+    displacement: Mapping[str, Value] | None = None
+    rotation: Mapping[str, Value] | Value | None = None
+    force: Mapping[str, Value] | None = None
+    moment: Mapping[str, Value] | Value | None = None
+    center: Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("displacement", "rotation", "force", "moment"):
+            if (given := getattr(self, name)) is not None:
+                store_checked(self, **{name: self._by_axis(name, given)})
+        if self.center is not None:
+            store_checked(self, center=_coordinates("center", self.center))
+
+    def _by_axis(self, name: str, given: Any) -> dict[str, Value]:
+        if not isinstance(given, Mapping):
+            if name in ("displacement", "force"):
+                raise InputError(f"{name} must be by axis, as in {{ y = 1.0 }}, not {given!r}")
+            given = {"z": given}
+        values = {}
+        for axis, value in given.items():
+            values[choice(f"each key of {name}", axis, AXES)] = checked = self._checked(name, value)
+            if not callable(checked) and names_position(checked):
+                raise InputError(f"the {name} of a rigid boundary cannot depend on x, y or z")
+        return values
+
+
+def _coordinates(name: str, given: Any) -> tuple[float, ...]:
+    if (
+        isinstance(given, str | Mapping)
+        or not hasattr(given, "__len__")
+        or len(given) not in (2, 3)
+    ):
+        raise InputError(f"{name} must list two or three coordinates, not {given!r}")
+    return tuple(number(f"each coordinate of {name}", value) for value in given)
+
+
+def applied_values(boundary: Boundary) -> list[Value]:
+    """The values of an entry's forces, as opposed to its prescribed motion."""
+    if isinstance(boundary, Rigid):
+        parts: list[Any] = [boundary.force or {}, boundary.moment or {}]
+        return [value for part in parts for value in part.values()]
+    if isinstance(boundary, Pressure):
+        return [boundary.pressure]
+    return list(boundary.vector.values()) if isinstance(boundary, Traction | BodyForce) else []
 
 
 def amplitude_of(boundary: Boundary) -> Any:

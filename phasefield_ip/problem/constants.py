@@ -4,7 +4,7 @@ w0, η_d, σ_p and η_p are the symbols of Wambacq et al. (2021), section 2.1.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ import ufl
 from ufl.algorithms import extract_coefficients
 
 from ..errors import InputError
+from ..runtime.parallel import Floats
 from .material import Material
 from .model import Model
 
@@ -65,46 +66,71 @@ class Constants(NamedTuple):
         return (self.eta_d_squared / (2 * self.w0)) ** 0.5
 
 
-def constants_of(material: Material, normalization: float) -> Constants:
-    """With c_w the `normalization`: w0 = Gc / (c_w ℓ), η_d² = 2 Gc ℓ / c_w, η_p² = ℓ_p² σ_p."""
-    given: dict[str, Any] = vars(material)
-    bulk, shear = given["bulk_modulus"], given["shear_modulus"]
-    if bulk is None:
+def constants_of(
+    material: Material, normalization: float, fields: Mapping[str, Floats] | None = None
+) -> Constants:
+    """With c_w the `normalization`: w0 = Gc / (c_w ℓ), η_d² = 2 Gc ℓ / c_w, η_p² = ℓ_p² σ_p.
+
+    `fields` are the values, in some cells, of the constants that vary in space.
+    """
+    given: dict[str, Any] = {n: v for n, v in vars(material).items() if v is not None}
+    given |= fields or {}
+    bulk, shear = given.get("bulk_modulus"), given.get("shear_modulus")
+    if bulk is None or shear is None:
         young, poisson = given["young_modulus"], given["poisson_ratio"]
         bulk, shear = young / (3 - 6 * poisson), young / (2 + 2 * poisson)
-    w0, eta_d = given["w0"], given["eta_d"]
     young = 9 * bulk * shear / (3 * bulk + shear)
     if not material.breakable:
         w0, eta_d = young, 0.0  # Placeholders: the damage is fixed at 0 there.
-    elif w0 is None:
+    elif "w0" in given:
+        w0, eta_d = given["w0"], given["eta_d"]
+    else:
         w0 = given["toughness"] / (normalization * given["length_scale"])
-        eta_d = given["length_scale"] * math.sqrt(2 * w0)
-    yield_stress = material.yield_stress or 0.0
-    eta_p = material.eta_p or (material.plastic_length_scale or 0.0) * math.sqrt(yield_stress)
+        eta_d = given["length_scale"] * np.sqrt(2 * w0)
+    yield_stress = given.get("yield_stress", 0.0)
+    eta_p = given.get("eta_p", given.get("plastic_length_scale", 0.0) * np.sqrt(yield_stress))
+    tensile, gamma = given.get("tensile_strength"), 0.0
+    if material.breakable and "compressive_strength" in given:
+        squared = young * w0 if tensile is None else tensile**2
+        gamma = _star_convex_gamma(bulk, shear, squared / given["compressive_strength"] ** 2)
     return Constants(
         bulk_modulus=bulk,
         shear_modulus=shear,
         w0=w0,
         eta_d_squared=eta_d**2,
-        ductile=float(yield_stress > 0),
+        ductile=float("yield_stress" in given),
         yield_stress=yield_stress,
         eta_p_squared=eta_p**2,
-        hardening_modulus=material.hardening_modulus or 0.0,
-        a1=4 * young * w0 / material.tensile_strength**2 if material.tensile_strength else 2.0,
-        star_convex_gamma=_star_convex_gamma(material, bulk, shear, young * w0),
+        hardening_modulus=given.get("hardening_modulus", 0.0),
+        a1=2.0 if tensile is None else 4 * young * w0 / tensile**2,
+        star_convex_gamma=gamma,
     )
 
 
-def _star_convex_gamma(material: Material, bulk: float, shear: float, young_w0: float) -> float:
+def _star_convex_gamma(bulk: Expr, shear: Expr, squared_ratio: Expr) -> Expr:
     """γ = 3K/G − (1 + 3K/G) (f_t / f_c)², where f_t² = E w0 for AT1.
 
     It equates ψ₊ in uniaxial compression, f_c² (1/6G − γ/18K), to that in tension, f_t² / 2E.
     """
-    if not (material.compressive_strength and material.breakable):
-        return 0.0
-    tensile = material.tensile_strength or math.sqrt(young_w0)
     greatest = 3 * bulk / shear
-    return greatest - (1 + greatest) * (tensile / material.compressive_strength) ** 2
+    return greatest - (1 + greatest) * squared_ratio
+
+
+def length_scales(material: Material) -> tuple[float, float]:
+    """ℓ and ℓ_p, each 0 if there is none. Raises `InputError` if one of them varies in space."""
+    given: dict[str, Any] = vars(material)
+    needed = ["length_scale", "w0", "eta_d", "plastic_length_scale", "eta_p"]
+    needed += ["yield_stress"] if given["eta_p"] else []
+    for name in (name for name in needed if name in material.fields):
+        raise InputError(
+            f"adaptivity needs one length scale in each material, so {name} cannot vary in space"
+        )
+    fracture = plastic = 0.0
+    if material.breakable:
+        fracture = given["length_scale"] or given["eta_d"] / math.sqrt(2 * given["w0"])
+    if given["eta_p"]:
+        plastic = given["eta_p"] / math.sqrt(given["yield_stress"])
+    return fracture, given["plastic_length_scale"] or plastic
 
 
 def normalization(model: Model) -> float:

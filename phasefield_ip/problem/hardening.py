@@ -27,7 +27,7 @@ _THINNING = 1e-3
 energy, which has a term for each point. It is below the accuracy of a tensile test."""
 
 
-def checked_hardening(given: Any, yield_stress: float | None) -> Hardening:
+def checked_hardening(given: Any, yield_stress: Any) -> Hardening:
     if isinstance(given, Mapping):
         return _checked_law(given, yield_stress)
     if isinstance(given, str | os.PathLike):
@@ -48,7 +48,7 @@ def checked_hardening(given: Any, yield_stress: float | None) -> Hardening:
     return points
 
 
-def _checked_law(given: Mapping[str, Any], yield_stress: float | None) -> dict[str, Any]:
+def _checked_law(given: Mapping[str, Any], yield_stress: Any) -> dict[str, Any]:
     law = choice("the hardening law", given.get("law"), list(LAWS))
     if set(given) != {"law", *LAWS[law]} or yield_stress is None:
         raise InputError(
@@ -56,7 +56,10 @@ def _checked_law(given: Mapping[str, Any], yield_stress: float | None) -> dict[s
             "and needs a yield_stress"
         )
     constants = {name: positive(f"hardening's {name}", given[name]) for name in LAWS[law]}
-    if constants.get("saturation_stress", yield_stress) < yield_stress:
+    if (
+        isinstance(yield_stress, float)
+        and constants.get("saturation_stress", np.inf) < yield_stress
+    ):
         raise InputError("hardening's saturation_stress must not lie below the yield_stress")
     return {"law": law, **constants}
 
@@ -109,7 +112,7 @@ def _columns(table: NumberTable) -> tuple[int, int]:
     return (1, 0) if table.values[0, 1] == 0 < table.values[0, 0] else (0, 1)
 
 
-def flow_stress(hardening: Hardening, yield_stress: float, kappa: Floats) -> Floats:
+def flow_stress(hardening: Hardening, yield_stress: Floats | float, kappa: Floats) -> Floats:
     """σ(κ). Beyond the end of a table it stays constant."""
     if not isinstance(hardening, dict):
         return np.asarray(np.interp(kappa, *np.transpose(hardening)))

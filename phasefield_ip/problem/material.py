@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
+from dolfinx import fem
+
 from ..errors import InputError
+from ..user_input.formulas import Value, names_load, number_or_formula
 from ..user_input.validation import flag, non_negative, number, positive, store_checked
 from .hardening import checked_hardening
 from .places import Place, checked_place
@@ -11,6 +14,10 @@ from .places import Place, checked_place
 _ELASTIC_PAIRS = (("young_modulus", "poisson_ratio"), ("bulk_modulus", "shear_modulus"))
 _FRACTURE_PAIRS = (("toughness", "length_scale"), ("w0", "eta_d"))
 _PLASTIC_EXTRAS = ("plastic_length_scale", "eta_p", "hardening_modulus")
+
+_NOT_CONSTANTS = ("region", "breakable", "hardening")
+
+type Constant = Value | fem.Function | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,23 +28,26 @@ class Material:
     `toughness` (Gc) with `length_scale` (ℓ), or the paper's `w0` with `eta_d`.
     `region` is a cell group, by name or number, or a box of coordinates; without it the material
     fills the rest of the body. One that is not `breakable` needs no fracture constants.
+
+    A constant may vary in space: as a formula, a function f(x), or a scalar DOLFINx function. Each
+    cell takes the value at its centre.
     """
 
     region: Place | None = None
-    young_modulus: float | None = None
-    poisson_ratio: float | None = None
-    bulk_modulus: float | None = None
-    shear_modulus: float | None = None
-    toughness: float | None = None
-    length_scale: float | None = None
-    w0: float | None = None
-    eta_d: float | None = None
-    yield_stress: float | None = None
-    plastic_length_scale: float | None = None
-    eta_p: float | None = None
-    hardening_modulus: float | None = None
-    tensile_strength: float | None = None
-    compressive_strength: float | None = None
+    young_modulus: Constant = None
+    poisson_ratio: Constant = None
+    bulk_modulus: Constant = None
+    shear_modulus: Constant = None
+    toughness: Constant = None
+    length_scale: Constant = None
+    w0: Constant = None
+    eta_d: Constant = None
+    yield_stress: Constant = None
+    plastic_length_scale: Constant = None
+    eta_p: Constant = None
+    hardening_modulus: Constant = None
+    tensile_strength: Constant = None
+    compressive_strength: Constant = None
     breakable: bool = True
     hardening: Any = None
     """Pairs of plastic strain and flow stress, a file of them, or a law with its constants."""
@@ -47,12 +57,9 @@ class Material:
             store_checked(self, region=checked_place("region", self.region))
         flag("breakable", self.breakable)
         for name, value in list(vars(self).items()):
-            if name not in ("region", "breakable", "hardening") and value is not None:
-                check = non_negative if name in _PLASTIC_EXTRAS else positive
-                store_checked(
-                    self, **{name: (number if name == "poisson_ratio" else check)(name, value)}
-                )
-        if self.poisson_ratio is not None and not -1 < self.poisson_ratio < 0.5:
+            if name not in _NOT_CONSTANTS and value is not None:
+                store_checked(self, **{name: _checked_constant(name, value)})
+        if isinstance(self.poisson_ratio, float) and not -1 < self.poisson_ratio < 0.5:
             raise InputError(
                 f"poisson_ratio must lie above -1 and below 0.5, not {self.poisson_ratio}"
             )
@@ -69,6 +76,12 @@ class Material:
                     f"{name} needs a yield_stress; without one the material is brittle"
                 )
 
+    @property
+    def fields(self) -> dict[str, Any]:
+        """The constants that vary in space."""
+        given = {name: value for name, value in vars(self).items() if name not in _NOT_CONSTANTS}
+        return {name: v for name, v in given.items() if isinstance(v, str) or callable(v)}
+
     def _check_hardening(self) -> None:
         if self.hardening_modulus:
             raise InputError("give hardening or hardening_modulus, not both")
@@ -81,3 +94,19 @@ class Material:
         if given not in pairs:
             wanted = ", or ".join(" with ".join(pair) for pair in pairs)
             raise InputError(f"give {wanted}; found {', '.join(given) or 'neither'}")
+
+
+def _checked_constant(name: str, value: Any) -> Constant:
+    if isinstance(value, fem.Function):
+        if value.ufl_shape:
+            raise InputError(
+                f"{name} must be a scalar function, not one of shape {value.ufl_shape}"
+            )
+        return value
+    checked = number_or_formula(name, value)
+    if names_load(checked):
+        raise InputError(f"{name} cannot depend on the load")
+    if not isinstance(checked, float):
+        return checked
+    check = non_negative if name in _PLASTIC_EXTRAS else positive
+    return (number if name == "poisson_ratio" else check)(name, checked)

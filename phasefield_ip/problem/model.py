@@ -10,7 +10,7 @@ from ..user_input.validation import choice, non_negative, positive, store_checke
 _CHOICES = {
     "damage": ("AT1", "AT2", "PF-CZM"),
     "split": ("volumetric-deviatoric", "spectral", "no-tension", "star-convex", "none"),
-    "plane": ("strain", "stress"),
+    "plane": ("strain", "stress", "axisymmetric"),
     "volumetric_integration": ("full", "reduced"),
     "plastic_flow": ("relaxed", "strict"),
     "softening": ("linear", "cornelissen"),
@@ -54,6 +54,8 @@ class Model:
             raise InputError('softening applies only to damage = "PF-CZM"')
         if self.volumetric_integration == "reduced" and not self.separable:
             raise InputError(f'volumetric_integration = "reduced" needs {SEPARABLE_SPLITS}')
+        if self.plane == "axisymmetric" and self.thickness != 1:
+            raise InputError('plane = "axisymmetric" is the whole circle, and has no thickness')
         if self.plane == "stress" and callable(self.split):
             raise InputError('plane = "stress" needs a built-in split')
         if self.split == "star-convex" and (

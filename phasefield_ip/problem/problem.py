@@ -11,11 +11,12 @@ from .adaptivity import Adaptivity
 from .amplitudes import Amplitude
 from .boundaries import Boundary, amplitude_of
 from .compression import check_compression
-from .constants import check_own_terms, constants_of, normalization
+from .constants import check_own_terms, constants_of, length_scales, normalization
 from .cracks import Crack
 from .gauges import Gauge, checked_gauges
 from .material import Material
 from .model import SEPARABLE_SPLITS, Model
+from .reference_points import on_coupled_nodes
 
 _LEAST_A1 = 1.5
 """The least a1 = 4 E Gc / (π ℓ f_t²) accepted for PF-CZM, which means ℓ ≤ 0.85 E Gc / f_t². The
@@ -50,10 +51,12 @@ class Problem:
                 raise InputError(f"the problem has no {name}")
             store_checked(self, **{name: tuple(items)})
         store_checked(self, gauges=checked_gauges(self.gauges, self.mesh.dim))
+        store_checked(self, boundaries=on_coupled_nodes(self.boundaries, self.mesh))
         self._check_model()
         self._check_adaptivity()
         for index, material in enumerate(self.materials):
-            self._check_material(f"material {index}", material)
+            if not material.fields:
+                check_material(f"material {index}", material, self.model)
 
     @property
     def ductile(self) -> bool:
@@ -70,7 +73,7 @@ class Problem:
             return
         if not isinstance(self.adaptivity, Adaptivity):
             raise InputError(f"adaptivity must be an Adaptivity object, not {self.adaptivity!r}")
-        lengths = (m.breakable or m.plastic_length_scale or m.eta_p for m in self.materials)
+        lengths = [any(length_scales(material)) for material in self.materials]
         if not self.adaptivity.cell_size and not any(lengths):
             raise InputError("adaptivity needs a cell_size, since no material has a length scale")
 
@@ -79,30 +82,25 @@ class Problem:
         check_own_terms(model)
         if self.mesh.dim == 3 and (model.plane != "strain" or model.thickness != 1):
             raise InputError("plane and thickness apply only in 2D, and the mesh is 3D")
-        if self.ductile and model.plane == "stress":
-            raise InputError(
-                'plane = "stress" is not available with plasticity; use plane strain or a 3D mesh'
-            )
         if self.ductile and not model.separable:
             raise InputError(f"plasticity needs {SEPARABLE_SPLITS}")
 
-    def _check_material(self, name: str, material: Material) -> None:
-        constants = constants_of(material, normalization(self.model))
-        check_compression(name, material, constants, self.model)
-        if (
-            self.model.split == "spectral"
-            and constants.lame_lambda < -_ROUND_OFF * constants.bulk_modulus
-        ):
-            raise InputError(
-                f"{name} has a negative poisson_ratio, which the spectral split cannot take"
-            )
-        if self.model.damage != "PF-CZM":
-            if material.tensile_strength:
-                raise InputError(f'{name}: tensile_strength needs damage = "PF-CZM"')
-        elif material.breakable and not material.tensile_strength:
-            raise InputError(f'{name} needs a tensile_strength for damage = "PF-CZM"')
-        elif constants.a1 < _LEAST_A1:
-            raise InputError(
-                f"{name}: for this tensile_strength, PF-CZM needs a length_scale of at most "
-                f"{constants.length_scale * constants.a1 / _LEAST_A1:.3g} (0.85 E Gc / f_t²)"
-            )
+
+def check_material(name: str, material: Material, model: Model) -> None:
+    """For a uniform material. One that varies is checked in its cells, on each mesh."""
+    constants = constants_of(material, normalization(model))
+    check_compression(name, material, constants, model)
+    if model.split == "spectral" and constants.lame_lambda < -_ROUND_OFF * constants.bulk_modulus:
+        raise InputError(
+            f"{name} has a negative poisson_ratio, which the spectral split cannot take"
+        )
+    if model.damage != "PF-CZM":
+        if material.tensile_strength:
+            raise InputError(f'{name}: tensile_strength needs damage = "PF-CZM"')
+    elif material.breakable and not material.tensile_strength:
+        raise InputError(f'{name} needs a tensile_strength for damage = "PF-CZM"')
+    elif constants.a1 < _LEAST_A1:
+        raise InputError(
+            f"{name}: for this tensile_strength, PF-CZM needs a length_scale of at most "
+            f"{constants.length_scale * constants.a1 / _LEAST_A1:.3g} (0.85 E Gc / f_t²)"
+        )

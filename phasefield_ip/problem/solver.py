@@ -84,6 +84,15 @@ def check_compatible(solver: Solver, problem: Problem) -> None:
             'adaptivity needs the default solver, scheme = "monolithic" with variant = "tuned"; '
             "the staggered and the published schemes keep one mesh"
         )
+    if problem.ductile and problem.model.plane == "stress" and solver.needs_direct:
+        raise InputError(
+            'plasticity in plane stress is not available with variant "paper" or "active-set"'
+        )
+    if problem.model.plane == "axisymmetric" and solver.irreversibility == "augmented-lagrangian":
+        raise InputError(
+            'plane = "axisymmetric" is not available with "augmented-lagrangian", whose penalty '
+            "would vanish on the axis"
+        )
     reduced = problem.model.volumetric_integration == "reduced"
     if solver.irreversibility == "history-field" and reduced:
         raise InputError(

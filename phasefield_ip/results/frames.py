@@ -13,7 +13,7 @@ from mpi4py import MPI
 
 from ..errors import InputError
 from ..fem.body import Body
-from ..fem.fields import FIELDS
+from ..fem.fields import RESULT_FIELDS
 from ..fem.state import State
 from ..fem.stress import nodal_stress
 from ..mesh.data import CELL_DIMENSION, MESHIO_NAMES, TENSOR_ORDER
@@ -49,7 +49,7 @@ def local_frame(body: Body, state: State) -> Frame:
     cell_type = nodes.mesh.domain.topology.cell_name()
     cells = nodes.of_cells[: nodes.owned_cells]
     arrays = {}
-    for field in FIELDS:
+    for field in RESULT_FIELDS:
         values = state.fields.get(field.name, np.zeros((nodes.size, 1)))
         arrays[field.name] = np.pad(values, to_3d) if field.is_vector else values[:, 0].copy()
     arrays["stress"] = nodal_stress(body, state)

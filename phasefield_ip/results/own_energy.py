@@ -1,20 +1,28 @@
-"""Whether the energy terms that a user wrote in Python are those that a checkpoint was solved with.
+"""Whether the functions that a user wrote in Python are those that a checkpoint was solved with.
 
 Terms are compared by their values, which take in every closure, constant and field that they use,
 and depend neither on their names nor on the version of UFL.
 """
 
+from collections.abc import Iterator, Mapping
+from typing import Any
+
 import numpy as np
 import ufl
+from dolfinx import fem
 
 from ..errors import InputError
 from ..fem.assembler import Inputs
 from ..fem.body import Body
 from ..fem.energy import Energy
 from ..fem.load_step import LoadStep
+from ..fem.nodes import Nodes
+from ..fem.sampling import at_cell_centres
 from ..fem.state import State
 from ..problem.constants import Expr
-from ..runtime.parallel import Floats
+from ..problem.problem import Problem
+from ..runtime.parallel import Floats, together
+from ..user_input.formulas import values_at
 from .history import Row
 
 TERMS = ("degradation", "dissipation", "split")
@@ -26,6 +34,9 @@ type Samples = dict[str, list[list[float]]]
 _SAMPLES = 101
 """This samples the damage in steps of 0.01, and 17 strains a decade. Stored checkpoints are
 compared sample by sample, so the number must not change."""
+
+_LOADS = (3.7e-7, 3.7e-4, 0.37, 370.0)
+"""At which a function of the load is sampled. They span any units, and avoid round numbers."""
 
 _ROUNDING = 1e-9
 """Well above what summing in another order changes, and far below the solver's tolerance."""
@@ -48,7 +59,43 @@ def sample_terms(body: Body) -> Samples:
         means.append(weights @ values[: nodes.owned_cells].mean(axis=1))
     table = body.comm.bcast(body.comm.allreduce(np.array(means)))
     # The split comes last, and returns two values.
-    return {n: table[:, i : i + 1 + (n == "split")].tolist() for i, n in enumerate(names)}
+    terms = {n: table[:, i : i + 1 + (n == "split")].tolist() for i, n in enumerate(names)}
+    return terms | _sample_functions(body.formulation.problem)
+
+
+def _sample_functions(problem: Problem) -> Samples:
+    """Weighted means of each function for a material constant or a load, on the stored mesh."""
+    entries = {"material": problem.materials, "boundary": problem.boundaries}
+    functions = {
+        f"{table}.{index}.{name}": value
+        for table, some in entries.items()
+        for index, entry in enumerate(some)
+        for name, value in _functions(vars(entry))
+    }
+    if not functions:
+        return {}
+    nodes, samples = Nodes(problem.mesh), {}
+    cells, weights = np.arange(len(nodes.of_cells)), 2 + np.sin(nodes.cell_numbers)
+    for key, function in functions.items():
+        if isinstance(function, fem.Function):
+            values = [at_cell_centres(nodes, function, cells, key)]
+        else:
+            # The corners lie on the boundary too, where a load's function may alone be defined.
+            corners = nodes.points[nodes.of_cells].swapaxes(0, 1)
+            with together(nodes.comm):
+                values = [sum(values_at(function, at, load) for at in corners) for load in _LOADS]
+        finite = np.nan_to_num(values, posinf=0, neginf=0)
+        sums = nodes.comm.allreduce(np.column_stack([finite @ weights, np.abs(finite) @ weights]))
+        samples[key] = nodes.comm.bcast(sums.tolist())
+    return samples
+
+
+def _functions(values: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    for name, value in values.items():
+        if isinstance(value, Mapping):
+            yield from ((f"{name}.{axis}", part) for axis, part in _functions(value))
+        elif callable(value):
+            yield name, value
 
 
 def _own_terms(energy: Energy) -> Expr:
@@ -72,12 +119,13 @@ def check_same_terms(stored: Samples, given: Samples) -> None:
         old, new = np.array(stored[name]), np.array(given[name])
         scale = (
             np.abs(np.nan_to_num(old)).sum(axis=1, keepdims=True)
-            if name == "split"
+            if name not in ("degradation", "dissipation")
             else _SMALL_TERM
         )
         if not np.isclose(new, old, _ROUNDING, _ROUNDING * scale, equal_nan=True).all():
+            key = f"model.{name}" if name in TERMS else name
             raise InputError(
-                f"the job has changed: the Python function for model.{name} gives other values"
+                f"the job has changed: the Python function for {key} gives other values"
             )
 
 

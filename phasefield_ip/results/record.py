@@ -3,7 +3,7 @@
 from dataclasses import fields
 from typing import Any
 
-from ..problem.boundaries import Boundary, Fix, Unbreakable, Vector
+from ..problem.boundaries import Boundary, Fix, Rigid, Roller, Unbreakable, Vector
 from ..problem.places import AXES
 from ..problem.problem import Problem
 
@@ -35,12 +35,16 @@ def _table(instance: Any) -> Table:
 def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
     if callable(value):
         return f"{PYTHON_FUNCTION} {getattr(value, '__qualname__', type(value).__name__)}"
     return value
 
 
 def _boundary(boundary: Boundary, dim: int) -> Table:
+    if isinstance(boundary, Rigid):
+        return _table(boundary) | {boundary.key: True}
     table = {
         key: value for key, value in _table(boundary).items() if key in ("on", "name", "amplitude")
     }
@@ -48,5 +52,7 @@ def _boundary(boundary: Boundary, dim: int) -> Table:
         return table | {boundary.key: False}
     if isinstance(boundary, Fix):
         return table | {boundary.key: list(boundary.components or AXES[:dim])}
+    if isinstance(boundary, Roller):
+        return table | {boundary.key: _plain(boundary.normal) or True}
     value = boundary.vector if isinstance(boundary, Vector) else getattr(boundary, boundary.key)
-    return table | {boundary.key: value}
+    return table | {boundary.key: _plain(value)}

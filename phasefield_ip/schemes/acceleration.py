@@ -35,7 +35,7 @@ class Acceleration:
         self._changes: list[Floats] = []
 
     def after_sweep(self, point: Point) -> Point:
-        end = self._whole.pack(point)
+        end = self._whole.vector_of(point)
         change = (end - self._start) * self._moving
         self._sweep_results = [*self._sweep_results[-_MEMORY:], end]
         self._changes = [*self._changes[-_MEMORY:], change / self._problem.variable_scale]

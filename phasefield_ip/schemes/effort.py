@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 
-from ..fem.fields import DAMAGE, FIELDS, Point
+from ..fem.fields import DAMAGE, DISPLACEMENT, RESULT_FIELDS, Point
 from ..fem.load_step import LoadStep
 from ..fem.objective import Objective
 from ..optimize.interior_point import Monitor, Progress
@@ -12,7 +12,7 @@ from ..runtime.parallel import Floats, largest
 
 type Entry = dict[str, float | str]
 
-_LABELS = {f.name: f.label for f in sorted(FIELDS, key=lambda field: field.name == DAMAGE)}
+_LABELS = {f.name: str(f.label) for f in sorted(RESULT_FIELDS, key=lambda f: f.name == DAMAGE)}
 """In the order of a sweep, which ends with the damage."""
 
 _DETAILS = ("barrier", "correction", "primal_step", "dual_step")
@@ -73,6 +73,7 @@ class Recorder:
         residuals: Floats,
         details: tuple[float, ...] = (),
     ) -> None:
+        field = field and (field if field in _LABELS else DISPLACEMENT)
         kind = _LABELS[field] if field else "monolithic"
         if field:
             self._field_iterations[field] += 1

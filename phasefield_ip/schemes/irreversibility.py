@@ -106,8 +106,7 @@ def _augmented(energy: Energy) -> ufl.Form:
     alpha, multiplier, gamma = symbols[DAMAGE], symbols[_MULTIPLIER], symbols.constant(_PENALTY)
     healing = positive_part(-multiplier - gamma * (alpha - symbols[previous(DAMAGE)]))
     excess = positive_part(multiplier + gamma * (alpha - 1))
-    vertices = ufl.dx(symbols.domain, scheme="vertex", degree=1)
-    return energy.total() + (healing**2 + excess**2) / (2 * gamma) * vertices
+    return energy.total() + (healing**2 + excess**2) / (2 * gamma) * symbols.at_vertices
 
 
 class AugmentedLagrangian(ExactBounds):

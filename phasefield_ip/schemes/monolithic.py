@@ -65,7 +65,7 @@ class Monolithic(Scheme):
             return replace(found, negative_modes=0) if stable else found
 
         solver = self.solvers.of(whole)
-        minimum = stable_minimum(problem, whole.pack(guess), solver, descend)
+        minimum = stable_minimum(problem, whole.start, solver, descend)
         modes = minimum.negative_modes if solver.counts_inertia else None
         return Solution(step, whole.point_at(minimum.x), modes)
 

@@ -10,7 +10,7 @@ from ..fem.fields import DISPLACEMENT
 from ..fem.load_step import LoadStep
 from ..fem.objective import Objective
 from ..fem.solution import Solution
-from ..fem.state import initial_state
+from ..fem.state import State, initial_state
 from ..optimize.problem import NotConverged
 from ..problem.amplitudes import Level
 from ..runtime.parallel import Floats, largest
@@ -36,17 +36,13 @@ class Overload(NotConverged):
     pass
 
 
-def _compliance(scheme: Scheme, unit: Floats) -> float:
-    """The largest elastic displacement for these values of the load and the amplitudes."""
+def _elastic_displacement(scheme: Scheme, level: Level) -> float:
+    """The largest displacement that these loads would give if the body stayed elastic."""
     body = scheme.body
-
-    def level(scale: float) -> Level:
-        return Level(scale * unit[0], tuple(scale * unit[1:]))
-
-    if not (stress := body.scales.stress_of(*body.loads_at(level(1.0)))):
+    if not (stress := body.scales.stress_of(*body.loads_at(level))):
         return 0.0
     scale = _ELASTIC_SHARE * body.scales.least_strength / stress
-    step = LoadStep(body, initial_state(body), level(scale))
+    step = LoadStep(body, initial_state(body), level, scale)
     whole = step.objective(step.start.fields)
     point, _ = scheme.minimize(
         step,
@@ -63,12 +59,20 @@ class OverloadWatch:
         body = scheme.body
         self._compliance = self._held_displacement = 0.0
         """The largest elastic displacement for a load of 1, and that of all amplitudes' peaks."""
-        if body.has_forces:
+        if body.has_forces and body.is_proportional:
             amplitudes = body.problem.amplitudes
-            units = np.eye(1 + len(amplitudes))
-            self._compliance, *others = (_compliance(scheme, unit) for unit in units)
+            levels = (Level(unit[0], tuple(unit[1:])) for unit in np.eye(1 + len(amplitudes)))
+            self._compliance, *others = (_elastic_displacement(scheme, each) for each in levels)
             peaks = [np.abs(amplitude).max() for amplitude in amplitudes]
             self._held_displacement = float(np.dot(others, peaks))
+
+    def expect(self, scheme: Scheme, start: State, level: Level) -> None:
+        """Call it before each step. Loads that change their shape need a new elastic response."""
+        body = scheme.body
+        if body.has_forces and not body.is_proportional:
+            reached = largest(body.comm, np.abs(start.fields[DISPLACEMENT]))
+            self._held_displacement = np.inf
+            self._held_displacement = max(reached, _elastic_displacement(scheme, level))
 
     def check_iterate(self, step: LoadStep, objective: Objective, x: Floats) -> None:
         if step.body.has_forces and DISPLACEMENT in objective.names:

@@ -34,7 +34,7 @@ def predict(step: LoadStep) -> tuple[Point, bool]:
         smooth_steps += 1
     if not smooth_steps:
         proportional = start.load and not (body.problem.ductile or start.factors)
-        proportional = proportional and body.dirichlet.is_proportional
+        proportional = proportional and body.is_proportional
         scale = step.load / start.load if proportional else 1.0
         return start.fields | {DISPLACEMENT: start.fields[DISPLACEMENT] * scale}, False
     load_increments = np.array(start.load_increments[:smooth_steps])

@@ -63,7 +63,7 @@ class PublishedMonolithic(Scheme):
 
         def moved_inside(point: Point, name: str) -> Objective:
             inside = np.minimum(problem.lower + (1 - CRTOL), problem.upper)
-            x = np.where(whole.rows_of(name), inside, whole.pack(point))
+            x = np.where(whole.rows_of(name), inside, whole.vector_of(point))
             return step.objective(whole.point_at(x), tangent=tangent)
 
         elastic = displacement_only(moved_inside(step.start.fields, DAMAGE), problem)

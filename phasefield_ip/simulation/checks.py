@@ -32,7 +32,8 @@ class CheckedBody:
             formulation, mesh = formulate(problem, solver), problem.mesh
         self.memory = memory_needed(solver, replace(problem, mesh=mesh))
         self.body = discretize(formulation, solver, mesh)
-        check_constrained(self.body.nodes, self.body.dirichlet.constrained)
+        dirichlet = self.body.dirichlet
+        check_constrained(self.body.nodes, dirichlet.bounded, dirichlet.ties.unknowns)
         self.resolution = Resolution(self.body)
         self.notices.announce(self.resolution.before_run())
         self.notices.announce(unglued_pieces(self.body.nodes))
@@ -42,7 +43,10 @@ class CheckedBody:
 
     def _prepare_adaptivity(self, problem: Problem, solver: Solver) -> tuple[Formulation, Mesh]:
         """The formulation on the root mesh, which is the one that a results folder stores."""
-        _check_terms_are_free_of_the_mesh(formulate(problem, solver))
+        # Axisymmetry brings a coordinate of its own, which serves every mesh.
+        plane = problem.model.plane.replace("axisymmetric", "strain")
+        in_plane = replace(problem, model=replace(problem.model, plane=plane))
+        _check_terms_are_free_of_the_mesh(formulate(in_plane, solver))
         root, notices = root_of(problem.mesh)
         for notice in notices:
             self.notices.announce(notice)

@@ -16,7 +16,7 @@ def measure(solution: Solution) -> tuple[Row, Row]:
     thickness, objective = body.problem.model.thickness, solution.objective
     residuals = bounded(step, objective).kkt_residuals(objective.start, solution.gradient)
     columns = {
-        **body.dirichlet.reactions(solution.reactions),
+        **solution.reaction_columns,
         **{name: thickness * value for name, value in step.energy_parts(point).items()},
         "external_work": solution.work,
         **{

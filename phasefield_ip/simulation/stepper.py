@@ -110,6 +110,7 @@ class Stepper:
             discretization.partial_state = None
 
     def _solve(self, number: int, level: Level) -> Solution:
+        self._overload.expect(self.discretization.stage.scheme, self.discretization.start, level)
         solution = self.discretization.solve(level)
         self._overload.check_solution(solution)
         check = self.discretization.stage.saddle_check

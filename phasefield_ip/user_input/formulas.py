@@ -1,6 +1,7 @@
 """Formulas in the coordinates and the load. They are parsed, and never run as code."""
 
 import ast
+import inspect
 from collections.abc import Callable, Mapping
 from functools import lru_cache, reduce
 from typing import Any
@@ -41,6 +42,9 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Eq: np.equal,
     ast.NotEq: np.not_equal,
 }
+
+type Value = float | str | Callable[..., Any]
+"""A number, a formula, or a Python function f(x) or f(x, load) of points x, with shape (3, n)."""
 
 type _Variables = Mapping[str, Any]
 type _Term = Callable[[_Variables], Any]
@@ -133,8 +137,12 @@ def parsed(text: str) -> Formula:
     return Formula(text)
 
 
-def number_or_formula(name: str, value: Any) -> float | str:
+def number_or_formula(name: str, value: Any) -> Value:
     """A formula with no variables becomes its number."""
+    if callable(value):
+        if _arguments(value) not in (1, 2):
+            raise InputError(f"{name}, as a function, must take (x) or (x, load)")
+        return value  # type: ignore[no-any-return]
     if not isinstance(value, str):
         return number(name, value)
     try:
@@ -146,5 +154,49 @@ def number_or_formula(name: str, value: Any) -> float | str:
     return value if formula.variables else number(name, float(formula.at(np.zeros((1, 3)), 0)[0]))
 
 
-def names_load(value: float | str) -> bool:
+def _arguments(function: Callable[..., Any]) -> int:
+    """The number of those without a default."""
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return 0
+    return sum(each.default is each.empty and each.kind < each.KEYWORD_ONLY for each in parameters)
+
+
+def names_load(value: Value) -> bool:
+    if callable(value):
+        return _arguments(value) == 2
     return isinstance(value, str) and "load" in parsed(value).variables
+
+
+def names_position(value: Value) -> bool:
+    return callable(value) or (isinstance(value, str) and parsed(value).variables != {"load"})
+
+
+def values_at(value: Value, points: NDArray[np.float64], load: float) -> NDArray[np.float64]:
+    """At each point; it may be NaN. One that does not name the load is multiplied by it."""
+    if isinstance(value, str):
+        values = parsed(value).at(points, load)
+    elif callable(value):
+        values = _called(value, points, load)
+    else:
+        values = np.full(len(points), value)
+    with np.errstate(all="ignore"):
+        return values if names_load(value) else values * load
+
+
+def _called(
+    function: Callable[..., Any], points: NDArray[np.float64], load: float
+) -> NDArray[np.float64]:
+    if not len(points):
+        return np.empty(0)
+    x = np.pad(points, ((0, 0), (0, 3 - points.shape[1]))).T
+    try:
+        with np.errstate(all="ignore"):
+            given = function(x, load) if names_load(function) else function(x)
+        return np.array(np.broadcast_to(given, len(points)), dtype=float)
+    except Exception as error:
+        raise InputError(
+            f"the function {getattr(function, '__qualname__', function)} must return one number "
+            f"for each of the points x, of shape (3, n): {error!r}"
+        ) from error

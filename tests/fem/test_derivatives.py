@@ -17,6 +17,8 @@ MODELS = {
     "strict": (2, False, DUCTILE, {"damage": "AT1", "plastic_flow": "strict"}),
     "plane stress": (2, False, STEEL, {"plane": "stress"}),
     "cohesive": (2, False, COHESIVE, {"damage": "PF-CZM", "split": "spectral", "plane": "stress"}),
+    "ductile sheet": (2, True, DUCTILE, {"damage": "AT1", "plane": "stress"}),
+    "round bar": (2, False, DUCTILE, {"damage": "AT1", "plane": "axisymmetric"}),
     "3D spectral": (3, True, STEEL, {"split": "spectral"}),
     "3D ductile": (3, True, DUCTILE, {"damage": "AT1"}),
 }

@@ -98,7 +98,11 @@ def test_supports_that_meet_agree_within_rounding():
         ([pf.Displacement("top", y="sqrt(0.8 - x)")], "not a finite number at (1, 1)"),
         ([pf.Displacement("top", y="sqrt(1e-6 * (5e-4 - load))")], "(0, 1), at load 0.001"),
         ([pf.Displacement("left", y="y + 1")], "different y displacements at (0, 0)"),
-        ([pf.Displacement("top", y="load"), pf.Pressure("right")], "with applied forces"),
+        (
+            [pf.Pressure("right", "log(0.5 - y)")],
+            "pressure on 'right' is not a finite number at (1,",
+        ),
+        ([pf.Traction("top", y=lambda x: x[5])], "must return one number for each of the points"),
     ],
 )
 def test_faults_name_the_place(loads, message):

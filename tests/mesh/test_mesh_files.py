@@ -150,7 +150,7 @@ def test_bad_cells_are_named_with_their_position(tmp_path, simplex, moved_to, me
         ("a.msh", "", "not a gmsh mesh"),
         ("a.geo", "Point(1) = {0, 0", "gmsh says"),
         ("a.inp", "*Node\n1, 0, zero", r"\*node on line 1"),
-        ("a.inp", "*Node\n1, 0, 0\n*Element, type=CAX4\n", "CAX4 elements are not supported"),
+        ("a.inp", "*Node\n1, 0, 0\n*Element, type=SAX1\n", "SAX1 elements are not supported"),
         ("a.inp", "*Node\n1, 0, 0\n*Element, type=CPE3\n1, 1, 2, 3", "undefined node 2"),
         ("a.inp", "*Include, input=a.inp", "includes itself"),
         ("a.xdmf", "<Xdmf", "not an XDMF mesh"),

@@ -49,12 +49,7 @@ class CrackMarks:
         breakable, cells = body.breakable, nodes.of_cells
 
         def nodal_largest(values: Floats) -> Floats:
-            """Each material is visited once, and there are few."""
-            result = np.zeros(nodes.size)
-            levels = np.unique(np.concatenate(body.comm.allgather(np.unique(values[breakable]))))
-            for level in levels:
-                result[nodes.marked(cells[breakable & (values == level)])] = level
-            return result[: nodes.owned]
+            return nodes.largest_of_cells(values * breakable)[: nodes.owned]
 
         cohesive = body.problem.model.damage == "PF-CZM"
         self._softening = _COHESIVE_SOFTENING if cohesive else _SOFTENING

@@ -55,7 +55,7 @@ def _stress_and_driving_energy(energy: Energy) -> ufl.Form:
     """The integrals over each cell of ψ₊ + ψ_p, and of the stress as a vector with its norm."""
     strain = ufl.variable(energy.strain)
     terms = energy.densities_at(strain)
-    stress = ufl.sym(ufl.diff(terms.volumetric + terms.elastic, strain))
+    stress = ufl.sym(ufl.diff(terms.volumetric + terms.averaged + terms.elastic, strain))
     shears = [(0, 1), (1, 2), (0, 2)][: 2 * energy.symbols.dim - 3]
     values = [energy.densities.driving, *(stress[i, i] for i in range(3))]
     values += [2**0.5 * stress[pair] for pair in shears]
@@ -84,8 +84,10 @@ class ErrorMarks:
         energy = body.cell_volumes * (means[:, 1:] ** 2).sum(axis=1) / (2 * constants.young_modulus)
         # A body that has been unloaded or broken is judged against the energy that it once held.
         held = step.start.work / body.problem.model.thickness if not body.problem.ductile else 0.0
-        reference = max(total(body.comm, energy), held, self._energy_floor(step))
-        wanted, needed = self._for_stiffness(errors, reference)
+        reference = max(
+            total(body.comm, energy * body.circumferences), held, self._energy_floor(step)
+        )
+        wanted, needed = self._for_stiffness(errors * body.circumferences, reference)
         tests = [(self._initiation(means[:, 0], np.sqrt(squares[:, 0]), errors), self._finest)]
         if body.problem.ductile:
             tests.append((self._shear_bands(step, point), self._finest_plastic))

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from itertools import combinations
 
 import numpy as np
+from dolfinx import fem
 
 from ...fem.initial_cracks import crack_pieces
 from ...fem.nodes import Nodes
@@ -13,16 +14,20 @@ from ...mesh.mesh import Mesh
 from ...mesh.nested import NestedMesh, WholeMesh
 from ...mesh.root import root_mesh
 from ...mesh.writer import collect
-from ...problem.constants import constants_of, normalization
+from ...problem.constants import constants_of, length_scales
 from ...problem.cracks import Crack
 from ...problem.places import AXES, Place
 from ...problem.problem import Problem
 from ...runtime.parallel import Floats, Indices, Mask, together
+from ...user_input.formulas import values_at
 from .crack_marks import band_radius
 from .request import Balls, Request, finest_sizes, refine
 
 _CELLS_ACROSS_A_REGION = 4
 """Enough for the stress in a region to show. Its border is refined further near a crack."""
+
+_MOST_VARIATION = 0.1
+"""Of a material constant across a cell. The value at the centre is then within 5% of all."""
 
 
 def root_of(mesh: Mesh) -> tuple[NestedMesh, list[str]]:
@@ -84,14 +89,32 @@ def _for_boxes(nodes: Nodes, problem: Problem) -> Request:
             sizes[cut] = np.minimum(sizes[cut], size)
         for box in cracks:
             sizes[meets(box)] = finest
+        sizes[_material_varies(problem, corners)] = finest
         return sizes
 
     unlimited = np.full(len(nodes.of_cells), np.inf)
     return Request(unlimited, unlimited, size_field=size_field)
 
 
+def _material_varies(problem: Problem, corners: Floats) -> Mask:
+    """The cells across which a formula or a function for a constant changes too much.
+
+    A DOLFINx function lives on the user's own mesh, which resolves it already.
+    """
+    points = np.concatenate([corners, corners.mean(axis=1, keepdims=True)], axis=1)
+    varies = np.zeros(len(corners), dtype=bool)
+    for value in (value for material in problem.materials for value in material.fields.values()):
+        if not isinstance(value, fem.Function):
+            values = values_at(value, points.reshape(-1, points.shape[2]), 1.0)
+            values = np.nan_to_num(values, posinf=0, neginf=0).reshape(points.shape[:2])
+            varies |= np.ptp(values, axis=1) > _MOST_VARIATION * np.abs(values).max(axis=1)
+    return varies
+
+
 def _deform_alike(problem: Problem) -> bool:
     """Whether the materials differ only in how they break."""
+    if any(material.fields for material in problem.materials):
+        return False
     constants = [constants_of(material, 1.0) for material in problem.materials]
     table = [
         (c.bulk_modulus, c.shear_modulus, c.yield_stress, c.hardening_modulus) for c in constants
@@ -102,8 +125,7 @@ def _deform_alike(problem: Problem) -> bool:
 
 def _for_cracks(nodes: Nodes, problem: Problem) -> Request:
     finest, dim = finest_sizes(problem)[0], nodes.mesh.dim
-    factor = normalization(problem.model)
-    scales = [constants_of(material, factor).length_scale for material in problem.materials]
+    scales = [length_scales(material)[0] for material in problem.materials]
     # The solver widens the band where the length scale is larger.
     radius = band_radius(dim, min((scale for scale in scales if scale), default=0.0))
     spacing = max(radius / 2, float(finest.min()))

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from ...fem.nodes import Nodes
 from ...mesh.nested import NestedMesh
 from ...mesh.refinement import Ancestry, SizeField, too_large
-from ...problem.constants import constants_of, normalization
+from ...problem.constants import length_scales
 from ...problem.problem import Problem
 from ...runtime.machine import memory
 from ...runtime.parallel import Floats, Indices, Mask, gather_rows, together
@@ -30,13 +30,8 @@ def finest_sizes(problem: Problem) -> tuple[Floats, Floats]:
     assert problem.adaptivity is not None
     if given := problem.adaptivity.cell_size:
         return np.full(len(problem.materials), given), np.full(len(problem.materials), given)
-    factor = normalization(problem.model)
-    fracture, plastic = [], []
-    for material in problem.materials:
-        constants = constants_of(material, factor)
-        fracture.append(constants.length_scale if material.breakable else np.inf)
-        gradient = constants.eta_p_squared
-        plastic.append((gradient / constants.yield_stress) ** 0.5 if gradient else np.inf)
+    given_lengths = np.array([length_scales(material) for material in problem.materials])
+    fracture, plastic = np.where(given_lengths > 0, given_lengths, np.inf).T
     lengths = np.where(np.isfinite(fracture), fracture, min(fracture))
     lengths = np.where(np.isfinite(lengths), lengths, min(plastic))
     return lengths / _CELLS_PER_LENGTH, np.minimum(lengths, plastic) / _CELLS_PER_LENGTH

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from ....errors import InputError
 from ...annotations import Coupling
 from .body import Body
-from .cards import Card
+from .cards import Card, real
 from .deck import Deck, Label
 
 
@@ -20,16 +20,18 @@ class _Term:
     nodes: list[Label]
 
 
-def couplings_of(cards: list[tuple[Card, str]], deck: Deck, body: Body) -> tuple[Coupling, ...]:
+def couplings_of(
+    cards: list[tuple[Card, str]], rigid: list[Card], deck: Deck, body: Body
+) -> tuple[Coupling, ...]:
     """A reference point is a constrained node in no cell. `cards` come with their instances."""
-    driven = defaultdict[Label, list[tuple[str, _Term]]](list)
+    driven = defaultdict[Label, list[tuple[Card, _Term]]](list)
     for card, instance in cards:
-        # The constraints are ignored, so one that cannot be followed does not refuse the mesh.
+        # A constraint that cannot be followed does not refuse the mesh, as it may not be needed.
         with suppress(InputError, ValueError, IndexError):
             for terms in _constraints(card, instance, deck):
                 inside = [term for term in terms if any(map(body.holds, term.nodes))]
                 for node in (n for term in terms if term not in inside for n in term.nodes):
-                    driven[node] += [(card.title, term) for term in inside]
+                    driven[node] += [(card, term) for term in inside]
     node_sets = [found for (kind, _), found in deck.sets.items() if kind == "nset"]
     couplings = []
     for reference in node_sets:
@@ -41,10 +43,54 @@ def couplings_of(cards: list[tuple[Card, str]], deck: Deck, body: Body) -> tuple
         if name := next((s.name for s in node_sets if bare and set(s.members) == bare), None):
             places, bare = places | {name}, set()
         if own := _points(body, reference.members):
-            keywords = tuple(sorted({keyword for keyword, _ in links}))
-            others = _points(body, sorted(bare))
-            couplings.append(Coupling(reference.name, own[0], keywords, (*sorted(places),), others))
+            ties = [card for card, _ in links]
+            coupling = Coupling(
+                reference.name,
+                own[0],
+                tuple(sorted({card.title for card in ties})),
+                tuple(sorted(places)),
+                _points(body, sorted(bare)),
+                rigid=len(own) == 1 and all(card in rigid for card in ties),
+                axes=_equal_axes(ties),
+            )
+            couplings.append(coupling)
     return tuple(couplings)
+
+
+def rigid_constraints(cards: list[Card]) -> list[Card]:
+    """Those that tie every degree of freedom to a rigid motion."""
+
+    def ties_all(lines: list[list[str]]) -> bool:
+        return all([item for item in line if item] in ([], ["1", "6"]) for line in lines)
+
+    def is_rigid(card: Card, following: Card) -> bool:
+        if card.keyword == "coupling":
+            return following.keyword == "kinematic" and ties_all(following.lines)
+        if card.keyword == "kinematiccoupling":
+            return ties_all([line[1:] for line in card.lines])
+        if card.keyword == "mpc":
+            return all(line[0].lower() == "beam" for line in card.lines if any(line))
+        return card.keyword == "rigidbody"
+
+    pairs = zip(cards, [*cards[1:], *cards[-1:]], strict=True)
+    return [card for card, following in pairs if is_rigid(card, following)]
+
+
+def _equal_axes(cards: list[Card]) -> frozenset[str]:
+    """The axis, if every constraint equates two displacements along that same one."""
+    axes = set()
+    for card in cards:
+        if card.keyword != "equation":
+            return frozenset()
+        items = [item for line in card.lines for item in line if item]
+        for start in range(0, len(items), 7):
+            try:
+                count, _, first, factor, _, second, other = items[start : start + 7]
+                equal = count == "2" and first == second and real(factor) == -real(other)
+            except ValueError:
+                equal = False
+            axes.add({"1": "x", "2": "y", "3": "z"}.get(first, "") if equal else "")
+    return frozenset(axes - {""} if len(axes) == 1 else ())
 
 
 def _points(body: Body, nodes: list[Label]) -> tuple[tuple[float, ...], ...]:

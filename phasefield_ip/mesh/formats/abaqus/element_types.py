@@ -16,6 +16,7 @@ _VARIANT = r"(?:[A-Z][A-Z0-9]*)?"
 _CONTINUA = (
     (r"CPEG?([34689])", 2, "strain"),
     (r"(?:CPS|M3D|S|STRI)([34689])5?", 2, "stress"),
+    (r"CAX([3468])(?!A)", 2, "axisymmetric"),
     (r"DC2D([34689])", 2, None),
     (r"(?:D?C3D|SC|CSS)(4|10|8|20|27)", 3, None),
 )
@@ -56,8 +57,8 @@ def element_type(name: str, *, from_meshio: bool) -> ElementType:
         return ElementType(name, "rigid", SHAPES[2][int(match[1])], int(match[1]))
     if re.fullmatch(_AXISYMMETRIC, name):
         raise InputError(
-            f"{name} elements are not supported: they are axisymmetric, and the model is plane or "
-            "3D. Revolve the mesh into solid elements"
+            f"{name} elements are not supported: of the axisymmetric elements, only CAX3, CAX4, "
+            "CAX6 and CAX8 are read"
         )
     if re.fullmatch(r"COH[23]D\w+|GK\w+", name):
         return ElementType(name, "interface")

@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 
+from ...annotations import Coupling
 from .body import Body
 from .cards import Card
 from .deck import Deck
 from .keywords import ANALYSIS, COUPLINGS, KNOWN
 
 
-def ignored_keywords(cards: list[Card]) -> list[str]:
+def ignored_keywords(cards: list[Card], couplings: tuple[Coupling, ...]) -> list[str]:
     notices, keywords = [], {card.keyword for card in cards}
     if topics := [topic for topic, members in ANALYSIS.items() if members & keywords]:
         notices.append(f"the deck's {_listed(topics)} are not read; those of the case apply")
@@ -23,6 +24,8 @@ def ignored_keywords(cards: list[Card]) -> list[str]:
     if named:
         each = "each of " if len(named) > 1 else ""
         notices.append(f"{each}{_listed(named)} is ignored; only the mesh is read")
+    if followed := [repr(each.reference) for each in couplings if each.rigid or each.axes]:
+        notices[-1] += f", but a condition on {_listed(followed)} acts on the nodes coupled to it"
     return notices
 
 

@@ -11,7 +11,7 @@ from ...raw import Block, RawMesh
 from . import generation
 from .body import Body, build_body
 from .cards import Card, read_cards
-from .couplings import couplings_of
+from .couplings import couplings_of, rigid_constraints
 from .deck import Deck
 from .groups import groups_of
 from .keywords import COUPLINGS, MESH_OPTIONS, REFUSED, SECTIONS
@@ -60,7 +60,8 @@ def read_abaqus(path: Path) -> RawMesh:
         raise InputError(
             f"the deck has no surface or volume cells of a continuum; its element types: {found}"
         )
-    notices += ignored_keywords(cards) + ignored_elements(deck, body, sections)
+    couplings = couplings_of(constraints, rigid_constraints(cards), deck, body)
+    notices += ignored_keywords(cards, couplings) + ignored_elements(deck, body, sections)
     continua = [(card, instance) for card, instance in sections if card.keyword in SECTIONS]
     plane, thickness = plane_and_thickness(continua, deck, body, notices)
     return RawMesh(
@@ -69,7 +70,7 @@ def read_abaqus(path: Path) -> RawMesh:
         _cells(deck, body),
         groups_of(deck, body),
         list(dict.fromkeys(notices)),
-        Annotations(plane, thickness, couplings_of(constraints, deck, body), from_abaqus=True),
+        Annotations(plane, thickness, couplings, from_abaqus=True),
     )
 
 

@@ -18,8 +18,8 @@ def plane_and_thickness(
     planes = {deck.elements[cell].kind.plane for cell in cells} - {None}
     if len(planes) > 1:
         notices.append(
-            "the deck mixes plane-stress and plane-strain elements, but plane in [model] holds "
-            "for the whole body"
+            "the deck mixes plane-stress, plane-strain or axisymmetric elements, but plane in "
+            "[model] holds for the whole body"
         )
     stated: set[float | None] = set()
     for card, instance in sections:

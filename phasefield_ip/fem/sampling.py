@@ -1,0 +1,46 @@
+"""The values of formulas and of Python and DOLFINx functions on a mesh."""
+
+import numpy as np
+from dolfinx import fem
+
+from ..errors import InputError
+from ..runtime.parallel import Floats, Indices, anywhere, together
+from ..user_input.formulas import Value, names_load, values_at
+from .nodes import Nodes
+
+_BULGE = 0.02
+"""A refined mesh follows curves that the user's mesh cuts across. A DOLFINx function is extended
+beyond its own mesh by this share of the body's size."""
+
+
+def sampled(nodes: Nodes, value: Value, points: Floats, load: float, what: str) -> Floats:
+    """`values_at` points in an array of any shape. All ranks raise if a value is not finite."""
+    flat = points.reshape(-1, points.shape[-1])
+    if isinstance(value, float):
+        return np.full(points.shape[:-1], value * load)
+    with together(nodes.comm):
+        values = values_at(value, flat, load)
+    _check_finite(nodes, values, flat, what, f", at load {load:g}" if names_load(value) else "")
+    return values.reshape(points.shape[:-1])
+
+
+def at_cell_centres(nodes: Nodes, value: Value | fem.Function, cells: Indices, what: str) -> Floats:
+    points = nodes.cell_centres[cells]
+    if not isinstance(value, fem.Function):
+        return sampled(nodes, value, points, 1.0, what)
+    space, cells = fem.functionspace(nodes.mesh.domain, ("DG", 0)), cells.astype(np.int32)
+    target, source = fem.Function(space), value.function_space
+    if source.mesh is nodes.mesh.domain:
+        target.interpolate(value)
+    else:
+        data = fem.create_interpolation_data(space, source, cells, _BULGE * nodes.extent)
+        target.interpolate_nonmatching(value, cells, data)
+    values = np.asarray(target.x.array[space.dofmap.list[cells, 0]])
+    _check_finite(nodes, values, points, what)
+    return values
+
+
+def _check_finite(nodes: Nodes, values: Floats, points: Floats, what: str, when: str = "") -> None:
+    if anywhere(nodes.comm, undefined := ~np.isfinite(values)):
+        position = nodes.position_of(points[undefined])
+        raise InputError(f"{what} is not a finite number at {position}{when}")
