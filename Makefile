@@ -1,4 +1,5 @@
 BIN := .venv/bin
+PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4
 DEMO := output/demo
 
 .PHONY: demo test validate lint setup lock
@@ -7,12 +8,15 @@ demo: setup
 	$(BIN)/phasefield-ip example plate -o $(DEMO)
 	$(BIN)/phasefield-ip run $(DEMO)/plate.toml -o $(DEMO)/results --overwrite
 
+# The tests start many processes, and each would otherwise compile the package's source anew.
 test: setup
-	$(BIN)/python -m pytest -n auto --maxprocesses 4
+	@$(BIN)/python -m compileall -q phasefield_ip
+	$(PYTEST) -m "not long"
 
-# CHECKS=name runs one check of validation/checks.
+# CHECKS=name runs one check of validation/checks, and not the endurance tests.
 validate: setup
 	OMP_NUM_THREADS=1 $(BIN)/python -m validation $(CHECKS)
+	$(if $(CHECKS),,$(PYTEST) -m long)
 
 lint: setup
 	$(BIN)/ruff check .

@@ -2,6 +2,7 @@ import fcntl
 import os
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("PHASEFIELD_IP_COMPILER_LEVEL", "1")
 
 import pytest
 from support import CASE, CORES, block_data

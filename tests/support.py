@@ -9,6 +9,7 @@ from itertools import permutations
 from pathlib import Path
 
 import numpy as np
+import pytest
 from mpi4py import MPI
 
 import phasefield_ip as pf
@@ -163,6 +164,12 @@ def history(problem, path, step, **solver):
 
 def stored_history(folder):
     return columns(read_rows(folder / "history.csv"))
+
+
+def long(*cases):
+    """Parameters whose tests are left to `make validate`."""
+    rows = (case if isinstance(case, tuple) else (case,) for case in cases)
+    return [pytest.param(*row, marks=pytest.mark.long) for row in rows]
 
 
 def python_command(*arguments, ranks=1):

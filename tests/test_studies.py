@@ -2,11 +2,13 @@ import runpy
 import sys
 
 import matplotlib.pyplot as plt
+import pytest
 from support import ROOT
 
 STUDIES = ROOT / "demos" / "studies"
 
 
+@pytest.mark.long
 def test_every_study_runs_and_resumes(tmp_path, monkeypatch, capsys):
     def run(script):
         """In this process, since starting one takes longer than a quick study."""

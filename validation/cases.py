@@ -13,6 +13,14 @@ from numpy.typing import ArrayLike
 import phasefield_ip as pf
 
 ROOT = Path(__file__).parent.parent
+EXAMPLES = ROOT / "phasefield_ip" / "examples"
+
+
+def meshed(geometry: str) -> pf.Mesh:
+    """The mesh of a gmsh script."""
+    with TemporaryDirectory() as folder:
+        (path := Path(folder) / "part.geo").write_text(geometry)
+        return pf.read_mesh(path)
 
 
 def grid(xs: ArrayLike, ys: ArrayLike) -> dolfinx.mesh.Mesh:

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 
 @dataclass(frozen=True, kw_only=True)
 class Row:
@@ -27,3 +30,18 @@ class Row:
     def passed(self) -> bool:
         """False also for a value that is not a number."""
         return bool(abs(self.error) <= self.tolerance)
+
+
+def worst(
+    quantity: str, references: ArrayLike, source: str, computed: ArrayLike, tolerance: float
+) -> Row:
+    """The row of the pair of values that differ by the largest share."""
+    references, computed = np.broadcast_arrays(references, computed)
+    index = np.abs(computed / references - 1).argmax()
+    return Row(
+        quantity=quantity,
+        reference=float(references[index]),
+        source=source,
+        computed=float(computed[index]),
+        tolerance=tolerance,
+    )

@@ -140,7 +140,7 @@ def _example(arguments: argparse.Namespace) -> None:
     texts = {path.stem: path.read_text("utf-8") for path in sorted(EXAMPLES.glob("*.toml"))}
     if arguments.name is None:
         for name, text in texts.items():
-            _say(f"{name:<8} {text.splitlines()[0].removeprefix('# ')}")
+            _say(f"{name:<16} {text.splitlines()[0].removeprefix('# ')}")
         return
     name = choice("the example", arguments.name, list(texts))
     target = arguments.output / f"{name}.toml"

@@ -1,10 +1,17 @@
-// A disc of radius 25 mm with flats at top and bottom, each 30° wide.
-SetFactory("OpenCASCADE");
-half_height = 25 * Cos(Pi / 12);
-Disk(1) = {0, 0, 0, 25};
-Rectangle(2) = {-26, -half_height, 0, 52, 2 * half_height};
-BooleanIntersection(3) = { Surface{1}; Delete; }{ Surface{2}; Delete; };
-Physical Surface("rock") = {3};
-Physical Curve("top") = Curve In BoundingBox{-7, 24, -1, 7, 25, 1};
-Physical Curve("bottom") = Curve In BoundingBox{-7, -25, -1, 7, -24, 1};
-Mesh.MeshSizeMax = 5;
+// A disc of radius 25 mm. The bearing strips at top and bottom each cover 20° of its rim.
+R = 25;
+degrees[] = {0, 80, 100, 180, 260, 280};
+Point(10) = {0, 0, 0};
+For i In {0:5}
+  Point(i + 1) = {R * Cos(degrees[i] * Pi / 180), R * Sin(degrees[i] * Pi / 180), 0};
+EndFor
+For i In {1:6}
+  Circle(i) = {i, 10, i % 6 + 1};
+EndFor
+Curve Loop(1) = {1:6};
+Plane Surface(1) = {1};
+Point{10} In Surface{1};
+Physical Surface("rock") = {1};
+Physical Curve("top") = {2};
+Physical Curve("bottom") = {5};
+Mesh.MeshSizeMax = 4;

@@ -39,10 +39,15 @@ class Energy:
         ductile = [material.yield_stress is not None for material in materials]
         self.plastic: Plastic | None = None
         if any(ductile):
-            kappas = symbols[PLASTIC_STRAIN], symbols[previous(PLASTIC_STRAIN)]
-            hardening = hardening_term(symbols, materials, self.constants, kappas[0])
+            kappa = symbols[PLASTIC_STRAIN]
+            increment = kappa - symbols[previous(PLASTIC_STRAIN)]
+            if symbols.is_simplex:
+                # The cell's one strain must yield at all its points, so the least Δκ among them
+                # would limit the flow, and the force would be too high by a share of order h.
+                increment = symbols.at_centre(increment)
+            hardening = hardening_term(symbols, materials, self.constants, kappa)
             tensor = _deviator(symbols[PLASTIC_TENSOR])
-            self.plastic = Plastic(*kappas, tensor, hardening, everywhere=all(ductile))
+            self.plastic = Plastic(kappa, increment, tensor, hardening, everywhere=all(ductile))
         self.averaged = self._averaged_dilatation()
         self.reduced = model.volumetric_integration == "reduced" and not self.averaged
         self.strain = self.strain_of(symbols[DISPLACEMENT])
@@ -53,8 +58,7 @@ class Energy:
         place of the reduced rule, which would fail the patch test there."""
         symbols, plastic = self.symbols, self.plastic
         reduced = self.model.volumetric_integration == "reduced"
-        simplex = symbols.cell in (basix.CellType.triangle, basix.CellType.tetrahedron)
-        needed = (plastic or reduced) if symbols.axisymmetric else (plastic and simplex)
+        needed = (plastic or reduced) if symbols.axisymmetric else (plastic and symbols.is_simplex)
         if not needed or self.model.plane == "stress":
             return None
         share = self.constants.ductile if plastic and not (plastic.everywhere or reduced) else 1

@@ -63,7 +63,9 @@ def _build_in[T](folder: Path, build: Build[T]) -> T:
                 if name.endswith(".c") and f"{name}.cached" not in names:
                     (folder / name).unlink()
         native = ["-march=native"] if _processor() else []
-        flags = ["-O3", "-g0", "-w", "-fno-math-errno", *native]
+        # The tests compile hundreds of kernels for tiny meshes, so they ask for a lower level.
+        level = os.environ.get("PHASEFIELD_IP_COMPILER_LEVEL", "3")
+        flags = [f"-O{level}", "-g0", "-w", "-fno-math-errno", *native]
         return build({"cache_dir": folder, "cffi_extra_compile_args": flags, "timeout": 120})
 
 

@@ -49,6 +49,7 @@ class Symbols:
         self.domain, self.axisymmetric = domain, axisymmetric
         self.cell: basix.CellType = domain.ufl_coordinate_element().cell_type
         self.dim = len(basix.topology(self.cell)) - 1
+        self.is_simplex = len(basix.geometry(self.cell)) == self.dim + 1
         self.quadrature_points: Floats = np.asarray(
             basix.make_quadrature(self.cell, QUADRATURE_DEGREE)[0]
         )
@@ -77,6 +78,12 @@ class Symbols:
             self._made[name, twin] = symbol = ufl.Coefficient(self.space(location, components))
             self.names[symbol], self.layouts[symbol] = name, (location, components)
         return self._made[name, twin]
+
+    def at_centre(self, linear: Expr) -> Expr:
+        """The value that a linear field has at the centre of each simplex."""
+        corners, count = ufl.geometry.CellVertices(self.domain), self.dim + 1
+        centre = sum(corners[i, :] for i in range(count)) / count
+        return linear + ufl.dot(ufl.grad(linear), centre - ufl.SpatialCoordinate(self.domain))
 
     def twin(self, name: str) -> Expr:
         """A second symbol with the same values, which is constant when UFL varies the first."""

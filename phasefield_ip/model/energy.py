@@ -13,10 +13,10 @@ from .elasticity import Split
 
 @dataclass(frozen=True)
 class Plastic:
-    """The equivalent plastic strain κ, with κ and εp at the end of the previous step."""
+    """The equivalent plastic strain κ, its increment Δκ, and εp at the end of the previous step."""
 
     kappa: Expr
-    previous_kappa: Expr
+    increment: Expr
     previous_strain: Expr
     hardening_work: Expr = 0
     """What nonlinear hardening adds to ψ_p."""
@@ -24,10 +24,6 @@ class Plastic:
     """If given, the flow direction follows this strain and not the unknown one."""
     everywhere: bool = False
     """Whether every material can yield."""
-
-    @property
-    def increment(self) -> Expr:
-        return self.kappa - self.previous_kappa
 
     def trial(self, strain: Expr) -> Expr:
         """The trial elastic strain deviator e = dev ε − εp_n."""

@@ -63,7 +63,8 @@ class CheckedBody:
 def _check_terms_are_free_of_the_mesh(formulation: Formulation) -> None:
     form = formulation.energy.total()
     foreign = {*form.coefficients(), *form.constants()} - formulation.symbols.names.keys()
-    if foreign or extract_type(form, ufl.SpatialCoordinate):
+    # Plasticity has a coordinate of its own, and cannot go with the user's split.
+    if foreign or (not formulation.energy.plastic and extract_type(form, ufl.SpatialCoordinate)):
         raise InputError(
             "adaptivity cannot take an energy that holds functions, constants or coordinates of "
             "one mesh; use plain numbers in it, and materials with regions"

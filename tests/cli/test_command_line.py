@@ -9,6 +9,7 @@ import pyvista
 from support import command, environment, python, python_command, stored_history
 
 from phasefield_ip.cli import main
+from phasefield_ip.cli.case import EXAMPLES
 
 
 def run(case, *options):
@@ -138,8 +139,11 @@ def test_progress_redraws_one_line_on_a_terminal(case):
 def test_examples_are_listed_written_and_never_replace_edits(tmp_path, capsys):
     assert main(["example"]) == 0
     names = [line.split()[0] for line in capsys.readouterr().out.splitlines()]
-    assert names == ["ductile", "plate", "shear", "tension"]
-    for name, size in zip(names, (1.0, None, 0.05, 0.05), strict=True):
+    assert names == sorted(path.stem for path in EXAMPLES.glob("*.toml"))
+    for name in set(names) - {"ductile", "plate", "shear", "tension"}:
+        assert main(["example", name, "-o", str(tmp_path)]) == 0
+        assert main(["check", str(tmp_path / f"{name}.toml")]) == 0
+    for name, size in {"ductile": 1.0, "plate": None, "shear": 0.05, "tension": 0.05}.items():
         assert main(["example", name, "-o", str(tmp_path)]) == 0
         small = ["--set=loading.path=[0, 1e-4]", "--overwrite"]
         small += [f"--set=mesh.cell_size={size}"] if size else []

@@ -235,6 +235,11 @@ def test_locking_is_warned_of_and_the_remedy_lowers_the_force(material, cause):
     assert not cured.summary["warnings"]
     for simplex in (False, True):
         locked = solved(simplex)
+        if simplex and "yield_stress" in material:
+            # Their dilatation is averaged, so they need no remedy.
+            assert not locked.summary["warnings"]
+            assert locked.peak_force < 1.04 * cured.peak_force
+            continue
         (text,) = said(locked, "the cells lock")
         assert cause in text and ("quadrilaterals" in text) == simplex
         assert locked.history["force"][-1] > 1.1 * cured.history["force"][-1]
@@ -312,5 +317,6 @@ def warnings_in_parallel():
 
 
 @pytest.mark.mpi
+@pytest.mark.long
 def test_the_warnings_are_the_same_on_three_ranks():
     on_ranks(3, warnings_in_parallel)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import ROOT, pulled, python, stored_history
+from support import ROOT, long, pulled, python, stored_history
 
 import phasefield_ip as pf
 from phasefield_ip.fem.assembler import Assembler
@@ -35,7 +35,7 @@ def test_the_slit_has_two_lips():
 
 @pytest.mark.mpi
 @pytest.mark.parametrize(
-    ("name", "cell_size"), [("tension", 0.03), ("shear", 0.04), ("ductile", 0.25)]
+    ("name", "cell_size"), [("tension", 0.03), *long(("shear", 0.04), ("ductile", 0.25))]
 )
 def test_demos_run_on_two_ranks(tmp_path, name, cell_size):
     python(ROOT / "demos" / f"{name}.py", cell_size, ranks=2, cwd=tmp_path)

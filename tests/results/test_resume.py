@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from mpi4py import MPI
-from support import ROOT, command, environment, python, python_command, stored_history
+from support import ROOT, command, environment, long, python, python_command, stored_history
 
 from phasefield_ip.cli import main
 from phasefield_ip.results.frames import read_frame, read_series
@@ -73,6 +73,7 @@ def signal_ranks(case, number):
 
 
 @pytest.mark.mpi
+@pytest.mark.long
 def test_kill_9_at_any_moment(case):
     run(case, "whole", *LONG)
     rng = np.random.default_rng(0)
@@ -89,7 +90,7 @@ def test_kill_9_at_any_moment(case):
 
 @pytest.mark.mpi
 @pytest.mark.parametrize(
-    "irreversibility", ["interior-point", "history-field", "augmented-lagrangian"]
+    "irreversibility", ["interior-point", *long("history-field", "augmented-lagrangian")]
 )
 def test_a_longer_path_on_other_ranks_keeps_what_the_scheme_remembers(case, irreversibility):
     options = [*DUCTILE, *CYCLE, "--set=output.iteration_log=true"]

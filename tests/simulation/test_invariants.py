@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import DUCTILE, STEEL, block, command, history, pulled, stored_history
+from support import DUCTILE, STEEL, block, command, history, long, pulled, stored_history
 
 import phasefield_ip as pf
 
@@ -54,7 +54,9 @@ def test_pascals_and_metres_give_the_result_of_megapascals_and_millimetres(mater
 
 
 @pytest.mark.mpi
-@pytest.mark.parametrize("plastic", [[], ["material.0.yield_stress=300", "model.damage=AT1"]])
+@pytest.mark.parametrize(
+    "plastic", [[], *long(["material.0.yield_stress=300", "model.damage=AT1"])]
+)
 def test_forces_are_the_same_on_one_two_and_three_ranks(case, plastic):
     forces = []
     for ranks in (1, 2, 3):

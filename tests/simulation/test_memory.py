@@ -38,10 +38,12 @@ def many_problems():
     assert memory[-1] - memory[100] < 30
 
 
+@pytest.mark.long
 def test_memory_is_flat_over_2000_steps():
     on_ranks(1, many_steps)
 
 
 @pytest.mark.mpi
+@pytest.mark.long
 def test_500_problems_in_one_process_on_two_ranks():
     on_ranks(2, many_problems)

@@ -82,11 +82,13 @@ def test_a_users_dolfinx_mesh():
     users_mesh_with_ghosts()
 
 
+@pytest.mark.long
 def test_hundreds_of_refinements_leak_nothing():
     on_ranks(1, many_refinements)
 
 
 @pytest.mark.mpi
+@pytest.mark.long
 def test_two_ranks_agree_with_one_and_stay_balanced():
     on_ranks(2, users_mesh_with_ghosts)
 
