@@ -22,6 +22,7 @@ from .problem.boundaries import (
 )
 from .problem.cracks import Crack
 from .problem.gauges import Gauge
+from .problem.heat import Convection, SurfaceTemperature, Temperature
 from .problem.loading import Loading
 from .problem.material import Material
 from .problem.model import Model
@@ -34,6 +35,7 @@ from .version import __version__ as __version__
 __all__ = [
     "Adaptivity",
     "BodyForce",
+    "Convection",
     "ConvergenceError",
     "Crack",
     "Displacement",
@@ -54,6 +56,8 @@ __all__ = [
     "Roller",
     "Solver",
     "Step",
+    "SurfaceTemperature",
+    "Temperature",
     "Traction",
     "Unbreakable",
     "from_dolfinx",

@@ -29,6 +29,7 @@ from ..problem.boundaries import (
 from ..problem.cracks import Crack
 from ..problem.gauges import Gauge
 from ..problem.hardening import read_hardening
+from ..problem.heat import Convection, SurfaceTemperature, Temperature
 from ..problem.loading import Loading
 from ..problem.material import Material
 from ..problem.model import Model
@@ -44,7 +45,10 @@ from .case_text import CaseText, apply_override, read_case_text
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
-_ACTIONS: dict[str, Any] = {k.key: k for k in (Fix, Displacement, Traction, Pressure, BodyForce)}
+_ACTIONS: dict[str, Any] = {
+    k.key: k
+    for k in (Fix, Displacement, Traction, Pressure, BodyForce, SurfaceTemperature, Convection)
+}
 _GRIP_KEYS = ("center", "rotation", "force", "moment")
 _CLASSES: dict[str, Any] = {
     "adaptivity": Adaptivity,
@@ -52,6 +56,7 @@ _CLASSES: dict[str, Any] = {
     "material": Material,
     "crack": Crack,
     "gauge": Gauge,
+    "temperature": Temperature,
     "loading": Loading,
     "solver": Solver,
     "output": OutputSettings,
@@ -114,6 +119,7 @@ def _build(text: CaseText, folder: Path, comm: MPI.Comm) -> Case:
         cracks=entries("crack", _instance),
         gauges=entries("gauge", _instance),
         model=model,
+        temperature=single("temperature", _instance) if "temperature" in text.tables else None,
         adaptivity=single("adaptivity", _instance) if adaptive else None,
         mesh=single("mesh", lambda _, table: _mesh(table, folder, comm, adaptive=adaptive)),
     )
@@ -170,11 +176,16 @@ def _boundaries(_: str, table: Table) -> list[Boundary]:
         made.append(Roller(table["on"], None if normal is True else normal, name=table.get("name")))
     for key in (key for key in table if key in _ACTIONS):
         kind, value = _ACTIONS[key], table[key]
-        shared = {"name": table.get("name")}
+        shared: Table = {"name": table.get("name")}
         if kind is not Fix:
             shared["amplitude"] = table.get("amplitude")
-        if kind in (Fix, Pressure):
+        if kind in (Fix, Pressure, SurfaceTemperature):
             made.append(kind(table["on"], value, **shared))
+            continue
+        if kind is Convection:
+            if not isinstance(value, dict) or set(value) != {"coefficient", "temperature"}:
+                raise InputError("convection must be as in { coefficient = 5, temperature = -20 }")
+            made.append(kind(table["on"], **shared, **value))
             continue
         if isinstance(value, dict) and len({axis.lower() for axis in value}) == len(value):
             value = {axis.lower(): component for axis, component in value.items()}

@@ -11,11 +11,12 @@ from mpi4py import MPI
 from ..errors import ConvergenceError, InputError, Notice, OutputError
 from ..results.curve_choice import describe_curve
 from ..results.folder import PICTURES
+from ..results.summary import describe_ending
 from ..runtime.interruption import never_alone
 from ..runtime.parallel import on_root
 from ..simulation.api import solve
 from ..simulation.checks import CheckedBody
-from ..simulation.load_control import PrescribedPath
+from ..simulation.choose_control import choose_control
 from ..simulation.progress import clear_line
 from ..simulation.run import checked_curve
 from ..user_input.validation import choice
@@ -103,8 +104,9 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 def _check(arguments: argparse.Namespace) -> None:
     case = read_case(arguments.case, arguments.set)
     checked = CheckedBody(case.problem, case.solver)
-    PrescribedPath(case.loading, case.problem.amplitudes)
-    checked_curve(checked.body, case.output)
+    checked_curve(
+        checked.body, case.output, choose_control(case.problem, case.loading, case.solver)
+    )
     for name, fact in (overview(case, checked) | strength_lines(case.problem)).items():
         _say(f"{name:<11} {fact}")
     _say(f"{arguments.case} is ready to run.")
@@ -129,6 +131,8 @@ def _run(arguments: argparse.Namespace) -> None:
             f"Peak force {result.peak_force:.5g} at step {summary['peak_step']}; "
             f"{summary['factorizations']} factorisations in {summary['timings']['total']:.1f} s."
         )
+        if outcome := describe_ending(summary):
+            _say(f"Outcome: {outcome}")
         _say(f"Curve: {describe_curve(summary)}")
         _say(f"Results: {folder}")
         pictures = [str(folder / n) for n in PICTURES if (folder / n).exists()]

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from ..mesh.mesh import describe
 from ..problem.constants import length_scales
+from ..problem.loading import Loading
 from ..problem.problem import Problem
 from ..runtime.machine import gigabytes
 from ..schemes.sizing import estimate, uses_krylov
@@ -34,8 +35,15 @@ def overview(case: Case, checked: CheckedBody) -> dict[str, str]:
         "memory": f"about {gigabytes(checked.memory)}{growing}",
         "solver": ("iterative" if uses_krylov(case.solver, first) else "direct") + remark,
         **sizes,
-        "load steps": f"{len(case.loading.loads):,}",
+        "load steps": _load_steps(case.loading),
     }
+
+
+def _load_steps(loading: Loading) -> str:
+    steps = f"{len(loading.loads):,}"
+    if loading.cycles:
+        return f"{steps} along the path, for at most {loading.cycles:,} cycles"
+    return steps + (", and more where the crack would run" if loading.crack_step else "")
 
 
 def _counts(problem: Problem) -> str:

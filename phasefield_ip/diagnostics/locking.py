@@ -110,7 +110,8 @@ class Locking:
         p = K tr ε is the mean stress, and p̄ its average over the neighbours among `cells`.
         """
         body, nodes, constants = self._body, self._body.nodes, self._body.constants
-        values = body.assembler.at_quadrature_points(_strain_invariants, state.fields)
+        inputs = LoadStep(body, state).inputs(state.fields)
+        values = body.assembler.at_quadrature_points(_strain_invariants, inputs)
         mean_stress = constants.bulk_modulus[:, None] * values[..., 0]
         weights = body.cell_volumes * cells
         sums, volumes = nodes.lumped(weights * mean_stress.mean(axis=1)), nodes.lumped(weights)

@@ -10,14 +10,17 @@ from ..errors import InputError
 from ..mesh.mesh import Mesh
 from ..problem.amplitudes import Level
 from ..problem.boundaries import Unbreakable, amplitude_of, applied_values
+from ..problem.constants import normalization
 from ..runtime.parallel import Floats, Mask, anywhere
+from ..user_input.formulas import names_load
 from .assembler import Assembler, Inputs
 from .dirichlet import DirichletConditions
-from .energy import MATERIAL, PATCH_WEIGHT, RESIDUAL_STIFFNESS
+from .energy import FATIGUE_THRESHOLD, MATERIAL, PATCH_WEIGHT, RESIDUAL_STIFFNESS, TOUGHNESS_FACTOR
 from .formulation import Formulation, Recipe
 from .gauges import Gauges
 from .grips import grips_of
 from .hardening import hardening_inputs
+from .heat import Heat
 from .initial_cracks import cracked_nodes
 from .load_cell import load_cell
 from .loads import AppliedForces
@@ -25,8 +28,12 @@ from .nodes import Nodes
 from .objective import Derivatives
 from .patches import Patches
 from .places import nodes_at
-from .regions import cell_constants, cell_materials
+from .regions import cell_constants, cell_materials, cell_values
+from .sampling import sampled
 from .scales import Scales
+
+_NEVER = 1e100
+"""The fatigue threshold of a material that has none."""
 
 
 class Body:
@@ -65,15 +72,28 @@ class Body:
         """As the cells are drawn. Times the `circumferences`, they are those of the body."""
         self.circumferences = nodes.circumference(nodes.cell_centres)
         self.scales: Scales = Scales(nodes, self.constants, self.cell_volumes)
+        self.fatigue_thresholds = cell_values(
+            nodes, problem, materials, "fatigue_threshold", _NEVER
+        )
         self.parameters: Inputs = {
             MATERIAL: np.transpose(self.constants),
             RESIDUAL_STIFFNESS: problem.model.residual_stiffness,
+            TOUGHNESS_FACTOR: 1.0,
+            FATIGUE_THRESHOLD: self.fatigue_thresholds,
             **hardening_inputs(problem.materials, materials),
         }
         self.patches: Patches | None = None
         if formulation.energy.averaged:
             self.patches = Patches(self.assembler, self.parameters)
             self.parameters = {**self.parameters, PATCH_WEIGHT: self.patches.weights}
+        self.heat = Heat(self) if problem.thermal else None
+        if self.heat:
+            self.is_proportional &= self.heat.is_proportional
+        if crack := problem.pressurized_crack:
+            self.has_forces = True
+            self.is_proportional &= not names_load(crack.pressure or 0.0)
+        self.is_homogeneous = self.is_proportional and not (problem.ductile or problem.amplitudes)
+        """Whether, at fixed damage, the displacement is proportional to the load parameter."""
         self._full_matrices = full_matrices
         self._derivatives: dict[Hashable, Derivatives] = {}
 
@@ -85,6 +105,25 @@ class Body:
             displacements = displacements + factor * self.dirichlet.by_amplitude[index]
             forces = forces + factor * self._forces_by_amplitude[index]
         return displacements, forces
+
+    def crack_pressure(self, level: Level) -> float:
+        if not (crack := self.problem.pressurized_crack):
+            return 0.0
+        factor = level.factor_of(crack.amplitude, self.problem.amplitudes)
+        corner = self.nodes.box[:1]
+        return float(
+            sampled(self.nodes, crack.pressure or 0.0, corner, factor, "the crack's pressure")[0]
+        )
+
+    def stress_at(self, level: Level) -> float:
+        """A typical stress under the mechanical loads."""
+        return max(self.scales.stress_of(*self.loads_at(level)), abs(self.crack_pressure(level)))
+
+    @cached_property
+    def toughness(self) -> Floats:
+        """Gc of each local cell, and 0 where it cannot break."""
+        constants = self.constants
+        return np.asarray(normalization(self.problem.model) * constants.w0 * constants.length_scale)
 
     def _find_prescribed_damage(self) -> None:
         nodes = self.nodes

@@ -4,7 +4,6 @@ This is the functional of Wambacq et al. (2021), eq. (1), in the incremental for
 2.3. Irreversibility is left to the bounds in `load_step.py`.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,25 +13,34 @@ import ufl
 from ..model import elasticity, plasticity
 from ..model.damage import degradation
 from ..model.energy import Averaged, Densities, Plastic, densities
+from ..model.fatigue import toughness_left
 from ..model.rounding import cracking_strain
 from ..problem.constants import Constants, Expr
-from ..problem.material import Material
-from ..problem.model import Model
+from ..problem.problem import Problem
 from .dilatation import with_mean_dilatation
-from .fields import DAMAGE, DILATATION, DISPLACEMENT, PLASTIC_STRAIN, PLASTIC_TENSOR
+from .fields import DAMAGE, DILATATION, DISPLACEMENT, FATIGUE, PLASTIC_STRAIN, PLASTIC_TENSOR
 from .hardening import hardening_term
 from .symbols import Symbols, previous
 
 MATERIAL, RESIDUAL_STIFFNESS, ROUNDING_WIDTH = "material", "residual_stiffness", "rounding_width"
 """Names of symbols. They are inputs of the forms, so changing them needs no compilation."""
+TOUGHNESS_FACTOR, FATIGUE_THRESHOLD = "toughness_factor", "fatigue_threshold"
+THERMAL_STRAIN, THERMAL_DILATATION = "thermal_strain", "thermal_dilatation"
+CRACK_PRESSURE = "crack_pressure"
+
 PATCH_WEIGHT = "patch_weight"
 """It turns the vertex rule's weight of each node into the volume of its patch."""
+
+_CENTRING = 0.97
+"""At 1, κ could swing from node to node of a regular mesh with the same mean in every cell."""
 
 
 class Energy:
     """The stored and dissipated energy, for each unit of thickness in 2D."""
 
-    def __init__(self, model: Model, symbols: Symbols, materials: Sequence[Material]) -> None:
+    def __init__(self, problem: Problem, symbols: Symbols) -> None:
+        model, materials = problem.model, problem.materials
+        self._thermal, self._pressurized = problem.thermal, bool(problem.pressurized_crack)
         self.model, self.symbols, self.dx = model, symbols, symbols.dx
         self.constants = Constants(*symbols.coefficient(MATERIAL, "cells", len(Constants._fields)))
         self.residual_stiffness = symbols.constant(RESIDUAL_STIFFNESS)
@@ -44,10 +52,14 @@ class Energy:
             if symbols.is_simplex:
                 # The cell's one strain must yield at all its points, so the least Δκ among them
                 # would limit the flow, and the force would be too high by a share of order h.
-                increment = symbols.at_centre(increment)
+                increment += _CENTRING * (symbols.at_centre(increment) - increment)
             hardening = hardening_term(symbols, materials, self.constants, kappa)
             tensor = _deviator(symbols[PLASTIC_TENSOR])
             self.plastic = Plastic(kappa, increment, tensor, hardening, everywhere=all(ductile))
+        self._toughness_factor = symbols.constant(TOUGHNESS_FACTOR)
+        if problem.fatigues:
+            threshold = symbols.coefficient(FATIGUE_THRESHOLD, "cells")
+            self._toughness_factor *= toughness_left(symbols[FATIGUE][0], threshold)
         self.averaged = self._averaged_dilatation()
         self.reduced = model.volumetric_integration == "reduced" and not self.averaged
         self.strain = self.strain_of(symbols[DISPLACEMENT])
@@ -61,19 +73,34 @@ class Energy:
         needed = (plastic or reduced) if symbols.axisymmetric else (plastic and symbols.is_simplex)
         if not needed or self.model.plane == "stress":
             return None
-        share = self.constants.ductile if plastic and not (plastic.everywhere or reduced) else 1
-        return Averaged(symbols.coefficient(DILATATION, "nodes"), share)
+        dilatation = symbols.coefficient(DILATATION, "nodes")
+        if self._thermal:
+            dilatation -= symbols.coefficient(THERMAL_DILATATION, "nodes")
+        return Averaged(dilatation, self.averaged_shares(self.constants))
+
+    def averaged_shares(self, constants: Constants) -> Expr:
+        """1 in the cells whose dilatation is averaged, and else 0."""
+        plastic, reduced = self.plastic, self.model.volumetric_integration == "reduced"
+        return constants.ductile if plastic and not (plastic.everywhere or reduced) else 1
+
+    def geometric_strain(self, displacement: Expr) -> Expr:
+        """sym ∇u. In axisymmetry, zz is the hoop strain u_x / x."""
+        strain = elasticity.strain(displacement)
+        if not self.symbols.axisymmetric:
+            return strain
+        hoop = displacement[0] / ufl.SpatialCoordinate(self.symbols.domain)[0]
+        return elasticity.with_thickness_strain(strain, hoop)
 
     def strain_of(self, displacement: Expr) -> Expr:
-        """In axisymmetry, zz is the hoop strain u_x / x.
+        """The strain less the thermal strain. In plane stress, the thickness expands freely.
 
         In ductile sheet, the unknown is the dilatation θ, and ε_zz = θ − ε_xx − ε_yy. Plastic flow
         leaves θ small and smooth, so it can be continuous, and cannot lock.
         """
-        strain = elasticity.strain(displacement)
-        if self.symbols.axisymmetric:
-            hoop = displacement[0] / ufl.SpatialCoordinate(self.symbols.domain)[0]
-            return elasticity.with_thickness_strain(strain, hoop)
+        strain = self.geometric_strain(displacement)
+        if self._thermal:
+            axes = ufl.diag(ufl.as_vector([1, 1, int(self.model.plane != "stress")]))
+            strain -= self.symbols.coefficient(THERMAL_STRAIN, "cells") * axes
         if self.plastic and self.model.plane == "stress":
             share = 1 if self.plastic.everywhere else self.constants.ductile
             thinning = self.symbols[DILATATION] - ufl.tr(strain)
@@ -94,7 +121,8 @@ class Energy:
             "plastic": self.plastic,
             "averaged": averaged,
         }
-        return densities(strain=strain, **(arguments | changes))
+        terms = densities(strain=strain, **(arguments | changes))
+        return replace(terms, fracture=self._toughness_factor * terms.fracture)
 
     def integrate(self, terms: Densities) -> ufl.Form:
         if not self.reduced:
@@ -113,7 +141,21 @@ class Energy:
         return density * ufl.dx(self.symbols.domain, degree=1)
 
     def total(self) -> ufl.Form:
-        return self.integrate(self.densities)
+        return self._less_fluid_work(self.integrate(self.densities))
+
+    def _less_fluid_work(self, form: ufl.Form) -> ufl.Form:
+        if not self._pressurized:
+            return form
+        return form - self.symbols.constant(CRACK_PRESSURE) * self._opening() * self.dx
+
+    def crack_volume(self) -> ufl.Form:
+        return self._opening() * self.dx
+
+    def _opening(self) -> Expr:
+        """(1 − g(α)) div u, the dilatation of the broken material (after Mikelić, Wheeler and Wick,
+        2015). Its integral across a crack is the jump of the normal displacement."""
+        dilatation = ufl.tr(self.geometric_strain(self.symbols[DISPLACEMENT]))
+        return (1 - self.degradation(self.symbols[DAMAGE])) * dilatation
 
     def elastic_part(self) -> ufl.Form:
         return self.integrate(replace(self.densities, plastic=0, fracture=0))
@@ -127,7 +169,7 @@ class Energy:
     def rounded(self) -> ufl.Form:
         """The energy with a smoothed split. The width is a fraction of the cracking strain."""
         width = self.symbols.constant(ROUNDING_WIDTH) * cracking_strain(self.constants)
-        return self.integrate(self.densities_at(self.strain, width=width))
+        return self._less_fluid_work(self.integrate(self.densities_at(self.strain, width=width)))
 
     def with_frozen_direction(self, displacement: Expr, flow: str) -> ufl.Form:
         """The energy with the direction of plastic flow that `displacement` gives."""
@@ -152,6 +194,8 @@ class Energy:
     @property
     def has_schur_bound(self) -> bool:
         """The bound needs a ψ₊ that is convex and of degree 2 in the strain, and g > 0."""
+        if self._pressurized:
+            return False
         if self.model.split == "star-convex":
             return False  # Its ψ₊ is concave in volumetric compression, though g ψ₊ + ψ₋ is convex.
         return (
@@ -169,6 +213,13 @@ class Energy:
         factor = -(self.degradation(present) ** 2) / self.degradation(alpha)
         terms = self.densities_at(self.strain, alpha=present, factor=factor)
         return self.integrate(replace(terms, fracture=self.densities.fracture))
+
+    def fatigue_increment(self) -> Expr:
+        """Of the components of the history variable `FATIGUE`."""
+        energy = self.degradation(self.symbols[DAMAGE]) * self.densities.driving
+        change = energy - self.symbols[FATIGUE][1]
+        rise = elasticity.positive_part(change)
+        return ufl.as_vector([rise, change, rise, 0])
 
     def plastic_increment(self) -> Expr:
         """The independent components of Δεp: xx, yy and xy, and in 3D yz and xz."""

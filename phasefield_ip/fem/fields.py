@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 DISPLACEMENT, DAMAGE, PLASTIC_STRAIN = "displacement", "damage", "plastic_strain"
 PLASTIC_TENSOR, DILATATION = "plastic_tensor", "dilatation"
+FATIGUE, TEMPERATURE = "fatigue", "temperature"
 
 type Point = dict[str, Floats]
 """Values by name, with one row for each local node or cell. The arrays are never changed."""
@@ -59,7 +60,8 @@ class HistoryVariable:
     location: Location
     components: Callable[[int], int] = lambda dim: 1
     increment: "Callable[[Energy], Expr] | None" = None
-    """What a converged step adds to it. Without this, the scheme supplies its new value."""
+    """What a converged step adds to it. Without this, the scheme or the load step supplies its new
+    value."""
 
 
 def _displacement_scales(scales: Scales, applied_stress: float) -> tuple[Floats, Floats]:
@@ -110,7 +112,21 @@ _PLASTIC_TENSOR = HistoryVariable(
     increment=lambda energy: energy.plastic_increment(),
 )
 
+_FATIGUE = HistoryVariable(
+    FATIGUE,
+    "quadrature",
+    components=lambda dim: 4,
+    increment=lambda energy: energy.fatigue_increment(),
+)
+"""ᾱ; the last g(α) ψ₊; and for skipping cycles, the gain of ᾱ in this cycle and in the one
+before."""
+
 
 def history_variables(problem: Problem) -> tuple[HistoryVariable, ...]:
     """Those of the model. A scheme may add its own."""
-    return (_PLASTIC_TENSOR,) if problem.ductile else ()
+    used = {
+        _PLASTIC_TENSOR: problem.ductile,
+        _FATIGUE: problem.fatigues,
+        HistoryVariable(TEMPERATURE, "nodes"): problem.thermal,
+    }
+    return tuple(variable for variable, is_used in used.items() if is_used)

@@ -32,7 +32,7 @@ class Formulation:
             symbols.coefficient(previous(name), "nodes", width)
         for variable in self.history_variables:
             symbols.coefficient(variable.name, variable.location, variable.components(symbols.dim))
-        self.energy = Energy(problem.model, symbols, problem.materials)
+        self.energy = Energy(problem, symbols)
         self._kernels: dict[Hashable, Kernel] = {}
 
     def kernel(self, recipe: Recipe, *arguments: Hashable) -> Kernel:

@@ -8,7 +8,6 @@ from ..errors import InputError
 from ..problem.gauges import Gauge
 from ..problem.places import AXES
 from ..runtime.parallel import Floats
-from .assembler import Inputs
 from .crack_size import CrackSize
 from .fields import DAMAGE, DISPLACEMENT, Point
 from .probes import Probe, place_probe, point_probe
@@ -16,6 +15,7 @@ from .release_rate import ReleaseRate
 
 if TYPE_CHECKING:
     from .body import Body
+    from .load_step import LoadStep
 
 CRACK_SIZE, GAUGE_PREFIX = "crack_size", "gauge_"
 
@@ -24,7 +24,7 @@ class Gauges:
     """Building them checks them against the mesh, and raises `InputError`."""
 
     def __init__(self, body: "Body") -> None:
-        self._body, self._crack_size = body, CrackSize(body)
+        self._body, self.crack_size = body, CrackSize(body)
         self._bound: dict[str, ReleaseRate | list[Probe]] = {}
         for gauge in body.problem.gauges:
             with _naming(gauge.name):
@@ -42,20 +42,26 @@ class Gauges:
             for end in ends
         ]
 
-    def read(self, point: Point, inputs: Inputs, forces: Floats) -> dict[str, float]:
-        """By column. `inputs` are those of the energy at the `point`, under these `forces`."""
-        columns = {CRACK_SIZE: self._crack_size.read(point[DAMAGE])}
+    def read(self, step: "LoadStep", point: Point) -> dict[str, float]:
+        """By column."""
+        columns = {CRACK_SIZE: self.crack_size.read(point[DAMAGE])}
+        if (problem := self._body.problem).pressurized_crack:
+            columns["crack_volume"] = problem.model.thickness * step.crack_volume(point)
         for name, bound in self._bound.items():
             if isinstance(bound, ReleaseRate):
                 with _naming(name):
-                    bound.check_unloaded(forces)
-                readings = {"G": bound.read(inputs)}
+                    bound.check_unloaded(step.forces)
+                readings = {"G": bound.read(step.inputs(point))}
             else:
-                at, *minus = (probe.share(point[DISPLACEMENT]) for probe in bound)
-                vector = self._body.comm.allreduce(at - sum(minus))
-                readings = dict(zip(AXES, vector.tolist(), strict=False))
+                readings = dict(zip(AXES, self._read(bound, point[DISPLACEMENT]), strict=False))
+                if step.temperature is not None:
+                    (readings["T"],) = self._read(bound, step.temperature)
             columns |= {f"{GAUGE_PREFIX}{name}_{key}": value for key, value in readings.items()}
         return columns
+
+    def _read(self, probes: list[Probe], values: Floats) -> list[float]:
+        at, *minus = (probe.share(values) for probe in probes)
+        return list(self._body.comm.allreduce(at - sum(minus)).tolist())
 
 
 @contextmanager

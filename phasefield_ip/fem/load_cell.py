@@ -31,6 +31,8 @@ _PROBING_LOADS = (1e-9, 1e-3, 1.0, 1e3, 1e9)
 """Forces that are formulas of the load take the machine's axis from the first of these at which
 they act. The range allows for any units."""
 
+_NOTHING = "nothing is loaded"
+
 
 class _Control(Protocol):
     description: str
@@ -43,11 +45,19 @@ class LoadCell:
     _control: _Control
     _history: int
     """0 if it reads the entries that follow the load, or else 1 + the index of their amplitude."""
+    reads_fluid: bool = False
+    """If so, the force is the crack's pressure, and the travel its volume."""
 
     @property
     def description(self) -> str:
         """What is measured, for the summary."""
+        if self.reads_fluid:
+            return "force: the crack's pressure; displacement: its volume"
         return self._control.description
+
+    @property
+    def reads_nothing(self) -> bool:
+        return self.description == _NOTHING
 
     def read(self, level: Level, reactions: Floats, displacement: Floats) -> tuple[float, float]:
         """The force and the travel, from values at the owned nodes."""
@@ -66,6 +76,8 @@ def load_cell(
     nodes, amplitudes = forces[0].nodes, problem.amplitudes
     rates = [dirichlet.displacement.rate(0.0), *dirichlet.by_amplitude]
     latest_first = sorted(range(len(amplitudes)), key=lambda i: -_last_change(amplitudes[i]))
+    idle = _DisplacementControl(nodes, dirichlet.constrained, rates[0], [])
+    crack = problem.pressurized_crack
     for history in (0, *(index + 1 for index in latest_first)):
         driven = [each for each in dirichlet.constraints if each.history == history and each.value]
         if not all(isinstance(each.value, float) for each in driven):
@@ -81,7 +93,9 @@ def load_cell(
             )
         if patches := load_patches(applied, dirichlet.constrained):
             return LoadCell(_ForceControl(nodes, patches, thickness), history)
-    return LoadCell(_DisplacementControl(nodes, dirichlet.constrained, rates[0], []), 0)
+        if crack and crack.amplitude == (None, *amplitudes)[history]:
+            return LoadCell(idle, history, reads_fluid=True)
+    return LoadCell(idle, 0)
 
 
 def _last_change(amplitude: Amplitude) -> int:
@@ -95,7 +109,7 @@ class _DisplacementControl:
     ) -> None:
         self._comm = nodes.comm
         self._directions = np.zeros_like(rates)
-        self._travel, self.description = ProportionalLoad(np.zeros(())), "nothing is loaded"
+        self._travel, self.description = ProportionalLoad(np.zeros(())), _NOTHING
         if not moving:
             return
         names, masks = zip(*moving, strict=True)
@@ -130,7 +144,10 @@ class _DisplacementControl:
         return np.array([low if low == high else 0.0 for low, high in ends])
 
     def read(self, load: float, reactions: Floats, displacement: Floats) -> tuple[float, float]:
-        return total(self._comm, reactions * self._directions), float(self._travel.values(load))
+        # Axis by axis, so that it equals a reaction's column to the last digit.
+        pairs = zip(reactions.T, self._directions.T, strict=True)
+        force = sum(total(self._comm, (r * d)[d != 0]) for r, d in pairs)
+        return force, float(self._travel.values(load))
 
 
 def _formula_control(nodes: Nodes, driven: list[Constraint], load: Load) -> _Control:

@@ -14,12 +14,16 @@ from ..problem.amplitudes import Level
 from ..runtime.parallel import Floats, total
 from .assembler import Inputs
 from .body import Body
-from .energy import Energy
-from .fields import DISPLACEMENT, Field, Point
+from .energy import CRACK_PRESSURE, Energy
+from .fields import DAMAGE, DISPLACEMENT, TEMPERATURE, Field, Point
 from .formulation import Recipe
 from .objective import Objective, with_dilatation
 from .state import State
 from .symbols import previous
+
+_LEAST_FATIGUE_STRESS = 0.01
+"""As a share of the strength. A smaller scale would ask for more digits than a crack's cells
+have."""
 
 
 class Limits(NamedTuple):
@@ -38,10 +42,14 @@ class LoadStep:
     `scale`, which serves to find the elastic response.
     """
 
+    is_resisted = False
+    """Whether its objective is that of `crack_resistance.py`."""
+
     def __init__(
         self, body: Body, start: State, level: Level | float | None = None, scale: float = 1.0
     ) -> None:
         self.body, self.start = body, start
+        only_measured = level is None
         if not isinstance(level, Level):
             level = Level(start.load if level is None else level, start.factors)
         self.level, self.load = level, level.load
@@ -52,11 +60,19 @@ class LoadStep:
             # A formula need not be largest there, or even defined.
             levels = [Level(self.load), Level(start.load)]
         levels += [Level(0.0, some) for some in (level.factors, start.factors) if any(some)]
-        stress = max(body.scales.stress_of(*body.loads_at(each)) for each in levels)
-        self.applied_stress = scale * stress or np.inf
-        """A typical stress at the largest load so far; infinite while there has been no load."""
+        stress = max(body.stress_at(each) for each in levels)
+        self.crack_pressure = scale * body.crack_pressure(level)
         last = {previous(name): values for name, values in start.fields.items()}
         self._parameters = {**body.parameters, **start.history, **last}
+        self._parameters[CRACK_PRESSURE] = self.crack_pressure
+        self.temperature: Floats | None = None
+        if heat := body.heat:
+            before = start.history[TEMPERATURE]
+            self.temperature = before if only_measured else heat.temperature(start, level)
+            self._parameters |= heat.inputs(scale * self.temperature)
+            stress = max(stress, heat.stress(before), heat.stress(self.temperature))
+        self.applied_stress = scale * stress or np.inf
+        """A typical stress at the largest load so far; infinite while there has been no load."""
 
     @property
     def factor_rates(self) -> tuple[float, ...]:
@@ -93,7 +109,7 @@ class LoadStep:
 
     def energy(self, point: Point, parameters: Inputs | None = None) -> float:
         """The total potential energy, for each unit of thickness in 2D."""
-        objective = self.objective(point, parameters=parameters)
+        objective = self.objective(point, list(self.body.formulation.fields), parameters=parameters)
         return objective.value(objective.start)
 
     def energy_parts(self, point: Point) -> dict[str, float]:
@@ -110,8 +126,22 @@ class LoadStep:
         }
 
     def work_of_forces(self, point: Point) -> float:
-        """f · u, for each unit of thickness in 2D."""
-        return total(self.body.comm, self.forces * point[DISPLACEMENT][: len(self.forces)])
+        """f · u + p V, for each unit of thickness in 2D."""
+        work = total(self.body.comm, self.forces * point[DISPLACEMENT][: len(self.forces)])
+        return work + (self.crack_pressure and self.crack_pressure * self.crack_volume(point))
+
+    def crack_volume(self, point: Point) -> float:
+        """For each unit of thickness in 2D."""
+        assembler = self.body.assembler
+        return assembler.scalar(assembler.form(Energy.crack_volume), self.inputs(point))
+
+    def within_bounds(self, point: Point) -> Point:
+        """The nearest point that heals nothing."""
+        return point | {
+            name: np.clip(point[name], self.start.fields[name], field.ceiling)
+            for name, field in self.body.formulation.fields.items()
+            if field.irreversible
+        }
 
     def limits(self, objective: Objective) -> Limits:
         """The bounds and scales, ordered like the objective's vectors."""
@@ -134,4 +164,8 @@ class LoadStep:
         lower = np.where(fixed, values, last if field.irreversible else -np.inf)
         upper = np.where(fixed, values, field.ceiling)
         scales = field.scales(body.scales, self.applied_stress)
+        if field.name == DAMAGE and body.problem.fatigues:
+            # The toughness falls until the present stress can break the body.
+            share = np.clip(self.applied_stress / body.scales.strength, _LEAST_FATIGUE_STRESS, 1)
+            scales = scales[0], scales[1] * share**2
         return Limits(lower, upper, *(np.broadcast_to(scale, last.shape) for scale in scales))

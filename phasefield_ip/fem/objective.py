@@ -10,6 +10,7 @@ from dolfinx import fem, la
 from petsc4py import PETSc
 
 from ..problem.constants import Expr
+from ..runtime.outer_product import with_outer_factor
 from ..runtime.parallel import Floats, Indices, Mask, total
 from .assembler import Assembler, BoundForm, Inputs
 from .energy import Energy
@@ -105,8 +106,8 @@ class Derivatives:
 
     def assemble_hessian(self, form: fem.Form) -> PETSc.Mat:
         if self.is_tied or self.varies_dilatation:
-            return self._substitution.hessian(form)
-        return assemble(self._matrix, form)
+            return with_outer_factor(self._substitution.hessian(form), None)
+        return with_outer_factor(assemble(self._matrix, form), None)
 
     def close(self) -> None:
         if "_matrix" in vars(self):
@@ -126,6 +127,9 @@ class Objective:
     Its vectors have the owned nodes one after another, each with all its components. With ties,
     they hold the unknowns y of `ties.py` in place of the displacement.
     """
+
+    is_local = True
+    """Whether it is a sum over the cells."""
 
     def __init__(
         self, derivatives: Derivatives, point: Point, parameters: Inputs, forces: Floats
@@ -195,9 +199,10 @@ class Objective:
         vector.scatter_forward()
         return point
 
-    def _form_at(self, form: BoundForm, x: Floats) -> fem.Form:
+    def _form_at(self, form: BoundForm, x: Floats, changes: Inputs | None = None) -> fem.Form:
         patches = self.derivatives.patches if self.derivatives.varies_dilatation else None
-        return form.given({**self.inputs, **with_dilatation(self._ghosted(x), patches)})
+        point = with_dilatation(self._ghosted(x), patches)
+        return form.given({**self.inputs, **point, **(changes or {})})
 
     def value(self, x: Floats) -> float:
         stored = fem.assemble_scalar(self._form_at(self.derivatives.value, x))

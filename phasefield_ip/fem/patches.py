@@ -63,4 +63,4 @@ def _volume_changes(energy: Energy) -> ufl.Form:
     space = symbols.space("nodes", symbols.dim)
     # DOLFINx assembles only square blocks, so one component of a vector is the test function.
     motion, test = ufl.TrialFunction(space), ufl.TestFunction(space)[0]
-    return energy.averaged.share * test * ufl.tr(energy.strain_of(motion)) * symbols.dx
+    return energy.averaged.share * test * ufl.tr(energy.geometric_strain(motion)) * symbols.dx

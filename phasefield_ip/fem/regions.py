@@ -58,6 +58,18 @@ def cell_constants(nodes: Nodes, problem: Problem, materials: Indices) -> Consta
     return Constants(*table)
 
 
+def cell_values(
+    nodes: Nodes, problem: Problem, materials: Indices, name: str, default: float
+) -> Floats:
+    """One of the materials' keys, as an array over the local cells."""
+    values = np.full(len(materials), default)
+    for index, material in enumerate(problem.materials):
+        if (value := getattr(material, name)) is not None:
+            cells = np.flatnonzero(materials == index)
+            values[cells] = at_cell_centres(nodes, value, cells, f"the {name} of material {index}")
+    return values
+
+
 def _check_extremes(
     nodes: Nodes,
     problem: Problem,

@@ -45,6 +45,10 @@ class ReleaseRate:
         problem, nodes = body.problem, body.nodes
         if problem.ductile:
             raise InputError("the energy release rate is not available with plasticity")
+        if problem.thermal or problem.pressurized_crack:
+            raise InputError(
+                "the energy release rate is not available with a temperature or a crack's pressure"
+            )
         if problem.model.plane not in ("strain", "stress"):
             raise InputError(
                 f'the energy release rate is not available with plane = "{problem.model.plane}"'

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..runtime.parallel import Floats, total
-from .fields import DISPLACEMENT, Point
+from .fields import DISPLACEMENT, TEMPERATURE, Point
 from .load_step import LoadStep
 from .objective import Objective
 from .state import State
@@ -58,6 +58,15 @@ class Solution:
     def work(self) -> float:
         """The external work so far, by the trapezoidal rule."""
         step, start, body = self.step, self.step.start, self.step.body
+        if not body.problem.pressurized_crack:
+            return self._work_at_nodes
+        pressure = (body.crack_pressure(start.level) + step.crack_pressure) / 2
+        filled = step.crack_volume(self.point) - step.crack_volume(start.fields)
+        return self._work_at_nodes + pressure * filled * body.problem.model.thickness
+
+    @property
+    def _work_at_nodes(self) -> float:
+        step, start, body = self.step, self.step.start, self.step.body
         moved = (self.point[DISPLACEMENT] - start.fields[DISPLACEMENT])[: body.nodes.owned]
         if start.factors or not body.is_proportional:
             # The reactions then have no single conjugate, so the internal forces do the work.
@@ -70,9 +79,15 @@ class Solution:
         return start.work + mean_reaction * (step.load - start.load) + of_forces
 
     def as_state(self) -> State:
+        return self._state
+
+    @cached_property
+    def _state(self) -> State:
         step, start, body = self.step, self.step.start, self.step.body
         fields = {name: self.point[name] for name in start.fields}
         history = {name: self.point.get(name, values) for name, values in start.history.items()}
+        if step.temperature is not None:
+            history[TEMPERATURE] = step.temperature
         for variable in body.formulation.history_variables:
             if variable.increment:
                 added = body.assembler.at_quadrature_points(variable.increment, step.inputs(fields))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..problem.amplitudes import Level
 from .body import Body
-from .fields import DAMAGE, Point
+from .fields import DAMAGE, TEMPERATURE, Point
 
 _STEPS_KEPT = 4
 """The number of past increments kept, and so the highest degree of the predictor's polynomial.
@@ -51,6 +51,8 @@ def initial_state(body: Body) -> State:
         else:
             points = len(symbols.quadrature_points) if variable.location == "quadrature" else 1
             history[variable.name] = np.zeros((len(nodes.of_cells), points, width))
+    if body.heat:
+        history[TEMPERATURE] = body.heat.initial()
     increments = {name: np.zeros((nodes.size, _STEPS_KEPT, n)) for name, n in widths.items()}
     zeros = (0.0,) * len(body.problem.amplitudes)
     return State(fields, history, increments, factors=zeros, factor_rates=zeros)

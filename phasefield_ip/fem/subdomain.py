@@ -33,7 +33,7 @@ _SMALLER_RADIUS = 0.6 * _RADIUS
 def subdomain_round(whole: Objective, length_scale: float, residuals: Floats) -> "Subdomain | None":
     """The nodes within a few length scales of the largest residuals, or None if too many."""
     nodes, comm = whole.nodes, whole.comm
-    if whole.derivatives.varies_dilatation:
+    if whole.derivatives.varies_dilatation or not whole.is_local:
         return None  # Its terms reach beyond the cells of a node.
     nodal = residuals.reshape(-1, whole.width).max(axis=1)
     seeds = nodal >= _SEED_SHARE * largest(comm, nodal)

@@ -28,7 +28,7 @@ class Substitution:
 
         owned = nodes.numbers[: nodes.owned, None]
         same, shifted = ((each * owned + np.arange(width)).ravel() for each in (width, wide))
-        parts = [(shifted, same, np.ones(len(same)))]
+        parts: list[Triplets] = [(shifted, same, np.ones(len(same)))]
         if patches:
             rows, columns, values = patches.triplets()
             parts.append((wide * rows + width, unknowns(columns), values))

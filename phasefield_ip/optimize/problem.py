@@ -22,7 +22,8 @@ class Objective(Protocol):
     def hessian(self, x: Floats) -> PETSc.Mat:
         """A symmetric matrix that stores its diagonal and keeps its pattern from call to call.
 
-        The next call may overwrite it.
+        The next call may overwrite it. It may have an `outer_factor` v, and then stands for A + v
+        vᵀ.
         """
 
 

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ..problem.output import Curve
+from ..results.crack_growth import at_peaks, growth_rates
 from ..results.curve_choice import DEFAULT_CURVE
 from ..results.history import History
 from .figures import Picture
@@ -71,6 +72,23 @@ def effort_figure(runs: Mapping[str, History]) -> Picture:
         for index, history in enumerate(runs.values()):
             axes.plot(history["step"], history[name].cumsum(), **_style(index))
         _finish(axes, list(runs) if name == "iterations" else [], "step", f"{title} so far")
+    return figure
+
+
+def fatigue_figure(history: History, load_ratio: float, thickness: float) -> Picture:
+    figure, peaks = Picture(11, 4), at_peaks(history)
+    growth, paris = figure.subplots(1, 2)
+    growth.plot(peaks["cycle"], peaks["crack_size"], **_style(0))
+    _finish(growth, [], "cycle", "crack_size")
+    ranges, rates = growth_rates(history, load_ratio, thickness)
+    if (shown := ranges > 0).sum() < 2:
+        paris.text(0.5, 0.5, "too little growth for da/dN", ha="center")
+        paris.set_axis_off()
+        return figure
+    paris.loglog(ranges[shown], rates[shown], **_style(0) | {"markersize": 4})
+    exponent = np.polyfit(np.log(ranges[shown]), np.log(rates[shown]), 1)[0]
+    paris.set(xlabel="ΔG", ylabel="da/dN", title=f"slope {exponent:.2f}")
+    paris.grid(alpha=0.3, which="both")
     return figure
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..results.curve_choice import describe_curve
 from ..results.history import History
+from ..results.summary import describe_ending
 
 
 def facts(summary: dict[str, Any], history: History) -> dict[str, str]:
@@ -17,6 +18,8 @@ def facts(summary: dict[str, Any], history: History) -> dict[str, str]:
         return found
     modes = history.get("negative_modes", np.array([np.nan]))
     counted = modes[~np.isnan(modes)]
+    if outcome := describe_ending(summary):
+        found["outcome"] = outcome
     if "nodes" in history:
         found["nodes at the end"] = f"{history['nodes'][-1]:,.0f}"
     return found | {

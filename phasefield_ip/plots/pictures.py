@@ -22,6 +22,7 @@ LABELS = {
     "plastic_strain": "equivalent plastic strain κ",
     "stress": "von Mises stress",
     "displacement": "displacement magnitude",
+    "temperature": "temperature",
 }
 _BROKEN = 0.95
 """Cells with a higher mean damage are left out of the deformed shape, which opens the crack."""
@@ -30,7 +31,7 @@ _SHOWN_DISPLACEMENT = 0.06
 
 
 def scalar(frame: Frame, name: str) -> Floats:
-    values = frame.arrays[choice("the field", name, list(LABELS))]
+    values = frame.arrays[choice("the field", name, [n for n in LABELS if n in frame.arrays])]
     if values.ndim == 1:
         return values
     if values.shape[1] == 3:
@@ -46,7 +47,7 @@ class View:
 
     name: str
     magnify: float
-    highest: float
+    limits: tuple[float, float]
     box: Floats
     mesh: bool
 
@@ -55,9 +56,10 @@ class View:
         cls, frames: Iterable[Frame], name: str, magnify: float | None, *, mesh: bool = False
     ) -> "View":
         """By default, displacements are magnified to a few percent of the body."""
-        name, highest, moves = choice("the field", name, list(LABELS)), 0.0, []
+        name, ends, moves = choice("the field", name, list(LABELS)), [0.0], []
         for frame in frames:
-            highest = max(highest, scalar(frame, name)[_unbroken(frame)].max(initial=0))
+            values = scalar(frame, name)[_unbroken(frame)]
+            ends += [values.min(initial=0), values.max(initial=0)]
             moves += [extreme(frame.arrays["displacement"], axis=0) for extreme in (np.min, np.max)]
         box = np.array([frame.points.min(axis=0), frame.points.max(axis=0)])
         if magnify is None:
@@ -66,7 +68,8 @@ class View:
             )
             magnify = max(float(f"{wanted:.1g}"), 1.0)
         box += magnify * np.array([np.min(moves, axis=0), np.max(moves, axis=0)])
-        return cls(name, magnify, 1.0 if name == "damage" else highest or 1.0, box, mesh)
+        limits = (0.0, 1.0) if name == "damage" or not any(ends) else (min(ends), max(ends))
+        return cls(name, magnify, limits, box, mesh)
 
     def shape(self, frame: Frame) -> Frame:
         points = frame.points + self.magnify * frame.arrays["displacement"]
@@ -80,12 +83,12 @@ class View:
         if dim == 2:
             return shapes
         return render(
-            shapes, self.box, self.highest, COLOUR_MAP, crack=not self.magnify, mesh=self.mesh
+            shapes, self.box, self.limits, COLOUR_MAP, crack=not self.magnify, mesh=self.mesh
         )
 
     def add_key(self, axes: Axes, dim: int) -> None:
         if dim == 2 or self.magnify:
-            colours = ScalarMappable(Normalize(0, self.highest), COLOUR_MAP)
+            colours = ScalarMappable(Normalize(*self.limits), COLOUR_MAP)
             axes.figure.colorbar(colours, ax=axes, label=LABELS[self.name], shrink=0.85)
 
     def draw(self, axes: Axes, content: Frame | Floats, step: int) -> None:
@@ -103,7 +106,7 @@ class View:
         if len(cells):
             parts = [cells] if cells.shape[1] == 3 else [cells[:, :3], cells[:, [0, 2, 3]]]
             mesh = Triangulation(shape.points[:, 0], shape.points[:, 1], np.vstack(parts))
-            values, scale = shape.arrays["shown"], Normalize(0, self.highest)
+            values, scale = shape.arrays["shown"], Normalize(*self.limits)
             axes.tripcolor(mesh, values, shading="gouraud", cmap=COLOUR_MAP, norm=scale)
             if self.mesh:
                 axes.add_collection(mesh_lines(shape, np.ptp(self.box, axis=0).max()))

@@ -20,7 +20,7 @@ SCRIPT = Path(__file__).with_name("scene.py")
 def render(
     shapes: Iterable[Frame],
     box: Floats,
-    highest: float,
+    limits: tuple[float, float],
     colour_map: str,
     *,
     crack: bool,
@@ -32,7 +32,7 @@ def render(
         for index, shape in enumerate(shapes):
             files.append(Path(scratch) / f"{index}.vtu")
             meshio.vtu.write(files[-1], shape.as_meshio(), compression=None)
-        options = {"box": box.tolist(), "highest": highest, "colours": colour_map, "crack": crack}
+        options = {"box": box.tolist(), "limits": limits, "colours": colour_map, "crack": crack}
         options["mesh"] = mesh
         command = [sys.executable, "-P", str(SCRIPT), json.dumps(options), *map(str, files)]
         done = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL)

@@ -159,6 +159,8 @@ def _one_run(result: Result, gallery: _Gallery) -> str:
     parts += map(_warning, summary.get("warnings", []))
     if result.history:
         plots = [*_adapted_mesh(result, gallery), gallery.plot("energies", result.plot_energies)]
+        if "cycle" in result.history:
+            parts.append(gallery.plot("fatigue", result.plot_fatigue))
         if stored := stored_steps(result):
             peak = min(stored, key=lambda step: abs(step - summary["peak_step"]))
             parts.append(gallery.slider(result))

@@ -43,6 +43,14 @@ class Result(StoredResult):
 
         return energy_figure(self._curves())
 
+    def plot_fatigue(self) -> "Figure":
+        """The crack's size against the cycles, and da/dN against ΔG."""
+        from .curves import fatigue_figure
+
+        if "cycle" not in self._curves():
+            raise InputError("there is no fatigue to plot: the loading has no cycles")
+        return fatigue_figure(self.history, self.summary["load_ratio"], self.summary["thickness"])
+
     def plot_effort(self) -> "Figure":
         from .curves import effort_figure
 

@@ -21,7 +21,12 @@ def _skin(grid: pyvista.DataSet) -> pyvista.PolyData:
 
 
 def draw(
-    files: list[str], box: list[list[float]], highest: float, colours: str, crack: bool, mesh: bool
+    files: list[str],
+    box: list[list[float]],
+    limits: list[float],
+    colours: str,
+    crack: bool,
+    mesh: bool,
 ) -> None:
     plotter = pyvista.Plotter(off_screen=True, window_size=[900, 720])
     plotter.add_axes()
@@ -43,7 +48,7 @@ def draw(
                 lines = near.extract_all_edges()
                 plotter.add_mesh(lines, color="black", opacity=0.3, line_width=1)
         elif grid.n_cells:
-            style = {"cmap": colours, "clim": (0, highest), "ambient": 0.25}
+            style = {"cmap": colours, "clim": limits, "ambient": 0.25}
             style |= {"show_edges": mesh, "edge_color": "white", "edge_opacity": 0.35}
             plotter.add_mesh(grid, scalars="shown", show_scalar_bar=False, **style)
         plotter.view_vector(_TOWARDS_CAMERA, viewup=(0, 1, 0))

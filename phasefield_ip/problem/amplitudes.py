@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError
+from ..user_input.formulas import Value, names_load, number_or_formula
 from ..user_input.validation import number
 
 type Amplitude = float | tuple[float, ...]
@@ -17,6 +18,22 @@ class Level(NamedTuple):
 
     load: float
     factors: tuple[float, ...] = ()
+
+    def factor_of(self, amplitude: Any, amplitudes: Sequence[Amplitude]) -> float:
+        """What multiplies an entry with this amplitude, or with None."""
+        return self.load if amplitude is None else self.factors[amplitudes.index(amplitude)]
+
+    def with_held_factors(self, amplitudes: Sequence[Amplitude]) -> "Level":
+        """For the unloaded state, the level just after it, when each amplitude has its first
+        value."""
+        if self.load or any(self.factors):
+            return self
+        return Level(0.0, tuple(float(np.ravel(amplitude)[0]) for amplitude in amplitudes))
+
+    def towards(self, other: "Level", share: float) -> "Level":
+        pairs = zip((self.load, *self.factors), (other.load, *other.factors), strict=True)
+        load, *factors = (own + share * (theirs - own) for own, theirs in pairs)
+        return Level(load, tuple(factors))
 
     def halfway_to(self, other: "Level") -> "Level":
         pairs = zip(self.factors, other.factors, strict=True)
@@ -31,6 +48,13 @@ def checked_amplitude(given: Any) -> Amplitude:
     if isinstance(given, list | tuple | np.ndarray):
         return tuple(number("each value of amplitude", value) for value in given)
     return number("amplitude", given)
+
+
+def checked_load(name: str, value: Any, amplitude: Any) -> Value:
+    checked = number_or_formula(name, value)
+    if names_load(checked) and amplitude is not None:
+        raise InputError(f"{name} names load, so it cannot have an amplitude too")
+    return checked
 
 
 def factors_at(amplitude: Amplitude, positions: Sequence[float], points: int) -> list[float]:

@@ -5,9 +5,9 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
 from ..errors import InputError
-from ..user_input.formulas import Value, names_load, names_position, number_or_formula
+from ..user_input.formulas import Value, names_position
 from ..user_input.validation import choice, number, store_checked
-from .amplitudes import checked_amplitude
+from .amplitudes import checked_amplitude, checked_load
 from .places import AXES, Place, checked_place
 
 
@@ -63,10 +63,7 @@ class LoadEntry(Boundary):
             store_checked(self, amplitude=checked_amplitude(self.amplitude))
 
     def _checked(self, name: str, value: Any) -> Value:
-        checked = number_or_formula(name, value)
-        if names_load(checked) and self.amplitude is not None:
-            raise InputError(f"{name} names load, so it cannot have an amplitude too")
-        return checked
+        return checked_load(name, value, self.amplitude)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..user_input.validation import number, positive, store_checked
+from ..user_input.validation import count, flag, number, positive, store_checked
+from .amplitudes import Amplitude
 
 MOST_STEPS = 1_000_000
 """More steps than this almost surely come from a mistyped step size."""
@@ -31,6 +32,12 @@ class Loading:
     step: float | Sequence[float]
     stop_below: float | None = field(default=None, kw_only=True)
     """Ends the run once the force has fallen below this share of its peak."""
+    crack_step: float | None = field(default=None, kw_only=True)
+    """A step that would add more crack than this length, or area, is solved for the load."""
+    cycles: int | None = field(default=None, kw_only=True)
+    """Repeats the path."""
+    cycle_jump: bool | None = field(default=None, kw_only=True)
+    """Skips cycles under error control."""
 
     def __post_init__(self) -> None:
         if not _is_list(self.path) or len(self.path) < 2:
@@ -52,6 +59,33 @@ class Loading:
             raise InputError(
                 f"path and step make {steps:.3g} load steps; the limit is {MOST_STEPS:,}"
             )
+        if self.crack_step is not None:
+            store_checked(self, crack_step=positive("crack_step", self.crack_step))
+        self._check_cycles(steps)
+
+    def _check_cycles(self, steps: float) -> None:
+        jumps = self.cycle_jump is not None and flag("cycle_jump", self.cycle_jump)
+        if self.cycles is None:
+            if jumps:
+                raise InputError("cycle_jump needs cycles")
+            return
+        store_checked(self, cycles=count("cycles", self.cycles, 1))
+        if self.crack_step:
+            raise InputError("crack_step is not available with cycles")
+        if not jumps and steps * self.cycles > MOST_STEPS:
+            raise InputError(
+                f"cycles make {steps * self.cycles:.3g} load steps; the limit is {MOST_STEPS:,}. "
+                "Set cycle_jump = true"
+            )
+
+    def closed(self, amplitudes: Sequence[Amplitude]) -> tuple["Loading", Sequence[Amplitude]]:
+        """One cycle with its amplitudes. If it ends elsewhere, one more leg leads back."""
+        lists = [self.path, *(each for each in amplitudes if isinstance(each, tuple))]
+        if all(values[0] == values[-1] for values in lists):
+            return self, amplitudes
+        sizes = [size for *_, size in self._legs()]
+        loading = Loading([*self.path, self.path[0]], [*sizes, sizes[-1]])
+        return loading, [(*a, a[0]) if isinstance(a, tuple) else a for a in amplitudes]
 
     def stops_after(self, rows: Sequence[Mapping[str, float]]) -> bool:
         """Whether `stop_below` ends the run. A force that is low from unloading does not count."""

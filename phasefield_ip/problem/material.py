@@ -51,6 +51,11 @@ class Material:
     breakable: bool = True
     hardening: Any = None
     """Pairs of plastic strain and flow stress, a file of them, or a law with its constants."""
+    fatigue_threshold: Constant = None
+    thermal_expansion: Constant = None
+    conductivity: Constant = None
+    heat_capacity: Constant = None
+    """For each unit of volume."""
 
     def __post_init__(self) -> None:
         if self.region is not None:
@@ -68,6 +73,8 @@ class Material:
         self._require_one_of(_ELASTIC_PAIRS)
         if self.breakable:
             self._require_one_of(_FRACTURE_PAIRS)
+        if (self.conductivity is None) != (self.heat_capacity is None):
+            raise InputError("give conductivity with heat_capacity, or neither")
         if self.plastic_length_scale is not None and self.eta_p is not None:
             raise InputError("give plastic_length_scale or eta_p, not both")
         for name in _PLASTIC_EXTRAS:
@@ -109,4 +116,4 @@ def _checked_constant(name: str, value: Any) -> Constant:
     if not isinstance(checked, float):
         return checked
     check = non_negative if name in _PLASTIC_EXTRAS else positive
-    return (number if name == "poisson_ratio" else check)(name, checked)
+    return (number if name in ("poisson_ratio", "thermal_expansion") else check)(name, checked)

@@ -14,6 +14,7 @@ from .compression import check_compression
 from .constants import check_own_terms, constants_of, length_scales, normalization
 from .cracks import Crack
 from .gauges import Gauge, checked_gauges
+from .heat import Temperature, check_heat
 from .material import Material
 from .model import SEPARABLE_SPLITS, Model
 from .reference_points import on_coupled_nodes
@@ -39,6 +40,7 @@ class Problem:
     gauges: Sequence[Gauge] = ()
     model: Model = field(default_factory=Model)
     adaptivity: Adaptivity | None = None
+    temperature: Temperature | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.mesh, Mesh):
@@ -54,6 +56,8 @@ class Problem:
         store_checked(self, boundaries=on_coupled_nodes(self.boundaries, self.mesh))
         self._check_model()
         self._check_adaptivity()
+        check_heat(self.temperature, self.materials, self.boundaries)
+        self._check_crack_pressure()
         for index, material in enumerate(self.materials):
             if not material.fields:
                 check_material(f"material {index}", material, self.model)
@@ -63,10 +67,40 @@ class Problem:
         return any(material.yield_stress is not None for material in self.materials)
 
     @property
+    def fatigues(self) -> bool:
+        return any(material.fatigue_threshold is not None for material in self.materials)
+
+    @property
+    def conducts_heat(self) -> bool:
+        return self.materials[0].conductivity is not None
+
+    @property
+    def thermal(self) -> bool:
+        return self.conducts_heat or self.temperature is not None
+
+    @property
+    def pressurized_crack(self) -> Crack | None:
+        """The first, if the cracks have a pressure. All have the same."""
+        return self.cracks[0] if self.cracks and self.cracks[0].pressure is not None else None
+
+    @property
     def amplitudes(self) -> tuple[Amplitude, ...]:
-        """The distinct amplitudes of the boundaries, in the order of a `Level`'s factors."""
-        given = (amplitude_of(boundary) for boundary in self.boundaries)
+        """The distinct amplitudes of the loads, in the order of a `Level`'s factors."""
+        given = [amplitude_of(boundary) for boundary in self.boundaries]
+        given += [each.amplitude for each in (*self.cracks, self.temperature) if each]
         return tuple(dict.fromkeys(amplitude for amplitude in given if amplitude is not None))
+
+    def _check_crack_pressure(self) -> None:
+        if len({(crack.pressure, crack.amplitude) for crack in self.cracks}) > 1:
+            raise InputError(
+                "all cracks must have the same pressure and amplitude, since the fluid acts "
+                "wherever there is damage"
+            )
+        reduced = self.model.volumetric_integration == "reduced"
+        if self.pressurized_crack and (self.ductile or reduced):
+            raise InputError(
+                "a crack's pressure is not available with plasticity or reduced integration"
+            )
 
     def _check_adaptivity(self) -> None:
         if self.adaptivity is None:
@@ -84,6 +118,8 @@ class Problem:
             raise InputError("plane and thickness apply only in 2D, and the mesh is 3D")
         if self.ductile and not model.separable:
             raise InputError(f"plasticity needs {SEPARABLE_SPLITS}")
+        if self.fatigues and model.volumetric_integration == "reduced":
+            raise InputError("fatigue_threshold is not available with reduced integration")
 
 
 def check_material(name: str, material: Material, model: Model) -> None:

@@ -31,7 +31,7 @@ from .recovery import (
     set_aside,
     sound_rows,
 )
-from .resuming import check_same_job, check_same_loads, identity, without_function_names
+from .resuming import check_same_job, identity, without_function_names
 from .summary import SUMMARY, UnreadableSummary, read_summary
 
 PICTURES = ("force.png", "damage.png")
@@ -115,22 +115,10 @@ class Folder:
         self,
         body: Body,
         body_on: Callable[[Mesh], Body],
-        loads: list[float],
+        check_rows: Callable[[list[Row]], None],
         announce: Callable[[str], None],
     ) -> Recovered:
-        """Read the last sound checkpoint. Changes no file."""
-        try:
-            return self._resume(body, body_on, loads, announce)
-        except InputError as error:
-            raise InputError(f"{self.path} cannot be resumed: {error}") from None
-
-    def _resume(
-        self,
-        body: Body,
-        body_on: Callable[[Mesh], Body],
-        loads: list[float],
-        announce: Callable[[str], None],
-    ) -> Recovered:
+        """Read the last sound checkpoint, or raise `InputError`. Changes no file."""
         candidates = dict(self._checkpoints.candidates())
         manifests = [notes for notes in candidates.values() if notes is not None]
         for notes in manifests:
@@ -150,7 +138,7 @@ class Folder:
             return Recovered()
         step, known = notes["step"], self.on_root(lambda: sound_rows(self.path, manifests))
         rows, later = rows_up_to(step, known), rows_after(step, known)
-        check_same_loads(rows + later, loads)
+        check_rows(rows + later)
         if self._terms and "terms" not in notes:
             check_same_energies(body, state, notes["row"])
             announce(

@@ -13,7 +13,7 @@ from mpi4py import MPI
 
 from ..errors import InputError
 from ..fem.body import Body
-from ..fem.fields import RESULT_FIELDS
+from ..fem.fields import RESULT_FIELDS, TEMPERATURE
 from ..fem.state import State
 from ..fem.stress import nodal_stress
 from ..mesh.data import CELL_DIMENSION, MESHIO_NAMES, TENSOR_ORDER
@@ -52,6 +52,8 @@ def local_frame(body: Body, state: State) -> Frame:
     for field in RESULT_FIELDS:
         values = state.fields.get(field.name, np.zeros((nodes.size, 1)))
         arrays[field.name] = np.pad(values, to_3d) if field.is_vector else values[:, 0].copy()
+    if TEMPERATURE in state.history:
+        arrays[TEMPERATURE] = state.history[TEMPERATURE][:, 0].copy()
     arrays["stress"] = nodal_stress(body, state)
     corners = TENSOR_ORDER.get(cell_type, slice(None))
     return Frame(np.pad(nodes.points, to_3d), cell_type, cells[:, corners], arrays)

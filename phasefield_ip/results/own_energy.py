@@ -65,7 +65,8 @@ def sample_terms(body: Body) -> Samples:
 
 def _sample_functions(problem: Problem) -> Samples:
     """Weighted means of each function for a material constant or a load, on the stored mesh."""
-    entries = {"material": problem.materials, "boundary": problem.boundaries}
+    entries: dict[str, Any] = {"material": problem.materials, "boundary": problem.boundaries}
+    entries["temperature"] = [problem.temperature] if problem.temperature else []
     functions = {
         f"{table}.{index}.{name}": value
         for table, some in entries.items()
@@ -83,7 +84,10 @@ def _sample_functions(problem: Problem) -> Samples:
             # The corners lie on the boundary too, where a load's function may alone be defined.
             corners = nodes.points[nodes.of_cells].swapaxes(0, 1)
             with together(nodes.comm):
-                values = [sum(values_at(function, at, load) for at in corners) for load in _LOADS]
+                values = [
+                    np.sum([values_at(function, at, load) for at in corners], axis=0)
+                    for load in _LOADS
+                ]
         finite = np.nan_to_num(values, posinf=0, neginf=0)
         sums = nodes.comm.allreduce(np.column_stack([finite @ weights, np.abs(finite) @ weights]))
         samples[key] = nodes.comm.bcast(sums.tolist())

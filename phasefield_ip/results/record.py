@@ -4,6 +4,7 @@ from dataclasses import fields
 from typing import Any
 
 from ..problem.boundaries import Boundary, Fix, Rigid, Roller, Unbreakable, Vector
+from ..problem.heat import Convection
 from ..problem.places import AXES
 from ..problem.problem import Problem
 
@@ -23,6 +24,7 @@ def case_tables(problem: Problem, **settings: Any) -> Table:
         "boundary": [_boundary(boundary, problem.mesh.dim) for boundary in problem.boundaries],
         **({"crack": [_table(crack) for crack in problem.cracks]} if problem.cracks else {}),
         **({"gauge": [_table(gauge) for gauge in problem.gauges]} if problem.gauges else {}),
+        **({"temperature": _table(problem.temperature)} if problem.temperature else {}),
         **{name: _table(value) for name, value in settings.items()},
     }
 
@@ -52,6 +54,9 @@ def _boundary(boundary: Boundary, dim: int) -> Table:
         return table | {boundary.key: False}
     if isinstance(boundary, Fix):
         return table | {boundary.key: list(boundary.components or AXES[:dim])}
+    if isinstance(boundary, Convection):
+        film = {"coefficient": boundary.coefficient, "temperature": _plain(boundary.temperature)}
+        return table | {boundary.key: film}
     if isinstance(boundary, Roller):
         return table | {boundary.key: _plain(boundary.normal) or True}
     value = boundary.vector if isinstance(boundary, Vector) else getattr(boundary, boundary.key)

@@ -1,22 +1,19 @@
 """Whether a job continues the one in a results folder."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from ..mesh.data import MeshData
-from .history import Row
 from .own_energy import TERMS
 from .record import PYTHON_FUNCTION, Table
 
 _PHYSICS = ("model", "material", "boundary", "crack")
 _LISTED = 4
 """The number of changes that a message lists, so that it stays readable."""
-_ROUND_OFF = 1e-12
-"""Loads that differ by this fraction of the largest are equal: a path keeps 14 digits of them."""
 
 
 def identity(tables: Table, mesh: MeshData) -> dict[str, Any]:
@@ -35,6 +32,7 @@ def identity(tables: Table, mesh: MeshData) -> dict[str, Any]:
         },
         **{name: tables.get(name, []) for name in _PHYSICS},
         **({"gauge": {g["name"]: g for g in tables["gauge"]}} if "gauge" in tables else {}),
+        **({"temperature": tables["temperature"]} if "temperature" in tables else {}),
         # Its cell size may change, as when memory has run short.
         **({"adaptivity": "on"} if "adaptivity" in tables else {}),
         "solver": {"irreversibility": irreversibility},
@@ -75,16 +73,3 @@ def _changes(key: str, old: Any, new: Any) -> Iterator[str]:
     elif old != new:
         was, now = ("not set" if value is None else repr(value) for value in (old, new))
         yield f"{key} was {was} and is {now}"
-
-
-def check_same_loads(rows: Sequence[Row], loads: Sequence[float]) -> None:
-    if len(loads) < (steps := rows[-1]["step"]):
-        raise InputError(f"it has {steps} steps already, and the load path has {len(loads)}")
-    rounding = _ROUND_OFF * max(map(abs, loads))
-    for row in rows:
-        load = loads[int(row["step"]) - 1]
-        if abs(row["load"] - load) > rounding:
-            raise InputError(
-                f"the load of step {row['step']} was {row['load']:.12g} and is {load:.12g}; "
-                "keep the path as far as it was solved, and add legs to it"
-            )

@@ -52,6 +52,14 @@ def summarize(rows: Sequence[Row], status: str, **details: Any) -> dict[str, Any
     }
 
 
+def describe_ending(summary: dict[str, Any]) -> str | None:
+    """Of a run with `cycles` or `crack_step` that has ended."""
+    if "life" in summary:
+        life = summary["life"]
+        return f"the part failed in cycle {life:,}" if life else "the part outlasted all cycles"
+    return "the part has broken through" if summary.get("broken_through") else None
+
+
 class UnreadableSummary(InputError):
     """The file is missing or damaged, which resuming can mend."""
 

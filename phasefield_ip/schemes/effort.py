@@ -11,6 +11,7 @@ from ..optimize.linear.system import LinearWork
 from ..runtime.parallel import Floats, largest
 
 type Entry = dict[str, float | str]
+type IterateCheck = Callable[[LoadStep, Objective, Floats], None]
 
 _LABELS = {f.name: str(f.label) for f in sorted(RESULT_FIELDS, key=lambda f: f.name == DAMAGE)}
 """In the order of a sweep, which ends with the damage."""
@@ -30,7 +31,7 @@ class Recorder:
 
     def __init__(self) -> None:
         self.effort = Effort()
-        self.checks: list[Callable[[LoadStep, Objective, Floats], None]] = []
+        self.checks: list[IterateCheck] = []
         """Called on all ranks with every iterate; they may raise."""
         self.log: Callable[[Entry], None] | None = None
         self.watch: Callable[[int, int, float], None] | None = None

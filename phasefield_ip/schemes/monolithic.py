@@ -50,17 +50,20 @@ class Monolithic(Scheme):
 
     def first_guess(self, step: LoadStep) -> Point:
         guess, follows_trend = predict(step)
-        if follows_trend:
-            return guess
+        return guess if follows_trend else self.in_equilibrium(step, guess)
+
+    def in_equilibrium(self, step: LoadStep, guess: Point) -> Point:
+        """The point with its displacement solved for, and the other fields as they are."""
         whole = step.objective(guess)
         equilibrium = displacement_only(whole, coupled(step, whole))
-        return self._descend(step, equilibrium, guess, DISPLACEMENT)[0]
+        return self._descend(step, equilibrium, guess, DISPLACEMENT, self.tolerance)[0]
 
-    def solve_from(self, step: LoadStep, guess: Point) -> Solution:
+    def solve_from(self, step: LoadStep, guess: Point, tolerance: float = 0) -> Solution:
         problem = coupled(step, whole := step.objective(guess))
 
         def descend(x: Floats) -> Minimum:
-            point, found = self._descend(step, problem, whole.point_at(x), None)
+            start = whole.point_at(x)
+            point, found = self._descend(step, problem, start, None, tolerance or self.tolerance)
             stable = self._is_provably_stable(step, problem, point)
             return replace(found, negative_modes=0) if stable else found
 
@@ -70,7 +73,7 @@ class Monolithic(Scheme):
         return Solution(step, whole.point_at(minimum.x), modes)
 
     def _descend(
-        self, step: LoadStep, problem: BoundedProblem, point: Point, field: str | None
+        self, step: LoadStep, problem: BoundedProblem, point: Point, field: str | None, goal: float
     ) -> tuple[Point, Minimum]:
         """Minimise from `point`. If that stagnates, use continuation through smoother energies."""
         allowed = self.settings.max_iterations
@@ -97,20 +100,20 @@ class Monolithic(Scheme):
 
         whole = step.objective(point)
         try:
-            return attempt(whole, self.tolerance, _PATIENCE, at_kinks=rounds_kinks(step))
+            return attempt(whole, goal, _PATIENCE, at_kinks=rounds_kinks(step))
         except Stagnation as stagnation:
             point = whole.point_at(stagnation.x)
         # A warm start needs the curvature of its own energy, and the two differ most at a kink.
         solver = self.solvers.of(whole)
         true_diagonal, solver.hessian_diagonal = solver.hessian_diagonal, None
-        for energy, parameters, tolerance in easier_energies(step, self.tolerance):
+        for energy, parameters, tolerance in easier_energies(step, goal):
             easier = step.objective(point, energy=energy, parameters=parameters)
             try:
                 point, _ = attempt(easier, tolerance, _PATIENCE)
             except Stagnation as stagnation:
                 point = easier.point_at(stagnation.x)
         solver.hessian_diagonal = true_diagonal
-        return attempt(step.objective(point), self.tolerance, _LAST_PATIENCE)
+        return attempt(step.objective(point), goal, _LAST_PATIENCE)
 
     def _is_provably_stable(self, step: LoadStep, problem: BoundedProblem, point: Point) -> bool:
         """Whether stability follows without a factorisation of the coupled Hessian.
@@ -123,6 +126,8 @@ class Monolithic(Scheme):
         growing = whole.rows_of(DAMAGE) & (problem.lower < x) & (x < problem.upper)
         if energy.convex_at_fixed_damage and not anywhere(self.body.comm, growing):
             return True
+        if step.is_resisted:
+            return False
         self._schur_tests_to_skip -= 1
         if not energy.has_schur_bound or self._schur_tests_to_skip >= 0:
             return False

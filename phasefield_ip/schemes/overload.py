@@ -39,7 +39,7 @@ class Overload(NotConverged):
 def _elastic_displacement(scheme: Scheme, level: Level) -> float:
     """The largest displacement that these loads would give if the body stayed elastic."""
     body = scheme.body
-    if not (stress := body.scales.stress_of(*body.loads_at(level))):
+    if (stress := LoadStep(body, initial_state(body), level).applied_stress) == np.inf:
         return 0.0
     scale = _ELASTIC_SHARE * body.scales.least_strength / stress
     step = LoadStep(body, initial_state(body), level, scale)

@@ -9,7 +9,7 @@ from ..fem.fields import DAMAGE, DISPLACEMENT, Point
 from ..fem.load_step import LoadStep
 from ..runtime.parallel import Floats, largest
 
-_MOST_DAMAGE_CHANGE = 0.2
+MOST_DAMAGE_CHANGE = 0.2
 """A step that changed the damage by more is taken as unstable crack growth, which says nothing
 about the next step."""
 
@@ -29,13 +29,11 @@ def predict(step: LoadStep) -> tuple[Point, bool]:
     for load_increment, increment in zip(start.load_increments, damage_increments, strict=True):
         ratio = next_increment / load_increment if load_increment and step.keeps_direction else 0.0
         change = largest(body.comm, np.abs(increment))
-        if ratio <= 0 or max(ratio, 1) * change > _MOST_DAMAGE_CHANGE:
+        if ratio <= 0 or max(ratio, 1) * change > MOST_DAMAGE_CHANGE:
             break
         smooth_steps += 1
     if not smooth_steps:
-        proportional = start.load and not (body.problem.ductile or start.factors)
-        proportional = proportional and body.is_proportional
-        scale = step.load / start.load if proportional else 1.0
+        scale = step.load / start.load if start.load and body.is_homogeneous else 1.0
         return start.fields | {DISPLACEMENT: start.fields[DISPLACEMENT] * scale}, False
     load_increments = np.array(start.load_increments[:smooth_steps])
     terms = {
@@ -50,12 +48,8 @@ def predict(step: LoadStep) -> tuple[Point, bool]:
     )
     shrinking = (sizes[:, 1:] <= _SHRINKING * sizes[:, :-1]).all(axis=0)
     order = 1 + int(np.cumprod(shrinking).sum())
-    guess = {}
-    for name, field in body.formulation.fields.items():
-        last = start.fields[name]
-        lowest = last if field.irreversible else -np.inf
-        guess[name] = np.clip(last + sum(terms[name][:order]), lowest, field.ceiling)
-    return guess, True
+    guess = {name: last + sum(terms[name][:order]) for name, last in start.fields.items()}
+    return step.within_bounds(guess), True
 
 
 def _newton_terms(changes: Floats, load_changes: Floats, next_increment: float) -> list[Floats]:

@@ -16,10 +16,13 @@ from ..results.folder import Folder
 from ..results.history import Row
 from ..results.record import case_tables
 from ..runtime.interruption import abort_on_uncaught_errors, deferred_signals, never_alone
-from .load_control import PrescribedPath
+from .choose_control import choose_control
 from .run import Run
 from .step import Step, snapshot
 from .stepper import Stepper
+
+_DECIDING = ("load", "force", "displacement", "crack_size", "max_damage")
+"""The columns that a load control reads. Keeping only these saves memory on a long path."""
 
 
 def steps(problem: Problem, loading: Loading, solver: Solver = Solver()) -> Iterator[Step]:
@@ -27,12 +30,11 @@ def steps(problem: Problem, loading: Loading, solver: Solver = Solver()) -> Iter
     comm, rows = problem.mesh.comm, list[Row]()
     abort_on_uncaught_errors(comm)
     with never_alone(comm):
+        control = choose_control(problem, loading, solver)
         stepper = Stepper(problem, solver)
         try:
-            control = PrescribedPath(loading, problem.amplitudes)
-            while (level := control.next_level(rows)) is not None:
-                row = stepper.advance(len(rows) + 1, *level)
-                rows.append({name: row[name] for name in ("load", "force", "displacement")})
+            while (row := control.advance(stepper, rows)) is not None:
+                rows.append({name: row[name] for name in (*_DECIDING, *control.columns)})
                 yield snapshot(stepper.body, stepper.state, row)
         finally:
             # The caller may leave the loop on one rank alone, and closing is collective.
@@ -67,8 +69,9 @@ def solve(
         raise InputError("resume needs an output folder, and cannot go with overwrite")
     abort_on_uncaught_errors(comm)
     with deferred_signals(comm) as poll, ExitStack() as cleanup, never_alone(comm):
+        control = choose_control(problem, loading, solver)
         stepper = cleanup.enter_context(closing(Stepper(problem, solver, poll)))
-        run = Run(stepper, loading, settings, started)
+        run = Run(stepper, control, settings, started)
         poll()
         if output is not None:
             tables = case_tables(problem, loading=loading, solver=solver, output=settings)

@@ -17,6 +17,7 @@ from ..problem.amplitudes import Level
 from ..problem.solver import Solver
 from ..runtime.parallel import Floats
 from ..schemes.choose import discretize
+from ..schemes.crack_growth import CrackGrowth
 from ..schemes.effort import Recorder
 from ..schemes.monolithic import Monolithic
 from ..schemes.sizing import TooLargeForMemory, memory_needed
@@ -42,7 +43,7 @@ class Discretization:
         self._solver, self._recorder = solver, recorder
         self.stage, self.state = Stage(body, solver, recorder), state
         self.partial_state: State | None = None
-        """The state after the last part of a halved step."""
+        """The state within a step that is solved in parts."""
         self.reset_counts()
 
     @property
@@ -75,26 +76,31 @@ class Discretization:
         if self.stage.marks:
             self.stage.marks.check_iterate(objective, x)
 
-    def solve(self, level: Level) -> Solution:
+    def solve(self, level: Level, growth: CrackGrowth | None = None) -> Solution:
         """The solution on a mesh that is fine enough for it. That becomes the present mesh."""
         step = LoadStep(self.stage.body, self.start, level)
         if not self.stage.marks:
-            return self.stage.scheme.solve(step)
+            scheme = self.stage.scheme
+            if growth and isinstance(scheme, Monolithic):
+                return growth.solve_from(scheme, step, growth.first_guess(scheme, step))
+            return scheme.solve(step)
         long_step = abs(level.load - self.start.load) > _LONG_STEP * self.start.largest_load
         for before, after in zip(self.start.factors, level.factors, strict=True):
             long_step |= abs(after - before) > _LONG_STEP * abs(before)
+        long_step &= growth is None
+        search = growth or Monolithic
         guess: Point | None = None
         while True:
             scheme, marks = self.stage.scheme, self.stage.marks
             assert isinstance(scheme, Monolithic) and marks
             try:
                 if guess is None:
-                    guess = scheme.first_guess(step)
+                    guess = search.first_guess(scheme, step)
                     request = marks.for_accuracy(step, guess) if long_step else None
                     if request and (moved := self._refine(request, step, {})):
                         step, guess = moved[0], None
                         continue
-                solution = scheme.solve_from(step, guess)
+                solution = search.solve_from(scheme, step, guess)
                 marks.check_iterate(solution.objective, solution.objective.start)
             except CoarseCellsReached as reached:
                 guess = reached.point
@@ -103,7 +109,7 @@ class Discretization:
                 else:
                     marks.crack.accept(guess[DAMAGE])
                 continue
-            request = marks.for_accuracy(step, solution.point)
+            request = marks.for_accuracy(solution.step, solution.point)
             if not request or not (moved := self._refine(request, step, solution.point)):
                 return solution
             step, guess = moved

@@ -26,15 +26,22 @@ def measure(solution: Solution) -> tuple[Row, Row]:
         },
         "kkt_residual": largest(body.comm, residuals),
     }
+    return columns, curve_point(solution)
+
+
+def curve_point(solution: Solution) -> Row:
+    step, point, body = solution.step, solution.point, solution.step.body
+    if body.load_cell.reads_fluid:
+        volume = body.problem.model.thickness * step.crack_volume(point)
+        return {"force": step.crack_pressure, "displacement": volume}
     displacement = point[DISPLACEMENT][: body.nodes.owned]
     force, travel = body.load_cell.read(step.level, solution.reactions, displacement)
-    return columns, {"force": force, "displacement": travel}
+    return {"force": force, "displacement": travel}
 
 
 def read_gauges(solution: Solution) -> Row:
     """The size of the crack, and the columns of the problem's gauges."""
-    step, point = solution.step, solution.point
-    return step.body.gauges.read(point, step.inputs(point), step.forces)
+    return solution.step.body.gauges.read(solution.step, solution.point)
 
 
 def measure_state(body: Body, state: State) -> Row:

@@ -25,7 +25,7 @@ def clear_line() -> str:
 class ProgressDisplay:
     """One line that redraws itself on a terminal; elsewhere, plain lines for a log file."""
 
-    def __init__(self, steps: int, *, silent: bool) -> None:
+    def __init__(self, steps: int | None, *, silent: bool) -> None:
         self._steps, self._silent = steps, silent
         self._live = sys.stdout.isatty()
         self._started, self._solved = time.perf_counter(), 0
@@ -35,26 +35,29 @@ class ProgressDisplay:
     def show(self, row: Row) -> None:
         self._solved += 1
         step = int(row["step"])
-        pace = (time.perf_counter() - self._started) / self._solved
-        left = timedelta(seconds=round(pace * (self._steps - step)))
         counts = f"iterations {row['iterations']:<4}"
         if "nodes" in row:
             # A terminal of 80 columns has no room for both.
             counts = f"nodes {row['nodes']:<7}" + ("" if self._live else f"  {counts}")
-        text = (
-            f"step {step:>{len(str(self._steps))}}/{self._steps}  load {row['load']:<9.5g}  "
-            f"force {row['force']:<10.5g}  {counts}  left {left}"
-        )
+        text = f"load {row['load']:<9.5g}  force {row['force']:<10.5g}  {counts}"
         self._step_started = time.perf_counter()
-        self._print(text, ("█" * (_BAR_WIDTH * step // self._steps)).ljust(_BAR_WIDTH, "·"))
+        if not (steps := self._steps):
+            cycle = f"cycle {row['cycle']:<8}  " if "cycle" in row else ""
+            self._print(f"step {step:<4} {cycle}crack {row['crack_size']:<9.4g}  {text}")
+            return
+        pace = (self._step_started - self._started) / self._solved
+        left = timedelta(seconds=round(pace * (steps - step)))
+        text = f"step {step:>{len(str(steps))}}/{steps}  {text}  left {left}"
+        self._print(text, ("█" * (_BAR_WIDTH * step // steps)).ljust(_BAR_WIDTH, "·"))
 
     def show_iteration(self, step: int, iterations: int, sweeps: int, residual: float) -> None:
         """Show the current iteration, if nothing has been shown for a while."""
         now = time.perf_counter()
         if now - self._shown_at >= (_TERMINAL_INTERVAL if self._live else _LOG_INTERVAL):
             sweep = f"sweep {sweeps}  " if sweeps else ""
+            planned = f" of {self._steps}" if self._steps else ""
             self._print(
-                f"solving step {step} of {self._steps}  {sweep}iteration {iterations}  "
+                f"solving step {step}{planned}  {sweep}iteration {iterations}  "
                 f"residual {residual:.1e}  for {timedelta(seconds=round(now - self._step_started))}"
             )
 

@@ -5,14 +5,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
-
 from ..errors import ConvergenceError, InputError, OutputError, RenderingError
 from ..fem.body import Body
 from ..fem.state import initial_state
 from ..plots.result import Result
-from ..problem.amplitudes import Level
-from ..problem.loading import Loading
 from ..problem.output import Curve, OutputSettings, as_curve
 from ..results import frames
 from ..results.curve_choice import DEFAULT_CURVE, check_columns
@@ -23,7 +19,7 @@ from ..results.summary import summarize
 from ..runtime.interruption import Interrupted, never_alone
 from ..schemes.effort import Recorder
 from .discretization import ADAPTIVE_COLUMNS
-from .load_control import PrescribedPath
+from .load_control import LoadControl
 from .measures import measure_state
 from .progress import ProgressDisplay
 from .stepper import Stepper
@@ -36,45 +32,40 @@ _SAME_MEASURE = 0.01
 fraction of its peak was defined differently. Solver tolerances explain far less."""
 
 
-def checked_curve(body: Body, settings: OutputSettings) -> Curve:
+def checked_curve(body: Body, settings: OutputSettings, control: LoadControl) -> Curve:
     """The curve's columns. Raises `InputError` if this body's history will not have them, or
     if one of its gauges cannot be read."""
+    default = DEFAULT_CURVE
+    if control.loading.cycle_jump or (body.heat and body.load_cell.reads_nothing):
+        default = ("cycle" if control.loading.cycle_jump else "load", "crack_size")
     if settings.curve is None and not body.problem.gauges:
-        return DEFAULT_CURVE
-    curve, effort = as_curve(settings.curve or DEFAULT_CURVE), Recorder().columns()
+        return default
+    curve, effort = as_curve(settings.curve or default), Recorder().columns()
     measured = measure_state(body, initial_state(body))
     adaptive = ADAPTIVE_COLUMNS if body.problem.adaptivity else ()
-    check_columns(curve, ["step", "load", *measured, *effort, "seconds", "substeps", *adaptive])
+    added = ["seconds", "substeps", *adaptive, *control.columns]
+    check_columns(curve, ["step", "load", *measured, *effort, *added])
     return curve
 
 
 class Run:
     def __init__(
-        self, stepper: Stepper, loading: Loading, settings: OutputSettings, started: float
+        self, stepper: Stepper, control: LoadControl, settings: OutputSettings, started: float
     ) -> None:
         self._stepper, self._settings, self._comm = stepper, settings, stepper.body.comm
-        self._control, self._notices = (
-            PrescribedPath(loading, stepper.body.problem.amplitudes),
-            stepper.notices,
-        )
+        self._control, self._notices = control, stepper.notices
         self._started = self._summarized = started
         self._folder: Folder | None = None
         self._rows: list[Row] = []
-        self._curve = checked_curve(stepper.body, settings)
+        self._curve = checked_curve(stepper.body, settings, control)
         self._last = stepper.body, stepper.state
         """The body and the state of the last row. The stepper may have gone beyond it."""
 
     def attach(self, folder: Folder, *, overwrite: bool, resume: bool) -> None:
         stepper, found = self._stepper, Recovered()
         if folder.claim(reuse=overwrite or resume) and resume:
-            found = folder.resume(
-                stepper.body,
-                stepper.discretization.body_on,
-                self._control.loads,
-                self._notices.announce,
-            )
+            found = self._recover(folder)
             if found.body and found.state:
-                self._check_same_amplitudes(folder, len(found.rows), found.state.level)
                 stepper.discretization.move_to(found.body, found.state)
             self._last = stepper.body, stepper.state
             self._rows = list(found.rows)
@@ -96,13 +87,16 @@ class Run:
                 {"step": len(self._rows) + 1} | entry
             )
 
-    def _check_same_amplitudes(self, folder: Folder, step: int, stored: Level) -> None:
-        planned = self._control.levels[step - 1]
-        if not np.allclose(stored.factors, planned.factors, rtol=1e-9, atol=0):
-            raise InputError(
-                f"{folder.path} cannot be resumed: the load of step {step} was {stored} and is "
-                f"{planned}; keep the path as far as it was solved, and add legs to it"
-            )
+    def _recover(self, folder: Folder) -> Recovered:
+        stepper, control = self._stepper, self._control
+        body_on, announce = stepper.discretization.body_on, self._notices.announce
+        try:
+            found = folder.resume(stepper.body, body_on, control.check_continues, announce)
+            if found.state:
+                control.check_amplitudes(found.rows, found.state.level)
+        except InputError as error:
+            raise InputError(f"{folder.path} cannot be resumed: {error}") from None
+        return found
 
     def _check_same_measure(self) -> None:
         now, last = measure_state(*self._last), self._rows[-1]
@@ -128,29 +122,27 @@ class Run:
             with suppress(OutputError):
                 self._stop(str(error) if isinstance(error, OutputError) else repr(error))
             raise
-        return self._finish("completed", stopped_early=len(self._rows) < len(self._control.loads))
+        return self._finish("completed", **self._control.ending(self._rows))
 
     def _solve_steps(self, quiet: bool) -> None:
-        display = ProgressDisplay(len(self._control.loads), silent=quiet or self._comm.rank > 0)
+        display = ProgressDisplay(self._control.steps, silent=quiet or self._comm.rank > 0)
         self._stepper.recorder.watch = lambda *progress: display.show_iteration(
             len(self._rows) + 1, *progress
         )
         try:
-            while (level := self._control.next_level(self._rows)) is not None:
-                self._solve_step(level)
+            while (row := self._control.advance(self._stepper, self._rows)) is not None:
+                self._store_step(row)
                 display.show(self._rows[-1])
                 self._stepper.poll()
         finally:
             self._stepper.recorder.watch = None
             display.end_line()
 
-    def _solve_step(self, level: Level) -> None:
-        number, every = len(self._rows) + 1, self._settings.fields_every
-        row = self._stepper.advance(number, *level)
+    def _store_step(self, row: Row) -> None:
         solved = self._stepper.body, self._stepper.state
         if self._folder:
-            with_fields = every > 0 and number % every == 0
             rows, notices = [*self._rows, row], self._notices.kept
+            with_fields = self._control.stores_fields(rows, self._settings.fields_every)
             self._folder.write_step(*solved, rows, notices, with_fields=with_fields)
         self._rows.append(row)
         self._last = solved
@@ -214,6 +206,8 @@ class Run:
                 "y": y,
                 "description": self._stepper.body.load_cell.description,
             },
+            thickness=self._stepper.body.problem.model.thickness,
+            **self._control.facts,
             **details,
         )
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from dolfinx import fem
 
 from ..fem.body import Body
-from ..fem.fields import FIELDS
+from ..fem.fields import RESULT_FIELDS, TEMPERATURE
 from ..fem.state import State
 from ..results.history import Row
 
@@ -23,13 +23,14 @@ class Step:
     damage: fem.Function
     plastic_strain: fem.Function
     """κ."""
+    temperature: fem.Function | None = None
 
 
 def snapshot(body: Body, state: State, row: Row) -> Step:
-    functions = {}
-    for field in (field for field in FIELDS if field.name in Step.__annotations__):
-        space = body.nodes.space(field.components(body.nodes.mesh.dim))
-        functions[field.name] = function = fem.Function(space, name=field.name)
-        if field.name in state.fields:
-            function.x.array[:] = state.fields[field.name].ravel()
+    functions, given = {}, state.fields | state.history
+    widths = {field.name: field.components(body.nodes.mesh.dim) for field in RESULT_FIELDS}
+    for name, width in (widths | ({TEMPERATURE: 1} if body.heat else {})).items():
+        functions[name] = function = fem.Function(body.nodes.space(width), name=name)
+        if name in given:
+            function.x.array[:] = given[name].ravel()
     return Step(int(row["step"]), row["load"], row["force"], row, **functions)

@@ -1,7 +1,8 @@
 """Solving the load steps one after another, and halving those that do not converge."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from mpi4py import MPI
 
@@ -15,7 +16,8 @@ from ..problem.problem import Problem
 from ..problem.solver import Solver
 from ..results.history import Row
 from ..runtime.parallel import anywhere
-from ..schemes.effort import Recorder
+from ..schemes.crack_growth import CrackGrowth
+from ..schemes.effort import IterateCheck, Recorder
 from ..schemes.overload import Overload, OverloadWatch
 from .checks import CheckedBody
 from .discretization import Discretization
@@ -51,7 +53,7 @@ class Stepper:
             self._overload.check_iterate,
             self.discretization.check_iterate,
         ]
-        self._checking_seconds = 0.0
+        self._checking_seconds, self._halved = 0.0, 0
         self.abandoned = False
         """Once this is set on all ranks, the next stepper to be created closes this one."""
         _open_steppers.append(self)
@@ -65,18 +67,25 @@ class Stepper:
         return self.discretization.state
 
     def advance(self, number: int, load: float, factors: tuple[float, ...] = ()) -> Row:
-        """Solve one step and return its row. If that fails, the state is as it was before."""
-        started, self._checking_seconds = time.perf_counter(), 0.0
+        return self.take(number, lambda: self.reach(number, Level(load, factors)))
+
+    def take(self, number: int, solve: Callable[[], Solution]) -> Row:
+        """Make what `solve` returns the next step, and return its row. If that fails, the state is
+        as it was before."""
+        started, self._checking_seconds, self._halved = time.perf_counter(), 0.0, 0
         self.recorder.reset()
         self.discretization.reset_counts()
-        solution, parts = self._solve_with_halving(number, Level(load, factors))
+        try:
+            solution, parts = solve(), 1 + self._halved
+        finally:
+            self.discretization.partial_state = None
         columns, curve = measure(solution)
         readings = read_gauges(solution)
         self.discretization.state, modes = solution.as_state(), solution.negative_modes
         seconds = time.perf_counter() - started - self._checking_seconds
         self._announce_findings(number, parts, modes)
         effort = self.recorder.columns()
-        row = {"step": number, "load": load, **columns}
+        row = {"step": number, "load": solution.step.load, **columns}
         row |= {name: effort.pop(name) for name in ("iterations", "factorizations")}
         row |= {"seconds": seconds, **curve}
         row |= {} if modes is None else {"negative_modes": modes}
@@ -85,33 +94,41 @@ class Stepper:
         )
         return shared
 
-    def _solve_with_halving(self, number: int, level: Level) -> tuple[Solution, int]:
-        """The solution at `level`, and the number of parts that halving cut the step into."""
-        discretization, pending, parts = self.discretization, [(level, 0)], 0
-        try:
-            while True:
-                (target, depth), reached = pending.pop(), discretization.start.level
-                try:
-                    solution = self._solve(number, target)
-                except NotConverged as failure:
-                    if depth == self._halvings or target == reached:
-                        text = _failure_text(failure, reached, target, depth)
-                        raise ConvergenceError(
-                            f"step {number} (load {level.load:g}) {text}"
-                        ) from None
-                    self.notices.warn(_halving_text(number, failure, reached, target))
-                    pending += [(target, depth + 1), (reached.halfway_to(target), depth + 1)]
-                    continue
-                parts += 1
-                if not pending:
-                    return solution, parts
-                discretization.partial_state = solution.as_state()
-        finally:
-            discretization.partial_state = None
+    def reach(self, number: int, level: Level, *, halve_overload: bool = True) -> Solution:
+        """The solution at `level`, in as many parts as it takes. Unless `halve_overload`, an
+        `Overload` is left to the caller."""
+        discretization, pending = self.discretization, [(level, 0)]
+        while True:
+            (target, depth), reached = pending.pop(), discretization.start.level
+            try:
+                solution = self.solve(number, target)
+            except NotConverged as failure:
+                if isinstance(failure, Overload) and not halve_overload:
+                    raise
+                if depth == self._halvings or target == reached:
+                    text = _failure_text(failure, reached, target, depth)
+                    raise ConvergenceError(f"step {number} (load {level.load:g}) {text}") from None
+                self.notices.warn(_halving_text(number, failure, reached, target))
+                pending += [(target, depth + 1), (reached.halfway_to(target), depth + 1)]
+                continue
+            if not pending:
+                return solution
+            discretization.partial_state = solution.as_state()
+            self._halved += 1
 
-    def _solve(self, number: int, level: Level) -> Solution:
+    @contextmanager
+    def checking(self, check: IterateCheck) -> Iterator[None]:
+        """Within the block, `check` sees every iterate before the mesh is refined for it."""
+        self.recorder.checks.insert(0, check)
+        try:
+            yield
+        finally:
+            self.recorder.checks.pop(0)
+
+    def solve(self, number: int, level: Level, growth: CrackGrowth | None = None) -> Solution:
+        """One attempt at `level`, or with a `growth`, at a load on the way there."""
         self._overload.expect(self.discretization.stage.scheme, self.discretization.start, level)
-        solution = self.discretization.solve(level)
+        solution = self.discretization.solve(level, growth)
         self._overload.check_solution(solution)
         check = self.discretization.stage.saddle_check
         if check and not self.notices.count(check.topic):
@@ -162,7 +179,8 @@ def _failure_text(failure: NotConverged, reached: Level, target: Level, halvings
     if isinstance(failure, Overload):
         return (
             f"is more than the part can carry: it held the applied forces at load {reached}, "
-            f"and gave way by {target}. To follow it past its peak, prescribe a displacement."
+            f"and gave way by {target}. To follow it past its peak, prescribe a displacement "
+            "or set loading.crack_step."
         )
     halved = f", even after {halvings} halvings (at load {target})" if halvings else ""
     return (

@@ -142,7 +142,7 @@ def number_or_formula(name: str, value: Any) -> Value:
     if callable(value):
         if _arguments(value) not in (1, 2):
             raise InputError(f"{name}, as a function, must take (x) or (x, load)")
-        return value  # type: ignore[no-any-return]
+        return value
     if not isinstance(value, str):
         return number(name, value)
     try:

@@ -22,6 +22,12 @@ def rough(points, like, seed):
     return (np.sin(points @ waves) ** 2).reshape(like.shape)
 
 
+def unaveraged(energy):
+    """The elastic energy with each cell's own dilatation, as the patches change with the mesh."""
+    terms = energy.densities_at(energy.strain, averaged=None)
+    return (terms.volumetric + terms.elastic) * energy.dx
+
+
 def check_transfer(dim):
     mesh = block((3,) * dim, np.ones(dim), simplex=True, jitter=0.2)
     coarse = CheckedBody(adaptive(pulled(mesh, DUCTILE, damage="AT1")), pf.Solver()).body
@@ -54,7 +60,8 @@ def check_transfer(dim):
         point = start.fields | {"damage": np.full_like(start.fields["damage"], 0.3)}
         step = LoadStep(body, start)
         fracture = step.energy_parts(start.fields)["fracture_energy"]
-        return step.energy_parts(point) | {"fracture_energy": fracture}
+        elastic = body.assembler.scalar(body.assembler.form(unaveraged), step.inputs(point))
+        return step.energy_parts(point) | {"fracture_energy": fracture, "elastic_energy": elastic}
 
     assert energies(fine, moved) == pytest.approx(energies(coarse, state), rel=1e-11)
 

@@ -389,7 +389,7 @@ def test_plane_and_thickness_name_the_key_to_set(read):
 def test_mixed_planes_and_thicknesses(read):
     text = NODES + elements(cells=CELLS[:1]) + elements("CPE4", "b", 2, cells=CELLS[1:])
     data = read(text + "*Solid Section, elset=body\n*Solid Section, elset=b\n3.")
-    assert "mixes plane-stress and plane-strain" in data.notices[0]
+    assert "mixes plane-stress, plane-strain or axisymmetric" in data.notices[0]
     assert "thicknesses 1, 3" in data.notices[1]
 
 

@@ -15,7 +15,6 @@ import phasefield_ip as pf
 @pytest.mark.parametrize(
     ("material", "model", "message"),
     [
-        (DUCTILE, {"plane": "stress"}, "not available with plasticity"),
         (DUCTILE, {"split": "spectral"}, "plasticity needs split"),
         (STEEL, {"damage": "PF-CZM"}, "needs a tensile_strength"),
         (STEEL | {"tensile_strength": 5e3}, {"damage": "PF-CZM"}, "length_scale of at most 0.019"),

@@ -7,7 +7,8 @@ the same count from MA57 (Section 3.1).
 import numpy as np
 from petsc4py import PETSc
 
-from ...runtime.parallel import Floats
+from ...runtime.outer_product import outer_factor
+from ...runtime.parallel import Floats, total
 from ..problem import NotConverged
 from .system import OPTIONS_PREFIX, LinearSolver, LinearWork, NewtonMatrix
 
@@ -43,6 +44,7 @@ class DirectSolver(LinearSolver):
         super().__init__(work)
         self._pivoting, self._quick_ordering = pivoting, quick_ordering
         self._extra_workspace: int | None = None
+        self._update: tuple[Floats, Floats] | None = None
 
     def _scales(self, diagonal: Floats) -> Floats:
         """Scale to a unit diagonal, so that the factorisation does not depend on the units."""
@@ -63,7 +65,23 @@ class DirectSolver(LinearSolver):
             out_of_memory = status in (*_ALLOCATION_FAILED, *_TOO_LITTLE_WORKSPACE)
             cause = ", for lack of memory" if out_of_memory else ""
             raise NotConverged(f"MUMPS failed with INFOG(1) = {status}{cause}")
-        return int(self._ksp.getPC().getFactorMatrix().getMumpsInfog(12))
+        negative = int(self._ksp.getPC().getFactorMatrix().getMumpsInfog(12))
+        self._update = None
+        if (factor := outer_factor(system.hessian)) is not None:
+            image = self._apply(factor)
+            pivot = 1 + total(self._comm, factor @ image)
+            self._update = image, factor / pivot
+            # det(A + v vᵀ) = det A (1 + vᵀA⁻¹v), and the term can only raise an eigenvalue.
+            negative -= negative > 0 > pivot
+        return negative
+
+    def _apply(self, right_side: Floats) -> Floats:
+        """With an outer product, by the formula of Sherman and Morrison."""
+        solution = super()._apply(right_side)
+        if self._update:
+            image, weights = self._update
+            solution -= image * total(self._comm, weights @ solution)
+        return solution
 
     def _attempt(self) -> int:
         if not self._ksp:

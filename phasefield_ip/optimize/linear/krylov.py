@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from petsc4py import PETSc
 
+from ...runtime.outer_product import outer_factor
 from ...runtime.parallel import Floats, Indices, anywhere
 from .system import OPTIONS_PREFIX, LinearSolver, LinearWork, NewtonMatrix
 
@@ -64,6 +65,7 @@ class KrylovSolver(LinearSolver):
         fresh = not self._ksp
         if fresh:
             self._ksp = self._new_ksp()
+        self._set_operator(outer_factor(system.hessian))
         self.work.factorizations += 1
         right_side = system.right_side
         if right_side is None:
@@ -81,6 +83,20 @@ class KrylovSolver(LinearSolver):
             return None
         self._solved = (right_side, solution)
         return 0
+
+    def _set_operator(self, factor: Floats | None) -> None:
+        """The preconditioner leaves an outer product out, which costs about one iteration."""
+        if factor is None:
+            self._ksp.setOperators(self._matrix, self._matrix)
+            return
+        sizes = (self._matrix.getSizes()[0], (PETSc.DECIDE, 1))
+        column = PETSc.Mat().createDense(sizes, comm=self._comm)
+        column.getDenseArray()[:, 0] = factor * self._scaling
+        column.assemble()
+        operator = PETSc.Mat().createLRC(self._matrix, column, None, None)
+        self._ksp.setOperators(operator, self._matrix)
+        for owned in (operator, column):
+            owned.destroy()
 
     def _apply(self, right_side: Floats) -> Floats:
         solution = super()._apply(right_side)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from petsc4py import PETSc
 
-from ...runtime.parallel import Floats, Mask, anywhere
+from ...runtime.outer_product import outer_factor
+from ...runtime.parallel import Floats, Mask, anywhere, total
 from ..problem import NotConverged
 
 OPTIONS_PREFIX = "phasefield_ip_"
@@ -50,6 +51,8 @@ def multiply(matrix: PETSc.Mat, vector: Floats) -> Floats:
     product: Floats = left.array_r.copy()
     right.destroy()
     left.destroy()
+    if (factor := outer_factor(matrix)) is not None:
+        product += factor * total(matrix.comm.tompi4py(), factor @ vector)
     return product
 
 

@@ -11,13 +11,13 @@ import numpy as np
 import ufl
 from scipy.sparse import csr_array
 
+from ...fem.assembler import Inputs
 from ...fem.body import Body
 from ...fem.energy import Energy
-from ...fem.fields import PLASTIC_STRAIN, Point
+from ...fem.fields import DAMAGE, PLASTIC_STRAIN, TEMPERATURE, Point
 from ...fem.formulation import Recipe
 from ...fem.load_step import LoadStep
 from ...mesh.refinement import too_large
-from ...problem.constants import normalization
 from ...runtime.parallel import Floats, Mask, anywhere, largest, total
 
 _ENERGY_ERROR = {2: 0.0015, 3: 0.04}
@@ -37,6 +37,12 @@ second share. That is 5% in the stress of single cells, and far less in the mean
 
 _PLASTIC_ERROR = 0.03
 """The error in the change of κ across a cell, as a share of the largest κ."""
+
+_THERMAL_ERROR = 0.02
+"""The same for the temperature. The error at a node is about a quarter of that."""
+
+_INTACT = 0.25
+"""A cell with more damage belongs to a crack, whose undegraded energy means nothing."""
 
 _AHEAD = 2.0
 """Once any cell fails a test, all are refined that would fail with this many times their error.
@@ -63,9 +69,9 @@ def _stress_and_driving_energy(energy: Energy) -> ufl.Form:
     return ufl.dot(ufl.as_vector(values), test) * ufl.dx(energy.symbols.domain, degree=1)
 
 
-def _plastic_gradient(energy: Energy) -> ufl.Form:
+def _slope(energy: Energy, name: str) -> ufl.Form:
     test = ufl.TestFunction(energy.symbols.space("cells", energy.symbols.dim))
-    return ufl.dot(ufl.grad(energy.symbols[PLASTIC_STRAIN]), test) * ufl.dx
+    return ufl.dot(ufl.grad(energy.symbols[name]), test) * ufl.dx
 
 
 class ErrorMarks:
@@ -78,7 +84,7 @@ class ErrorMarks:
     def wanted_sizes(self, step: LoadStep, point: Point) -> Floats | None:
         """The size that each cell should have, or None if the mesh is good enough."""
         body, sizes, constants = self._body, self._sizes, self._body.constants
-        means = self._cell_means(_stress_and_driving_energy, step, point)
+        means = self._cell_means(step.inputs(point), _stress_and_driving_energy)
         squares = self._squared_errors(means)
         errors = body.cell_volumes * squares[:, 1:].sum(axis=1) / (2 * constants.young_modulus)
         energy = body.cell_volumes * (means[:, 1:] ** 2).sum(axis=1) / (2 * constants.young_modulus)
@@ -88,9 +94,13 @@ class ErrorMarks:
             total(body.comm, energy * body.circumferences), held, self._energy_floor(step)
         )
         wanted, needed = self._for_stiffness(errors * body.circumferences, reference)
-        tests = [(self._initiation(means[:, 0], np.sqrt(squares[:, 0]), errors), self._finest)]
+        share = self._toughness_share(step, point, means[:, 0])
+        initiation = self._initiation(means[:, 0], np.sqrt(squares[:, 0]), errors, share)
+        tests = [(initiation, self._finest)]
+        if step.temperature is not None:
+            tests.append((self._thermal_layers(step.temperature), self._finest))
         if body.problem.ductile:
-            tests.append((self._shear_bands(step, point), self._finest_plastic))
+            tests.append((self._shear_bands(point), self._finest_plastic))
         for excess, finest in tests:
             coarse = too_large(sizes, finest)
             needed |= anywhere(body.comm, coarse & (excess > 1))
@@ -104,9 +114,9 @@ class ErrorMarks:
         stress = np.minimum(scales.strength, step.applied_stress)
         return 1e-6 * total(body.comm, stress**2 / scales.young_modulus * scales.volume)
 
-    def _cell_means(self, recipe: Recipe, step: LoadStep, point: Point) -> Floats:
+    def _cell_means(self, inputs: Inputs, recipe: Recipe, *arguments: str) -> Floats:
         assembler = self._body.assembler
-        integrals = assembler.in_cells(assembler.form(recipe), step.inputs(point))
+        integrals = assembler.in_cells(assembler.form(recipe, *arguments), inputs)
         return integrals[:, 0] / self._body.cell_volumes[:, None]
 
     @cached_property
@@ -159,23 +169,44 @@ class ErrorMarks:
         shares = np.maximum(level / roots, 1 / _MOST_SHRINKING) / _WORTH_SPLITTING**0.5
         return np.maximum(shares * self._sizes, self._finest), True
 
-    def _initiation(self, driving: Floats, driving_errors: Floats, errors: Floats) -> Floats:
+    def _toughness_share(self, step: LoadStep, point: Point, driving: Floats) -> float:
+        """With fatigue, the toughness will fall until the most stressed cell breaks. ᾱ adds up
+        from the first cycle, so the mesh must be fit for that from the start."""
+        body, constants = self._body, self._body.constants
+        if not body.problem.fatigues:
+            return 1.0
+        intact = body.breakable & (point[DAMAGE][body.nodes.of_cells, 0].max(axis=1) < _INTACT)
+        highest = largest(body.comm, (driving * constants.a1 / constants.w0)[intact])
+        return min(max(highest, (step.applied_stress / body.scales.least_strength) ** 2), 1.0)
+
+    def _initiation(
+        self, driving: Floats, driving_errors: Floats, errors: Floats, toughness_share: float
+    ) -> Floats:
         """Above 1 where a cell is too coarse to show that a crack starts, at a notch or a rim."""
         body, constants, dim = self._body, self._body.constants, self._body.nodes.mesh.dim
-        critical = constants.w0 / constants.a1
+        critical = toughness_share * constants.w0 / constants.a1
         # A trial state may lie far above the strength; the relative error is what counts there.
         scale = np.maximum(driving, critical)
-        toughness = normalization(body.problem.model) * constants.w0 * constants.length_scale
+        toughness = toughness_share * body.toughness
         cost = np.where(body.breakable, toughness, np.inf) * self._sizes ** (dim - 1)
         at_notch = errors * critical / scale / (_NOTCH * cost)
         near_strength = (driving + 2 * driving_errors) / (_NEAR_STRENGTH * critical)
         at_rim = np.minimum(near_strength, driving_errors / (_DRIVING_ERROR * scale))
         return np.asarray(np.maximum(at_notch, at_rim * body.breakable))
 
-    def _shear_bands(self, step: LoadStep, point: Point) -> Floats:
+    def _thermal_layers(self, temperature: Floats) -> Floats:
+        """Above 1 where the temperature is too curved for a cell."""
+        scale = largest(self._body.comm, np.abs(temperature)) or np.inf
+        return self._kinks(TEMPERATURE, temperature) / (_THERMAL_ERROR * scale)
+
+    def _shear_bands(self, point: Point) -> Floats:
         """Above 1 where κ is too curved for a cell. Strains below the yield strain do not count."""
         body, constants = self._body, self._body.constants
-        slopes = self._squared_errors(self._cell_means(_plastic_gradient, step, point))
         yield_strain = constants.yield_stress / (3 * constants.shear_modulus)
         scale = largest(body.comm, point[PLASTIC_STRAIN]) + yield_strain + 1 - constants.ductile
-        return np.asarray(self._sizes * np.sqrt(slopes.sum(axis=1)) / (_PLASTIC_ERROR * scale))
+        return self._kinks(PLASTIC_STRAIN, point[PLASTIC_STRAIN]) / (_PLASTIC_ERROR * scale)
+
+    def _kinks(self, name: str, values: Floats) -> Floats:
+        """The error in the change of a nodal field across each cell."""
+        slopes = self._squared_errors(self._cell_means({name: values}, _slope, name))
+        return np.asarray(self._sizes * np.sqrt(slopes.sum(axis=1)))

@@ -1,0 +1,191 @@
+"""A step that is solved for the load, so that it adds a given fracture energy.
+
+This is path following with the dissipation as the arc length (after Gutiérrez, 2004), done as a
+minimisation between bounds. At a trial load, the energy of `fem/crack_resistance.py` is minimised.
+Its excess z says how much tougher the body had to be, and the load is corrected until the true
+problem's KKT conditions hold.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..fem.crack_resistance import ResistedStep
+from ..fem.fields import DAMAGE, DISPLACEMENT, Point
+from ..fem.load_step import LoadStep
+from ..fem.solution import Solution
+from ..optimize.problem import NotConverged
+from ..problem.amplitudes import Level
+from ..runtime.parallel import largest
+from .base import bounded
+from .monolithic import Monolithic
+from .overload import Overload
+from .predictor import MOST_DAMAGE_CHANGE
+
+_MOST_TRIALS = 20
+"""The secant method needs about five. More mean that z jumps, which a smaller growth cures."""
+
+_LEAST_EXCESS, _MOST_EXCESS = -0.5, 0.2
+"""A state that can be rescaled is accepted with 0.5 to 1.2 times the growth that was asked for."""
+
+_INNER_TOLERANCE = 0.25
+"""Of the tolerance. The rest is left for the error in the load."""
+
+_MOST_EXTRAPOLATION = 4.0
+"""A correction of the load is at most this many times the one before."""
+
+_MOST_PREDICTED_CHANGE = 0.3
+"""The first trial load is within this share of the last load."""
+
+
+class CrackRuns(Exception):
+    """Ends a minimisation on all ranks, since it has added far more crack than is allowed."""
+
+
+@dataclass(frozen=True)
+class Leg:
+    """The line through two levels of the path: position 0 is the `first`, and 1 the `last`."""
+
+    first: Level
+    last: Level
+
+    def _driven(self, level: Level) -> float:
+        """The load parameter, or if that stands still, the amplitude that changes most."""
+        if self.first.load != self.last.load or not level.factors:
+            return level.load
+        return level.factors[np.abs(np.subtract(self.last.factors, self.first.factors)).argmax()]
+
+    @property
+    def length(self) -> float:
+        return self._driven(self.last) - self._driven(self.first)
+
+    def level(self, position: float) -> Level:
+        return self.last if position == 1 else self.first.towards(self.last, position)
+
+    def position(self, level: Level) -> float:
+        return (self._driven(level) - self._driven(self.first)) / self.length
+
+    def size(self, position: float) -> float:
+        """The magnitude of the driven load, in lengths of the leg."""
+        return abs(self._driven(self.level(position)) / self.length)
+
+
+@dataclass(frozen=True)
+class _Trial:
+    position: float
+    excess: float
+    point: Point
+
+
+class CrackGrowth:
+    """It keeps its trial load when the mesh is refined. The load never passes the leg's end.
+
+    `ratio` is this step's `growth` over that of the last step, if that followed the crack too.
+    """
+
+    def __init__(self, leg: Leg, growth: float, ratio: float | None) -> None:
+        self._leg, self._growth, self._ratio = leg, growth, ratio
+        self._position = 1.0
+
+    def first_guess(self, scheme: Monolithic, step: LoadStep) -> Point:
+        start, leg, ratio = step.start, self._leg, self._ratio
+        point, self._position = start.fields, 1.0
+        if ratio is not None:
+            here, change = leg.position(start.level), ratio * start.load_increments[0] / leg.length
+            most = _MOST_PREDICTED_CHANGE * leg.size(here)
+            self._position = min(here + float(np.clip(change, -most, most)), 1.0)
+            damage_change = largest(step.body.comm, start.increments[DAMAGE][:, 0])
+            if ratio * damage_change < MOST_DAMAGE_CHANGE:
+                point = {n: v + ratio * start.increments[n][:, 0] for n, v in point.items()}
+        return scheme.in_equilibrium(self._plain(step), step.within_bounds(point))
+
+    def _plain(self, step: LoadStep) -> LoadStep:
+        return LoadStep(step.body, step.start, self._leg.level(self._position))
+
+    def solve_from(self, scheme: Monolithic, step: LoadStep, guess: Point) -> Solution:
+        trials: list[_Trial] = []
+        for _ in range(_MOST_TRIALS):
+            resisted = ResistedStep(plain := self._plain(step), self._growth)
+            try:
+                found = scheme.solve_from(resisted, guess, _INNER_TOLERANCE * scheme.tolerance)
+            except (Overload, CrackRuns):
+                guess = self._retreat(scheme, step, trials)
+                continue
+            if _is_solved(solution := replace(found, step=plain), scheme.tolerance):
+                return solution
+            excess = resisted.excess(found.point[DAMAGE][: step.body.nodes.owned, 0])
+            if self._position == 1 and excess < 0:
+                # The leg ends before the crack has grown that much.
+                return scheme.solve_from(plain, found.point)
+            trials.append(_Trial(self._position, excess, found.point))
+            if not step.body.is_homogeneous:
+                self._position = min(self._next_position(step, trials), 1.0)
+                guess = self._guess_from(scheme, step, trials)
+                continue
+            # The elastic energy goes with the load squared, so this state solves the true problem.
+            self._position = min(self._rescaled(trials[-1]), 1.0)
+            scaled = self._plain(step)
+            displacement = found.point[DISPLACEMENT] * scaled.load / plain.load
+            guess = found.point | {DISPLACEMENT: displacement}
+            solution = Solution(scaled, guess, found.negative_modes)
+            if _LEAST_EXCESS < excess < _MOST_EXCESS and _is_solved(solution, scheme.tolerance):
+                return solution
+        raise NotConverged(f"the load was not found in {_MOST_TRIALS} trials")
+
+    def _retreat(self, scheme: Monolithic, step: LoadStep, trials: list[_Trial]) -> Point:
+        """After a trial load that even the tougher body could not carry, go halfway back."""
+        known = trials[-1].position if trials else self._leg.position(step.start.level)
+        if self._position <= known:
+            raise Overload
+        self._position = (known + self._position) / 2
+        return scheme.in_equilibrium(self._plain(step), step.start.fields)
+
+    def _rescaled(self, trial: _Trial) -> float:
+        """The position of the load that is exp(−z / 2) times the trial's."""
+        return trial.position + self._leg.size(trial.position) * math.expm1(-trial.excess / 2)
+
+    def _next_position(self, step: LoadStep, trials: list[_Trial]) -> float:
+        """By the secant method on z, which rises with the position; within a bracket, if any."""
+        *earlier, last = trials
+        position = last.position + _elastic_share(step) * (self._rescaled(last) - last.position)
+        if earlier and (moved := last.position - earlier[-1].position):
+            slope, most = (last.excess - earlier[-1].excess) / moved, abs(moved)
+            if slope < 0 < last.excess and moved < 0:
+                # The load has gone so far back that it drives the crack in reverse.
+                return last.position - moved / 2
+            change = abs(last.excess) / slope if slope > 0 else math.inf
+            change = min(change, _MOST_EXTRAPOLATION * most)
+            position = last.position - math.copysign(change, last.excess)
+        if position < (here := self._leg.position(step.start.level)) < last.position:
+            # Plastic flow ends about there, and z has a kink.
+            position = here
+        low = max((each.position for each in trials if each.excess < 0), default=-math.inf)
+        high = min((each.position for each in trials if each.excess > 0), default=math.inf)
+        if low < high and not low < position < high and math.isfinite(high - low):
+            return (low + high) / 2
+        return position
+
+    def _guess_from(self, scheme: Monolithic, step: LoadStep, trials: list[_Trial]) -> Point:
+        *earlier, last = trials
+        if earlier and (moved := last.position - earlier[-1].position):
+            share, other = (self._position - last.position) / moved, earlier[-1].point
+            if abs(share) <= 1:
+                point = {name: v + share * (v - other[name]) for name, v in last.point.items()}
+                return step.within_bounds(point)
+        return scheme.in_equilibrium(self._plain(step), last.point)
+
+
+def _elastic_share(step: LoadStep) -> float:
+    """About the share of the load that unloading would take back."""
+    body, start = step.body, step.start
+    if not (body.problem.ductile and start.work):
+        return 1.0
+    stored = LoadStep(body, start).energy_parts(start.fields)["elastic_energy"]
+    return min(2 / (1 + start.work / (body.problem.model.thickness * stored or math.inf)), 1.0)
+
+
+def _is_solved(solution: Solution, tolerance: float) -> bool:
+    objective = solution.objective
+    problem = bounded(solution.step, objective)
+    return problem.stationarity(objective.start, solution.gradient) <= tolerance

@@ -1,0 +1,47 @@
+"""Choosing what sets the next load, and refusing what cannot go with it."""
+
+import numpy as np
+
+from ..errors import InputError
+from ..problem.loading import Loading
+from ..problem.problem import Problem
+from ..problem.solver import Solver
+from .crack_control import CrackControl
+from .cycle_jump import CycleJumps
+from .cycles import Cycles
+from .load_control import LoadControl
+
+
+def choose_control(problem: Problem, loading: Loading, solver: Solver) -> LoadControl:
+    if problem.conducts_heat:
+        _check_load_is_time(loading)
+    kind = LoadControl
+    if loading.crack_step:
+        if solver.scheme != "monolithic" or solver.published:
+            raise InputError(
+                'crack_step needs the default solver, scheme = "monolithic" with variant = "tuned"'
+            )
+        if not any(material.breakable for material in problem.materials):
+            raise InputError("crack_step needs a material that can break")
+        kind = CrackControl
+    elif loading.cycle_jump:
+        if not problem.fatigues:
+            raise InputError("cycle_jump needs a material with a fatigue_threshold")
+        if problem.ductile:
+            raise InputError(
+                "cycle_jump is not available with plasticity, whose strain it would not carry on"
+            )
+        kind = CycleJumps
+    elif loading.cycles:
+        kind = Cycles
+    return kind(loading, problem.amplitudes)
+
+
+def _check_load_is_time(loading: Loading) -> None:
+    for key in ("crack_step", "cycles"):
+        if getattr(loading, key):
+            raise InputError(f"{key} is not available with conductivity, whose load is the time")
+    if (np.diff(loading.path, prepend=0) < 0).any():
+        raise InputError(
+            "with conductivity the load is the time, so path cannot fall below 0 or go back"
+        )
