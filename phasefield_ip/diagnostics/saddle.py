@@ -33,7 +33,7 @@ class SaddleCheck:
 
     def __init__(self, body: Body, settings: Solver) -> None:
         self._body, self._uses_history_field = body, settings.irreversibility == "history-field"
-        self._solvers = LinearSolvers(body, settings, LinearWork())
+        self._solvers = LinearSolvers(body, settings, LinearWork(), LinearWork())
 
     def after_solving(self, number: int, solution: Solution) -> str | None:
         try:

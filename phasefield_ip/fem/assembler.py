@@ -12,6 +12,7 @@ from .energy import Energy
 from .formulation import Formulation, Recipe
 from .kernels import Kernel
 from .nodes import Nodes
+from .packing import PackedCoefficients, ReadyForm
 from .symbols import Location, Symbols, element
 
 type Inputs = Mapping[str, Floats | float]
@@ -26,6 +27,12 @@ class Workspace:
         self._spaces: dict[tuple[Location, int], fem.FunctionSpace] = {}
         self._functions: dict[str, fem.Function | fem.Constant] = {}
         self._contents: dict[str, object] = {}
+        self._packed: dict[tuple[Expr, ...], PackedCoefficients] = {}
+
+    def packed(self, coefficients: tuple[Expr, ...]) -> PackedCoefficients:
+        if coefficients not in self._packed:
+            self._packed[coefficients] = PackedCoefficients(self.symbols, self.nodes, coefficients)
+        return self._packed[coefficients]
 
     def space(self, location: Location, components: int) -> fem.FunctionSpace:
         if location == "nodes":
@@ -76,6 +83,9 @@ class BoundForm:
     def __init__(self, kernel: Kernel, workspace: Workspace, entities: Indices | None) -> None:
         self._workspace, form, symbols = workspace, kernel.form, workspace.symbols
         domain = workspace.nodes.mesh.domain
+        self._kernel = kernel
+        # The user's own energy may hold functions, which only DOLFINx can pack.
+        self._is_packable = entities is None and {*form.coefficients()} <= symbols.names.keys()
         if entities is None:
             entities = np.arange(workspace.nodes.owned_cells)
         entities = entities.astype(np.int32)
@@ -104,6 +114,15 @@ class BoundForm:
         for name in self._inputs.difference(filled):
             self._workspace.fill(name, inputs[name])
         return self.form
+
+    def packed(self, inputs: Inputs) -> ReadyForm:
+        """As `given`, for a form that is assembled often: it keeps what has not changed."""
+        if not self._is_packable:
+            return ReadyForm(self.given(inputs))
+        kernel, names = self._kernel, self._workspace.symbols.names
+        rows = self._workspace.packed(kernel.coefficients).at(inputs)
+        self.given(inputs, filled=[names[symbol] for symbol in kernel.form.coefficients()])
+        return ReadyForm(self.form, {(kernel.integral_type, i): rows for i in kernel.integral_ids})
 
 
 class Assembler:

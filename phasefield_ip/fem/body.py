@@ -14,6 +14,7 @@ from ..problem.constants import normalization
 from ..runtime.parallel import Floats, Mask, anywhere
 from ..user_input.formulas import names_load
 from .assembler import Assembler, Inputs
+from .derivatives import Derivatives
 from .dirichlet import DirichletConditions
 from .energy import FATIGUE_THRESHOLD, MATERIAL, PATCH_WEIGHT, RESIDUAL_STIFFNESS, TOUGHNESS_FACTOR
 from .formulation import Formulation, Recipe
@@ -25,7 +26,6 @@ from .initial_cracks import cracked_nodes
 from .load_cell import load_cell
 from .loads import AppliedForces
 from .nodes import Nodes
-from .objective import Derivatives
 from .patches import Patches
 from .places import nodes_at
 from .regions import cell_constants, cell_materials, cell_values
@@ -40,7 +40,7 @@ class Body:
     """Building one checks the problem against the mesh, and raises `InputError`.
 
     The `mesh` is by default the problem's own. With `full_matrices`, Hessians are stored whole,
-    as multigrid needs them; otherwise only the upper triangle is, which is all that MUMPS reads.
+    as SNES needs them; otherwise only the upper triangle is, which is all that MUMPS reads.
     """
 
     def __init__(

@@ -14,7 +14,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from dolfinx import fem
 from petsc4py import PETSc
 
 from ..runtime.outer_product import with_outer_factor
@@ -25,6 +24,7 @@ from .fields import DAMAGE, Point
 from .formulation import Recipe
 from .load_step import LoadStep
 from .objective import Objective
+from .packing import ReadyForm
 
 _LARGEST_EXPONENT = 200.0
 """It keeps exp z finite at the trial points of a line search, which rejects them."""
@@ -74,7 +74,7 @@ class _Resisted(Objective):
         z = self._step.excess(x[self._damage])
         return super().value(x) + self._step.growth * (math.expm1(z) - z)
 
-    def _form_at(self, form: BoundForm, x: Floats, changes: Inputs | None = None) -> fem.Form:
+    def _form_at(self, form: BoundForm, x: Floats, changes: Inputs | None = None) -> ReadyForm:
         if form is not self.derivatives.value:
             changes = {TOUGHNESS_FACTOR: math.exp(self._step.excess(x[self._damage]))}
         return super()._form_at(form, x, changes)

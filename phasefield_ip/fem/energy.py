@@ -11,7 +11,7 @@ import basix
 import ufl
 
 from ..model import elasticity, plasticity
-from ..model.damage import degradation
+from ..model.damage import degradation, fracture_density
 from ..model.energy import Averaged, Densities, Plastic, densities
 from ..model.fatigue import toughness_left
 from ..model.rounding import cracking_strain
@@ -41,6 +41,7 @@ class Energy:
     def __init__(self, problem: Problem, symbols: Symbols) -> None:
         model, materials = problem.model, problem.materials
         self._thermal, self._pressurized = problem.thermal, bool(problem.pressurized_crack)
+        self._fatigues = problem.fatigues
         self.model, self.symbols, self.dx = model, symbols, symbols.dx
         self.constants = Constants(*symbols.coefficient(MATERIAL, "cells", len(Constants._fields)))
         self.residual_stiffness = symbols.constant(RESIDUAL_STIFFNESS)
@@ -141,7 +142,22 @@ class Energy:
         return density * ufl.dx(self.symbols.domain, degree=1)
 
     def total(self) -> ufl.Form:
-        return self._less_fluid_work(self.integrate(self.densities))
+        symbols = self.symbols
+        uniform_strain = symbols.is_simplex and not (symbols.axisymmetric or self.plastic)
+        # In plane stress with a split, ε_zz depends on g. The user's split may vary in a cell.
+        linear_in_g = self.model.plane != "stress" or self.model.split == "none"
+        if not (uniform_strain and linear_in_g) or callable(self.model.split):
+            return self._less_fluid_work(self.integrate(self.densities))
+        # The same sum as the full rule gives, with the strain's terms evaluated only once.
+        points = symbols.at_quadrature_points(symbols[DAMAGE])
+        terms = self.densities_at(
+            self.strain, factor=sum(map(self.degradation, points)) / len(points)
+        )
+        elastic, once = terms.volumetric + terms.elastic, ufl.dx(symbols.domain, degree=1)
+        if self._fatigues:
+            return self._less_fluid_work(elastic * once + terms.fracture * self.dx)
+        fracture = fracture_density(self.model, symbols[DAMAGE], self.constants, points)
+        return self._less_fluid_work((elastic + self._toughness_factor * fracture) * once)
 
     def _less_fluid_work(self, form: ufl.Form) -> ufl.Form:
         if not self._pressurized:

@@ -4,7 +4,7 @@ import ufl
 from dolfinx import fem
 from mpi4py import MPI
 
-from .form_cache import cached
+from ..runtime.form_cache import cached
 
 
 class Kernel:
@@ -28,3 +28,9 @@ class Kernel:
             self.form.signature(),
             lambda jit: fem.compile_form(MPI.COMM_SELF, self.form, jit_options=jit),
         )
+        compiled = self.compiled.ufcx_form
+        self.coefficients = tuple(
+            self.form.coefficients()[compiled.original_coefficient_positions[index]]
+            for index in range(compiled.num_coefficients)
+        )
+        """Those that the compiled form reads, in its order."""

@@ -17,7 +17,7 @@ from .body import Body
 from .energy import CRACK_PRESSURE, Energy
 from .fields import DAMAGE, DISPLACEMENT, TEMPERATURE, Field, Point
 from .formulation import Recipe
-from .objective import Objective, with_dilatation
+from .objective import Evaluation, Objective, with_dilatation
 from .state import State
 from .symbols import previous
 
@@ -65,6 +65,7 @@ class LoadStep:
         last = {previous(name): values for name, values in start.fields.items()}
         self._parameters = {**body.parameters, **start.history, **last}
         self._parameters[CRACK_PRESSURE] = self.crack_pressure
+        self._latest = Evaluation()
         self.temperature: Floats | None = None
         if heat := body.heat:
             before = start.history[TEMPERATURE]
@@ -101,10 +102,12 @@ class LoadStep:
         parameters: Inputs | None = None,
     ) -> Objective:
         """An energy as a function of the fields `names`, by default all, starting from `point`."""
+        is_whole = not (names or parameters) and energy is Energy.total
         names = names or list(self.body.formulation.fields)
         derivatives = self.body.derivatives(names, energy, tangent or energy)
+        inputs = {**self._parameters, **(parameters or {})}
         return Objective(
-            derivatives, point, {**self._parameters, **(parameters or {})}, self.forces
+            derivatives, point, inputs, self.forces, self._latest if is_whole else None
         )
 
     def energy(self, point: Point, parameters: Inputs | None = None) -> float:

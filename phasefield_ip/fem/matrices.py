@@ -2,12 +2,12 @@
 
 import dolfinx.fem.petsc
 import numpy as np
-from dolfinx import fem
 from petsc4py import PETSc
 from scipy.sparse import csr_array
 
 from ..runtime.parallel import Indices
 from .nodes import Nodes
+from .packing import ReadyForm
 
 
 def node_pairs(nodes: Nodes, cells: Indices) -> tuple[Indices, Indices]:
@@ -53,9 +53,9 @@ def upper_matrix(
     return matrix
 
 
-def assemble(matrix: PETSc.Mat, form: fem.Form) -> PETSc.Mat:
+def assemble(matrix: PETSc.Mat, ready: ReadyForm) -> PETSc.Mat:
     if matrix.isAssembled():
         matrix.zeroEntries()
-    dolfinx.fem.petsc.assemble_matrix(matrix, form)
+    dolfinx.fem.petsc.assemble_matrix(matrix, ready.form, coeffs=ready.coefficients)
     matrix.assemble()
     return matrix

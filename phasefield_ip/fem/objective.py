@@ -1,119 +1,32 @@
-"""An energy as a function of some of the fields, with the gradient and Hessian that UFL derives."""
+"""An energy as a function of some of the fields."""
 
 from copy import copy
+from dataclasses import dataclass, field
 from functools import cached_property
 
-import dolfinx.fem.petsc
 import numpy as np
-import ufl
 from dolfinx import fem, la
 from petsc4py import PETSc
 
-from ..problem.constants import Expr
-from ..runtime.outer_product import with_outer_factor
-from ..runtime.parallel import Floats, Indices, Mask, total
-from .assembler import Assembler, BoundForm, Inputs
-from .energy import Energy
+from ..runtime.parallel import Floats, Mask, anywhere, total
+from .assembler import BoundForm, Inputs
+from .derivatives import Derivatives
 from .fields import DILATATION, DISPLACEMENT, Point
-from .formulation import Recipe
-from .matrices import assemble, upper_matrix
+from .packing import ReadyForm
 from .patches import Patches
-from .substitution import Substitution
-from .ties import Ties
 
 
-def _derivative(energy: Energy, form: ufl.Form, names: tuple[str, ...], number: int) -> ufl.Form:
-    """The derivative by several fields, along one argument that has all their components."""
-    fields = tuple(energy.symbols[name] for name in names)
-    widths = [int(np.prod(field.ufl_shape)) for field in fields]
-    argument = ufl.Argument(energy.symbols.space("nodes", sum(widths)), number)
-    if len(fields) == 1:
-        return ufl.derivative(form, fields[0], argument)
-    components = iter(argument)
-    directions: list[Expr] = []
-    for field, width in zip(fields, widths, strict=True):
-        parts = [next(components) for _ in range(width)]
-        directions.append(ufl.as_vector(parts) if field.ufl_shape else parts[0])
-    return ufl.derivative(form, fields, tuple(directions))
+@dataclass
+class Evaluation:
+    """What is known of an energy at the latest point, which a line search asks for again.
 
-
-def _gradient(energy: Energy, recipe: Recipe, names: tuple[str, ...]) -> ufl.Form:
-    return _derivative(energy, recipe(energy), names, 0)
-
-
-def _hessian(energy: Energy, recipe: Recipe, names: tuple[str, ...]) -> ufl.Form:
-    return _derivative(energy, _gradient(energy, recipe, names), names, 1)
-
-
-class Derivatives:
-    """The bound forms of an energy in the fields `names`, and the storage to assemble them in.
-
-    The Hessian is that of the `tangent` energy, which is usually the same one.
+    Objectives of the same energy and inputs may share one.
     """
 
-    def __init__(
-        self,
-        assembler: Assembler,
-        names: tuple[str, ...],
-        energy: Recipe,
-        tangent: Recipe,
-        full_matrix: bool,
-        ties: Ties,
-        patches: Patches | None,
-    ) -> None:
-        self.assembler, self.names, self._full_matrix = assembler, names, full_matrix
-        edges = np.cumsum([0, *(assembler.formulation.widths[name] for name in names)])
-        self.columns = {name: slice(edges[i], edges[i + 1]) for i, name in enumerate(names)}
-        self.width = int(edges[-1])
-        self._energy, self._tangent = energy, tangent
-        self.ties, self.patches = ties, patches
-        self.is_tied = DISPLACEMENT in names and ties.exist
-        self.varies_dilatation = DISPLACEMENT in names and patches is not None
-        self._varied = (*names, DILATATION) if self.varies_dilatation else names
-        self.vector = la.vector(assembler.nodes.index_map, self.width + self.varies_dilatation)
-        """It has the fields that the forms are differentiated by."""
-
-    @cached_property
-    def value(self) -> BoundForm:
-        return self.assembler.form(self._energy)
-
-    @cached_property
-    def gradient(self) -> BoundForm:
-        return self.assembler.form(_gradient, self._energy, self._varied)
-
-    @cached_property
-    def hessian(self) -> BoundForm:
-        return self.assembler.form(_hessian, self._tangent, self._varied)
-
-    def forms_on(self, cells: Indices) -> tuple[BoundForm, BoundForm, BoundForm]:
-        """The value, gradient and Hessian on some owned cells."""
-        return (
-            self.assembler.form_on(cells, self._energy),
-            self.assembler.form_on(cells, _gradient, self._energy, self.names),
-            self.assembler.form_on(cells, _hessian, self._tangent, self.names),
-        )
-
-    @cached_property
-    def _matrix(self) -> PETSc.Mat:
-        if self._full_matrix:
-            return dolfinx.fem.petsc.create_matrix(self.hessian.form)
-        nodes = self.assembler.nodes
-        return upper_matrix(nodes, self.width, np.arange(nodes.owned), np.arange(nodes.owned_cells))
-
-    @cached_property
-    def _substitution(self) -> Substitution:
-        return Substitution(self.assembler.nodes, self.width, self.ties, self.patches)
-
-    def assemble_hessian(self, form: fem.Form) -> PETSc.Mat:
-        if self.is_tied or self.varies_dilatation:
-            return with_outer_factor(self._substitution.hessian(form), None)
-        return with_outer_factor(assemble(self._matrix, form), None)
-
-    def close(self) -> None:
-        if "_matrix" in vars(self):
-            self._matrix.destroy()
-        if "_substitution" in vars(self):
-            self._substitution.close()
+    x: Floats | None = None
+    fields: Point = field(default_factory=dict)
+    value: float | None = None
+    gradient: Floats | None = None
 
 
 def with_dilatation(point: Point, patches: Patches | None) -> Point:
@@ -132,8 +45,14 @@ class Objective:
     """Whether it is a sum over the cells."""
 
     def __init__(
-        self, derivatives: Derivatives, point: Point, parameters: Inputs, forces: Floats
+        self,
+        derivatives: Derivatives,
+        point: Point,
+        parameters: Inputs,
+        forces: Floats,
+        latest: Evaluation | None = None,
     ) -> None:
+        self._latest = latest or Evaluation()
         self.derivatives, self.names = derivatives, derivatives.names
         self.nodes = derivatives.assembler.nodes
         self.comm, self.width = self.nodes.comm, derivatives.width
@@ -199,19 +118,34 @@ class Objective:
         vector.scatter_forward()
         return point
 
-    def _form_at(self, form: BoundForm, x: Floats, changes: Inputs | None = None) -> fem.Form:
-        patches = self.derivatives.patches if self.derivatives.varies_dilatation else None
-        point = with_dilatation(self._ghosted(x), patches)
-        return form.given({**self.inputs, **point, **(changes or {})})
+    def _evaluation_at(self, x: Floats) -> Evaluation:
+        latest = self._latest
+        if latest.x is None or anywhere(self.comm, not np.array_equal(x, latest.x)):
+            patches = self.derivatives.patches if self.derivatives.varies_dilatation else None
+            fields = {name: rows.copy() for name, rows in self._ghosted(x).items()}
+            vars(latest).update(vars(Evaluation(x.copy(), with_dilatation(fields, patches))))
+        return latest
+
+    def _form_at(self, form: BoundForm, x: Floats, changes: Inputs | None = None) -> ReadyForm:
+        return form.packed({**self.inputs, **self._evaluation_at(x).fields, **(changes or {})})
 
     def value(self, x: Floats) -> float:
-        stored = fem.assemble_scalar(self._form_at(self.derivatives.value, x))
-        return total(self.comm, stored - self.forces @ x)
+        if (known := self._evaluation_at(x)).value is None:
+            form, coefficients = self._form_at(self.derivatives.value, x)
+            stored = fem.assemble_scalar(form, coeffs=coefficients)
+            known.value = total(self.comm, stored - self.forces @ x)
+        return known.value
 
     def gradient(self, x: Floats) -> Floats:
-        form, vector = self._form_at(self.derivatives.gradient, x), self.derivatives.vector
+        if (known := self._evaluation_at(x)).gradient is None:
+            known.gradient = self._assemble_gradient(x)
+        return known.gradient.copy()
+
+    def _assemble_gradient(self, x: Floats) -> Floats:
+        form, coefficients = self._form_at(self.derivatives.gradient, x)
+        vector = self.derivatives.vector
         vector.array[:] = 0
-        fem.assemble_vector(vector.array, form)
+        fem.assemble_vector(vector.array, form, coeffs=coefficients)
         vector.scatter_reverse(la.InsertMode.add)
         derivatives, dim = self.derivatives, self.nodes.mesh.dim
         rows = vector.array.reshape(-1, vector.block_size)[: self.nodes.owned]

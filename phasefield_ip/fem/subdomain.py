@@ -14,6 +14,7 @@ from ..runtime.parallel import Floats, Indices, Mask, largest, total
 from .assembler import BoundForm
 from .matrices import assemble, upper_matrix
 from .objective import Objective
+from .packing import ReadyForm
 
 _SEED_SHARE = 0.2
 """A node seeds the subdomain if its residual is at least this fraction of the largest, so that
@@ -97,7 +98,7 @@ class Subdomain:
         return np.asarray(entries[self.rows] - self._forces)
 
     def hessian(self, x: Floats) -> PETSc.Mat:
-        return assemble(self._matrix, self._form_at(self._hessian, x))
+        return assemble(self._matrix, ReadyForm(self._form_at(self._hessian, x)))
 
     def close(self) -> None:
         self._matrix.destroy()

@@ -5,12 +5,12 @@ z = T x. UFL derives the Hessian H in z, and the one in x is Tᵀ H T.
 """
 
 import numpy as np
-from dolfinx import fem
 from petsc4py import PETSc
 
 from ..runtime.parallel import Indices
 from .matrices import assemble, node_pairs
 from .nodes import Nodes
+from .packing import ReadyForm
 from .patches import Patches
 from .ties import Ties, Triplets
 
@@ -71,7 +71,7 @@ class Substitution:
         mapping.destroy()
         return matrix
 
-    def hessian(self, form: fem.Form) -> PETSc.Mat:
+    def hessian(self, form: ReadyForm) -> PETSc.Mat:
         self._product = assemble(self._inner, form).ptap(self._map, self._product)
         return self._product
 

@@ -85,6 +85,13 @@ class Symbols:
         centre = sum(corners[i, :] for i in range(count)) / count
         return linear + ufl.dot(ufl.grad(linear), centre - ufl.SpatialCoordinate(self.domain))
 
+    def at_quadrature_points(self, linear: Expr) -> list[Expr]:
+        """A linear field at the points of a simplex's full rule, for use in its one-point rule. The
+        points have equal weights."""
+        slope = ufl.dot(ufl.grad(linear), ufl.Jacobian(self.domain))
+        offsets = self.quadrature_points - self.quadrature_points.mean(axis=0)
+        return [linear + ufl.dot(slope, ufl.as_vector(offset.tolist())) for offset in offsets]
+
     def twin(self, name: str) -> Expr:
         """A second symbol with the same values, which is constant when UFL varies the first."""
         return self.coefficient(name, *self.layouts[self[name]], twin=True)

@@ -3,7 +3,7 @@
 AT1 and AT2 are those of Eqs. (1) and (4) of the paper. PF-CZM is the cohesive model of Wu (2017).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import ufl
 
@@ -37,9 +37,12 @@ def degradation(model: Model, damage: Expr, constants: Constants, residual_stiff
     return (1 - residual_stiffness) * shape + residual_stiffness
 
 
-def fracture_density(model: Model, damage: Expr, constants: Constants) -> Expr:
-    """w(α) + ½ η_d² |∇α|²."""
-    local = (model.dissipation or _DISSIPATIONS[model.damage])(damage)
+def fracture_density(
+    model: Model, damage: Expr, constants: Constants, samples: Sequence[Expr] = ()
+) -> Expr:
+    """w(α) + ½ η_d² |∇α|². With `samples` of α, w is its mean over them."""
+    values = list(map(model.dissipation or _DISSIPATIONS[model.damage], samples or [damage]))
+    local = sum(values) / len(values)
     gradient = ufl.grad(damage)
     return constants.w0 * local + constants.eta_d_squared / 2 * ufl.dot(gradient, gradient)
 

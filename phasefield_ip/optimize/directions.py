@@ -12,7 +12,7 @@ from ..runtime.parallel import Floats, Mask, total
 from .barrier import cubic_centring, follow_residual
 from .inertia import IdentityShift, InertiaCorrection, condensed
 from .interior import Iterate
-from .linear.system import LinearSolver
+from .linear.system import ACCURATE, LinearSolver
 
 _GOOD_CONTRACTION = 0.3
 """A factorisation is reused only after a step that cut the residual to this share. With slower
@@ -20,6 +20,10 @@ convergence, the extra iterations would use up what the reuse saves."""
 
 _MOST_REUSES = 6
 """Six such steps cut the residual over a thousandfold, after which the matrix is out of date."""
+
+_ROUGH = 0.1
+"""Far from the solution the quadratic model is poor, so an iterative solve may leave an error of
+the size of the residual, up to this share (Dembo, Eisenstat and Steihaug, 1982)."""
 
 _TRUSTED_CHANGE = 4.0
 """A diagonal entry that changed by more than this factor marks a bound that became active or
@@ -68,7 +72,8 @@ class TunedDirection:
             return self._quasi_newton(point, solver, descent)
         self._reuses, self._pairs = 0, []
         self._correction.follow(self._last_newton_length)
-        system = replace(condensed(point), right_side=descent)
+        accuracy = float(np.clip(point.residual(), ACCURATE, _ROUGH))
+        system = replace(condensed(point), right_side=descent, accuracy=accuracy)
         self._correction.make_definite(system, point.curvature, solver)
         return solver.solve(descent)
 

@@ -4,6 +4,7 @@ The perturbed KKT conditions, Eq. (18) of the paper, read s z = μ weight here. 
 multiplier is λ = z / weight.
 """
 
+import operator
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,8 +44,13 @@ class Interior:
             np.maximum(np.abs(self._bound), _ZERO_BOUND_SCALE * scale)
         )
 
+        self._latest_slack: tuple[Floats, Floats] | None = None
+
     def slack(self, x: Floats) -> Floats:
-        return self.sign * (x[self.index] - self._bound)
+        """An iterate's array never changes, so the latest result serves again."""
+        if not self._latest_slack or self._latest_slack[0] is not x:
+            self._latest_slack = x, self.sign * (x[self.index] - self._bound)
+        return self._latest_slack[1]
 
     def inward(self, vector: Floats) -> Floats:
         """For each bound, the component of the vector that points into the feasible region."""
@@ -86,6 +92,7 @@ class Iterate:
     dual_length: float = 1.0
     hessian: tuple[Floats, PETSc.Mat] | None = None
     """The point at which the latest Hessian of this minimisation was taken, and that Hessian."""
+    _known_residuals: tuple[tuple[Floats, ...], Floats] | None = None
 
     @property
     def slack(self) -> Floats:
@@ -116,13 +123,17 @@ class Iterate:
         Unlike `BoundedProblem.stationarity`, this falls continuously to zero as a variable nears an
         active bound. So it can measure an interior point, and set the barrier parameter.
         """
+        sources, known = (self.x, self.gradient, self.curvature), self._known_residuals
+        if known and all(map(operator.is_, sources, known[0])):
+            return known[1]
         problem = self.interior.problem
         clipped = np.clip(
             self.gradient,
             self.curvature * (self.x - problem.upper),
             self.curvature * (self.x - problem.lower),
         )
-        return np.asarray(np.abs(clipped) / problem.gradient_scale)
+        self._known_residuals = sources, np.abs(clipped) / problem.gradient_scale
+        return self._known_residuals[1]
 
     def separable_duals(self) -> Floats:
         """The duals at which each bound's own one-dimensional barrier problem is solved.

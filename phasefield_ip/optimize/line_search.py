@@ -31,6 +31,10 @@ _LONGEST = 16.0
 """A corrected matrix gives steps that are too short, so a full step is doubled. Four doublings
 limit the cost, and the risk of passing over a minimum."""
 
+_STILL_FALLING = 0.1
+"""Doubling is tried only if this share of the first slope is left. On a parabola it would gain
+nothing below a third."""
+
 _CURVATURE_CONDITION = 0.5
 """The constant c₂ of Wolfe's curvature condition. It is stricter than the usual 0.9, so that the
 step reaches a kink that lies ahead."""
@@ -94,14 +98,15 @@ class _Path:
     def __init__(self, point: Iterate, step: Floats, least_slack: Floats) -> None:
         self._point, self._step, self._least_slack = point, step, least_slack
         self._start_slope = point.barrier_gradient(point.barrier)
-        self._gradient = (0.0, point.gradient)
+        self._x, self._gradient = (0.0, point.x), (0.0, point.gradient)
 
     def at(self, length: float) -> Floats:
         if not length:
             return self._point.x
-        return self._point.interior.keep_inside(
-            self._point.x + length * self._step, self._least_slack
-        )
+        if self._x[0] != length:
+            moved = self._point.x + length * self._step
+            self._x = (length, self._point.interior.keep_inside(moved, self._least_slack))
+        return self._x[1]
 
     def value(self, length: float) -> float:
         return barrier_value(self._point, self.at(length))
@@ -147,7 +152,9 @@ def _search(path: _Path) -> float:
             return 0.0
     if length < 1:
         return _bisect_to_curvature_condition(path, length, value + rounding)
-    if value < initial - _CLEAR_DECREASE * rounding:
+    if value < initial - _CLEAR_DECREASE * rounding and (
+        path.change_by_end_slope(1) < _STILL_FALLING * min(predicted, 0)
+    ):
         while length < _LONGEST and (further := path.value(2 * length)) < value:
             length, value = 2 * length, further
     return length

@@ -23,7 +23,7 @@ class Scheme:
     def __init__(self, body: Body, settings: Solver, recorder: Recorder) -> None:
         self.body, self.settings, self.recorder = body, settings, recorder
         self.tolerance = tolerance_for(settings, body.problem)
-        self.solvers = LinearSolvers(body, settings, recorder.effort)
+        self.solvers = LinearSolvers(body, settings, recorder.effort, recorder.subdomain_work)
 
     def solve(self, step: LoadStep) -> Solution:
         """Solve the load step, or raise `NotConverged`."""

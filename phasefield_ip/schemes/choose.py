@@ -1,7 +1,5 @@
 """Choosing the scheme, and the discretisation that it needs, from the solver settings."""
 
-from dataclasses import replace
-
 from ..fem.body import Body
 from ..fem.formulation import Formulation
 from ..mesh.mesh import Mesh
@@ -13,7 +11,6 @@ from .effort import Recorder
 from .irreversibility import treatment_of
 from .monolithic import Monolithic
 from .published import PublishedMonolithic, PublishedStaggered
-from .sizing import uses_krylov
 from .staggered import Staggered
 
 
@@ -24,8 +21,7 @@ def formulate(problem: Problem, settings: Solver) -> Formulation:
 def discretize(formulation: Formulation, settings: Solver, mesh: Mesh) -> Body:
     """The body, with its Hessians stored as the scheme's solvers need them."""
     active_set = settings.irreversibility == "active-set"
-    iterative = uses_krylov(settings, replace(formulation.problem, mesh=mesh))
-    return Body(formulation, mesh, full_matrices=active_set or iterative)
+    return Body(formulation, mesh, full_matrices=active_set)
 
 
 def choose_scheme(body: Body, settings: Solver, recorder: Recorder) -> Scheme:

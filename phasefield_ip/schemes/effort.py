@@ -30,7 +30,7 @@ class Recorder:
     """Counts the iterations of a step, and passes them to `log` if there is one."""
 
     def __init__(self) -> None:
-        self.effort = Effort()
+        self.effort, self.subdomain_work = Effort(), LinearWork()
         self.checks: list[IterateCheck] = []
         """Called on all ranks with every iterate; they may raise."""
         self.log: Callable[[Entry], None] | None = None
@@ -41,7 +41,7 @@ class Recorder:
 
     def reset(self) -> None:
         vars(self.effort).update(vars(Effort()))
-        self.subdomain_work = LinearWork()
+        vars(self.subdomain_work).update(vars(LinearWork()))
         self._field_iterations = dict.fromkeys(_LABELS, 0)
         self.newton_iterations = 0
         """Of every kind, in this step."""

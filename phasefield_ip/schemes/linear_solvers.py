@@ -8,6 +8,7 @@ from ..fem.objective import Objective
 from ..fem.rigid_motion import rigid_modes
 from ..optimize.linear.direct import DirectSolver
 from ..optimize.linear.krylov import Field, KrylovSolver
+from ..optimize.linear.lasting_factor import LastingFactor
 from ..optimize.linear.system import LinearSolver, LinearWork
 from ..problem.solver import Solver
 from .sizing import uses_krylov
@@ -16,8 +17,10 @@ from .sizing import uses_krylov
 class LinearSolvers:
     """Keeps one solver for each set of fields, so that each sparsity pattern is analysed once."""
 
-    def __init__(self, body: Body, settings: Solver, work: LinearWork) -> None:
-        self._body, self._settings, self._work = body, settings, work
+    def __init__(
+        self, body: Body, settings: Solver, work: LinearWork, patch_work: LinearWork
+    ) -> None:
+        self._body, self._settings, self._work, self._patch_work = body, settings, work, patch_work
         self._iterative = uses_krylov(settings, body.problem)
         self._solvers: dict[tuple[str, ...], LinearSolver] = {}
 
@@ -27,9 +30,10 @@ class LinearSolvers:
         return self._solvers[objective.names]
 
     def _new_solver(self, objective: Objective) -> LinearSolver:
+        if self._settings.published:
+            return DirectSolver(self._work, pivoting=len(objective.names) > 1)
         if not self._iterative:
-            pivoting = self._settings.published and len(objective.names) > 1
-            return DirectSolver(self._work, pivoting=pivoting)
+            return LastingFactor(self._work, self._patch_work)
         nodes = self._body.nodes
         modes = rigid_modes((nodes.points[: nodes.owned] - nodes.box.mean(axis=0)) / nodes.extent)
         fields = [
@@ -41,7 +45,7 @@ class LinearSolvers:
             )
             for name in objective.names
         ]
-        return KrylovSolver(self._work, fields)
+        return KrylovSolver(self._work, fields, self._patch_work)
 
     def close(self) -> None:
         for solver in self._solvers.values():

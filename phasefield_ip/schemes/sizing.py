@@ -17,7 +17,7 @@ from ..runtime.machine import gigabytes, memory
 _BYTES_PER_RANK = 2e8
 """Each rank loads Python, PETSc and DOLFINx before it has any mesh."""
 
-_MOST_DIRECT_UNKNOWNS_IN_3D = 150_000
+_MOST_DIRECT_UNKNOWNS_IN_3D = 100_000
 """In 3D the work of a factorisation grows with the square of the unknowns, and that of multigrid
 about linearly. `auto` changes to multigrid at this size."""
 

@@ -4,6 +4,7 @@ from functools import cached_property
 
 from petsc4py import PETSc
 
+from ..diagnostics.leaks import Leaks
 from ..diagnostics.locking import Locking
 from ..diagnostics.polygons import PolygonCorners
 from ..diagnostics.resolution import Resolution
@@ -26,10 +27,16 @@ class Stage:
         self.marks = Marks(body) if body.problem.adaptivity else None
 
     @cached_property
-    def diagnostics(self) -> tuple[Resolution, SupportCracks, Locking, PolygonCorners]:
+    def diagnostics(self) -> tuple[Resolution, SupportCracks, Locking, PolygonCorners, Leaks]:
         """Made on first use, since an adaptive run ends no step on most of its meshes."""
         body = self.body
-        return Resolution(body), SupportCracks(body), Locking(body), PolygonCorners(body)
+        return (
+            Resolution(body),
+            SupportCracks(body),
+            Locking(body),
+            PolygonCorners(body),
+            Leaks(body),
+        )
 
     def close(self) -> None:
         self.scheme.close()

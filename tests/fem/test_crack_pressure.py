@@ -68,6 +68,19 @@ def test_a_case_holds_the_pressure_while_it_is_pulled(case):
     assert list(rows["displacement"]) == [0.002, 0.004] and np.diff(rows["crack_volume"]) > 0
 
 
+@pytest.mark.parametrize("is_balanced", [False, True])
+def test_a_wide_crack_that_lies_open_on_a_free_surface_draws_a_warning(is_balanced):
+    problem = pf.Problem(
+        mesh=block((8, 8), (1.0, 1.0)),
+        materials=[pf.Material(**STEEL)],
+        boundaries=[pf.Fix("right")] + [pf.Pressure("left", 1.0)] * is_balanced,
+        cracks=[pf.Crack(on={"x": [0, 0.5], "y": [0.375, 0.625]}, pressure=1.0)],
+        model=pf.Model(damage="AT1", split="none"),
+    )
+    found = pf.solve(problem, pf.Loading([0, 0.01], 0.01), quiet=True).summary["warnings"]
+    assert any("out of the body at (0, 0.5)" in text for text in found) != is_balanced
+
+
 def test_refusals():
     with pytest.raises(pf.InputError, match="not available with plasticity"):
         cut_block(material=DUCTILE)

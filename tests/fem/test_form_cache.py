@@ -2,7 +2,7 @@
 
 from support import command
 
-from phasefield_ip.fem.form_cache import cache_folder
+from phasefield_ip.runtime.form_cache import cache_folder
 
 
 def test_new_constants_compile_nothing(case, tmp_path):
@@ -25,5 +25,5 @@ def test_new_constants_compile_nothing(case, tmp_path):
 
 def test_each_processor_type_has_its_own_kernels(monkeypatch):
     ours = cache_folder()
-    monkeypatch.setattr("phasefield_ip.fem.form_cache._processor", lambda: "another")
+    monkeypatch.setattr("phasefield_ip.runtime.form_cache._processor", lambda: "another")
     assert cache_folder() != ours

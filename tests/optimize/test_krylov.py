@@ -67,3 +67,19 @@ def test_petsc_options_pass_through(case, solver, option, printed):
     settings = (f"--set=solver.{key}={value}" for key, value in solver.items())
     options = ("-{}" + option).replace("{}", "phasefield_ip_")
     assert printed in command("run", case, *settings, cwd=case.parent, PETSC_OPTIONS=options).stdout
+
+
+def test_an_old_factor_or_multigrid_lasts_and_adds_few_newton_iterations(monkeypatch):
+    def run(**solver):
+        return history(cracked_box(), [0, 0.009], 1.5e-3, **solver)
+
+    renewed, multigrid = run(), run(linear="iterative")
+    # The box is small, so its factorisation is made to count as that of a large one.
+    monkeypatch.setattr("phasefield_ip.optimize.linear.direct._PASSES", 40.0)
+    lasting, again = run(), run()
+    for rows in (lasting, multigrid):
+        assert rows["force"] == pytest.approx(renewed["force"], abs=1e-5 * rows["force"].max())
+        assert rows["iterations"].sum() <= 1.5 * renewed["iterations"].sum()
+    assert lasting["factorizations"].sum() < renewed["factorizations"].sum()
+    assert lasting["krylov_iterations"].any() and not lasting["negative_modes"].any()
+    assert list(again["kkt_residual"]) == list(lasting["kkt_residual"])

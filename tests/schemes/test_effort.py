@@ -1,9 +1,11 @@
 """Counts that guard the speed."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from dolfinx import fem
 from support import (
     ACTIVE_SET,
     DUCTILE,
@@ -54,3 +56,15 @@ def test_acceleration_saves_sweeps():
     )
     assert accelerated["force"] == pytest.approx(plain["force"], rel=1e-5)
     assert 3 * accelerated["sweeps"].sum() < plain["sweeps"].sum()
+
+
+def test_an_iteration_assembles_the_energy_and_its_gradient_about_once(monkeypatch):
+    calls = Counter()
+    for name in ("assemble_scalar", "assemble_vector"):
+        original = getattr(fem, name)
+        monkeypatch.setattr(
+            fem, name, lambda *a, n=name, f=original, **k: calls.update([n]) or f(*a, **k)
+        )
+    rows = history(pulled(block((4, 8), (1.0, 2.0), jitter=0.2)), [0, 0.003], 5e-4)
+    most = rows["iterations"].sum() + 4 * len(rows["step"]) + 8
+    assert min(calls.values()) > 0 and max(calls.values()) <= most

@@ -1,15 +1,15 @@
-"""Fatigue: the life of a uniform bar, skipping cycles, and Paris's law on the built-in strip."""
+"""Fatigue: the life of a uniform bar, skipping cycles, and Paris's law on a double cantilever."""
 
 import numpy as np
 
 import phasefield_ip as pf
 from phasefield_ip.results.crack_growth import growth_rates
+from phasefield_ip.results.history import columns
 
-from ..cases import EXAMPLES, grid, run_case
+from ..cases import ROOT, grid, run_case
 from ..row import Row, worst
 
 YOUNG, TOUGHNESS, LENGTH_SCALE = 210e3, 2.7, 0.5
-STRIP = EXAMPLES / "fatigue.toml"
 
 PARIS_TOLERANCE = 0.25
 """A tip advances cell by cell, so each rate is uncertain by a cell in its few cells of growth.
@@ -47,13 +47,12 @@ def _bar(cycles: int, *, jump: bool) -> Row:
 
 
 def _skipping() -> Row:
-    short = ("material.0.fatigue_threshold=50", "loading.cycles=100000")
     lives = [
-        run_case(STRIP, *short, f"loading.cycle_jump={jump}").summary["life"]
+        run_case(ROOT / "benchmarks" / "fatigue.toml", f"loading.cycle_jump={jump}").summary["life"]
         for jump in ("false", "true")
     ]
     return Row(
-        quantity="Life of a notched strip, skipping cycles",
+        quantity="Life of a notched square, skipping cycles",
         reference=lives[0],
         source="Solving every cycle",
         computed=lives[1],
@@ -61,16 +60,54 @@ def _skipping() -> Row:
     )
 
 
+def _cantilever_rates(force: float) -> np.ndarray:
+    """ΔG and da/dN of a double cantilever beam, whose arms cannot break. The model is one half.
+
+    Fatigue gathers wherever there is stress, so a rate depends on how long the material ahead has
+    been loaded. A cantilever's stress reaches about two depths ahead. Once the crack has grown that
+    far, the rate depends on ΔG alone.
+    """
+    depth, elastic = 1.5, {"young_modulus": YOUNG, "poisson_ratio": 0.3}
+    ys = [*np.linspace(0, 0.5, 6), 0.75, 1.1, depth]
+    problem = pf.Problem(
+        mesh=grid(np.linspace(0, 16, 161), ys),
+        materials=[
+            pf.Material(**elastic, breakable=False),
+            pf.Material(
+                **elastic,
+                region={"y": [0, 0.5]},
+                toughness=10,
+                length_scale=0.25,
+                fatigue_threshold=1000,
+            ),
+        ],
+        boundaries=[
+            pf.Fix({"x": 16}),
+            pf.Traction({"x": 0, "y": [0.5, depth]}, y=1),
+            pf.Fix({"y": 0}, ["y"]),
+        ],
+        cracks=[pf.Crack([(0, 0), (4, 0)])],
+        gauges=[pf.Gauge("tip", {"x": [1, 15]}, advance=[1, 0])],
+        model=pf.Model(damage="AT1", split="none"),
+    )
+    rows = []
+    for step in pf.steps(problem, pf.Loading([0, force], force, cycles=10**8, cycle_jump=True)):
+        row = step.row | {name: 2 * step.row[name] for name in ("crack_size", "gauge_tip_G")}
+        if row["crack_size"] > 5 * depth:
+            break
+        if row["crack_size"] > 2 * depth:
+            rows.append(row)
+    return growth_rates(columns(rows), 0)
+
+
 def _paris() -> list[Row]:
     """Each amplitude against the one line that fits all three."""
-    forces, curves = (700, 1000, 1400), []
-    for force in forces:
-        result = run_case(STRIP, f"loading.path=[{force / 10}, {force}, {force / 10}]")
-        curves.append(np.log(growth_rates(result.history, result.summary["load_ratio"])))
+    forces = (22, 30, 40)
+    curves = [np.log(_cantilever_rates(force)) for force in forces]
     line = np.polynomial.Polynomial.fit(*np.concatenate(curves, axis=1), 1).convert()
     return [
         worst(
-            f"da/dN under a force of {force}, at its worst [nm]",
+            f"da/dN of a double cantilever under a force of {force}, at its worst [nm]",
             1e6 * np.exp(line(ranges)),
             f"One line through all, with the exponent {line.coef[1]:.2f} of ΔG",
             1e6 * np.exp(rates),

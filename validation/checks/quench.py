@@ -74,7 +74,7 @@ def _array_of_cracks(step: pf.Step) -> list[Row]:
     order = np.argsort(x)
     groups = np.split(order, np.flatnonzero(np.diff(x[order]) > LENGTH_SCALE) + 1)
     places, depths = np.array([(x[group].mean(), y[group].max()) for group in groups]).T
-    spacings, is_long = np.diff(places), depths > 0.7 * depths.max()
+    spacings, is_long = np.diff(places), depths > np.median(depths)
     return [
         Row(
             quantity=f"Severe quench: scatter of the spacing of its {len(places)} cracks",

@@ -15,11 +15,15 @@ TOLERANCE, GRIFFITH_TOLERANCE = 0.02, 0.05
 
 
 def check() -> list[Row]:
-    return [_cohesive_bar(), _energy_balance(), _griffith_branch(), _peer_plate()]
+    return [*_cohesive_bar(), _energy_balance(), _griffith_branch(), _peer_plate()]
 
 
-def _cohesive_bar() -> Row:
-    """With linear softening, u = σL / E + (2 Gc / f_t)(1 − σ / f_t)."""
+def _cohesive_bar() -> list[Row]:
+    """With linear softening, u = σL / E + (2 Gc / f_t)(1 − σ / f_t).
+
+    Once it has broken, σ = 0 at any elongation, so the last step is checked by its work instead.
+    The bar is fine and breakable in its middle alone, a little beyond the band's width of πℓ.
+    """
     young, toughness, strength, length = 30e3, 0.02, 3.0, 400.0
     concrete = pf.Material(
         young_modulus=young,
@@ -29,20 +33,30 @@ def _cohesive_bar() -> Row:
         tensile_strength=strength,
     )
     problem = pf.Problem(
-        mesh=grid([0, 1], np.linspace(0, length, 1601)),
+        mesh=grid([0, 1], [0, *np.linspace(180, 220, 1601), length]),
         materials=[concrete],
         boundaries=[
             pf.Fix({"y": 0}),
             pf.Displacement({"y": length}, y=1.0),
-            pf.Unbreakable([{"y": 0}, {"y": length}]),
+            pf.Unbreakable([{"y": [0, 180]}, {"y": [220, length]}]),
         ],
         model=pf.Model(damage="PF-CZM", split="none"),
     )
     rows = pf.solve(problem, pf.Loading([0, 0.09], 0.03, crack_step=0.05), quiet=True).history
-    stress, travel = (rows[name][rows["force"].argmax() :] for name in ("force", "displacement"))
+    softening = slice(rows["force"].argmax(), -1)
+    stress, travel = rows["force"][softening], rows["displacement"][softening]
     expected = stress * length / young + 2 * toughness / strength * (1 - stress / strength)
     quantity = "Elongation of a cohesive bar, at the worst point of its snap-back [µm]"
-    return worst(quantity, 1e3 * expected, "Linear softening", 1e3 * travel, TOLERANCE)
+    return [
+        worst(quantity, 1e3 * expected, "Linear softening", 1e3 * travel, TOLERANCE),
+        Row(
+            quantity="The work that breaks it [J/m²]",
+            reference=1e3 * toughness,
+            source="Gc",
+            computed=1e3 * rows["external_work"][-1],
+            tolerance=TOLERANCE,
+        ),
+    ]
 
 
 def _energy_balance() -> Row:

@@ -19,6 +19,9 @@ YOUNG, POISSON, TOUGHNESS = 30e3, 0.2, 1e-4
 MODULUS = YOUNG / (1 - POISSON**2)
 PRESSURE, FAR, BORE = 0.01, 30.0, 0.005
 """The crack has a = 1. The hexahedra are revolved round a tiny bore."""
+SCALES = {2: (0.04, 0.02), 3: (0.08, 0.04)}
+"""Below these, the error of the graded mesh would hide that of ℓ."""
+AXIS = pf.Fix({"x": [0, BORE], "z": [0, BORE]}, ["x", "z"])
 
 
 def check() -> list[Row]:
@@ -31,10 +34,20 @@ def check() -> list[Row]:
             tolerance=0.05 if dim == 2 else 0.1,
         )
         for dim in (2, 3)
-        for scale in (0.02, 0.01)
+        for scale in SCALES[dim]
     ]
-    assert all(abs(fine.error) < abs(coarse.error) for coarse, fine in (rows[:2], rows[2:]))
-    return [*rows, _growth()]
+    falls = [
+        Row(
+            quantity=f"Its error in {dim}D at the shorter ℓ, over that at the longer",
+            reference=0,
+            source="First order in ℓ gives a half",
+            computed=abs(series[-1].error / series[0].error),
+            tolerance=0.75,
+            absolute=True,
+        )
+        for dim, series in ((2, rows[:2]), (3, rows[2:]))
+    ]
+    return [*rows, *falls, _growth()]
 
 
 def _graded(first: float, length: float, ratio: float) -> np.ndarray:
@@ -46,7 +59,7 @@ def _graded(first: float, length: float, ratio: float) -> np.ndarray:
 
 def _volume(dim: int, scale: float) -> float:
     """Of the part with positive coordinates. The crack lies on y = 0."""
-    cell, ratio = scale / 2, 1.15 if dim == 2 else 1.25
+    cell, ratio = scale / 2, 1.15
     bore = BORE * (dim - 2)
     xs = np.union1d(1 - _graded(cell, 1 - bore, ratio), 1 + _graded(cell, FAR, ratio))
     ys = _graded(cell, FAR, ratio)
@@ -56,7 +69,7 @@ def _volume(dim: int, scale: float) -> float:
     problem = pf.Problem(
         mesh=grid(xs, ys) if dim == 2 else _revolved(xs, ys),
         materials=[rock],
-        boundaries=[pf.Fix({axis: 0}, [axis]) for axis in "xyz"[:dim]],
+        boundaries=[pf.Fix({axis: 0}, [axis]) for axis in "xyz"[:dim]] + [AXIS] * (dim - 2),
         cracks=[
             pf.Crack(on="crack", pressure=PRESSURE)
             if dim == 3
@@ -68,7 +81,7 @@ def _volume(dim: int, scale: float) -> float:
 
 
 def _revolved(xs: np.ndarray, ys: np.ndarray) -> pf.Mesh:
-    counts = [len(xs) - 1, len(ys) - 1, 6]
+    counts = [len(xs) - 1, len(ys) - 1, 10]
     domain = dolfinx.mesh.create_box(
         MPI.COMM_WORLD, [(0, 0, 0), counts], counts, dolfinx.mesh.CellType.hexahedron
     )

@@ -7,6 +7,7 @@ the same count from MA57 (Section 3.1).
 import numpy as np
 from petsc4py import PETSc
 
+from ...runtime.blas import tuned_blas
 from ...runtime.outer_product import outer_factor
 from ...runtime.parallel import Floats, total
 from ..problem import NotConverged
@@ -28,6 +29,11 @@ round-off."""
 _WORKSPACE_GROWTH = 3
 """Each retry repeats the analysis and the factorisation, so the workspace grows quickly."""
 
+_PASSES, _OPERATIONS_PER_ENTRY = 5.0, 65.0
+"""A factorisation moves data worth so many solves, and does so many operations in the time that a
+solve takes for one entry. They are fitted to 2D and 3D matrices on one core, and need only be
+roughly right."""
+
 
 class DirectSolver(LinearSolver):
     """LDLᵀ through a PETSc KSP. The pattern is analysed once, and the factor gives the inertia.
@@ -45,6 +51,15 @@ class DirectSolver(LinearSolver):
         self._pivoting, self._quick_ordering = pivoting, quick_ordering
         self._extra_workspace: int | None = None
         self._update: tuple[Floats, Floats] | None = None
+
+    @property
+    def costs(self) -> tuple[float, float]:
+        """Of a factorisation and of a solve, in entries of the factor that are read once."""
+        factor = self._ksp.getPC().getFactorMatrix()
+        entries, operations = factor.getMumpsInfog(20), factor.getMumpsRinfog(1)
+        # MUMPS gives a count beyond 32 bits in millions, with a minus sign.
+        entries = entries if entries >= 0 else -1e6 * entries
+        return _PASSES * entries + operations / _OPERATIONS_PER_ENTRY, float(entries)
 
     def _scales(self, diagonal: Floats) -> Floats:
         """Scale to a unit diagonal, so that the factorisation does not depend on the units."""
@@ -107,10 +122,12 @@ class DirectSolver(LinearSolver):
         pc.setFactorSetUpSolverType()
         factor = pc.getFactorMatrix()
         factor.setOptionsPrefix(ksp.getOptionsPrefix())  # a factor made this early inherits none
+        # MUMPS reads its options on rank 0, and the factor is the same to round-off either way.
+        has_fast_updates = tuned_blas() is not None
         if self._quick_ordering:
             factor.setMumpsIcntl(7, 2)  # approximate minimum fill
-        elif not self._pivoting:
-            # Large fronts are updated by low-rank blocks, which drop nothing above round-off.
+        elif not (self._pivoting or has_fast_updates):
+            # Low-rank blocks avoid the slow dgemmt too, and drop nothing above round-off.
             factor.setMumpsIcntl(35, 3)
             factor.setMumpsCntl(7, _ROUND_OFF)
         factor.setMumpsIcntl(8, 0)  # the matrix is scaled already

@@ -1,28 +1,35 @@
 """Conjugate gradients with algebraic multigrid, for systems too large to factorise."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from petsc4py import PETSc
 
-from ...runtime.outer_product import outer_factor
-from ...runtime.parallel import Floats, Indices, anywhere
-from .system import OPTIONS_PREFIX, LinearSolver, LinearWork, NewtonMatrix
+from ...runtime.parallel import Floats, Indices, Mask, total
+from .conjugate_gradients import ConjugateGradients
+from .patch import rows_round
+from .system import OPTIONS_PREFIX, LinearWork, NewtonMatrix, multiply
 
-_REASON = PETSc.KSP.ConvergedReason
-_NOT_DEFINITE = (_REASON.DIVERGED_INDEFINITE_MAT, _REASON.DIVERGED_INDEFINITE_PC)
-
-_TOLERANCE = 1e-4
-"""The relative residual of an inexact Newton step. The outer loop tests the true gradient, so this
-affects the number of iterations and not the accuracy of the solution."""
+_PREFIX = f"{OPTIONS_PREFIX}iterative_"
 
 _MOST_ITERATIONS = 1000
 """It only limits the cost of one solve, since a truncated solve still gives a descent direction."""
 
-_REBUILD_FACTOR, _REBUILD_MARGIN = 2, 10
-"""The multigrid hierarchy is rebuilt once a solve takes twice the iterations that it took when new.
-The margin keeps small counts from causing a costly set-up."""
+_CYCLE_COST, _SET_UP_CYCLES = 3.0, 25.0
+"""An iteration costs about three factor entries for each entry of the matrix, and a set-up as much
+as 25 iterations."""
+
+_STRONG_COUPLING = 0.03
+"""Of Σ a_ij² / (a_ii a_jj), over the unknowns j of the other block. A multigrid for each field
+misses that coupling, so the patch takes it."""
+
+_PROBES = 3
+"""The random vectors that estimate that sum. The patch's overlap covers the nodes that they
+miss."""
+
+_COUPLED_SHARE, _MOST_COUPLED = 0.2, 40_000
+"""The strongest coupling fills at most this share of the unknowns, and this many."""
 
 
 @dataclass(frozen=True)
@@ -35,89 +42,78 @@ class Field:
     modes: Floats | None = None
 
 
-class KrylovSolver(LinearSolver):
-    """Conjugate gradients, preconditioned by one algebraic multigrid for each field.
+class KrylovSolver(ConjugateGradients):
+    """One algebraic multigrid for each field, and a factor of the crack's front.
 
     It cannot count eigenvalues. It reports one negative eigenvalue if it meets negative curvature.
     """
 
     counts_inertia = False
 
-    def __init__(self, work: LinearWork, fields: Sequence[Field]) -> None:
-        super().__init__(work)
-        self._fields = fields
-        self._solved: tuple[Floats, Floats] | None = None
-        self._fresh_iterations = 0
-
-    def solve(self, right_side: Floats) -> Floats:
-        assert self._solved is not None
-        if anywhere(self._comm, right_side != self._solved[0]):
-            return super().solve(right_side)
-        return self._solved[1]
+    def __init__(self, work: LinearWork, fields: Sequence[Field], patch_work: LinearWork) -> None:
+        super().__init__(work, patch_work)
+        self._fields, self._multigrid = fields, PETSc.PC()
 
     def _prepare(self, system: NewtonMatrix) -> int | None:
-        if (
-            self._ksp
-            and self._ksp.getIterationNumber()
-            > _REBUILD_FACTOR * self._fresh_iterations + _REBUILD_MARGIN
-        ):
-            self._ksp.destroy()
-        fresh = not self._ksp
-        if fresh:
-            self._ksp = self._new_ksp()
-        self._set_operator(outer_factor(system.hessian))
-        self.work.factorizations += 1
-        right_side = system.right_side
-        if right_side is None:
+        if system.right_side is None:
             # A random vector has a component in every mode, so a negative one is likely to show.
             noise = np.random.default_rng(self._comm.rank).normal(size=len(system.free))
-            self._matrix.getDiagonal(self._left)
-            right_side = noise * np.sqrt(np.abs(self._left.array_r))
-        solution = self._apply(right_side)
-        if fresh:
-            self._fresh_iterations = self._ksp.getIterationNumber()
-        if self._ksp.getConvergedReason() in _NOT_DEFINITE:
-            return 1
-        if anywhere(self._comm, self._failed() or not np.isfinite(solution).all()):
-            self._ksp.destroy()
-            return None
-        self._solved = (right_side, solution)
-        return 0
+            system = replace(system, right_side=noise * np.sqrt(self._diagonal))
+        coupled = self._strongly_coupled(system)
+        rows = None if self._is_worn else self._patch_rows(system, coupled)
+        if rows is not None:
+            negative = self._iterate(system, rows, _MOST_ITERATIONS)
+            # An old preconditioner may itself be what is indefinite.
+            if negative == 0 or (negative and not self._blames_preconditioner):
+                return negative
+        self._renew(system)
+        return self._iterate(system, rows_round(system, coupled), _MOST_ITERATIONS)
 
-    def _set_operator(self, factor: Floats | None) -> None:
-        """The preconditioner leaves an outer product out, which costs about one iteration."""
-        if factor is None:
-            self._ksp.setOperators(self._matrix, self._matrix)
-            return
-        sizes = (self._matrix.getSizes()[0], (PETSc.DECIDE, 1))
-        column = PETSc.Mat().createDense(sizes, comm=self._comm)
-        column.getDenseArray()[:, 0] = factor * self._scaling
-        column.assemble()
-        operator = PETSc.Mat().createLRC(self._matrix, column, None, None)
-        self._ksp.setOperators(operator, self._matrix)
-        for owned in (operator, column):
-            owned.destroy()
+    def _strongly_coupled(self, system: NewtonMatrix) -> Mask:
+        if system.block is None:
+            return np.zeros_like(system.free)
+        random, scales = np.random.default_rng(self._comm.rank), system.free / self._diagonal**0.5
+        probes = random.choice([-1, 1], (_PROBES, len(scales))) * scales * ~system.block
+        images = [multiply(system.hessian, probe, outer=False) * scales for probe in probes]
+        strength, least = np.mean(np.square(images), axis=0) * system.block, _STRONG_COUPLING
+        most = min(_COUPLED_SHARE * system.hessian.getSize()[0], _MOST_COUPLED)
+        while total(self._comm, rows_round(system, strength > least)) > most:
+            least *= 2
+        return np.asarray(strength > least)
 
-    def _apply(self, right_side: Floats) -> Floats:
-        solution = super()._apply(right_side)
-        self.work.krylov_iterations += self._ksp.getIterationNumber()
-        return solution
+    def _configure(self, ksp: PETSc.KSP) -> None:
+        ksp.setOptionsPrefix(_PREFIX)
 
     def _failed(self) -> bool:
         """Conjugate gradients that were cut short still give a direction of descent."""
-        return super()._failed() and self._ksp.getConvergedReason() != _REASON.DIVERGED_MAX_IT
+        cut_short = self._ksp.getConvergedReason() == PETSc.KSP.ConvergedReason.DIVERGED_MAX_IT
+        return super()._failed() and not cut_short
 
-    def _new_ksp(self) -> PETSc.KSP:
-        ksp = PETSc.KSP().create(self._comm)
-        ksp.setOptionsPrefix(f"{OPTIONS_PREFIX}iterative_")
-        ksp.setOperators(self._matrix)
-        ksp.setType("cg")
-        ksp.setNormType(PETSc.KSP.NormType.NATURAL)  # an energy norm, whatever the units
-        ksp.setTolerances(rtol=_TOLERANCE, atol=0, divtol=1e100, max_it=_MOST_ITERATIONS)
-        pc = ksp.getPC()
+    def _apply_whole(self, residual: Floats) -> Floats:
+        right, left = self._scratch
+        right.array[:] = residual
+        self._multigrid.apply(right, left)
+        return np.array(left.array_r)
+
+    def _renew(self, system: NewtonMatrix) -> None:
+        self._multigrid.destroy()
+        self._multigrid = pc = PETSc.PC().create(self._comm)
+        pc.setOptionsPrefix(_PREFIX)
+        # GAMG needs both triangles, and a matrix that does not change under its smoother.
+        pc.setOperators(whole := self._matrix.convert("aij", PETSc.Mat()))
+        whole.destroy()
         if len(self._fields) == 1:
-            self._set_multigrid(ksp, self._fields[0])
-            return ksp
+            self._set_multigrid(pc, self._fields[0])
+        else:
+            self._split_by_field(pc)
+        pc.setUp()
+        pc.setReusePreconditioner(True)
+        self.work.factorizations += 1
+        self._application_cost = _CYCLE_COST * self._matrix.getInfo()["nz_used"]
+        self._renewal_cost = _SET_UP_CYCLES * self._application_cost
+        self._renewed(np.where(system.free, self._diagonal, np.inf))
+
+    def _split_by_field(self, pc: PETSc.PC) -> None:
         pc.setType("fieldsplit")
         pc.setFieldSplitType(PETSc.PC.CompositeType.ADDITIVE)
         first = self._matrix.getOwnershipRange()[0]
@@ -126,18 +122,18 @@ class KrylovSolver(LinearSolver):
             rows.setBlockSize(field.width)
             pc.setFieldSplitIS((field.name, rows))
             rows.destroy()
-        ksp.setFromOptions()
+        pc.setFromOptions()
         if pc.getType() == "fieldsplit":
             pc.setUp()
             for part, field in zip(pc.getFieldSplitSubKSP(), self._fields, strict=True):
                 part.setType("preonly")
-                self._set_multigrid(part, field)
-        return ksp
+                self._set_multigrid(part.getPC(), field)
+                part.setFromOptions()
 
-    def _set_multigrid(self, ksp: PETSc.KSP, field: Field) -> None:
-        ksp.getPC().setType("gamg")
+    def _set_multigrid(self, pc: PETSc.PC, field: Field) -> None:
+        pc.setType("gamg")
         if field.modes is not None:
-            matrix = ksp.getOperators()[1]
+            matrix = pc.getOperators()[1]
             # PETSc wants the modes orthonormal.
             gram = self._comm.allreduce(field.modes @ field.modes.T)
             vectors = [matrix.createVecLeft() for _ in field.modes]
@@ -148,4 +144,8 @@ class KrylovSolver(LinearSolver):
             matrix.setNearNullSpace(space)
             for owned in (space, *vectors):
                 owned.destroy()
-        ksp.setFromOptions()
+        pc.setFromOptions()
+
+    def close(self) -> None:
+        super().close()
+        self._multigrid.destroy()

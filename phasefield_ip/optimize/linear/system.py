@@ -12,6 +12,10 @@ from ..problem import NotConverged
 
 OPTIONS_PREFIX = "phasefield_ip_"
 
+ACCURATE = 1e-3
+"""The relative error of an inexact Newton step near the solution. The outer loop tests the true
+gradient, so this affects the number of iterations and not the accuracy of the solution."""
+
 _SAME_PATTERN = PETSc.Mat.Structure.SAME_NONZERO_PATTERN
 _SUBSET_PATTERN = PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN
 
@@ -31,6 +35,8 @@ class NewtonMatrix:
     coupling: float = 1.0
     right_side: Floats | None = None
     """The right-hand side, if known. A Krylov solver tests the curvature as it solves for it."""
+    accuracy: float = ACCURATE
+    """The relative error, in the energy norm, that an iterative solve may leave."""
 
 
 @dataclass
@@ -44,14 +50,15 @@ class LinearWork:
     krylov_iterations: int = 0
 
 
-def multiply(matrix: PETSc.Mat, vector: Floats) -> Floats:
+def multiply(matrix: PETSc.Mat, vector: Floats, *, outer: bool = True) -> Floats:
+    """With `outer`, the matrix's outer product counts too."""
     right, left = matrix.createVecs()
     right.array[:] = vector
     matrix.mult(right, left)
     product: Floats = left.array_r.copy()
     right.destroy()
     left.destroy()
-    if (factor := outer_factor(matrix)) is not None:
+    if outer and (factor := outer_factor(matrix)) is not None:
         product += factor * total(matrix.comm.tompi4py(), factor @ vector)
     return product
 
@@ -81,7 +88,7 @@ class LinearSolver:
     def factorize(self, system: NewtonMatrix) -> int | None:
         """Return the number of negative eigenvalues found, or None if the matrix is singular."""
         self.definite_diagonal = None
-        diagonal = self._fill(system)
+        self._diagonal = diagonal = self._fill(system)
         started = time.perf_counter()
         negative = self._prepare(system)
         self.work.factorization_seconds += time.perf_counter() - started

@@ -17,10 +17,20 @@ from cffi import VerificationError
 from mpi4py import MPI
 
 from ..errors import OutputError
-from ..runtime.parallel import together
+from .parallel import together
 
 type Build[T] = Callable[[dict[str, Any]], T]
 """Compiles on this rank alone, with the given JIT options."""
+
+_ARITHMETIC = (
+    "-fno-math-errno",
+    "-fno-trapping-math",
+    "-fno-signed-zeros",
+    "-fassociative-math",
+    "-freciprocal-math",
+)
+"""The compiler may regroup sums and products, which halves a gradient's time. NaN and infinity keep
+their meaning."""
 
 
 def cached[T](comm: MPI.Comm, signature: str, build: Build[T]) -> T:
@@ -65,7 +75,7 @@ def _build_in[T](folder: Path, build: Build[T]) -> T:
         native = ["-march=native"] if _processor() else []
         # The tests compile hundreds of kernels for tiny meshes, so they ask for a lower level.
         level = os.environ.get("PHASEFIELD_IP_COMPILER_LEVEL", "3")
-        flags = [f"-O{level}", "-g0", "-w", "-fno-math-errno", *native]
+        flags = [f"-O{level}", "-g0", "-w", *_ARITHMETIC, *native]
         return build({"cache_dir": folder, "cffi_extra_compile_args": flags, "timeout": 120})
 
 

@@ -1,0 +1,171 @@
+"""Conjugate gradients on the present Newton matrix, preconditioned by one that is out of date.
+
+A factor or a multigrid hierarchy of an earlier matrix is still good except where the crack has
+moved since. There, a patch of the present matrix is factorised. The two are combined as a symmetric
+multiplicative Schwarz method (Toselli and Widlund, 2005): patch, whole, patch.
+
+The preconditioner is renewed once a solve costs more than the mean since the last renewal, the
+renewal included. Costs are counted from the matrices and never timed, so a run repeats exactly.
+"""
+
+import numpy as np
+from petsc4py import PETSc
+
+from ...runtime.outer_product import outer_factor
+from ...runtime.parallel import Floats, Mask, anywhere, total
+from .patch import Patch, changed_unknowns, rows_round
+from .system import OPTIONS_PREFIX, LinearSolver, LinearWork, NewtonMatrix
+
+_REASON = PETSc.KSP.ConvergedReason
+_NOT_DEFINITE = (_REASON.DIVERGED_INDEFINITE_MAT, _REASON.DIVERGED_INDEFINITE_PC)
+
+_LARGEST_PATCH = 0.35
+"""As a share of the unknowns. A larger one costs too much of what a renewal would."""
+
+_TRUSTED_CHANGE = 4.0
+"""An unknown whose diagonal entry changed by more has had a bound become active or inactive."""
+
+
+class ConjugateGradients(LinearSolver):
+    """A subclass supplies the preconditioner of the whole matrix, and its costs.
+
+    Costs are in entries of a matrix or a factor that are read once.
+    """
+
+    def __init__(self, work: LinearWork, patch_work: LinearWork) -> None:
+        super().__init__(work)
+        self._patch_work = patch_work
+        self._patch: Patch | None = None
+        self._solved: tuple[Floats, Floats] | None = None
+        self._old_diagonal: Floats | None = None
+        """That of the matrix which the preconditioner was made for; None if it must be renewed."""
+        self._spent, self._solves, self._is_worn = 0.0, 0, False
+        self._renewal_cost = self._application_cost = 0.0
+
+    def _apply_whole(self, residual: Floats) -> Floats:
+        raise NotImplementedError
+
+    def _configure(self, ksp: PETSc.KSP) -> None:
+        ksp.setOptionsPrefix(f"{OPTIONS_PREFIX}reuse_")
+
+    def _renewed(self, diagonal: Floats) -> None:
+        self._old_diagonal, self._spent, self._solves = diagonal, self._renewal_cost, 0
+        self._is_worn = False
+
+    def _patch_rows(self, system: NewtonMatrix, seeds: Mask | bool = False) -> Mask | None:
+        """The unknowns round all that changed, or None if the preconditioner must be renewed."""
+        if self._old_diagonal is None:
+            return None
+        changed = changed_unknowns(system, self._diagonal, self._old_diagonal)
+        rows = rows_round(system, changed | seeds)
+        small = total(self._comm, rows) <= _LARGEST_PATCH * system.hessian.getSize()[0]
+        return rows if small else None
+
+    def _iterate(self, system: NewtonMatrix, rows: Mask, most: int) -> int | None:
+        """Solve for the system's right side. Returns 1 on negative curvature, and None on
+        failure."""
+        assert system.right_side is not None and self._old_diagonal is not None
+        self._drop_patch()
+        self._blames_preconditioner = False
+        self._solved, factor = None, outer_factor(system.hessian)
+        factor = None if factor is None else factor * system.free
+        if anywhere(self._comm, rows):
+            self._patch = Patch(self._matrix, rows, factor, self._patch_work)
+            if self._patch.negative_modes != 0:
+                return 1
+        ratio = self._diagonal / self._old_diagonal
+        self._trusted = system.free & (ratio < _TRUSTED_CHANGE) & (ratio > 1 / _TRUSTED_CHANGE)
+        self._trusted |= system.free & rows & (ratio > 0)
+        if not self._ksp:
+            self._ksp = self._new_ksp()
+        self._set_operator(factor)
+        self._ksp.setTolerances(rtol=system.accuracy, max_it=most)
+        solution = self._apply(system.right_side)
+        self._count_cost()
+        self._blames_preconditioner = self._ksp.getConvergedReason() == _NOT_DEFINITE[1]
+        if self._ksp.getConvergedReason() in _NOT_DEFINITE:
+            return 1
+        if anywhere(self._comm, self._failed() or not np.isfinite(solution).all()):
+            self._old_diagonal = None
+            return None
+        self._solved = (system.right_side, solution)
+        return 0
+
+    def _count_cost(self) -> None:
+        patch = self._patch.costs if self._patch else (0.0, 0.0)
+        each = self._application_cost + 2 * patch[1]
+        cost = patch[0] + each * (self._ksp.getIterationNumber() + 1)
+        self._spent, self._solves = self._spent + cost, self._solves + 1
+        self._is_worn = cost > self._spent / self._solves
+
+    def solve(self, right_side: Floats) -> Floats:
+        if self._solved is None or anywhere(self._comm, right_side != self._solved[0]):
+            return self._solve_again(right_side)
+        return self._solved[1]
+
+    def _solve_again(self, right_side: Floats) -> Floats:
+        return super().solve(right_side)
+
+    def _apply(self, right_side: Floats) -> Floats:
+        solution = super()._apply(right_side)
+        self.work.krylov_iterations += self._ksp.getIterationNumber()
+        return solution
+
+    def _precondition(self, residual: Floats) -> Floats:
+        patch = self._patch
+        step = patch.solve(residual) if patch else np.zeros_like(residual)
+        rest = residual - self._times(step) if patch else residual
+        trusted = self._trusted
+        step += np.where(trusted, self._apply_whole(rest * trusted), rest / self._diagonal)
+        return step + patch.solve(residual - self._times(step)) if patch else step
+
+    def _times(self, vector: Floats) -> Floats:
+        right, left = self._scratch
+        right.array[:] = vector
+        self._ksp.getOperators()[0].mult(right, left)
+        return np.array(left.array_r)
+
+    def _new_ksp(self) -> PETSc.KSP:
+        self._scratch = self._matrix.createVecs()
+        ksp = PETSc.KSP().create(self._comm)
+        ksp.setType("cg")
+        ksp.setNormType(PETSc.KSP.NormType.NATURAL)  # an energy norm, whatever the units
+        ksp.setTolerances(atol=0, divtol=1e100)
+        self._configure(ksp)
+        ksp.setFromOptions()
+        preconditioner = PETSc.PC().createPython(_Preconditioner(self), self._comm)
+        ksp.setPC(preconditioner)
+        preconditioner.destroy()
+        return ksp
+
+    def _set_operator(self, factor: Floats | None) -> None:
+        if factor is None:
+            self._ksp.setOperators(self._matrix, self._matrix)
+            return
+        sizes = (self._matrix.getSizes()[0], (PETSc.DECIDE, 1))
+        column = PETSc.Mat().createDense(sizes, comm=self._comm)
+        column.getDenseArray()[:, 0] = factor
+        column.assemble()
+        operator = PETSc.Mat().createLRC(self._matrix, column, None, None)
+        self._ksp.setOperators(operator, self._matrix)
+        for owned in (operator, column):
+            owned.destroy()
+
+    def _drop_patch(self) -> None:
+        if self._patch:
+            self._patch.close()
+        self._patch = None
+
+    def close(self) -> None:
+        self._drop_patch()
+        for vector in self._scratch if self._ksp else ():
+            vector.destroy()
+        super().close()
+
+
+class _Preconditioner:
+    def __init__(self, solver: ConjugateGradients) -> None:
+        self._precondition = solver._precondition
+
+    def apply(self, _: PETSc.PC, residual: PETSc.Vec, step: PETSc.Vec) -> None:
+        step.array[:] = self._precondition(residual.array_r)

@@ -1,0 +1,61 @@
+"""A direct solver that makes its factor last, where factorising is dear."""
+
+import numpy as np
+
+from ...runtime.parallel import Floats
+from .conjugate_gradients import ConjugateGradients
+from .direct import DirectSolver
+from .system import LinearWork, NewtonMatrix
+
+_LEAST_RATIO = 16.0
+"""Iterating is tried if a factorisation costs this many solves, as in 3D and on large 2D meshes.
+With its patch, it takes about ten itself."""
+
+_MOST_SHARE = 0.75
+"""The iteration is given up for a new factor once it has cost this share of one."""
+
+
+class LastingFactor(ConjugateGradients):
+    """Only a Newton step is iterated for. A count of negative modes always has its own factor."""
+
+    counts_inertia = True
+
+    def __init__(self, work: LinearWork, patch_work: LinearWork) -> None:
+        super().__init__(work, patch_work)
+        self._direct, self._is_current = DirectSolver(work), True
+
+    def factorize(self, system: NewtonMatrix) -> int | None:
+        worthwhile = self._renewal_cost > _LEAST_RATIO * self._application_cost
+        if worthwhile and system.right_side is not None and self._old_diagonal is not None:
+            self._is_current = False
+            if not self._is_worn and (negative := super().factorize(system)) is not None:
+                return negative
+        self._drop_patch()
+        self._is_current, self._solved, self._old_diagonal = True, None, None
+        negative = self._direct.factorize(system)
+        self.definite_diagonal = self._direct.definite_diagonal
+        self.hessian_diagonal = self._direct.hessian_diagonal
+        if self.definite_diagonal is not None:
+            self._renewal_cost, self._application_cost = self._direct.costs
+            self._renewed(self.definite_diagonal)
+        return negative
+
+    def _prepare(self, system: NewtonMatrix) -> int | None:
+        if (rows := self._patch_rows(system)) is None:
+            return None
+        most = int(_MOST_SHARE * self._renewal_cost / self._application_cost)
+        return self._iterate(system, rows, most)
+
+    def _apply_whole(self, residual: Floats) -> Floats:
+        return self._direct.solve(residual)
+
+    def solve(self, right_side: Floats) -> Floats:
+        return self._direct.solve(right_side) if self._is_current else super().solve(right_side)
+
+    def _solve_again(self, right_side: Floats) -> Floats:
+        """For a quasi-Newton step, which needs no more than the preconditioner."""
+        return np.asarray(self._precondition(right_side * self._scaling) * self._scaling)
+
+    def close(self) -> None:
+        super().close()
+        self._direct.close()

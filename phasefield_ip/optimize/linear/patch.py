@@ -1,0 +1,78 @@
+"""The part of a Newton matrix round a crack's front, with its own factor."""
+
+import numpy as np
+from petsc4py import PETSc
+
+from ...runtime.outer_product import with_outer_factor
+from ...runtime.parallel import Floats, Mask, anywhere
+from .direct import DirectSolver
+from .system import LinearWork, NewtonMatrix, multiply
+
+_CHANGED = 1.5
+"""The factor on a diagonal entry that counts as a change. Less costs under one iteration."""
+
+_HELD = 10.0
+"""An unknown whose barrier term is this many times its curvature is held by its bound. Its own
+diagonal entry is then a good preconditioner."""
+
+_OVERLAP = 2
+"""In rings of cells."""
+
+_ANALYSIS = 1.5
+"""A patch is also ordered and analysed, which adds about half to its factorisation."""
+
+
+def is_held(system: NewtonMatrix, diagonal: Floats) -> Mask:
+    return np.asarray(~system.free | (system.diagonal > _HELD * (diagonal - system.diagonal)))
+
+
+def changed_unknowns(system: NewtonMatrix, diagonal: Floats, old: Floats) -> Mask:
+    ratio = diagonal / old
+    return ~is_held(system, diagonal) & ((ratio > _CHANGED) | (ratio < 1 / _CHANGED))
+
+
+def rows_round(system: NewtonMatrix, seeds: Mask) -> Mask:
+    """All unknowns of the nodes near the seeds."""
+    hessian, width = system.hessian, system.hessian.getBlockSize()
+    comm, rows = hessian.comm.tompi4py(), seeds
+    if not anywhere(comm, seeds):
+        return seeds
+    # Uneven weights keep the entries of a row from cancelling.
+    weights = 2 + np.sin(np.arange(len(seeds)))
+    for ring in range(_OVERLAP + 1):
+        if ring:
+            rows = rows | (multiply(hessian, weights * rows, outer=False) != 0)
+        rows = np.repeat(rows.reshape(-1, width).any(axis=1), width)
+    return rows
+
+
+class Patch:
+    """`rows` marks whole nodes of the `matrix`, to which the outer product of `factor` is added."""
+
+    def __init__(
+        self, matrix: PETSc.Mat, rows: Mask, factor: Floats | None, work: LinearWork
+    ) -> None:
+        self._rows, width = np.flatnonzero(rows), matrix.getBlockSize()
+        nodes = (matrix.getOwnershipRange()[0] + self._rows[::width]) // width
+        chosen = PETSc.IS().createBlock(width, nodes.astype(PETSc.IntType), matrix.comm)
+        part = matrix.createSubMatrix(chosen, chosen)
+        with_outer_factor(part, None if factor is None else factor[self._rows])
+        self._solver, size = DirectSolver(work), len(self._rows)
+        system = NewtonMatrix(part, np.ones(size, dtype=bool), np.zeros(size))
+        self.negative_modes = self._solver.factorize(system)
+        for owned in (part, chosen):
+            owned.destroy()
+
+    @property
+    def costs(self) -> tuple[float, float]:
+        """Of making it, and of a solve."""
+        factorization, solve = self._solver.costs
+        return _ANALYSIS * factorization, solve
+
+    def solve(self, residual: Floats) -> Floats:
+        step = np.zeros_like(residual)
+        step[self._rows] = self._solver.solve(residual[self._rows])
+        return step
+
+    def close(self) -> None:
+        self._solver.close()
