@@ -29,7 +29,10 @@ from .problem.model import Model
 from .problem.problem import Problem
 from .problem.solver import Solver
 from .simulation.api import solve, steps
+from .simulation.fitting.fit import Fit, fit
+from .simulation.fitting.sensitivities import sensitivities
 from .simulation.step import Step
+from .user_input.measured import read_measured
 from .version import __version__ as __version__
 
 __all__ = [
@@ -39,6 +42,7 @@ __all__ = [
     "ConvergenceError",
     "Crack",
     "Displacement",
+    "Fit",
     "Fix",
     "Gauge",
     "InputError",
@@ -60,9 +64,12 @@ __all__ = [
     "Temperature",
     "Traction",
     "Unbreakable",
+    "fit",
     "from_dolfinx",
+    "read_measured",
     "read_mesh",
     "read_result",
+    "sensitivities",
     "solve",
     "specimen",
     "steps",

@@ -48,10 +48,13 @@ def test_each_python_snippet_runs_alone(code, tmp_path):
 
 @pages_with("toml")
 def test_case_files_run(path, tmp_path):
+    # The README's is the demo, which is too long to run to its end.
+    shorter = ["--set=loading.path=[0, 0.02]"] * (path.name == "README.md")
     shutil.copy(EXAMPLES / "plate.geo", tmp_path)
     for number, text in enumerate(snippets(path, "toml")):
         (tmp_path / "case.toml").write_text(text, encoding="utf-8")
-        assert main(["run", str(tmp_path / "case.toml"), "-o", str(tmp_path / str(number))]) == 0
+        folder = str(tmp_path / str(number))
+        assert main(["run", str(tmp_path / "case.toml"), "-o", folder, *shorter]) == 0
 
 
 @pytest.mark.parametrize("language", ["geo", "toml"])
@@ -71,7 +74,9 @@ def test_geometries_mesh(path, tmp_path):
 @pages_with("sh")
 def test_commands_parse_and_their_scripts_exist(path):
     lines = "".join(snippets(path, "sh"))
-    for arguments in re.findall(r"phasefield-ip ((?:run|check|example|report|doctor)\b.*)", lines):
+    for arguments in re.findall(
+        r"phasefield-ip ((?:run|check|example|report|fit|doctor)\b.*)", lines
+    ):
         _parser().parse_args(shlex.split(arguments, comments=True))
     for file in re.findall(r"\b(?:demos|benchmarks|tests)/\S+", lines):
         assert (ROOT / file).exists()

@@ -23,6 +23,7 @@ from ..user_input.validation import choice
 from ..version import __version__
 from .case import EXAMPLES, read_case
 from .doctor import examine
+from .fit_command import add_measured_options, fit_lines, measured_curve
 from .overview import overview
 from .strengths import strength_lines
 
@@ -55,7 +56,9 @@ def _parser() -> argparse.ArgumentParser:
     run.set_defaults(command=_run)
     check = commands.add_parser("check", help="validate a case file and size it up; no solve")
     check.set_defaults(command=_check)
-    for command in (run, check):
+    fit = commands.add_parser("fit", help="fit material constants to a measured curve")
+    fit.set_defaults(command=_fit)
+    for command in (run, check, fit):
         command.add_argument("case", type=Path, metavar="CASE.toml")
         command.add_argument(
             "--set",
@@ -64,13 +67,23 @@ def _parser() -> argparse.ArgumentParser:
             metavar="KEY=VALUE",
             help="change a key of the case file, as in material.0.toughness=3",
         )
-    run.add_argument(
-        "-o", "--output", type=Path, metavar="DIR", help="results folder (default: CASE-results)"
+    for command, ending in ((run, "results"), (fit, "fit")):
+        command.add_argument(
+            "-o", "--output", type=Path, metavar="DIR", help=f"folder (default: CASE-{ending})"
+        )
+        reuse = command.add_mutually_exclusive_group()
+        reuse.add_argument("--resume", action="store_true", help="continue the folder's results")
+        reuse.add_argument("--overwrite", action="store_true", help="replace the folder's results")
+        command.add_argument("--quiet", action="store_true", help="print only warnings and errors")
+    add_measured_options(fit, required=True)
+    fit.add_argument(
+        "--vary",
+        action="append",
+        required=True,
+        metavar="KEY[=LOWER:UPPER]",
+        help="a constant, as in material.0.toughness; or rig.slack or rig.compliance",
     )
-    reuse = run.add_mutually_exclusive_group()
-    reuse.add_argument("--resume", action="store_true", help="continue the folder's results")
-    reuse.add_argument("--overwrite", action="store_true", help="replace the folder's results")
-    run.add_argument("--quiet", action="store_true", help="print only warnings and errors")
+    fit.add_argument("--max-runs", type=int, default=30, metavar="N")
 
     example = commands.add_parser("example", help="list the built-in cases, or write one out")
     example.set_defaults(command=_example)
@@ -86,6 +99,7 @@ def _parser() -> argparse.ArgumentParser:
     report.add_argument(
         "--curve", nargs=2, metavar=("X", "Y"), help="the two columns of history.csv to plot"
     )
+    add_measured_options(report, required=False)
 
     doctor = commands.add_parser("doctor", help="check the installation")
     doctor.set_defaults(command=_doctor)
@@ -140,6 +154,15 @@ def _run(arguments: argparse.Namespace) -> None:
             _say(f"Pictures: {', '.join(pictures)}")
 
 
+def _fit(arguments: argparse.Namespace) -> None:
+    try:
+        lines = list(fit_lines(arguments))
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt("interrupted; the finished runs are kept for --resume") from None
+    for line in () if arguments.quiet else lines:
+        _say(line)
+
+
 def _example(arguments: argparse.Namespace) -> None:
     texts = {path.stem: path.read_text("utf-8") for path in sorted(EXAMPLES.glob("*.toml"))}
     if arguments.name is None:
@@ -175,7 +198,10 @@ def _report(arguments: argparse.Namespace) -> None:
     if page.suffix.lower() not in (".html", ".htm"):
         page /= "report.html"
     curve = arguments.curve and tuple(arguments.curve)
-    plots = on_root(MPI.COMM_WORLD, lambda: write_report(arguments.folders, page, curve))
+    if not arguments.measured and (arguments.columns or arguments.scale):
+        raise InputError("--columns and --scale need --measured")
+    measured = measured_curve(arguments) if arguments.measured else None
+    plots = on_root(MPI.COMM_WORLD, lambda: write_report(arguments.folders, page, curve, measured))
     _say(f"Report: {page}")
     _say(f"Plots: {plots}")
 

@@ -19,6 +19,7 @@ class Solution:
     """The fields, and the new values of the scheme's own history variables."""
     negative_modes: int | None = None
     """None if the scheme does not count them."""
+    neighbours: "tuple[Solution, ...]" = ()
 
     @cached_property
     def objective(self) -> Objective:
@@ -108,4 +109,5 @@ class Solution:
             conjugate_force=self.conjugate_force,
             factors=step.level.factors,
             factor_rates=step.factor_rates,
+            neighbours=tuple(neighbour.as_state() for neighbour in self.neighbours),
         )

@@ -31,6 +31,8 @@ class State:
     """Of the problem's amplitudes."""
     factor_rates: tuple[float, ...] = ()
     """Their changes for each unit of load, in the steps that `load_increments` lists."""
+    neighbours: "tuple[State, ...]" = ()
+    """The states of runs with slightly other constants, which carry the sensitivities."""
 
     @property
     def level(self) -> Level:

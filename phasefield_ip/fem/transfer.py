@@ -31,7 +31,7 @@ class Transfer:
     def state(self, state: State) -> State:
         parts = {name: getattr(state, name) for name in ("fields", "history", "increments")}
         moved: dict = {name: self.point(part) for name, part in parts.items()}
-        return replace(state, **moved)
+        return replace(state, **moved, neighbours=tuple(map(self.state, state.neighbours)))
 
     def _moved(self, values: Floats, location: Location) -> Floats:
         coarse, fine, ancestry = self._coarse, self._fine, self._ancestry

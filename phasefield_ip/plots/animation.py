@@ -1,4 +1,4 @@
-"""The force curve beside a field, step by step."""
+"""A field beside the force curve, step by step."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -13,6 +13,7 @@ from ..results.history import History
 from ..runtime.parallel import Floats
 from .curves import draw_force
 from .figures import Picture
+from .labels import Labels
 from .pictures import View
 
 _MOST_IMAGES = 70
@@ -41,22 +42,25 @@ def images(
     columns: Curve,
     *,
     mesh: bool,
+    labels: Labels,
+    measured: Floats | None = None,
 ) -> dict[int, Image.Image]:
     """By step. In 3D, damage is shown as the crack surface."""
     steps = _chosen(history[columns[1]], stored)
     dim = read(steps[0]).dim
     magnify = 0 if (dim, name) == (3, "damage") else None
-    view = View.fitting(map(read, steps), name, magnify, mesh=mesh)
-    figure = Picture(10, 4.4, dpi=90)
-    canvas, (curve, field) = FigureCanvasAgg(figure), figure.subplots(1, 2)
-    draw_force(curve, {"": history}, columns)
+    view = View.fitting(map(read, steps), name, magnify, mesh=mesh, labels=labels)
+    figure = Picture(10 if view.detail is None else 13, 4.4, dpi=90)
+    canvas = FigureCanvasAgg(figure)
+    *panels, curve = figure.subplots(1, 2 if view.detail is None else 3)
+    draw_force(curve, {"": history}, columns, labels, measured)
     (marker,) = curve.plot([], [], "o", color="black", markersize=8, fillstyle="none")
-    view.add_key(field, dim)
+    view.add_key(panels)
     made = {}
-    for step, content in zip(steps, view.prepared(map(read, steps), dim), strict=True):
-        for artist in (*field.collections, *field.images):
+    for step, content in zip(steps, view.prepared(map(read, steps)), strict=True):
+        for artist in [a for p in panels for a in (*p.collections, *p.images, *p.patches)]:
             artist.remove()
-        view.draw(field, content, step)
+        view.draw(panels, content, step)
         marker.set_data(*([history[column][step - 1]] for column in columns))
         canvas.draw()
         figure.set_layout_engine("none")  # the first layout holds for all, so nothing jitters

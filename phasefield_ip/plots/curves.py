@@ -9,9 +9,11 @@ from matplotlib.ticker import MaxNLocator
 
 from ..problem.output import Curve
 from ..results.crack_growth import at_peaks, growth_rates
-from ..results.curve_choice import DEFAULT_CURVE
+from ..results.curve_choice import DEFAULT_CURVE, curve_of
 from ..results.history import History
+from ..runtime.parallel import Floats
 from .figures import Picture
+from .labels import Labels
 
 _ENERGIES = ("elastic_energy", "fracture_energy", "plastic_energy", "external_work")
 
@@ -27,6 +29,8 @@ def _finish(axes: Axes, labels: list[str], xlabel: str, ylabel: str) -> None:
     axes.set_ylabel(ylabel, parse_math=False)
     axes.grid(alpha=0.3)
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=xlabel == "step"))
+    if axes.get_yscale() == "linear":
+        axes.ticklabel_format(scilimits=(-4, 6), useMathText=True)
     if len(labels) > 1:
         for text, label in zip(
             axes.legend(axes.lines, ["."] * len(labels)).texts, labels, strict=True
@@ -38,26 +42,59 @@ def _starts_at_zero(column: str) -> bool:
     return column in ("step", "load", *DEFAULT_CURVE) or column.startswith("reaction_")
 
 
-def draw_force(axes: Axes, runs: Mapping[str, History], curve: Curve) -> None:
-    origin = [0] if all(map(_starts_at_zero, curve)) else []
+def draw_force(
+    axes: Axes, runs: Mapping[str, History], curve: Curve, labels: Labels, measured: Floats | None
+) -> None:
+    origin, names = [0] if all(map(_starts_at_zero, curve)) else [], list(runs)
     for index, history in enumerate(runs.values()):
         axes.plot(*(np.append(origin, history[name]) for name in curve), **_style(index))
-    _finish(axes, list(runs), *curve)
+    if measured is not None:
+        # A measured curve is read as positive, and takes the signs of the computed one.
+        signs = [np.sign(history[name][np.nanargmax(np.abs(history[name]))]) or 1 for name in curve]
+        _draw_measured(axes, measured * np.array(signs)[:, None])
+        names = [*(name or "computed" for name in names), "measured"]
+    _finish(axes, names, *map(labels, curve))
 
 
-def force_figure(runs: Mapping[str, History], curve: Curve) -> Picture:
+def _draw_measured(axes: Axes, points: Floats) -> None:
+    axes.plot(*points, "o", color="0.55", markersize=4 if points.shape[1] < 100 else 1.5, zorder=1)
+
+
+def force_figure(
+    runs: Mapping[str, History], curve: Curve, labels: Labels, measured: Floats | None = None
+) -> Picture:
     figure = Picture()
-    draw_force(figure.add_subplot(), runs, curve)
+    draw_force(figure.add_subplot(), runs, curve, labels, measured)
     return figure
 
 
-def energy_figure(history: History) -> Picture:
+def fit_figure(curves: Mapping[str, Floats], summary: Mapping[str, Any]) -> Picture:
+    figure = Picture()
+    axes = figure.add_subplot(title=f"misfit {summary['misfit']:.2%} of the peak")
+    _draw_measured(axes, curves["measured"])
+    axes.plot(*curves["start"], "--", color="C1")
+    axes.plot(*curves["fitted"], color="C0")
+    _finish(axes, list(curves), *map(Labels(summary), curve_of(summary)))
+    axes.set_xlim(right=1.1 * curves["measured"][0].max())
+    return figure
+
+
+def energy_figure(history: History, labels: Labels, *, has_initial_crack: bool) -> Picture:
+    """An initial crack's energy is what the first step has beyond the work that was done on it."""
     figure = Picture()
     axes = figure.add_subplot()
-    shown = [name for name in _ENERGIES if name != "plastic_energy" or history[name].any()]
-    for index, name in enumerate(shown):
-        axes.plot(history["step"], history[name], **_style(index))
-    _finish(axes, [name.replace("_", " ") for name in shown], "step", "energy")
+    shown = {
+        name.replace("_", " "): history[name]
+        for name in _ENERGIES
+        if name != "plastic_energy" or history[name].any()
+    }
+    if has_initial_crack:
+        *stored, work = (history[name][0] for name in _ENERGIES)
+        initial = np.clip(sum(stored) - work, 0, history["fracture_energy"][0])
+        shown["energy of new crack"] = shown.pop("fracture energy") - initial
+    for index, values in enumerate(shown.values()):
+        axes.plot(history["step"], values, **_style(index))
+    _finish(axes, list(shown), "step", labels("energy"))
     return figure
 
 

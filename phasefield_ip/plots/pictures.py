@@ -1,29 +1,28 @@
 """Pictures of the fields: by matplotlib in 2D, and by pyvista in 3D."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
-from matplotlib.tri import Triangulation
+from matplotlib.patches import Rectangle
+from matplotlib.ticker import MaxNLocator
 
 from ..errors import InputError
 from ..results.frames import Frame
 from ..runtime.parallel import Floats
 from ..user_input.validation import choice
 from .figures import COLOUR_MAP, Picture
-from .mesh_lines import mesh_lines
+from .labels import FIELDS, STRESS_COMPONENTS, Labels
+from .plane import SYMBOL, close_up, draw_field, draw_sketch, set_frame
 from .rendering import render
+from .viewpoint import towards_camera
 
-LABELS = {
-    "damage": "damage",
-    "plastic_strain": "equivalent plastic strain κ",
-    "stress": "von Mises stress",
-    "displacement": "displacement magnitude",
-    "temperature": "temperature",
-}
+_FLAT = 0.4
+"""A body that is flatter than this has its key below it."""
 _BROKEN = 0.95
 """Cells with a higher mean damage are left out of the deformed shape, which opens the crack."""
 _SHOWN_DISPLACEMENT = 0.06
@@ -31,7 +30,13 @@ _SHOWN_DISPLACEMENT = 0.06
 
 
 def scalar(frame: Frame, name: str) -> Floats:
-    values = frame.arrays[choice("the field", name, [n for n in LABELS if n in frame.arrays])]
+    known = [n for n in FIELDS if n in frame.arrays or n.startswith("stress")]
+    if (name := choice("the field", name, known)) in STRESS_COMPONENTS:
+        return frame.arrays["stress"][:, STRESS_COMPONENTS.index(name)]
+    if name == "stress_principal":
+        tensors = frame.arrays["stress"][:, [[0, 3, 5], [3, 1, 4], [5, 4, 2]]]
+        return np.asarray(np.linalg.eigvalsh(tensors)[:, -1])
+    values = frame.arrays[name]
     if values.ndim == 1:
         return values
     if values.shape[1] == 3:
@@ -50,13 +55,22 @@ class View:
     limits: tuple[float, float]
     box: Floats
     mesh: bool
+    last: Frame
+    """It decides the close-up in 2D, and the viewpoint in 3D."""
+    labels: Labels
 
     @classmethod
     def fitting(
-        cls, frames: Iterable[Frame], name: str, magnify: float | None, *, mesh: bool = False
+        cls,
+        frames: Iterable[Frame],
+        name: str,
+        magnify: float | None,
+        *,
+        mesh: bool = False,
+        labels: Labels | None = None,
     ) -> "View":
         """By default, displacements are magnified to a few percent of the body."""
-        name, ends, moves = choice("the field", name, list(LABELS)), [0.0], []
+        name, ends, moves = choice("the field", name, list(FIELDS)), [0.0], []
         for frame in frames:
             values = scalar(frame, name)[_unbroken(frame)]
             ends += [values.min(initial=0), values.max(initial=0)]
@@ -69,7 +83,23 @@ class View:
             magnify = max(float(f"{wanted:.1g}"), 1.0)
         box += magnify * np.array([np.min(moves, axis=0), np.max(moves, axis=0)])
         limits = (0.0, 1.0) if name == "damage" or not any(ends) else (min(ends), max(ends))
-        return cls(name, magnify, limits, box, mesh)
+        if frame.sketch:
+            box += 3.5 * SYMBOL * np.ptp(box, axis=0).max() * np.array([[-1], [1]])
+        return cls(name, magnify, limits, box, mesh, frame, labels or Labels())
+
+    @cached_property
+    def detail(self) -> Floats | None:
+        """The box of the close-up, if there is one."""
+        if self.last.dim == 3:
+            return None
+        moved = self.last.points + self.magnify * self.last.arrays["displacement"]
+        return close_up(replace(self.last, points=moved))
+
+    @property
+    def aspect(self) -> float:
+        """The picture's height over its width."""
+        width, height = np.ptp(self.box[:, :2], axis=0)
+        return float(height / width) if self.last.dim == 2 else 0.8
 
     def shape(self, frame: Frame) -> Frame:
         points = frame.points + self.magnify * frame.arrays["displacement"]
@@ -77,40 +107,62 @@ class View:
         arrays = {"shown": scalar(frame, self.name), "damage": frame.arrays["damage"]}
         return Frame(points, frame.cell_type, cells, arrays)
 
-    def prepared(self, frames: Iterable[Frame], dim: int) -> Iterator[Frame | Floats]:
+    def prepared(self, frames: Iterable[Frame]) -> Iterator[Frame | Floats]:
         """For each frame, what `draw` takes."""
-        shapes = map(self.shape, frames)
-        if dim == 2:
-            return shapes
-        return render(
-            shapes, self.box, self.limits, COLOUR_MAP, crack=not self.magnify, mesh=self.mesh
-        )
+        if self.last.dim == 2:
+            return iter(frames)
+        crack = not self.magnify
+        options = {
+            "box": self.box.tolist(),
+            "limits": self.limits,
+            "colours": COLOUR_MAP,
+            "crack": crack,
+            "mesh": self.mesh,
+            "towards": towards_camera(
+                self.last, scalar(self.last, self.name), crack=crack
+            ).tolist(),
+        }
+        return render(map(self.shape, frames), options, self.last.sketch)
 
-    def add_key(self, axes: Axes, dim: int) -> None:
-        if dim == 2 or self.magnify:
-            colours = ScalarMappable(Normalize(*self.limits), COLOUR_MAP)
-            axes.figure.colorbar(colours, ax=axes, label=LABELS[self.name], shrink=0.85)
+    def add_key(self, panels: Sequence[Axes]) -> None:
+        """It is as long as the side of the picture that it lies along."""
+        if self.last.dim == 3 and not self.magnify:
+            return
+        figure, axes = panels[0].figure, panels[-1]
+        colours = ScalarMappable(Normalize(*self.limits), COLOUR_MAP)
+        if len(panels) == 1 and self.aspect < _FLAT:
+            key = figure.colorbar(colours, ax=axes, location="bottom", shrink=0.5, aspect=30)
+        else:
+            width = 0.04 * (self.aspect if len(panels) == 1 else 1)
+            key = figure.colorbar(colours, cax=axes.inset_axes((1 + width, 0, width, 1)))
+        key.locator = MaxNLocator(5, steps=[1, 2, 5, 10])
+        key.formatter.set_powerlimits((-3, 4))  # type: ignore[attr-defined]
+        key.set_label(self.labels(FIELDS[self.name]), parse_math=False)
+        key.ax.tick_params(labelsize=8)
 
-    def draw(self, axes: Axes, content: Frame | Floats, step: int) -> None:
+    def draw(self, panels: Sequence[Axes], content: Frame | Floats, step: int) -> None:
+        """A second panel is for the close-up."""
         remark = f", displacements × {self.magnify:g}" if self.magnify else ""
         if isinstance(content, Frame):
-            self._draw_plane(axes, content)
+            self._draw_plane(panels, content)
         else:
-            axes.imshow(content)
-            axes.set_axis_off()
+            panels[0].imshow(content)
+            panels[0].set_axis_off()
             remark = remark or ", crack surface"
-        axes.set_title(f"step {step}{remark}", fontsize=10)
+        panels[0].set_title(f"step {step}{remark}", fontsize=10)
 
-    def _draw_plane(self, axes: Axes, shape: Frame) -> None:
-        cells = shape.cells
-        if len(cells):
-            parts = [cells] if cells.shape[1] == 3 else [cells[:, :3], cells[:, [0, 2, 3]]]
-            mesh = Triangulation(shape.points[:, 0], shape.points[:, 1], np.vstack(parts))
-            values, scale = shape.arrays["shown"], Normalize(*self.limits)
-            axes.tripcolor(mesh, values, shading="gouraud", cmap=COLOUR_MAP, norm=scale)
-            if self.mesh:
-                axes.add_collection(mesh_lines(shape, np.ptp(self.box, axis=0).max()))
-        axes.set(aspect="equal", xlabel="x", ylabel="y", xlim=self.box[:, 0], ylim=self.box[:, 1])
+    def _draw_plane(self, panels: Sequence[Axes], frame: Frame) -> None:
+        shape, scale = self.shape(frame), Normalize(*self.limits)
+        boxes = [self.box] if self.detail is None else [self.box, self.detail]
+        for axes, box in zip(panels, boxes, strict=True):
+            draw_field(axes, shape, scale, COLOUR_MAP, box, mesh=self.mesh)
+            set_frame(axes, box, self.labels)
+        if frame.sketch:
+            draw_sketch(panels[0], frame.sketch, frame, self.magnify)
+        if (detail := self.detail) is not None:
+            (x, y), (width, height) = detail[0], detail[1] - detail[0]
+            panels[0].add_patch(Rectangle((x, y), width, height, fill=False, ec="orange", lw=0.8))
+            panels[1].set_title("close-up", fontsize=10)
 
 
 def _unbroken(frame: Frame) -> np.ndarray:
@@ -118,19 +170,23 @@ def _unbroken(frame: Frame) -> np.ndarray:
 
 
 def field_figure(
-    frame: Frame, step: int, name: str, magnify: float | None, *, mesh: bool
+    frame: Frame, step: int, name: str, magnify: float | None, labels: Labels, *, mesh: bool
 ) -> Picture:
-    figure = Picture(6, 5, dpi=200) if mesh else Picture(6, 5)
-    view = View.fitting([frame], name, magnify, mesh=mesh)
-    axes = figure.add_subplot()
-    (content,) = view.prepared([frame], frame.dim)
-    view.draw(axes, content, step)
-    view.add_key(axes, frame.dim)
+    view = View.fitting([frame], name, magnify, mesh=mesh, labels=labels)
+    width, height = (4.6 * min(side, 1) for side in (1 / view.aspect, view.aspect))
+    widths = [width] if view.detail is None else [width, 3.2]
+    height = height if view.detail is None else max(height, 3.2)
+    size = max(sum(widths) + 1.6, 3.4), height + 0.9 + 0.7 * (view.aspect < _FLAT)
+    figure = Picture(*size, dpi=200 if mesh else 130)
+    panels = list(figure.subplots(1, len(widths), width_ratios=widths, squeeze=False)[0])
+    (content,) = view.prepared([frame])
+    view.draw(panels, content, step)
+    view.add_key(panels)
     return figure
 
 
 def profile_figure(
-    frame: Frame, step: int, name: str, start: Sequence[float], end: Sequence[float]
+    frame: Frame, step: int, name: str, start: Sequence[float], end: Sequence[float], labels: Labels
 ) -> Picture:
     import pyvista
 
@@ -143,8 +199,10 @@ def profile_figure(
     if not (inside := line["vtkValidPointMask"] > 0).any():
         raise InputError(f"the line from {tuple(start)} to {tuple(end)} misses the body")
     figure = Picture()
-    axes = figure.add_subplot(title=f"step {step}", ylabel=LABELS[name.lower()])
+    axes = figure.add_subplot(title=f"step {step}")
+    axes.set_ylabel(labels(FIELDS[choice("the field", name, list(FIELDS))]), parse_math=False)
     axes.plot(line["Distance"], np.where(inside, line["shown"], np.nan))
-    axes.set_xlabel(f"distance from ({', '.join(f'{value:g}' for value in start)})")
+    origin = ", ".join(f"{value:g}" for value in start)
+    axes.set_xlabel(labels(f"distance from ({origin})"), parse_math=False)
     axes.grid(alpha=0.3)
     return figure

@@ -6,25 +6,22 @@ import sys
 import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import meshio
+import numpy as np
 from matplotlib.image import imread
 
 from ..errors import RenderingError
 from ..results.frames import Frame
+from ..results.sketch import Sketch
 from ..runtime.parallel import Floats
 
 SCRIPT = Path(__file__).with_name("scene.py")
 
 
 def render(
-    shapes: Iterable[Frame],
-    box: Floats,
-    limits: tuple[float, float],
-    colour_map: str,
-    *,
-    crack: bool,
-    mesh: bool,
+    shapes: Iterable[Frame], options: dict[str, Any], sketch: Sketch | None
 ) -> Iterator[Floats]:
     """An image of each shape's array `shown`, or of its crack surface, all from one viewpoint."""
     with tempfile.TemporaryDirectory() as scratch:
@@ -32,9 +29,10 @@ def render(
         for index, shape in enumerate(shapes):
             files.append(Path(scratch) / f"{index}.vtu")
             meshio.vtu.write(files[-1], shape.as_meshio(), compression=None)
-        options = {"box": box.tolist(), "limits": limits, "colours": colour_map, "crack": crack}
-        options["mesh"] = mesh
-        command = [sys.executable, "-P", str(SCRIPT), json.dumps(options), *map(str, files)]
+        scene = Path(scratch) / "scene.json"
+        drawn = {name: getattr(sketch, name, []) for name in ("supports", "loads", "borders")}
+        scene.write_text(json.dumps(options | drawn, default=np.ndarray.tolist), encoding="utf-8")
+        command = [sys.executable, "-P", str(SCRIPT), str(scene), *map(str, files)]
         done = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL)
         if done.returncode:
             raise RenderingError(

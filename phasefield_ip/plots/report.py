@@ -4,6 +4,7 @@ import io
 import os
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from html import escape
@@ -17,18 +18,25 @@ from ..errors import InputError, Notice, OutputError, RenderingError
 from ..problem.output import Curve
 from ..results.curve_choice import DEFAULT_CURVE, check_columns, curve_of
 from ..results.files import replace_text
+from ..results.frames import read_frame
+from ..results.history import History
 from ..results.record import CASE
 from ..results.stored import stored_steps
+from ..runtime.parallel import Floats
 from . import curves
 from .animation import save_gif
+from .labels import Labels
 from .markup import facts, image, table
 from .result import Result, animation_images, read_result
+from .turntable import turntable
 
 _TEMPLATE = Path(__file__).with_name("report.html")
 _SIGNATURE = b'<meta name="generator" content="phasefield-ip">'
 
 
-def write_report(folders: Sequence[Path], page: Path, curve: Curve | None = None) -> Path:
+def write_report(
+    folders: Sequence[Path], page: Path, curve: Curve | None = None, measured: Floats | None = None
+) -> Path:
     """Returns the folder of the plots."""
     runs = dict(zip(_labels(folders), map(read_result, folders), strict=True))
     runs = _with_one_curve(runs, curve)
@@ -37,10 +45,15 @@ def write_report(folders: Sequence[Path], page: Path, curve: Curve | None = None
         if page.exists() and _SIGNATURE not in page.read_bytes():
             raise InputError(f"{page} exists and is not a report; name another page with -o")
         plots.mkdir(parents=True, exist_ok=True)
-        parts = [_overview(runs, _Gallery(plots, ""))]
+        several, shared = len(runs) > 1, _Gallery(plots, "")
+        parts, details = [], []
         for number, (label, result) in enumerate(runs.items(), start=1):
-            gallery = _Gallery(plots, f"{number}-" if len(runs) > 1 else "")
-            parts.append(f"<h2>{escape(label)}</h2>{_one_run(result, gallery)}")
+            gallery = _Gallery(plots, f"{number}-" if several else "")
+            title = f": {escape(label)}" if several else ""
+            parts.append(f"<h2>The crack{title}</h2>{_crack(result, gallery, measured)}")
+            details.append(f"<h2>Details{title}</h2>{_details(result, gallery)}")
+        parts += [_curve(runs, shared, measured), *details, _certificate(runs, shared)]
+        parts += [_job(label, result) for label, result in runs.items()]
         text = Template(_TEMPLATE.read_text(encoding="utf-8"))
         replace_text(page, text.substitute(title=escape(", ".join(runs)), body="\n".join(parts)))
     except OSError as error:
@@ -89,9 +102,9 @@ class _Gallery:
         (self._folder / f"{self._prefix}{name}.png").write_bytes(data)
         return image(data, name.replace("_", " "))
 
-    def slider(self, result: Result) -> str:
+    def slider(self, result: Result, measured: Floats | None) -> str:
         try:
-            pictures = animation_images(result, "damage")
+            pictures = animation_images(result, "damage", measured=measured)
         except (RenderingError, InputError) as error:
             return _missing("animation", error)
         save_gif(self._folder / f"{self._prefix}animation.gif", list(pictures.values()))
@@ -121,19 +134,27 @@ def _warning(text: object) -> str:
     return f'<p class="warning">{escape(str(text))}</p>'
 
 
-def _overview(runs: dict[str, Result], gallery: _Gallery) -> str:
+def _solved(runs: dict[str, Result]) -> dict[str, History]:
+    return {label: result.history for label, result in runs.items() if result.history}
+
+
+def _curve(runs: dict[str, Result], gallery: _Gallery, measured: Floats | None) -> str:
     columns = [facts(result.summary, result.history) for result in runs.values()]
     titles = max(columns, key=len)
     rows = [[title, *(column.get(title, "–") for column in columns)] for title in titles]
     overview = f'<div class="wide">{table(rows, ["", *runs])}</div>'
-    solved = {label: result.history for label, result in runs.items() if result.history}
-    if not solved:
+    if not (solved := _solved(runs)):
         return overview
-    curve = curve_of(next(iter(runs.values())).summary)
-    force = gallery.plot("force", lambda: curves.force_figure(solved, curve))
+    summary = next(iter(runs.values())).summary
+    draw = partial(curves.force_figure, solved, curve_of(summary), Labels(summary), measured)
+    return f'<h2>The curve</h2><div class="row">{gallery.plot("force", draw)}{overview}</div>'
+
+
+def _certificate(runs: dict[str, Result], gallery: _Gallery) -> str:
+    if not (solved := _solved(runs)):
+        return ""
     return (
-        f'<div class="row">{overview}{force}'
-        '</div><h2>Certificate</h2><div class="row">'
+        '<h2>Certificate</h2><div class="row">'
         f"{gallery.plot('certificate', lambda: curves.certificate_figure(solved))}"
         "<p>The KKT residual is the largest unbalanced force, with no unit, in the problem with "
         "exact irreversibility. A history field or a penalty solves another problem, and leaves a "
@@ -150,33 +171,45 @@ def _adapted_mesh(result: Result, gallery: _Gallery) -> list[str]:
     return [gallery.plot("mesh", result.plot_crack), nodes] if stored_steps(result) else [nodes]
 
 
-def _one_run(result: Result, gallery: _Gallery) -> str:
+def _crack(result: Result, gallery: _Gallery, measured: Floats | None) -> str:
     assert result.folder is not None
     summary, parts = result.summary, []
     if summary["status"] != "completed":
         cause = summary.get("message", "it still goes on, or it was killed")
         parts.append(_warning(f"This run is unfinished: {cause}"))
     parts += map(_warning, summary.get("warnings", []))
-    if result.history:
-        plots = [*_adapted_mesh(result, gallery), gallery.plot("energies", result.plot_energies)]
-        if "cycle" in result.history:
-            parts.append(gallery.plot("fatigue", result.plot_fatigue))
-        if stored := stored_steps(result):
-            peak = min(stored, key=lambda step: abs(step - summary["peak_step"]))
-            parts.append(gallery.slider(result))
-            field = partial(result.plot_field, mesh=False)
-            plots.append(gallery.plot("stress", lambda: field("stress", step=peak)))
-            if result.history["max_plastic_strain"].any():
-                name = "plastic_strain"
-                plots.append(gallery.plot(name, lambda: field(name)))
-        else:
-            parts.append("<p>No fields are stored, so there is no slider through the steps.</p>")
-            if (drawn := result.folder / "damage.png").exists():
-                plots.append(image(drawn.read_bytes(), "damage"))
-        parts.append(f'<div class="row">{"".join(plots)}</div>')
-    case = result.folder / CASE
+    if stored := stored_steps(result):
+        parts.append(gallery.slider(result, measured))
+        with suppress(InputError):  # The slider has said that the fields are damaged.
+            if (last := read_frame(result.folder, stored[-1])).dim == 3:
+                parts.append(turntable(last))
+    elif result.history:
+        if (drawn := result.folder / "damage.png").exists():
+            parts.append(image(drawn.read_bytes(), "damage"))
+        parts.append("<p>No fields are stored, so there is no slider through the steps.</p>")
+    return "\n".join(parts)
+
+
+def _details(result: Result, gallery: _Gallery) -> str:
+    if not result.history:
+        return "<p>No step has been solved.</p>"
+    plots = [gallery.plot("energies", result.plot_energies)]
+    if stored := stored_steps(result):
+        peak = min(stored, key=lambda step: abs(step - result.summary["peak_step"]))
+        field = partial(result.plot_field, mesh=False)
+        plots.append(gallery.plot("stress", lambda: field("stress", step=peak)))
+        if result.history["max_plastic_strain"].any():
+            plots.append(gallery.plot("plastic_strain", lambda: field("plastic_strain")))
+    fatigue = gallery.plot("fatigue", result.plot_fatigue) if "cycle" in result.history else ""
+    return f'{fatigue}<div class="row">{"".join(plots + _adapted_mesh(result, gallery))}</div>'
+
+
+def _job(label: str, result: Result) -> str:
+    assert result.folder is not None
+    case, summary = result.folder / CASE, result.summary
     text = case.read_text(encoding="utf-8", errors="replace") if case.exists() else "not stored"
     versions = [*summary.get("versions", {}).items(), ("ranks", summary.get("ranks"))]
-    parts.append(f'<div class="row"><div><h3>Case</h3><pre>{escape(text)}</pre></div>')
-    parts.append(f"<div><h3>Versions</h3>{table(versions)}</div></div>")
-    return "\n".join(parts)
+    return (
+        f'<h2>The job: {escape(label)}</h2><div class="row"><pre>{escape(text)}</pre>'
+        f"<div>{table(versions)}</div></div>"
+    )

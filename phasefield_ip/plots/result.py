@@ -10,8 +10,11 @@ from ..errors import InputError
 from ..problem.output import as_curve
 from ..results.curve_choice import check_columns, curve_of
 from ..results.frames import read_frame
+from ..results.sketch import read_sketch
 from ..results.stored import NO_FIELDS, StoredResult, read_folder, stored_steps
+from ..runtime.parallel import Floats
 from ..user_input.validation import flag
+from .labels import Labels
 from .markup import facts, image, table
 
 if TYPE_CHECKING:
@@ -36,12 +39,18 @@ class Result(StoredResult):
 
         chosen = curve_of(self.summary) if curve is None else as_curve(curve)
         check_columns(chosen, self._curves())
-        return force_figure({"": self.history}, chosen)
+        return force_figure({"": self.history}, chosen, Labels(self.summary))
 
     def plot_energies(self) -> "Figure":
         from .curves import energy_figure
 
-        return energy_figure(self._curves())
+        sketch = (
+            read_sketch(self.folder)
+            if self.folder
+            else self._last_frame and self._last_frame.sketch
+        )
+        cracked = bool(sketch and sketch.has_initial_crack)
+        return energy_figure(self._curves(), Labels(self.summary), has_initial_crack=cracked)
 
     def plot_fatigue(self) -> "Figure":
         """The crack's size against the cycles, and da/dN against ΔG."""
@@ -60,7 +69,9 @@ class Result(StoredResult):
         """The damage on the undeformed shape; in 3D, the crack surface."""
         from .pictures import field_figure
 
-        return field_figure(*self._frame(step), "damage", 0, mesh=_shows_mesh(self, mesh))
+        return field_figure(
+            *self._frame(step), "damage", 0, Labels(self.summary), mesh=_shows_mesh(self, mesh)
+        )
 
     def plot_field(
         self,
@@ -70,13 +81,16 @@ class Result(StoredResult):
         magnify: float | None = None,
         mesh: bool | None = None,
     ) -> "Figure":
-        """`damage`, `plastic_strain`, `stress` or `displacement` on the deformed shape, with the
-        crack opened."""
+        """`damage`, `plastic_strain`, `displacement`, `temperature`, `stress` (von Mises),
+        `stress_principal` or a component such as `stress_xy`, on the deformed shape, with the crack
+        opened."""
         from .pictures import field_figure
 
         if magnify is not None and not 0 < magnify < float("inf"):
             raise InputError(f"magnify must be a positive number, not {magnify!r}")
-        return field_figure(*self._frame(step), name, magnify, mesh=_shows_mesh(self, mesh))
+        return field_figure(
+            *self._frame(step), name, magnify, Labels(self.summary), mesh=_shows_mesh(self, mesh)
+        )
 
     def plot_profile(
         self,
@@ -89,7 +103,7 @@ class Result(StoredResult):
         """A field along a straight line."""
         from .pictures import profile_figure
 
-        return profile_figure(*self._frame(step), name, start, end)
+        return profile_figure(*self._frame(step), name, start, end, Labels(self.summary))
 
     def animate(
         self, path: str | os.PathLike[str], name: str = "damage", *, mesh: bool | None = None
@@ -109,7 +123,9 @@ def _shows_mesh(result: Result, mesh: bool | None) -> bool:
     return "nodes" in result.history if mesh is None else flag("mesh", mesh)
 
 
-def animation_images(result: Result, name: str, mesh: bool | None = None) -> "dict[int, Image]":
+def animation_images(
+    result: Result, name: str, mesh: bool | None = None, measured: Floats | None = None
+) -> "dict[int, Image]":
     from .animation import images
 
     folder, steps = result.folder, stored_steps(result)
@@ -123,6 +139,8 @@ def animation_images(result: Result, name: str, mesh: bool | None = None) -> "di
         name,
         curve,
         mesh=_shows_mesh(result, mesh),
+        labels=Labels(result.summary),
+        measured=measured,
     )
 
 

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,10 @@ import pyvista
 _CRACK_LEVEL = 0.9
 """The damage that bounds the drawn crack. The quadratic degradation leaves 1% stiffness there."""
 
-_TOWARDS_CAMERA = (-0.7, 0.5, 1)
+_WINDOW = (900, 720)
+
+_SYMBOL = 0.02
+"""The size of a support's cone, as a share of the body."""
 
 
 def _skin(grid: pyvista.DataSet) -> pyvista.PolyData:
@@ -20,6 +24,51 @@ def _skin(grid: pyvista.DataSet) -> pyvista.PolyData:
     return skin
 
 
+def _add_sketch(
+    plotter: pyvista.Plotter,
+    size: float,
+    centre: np.ndarray,
+    supports: list,
+    loads: list,
+    borders: list,
+) -> None:
+    for point, out in np.array(supports):
+        cone = pyvista.Cone(
+            center=point + size / 2 * out,
+            direction=-out,
+            height=size,
+            radius=size / 2,
+            resolution=12,
+        )
+        plotter.add_mesh(cone, color="dimgrey")
+    for point, along in np.array(loads):
+        # An arrow that pushes ends on the surface, and one that pulls starts there.
+        start = point - 3 * size * along * ((point - centre) @ along < 0)
+        plotter.add_mesh(pyvista.Arrow(start, along, scale=3 * size), color="#d62728")
+    if borders:
+        corners = np.array(borders)
+        corners = corners if corners.shape[1] == 3 else corners[:, [0, 1, 3, 2]]
+        faces = np.arange(corners.size // 3).reshape(corners.shape[:2])
+        surface = pyvista.PolyData.from_regular_faces(corners.reshape(-1, 3), faces).clean()
+        outline = surface.extract_feature_edges(feature_edges=False, manifold_edges=False)
+        if outline.n_points:
+            plotter.add_mesh(outline, color="#1f77b4", line_width=2)
+
+
+def _aim(plotter: pyvista.Plotter, box: np.ndarray, towards: np.ndarray) -> None:
+    """With a parallel projection that just holds the box's corners, so that nothing is cropped."""
+    towards = towards / np.linalg.norm(towards)
+    right = np.cross((0, 1, 0), towards)
+    right /= np.linalg.norm(right)
+    up, centre = np.cross(towards, right), box.mean(axis=0)
+    corners = np.array(list(product(*box.T))) - centre
+    plotter.enable_parallel_projection()
+    plotter.camera_position = [centre + 4 * np.ptp(box, axis=0).max() * towards, centre, up]
+    half_width, half_height = (np.abs(corners @ axis).max() for axis in (right, up))
+    plotter.camera.parallel_scale = 1.02 * max(half_height, half_width * _WINDOW[1] / _WINDOW[0])
+    plotter.reset_camera_clipping_range()
+
+
 def draw(
     files: list[str],
     box: list[list[float]],
@@ -27,8 +76,10 @@ def draw(
     colours: str,
     crack: bool,
     mesh: bool,
+    towards: list[float],
+    **sketch: list,
 ) -> None:
-    plotter = pyvista.Plotter(off_screen=True, window_size=[900, 720])
+    plotter = pyvista.Plotter(off_screen=True, window_size=list(_WINDOW))
     plotter.add_axes()
     for file in files:
         plotter.clear_actors()
@@ -44,20 +95,21 @@ def draw(
                     plotter.add_mesh(part, color=colour, ambient=0.15)
             if mesh:
                 # Lines on the far side would show through, and hide the crack.
-                near = skin.extract_cells(skin.cell_data["Normals"] @ _TOWARDS_CAMERA > 0)
+                near = skin.extract_cells(skin.cell_data["Normals"] @ towards > 0)
                 lines = near.extract_all_edges()
                 plotter.add_mesh(lines, color="black", opacity=0.3, line_width=1)
         elif grid.n_cells:
             style = {"cmap": colours, "clim": limits, "ambient": 0.25}
             style |= {"show_edges": mesh, "edge_color": "white", "edge_opacity": 0.35}
             plotter.add_mesh(grid, scalars="shown", show_scalar_bar=False, **style)
-        plotter.view_vector(_TOWARDS_CAMERA, viewup=(0, 1, 0))
-        plotter.reset_camera(bounds=np.transpose(box).ravel())
-        # The window is wider than high, so only a tall body fills it already.
-        plotter.camera.zoom(1.0 if np.ptp(box, axis=0).argmax() == 1 else 1.2)
+        ends = np.array(box)
+        if crack:
+            # The sketch lies on the undeformed body.
+            _add_sketch(plotter, _SYMBOL * np.ptp(ends, axis=0).max(), ends.mean(axis=0), **sketch)
+        _aim(plotter, ends, np.array(towards))
         plotter.render()
         plotter.screenshot(Path(file).with_suffix(".png"))
 
 
 if __name__ == "__main__":
-    draw(sys.argv[2:], **json.loads(sys.argv[1]))
+    draw(sys.argv[2:], **json.loads(Path(sys.argv[1]).read_text(encoding="utf-8")))

@@ -21,7 +21,9 @@ class Level(NamedTuple):
 
     def factor_of(self, amplitude: Any, amplitudes: Sequence[Amplitude]) -> float:
         """What multiplies an entry with this amplitude, or with None."""
-        return self.load if amplitude is None else self.factors[amplitudes.index(amplitude)]
+        if amplitude is None:
+            return self.load
+        return self.factors[amplitudes.index(amplitude)] if self.factors else 0.0
 
     def with_held_factors(self, amplitudes: Sequence[Amplitude]) -> "Level":
         """For the unloaded state, the level just after it, when each amplitude has its first

@@ -1,6 +1,6 @@
 """What a run writes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +9,8 @@ from ..user_input.validation import count, flag, store_checked
 
 type Curve = tuple[str, str]
 """The columns along x and along y."""
+
+_UNITS = ("length", "force", "stress", "temperature")
 
 
 def as_curve(given: Any) -> Curve:
@@ -27,6 +29,8 @@ class OutputSettings:
     pictures: bool = True
     iteration_log: bool = False
     curve: Sequence[str] | None = None
+    units: Mapping[str, str] | None = None
+    """Names for the axes of the plots. Nothing is converted."""
 
     def __post_init__(self) -> None:
         store_checked(self, fields_every=count("fields_every", self.fields_every, 0))
@@ -34,3 +38,11 @@ class OutputSettings:
         flag("iteration_log", self.iteration_log)
         if self.curve is not None:
             store_checked(self, curve=as_curve(self.curve))
+        if self.units is not None:
+            given = dict(self.units) if isinstance(self.units, Mapping) else {None: None}
+            if not all(key in _UNITS and isinstance(name, str) for key, name in given.items()):
+                raise InputError(
+                    f'units must name any of {", ".join(_UNITS)}, as in {{ length = "mm", '
+                    f'force = "N" }}, not {self.units!r}'
+                )
+            store_checked(self, units=given)

@@ -32,10 +32,11 @@ from .recovery import (
     sound_rows,
 )
 from .resuming import check_same_job, identity, without_function_names
+from .sketch import SKETCH
 from .summary import SUMMARY, UnreadableSummary, read_summary
 
 PICTURES = ("force.png", "damage.png")
-_OWN_FILES = (CASE, MESH, HISTORY, ITERATIONS, frames.SERIES, *PICTURES, SUMMARY)
+_OWN_FILES = (CASE, MESH, HISTORY, ITERATIONS, frames.SERIES, SKETCH, *PICTURES, SUMMARY)
 
 
 class Folder:

@@ -4,7 +4,7 @@ import os
 import re
 import xml.etree.ElementTree as ET
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import meshio
@@ -19,6 +19,7 @@ from ..fem.stress import nodal_stress
 from ..mesh.data import CELL_DIMENSION, MESHIO_NAMES, TENSOR_ORDER
 from ..runtime.parallel import Floats, Indices, on_root, together
 from .files import replace_text
+from .sketch import Sketch, read_sketch
 
 SERIES = "fields.pvd"
 FOLDER = "fields"
@@ -33,6 +34,7 @@ class Frame:
     cell_type: str
     cells: Indices
     arrays: dict[str, Floats]
+    sketch: Sketch | None = None
 
     @property
     def dim(self) -> int:
@@ -159,7 +161,7 @@ def read_frame(folder: Path, step: int) -> Frame:
             parts.append(Frame(mesh.points, cell_types[block.type], block.data, mesh.point_data))
     except (OSError, ValueError, KeyError, AssertionError, ET.ParseError, meshio.ReadError):
         raise InputError(f"the fields of step {step} in {folder} are missing or damaged") from None
-    return joined(parts)
+    return replace(joined(parts), sketch=read_sketch(folder))
 
 
 def _piece_list(frame: Frame, pieces: list[str]) -> ET.Element:

@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -52,6 +52,7 @@ def solve(
     pictures: bool = True,
     iteration_log: bool = False,
     curve: Sequence[str] | None = None,
+    units: Mapping[str, str] | None = None,
     overwrite: bool = False,
     resume: bool = False,
     quiet: bool = False,
@@ -63,7 +64,11 @@ def solve(
     """
     started, comm = time.perf_counter(), problem.mesh.comm
     settings = OutputSettings(
-        fields_every=fields_every, pictures=pictures, iteration_log=iteration_log, curve=curve
+        fields_every=fields_every,
+        pictures=pictures,
+        iteration_log=iteration_log,
+        curve=curve,
+        units=units,
     )
     if resume and (overwrite or output is None):
         raise InputError("resume needs an output folder, and cannot go with overwrite")

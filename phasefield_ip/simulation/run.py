@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from ..errors import ConvergenceError, InputError, OutputError, RenderingError
@@ -15,6 +16,7 @@ from ..results.curve_choice import DEFAULT_CURVE, check_columns
 from ..results.folder import PICTURES, Folder
 from ..results.history import Row, columns
 from ..results.recovery import Recovered
+from ..results.sketch import sketch_of, write_sketch
 from ..results.summary import summarize
 from ..runtime.interruption import Interrupted, never_alone
 from ..schemes.effort import Recorder
@@ -58,6 +60,8 @@ class Run:
         self._folder: Folder | None = None
         self._rows: list[Row] = []
         self._curve = checked_curve(stepper.body, settings, control)
+        highest = max(reversed(control.levels), key=lambda level: abs(level.load))
+        self._sketch = sketch_of(stepper.body, highest)
         self._last = stepper.body, stepper.state
         """The body and the state of the last row. The stepper may have gone beyond it."""
 
@@ -78,6 +82,7 @@ class Run:
         for notice in folder.begin(found, self._summary("running")):
             self._notices.announce(notice)
         self._folder = folder
+        folder.on_root(lambda: write_sketch(folder.path, self._sketch))
         if found.from_earlier_release:
             self._check_same_measure()
         if len(self._rows) % (self._settings.fields_every or 1) == 0:
@@ -179,7 +184,7 @@ class Run:
         folder, frame = self._folder, None
         if folder is None or self._settings.pictures:
             parts = self._comm.gather(frames.local_frame(*self._last))
-            frame = frames.joined(parts) if parts else None
+            frame = replace(frames.joined(parts), sketch=self._sketch) if parts else None
         summary = self._comm.bcast(self._summary(status, **details))
         result = Result(columns(self._rows), summary, folder.path if folder else None, frame)
         if folder:
@@ -207,6 +212,7 @@ class Run:
                 "description": self._stepper.body.load_cell.description,
             },
             thickness=self._stepper.body.problem.model.thickness,
+            units=self._settings.units,
             **self._control.facts,
             **details,
         )

@@ -38,6 +38,7 @@ def test_the_pressure_compresses_both_halves_and_its_work_is_stored(dim, model):
     )
 
 
+@pytest.mark.long
 def test_a_pressurised_crack_grows_under_a_falling_pressure():
     problem = pf.Problem(
         mesh=block((6, 12), (8.0, 16.0), simplex=True),
@@ -68,17 +69,21 @@ def test_a_case_holds_the_pressure_while_it_is_pulled(case):
     assert list(rows["displacement"]) == [0.002, 0.004] and np.diff(rows["crack_volume"]) > 0
 
 
-@pytest.mark.parametrize("is_balanced", [False, True])
-def test_a_wide_crack_that_lies_open_on_a_free_surface_draws_a_warning(is_balanced):
-    problem = pf.Problem(
-        mesh=block((8, 8), (1.0, 1.0)),
-        materials=[pf.Material(**STEEL)],
-        boundaries=[pf.Fix("right")] + [pf.Pressure("left", 1.0)] * is_balanced,
-        cracks=[pf.Crack(on={"x": [0, 0.5], "y": [0.375, 0.625]}, pressure=1.0)],
-        model=pf.Model(damage="AT1", split="none"),
-    )
-    found = pf.solve(problem, pf.Loading([0, 0.01], 0.01), quiet=True).summary["warnings"]
-    assert any("out of the body at (0, 0.5)" in text for text in found) != is_balanced
+def test_a_wide_crack_that_lies_open_on_a_free_surface_is_named():
+    def warnings(*more, residual_stiffness=1e-8):
+        problem = pf.Problem(
+            mesh=block((8, 8), (1.0, 1.0)),
+            materials=[pf.Material(**STEEL)],
+            boundaries=[pf.Fix("right"), *more],
+            cracks=[pf.Crack(on={"x": [0, 0.5], "y": [0.375, 0.625]}, pressure=1.0)],
+            model=pf.Model(damage="AT1", split="none", residual_stiffness=residual_stiffness),
+        )
+        return str(pf.solve(problem, pf.Loading([0, 0.01], 0.01), quiet=True).summary["warnings"])
+
+    assert "the fluid pushes" not in warnings(pf.Pressure("left", 1.0))
+    assert "the fluid pushes" in warnings(residual_stiffness=1e-3)
+    with pytest.raises(pf.ConvergenceError, match="opens on a surface"):
+        warnings()
 
 
 def test_refusals():

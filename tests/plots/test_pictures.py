@@ -8,13 +8,14 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 from PIL import Image
-from support import DUCTILE, block, block_data, command, pulled
+from support import DUCTILE, STEEL, block, block_data, command, pulled
 
 import phasefield_ip as pf
 from phasefield_ip.cli import main
 from phasefield_ip.mesh.writer import write_msh
 from phasefield_ip.plots import rendering
 from phasefield_ip.plots.pictures import View, scalar
+from phasefield_ip.plots.turntable import turntable
 from phasefield_ip.results.frames import read_frame
 
 HOSTILE = '=1+1,"<script>alert(1)<\\script>$a_$ & é'
@@ -204,3 +205,43 @@ def test_a_wrong_curve_is_refused_before_solving_with_the_columns(case, capsys):
     assert set(offered) == set(written) - {"negative_modes"}
     assert main(["check", str(case), "--set=output.curve=force"]) == 2
     assert "must name two columns" in capsys.readouterr().err
+
+
+def test_the_report_leads_with_the_crack_and_overlays_a_test(case):
+    folder = solved(case, "out", f"--set=output.units={{length='mm', force={json.dumps(HOSTILE)}}}")
+    case.with_name("test.csv").write_text("".join(f"{i / 1e3},{i * 50}\n" for i in range(9)))
+    plain = main(["report", str(folder)]), (folder / "report-plots" / "force.png").read_bytes()
+    overlaid = main(["report", str(folder), "--measured", str(case.with_name("test.csv"))])
+    assert plain[0] == overlaid == 0
+    assert plain[1] != (folder / "report-plots" / "force.png").read_bytes()
+    text = Page(folder / "report.html").text
+    assert text.index("The crack") < text.index("The curve") < text.index("Certificate")
+    axes = pf.read_result(folder).plot_force().axes[0]
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("displacement [mm]", f"force [{HOSTILE}]")
+
+
+def test_a_small_crack_is_framed_with_its_supports_loads_and_regions(tmp_path):
+    problem = pf.Problem(
+        mesh=block((40, 4), (20.0, 2.0)),
+        materials=[pf.Material(**STEEL), pf.Material(**STEEL, region={"x": [15, 20]})],
+        boundaries=[pf.Fix("left"), pf.Traction("right", x=1.0)],
+        cracks=[pf.Crack([(5.2, 0), (5.2, 0.6)])],
+    )
+    pf.solve(problem, pf.Loading([0, 2], 1), output=tmp_path, quiet=True, pictures=False)
+    frame, result = read_frame(tmp_path, 2), pf.read_result(tmp_path)
+    assert (frame.sketch.supports[:, 0, 0] == 0).all() and len(frame.sketch.supports) > 1
+    assert {tuple(load[:, 0]) for load in frame.sketch.loads} == {(20, 1)}
+    assert frame.sketch.borders[..., 0] == pytest.approx(np.full((4, 2), 15))
+    left, right = result.plot_crack().axes[1].get_xlim()
+    assert 3 < left < 5 < 5.5 < right < 7.5
+    lines = result.plot_energies().axes[0].lines
+    elastic, work, new_crack = (line.get_ydata() for line in lines)
+    assert elastic + new_crack == pytest.approx(work, rel=1e-3)
+    assert scalar(frame, "stress_xx")[frame.points[:, 0] > 12] == pytest.approx(2, rel=0.01)
+
+
+def test_a_3d_crack_can_be_turned_in_the_page(tmp_path):
+    notched(3, tmp_path, pictures=False)
+    (tmp_path / "part.html").write_text(turntable(read_frame(tmp_path, 2)))
+    scene = json.loads(Page(tmp_path / "part.html").all("canvas")[0]["data-scene"])
+    assert np.shape(scene["triangles"])[1:] == (3, 3) and len(scene["lines"]) == 4 * (4 + 8 + 2)

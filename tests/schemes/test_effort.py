@@ -44,6 +44,7 @@ def test_two_tips_at_once():
 
 
 @pytest.mark.mpi
+@pytest.mark.long
 def test_two_tips_on_two_ranks():
     on_ranks(2, test_two_tips_at_once)
 

@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import DUCTILE, STEEL, bar, block, on_ranks, pulled, stored_history
+from support import DUCTILE, STEEL, bar, block, long, on_ranks, pulled, stored_history
 
 import phasefield_ip as pf
 from phasefield_ip.cli import main
 
-YOUNG, TOUGHNESS, STRENGTH, LENGTH, WIDTH = 30e3, 0.02, 3.0, 400.0, 2.0
+YOUNG, TOUGHNESS, STRENGTH, LENGTH, WIDTH = 30e3, 0.02, 3.0, 200.0, 2.0
 CONCRETE = {"young_modulus": YOUNG, "poisson_ratio": 0.0, "toughness": TOUGHNESS}
 CONCRETE |= {"length_scale": 10.0, "tensile_strength": STRENGTH}
 
 
 def cohesive_bar(*loads, dim=2):
-    mesh = block((1, 400, 1)[:dim], (WIDTH, LENGTH, 1.0)[:dim])
+    mesh = block((1, 800, 1)[:dim], (WIDTH, LENGTH, 1.0)[:dim])
     problem = bar(mesh, CONCRETE, damage="PF-CZM", split="none")
     *rollers, pull = problem.boundaries
     ends = pf.Unbreakable(["bottom", "top"])
@@ -34,7 +34,8 @@ def assert_softens_linearly(result, held=0.0):
     rows = result.history
     stress = rows["force"] / WIDTH + held
     assert stress.max() == pytest.approx(STRENGTH, rel=0.002)
-    falling = slice(stress.argmax() + 1, None)
+    # A broken bar carries nothing at any elongation.
+    falling = (rows["step"] > stress.argmax() + 1) & (stress > 0.01 * STRENGTH)
     opening = 2 * TOUGHNESS / STRENGTH * (1 - stress / STRENGTH)
     travel = stress * LENGTH / YOUNG + opening
     assert rows["displacement"][falling] == pytest.approx(travel[falling], abs=0.02 * travel.max())
@@ -43,7 +44,7 @@ def assert_softens_linearly(result, held=0.0):
 
 @pytest.mark.parametrize(
     ("load", "end", "dim"),
-    [((), 0.09, 2), ([pf.Traction("top", y=1.0)], 7.0, 2), ((), 0.09, 3)],
+    [((), 0.09, 2), ([pf.Traction("top", y=1.0)], 7.0, 2), *long(((), 0.09, 3))],
     ids=["displacement", "force", "3D"],
 )
 def test_a_cohesive_bar_snaps_back_as_its_closed_form(load, end, dim):

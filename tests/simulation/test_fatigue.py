@@ -50,6 +50,7 @@ def test_a_part_that_outlasts_the_cycles_has_no_life():
     assert found is None and rows["cycle"][-1] == 1000
 
 
+@pytest.mark.long
 def test_skipping_cycles_keeps_the_life_of_a_notched_plate_on_an_adaptive_mesh():
     material = STEEL | {"length_scale": 0.15, "fatigue_threshold": 15.0}
     problem = replace(

@@ -57,6 +57,7 @@ def test_pascals_and_metres_give_the_result_of_megapascals_and_millimetres(mater
 @pytest.mark.parametrize(
     "plastic", [[], *long(["material.0.yield_stress=300", "model.damage=AT1"])]
 )
+@pytest.mark.long
 def test_forces_are_the_same_on_one_two_and_three_ranks(case, plastic):
     forces = []
     for ranks in (1, 2, 3):

@@ -67,14 +67,15 @@ def _cantilever_rates(force: float) -> np.ndarray:
     been loaded. A cantilever's stress reaches about two depths ahead. Once the crack has grown that
     far, the rate depends on ΔG alone.
     """
-    depth, elastic = 1.5, {"young_modulus": YOUNG, "poisson_ratio": 0.3}
+    depth = 1.5
     ys = [*np.linspace(0, 0.5, 6), 0.75, 1.1, depth]
     problem = pf.Problem(
         mesh=grid(np.linspace(0, 16, 161), ys),
         materials=[
-            pf.Material(**elastic, breakable=False),
+            pf.Material(young_modulus=YOUNG, poisson_ratio=0.3, breakable=False),
             pf.Material(
-                **elastic,
+                young_modulus=YOUNG,
+                poisson_ratio=0.3,
                 region={"y": [0, 0.5]},
                 toughness=10,
                 length_scale=0.25,
@@ -104,7 +105,8 @@ def _paris() -> list[Row]:
     """Each amplitude against the one line that fits all three."""
     forces = (22, 30, 40)
     curves = [np.log(_cantilever_rates(force)) for force in forces]
-    line = np.polynomial.Polynomial.fit(*np.concatenate(curves, axis=1), 1).convert()
+    all_ranges, all_rates = np.concatenate(curves, axis=1)
+    line = np.polynomial.Polynomial.fit(all_ranges, all_rates, 1).convert()
     return [
         worst(
             f"da/dN of a double cantilever under a force of {force}, at its worst [nm]",

@@ -1,8 +1,8 @@
 """Conjugate gradients on the present Newton matrix, preconditioned by one that is out of date.
 
-A factor or a multigrid hierarchy of an earlier matrix is still good except where the crack has
-moved since. There, a patch of the present matrix is factorised. The two are combined as a symmetric
-multiplicative Schwarz method (Toselli and Widlund, 2005): patch, whole, patch.
+A factor or a multigrid hierarchy of an earlier matrix is still good except where the matrix has
+changed since. There, a patch of the present matrix is factorised. The two are combined as a
+symmetric multiplicative Schwarz method (Toselli and Widlund, 2005): patch, whole, patch.
 
 The preconditioner is renewed once a solve costs more than the mean since the last renewal, the
 renewal included. Costs are counted from the matrices and never timed, so a run repeats exactly.

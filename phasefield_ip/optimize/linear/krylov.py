@@ -43,7 +43,7 @@ class Field:
 
 
 class KrylovSolver(ConjugateGradients):
-    """One algebraic multigrid for each field, and a factor of the crack's front.
+    """One algebraic multigrid for each field, and a factor of the part where they are coupled.
 
     It cannot count eigenvalues. It reports one negative eigenvalue if it meets negative curvature.
     """

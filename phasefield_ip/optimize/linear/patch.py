@@ -1,4 +1,4 @@
-"""The part of a Newton matrix round a crack's front, with its own factor."""
+"""The part of a Newton matrix that has changed or is strongly coupled, with its own factor."""
 
 import numpy as np
 from petsc4py import PETSc

@@ -108,6 +108,7 @@ def slanted_notch_in_3d():
 
 
 @pytest.mark.mpi
+@pytest.mark.long
 def test_two_ranks_agree_with_one_in_3d():
     on_ranks(2, slanted_notch_in_3d)
 

@@ -1,0 +1,85 @@
+"""A field on a plane body, with its supports, loads and regions."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import Normalize
+from matplotlib.ticker import MaxNLocator
+from matplotlib.tri import Triangulation
+
+from ..results.frames import Frame
+from ..results.sketch import Sketch
+from ..runtime.parallel import Floats
+from .labels import Labels
+from .mesh_lines import mesh_lines
+
+SYMBOL = 0.02
+"""The size of a support's triangle, as a share of the body. An arrow is three times as long."""
+
+_CRACKED = 0.5
+_SMALL_CRACK = 0.2
+"""A crack that spans less than this share of the body gets a close-up."""
+
+
+def close_up(frame: Frame) -> Floats | None:
+    """A square round the crack, as its two corners, if that is small."""
+    cracked = frame.points[frame.arrays["damage"] > _CRACKED, :2]
+    if len(cracked) < 2:
+        return None
+    ends = np.array([cracked.min(axis=0), cracked.max(axis=0)])
+    if (size := np.ptp(ends, axis=0).max()) > _SMALL_CRACK * np.ptp(frame.points, axis=0).max():
+        return None
+    return np.asarray(ends.mean(axis=0) + np.array([[-0.8], [0.8]]) * size)
+
+
+def draw_field(
+    axes: Axes, shape: Frame, scale: Normalize, colours: str, box: Floats, *, mesh: bool
+) -> None:
+    if len(cells := shape.cells):
+        parts = [cells] if cells.shape[1] == 3 else [cells[:, :3], cells[:, [0, 2, 3]]]
+        triangles = Triangulation(shape.points[:, 0], shape.points[:, 1], np.vstack(parts))
+        axes.tripcolor(
+            triangles, shape.arrays["shown"], shading="gouraud", cmap=colours, norm=scale
+        )
+        if mesh:
+            axes.add_collection(mesh_lines(shape, np.ptp(box, axis=0).max()))
+
+
+def set_frame(axes: Axes, box: Floats, labels: Labels) -> None:
+    """The shorter side gets fewer ticks, and a tiny or a huge body a common power of ten."""
+    axes.set(aspect="equal", xlim=box[:, 0], ylim=box[:, 1])
+    sides = np.ptp(box[:, :2], axis=0)
+    for axis, name, side in zip((axes.xaxis, axes.yaxis), "xy", sides, strict=True):
+        axis.set_label_text(labels(name), parse_math=False)
+        ticks = max(round(5 * side / sides.max()), 1)
+        axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10], min_n_ticks=min(ticks, 2)))
+    axes.ticklabel_format(scilimits=(-3, 4), useMathText=True)
+    axes.tick_params(labelsize=8)
+
+
+def draw_sketch(axes: Axes, sketch: Sketch, frame: Frame, magnify: float) -> None:
+    """On the body as it is drawn: each point moves with its nearest node."""
+    from scipy.spatial import KDTree
+
+    nodes, size = KDTree(frame.points[:, :2]), SYMBOL * np.ptp(frame.points, axis=0).max()
+
+    def moved(points: Floats) -> Floats:
+        return np.asarray(
+            points + magnify * frame.arrays["displacement"][nodes.query(points)[1], :2]
+        )
+
+    if len(sketch.borders):
+        lines = LineCollection(list(moved(sketch.borders)), colors="#ff9d9d", linewidths=0.8)
+        axes.add_collection(lines)
+    if len(sketch.supports):
+        tips, out = moved(sketch.supports[:, 0]), size * sketch.supports[:, 1]
+        across = 0.6 * out[:, ::-1] * (1, -1)
+        triangles = np.stack([tips, tips + out + across, tips + out - across], axis=1)
+        axes.add_collection(PolyCollection(list(triangles), fc="white", ec="0.25", linewidths=0.6))
+    if len(sketch.loads):
+        points, arrows = moved(sketch.loads[:, 0]), 3 * size * sketch.loads[:, 1]
+        # An arrow that pushes ends on the surface, and one that pulls starts there.
+        ahead, behind = (nodes.query(sketch.loads[:, 0] + way * arrows)[0] for way in (1, -1))
+        starts = points - arrows * (ahead < behind)[:, None]
+        style = {"color": "#d62728", "width": 0.15 * size, "units": "xy", "scale_units": "xy"}
+        axes.quiver(*starts.T, *arrows.T, angles="xy", scale=1, **style)  # type: ignore[arg-type]

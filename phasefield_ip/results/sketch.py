@@ -1,0 +1,98 @@
+"""`sketch.json`: the supports, the loads and the borders of the regions, for the pictures."""
+
+import json
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import basix
+import numpy as np
+
+from ..errors import InputError
+from ..fem.body import Body
+from ..fem.nodes import Nodes
+from ..problem.amplitudes import Level
+from ..runtime.parallel import Floats, anywhere
+from .files import replace_text
+
+SKETCH = "sketch.json"
+
+_SYMBOLS_ACROSS = {2: 16, 3: 8}
+"""So many symbols fit along the body without covering each other."""
+
+_ROUND_OFF = 1e-9
+
+
+@dataclass(frozen=True)
+class Sketch:
+    """A support or a load is a point and a unit vector, which for a support points outwards. A
+    border is the corners of a facet."""
+
+    supports: Floats
+    loads: Floats
+    borders: Floats
+    has_initial_crack: bool
+
+
+def sketch_of(body: Body, level: Level) -> Sketch:
+    """With the directions that the loads have at this level."""
+    nodes, dirichlet = body.nodes, body.dirichlet
+    displacements = forces = np.zeros(dirichlet.constrained.shape)
+    with suppress(InputError):  # The step that reaches this level says what is wrong.
+        displacements, forces = body.loads_at(level)
+    held = dirichlet.constrained & ~displacements.any(axis=1, keepdims=True)
+    outwards = np.where(nodes.points[: nodes.owned] > nodes.box.mean(axis=0), 1.0, -1.0)
+    supports = [held * outwards * axis for axis in np.eye(nodes.mesh.dim)]
+    pairs = zip(dirichlet.rollers.masks, dirichlet.rollers.normals, strict=True)
+    supports += [-np.outer(mask, normal) for mask, normal in pairs]
+    return Sketch(
+        np.concatenate([_thinned(nodes, vectors) for vectors in supports]),
+        np.concatenate([_thinned(nodes, vectors) for vectors in (displacements, forces)]),
+        _borders(body),
+        anywhere(body.comm, body.initially_cracked),
+    )
+
+
+def _thinned(nodes: Nodes, vectors: Floats) -> Floats:
+    """Of the nodes with a vector, one in each box of a coarse grid."""
+    pairs = np.stack([nodes.points[: nodes.owned], vectors], axis=1)[vectors.any(axis=1)]
+    pairs = np.concatenate(nodes.comm.allgather(pairs))
+    lengths = np.linalg.norm(pairs[:, 1], axis=1)
+    pairs[:, 1] /= lengths[:, None]
+    pairs = pairs[lengths > _ROUND_OFF * lengths.max(initial=0)]
+    places = (pairs[:, 0] - nodes.box[0]) / nodes.extent * _SYMBOLS_ACROSS[nodes.mesh.dim]
+    central_first = np.argsort(np.linalg.norm(places - places.round(), axis=1))
+    kept = np.unique(places.round()[central_first] + 0.0, axis=0, return_index=True)[1]
+    return np.asarray(pairs[central_first[kept]])
+
+
+def _borders(body: Body) -> Floats:
+    nodes, dim = body.nodes, body.nodes.mesh.dim
+    corners = np.array(basix.topology(nodes.mesh.domain.basix_cell())[dim - 1])
+    if (count := len(body.problem.materials)) == 1:
+        return np.empty((0, corners.shape[1], dim))
+    highest, lowest = (nodes.largest_of_cells(m) for m in (body.materials, count - body.materials))
+    facets = nodes.of_cells[: nodes.owned_cells][:, corners]
+    mixed = (highest + lowest > count)[facets].all(axis=2)
+    own = (
+        np.sort(nodes.numbers[facets[mixed]], axis=1),
+        body.materials[np.nonzero(mixed)[0]],
+        nodes.points[facets[mixed]],
+    )
+    keys, materials, points = map(np.concatenate, zip(*body.comm.allgather(own), strict=True))
+    _, first, facet = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    return np.asarray(points[materials != materials[first][facet.ravel()]])
+
+
+def write_sketch(folder: Path, sketch: Sketch) -> None:
+    replace_text(folder / SKETCH, json.dumps(vars(sketch), default=np.ndarray.tolist))
+
+
+def read_sketch(folder: Path) -> Sketch | None:
+    """None if the folder has none, as those of release 0.1.0 do."""
+    try:
+        stored = json.loads((folder / SKETCH).read_text(encoding="utf-8"))
+        arrays = [np.array(stored[name], dtype=float) for name in ("supports", "loads", "borders")]
+        return Sketch(arrays[0], arrays[1], arrays[2], bool(stored["has_initial_crack"]))
+    except (OSError, ValueError, KeyError, TypeError):
+        return None

@@ -1,0 +1,1 @@
+"""Sensitivities to material constants, and fitting those to a measured curve."""

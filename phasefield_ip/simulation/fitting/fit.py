@@ -1,0 +1,219 @@
+"""Fitting material constants to a measured curve."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...errors import ConvergenceError, InputError, Notice
+from ...problem.loading import Loading
+from ...problem.output import Curve, OutputSettings
+from ...problem.problem import Problem
+from ...problem.solver import Solver
+from ...problem.varied import with_values
+from ...results.record import case_tables
+from ...results.summary import FORMAT_VERSION
+from ...runtime.interruption import abort_on_uncaught_errors, never_alone
+from ...runtime.parallel import Floats, on_root
+from ...user_input.measured import checked_curve_points, read_measured
+from ...user_input.validation import count
+from ..choose_control import choose_control
+from ..run import checked_curve
+from .folder import FitFolder, Trials
+from .least_squares import LeastSquares, OutOfRuns
+from .sensitivities import SensitiveStepper, check_differentiable
+from .target import Target
+from .trial import Trial, TrialRun
+from .uncertainty import correlations, covariance, doubts
+from .unknowns import Unknowns, Vary, on_the_rig
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_POOR = 0.1
+"""A misfit above this share of the peak draws a warning."""
+
+_OTHER_UNITS = 100
+"""A first peak that is so many times off is taken for a mistake of units."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`summary` has what `fit.json` does, and `problem` has the fitted constants."""
+
+    summary: dict[str, Any]
+    problem: Problem = field(repr=False)
+    _curves: Mapping[str, Floats] = field(repr=False)
+
+    @property
+    def values(self) -> dict[str, float]:
+        return {key: entry["value"] for key, entry in self.summary["parameters"].items()}
+
+    def plot(self) -> "Figure":
+        """The measured curve, the first run's and the fitted one."""
+        from ...plots.curves import fit_figure
+
+        return fit_figure(self._curves, self.summary)
+
+
+class _Runs:
+    """Solves each set of constants once, and shows the progress."""
+
+    def __init__(self, problem: Problem, loading: Loading, solver: Solver, target: Target) -> None:
+        self._problem, self._solver, self._target = problem, solver, target
+        self._control = choose_control(problem, loading, solver)
+        self.trials: Trials = {}
+        self.curve: Curve = ("displacement", "force")
+
+    def solve(self, constants: dict[str, float], settings: OutputSettings) -> Trial | str:
+        """The first run must succeed. A later one may fail, and then gives the cause."""
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", Notice)
+                problem = with_values(self._problem, constants)
+                with closing(SensitiveStepper(problem, self._solver, list(constants))) as stepper:
+                    curve = checked_curve(stepper.body, settings, self._control)
+                    trial = TrialRun(stepper, curve).follow(self._control.levels, self._target)
+        except (ConvergenceError, InputError) as error:
+            if not self.trials:
+                raise
+            return str(error)
+        if not self.trials:
+            _check_units(trial, self._target)
+        return trial
+
+
+def _check_units(trial: Trial, target: Target) -> None:
+    x, y = trial.points
+    slopes = y[1] / (x[1] or np.inf), target.peak / target.x[target.y.argmax()]
+    if slopes[0] and not 1 / _OTHER_UNITS < slopes[0] / slopes[1] < _OTHER_UNITS:
+        raise InputError(
+            f"the computed curve starts with a slope of {slopes[0]:.3g}, and the measured one "
+            f"rises to its peak at {slopes[1]:.3g}; check the thickness, and the units with --scale"
+        )
+
+
+def fit(
+    problem: Problem,
+    loading: Loading,
+    measured: str | os.PathLike[str] | ArrayLike,
+    vary: Vary,
+    solver: Solver = Solver(),
+    *,
+    curve: Sequence[str] | None = None,
+    units: Mapping[str, str] | None = None,
+    max_runs: int = 30,
+    output: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    quiet: bool = False,
+) -> Fit:
+    """Vary the constants, from the problem's own, until its curve follows the `measured` one.
+
+    That is a file, or the displacements and the forces. Raises `ConvergenceError` if `max_runs` are
+    not enough; the `output` folder then has the best so far, and `resume` goes on.
+    """
+    comm, settings = problem.mesh.comm, OutputSettings(curve=curve, units=units)
+    max_runs = count("max_runs", max_runs, 1)
+    check_differentiable(loading, solver)
+    if loading.cycles or (np.diff(np.abs(loading.path)) < 0).any():
+        raise InputError("a fit needs a path that only grows, with no cycles")
+    if resume and (overwrite or output is None):
+        raise InputError("resume needs an output folder, and cannot go with overwrite")
+    abort_on_uncaught_errors(comm)
+    with ExitStack() as cleanup, never_alone(comm):
+        if isinstance(path := measured, str | os.PathLike):
+            measured = on_root(comm, lambda: read_measured(path))
+        target = Target(points := checked_curve_points(measured))
+        unknowns, runs = Unknowns(problem, vary, target), _Runs(problem, loading, solver, target)
+        others: dict[str, Any] = {"loading": loading, "solver": solver, "output": settings}
+        folder, used = None, dict[tuple[float, ...], None]()
+        if output is not None:
+            job = case_tables(problem, **others)
+            aim = {"vary": unknowns.constants, "loading": job["loading"], "curve": curve}
+            aim["measured"] = [len(target.x), target.travel, target.peak]
+            folder = cleanup.enter_context(closing(FitFolder(Path(output), problem.mesh, job, aim)))
+            runs.trials = folder.open(overwrite=overwrite, resume=resume)
+
+        def run(values: dict[str, float]) -> Trial | None:
+            constants = comm.bcast({key: values[key] for key in unknowns.constants})
+            if (key := tuple(constants.values())) not in runs.trials:
+                if len(used) >= max_runs:
+                    raise OutOfRuns
+                runs.trials[key] = comm.bcast(runs.solve(constants, settings))
+                if folder:
+                    folder.store(runs.trials)
+            trial = runs.trials[key]
+            if key not in used and not (quiet or comm.rank):
+                print(_progress_line(len(used) + 1, values, trial, target), flush=True)
+            used[key] = None
+            return None if isinstance(trial, str) else trial
+
+        squares, status = LeastSquares(unknowns, target, run), "converged"
+        try:
+            squares.solve()
+        except OutOfRuns:
+            status = "not-converged"
+        values = unknowns.values(squares.best)
+        first, best = run(unknowns.values(0 * squares.best)), run(values)
+        assert first and best
+        curves = {"measured": points, "start": first.points}
+        curves["fitted"] = on_the_rig(best.points, values)
+        failures = [trial for key in used if isinstance(trial := runs.trials[key], str)]
+        summary = _summary(squares, unknowns, target.misfit(curves["fitted"]), failures)
+        summary["warnings"] += best.warnings
+        x, y = settings.curve or runs.curve
+        summary |= {"status": status, "runs": len(used), "curve": {"x": x, "y": y}}
+        fitted = with_values(problem, {key: values[key] for key in unknowns.constants})
+        result = Fit(summary | {"units": settings.units}, fitted, curves)
+        if folder:
+            folder.finish(result.summary, case_tables(fitted, **others), result.plot)
+    for warning in summary["warnings"] if comm.rank == 0 else ():
+        warnings.warn(warning, Notice, stacklevel=2)
+    if status != "converged":
+        raise ConvergenceError(
+            f"the fit has not settled after {len(used)} runs; raise max_runs, and resume"
+        )
+    return result
+
+
+def _progress_line(
+    number: int, values: dict[str, float], trial: Trial | str, target: Target
+) -> str:
+    listed = "  ".join(f"{key.split('.')[-1]} {value:.5g}" for key, value in values.items())
+    if isinstance(trial, str):
+        return f"run {number:<3} {listed}  failed, so the next step is shorter: {trial}"
+    return f"run {number:<3} {listed}  misfit {target.misfit(on_the_rig(trial.points, values)):.2%}"
+
+
+def _summary(
+    squares: LeastSquares, unknowns: Unknowns, misfit: float, failures: list[str]
+) -> dict[str, Any]:
+    best, keys = squares.best, unknowns.keys
+    covariances = covariance(squares.jacobian(best), squares.residuals(best))
+    errors = np.sqrt(np.diag(covariances)) * np.abs(unknowns.rates(best))
+    found = doubts(keys, covariances)
+    on_bound = (np.abs(unknowns.bounds - best) < 1e-6).any(axis=0)
+    found += [f"{keys[i]} has ended on a bound" for i in np.flatnonzero(on_bound)]
+    if misfit > _POOR:
+        found.append(f"the fitted curve misses the measured one by {misfit:.0%} of its peak")
+    if failures:
+        found.append(
+            f"{len(failures)} run(s) failed, which may have held the fit back: {failures[-1]}"
+        )
+    return {
+        "format_version": FORMAT_VERSION,
+        "parameters": {
+            key: {"value": value, "standard_error": float(error)}
+            for (key, value), error in zip(unknowns.values(best).items(), errors, strict=True)
+        },
+        "correlations": correlations(covariances).tolist(),
+        "misfit": misfit,
+        "warnings": found,
+    }
