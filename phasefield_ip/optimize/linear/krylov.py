@@ -20,6 +20,14 @@ _CYCLE_COST, _SET_UP_CYCLES = 3.0, 25.0
 """An iteration costs about three factor entries for each entry of the matrix, and a set-up as much
 as 25 iterations."""
 
+_SMOOTHER = {
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_ksp_max_it": 1,
+    "mg_levels_pc_type": "sor",
+}
+"""One symmetric Gauss-Seidel sweep. The default, Chebyshev's, needs an estimate of the largest
+eigenvalue; on stretched cells that is too low, and the preconditioner becomes indefinite."""
+
 _STRONG_COUPLING = 0.03
 """Of Σ a_ij² / (a_ii a_jj), over the unknowns j of the other block. A multigrid for each field
 misses that coupling, so the patch takes it."""
@@ -62,7 +70,7 @@ class KrylovSolver(ConjugateGradients):
         coupled = self._strongly_coupled(system)
         rows = None if self._is_worn else self._patch_rows(system, coupled)
         if rows is not None:
-            negative = self._iterate(system, rows, _MOST_ITERATIONS)
+            negative = self._iterate(system, rows, int(2 * _SET_UP_CYCLES))
             # An old preconditioner may itself be what is indefinite.
             if negative == 0 or (negative and not self._blames_preconditioner):
                 return negative
@@ -85,9 +93,10 @@ class KrylovSolver(ConjugateGradients):
         ksp.setOptionsPrefix(_PREFIX)
 
     def _failed(self) -> bool:
-        """Conjugate gradients that were cut short still give a direction of descent."""
+        """Conjugate gradients that were cut short still give a direction of descent. With an old
+        hierarchy, a new one is tried first."""
         cut_short = self._ksp.getConvergedReason() == PETSc.KSP.ConvergedReason.DIVERGED_MAX_IT
-        return super()._failed() and not cut_short
+        return super()._failed() and not (cut_short and self._solves <= 1)
 
     def _apply_whole(self, residual: Floats) -> Floats:
         right, left = self._scratch
@@ -132,6 +141,10 @@ class KrylovSolver(ConjugateGradients):
 
     def _set_multigrid(self, pc: PETSc.PC, field: Field) -> None:
         pc.setType("gamg")
+        options = PETSc.Options(pc.getOptionsPrefix())
+        for name, value in _SMOOTHER.items():
+            if name not in options:
+                options[name] = value
         if field.modes is not None:
             matrix = pc.getOperators()[1]
             # PETSc wants the modes orthonormal.
