@@ -34,7 +34,7 @@ LAST_FIELDS_ONLY = ("--set=output.fields_every=100000", "--set=output.pictures=f
 
 def run(case: Path, folder: Path, *options: str) -> tuple[float, dict[str, np.ndarray]]:
     """The seconds and the history. The forms are compiled beforehand."""
-    timed([*product(case, folder, *LAST_FIELDS_ONLY, *options), WARM_UP, "--set=loading.step=1e-5"])
+    timed([*product(case, folder, *LAST_FIELDS_ONLY, *options), *WARM_UP])
     seconds = timed(product(case, folder, *LAST_FIELDS_ONLY, *options))
     return seconds, pf.read_result(folder).history
 

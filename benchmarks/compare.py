@@ -6,37 +6,61 @@ python benchmarks/compare.py --peer CASE.toml    # against PhaseFieldX (see peer
 """
 
 import argparse
+import os
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 EXAMPLES = Path(__file__).parent.parent / "phasefield_ip" / "examples"
 PAPER_CASES = [EXAMPLES / f"{name}.toml" for name in ("tension", "shear", "ductile")]
 BASELINE = ["--set=solver.scheme=staggered", "--set=solver.irreversibility=active-set"]
-WARM_UP = "--set=loading.path=[0, 1e-5]"
+WARM_UP = ["--set=loading={path = [0, 1e-5], step = 1e-5}"]
+
+
+class Cost(NamedTuple):
+    seconds: float | None
+    gigabytes: float
+
+
+def measured(command: list[object], limit: float | None = None, cwd: Path | None = None) -> Cost:
+    """The seconds are None if the command was stopped at the limit."""
+    with tempfile.TemporaryFile("w+") as errors:
+        started = time.perf_counter()
+        process = subprocess.Popen(
+            list(map(str, command)), cwd=cwd, stdout=subprocess.DEVNULL, stderr=errors
+        )
+        timer = threading.Timer(limit or threading.TIMEOUT_MAX, process.kill)
+        timer.daemon = True
+        timer.start()
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds, process.returncode = time.perf_counter() - started, status
+        timer.cancel()
+        stopped = limit is not None and seconds >= limit
+        if status and not stopped:
+            errors.seek(0)
+            sys.exit(f"{' '.join(map(str, command))} failed:\n{errors.read()[-2000:]}")
+    return Cost(None if stopped else seconds, usage.ru_maxrss * 1024 / 1e9)
 
 
 def timed(command: list[object], limit: float | None = None) -> float | None:
-    """The seconds that a command took, or None if it was stopped at the limit."""
-    started = time.perf_counter()
-    try:
-        done = subprocess.run(
-            list(map(str, command)), timeout=limit, capture_output=True, text=True
-        )
-    except subprocess.TimeoutExpired:
-        return None
-    if done.returncode:
-        sys.exit(f"{' '.join(map(str, command))} failed:\n{done.stderr[-2000:]}")
-    return time.perf_counter() - started
+    return measured(command, limit).seconds
 
 
 def product(case: Path, folder: Path, *options: str) -> list[object]:
     run = [sys.executable, "-m", "phasefield_ip_command", "run", case, "-o", folder]
-    return [*run, "--overwrite", "--set=output.fields_every=0", *options]
+    return [
+        *run,
+        "--overwrite",
+        "--set=output.fields_every=0",
+        "--set=output.pictures=false",
+        *options,
+    ]
 
 
 def outcome(folder: Path) -> str:
@@ -47,14 +71,16 @@ def outcome(folder: Path) -> str:
 
 def compare(case: Path, folder: Path, *, peer: bool, cap: float | None) -> None:
     ours, theirs = product(case, folder / "ours"), product(case, folder / "theirs", *BASELINE)
-    warm_up = [*theirs, WARM_UP]
+    warm_up = [*theirs, *WARM_UP]
     if peer:
-        theirs = [sys.executable, Path(__file__).with_name("peer.py"), case, folder / "theirs"]
+        # The results folder has the mesh as a file.
+        stored = folder / "ours" / "case.toml"
+        theirs = [sys.executable, Path(__file__).with_name("peer.py"), stored, folder / "theirs"]
         warm_up = [*theirs, 1]
     # Compiling the forms is no part of the times.
-    timed([*ours, WARM_UP])
-    timed(warm_up)
+    timed([*ours, *WARM_UP])
     fast = timed(ours)
+    timed(warm_up)
     assert fast is not None
     print(f"{case.stem}: default {fast:.1f} s ({outcome(folder / 'ours')})", flush=True)
     slow = timed(theirs, cap and cap * fast)

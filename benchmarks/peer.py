@@ -11,6 +11,7 @@ import os
 import sys
 import tomllib
 import types
+from itertools import pairwise
 from pathlib import Path
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -31,8 +32,13 @@ from phasefieldx.Element.Phase_Field_Fracture.solver.solver_history import solve
 
 path, folder = Path(sys.argv[1]).resolve(), Path(sys.argv[2]).resolve()
 case = tomllib.loads(path.read_text())
-(material,), size = case["material"], case["loading"]["step"]
-steps = int(sys.argv[3]) if sys.argv[3:] else round(case["loading"]["path"][-1] / size)
+(material,), loading = case["material"], case["loading"]
+legs = (
+    np.linspace(a, b, round(abs(b - a) / loading["step"]) + 1)[1:]
+    for a, b in pairwise(loading["path"])
+)
+loads = np.tile(np.concatenate(list(legs)), loading.get("cycles", 1))
+steps = int(sys.argv[3]) if sys.argv[3:] else len(loads)
 
 read = dolfinx.io.gmsh.read_from_msh(
     str(path.parent / case["mesh"]["file"]), MPI.COMM_WORLD, gdim=2
@@ -43,7 +49,7 @@ scalars = dolfinx.fem.functionspace(read.mesh, ("Lagrange", 1))
 
 
 def pull(supports, index):
-    supports[0].g.value[...] = load = size * (index + 1)
+    supports[0].g.value[...] = load = loads[int(index)]
     return 0, load, 0
 
 
@@ -56,6 +62,9 @@ settings = Input(
     Gc=material["toughness"] / 1000,
     l=material["length_scale"],
     irreversibility="miehe",
+    fatigue="fatigue_threshold" in material,
+    fatigue_degradation_function="asymptotic",
+    fatigue_val=material.get("fatigue_threshold", 0) / 1000,
     save_solution_vtu=False,
     results_folder_name="raw",
 )

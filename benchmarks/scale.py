@@ -1,16 +1,14 @@
-"""How time and memory grow with the mesh and with the ranks.
+"""How time and memory grow with the mesh.
 
-python benchmarks/scale.py growth    # ten times the nodes of the tension case, on 1 and 2 ranks
-python benchmarks/scale.py million   # a 3D step with growing damage, on a million unknowns
+python benchmarks/scale.py far-field   # the cost of crack growth as the far field gets finer
+python benchmarks/scale.py million     # a 3D step with growing damage, on a million unknowns
 """
 
-import json
 import os
 import resource
-import shutil
-import subprocess
 import sys
-import time
+import tempfile
+import warnings
 from pathlib import Path
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -22,55 +20,39 @@ def peak_gigabytes(comm) -> float:
     return comm.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss) * 1024 / 1e9
 
 
-def one_iteration(cell_size: float) -> None:
-    """Times all that a Newton iteration with a new factor does, at the tension case's step 20."""
+SQUARE = """
+SetFactory("OpenCASCADE");
+Rectangle(1) = {{0, 0, 0, 1, 1}}; Physical Surface("steel") = {{1}};
+Field[1] = Box; Field[1].XMin = 0.4; Field[1].XMax = 1; Field[1].YMin = 0.47; Field[1].YMax = 0.53;
+Field[1].ZMin = -1; Field[1].ZMax = 1; Field[1].VIn = 0.004; Field[1].VOut = {size};
+Background Field = 1; Mesh.MeshSizeExtendFromBoundary = 0;
+"""
+
+
+def far_field() -> None:
+    """A crack of 50 ℓ runs along the same band of fine cells, in one step."""
     import phasefield_ip as pf
-    from phasefield_ip.fem.load_step import LoadStep
-    from phasefield_ip.fem.state import initial_state
-    from phasefield_ip.optimize.directions import TunedDirection
-    from phasefield_ip.optimize.interior import Interior
-    from phasefield_ip.optimize.line_search import projected_search
-    from phasefield_ip.optimize.starts import warm_start
-    from phasefield_ip.schemes.base import coupled
-    from phasefield_ip.schemes.choose import choose_scheme, discretize, formulate
-    from phasefield_ip.schemes.effort import Recorder
 
-    problem = pf.Problem(
-        mesh=pf.specimen("notched-tension", cell_size=cell_size),
-        materials=[pf.Material(**STEEL, length_scale=0.01)],
-        boundaries=[pf.Fix("bottom"), pf.Displacement("top", y=1.0)],
-    )
-    settings = pf.Solver()
-    body = discretize(formulate(problem, settings), settings)
-    scheme = choose_scheme(body, settings, Recorder())
-    state = scheme.solve(LoadStep(body, initial_state(body), 1e-4)).as_state()
-    step = LoadStep(body, state, 20e-4)
-    whole = step.objective(state.fields | {"displacement": 20 * state.fields["displacement"]})
-    solver = scheme.solvers.of(whole)
-    point, times = warm_start(Interior(coupled(step, whole)), whole.start, solver), []
-    for _ in range(3):
-        solver.definite_diagonal, started = None, time.perf_counter()
-        point = projected_search(point, TunedDirection()(point, solver))
-        times.append(time.perf_counter() - started)
-    measured = [body.nodes.index_map.size_global, sorted(times)[1], peak_gigabytes(body.comm)]
-    if body.comm.rank == 0:
-        print(json.dumps(measured))
-
-
-def growth(scale: float = 1) -> None:
-    launcher = shutil.which("mpirun", path=str(Path(sys.executable).parent)) or "mpirun"
-    results = []
-    for size, ranks in ((0.0025, 1), (0.00074, 1), (0.00074, 2)):
-        command = [launcher, "-n", str(ranks), sys.executable, __file__, "one", str(size * scale)]
-        printed = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
-        results.append(json.loads(printed.splitlines()[-1]))
-        print(
-            "{:,} nodes: {:.3f} s an iteration, {:.2f} GB".format(*results[-1]), f"({ranks} ranks)"
+    def solved(size: float, last: float) -> tuple[int, dict]:
+        with tempfile.TemporaryDirectory() as folder:
+            (path := Path(folder) / "square.geo").write_text(SQUARE.format(size=size))
+            mesh = pf.read_mesh(path)
+        problem = pf.Problem(
+            mesh=mesh,
+            materials=[pf.Material(**STEEL, length_scale=0.01)],
+            boundaries=[pf.Fix({"y": 0}), pf.Displacement({"y": 1}, y=1.0)],
+            cracks=[pf.Crack([(0, 0.5), (0.5, 0.5)])],
+            model=pf.Model(damage="AT1", split="none"),
         )
-    small, large, shared = results
-    ratios = (after / before for before, after in zip(small, large, strict=True))
-    print("{:.1f} times the nodes: {:.1f} times the time, {:.1f} times the memory".format(*ratios))
-    print(f"two ranks are {large[1] / shared[1]:.2f} times as fast as one")
+        *_, step = pf.steps(problem, pf.Loading([0, 0.005, last], [0.005, 1]))
+        return len(mesh.domain.geometry.x), step.row
+
+    warnings.simplefilter("ignore", pf.Notice)
+    solved(0.1, 0.008)  # This compiles the forms.
+    for size in (0.024, 0.012, 0.006):
+        nodes, row = solved(size, 0.0065)
+        each = row["seconds"] / (row["crack_size"] / 0.01)
+        print(f"far field: cells of {size}, {nodes:,} nodes: {each:.3f} s for each ℓ of growth")
 
 
 def million(cells: float = 62) -> None:
@@ -102,7 +84,7 @@ def million(cells: float = 62) -> None:
 
 
 if __name__ == "__main__":
-    tasks = {"growth": growth, "million": million, "one": one_iteration}
+    tasks = {"far-field": far_field, "growth": far_field, "million": million}
     if not sys.argv[1:] or sys.argv[1] not in tasks:
         sys.exit(__doc__)
     tasks[sys.argv[1]](*map(float, sys.argv[2:]))

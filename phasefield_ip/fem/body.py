@@ -16,8 +16,16 @@ from ..user_input.formulas import names_load
 from .assembler import Assembler, Inputs
 from .derivatives import Derivatives
 from .dirichlet import DirichletConditions
-from .energy import FATIGUE_THRESHOLD, MATERIAL, PATCH_WEIGHT, RESIDUAL_STIFFNESS, TOUGHNESS_FACTOR
+from .energy import (
+    FATIGUE_THRESHOLD,
+    FREE_SURFACE,
+    MATERIAL,
+    PATCH_WEIGHT,
+    RESIDUAL_STIFFNESS,
+    TOUGHNESS_FACTOR,
+)
 from .formulation import Formulation, Recipe
+from .free_surface import free_surface
 from .gauges import Gauges
 from .grips import grips_of
 from .hardening import hardening_inputs
@@ -91,6 +99,8 @@ class Body:
             self.is_proportional &= self.heat.is_proportional
         if crack := problem.pressurized_crack:
             self.has_forces = True
+            surface = free_surface(nodes, boundaries, self.dirichlet)
+            self.parameters = {**self.parameters, FREE_SURFACE: surface}
             self.is_proportional &= not names_load(crack.pressure or 0.0)
         self.is_homogeneous = self.is_proportional and not (problem.ductile or problem.amplitudes)
         """Whether, at fixed damage, the displacement is proportional to the load parameter."""

@@ -26,7 +26,7 @@ MATERIAL, RESIDUAL_STIFFNESS, ROUNDING_WIDTH = "material", "residual_stiffness",
 """Names of symbols. They are inputs of the forms, so changing them needs no compilation."""
 TOUGHNESS_FACTOR, FATIGUE_THRESHOLD = "toughness_factor", "fatigue_threshold"
 THERMAL_STRAIN, THERMAL_DILATATION = "thermal_strain", "thermal_dilatation"
-CRACK_PRESSURE = "crack_pressure"
+CRACK_PRESSURE, FREE_SURFACE = "crack_pressure", "free_surface"
 
 PATCH_WEIGHT = "patch_weight"
 """It turns the vertex rule's weight of each node into the volume of its patch."""
@@ -169,9 +169,16 @@ class Energy:
 
     def _opening(self) -> Expr:
         """(1 − g(α)) div u, the dilatation of the broken material (after Mikelić, Wheeler and Wick,
-        2015). Its integral across a crack is the jump of the normal displacement."""
-        dilatation = ufl.tr(self.geometric_strain(self.symbols[DISPLACEMENT]))
-        return (1 - self.degradation(self.symbols[DAMAGE])) * dilatation
+        2015). Its integral across a crack is the jump of the normal displacement.
+
+        With φ = 1 on the free surface, div (φ (1 − g) u) takes away the flux through it. The fluid
+        would otherwise push the broken material out there.
+        """
+        symbols = self.symbols
+        displacement, broken = symbols[DISPLACEMENT], 1 - self.degradation(symbols[DAMAGE])
+        outflow = symbols.coefficient(FREE_SURFACE, "nodes") * broken * displacement
+        swelling, lost = (ufl.tr(self.geometric_strain(u)) for u in (displacement, outflow))
+        return broken * swelling - lost
 
     def elastic_part(self) -> ufl.Form:
         return self.integrate(replace(self.densities, plastic=0, fracture=0))

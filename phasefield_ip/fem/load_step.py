@@ -65,7 +65,7 @@ class LoadStep:
         last = {previous(name): values for name, values in start.fields.items()}
         self._parameters = {**body.parameters, **start.history, **last}
         self._parameters[CRACK_PRESSURE] = self.crack_pressure
-        self._latest = Evaluation()
+        self._latest, self._limits = Evaluation(), dict[tuple[str, ...], Limits]()
         self.temperature: Floats | None = None
         if heat := body.heat:
             before = start.history[TEMPERATURE]
@@ -148,6 +148,11 @@ class LoadStep:
 
     def limits(self, objective: Objective) -> Limits:
         """The bounds and scales, ordered like the objective's vectors."""
+        if objective.names not in self._limits:
+            self._limits[objective.names] = self._packed_limits(objective)
+        return self._limits[objective.names]
+
+    def _packed_limits(self, objective: Objective) -> Limits:
         fields = self.body.formulation.fields
         by_field = {name: self._field_limits(fields[name]) for name in objective.names}
         return Limits(

@@ -1,6 +1,7 @@
 """A 3D crack that the reader of a report can turn. The page's script draws it, with no library."""
 
 import json
+import warnings
 from html import escape
 
 import numpy as np
@@ -22,10 +23,13 @@ def turntable(frame: Frame) -> str:
     broken = grid.clip_scalar(scalars="damage", value=_CRACK_LEVEL, invert=False)
     if not broken.n_cells:
         return ""
-    crack = broken.extract_surface().triangulate().clean()
+    with warnings.catch_warnings():
+        # A coming pyvista picks another algorithm, which serves as well.
+        warnings.simplefilter("ignore", FutureWarning)
+        crack = broken.extract_surface().triangulate().clean()
+        skin = grid.extract_surface().compute_normals(auto_orient_normals=True)
     if crack.n_cells > _MOST_TRIANGLES:
         crack = crack.decimate(1 - _MOST_TRIANGLES / crack.n_cells)
-    skin = grid.extract_surface().compute_normals(auto_orient_normals=True)
     edges = skin.extract_feature_edges(non_manifold_edges=False, manifold_edges=False)
     centre, radius = np.array(grid.center), grid.length / 2
 

@@ -13,8 +13,8 @@ static Trsm *trsm;
 
 /* A diagonal block of at most this size is computed whole. Its scratch copy fits the L1 cache. */
 enum { SMALL = 32 };
-/* The same holds for a panel of this size. */
-enum { TALLEST = 128, ABREAST = 32 };
+/* A panel of at most TALLEST rows is solved in pieces of BLOCK by ABREAST, which fit there too. */
+enum { BLOCK = 16, TALLEST = 128, ABREAST = 96 };
 
 static int is(const char *option, char letter) { return (*option & ~32) == letter; }
 
@@ -87,33 +87,42 @@ void vector_gemm(const char *ta, const char *tb, const int *m, const int *n, con
   for (; i < rows; i++) c[i] += *alpha * dot(a + i * stride, b, depth);
 }
 
-/* B = inv(A') B for a small unit upper triangle A. Many columns of B are solved side by side. */
-static void forward_panel(long m, long n, const double *a, long lda, double *b, long ldb) {
-  double panel[TALLEST][ABREAST];
-  for (long first = 0; first < n; first += ABREAST, b += ABREAST * ldb) {
-    const long count = n - first < ABREAST ? n - first : ABREAST;
-    for (long j = 0; j < m; j++) {
-      double row[ABREAST];
-      for (long c = 0; c < ABREAST; c++) row[c] = c < count ? b[j + c * ldb] : 0;
-      for (long i = 0; i < j; i++) {
-        const double entry = a[i + j * lda];
-#pragma omp simd
-        for (long c = 0; c < ABREAST; c++) row[c] -= entry * panel[i][c];
-      }
-      memcpy(panel[j], row, sizeof row);
+/* B = inv(A') B for a unit upper triangle A. Each small diagonal block is inverted, so that all
+   the work is in dgemm. */
+static void forward_panel(int m, int n, const double *a, long lda, double *b, const int *ldb) {
+  const double one = 1, minus_one = -1, zero = 0;
+  const int block = BLOCK;
+  for (int top = 0; top < m; top += BLOCK) {
+    const int rows = m - top < BLOCK ? m - top : BLOCK;
+    double inverse[BLOCK][BLOCK] = {{0}}, above[TALLEST][BLOCK], copy[ABREAST][BLOCK];
+    for (long c = 0; c < rows; c++) {
+      inverse[c][c] = 1;
+      for (long i = 0; i < top; i++) above[i][c] = a[i + (top + c) * lda];
     }
-    for (long c = 0; c < count; c++)
-      for (long j = 0; j < m; j++) b[j + c * ldb] = panel[j][c];
+    for (long j = 1; j < rows; j++)
+      for (long i = 0; i < j; i++)
+        for (long c = 0; c <= i; c++) inverse[c][j] -= a[top + i + (top + j) * lda] * inverse[c][i];
+    for (long first = 0; first < n; first += ABREAST) {
+      const int count = n - first < ABREAST ? n - first : ABREAST;
+      double *part = b + first * *ldb;
+      for (long c = 0; c < count; c++)
+        for (long i = 0; i < rows; i++) copy[c][i] = part[top + i + c * *ldb];
+      if (top)
+        gemm("N", "N", &rows, &count, &top, &minus_one, *above, &block, part, ldb, &one, *copy,
+             &block);
+      gemm("N", "N", &rows, &count, &rows, &one, *inverse, &block, *copy, &block, &zero, part + top,
+           ldb);
+    }
   }
 }
 
 /* Substitution with a unit upper triangle. Any other case goes to dtrsm. */
 void unit_trsm(const char *side, const char *uplo, const char *ta, const char *diag, const int *m,
-                 const int *n, const double *alpha, const double *a, const int *lda, double *b,
-                 const int *ldb) {
+               const int *n, const double *alpha, const double *a, const int *lda, double *b,
+               const int *ldb) {
   const int unit_upper = *alpha == 1 && is(side, 'L') && is(uplo, 'U') && is(diag, 'U');
   if (unit_upper && *n > 1 && !is(ta, 'N') && *m <= TALLEST) {
-    forward_panel(*m, *n, a, *lda, b, *ldb);
+    forward_panel(*m, *n, a, *lda, b, ldb);
   } else if (!unit_upper || *n != 1) {
     trsm(side, uplo, ta, diag, m, n, alpha, a, lda, b, ldb);
   } else if (is(ta, 'N')) {

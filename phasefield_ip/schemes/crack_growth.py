@@ -38,6 +38,9 @@ _MOST_EXTRAPOLATION = 4.0
 _MOST_PREDICTED_CHANGE = 0.3
 """The first trial load is within this share of the last load."""
 
+_LEAST_RETREAT = 0.1
+"""A part that cannot carry this share of the last load has no ligament left."""
+
 
 class CrackRuns(Exception):
     """Ends a minimisation on all ranks, since it has added far more crack than is allowed."""
@@ -134,11 +137,16 @@ class CrackGrowth:
         raise NotConverged(f"the load was not found in {_MOST_TRIALS} trials")
 
     def _retreat(self, scheme: Monolithic, step: LoadStep, trials: list[_Trial]) -> Point:
-        """After a trial load that even the tougher body could not carry, go halfway back."""
-        known = trials[-1].position if trials else self._leg.position(step.start.level)
-        if self._position <= known:
+        """After a trial load that even the tougher body could not carry, go halfway back. From the
+        last load or below it, go halfway to none."""
+        here = self._leg.position(step.start.level)
+        known, size = trials[-1].position if trials else here, self._leg.size(self._position)
+        if self._position > known:
+            self._position = (known + self._position) / 2
+        elif not trials and size > _LEAST_RETREAT * self._leg.size(here):
+            self._position -= size / 2
+        else:
             raise Overload
-        self._position = (known + self._position) / 2
         return scheme.in_equilibrium(self._plain(step), step.start.fields)
 
     def _rescaled(self, trial: _Trial) -> float:

@@ -51,6 +51,9 @@ _THROUGH, _NEARLY_THROUGH = 0.01, 0.1
 """The part is through once the force has fallen to the first share of its peak, or if below the
 second its last ligament gives way."""
 
+_LAST_LIGAMENT_HALVINGS = 1
+"""Before that, the step may only have asked for more crack than is left."""
+
 
 class _Through(Exception):
     pass
@@ -101,13 +104,14 @@ class CrackControl(LoadControl):
         if growth < (first := _FIRST_SHARE * self._most * toughness) and not (following and last):
             last, growth = 0.0, first
         failure: Exception = NotConverged("every step adds more crack than crack_step")
-        for _ in range(_MOST_HALVINGS if leg.length else 0):
+        for halvings in range(_MOST_HALVINGS if leg.length else 0):
             try:
                 search = CrackGrowth(leg, growth, growth / last if last else None)
                 solution = stepper.solve(number, leg.last, search)
             except (NotConverged, CrackRuns) as error:
                 failure = error
-                if self._has_fallen(rows, _NEARLY_THROUGH) and isinstance(error, Overload):
+                gave_way = isinstance(error, Overload) and halvings >= _LAST_LIGAMENT_HALVINGS
+                if gave_way and self._has_fallen(rows, _NEARLY_THROUGH):
                     raise _Through from None
             else:
                 share = self._share(stepper, solution, rows)

@@ -4,7 +4,6 @@ from functools import cached_property
 
 from petsc4py import PETSc
 
-from ..diagnostics.leaks import Leaks
 from ..diagnostics.locking import Locking
 from ..diagnostics.polygons import PolygonCorners
 from ..diagnostics.resolution import Resolution
@@ -27,16 +26,10 @@ class Stage:
         self.marks = Marks(body) if body.problem.adaptivity else None
 
     @cached_property
-    def diagnostics(self) -> tuple[Resolution, SupportCracks, Locking, PolygonCorners, Leaks]:
+    def diagnostics(self) -> tuple[Resolution, SupportCracks, Locking, PolygonCorners]:
         """Made on first use, since an adaptive run ends no step on most of its meshes."""
         body = self.body
-        return (
-            Resolution(body),
-            SupportCracks(body),
-            Locking(body),
-            PolygonCorners(body),
-            Leaks(body),
-        )
+        return Resolution(body), SupportCracks(body), Locking(body), PolygonCorners(body)
 
     def close(self) -> None:
         self.scheme.close()

@@ -110,7 +110,9 @@ class Stepper:
                 if depth == self._halvings or target == reached:
                     text = _failure_text(failure, reached, target, depth)
                     if isinstance(failure, Overload) and self.body.problem.pressurized_crack:
-                        text += " If the crack opens on a surface, give that the same pressure."
+                        text += (
+                            " A surface that the crack opens on must have its pressure, or none."
+                        )
                     raise ConvergenceError(f"step {number} (load {level.load:g}) {text}") from None
                 self.notices.warn(_halving_text(number, failure, reached, target))
                 pending += [(target, depth + 1), (reached.halfway_to(target), depth + 1)]

@@ -69,21 +69,35 @@ def test_a_case_holds_the_pressure_while_it_is_pulled(case):
     assert list(rows["displacement"]) == [0.002, 0.004] and np.diff(rows["crack_volume"]) > 0
 
 
-def test_a_wide_crack_that_lies_open_on_a_free_surface_is_named():
-    def warnings(*more, residual_stiffness=1e-8):
+def test_an_edge_crack_opens_as_under_a_remote_stress():
+    """By superposition, its volume is 1.258 π p a² / E′, from K = 1.1215 p √(π a)."""
+    problem = pf.Problem(
+        mesh=block((8, 16), (16.0, 32.0), simplex=True),
+        materials=[pf.Material(**STEEL | {"length_scale": 0.04})],
+        boundaries=[pf.Fix("right")],
+        cracks=[pf.Crack([(0, 16.1), (1, 16.1)], pressure=1.0)],
+        model=pf.Model(damage="AT1", split="none"),
+        adaptivity=pf.Adaptivity(cell_size=0.02),
+    )
+    (volume,) = pf.solve(problem, pf.Loading([0, 1], 1), quiet=True).history["crack_volume"]
+    assert volume == pytest.approx(1.258 * np.pi * (1 - NU**2) / YOUNG, rel=0.1)
+
+
+def test_a_wide_crack_may_open_on_a_free_surface_or_one_with_its_pressure():
+    def volume(*more):
         problem = pf.Problem(
             mesh=block((8, 8), (1.0, 1.0)),
             materials=[pf.Material(**STEEL)],
             boundaries=[pf.Fix("right"), *more],
             cracks=[pf.Crack(on={"x": [0, 0.5], "y": [0.375, 0.625]}, pressure=1.0)],
-            model=pf.Model(damage="AT1", split="none", residual_stiffness=residual_stiffness),
+            model=pf.Model(damage="AT1", split="none"),
         )
-        return str(pf.solve(problem, pf.Loading([0, 0.01], 0.01), quiet=True).summary["warnings"])
+        return pf.solve(problem, pf.Loading([0, 1], 1), quiet=True).history["crack_volume"][0]
 
-    assert "the fluid pushes" not in warnings(pf.Pressure("left", 1.0))
-    assert "the fluid pushes" in warnings(residual_stiffness=1e-3)
-    with pytest.raises(pf.ConvergenceError, match="opens on a surface"):
-        warnings()
+    # The residual stiffness alone would let it swell by 1e8 times as much.
+    assert 0 < volume() * YOUNG < 100 and abs(volume(pf.Pressure("left", 1.0))) * YOUNG < 100
+    with pytest.raises(pf.ConvergenceError, match="must have its pressure, or none"):
+        volume(pf.Pressure("left", 0.5))
 
 
 def test_refusals():

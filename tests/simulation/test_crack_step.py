@@ -34,8 +34,8 @@ def assert_softens_linearly(result, held=0.0):
     rows = result.history
     stress = rows["force"] / WIDTH + held
     assert stress.max() == pytest.approx(STRENGTH, rel=0.002)
-    # A broken bar carries nothing at any elongation.
-    falling = (rows["step"] > stress.argmax() + 1) & (stress > 0.01 * STRENGTH)
+    # Below this stress, 1 − α is too small for cells of ℓ/40. `make validate` has finer ones.
+    falling = (rows["step"] > stress.argmax() + 1) & (stress > 0.04 * STRENGTH)
     opening = 2 * TOUGHNESS / STRENGTH * (1 - stress / STRENGTH)
     travel = stress * LENGTH / YOUNG + opening
     assert rows["displacement"][falling] == pytest.approx(travel[falling], abs=0.02 * travel.max())

@@ -1,0 +1,109 @@
+"""Every figure of docs/performance.md, from whole processes, one after the other.
+
+python benchmarks/table.py                          # all parts; run nothing else meanwhile
+python benchmarks/table.py commit --case A.toml     # one part, on other cases
+"""
+
+import argparse
+import importlib.util
+import io
+import shutil
+import subprocess
+import sys
+import tarfile
+import tempfile
+import warnings
+from pathlib import Path
+
+import adaptivity
+import scale
+from compare import EXAMPLES, WARM_UP, compare, measured, outcome, product, timed
+
+import phasefield_ip as pf
+
+HERE = Path(__file__).resolve().parent
+BEAM = HERE / "beam.toml"
+
+
+def active_set(options: argparse.Namespace, folder: Path) -> None:
+    for case in options.case or [HERE / "peer.toml"]:
+        compare(case.resolve(), folder, peer=False, cap=options.cap)
+
+
+def peer(options: argparse.Namespace, folder: Path) -> None:
+    if importlib.util.find_spec("phasefieldx") is None:
+        print("PhaseFieldX is left out: pip install --no-deps phasefieldx==0.4.1 pandas")
+        return
+    for case in options.case or [HERE / "peer.toml", HERE / "peer-fatigue.toml"]:
+        compare(case.resolve(), folder, peer=True, cap=options.cap)
+
+
+def commit(options: argparse.Namespace, folder: Path) -> None:
+    command = ["git", "archive", options.against]
+    archive = subprocess.run(command, cwd=HERE.parent, stdout=subprocess.PIPE, check=True).stdout
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(earlier := folder / "source", filter="data")
+    for case in options.case or [EXAMPLES / "tension.toml", BEAM]:
+        command, limit, costs = product(case.resolve(), folder / "out"), None, []
+        # Python takes the package from the folder that it is started in.
+        for name, source in (("now", HERE.parent), (options.against, earlier)):
+            measured([*command, *WARM_UP], cwd=source)
+            costs.append(cost := measured(command, limit, source))
+            took = f"{cost.seconds:.1f} s" if cost.seconds else f"stopped after {limit:.0f} s"
+            print(
+                f"{case.stem}: {name}, {took}, {cost.gigabytes:.2f} GB ({outcome(folder / 'out')})"
+            )
+            limit = options.cap and options.cap * costs[0].seconds
+        now, then = costs
+        ratio = f"{then.seconds / now.seconds:.2f}" if then.seconds else f"over {options.cap:g}"
+        memory = now.gigabytes / then.gigabytes
+        print(f"{case.stem}: {ratio} times as fast, in {memory:.2f} of the memory")
+
+
+def ranks(options: argparse.Namespace, folder: Path) -> None:
+    launcher = shutil.which("mpirun", path=str(Path(sys.executable).parent)) or "mpirun"
+    for case in options.case or [BEAM]:
+        command = product(case.resolve(), folder)
+        timed([*command, *WARM_UP])
+        one, two = timed(command), timed([launcher, "-n", 2, *command])
+        print(
+            f"{case.stem}: {one:.1f} s, and on two ranks {two:.1f} s: {one / two:.2f} times as fast"
+        )
+
+
+def cycle_jump(options: argparse.Namespace, folder: Path) -> None:
+    command, seconds = product(HERE / "fatigue.toml", folder), []
+    timed([*command, "--set=loading.cycles=20"])
+    for jump in ("true", "false"):
+        seconds.append(timed([*command, f"--set=loading.cycle_jump={jump}"]))
+        life = pf.read_result(folder).summary["life"]
+        print(f"fatigue: cycle_jump = {jump}, {seconds[-1]:.1f} s, a life of {life:,}")
+    print(f"fatigue: skipping is {seconds[1] / seconds[0]:.0f} times as fast")
+
+
+PARTS = {
+    "active-set": active_set,
+    "peer": peer,
+    "commit": commit,
+    "adaptive": lambda _, folder: adaptivity.against_uniform("tension", folder),
+    "far-field": lambda *_: scale.far_field(),
+    "ranks": ranks,
+    "cycle-jump": cycle_jump,
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    parser.add_argument("--case", action="append", type=Path, help="in place of a part's own")
+    parser.add_argument("--against", default="82169e0", help="the earlier commit")
+    parser.add_argument("--cap", type=float, help="stop the slower run at this ratio")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"there is no part {unknown.pop()!r}")
+    sys.stdout.reconfigure(line_buffering=True)
+    warnings.simplefilter("ignore", pf.Notice)
+    for part in arguments.parts or PARTS:
+        with tempfile.TemporaryDirectory() as scratch:
+            PARTS[part](arguments, Path(scratch))

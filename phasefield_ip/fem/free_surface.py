@@ -1,0 +1,26 @@
+"""The surface through which a pressurised crack is open."""
+
+import dolfinx
+import numpy as np
+
+from ..problem.boundaries import Boundary, Pressure
+from ..runtime.parallel import Floats
+from .dirichlet import DirichletConditions
+from .nodes import Nodes
+from .places import outer_facets_at
+
+
+def free_surface(
+    nodes: Nodes, boundaries: tuple[Boundary, ...], dirichlet: DirichletConditions
+) -> Floats:
+    """1 at the local nodes of the outer facets that have no pressure and no support, and else 0."""
+    topology, dim = nodes.mesh.domain.topology, nodes.mesh.dim
+    topology.create_connectivity(dim - 1, dim)
+    facets = dolfinx.mesh.exterior_facet_indices(topology)
+    for entry in boundaries:
+        if isinstance(entry, Pressure):
+            facets = np.setdiff1d(facets, outer_facets_at(nodes, entry.on))
+    corners = nodes.of_entities(dim - 1)[facets]
+    supports = np.column_stack([dirichlet.constrained, dirichlet.rollers.masks.T])
+    is_held = nodes.with_ghosts(supports.astype(float))[corners].all(axis=1).any(axis=1)
+    return nodes.marked(corners[~is_held]).astype(float)
