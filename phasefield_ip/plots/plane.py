@@ -51,8 +51,8 @@ def set_frame(axes: Axes, box: Floats, labels: Labels) -> None:
     sides = np.ptp(box[:, :2], axis=0)
     for axis, name, side in zip((axes.xaxis, axes.yaxis), "xy", sides, strict=True):
         axis.set_label_text(labels(name), parse_math=False)
-        ticks = max(round(5 * side / sides.max()), 1)
-        axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10], min_n_ticks=min(ticks, 2)))
+        ticks = max(round(5 * side / sides.max()), 2)
+        axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
     axes.ticklabel_format(scilimits=(-3, 4), useMathText=True)
     axes.tick_params(labelsize=8)
 
