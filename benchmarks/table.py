@@ -72,13 +72,14 @@ def ranks(options: argparse.Namespace, folder: Path) -> None:
 
 
 def cycle_jump(options: argparse.Namespace, folder: Path) -> None:
-    command, seconds = product(HERE / "fatigue.toml", folder), []
+    command = product(HERE / "fatigue.toml", folder)
     timed([*command, "--set=loading.cycles=20"])
-    for jump in ("true", "false"):
-        seconds.append(timed([*command, f"--set=loading.cycle_jump={jump}"]))
-        life = pf.read_result(folder).summary["life"]
-        print(f"fatigue: cycle_jump = {jump}, {seconds[-1]:.1f} s, a life of {life:,}")
-    print(f"fatigue: skipping is {seconds[1] / seconds[0]:.0f} times as fast")
+    fast = timed(command)
+    print(f"fatigue: skipping, {fast:.1f} s, a life of {pf.read_result(folder).summary['life']:,}")
+    slow = timed([*command, "--set=loading.cycle_jump=false"], options.cap and options.cap * fast)
+    ratio = f"{slow / fast:.0f}" if slow else f"over {options.cap:g}"
+    cycle = pf.read_result(folder).history["cycle"][-1]
+    print(f"fatigue: every cycle, {ratio} times as long, up to cycle {cycle:,}")
 
 
 PARTS = {

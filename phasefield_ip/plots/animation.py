@@ -52,7 +52,9 @@ def images(
     view = View.fitting(map(read, steps), name, magnify, mesh=mesh, labels=labels)
     figure = Picture(10 if view.detail is None else 13, 4.4, dpi=90)
     canvas = FigureCanvasAgg(figure)
-    *panels, curve = figure.subplots(1, 2 if view.detail is None else 3)
+    *panels, curve = figure.subplots(
+        1, 2 if view.detail is None else 3, gridspec_kw={"wspace": 0.1}
+    )
     draw_force(curve, {"": history}, columns, labels, measured)
     (marker,) = curve.plot([], [], "o", color="black", markersize=8, fillstyle="none")
     view.add_key(panels)

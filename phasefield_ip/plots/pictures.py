@@ -176,7 +176,10 @@ def field_figure(
     width, height = (4.6 * min(side, 1) for side in (1 / view.aspect, view.aspect))
     widths = [width] if view.detail is None else [width, 3.2]
     height = height if view.detail is None else max(height, 3.2)
-    size = max(sum(widths) + 1.1 + 0.8 * len(widths), 3.4), height + 0.9 + 0.7 * (view.aspect < _FLAT)
+    size = (
+        max(sum(widths) + 1.1 + 0.8 * len(widths), 3.4),
+        height + 0.9 + 0.7 * (view.aspect < _FLAT),
+    )
     figure = Picture(*size, dpi=200 if mesh else 130)
     figure.set_layout_engine("compressed")
     panels = list(figure.subplots(1, len(widths), width_ratios=widths, squeeze=False)[0])

@@ -25,7 +25,7 @@ def turntable(frame: Frame) -> str:
         return ""
     with warnings.catch_warnings():
         # A coming pyvista picks another algorithm, which serves as well.
-        warnings.simplefilter("ignore", FutureWarning)
+        warnings.filterwarnings("ignore", "The default value of `algorithm`")
         crack = broken.extract_surface().triangulate().clean()
         skin = grid.extract_surface().compute_normals(auto_orient_normals=True)
     if crack.n_cells > _MOST_TRIANGLES:
