@@ -31,6 +31,10 @@ CRACK_PRESSURE, FREE_SURFACE = "crack_pressure", "free_surface"
 PATCH_WEIGHT = "patch_weight"
 """It turns the vertex rule's weight of each node into the volume of its patch."""
 
+_MOUTH_POWER = 8
+"""An open mouth leaves a resultant of p times its width, so it is narrowed to the core of the band,
+where α is above 0.7. The rest is stiff enough to hold the fluid."""
+
 _CENTRING = 0.97
 """At 1, κ could swing from node to node of a regular mesh with the same mean in every cell."""
 
@@ -171,12 +175,12 @@ class Energy:
         """(1 − g(α)) div u, the dilatation of the broken material (after Mikelić, Wheeler and Wick,
         2015). Its integral across a crack is the jump of the normal displacement.
 
-        With φ = 1 on the free surface, div (φ (1 − g) u) takes away the flux through it. The fluid
-        would otherwise push the broken material out there.
+        With φ = 1 on the free surface, div (φ (1 − g)ᵐ u) takes away the flux through the crack's
+        mouth. The fluid would otherwise push the broken material out there.
         """
         symbols = self.symbols
         displacement, broken = symbols[DISPLACEMENT], 1 - self.degradation(symbols[DAMAGE])
-        outflow = symbols.coefficient(FREE_SURFACE, "nodes") * broken * displacement
+        outflow = symbols.coefficient(FREE_SURFACE, "nodes") * broken**_MOUTH_POWER * displacement
         swelling, lost = (ufl.tr(self.geometric_strain(u)) for u in (displacement, outflow))
         return broken * swelling - lost
 

@@ -92,9 +92,12 @@ class CrackControl(LoadControl):
 
     def _solve(self, stepper: Stepper, rows: Sequence[Row], leg: Leg) -> Solution:
         number, following = len(rows) + 1, _follows_crack(rows, len(rows) - 1)
-        if not following:
+        # An initial crack's profile must settle under a plain load, before growth can be measured.
+        unsettled = not rows and bool(stepper.body.problem.cracks)
+        for halvings in range(_MOST_HALVINGS if unsettled else 0 if following else 1):
             with suppress(CrackRuns, Overload):
-                solution = stepper.reach(number, leg.last, halve_overload=False)
+                level = leg.level(0.5**halvings)
+                solution = stepper.reach(number, level, halve_overload=False)
                 if self._share(stepper, solution, rows) <= 1:
                     return solution
             stepper.discretization.partial_state = None

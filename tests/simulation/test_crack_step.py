@@ -70,6 +70,16 @@ def notched(cells=20, material=STEEL, **more):
     return replace(problem, cracks=[pf.Crack([(0, 0.5), (0.25, 0.5)])], **more)
 
 
+def test_a_first_step_far_beyond_the_peak_of_a_cracked_plate_finds_that_peak():
+    peaks = [
+        pf.solve(
+            notched(10), pf.Loading([0, 0.02], step, crack_step=0.1, stop_below=0.9), quiet=True
+        ).peak_force
+        for step in (0.002, 0.02)
+    ]
+    assert peaks[1] == pytest.approx(peaks[0], rel=0.01)
+
+
 def imbalance(rows):
     stored = rows["elastic_energy"] + rows["fracture_energy"] + rows["plastic_energy"]
     return np.ptp(rows["external_work"] - stored) / rows["external_work"].max()
