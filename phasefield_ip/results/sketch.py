@@ -71,7 +71,8 @@ def _borders(body: Body) -> Floats:
     corners = np.array(basix.topology(nodes.mesh.domain.basix_cell())[dim - 1])
     if (count := len(body.problem.materials)) == 1:
         return np.empty((0, corners.shape[1], dim))
-    highest, lowest = (nodes.largest_of_cells(m) for m in (body.materials, count - body.materials))
+    materials = body.materials.astype(float)
+    highest, lowest = nodes.largest_of_cells(materials), nodes.largest_of_cells(count - materials)
     facets = nodes.of_cells[: nodes.owned_cells][:, corners]
     mixed = (highest + lowest > count)[facets].all(axis=2)
     own = (

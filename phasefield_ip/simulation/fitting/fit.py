@@ -128,9 +128,11 @@ def fit(
         raise InputError("resume needs an output folder, and cannot go with overwrite")
     abort_on_uncaught_errors(comm)
     with ExitStack() as cleanup, never_alone(comm):
-        if isinstance(path := measured, str | os.PathLike):
-            measured = on_root(comm, lambda: read_measured(path))
-        target = Target(points := checked_curve_points(measured))
+        if isinstance(measured, str | os.PathLike):
+            points = checked_curve_points(on_root(comm, lambda: read_measured(measured)))
+        else:
+            points = checked_curve_points(measured)
+        target = Target(points)
         unknowns, runs = Unknowns(problem, vary, target), _Runs(problem, loading, solver, target)
         others: dict[str, Any] = {"loading": loading, "solver": solver, "output": settings}
         folder, used = None, dict[tuple[float, ...], None]()

@@ -69,7 +69,7 @@ class TrialRun:
     def _so_far(self) -> Trial:
         points = np.transpose(self._points)
         signs = np.where(points.max(axis=1) < -points.min(axis=1), -1, 1)[:, None]
-        slopes = signs * np.moveaxis(self._slopes, 0, -1)[:-1]
+        slopes = signs * np.stack(self._slopes, axis=-1)[:-1]
         return Trial(signs * points, slopes, list(self._stepper.notices.kept))
 
     def _attempt(self, level: Level) -> tuple[Solution, float]:
@@ -124,8 +124,8 @@ class TrialRun:
 
 
 def _are_close(first: Level, second: Level) -> bool:
-    ends = [(level.load, *level.factors) for level in (first, second)]
-    return bool(np.allclose(*ends, rtol=DROP_RESOLUTION, atol=0))  # type: ignore[call-overload]
+    one, other = ((level.load, *level.factors) for level in (first, second))
+    return bool(np.allclose(one, other, rtol=DROP_RESOLUTION, atol=0))
 
 
 def _progress_rates(solution: Solution) -> Floats:

@@ -50,5 +50,5 @@ def doubts(keys: Sequence[str], covariances: Floats) -> list[str]:
                 f"the curve cannot tell {keys[i]} from {keys[j]} (correlation "
                 f"{linked[i, j]:+.3f}); fix one of them, or measure it in another test"
             )
-    vague = set(np.flatnonzero(np.diag(covariances) > _UNDETERMINED**2)) - named
+    vague = set(np.flatnonzero(np.diag(covariances) > _UNDETERMINED**2).tolist()) - named
     return found + [f"the curve does not determine {keys[i]}" for i in sorted(vague)]

@@ -43,7 +43,7 @@ class Unknowns:
     def _bounds(self, index: int, given: Sequence[float | None] | None) -> Floats:
         key, start = self.keys[index], self._starts[index]
         ends = list(_POISSON_BOUNDS if key.endswith("poisson_ratio") else (-np.inf, np.inf))
-        if given is not None and np.shape(given) != (2,):
+        if given is not None and np.array(given, dtype=object).shape != (2,):
             raise InputError(f"the bounds of {key} must be a lower and an upper one, not {given!r}")
         for side, end in enumerate(given if given is not None else ()):
             ends[side] = ends[side] if end is None else number(f"a bound of {key}", end)
