@@ -12,7 +12,7 @@ from ..runtime.parallel import Floats, Mask, total
 from .barrier import cubic_centring, follow_residual
 from .inertia import IdentityShift, InertiaCorrection, condensed
 from .interior import Iterate
-from .linear.system import ACCURATE, LinearSolver
+from .linear.system import LinearSolver
 
 _GOOD_CONTRACTION = 0.3
 """A factorisation is reused only after a step that cut the residual to this share. With slower
@@ -21,9 +21,10 @@ convergence, the extra iterations would use up what the reuse saves."""
 _MOST_REUSES = 6
 """Six such steps cut the residual over a thousandfold, after which the matrix is out of date."""
 
-_ROUGH = 0.1
-"""Far from the solution the quadratic model is poor, so an iterative solve may leave an error of
-the size of the residual, up to this share (Dembo, Eisenstat and Steihaug, 1982)."""
+_FINE, _ROUGH = 0.02, 0.2
+"""An iterative solve may leave an error of the size of the residual, between these shares (Dembo,
+Eisenstat and Steihaug, 1982). Far from the solution the quadratic model is poor. Near it, bounds
+and kinks seldom let a step gain more than a factor of 50."""
 
 _TRUSTED_CHANGE = 4.0
 """A diagonal entry that changed by more than this factor marks a bound that became active or
@@ -72,7 +73,7 @@ class TunedDirection:
             return self._quasi_newton(point, solver, descent)
         self._reuses, self._pairs = 0, []
         self._correction.follow(self._last_newton_length)
-        accuracy = float(np.clip(point.residual(), ACCURATE, _ROUGH))
+        accuracy = float(np.clip(point.residual(), _FINE, _ROUGH))
         system = replace(condensed(point), right_side=descent, accuracy=accuracy)
         self._correction.make_definite(system, point.curvature, solver)
         return solver.solve(descent)

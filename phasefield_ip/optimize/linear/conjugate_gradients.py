@@ -2,7 +2,9 @@
 
 A factor or a multigrid hierarchy of an earlier matrix is still good except where the matrix has
 changed since. There, a patch of the present matrix is factorised. The two are combined as a
-symmetric multiplicative Schwarz method (Toselli and Widlund, 2005): patch, whole, patch.
+symmetric multiplicative Schwarz method (Toselli and Widlund, 2005): patch, whole, patch. Started
+from the patch's own solution, every residual vanishes on the patch, so the first of the three is
+done only once.
 
 The preconditioner is renewed once a solve costs more than the mean since the last renewal, the
 renewal included. Costs are counted from the matrices and never timed, so a run repeats exactly.
@@ -79,7 +81,8 @@ class ConjugateGradients(LinearSolver):
         if not self._ksp:
             self._ksp = self._new_ksp()
         self._set_operator(factor)
-        self._ksp.setTolerances(rtol=system.accuracy, max_it=most)
+        self._accuracy = system.accuracy
+        self._ksp.setTolerances(max_it=most)
         solution = self._apply(system.right_side)
         self._count_cost()
         self._blames_preconditioner = self._ksp.getConvergedReason() == _NOT_DEFINITE[1]
@@ -93,7 +96,7 @@ class ConjugateGradients(LinearSolver):
 
     def _count_cost(self) -> None:
         patch = self._patch.costs if self._patch else (0.0, 0.0)
-        each = self._application_cost + 2 * patch[1]
+        each = self._application_cost + patch[1]
         cost = patch[0] + each * (self._ksp.getIterationNumber() + 1)
         self._spent, self._solves = self._spent + cost, self._solves + 1
         self._is_worn = cost > self._spent / self._solves
@@ -107,17 +110,40 @@ class ConjugateGradients(LinearSolver):
         return super().solve(right_side)
 
     def _apply(self, right_side: Floats) -> Floats:
-        solution = super()._apply(right_side)
+        local, rest = self._on_patch(right_side * self._scaling)
+        self._patch_energy = total(self._comm, local @ right_side)
+        self._norms: list[float] = []
+        solution = local + super()._apply(rest)
         self.work.krylov_iterations += self._ksp.getIterationNumber()
+        if self._ksp.getConvergedReason() > 0:
+            # The last test has preconditioned a residual, which gives one more step for nothing.
+            step = self._last_step
+            if (curvature := total(self._comm, step @ self._times(step))) > 0:
+                solution += self._norms[-1] ** 2 / curvature * step * self._scaling
         return solution
 
+    def _test(self, _: PETSc.KSP, iteration: int, norm: float) -> int | None:
+        """Stop if one more step at the present rate leaves little enough of the error's energy."""
+        self._norms.append(norm)
+        rate = min(norm / self._norms[-2], 1) if iteration else 1
+        allowed = self._accuracy**2 * (self._patch_energy + self._norms[0] ** 2)
+        return int(_REASON.CONVERGED_RTOL) if (rate * norm) ** 2 <= allowed else None
+
+    def _on_patch(self, residual: Floats) -> tuple[Floats, Floats]:
+        """The patch's step, and the residual that it leaves."""
+        if not self._patch:
+            return np.zeros_like(residual), residual
+        step = self._patch.solve(residual)
+        return step, residual - self._times(step)
+
     def _precondition(self, residual: Floats) -> Floats:
-        patch = self._patch
-        step = patch.solve(residual) if patch else np.zeros_like(residual)
-        rest = residual - self._times(step) if patch else residual
+        """For a residual that vanishes on the patch."""
         trusted = self._trusted
-        step += np.where(trusted, self._apply_whole(rest * trusted), rest / self._diagonal)
-        return step + patch.solve(residual - self._times(step)) if patch else step
+        step = np.where(trusted, self._apply_whole(residual * trusted), residual / self._diagonal)
+        if self._patch:
+            step += self._patch.solve(residual - self._times(step))
+        self._last_step = step
+        return step
 
     def _times(self, vector: Floats) -> Floats:
         right, left = self._scratch
@@ -130,7 +156,7 @@ class ConjugateGradients(LinearSolver):
         ksp = PETSc.KSP().create(self._comm)
         ksp.setType("cg")
         ksp.setNormType(PETSc.KSP.NormType.NATURAL)  # an energy norm, whatever the units
-        ksp.setTolerances(atol=0, divtol=1e100)
+        ksp.setConvergenceTest(self._test)
         self._configure(ksp)
         ksp.setFromOptions()
         preconditioner = PETSc.PC().createPython(_Preconditioner(self), self._comm)

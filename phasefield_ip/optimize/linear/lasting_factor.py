@@ -7,9 +7,9 @@ from .conjugate_gradients import ConjugateGradients
 from .direct import DirectSolver
 from .system import LinearWork, NewtonMatrix
 
-_LEAST_RATIO = 16.0
-"""Iterating is tried if a factorisation costs this many solves, as in 3D and on large 2D meshes.
-With its patch, it takes about ten itself."""
+_LEAST_RATIO = 8.0
+"""Iterating is tried if a factorisation costs this many solves, as it does in 2D from about 20,000
+unknowns. Iterating costs about six itself, with its patch."""
 
 _MOST_SHARE = 0.75
 """The iteration is given up for a new factor once it has cost this share of one."""
@@ -54,7 +54,8 @@ class LastingFactor(ConjugateGradients):
 
     def _solve_again(self, right_side: Floats) -> Floats:
         """For a quasi-Newton step, which needs no more than the preconditioner."""
-        return np.asarray(self._precondition(right_side * self._scaling) * self._scaling)
+        local, rest = self._on_patch(right_side * self._scaling)
+        return np.asarray((local + self._precondition(rest)) * self._scaling)
 
     def close(self) -> None:
         super().close()

@@ -8,7 +8,7 @@ from ...runtime.parallel import Floats, Mask, anywhere
 from .direct import DirectSolver
 from .system import LinearWork, NewtonMatrix, multiply
 
-_CHANGED = 1.5
+_CHANGED = 1.2
 """The factor on a diagonal entry that counts as a change. Less costs under one iteration."""
 
 _HELD = 10.0
@@ -17,6 +17,9 @@ diagonal entry is then a good preconditioner."""
 
 _OVERLAP = 2
 """In rings of cells."""
+
+_SMALL = 20_000
+"""Up to so many unknowns, nested dissection takes longer than it saves in one factorisation."""
 
 _ANALYSIS = 1.5
 """A patch is also ordered and analysed, which adds about half to its factorisation."""
@@ -57,7 +60,8 @@ class Patch:
         chosen = PETSc.IS().createBlock(width, nodes.astype(PETSc.IntType), matrix.comm)
         part = matrix.createSubMatrix(chosen, chosen)
         with_outer_factor(part, None if factor is None else factor[self._rows])
-        self._solver, size = DirectSolver(work), len(self._rows)
+        size = len(self._rows)
+        self._solver = DirectSolver(work, quick_ordering=part.getSize()[0] <= _SMALL)
         system = NewtonMatrix(part, np.ones(size, dtype=bool), np.zeros(size))
         self.negative_modes = self._solver.factorize(system)
         for owned in (part, chosen):

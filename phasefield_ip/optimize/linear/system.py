@@ -13,8 +13,7 @@ from ..problem import NotConverged
 OPTIONS_PREFIX = "phasefield_ip_"
 
 ACCURATE = 1e-3
-"""The relative error of an inexact Newton step near the solution. The outer loop tests the true
-gradient, so this affects the number of iterations and not the accuracy of the solution."""
+"""The relative error of an iterative solve that asks for no other, such as a test of curvature."""
 
 _SAME_PATTERN = PETSc.Mat.Structure.SAME_NONZERO_PATTERN
 _SUBSET_PATTERN = PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN
