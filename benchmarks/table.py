@@ -5,8 +5,10 @@ python benchmarks/table.py commit --case A.toml     # one part, on other cases
 """
 
 import argparse
+import compileall
 import importlib.util
 import io
+import math
 import shutil
 import subprocess
 import sys
@@ -43,18 +45,22 @@ def commit(options: argparse.Namespace, folder: Path) -> None:
     archive = subprocess.run(command, cwd=HERE.parent, stdout=subprocess.PIPE, check=True).stdout
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(earlier := folder / "source", filter="data")
+    sources = {"now": HERE.parent, options.against: earlier}
+    for source in sources.values():
+        compileall.compile_dir(source / "phasefield_ip", quiet=1)  # as installing does
     for case in options.case or [EXAMPLES / "tension.toml", BEAM]:
-        command, limit, costs = product(case.resolve(), folder / "out"), None, []
+        command, costs = product(case.resolve(), folder / "out"), {name: [] for name in sources}
         # Python takes the package from the folder that it is started in.
-        for name, source in (("now", HERE.parent), (options.against, earlier)):
+        for source in sources.values():
             measured([*command, *WARM_UP], cwd=source)
-            costs.append(cost := measured(command, limit, source))
+        for name, source in [*sources.items()] * options.repeat:
+            limit = name != "now" and options.cap and options.cap * costs["now"][-1].seconds
+            costs[name].append(cost := measured(command, limit or None, source))
             took = f"{cost.seconds:.1f} s" if cost.seconds else f"stopped after {limit:.0f} s"
             print(
                 f"{case.stem}: {name}, {took}, {cost.gigabytes:.2f} GB ({outcome(folder / 'out')})"
             )
-            limit = options.cap and options.cap * costs[0].seconds
-        now, then = costs
+        now, then = (min(runs, key=lambda run: run.seconds or math.inf) for runs in costs.values())
         ratio = f"{then.seconds / now.seconds:.2f}" if then.seconds else f"over {options.cap:g}"
         memory = now.gigabytes / then.gigabytes
         print(f"{case.stem}: {ratio} times as fast, in {memory:.2f} of the memory")
@@ -99,6 +105,7 @@ if __name__ == "__main__":
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
     parser.add_argument("--case", action="append", type=Path, help="in place of a part's own")
     parser.add_argument("--against", default="82169e0", help="the earlier commit")
+    parser.add_argument("--repeat", type=int, default=1, help="commit: the best of so many runs")
     parser.add_argument("--cap", type=float, help="stop the slower run at this ratio")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
