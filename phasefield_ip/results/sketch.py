@@ -86,7 +86,7 @@ def _borders(body: Body) -> Floats:
 
 
 def write_sketch(folder: Path, sketch: Sketch) -> None:
-    replace_text(folder / SKETCH, json.dumps(vars(sketch), default=np.ndarray.tolist))
+    replace_text(folder / SKETCH, json.dumps(vars(sketch), default=np.ndarray.tolist), sync=True)
 
 
 def read_sketch(folder: Path) -> Sketch | None:
