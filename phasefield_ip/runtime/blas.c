@@ -18,6 +18,14 @@ enum { BLOCK = 16, TALLEST = 128, ABREAST = 96 };
 
 static int is(const char *option, char letter) { return (*option & ~32) == letter; }
 
+/* Forward substitution reads a factor upwards in memory, and back substitution downwards, in pieces
+   too short for the processor to foresee. So they ask for the entries that lie so far AHEAD. */
+enum { AHEAD = 1024, CACHE_LINE = 8 };
+
+static void fetch(const double *a, long size) {
+  for (long i = 0; i < size; i += CACHE_LINE) __builtin_prefetch(a + i);
+}
+
 static double dot(const double *a, const double *b, long size) {
   double sum = 0;
 #pragma omp simd reduction(+ : sum)
@@ -65,25 +73,29 @@ void vector_gemm(const char *ta, const char *tb, const int *m, const int *n, con
   }
   if (*beta == 0) memset(c, 0, rows * sizeof *c);
   if (is(ta, 'N')) {
-    long j = 0;
-    for (; j + 4 <= depth; j += 4) {
-      const double *p = a + j * stride, *q = p + stride, *r = q + stride, *s = r + stride;
-      const double factor = *alpha, w = b[j], x = b[j + 1], y = b[j + 2], z = b[j + 3];
+    long j = depth;
+    for (; j >= 4; j -= 4) {
+      const double *p = a + (j - 4) * stride, *q = p + stride, *r = q + stride, *s = r + stride;
+      const double factor = *alpha, w = b[j - 4], x = b[j - 3], y = b[j - 2], z = b[j - 1];
+      fetch(p - AHEAD, 4 * rows);
       for (long i = 0; i < rows; i++) c[i] += factor * (p[i] * w + q[i] * x + r[i] * y + s[i] * z);
     }
-    for (; j < depth; j++)
+    fetch(a - AHEAD, j * rows);
+    while (j--)
       for (long i = 0; i < rows; i++) c[i] += *alpha * b[j] * a[i + j * stride];
     return;
   }
   long i = 0;
   for (; i + 4 <= rows; i += 4) {
     const double *p = a + i * stride, *q = p + stride, *r = q + stride, *s = r + stride;
+    fetch(p + AHEAD, 4 * depth);
     double w = 0, x = 0, y = 0, z = 0;
 #pragma omp simd reduction(+ : w, x, y, z)
     for (long j = 0; j < depth; j++)
       w += p[j] * b[j], x += q[j] * b[j], y += r[j] * b[j], z += s[j] * b[j];
     c[i] += *alpha * w, c[i + 1] += *alpha * x, c[i + 2] += *alpha * y, c[i + 3] += *alpha * z;
   }
+  fetch(a + i * stride + AHEAD, (rows - i) * depth);
   for (; i < rows; i++) c[i] += *alpha * dot(a + i * stride, b, depth);
 }
 
@@ -128,11 +140,15 @@ void unit_trsm(const char *side, const char *uplo, const char *ta, const char *d
   } else if (is(ta, 'N')) {
     for (long j = *m - 1; j > 0; j--) {
       const double known = b[j], *column = a + j * *lda;
+      fetch(column - AHEAD, *m);
 #pragma omp simd
       for (long i = 0; i < j; i++) b[i] -= column[i] * known;
     }
   } else {
-    for (long j = 1; j < *m; j++) b[j] -= dot(a + j * *lda, b, j);
+    for (long j = 1; j < *m; j++) {
+      fetch(a + j * *lda + AHEAD, *m);
+      b[j] -= dot(a + j * *lda, b, j);
+    }
   }
 }
 

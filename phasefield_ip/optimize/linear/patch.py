@@ -6,7 +6,7 @@ from petsc4py import PETSc
 from ...runtime.outer_product import with_outer_factor
 from ...runtime.parallel import Floats, Mask, anywhere
 from .direct import DirectSolver
-from .system import LinearWork, NewtonMatrix, multiply
+from .system import LinearWork, NewtonMatrix, multiply, part_of
 
 _CHANGED = 1.2
 """The factor on a diagonal entry that counts as a change. Less costs under one iteration."""
@@ -56,16 +56,13 @@ class Patch:
         self, matrix: PETSc.Mat, rows: Mask, factor: Floats | None, work: LinearWork
     ) -> None:
         self._rows, width = np.flatnonzero(rows), matrix.getBlockSize()
-        nodes = (matrix.getOwnershipRange()[0] + self._rows[::width]) // width
-        chosen = PETSc.IS().createBlock(width, nodes.astype(PETSc.IntType), matrix.comm)
-        part = matrix.createSubMatrix(chosen, chosen)
+        part = part_of(matrix, self._rows[::width] // width)
         with_outer_factor(part, None if factor is None else factor[self._rows])
         size = len(self._rows)
         self._solver = DirectSolver(work, quick_ordering=part.getSize()[0] <= _SMALL)
         system = NewtonMatrix(part, np.ones(size, dtype=bool), np.zeros(size))
         self.negative_modes = self._solver.factorize(system)
-        for owned in (part, chosen):
-            owned.destroy()
+        part.destroy()
 
     @property
     def costs(self) -> tuple[float, float]:

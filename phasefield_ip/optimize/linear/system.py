@@ -7,7 +7,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from ...runtime.outer_product import outer_factor
-from ...runtime.parallel import Floats, Mask, anywhere, total
+from ...runtime.parallel import Floats, Indices, Mask, anywhere, total
 from ..problem import NotConverged
 
 OPTIONS_PREFIX = "phasefield_ip_"
@@ -69,6 +69,24 @@ def diagonal_of(matrix: PETSc.Mat) -> Floats:
     return diagonal
 
 
+def part_of(matrix: PETSc.Mat, own_nodes: Indices) -> PETSc.Mat:
+    """The rows and columns of these blocks, which each rank counts from its first."""
+    width = matrix.getBlockSize()
+    nodes = matrix.getOwnershipRange()[0] // width + own_nodes
+    chosen = PETSc.IS().createBlock(width, nodes.astype(PETSc.IntType), matrix.comm)
+    part = matrix.createSubMatrix(chosen, chosen)
+    chosen.destroy()
+    return part
+
+
+def _matrix_like(matrix: PETSc.Mat) -> PETSc.Mat:
+    """A duplicate of a SBAIJ matrix loses PETSc's product for its block size, and is three times
+    slower. A submatrix has it."""
+    if matrix.getType() != "seqsbaij":
+        return matrix.duplicate()
+    return part_of(matrix, np.arange(matrix.getSize()[0] // matrix.getBlockSize()))
+
+
 class LinearSolver:
     """Solves a sequence of Newton systems that share one sparsity pattern."""
 
@@ -126,7 +144,7 @@ class LinearSolver:
     def _fill(self, system: NewtonMatrix) -> Floats:
         hessian = system.hessian
         if not self._matrix:
-            self._matrix = hessian.duplicate()
+            self._matrix = _matrix_like(hessian)
             self._left, self._right = hessian.createVecs()
             self._comm = hessian.getComm().tompi4py()
         matrix, vector = self._matrix, self._left
