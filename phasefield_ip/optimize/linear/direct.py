@@ -29,7 +29,7 @@ round-off."""
 _WORKSPACE_GROWTH = 3
 """Each retry repeats the analysis and the factorisation, so the workspace grows quickly."""
 
-_PASSES, _OPERATIONS_PER_ENTRY = 5.0, 65.0
+_PASSES, _OPERATIONS_PER_ENTRY = 7.0, 48.0
 """A factorisation moves data worth so many solves, and does so many operations in the time that a
 solve takes for one entry. They are fitted to 2D and 3D matrices on one core, and need only be
 roughly right."""

@@ -7,9 +7,9 @@ from .conjugate_gradients import ConjugateGradients
 from .direct import DirectSolver
 from .system import LinearWork, NewtonMatrix
 
-_LEAST_RATIO = 8.0
+_LEAST_RATIO = 11.0
 """Iterating is tried if a factorisation costs this many solves, as it does in 2D from about 20,000
-unknowns. Iterating costs about six itself, with its patch."""
+unknowns. Iterating costs about eight itself, with its patch."""
 
 _MOST_SHARE = 0.75
 """The iteration is given up for a new factor once it has cost this share of one."""
