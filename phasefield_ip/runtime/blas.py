@@ -2,9 +2,9 @@
 
 OpenBLAS's `dgemmt` works a column at a time (its issue 4921), and MUMPS spends most of a symmetric
 factorisation in it. Its `dtrsm` and `dgemm` are slow on the small and thin blocks of a sparse
-factor. MUMPS has no option to avoid them, so `blas.c` redirects those calls, for PETSc's and
-MUMPS's libraries alone. With any other BLAS, or with PHASEFIELD_IP_PLAIN_BLAS set, nothing is
-redirected.
+factor, where a solve mostly waits for memory. MUMPS has no option to avoid them, so `blas.c`
+redirects those calls, for PETSc's and MUMPS's libraries alone. With any other BLAS, or with
+PHASEFIELD_IP_PLAIN_BLAS set, nothing is redirected.
 """
 
 import ctypes

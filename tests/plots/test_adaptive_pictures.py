@@ -24,8 +24,7 @@ def drawn_edges(figure):
     return sum(len(collection.get_segments()) for collection in lines)
 
 
-@pytest.mark.mpi
-@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=pytest.mark.mpi)])
 def test_each_step_is_drawn_on_its_own_mesh(tmp_path, ranks):
     (tmp_path / "case.toml").write_text(COARSE_SPECIMEN)
     folder = tmp_path / "out"

@@ -96,6 +96,7 @@ def test_on_two_ranks():
     on_ranks(2, test_a_drawn_crack_under_compression_and_shear, 1)
 
 
+@pytest.mark.long
 def test_a_brazilian_disc(tmp_path):
     (tmp_path / "disc.geo").write_text("""SetFactory("OpenCASCADE");
 Disk(1) = {0, 0, 0, 25}; Mesh.MeshSizeMax = 1.4;""")

@@ -44,7 +44,7 @@ def assert_softens_linearly(result, held=0.0):
 
 @pytest.mark.parametrize(
     ("load", "end", "dim"),
-    [((), 0.09, 2), ([pf.Traction("top", y=1.0)], 7.0, 2), *long(((), 0.09, 3))],
+    [((), 0.09, 2), *long(([pf.Traction("top", y=1.0)], 7.0, 2), ((), 0.09, 3))],
     ids=["displacement", "force", "3D"],
 )
 def test_a_cohesive_bar_snaps_back_as_its_closed_form(load, end, dim):
