@@ -71,7 +71,9 @@ def ranks(options: argparse.Namespace, folder: Path) -> None:
     for case in options.case or [BEAM]:
         command = product(case.resolve(), folder)
         timed([*command, *WARM_UP])
-        one, two = timed(command), timed([launcher, "-n", 2, *command])
+        both = (command, [launcher, "-n", 2, *command])
+        runs = [[timed(each) for each in both] for _ in range(options.repeat)]
+        one, two = map(min, zip(*runs, strict=True))
         print(
             f"{case.stem}: {one:.1f} s, and on two ranks {two:.1f} s: {one / two:.2f} times as fast"
         )
@@ -105,7 +107,7 @@ if __name__ == "__main__":
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
     parser.add_argument("--case", action="append", type=Path, help="in place of a part's own")
     parser.add_argument("--against", default="82169e0", help="the earlier commit")
-    parser.add_argument("--repeat", type=int, default=1, help="commit: the best of so many runs")
+    parser.add_argument("--repeat", type=int, default=1, help="commit, ranks: the best of so many")
     parser.add_argument("--cap", type=float, help="stop the slower run at this ratio")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):

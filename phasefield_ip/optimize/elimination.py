@@ -84,7 +84,7 @@ class NonlinearElimination:
         point = Iterate(interior, start, gradient, np.empty(0), whole.barrier, curvature)
         point.duals = point.separable_duals()
         self._correction.shift = 0.0
-        with closing(DirectSolver(self._work, quick_ordering=True)) as solver:
+        with closing(DirectSolver(self._work, short_lived=True)) as solver:
             for _ in range(_MOST_STEPS):
                 self._correction.follow(point.primal_length)
                 self._correction.make_definite(condensed(point), point.curvature, solver)

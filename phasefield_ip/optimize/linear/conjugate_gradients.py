@@ -67,13 +67,14 @@ class ConjugateGradients(LinearSolver):
         """Solve for the system's right side. Returns 1 on negative curvature, and None on
         failure."""
         assert system.right_side is not None and self._old_diagonal is not None
-        self._drop_patch()
+        if self._patch and anywhere(self._comm, rows != self._patch.rows):
+            self._drop_patch()
         self._blames_preconditioner = False
         self._solved, factor = None, outer_factor(system.hessian)
         factor = None if factor is None else factor * system.free
         if anywhere(self._comm, rows):
-            self._patch = Patch(self._matrix, rows, factor, self._patch_work)
-            if self._patch.negative_modes != 0:
+            self._patch = self._patch or Patch(rows, self._patch_work)
+            if self._patch.factorize(self._matrix, factor) != 0:
                 return 1
         ratio = self._diagonal / self._old_diagonal
         self._trusted = system.free & (ratio < _TRUSTED_CHANGE) & (ratio > 1 / _TRUSTED_CHANGE)

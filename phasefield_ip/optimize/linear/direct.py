@@ -34,21 +34,25 @@ _PASSES, _OPERATIONS_PER_ENTRY = 7.0, 48.0
 solve takes for one entry. They are fitted to 2D and 3D matrices on one core, and need only be
 roughly right."""
 
+_FEW_ENTRIES = 400_000
+"""Up to so many stored entries, nested dissection takes longer than it saves in a few
+factorisations. It pays sooner on more ranks, since only its tree is balanced enough to share."""
+
 
 class DirectSolver(LinearSolver):
     """LDLᵀ through a PETSc KSP. The pattern is analysed once, and the factor gives the inertia.
 
     Without `pivoting` it is faster and still counts negative pivots, but solves are stable only
-    when there are none. A `quick_ordering` suits a small matrix that is factorised a few times.
+    when there are none. A `short_lived` solver factorises only a few times.
     """
 
     counts_inertia = True
 
     def __init__(
-        self, work: LinearWork, *, pivoting: bool = False, quick_ordering: bool = False
+        self, work: LinearWork, *, pivoting: bool = False, short_lived: bool = False
     ) -> None:
         super().__init__(work)
-        self._pivoting, self._quick_ordering = pivoting, quick_ordering
+        self._pivoting, self._short_lived = pivoting, short_lived
         self._extra_workspace: int | None = None
         self._update: tuple[Floats, Floats] | None = None
 
@@ -124,7 +128,8 @@ class DirectSolver(LinearSolver):
         factor.setOptionsPrefix(ksp.getOptionsPrefix())  # a factor made this early inherits none
         # MUMPS reads its options on rank 0, and the factor is the same to round-off either way.
         has_fast_updates = tuned_blas() is not None
-        if self._quick_ordering:
+        entries = self._matrix.getInfo()["nz_used"]
+        if self._short_lived and entries * self._comm.size <= _FEW_ENTRIES:
             factor.setMumpsIcntl(7, 2)  # approximate minimum fill
         elif not (self._pivoting or has_fast_updates):
             # Low-rank blocks avoid the slow dgemmt too, and drop nothing above round-off.

@@ -18,9 +18,6 @@ diagonal entry is then a good preconditioner."""
 _OVERLAP = 2
 """In rings of cells."""
 
-_SMALL = 20_000
-"""Up to so many unknowns, nested dissection takes longer than it saves in one factorisation."""
-
 _ANALYSIS = 1.5
 """A patch is also ordered and analysed, which adds about half to its factorisation."""
 
@@ -50,19 +47,21 @@ def rows_round(system: NewtonMatrix, seeds: Mask) -> Mask:
 
 
 class Patch:
-    """`rows` marks whole nodes of the `matrix`, to which the outer product of `factor` is added."""
+    """`rows` marks whole nodes. Their pattern is analysed once."""
 
-    def __init__(
-        self, matrix: PETSc.Mat, rows: Mask, factor: Floats | None, work: LinearWork
-    ) -> None:
-        self._rows, width = np.flatnonzero(rows), matrix.getBlockSize()
+    def __init__(self, rows: Mask, work: LinearWork) -> None:
+        self.rows, self._rows = rows, np.flatnonzero(rows)
+        self._solver = DirectSolver(work, short_lived=True)
+
+    def factorize(self, matrix: PETSc.Mat, factor: Floats | None) -> int | None:
+        """With the outer product of `factor` added. Returns the number of negative eigenvalues."""
+        size, width = len(self._rows), matrix.getBlockSize()
         part = part_of(matrix, self._rows[::width] // width)
         with_outer_factor(part, None if factor is None else factor[self._rows])
-        size = len(self._rows)
-        self._solver = DirectSolver(work, quick_ordering=part.getSize()[0] <= _SMALL)
         system = NewtonMatrix(part, np.ones(size, dtype=bool), np.zeros(size))
-        self.negative_modes = self._solver.factorize(system)
+        negative_modes = self._solver.factorize(system)
         part.destroy()
+        return negative_modes
 
     @property
     def costs(self) -> tuple[float, float]:
