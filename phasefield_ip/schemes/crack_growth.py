@@ -41,6 +41,10 @@ _MOST_PREDICTED_CHANGE = 0.3
 _LEAST_RETREAT = 0.1
 """A part that cannot carry this share of the last load has no ligament left."""
 
+_LEAST_MARGIN = 0.25
+"""If the crack hardly grows at one load and runs at a load only this share higher, the resistance
+cannot hold it. A smaller growth has a steeper resistance, and costs less than further trials."""
+
 
 class CrackRuns(Exception):
     """Ends a minimisation on all ranks, since it has added far more crack than is allowed."""
@@ -108,32 +112,44 @@ class CrackGrowth:
 
     def solve_from(self, scheme: Monolithic, step: LoadStep, guess: Point) -> Solution:
         trials: list[_Trial] = []
+        here, runaway = self._leg.position(step.start.level), math.inf
         for _ in range(_MOST_TRIALS):
             resisted = ResistedStep(plain := self._plain(step), self._growth)
             try:
                 found = scheme.solve_from(resisted, guess, _INNER_TOLERANCE * scheme.tolerance)
             except (Overload, CrackRuns):
+                runaway = self._position
                 guess = self._retreat(scheme, step, trials)
                 continue
-            if _is_solved(solution := replace(found, step=plain), scheme.tolerance):
-                return solution
             excess = resisted.excess(found.point[DAMAGE][: step.body.nodes.owned, 0])
+            # Unloading solves the true problem too, but it leaves the crack's branch.
+            unloads = excess < _LEAST_EXCESS and self._position <= here
+            solution = replace(found, step=plain)
+            if not unloads and _is_solved(solution, scheme.tolerance):
+                return solution
             if self._position == 1 and excess < 0:
                 # The leg ends before the crack has grown that much.
                 return scheme.solve_from(plain, found.point)
+            margin = _LEAST_MARGIN * self._leg.size(self._position)
+            if excess < _LEAST_EXCESS and runaway < self._position + margin:
+                raise CrackRuns
             trials.append(_Trial(self._position, excess, found.point))
-            if not step.body.is_homogeneous:
-                self._position = min(self._next_position(step, trials), 1.0)
-                guess = self._guess_from(scheme, step, trials)
-                continue
-            # The elastic energy goes with the load squared, so this state solves the true problem.
-            self._position = min(self._rescaled(trials[-1]), 1.0)
-            scaled = self._plain(step)
-            displacement = found.point[DISPLACEMENT] * scaled.load / plain.load
-            guess = found.point | {DISPLACEMENT: displacement}
-            solution = Solution(scaled, guess, found.negative_modes)
-            if _LEAST_EXCESS < excess < _MOST_EXCESS and _is_solved(solution, scheme.tolerance):
-                return solution
+            if step.body.is_homogeneous:
+                # The elastic energy goes with the load squared, so scaling solves the true problem.
+                self._position = min(self._rescaled(trials[-1]), 1.0)
+                scaled = self._plain(step)
+                displacement = found.point[DISPLACEMENT] * scaled.load / plain.load
+                guess = found.point | {DISPLACEMENT: displacement}
+                solution = Solution(scaled, guess, found.negative_modes)
+                grew_as_asked = _LEAST_EXCESS < excess < _MOST_EXCESS
+                if grew_as_asked and _is_solved(solution, scheme.tolerance):
+                    return solution
+                # Under applied forces the scaled load overshoots, and would swing to and fro.
+                if runaway == math.inf and len({each.excess > 0 for each in trials}) == 1:
+                    continue
+            highest = min((trials[-1].position + runaway) / 2, 1.0)
+            self._position = min(self._next_position(step, trials), highest)
+            guess = self._guess_from(scheme, step, trials)
         raise NotConverged(f"the load was not found in {_MOST_TRIALS} trials")
 
     def _retreat(self, scheme: Monolithic, step: LoadStep, trials: list[_Trial]) -> Point:

@@ -121,6 +121,8 @@ class CrackControl(LoadControl):
                 if share <= 1 and (share < _LEAST_SHARE_AT_PEAK or not _skips_peak(solution, rows)):
                     return solution
             growth /= 2
+        if isinstance(failure, CrackRuns) and self._has_fallen(rows, _NEARLY_THROUGH):
+            raise _Through
         cause = str(failure) or "the part gives way however little the crack grows"
         raise ConvergenceError(
             f"step {number} could not follow the crack from load {stepper.state.level}: {cause}"

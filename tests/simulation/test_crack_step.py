@@ -92,6 +92,18 @@ def test_a_notched_plate_keeps_its_energy_balance(linear):
     assert np.diff(rows["load"]).min() < 0 and rows["crack_size"][-1] > 0.5
 
 
+@pytest.mark.parametrize("held", [[], [pf.Traction("top", y=10.0, amplitude=1)]], ids=["0", "held"])
+def test_under_a_force_every_falling_step_grows_the_crack(held):
+    """The part could also unload with no growth, which would end the run too soon."""
+    problem = notched(boundaries=[pf.Fix("bottom"), pf.Traction("top", y=1.0), *held])
+    loading = pf.Loading([0, 2000], 400, crack_step=0.2, stop_below=0.15)
+    rows = pf.solve(problem, loading, quiet=True).history
+    falling = np.diff(rows["force"]) < 0
+    assert rows["force"][-1] < 0.15 * rows["force"].max()
+    assert np.diff(rows["fracture_energy"])[falling].min() > 1e-4 * rows["fracture_energy"][-1]
+    assert rows["iterations"].max() < 200
+
+
 def test_the_mesh_follows():
     rows = followed(
         notched(4, adaptivity=pf.Adaptivity(cell_size=0.05)), 0.008, 0.002, 0.08
