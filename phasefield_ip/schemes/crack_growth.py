@@ -47,7 +47,7 @@ cannot hold it. A smaller growth has a steeper resistance, and costs less than f
 
 
 class CrackRuns(Exception):
-    """Ends a minimisation on all ranks, since it has added far more crack than is allowed."""
+    """Ends a minimisation or a search for the load on all ranks, since the crack cannot be held."""
 
 
 @dataclass(frozen=True)
@@ -112,13 +112,13 @@ class CrackGrowth:
 
     def solve_from(self, scheme: Monolithic, step: LoadStep, guess: Point) -> Solution:
         trials: list[_Trial] = []
-        here, runaway = self._leg.position(step.start.level), math.inf
+        here, runaway_position = self._leg.position(step.start.level), math.inf
         for _ in range(_MOST_TRIALS):
             resisted = ResistedStep(plain := self._plain(step), self._growth)
             try:
                 found = scheme.solve_from(resisted, guess, _INNER_TOLERANCE * scheme.tolerance)
             except (Overload, CrackRuns):
-                runaway = self._position
+                runaway_position = self._position
                 guess = self._retreat(scheme, step, trials)
                 continue
             excess = resisted.excess(found.point[DAMAGE][: step.body.nodes.owned, 0])
@@ -131,26 +131,31 @@ class CrackGrowth:
                 # The leg ends before the crack has grown that much.
                 return scheme.solve_from(plain, found.point)
             margin = _LEAST_MARGIN * self._leg.size(self._position)
-            if excess < _LEAST_EXCESS and runaway < self._position + margin:
+            if excess < _LEAST_EXCESS and runaway_position < self._position + margin:
                 raise CrackRuns
             trials.append(_Trial(self._position, excess, found.point))
             if step.body.is_homogeneous:
-                # The elastic energy goes with the load squared, so scaling solves the true problem.
-                self._position = min(self._rescaled(trials[-1]), 1.0)
-                scaled = self._plain(step)
-                displacement = found.point[DISPLACEMENT] * scaled.load / plain.load
-                guess = found.point | {DISPLACEMENT: displacement}
-                solution = Solution(scaled, guess, found.negative_modes)
+                solution = self._scale_to_true_problem(step, solution, trials[-1])
                 grew_as_asked = _LEAST_EXCESS < excess < _MOST_EXCESS
                 if grew_as_asked and _is_solved(solution, scheme.tolerance):
                     return solution
-                # Under applied forces the scaled load overshoots, and would swing to and fro.
-                if runaway == math.inf and len({each.excess > 0 for each in trials}) == 1:
+                # Once a trial has overshot, the scaled load would swing to and fro.
+                bracketed = len({each.excess > 0 for each in trials}) == 2
+                if not bracketed and runaway_position == math.inf:
+                    guess = solution.point
                     continue
-            highest = min((trials[-1].position + runaway) / 2, 1.0)
+            highest = min((trials[-1].position + runaway_position) / 2, 1.0)
             self._position = min(self._next_position(step, trials), highest)
             guess = self._guess_from(scheme, step, trials)
         raise NotConverged(f"the load was not found in {_MOST_TRIALS} trials")
+
+    def _scale_to_true_problem(self, step: LoadStep, found: Solution, trial: _Trial) -> Solution:
+        """Move to the load at which the trial's damage solves the true problem. There is one if the
+        elastic energy goes with the load squared."""
+        self._position = min(self._rescaled(trial), 1.0)
+        scaled = self._plain(step)
+        displacement = found.point[DISPLACEMENT] * scaled.load / found.step.load
+        return Solution(scaled, found.point | {DISPLACEMENT: displacement}, found.negative_modes)
 
     def _retreat(self, scheme: Monolithic, step: LoadStep, trials: list[_Trial]) -> Point:
         """After a trial load that even the tougher body could not carry, go halfway back. From the
