@@ -9,9 +9,11 @@ demo: setup
 	$(BIN)/phasefield-ip run $(DEMO)/plate.toml -o $(DEMO)/results --overwrite
 
 # The tests start many processes, and each would otherwise compile the package's source anew.
+# Neighbouring tests share kernels, so a worker takes a run of them, and waits for no other's compiler.
 test: setup
 	@$(BIN)/python -m compileall -q phasefield_ip
-	$(PYTEST) -m "not long"
+	$(PYTEST) --dist worksteal -m "not long and not mpi"
+	$(PYTEST) -m "mpi and not long"
 
 # CHECKS=name runs one check of validation/checks, and not the endurance tests.
 validate: setup

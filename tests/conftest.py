@@ -1,4 +1,6 @@
 import fcntl
+import functools
+import importlib.metadata
 import os
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -9,6 +11,9 @@ from support import CASE, CORES, block_data
 
 from phasefield_ip.mesh.writer import write_msh
 
+# For each kernel, setuptools would read the entry points of every installed package several times.
+importlib.metadata.entry_points = functools.cache(importlib.metadata.entry_points)
+
 
 def pytest_configure(config):
     """Hand out tests one by one, so that all workers reach the `mpi` tests at the same time."""
@@ -17,8 +22,8 @@ def pytest_configure(config):
 
 
 def pytest_collection_modifyitems(items):
-    """The project-wide tests are the longest, so they go first. Those on several ranks go last."""
-    items.sort(key=lambda item: (bool(item.get_closest_marker("mpi")), len(item.path.parts)))
+    """Tests on several ranks go last."""
+    items.sort(key=lambda item: bool(item.get_closest_marker("mpi")))
 
 
 @pytest.fixture(autouse=True)

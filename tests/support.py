@@ -23,6 +23,7 @@ from phasefield_ip.results.history import columns, read_rows
 
 ROOT = Path(__file__).parent.parent
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+ONE_AND_TWO_RANKS = [1, pytest.param(2, marks=pytest.mark.mpi)]
 STEEL = {"young_modulus": 210e3, "poisson_ratio": 0.3, "toughness": 2.7, "length_scale": 0.5}
 DUCTILE = STEEL | {"toughness": 20.0, "yield_stress": 300.0, "plastic_length_scale": 0.3}
 BREAKING = {

@@ -10,9 +10,7 @@ from support import ROOT, environment, long
 NOTEBOOKS = sorted((ROOT / "demos").glob("*.ipynb"))
 
 
-@pytest.mark.parametrize(
-    "path", [*NOTEBOOKS[:3], *long(*NOTEBOOKS[3:])], ids=lambda path: path.stem
-)
+@pytest.mark.parametrize("path", [NOTEBOOKS[0], *long(*NOTEBOOKS[1:])], ids=lambda path: path.stem)
 def test_a_notebook_is_stored_bare_and_shows_its_pictures(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]

@@ -6,13 +6,16 @@ release, and never change an old one.
 
 import dataclasses
 import inspect
+import io
 import json
 import re
+from contextlib import redirect_stdout
 
 import pytest
 from support import ROOT, command, pulled, stored_history
 
 import phasefield_ip as pf
+from phasefield_ip.cli import main
 
 RELEASES = [json.loads(p.read_text()) for p in sorted((ROOT / "tests/data").glob("surface-*.json"))]
 
@@ -48,7 +51,9 @@ def surface():
 
 
 def flags(name):
-    return sorted(set(re.findall(r"(?<![\w-])--?[a-z]+", command(name, "--help").stdout)))
+    with redirect_stdout(io.StringIO()) as printed, pytest.raises(SystemExit):
+        main([name, "--help"])
+    return sorted(set(re.findall(r"(?<![\w-])--?[a-z]+", printed.getvalue())))
 
 
 @pytest.fixture(params=RELEASES)

@@ -6,7 +6,7 @@ import subprocess
 import numpy as np
 import pytest
 import pyvista
-from support import command, environment, python, python_command, stored_history
+from support import ONE_AND_TWO_RANKS, command, environment, python, python_command, stored_history
 
 from phasefield_ip.cli import main
 from phasefield_ip.cli.case import EXAMPLES
@@ -16,8 +16,7 @@ def run(case, *options):
     return main(["run", str(case), "-o", str(case.parent / "out"), *options])
 
 
-@pytest.mark.mpi
-@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize("ranks", ONE_AND_TWO_RANKS)
 def test_results_folder_is_complete_and_reruns_alone(case, ranks):
     folder = case.parent / "out"
     printed = command("run", case, "-o", folder, ranks=ranks).stdout
@@ -94,8 +93,7 @@ def test_bad_input_is_reported_once_on_two_ranks(case):
     assert "Traceback" not in done.stderr
 
 
-@pytest.mark.mpi
-@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize("ranks", ONE_AND_TWO_RANKS)
 def test_a_step_that_fails_keeps_the_earlier_ones(case, ranks):
     folder = case.parent / "out"
     changes = ["--set", "solver.max_iterations=1", "--set", "model.damage=AT1"]

@@ -24,7 +24,7 @@ def drawn_edges(figure):
     return sum(len(collection.get_segments()) for collection in lines)
 
 
-@pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=pytest.mark.mpi)])
+@pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=[pytest.mark.mpi, pytest.mark.long])])
 def test_each_step_is_drawn_on_its_own_mesh(tmp_path, ranks):
     (tmp_path / "case.toml").write_text(COARSE_SPECIMEN)
     folder = tmp_path / "out"
@@ -60,6 +60,7 @@ def test_a_fixed_mesh_is_drawn_only_when_asked():
         result.plot_crack(mesh="no")
 
 
+@pytest.mark.long
 def test_the_mesh_shows_in_3d():
     problem = pulled(block((2, 4, 2), (1.0, 2.0, 1.0)))
     result = pf.solve(problem, pf.Loading([0, 0.002], 0.002), quiet=True)

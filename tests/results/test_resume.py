@@ -13,7 +13,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 from mpi4py import MPI
-from support import ROOT, command, environment, long, python, python_command, stored_history
+from support import (
+    ONE_AND_TWO_RANKS,
+    ROOT,
+    command,
+    environment,
+    long,
+    python,
+    python_command,
+    stored_history,
+)
 
 from phasefield_ip.cli import main
 from phasefield_ip.results.frames import read_frame, read_series
@@ -160,8 +169,7 @@ def test_a_failed_run_continues_with_another_scheme(case):
     assert rows["sweeps"][-1] > 0
 
 
-@pytest.mark.mpi
-@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize("ranks", ONE_AND_TWO_RANKS)
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_signals_stop_cleanly_and_a_second_run_is_kept_out(case, capsys, ranks, number):
     process = start(case, *LONG, "--set=loading.step=1e-6", ranks=ranks)
@@ -181,6 +189,7 @@ def test_signals_stop_cleanly_and_a_second_run_is_kept_out(case, capsys, ranks, 
     assert process.returncode == 130 or ranks > 1  # a launcher has its own status
 
 
+@pytest.mark.long
 def test_a_full_disk_leaves_the_last_checkpoint_good(case):
     """A limit on file size, which the growing history reaches in the middle of a line."""
     run(case, "whole", *LONG)
@@ -194,6 +203,7 @@ def test_a_full_disk_leaves_the_last_checkpoint_good(case):
     assert_same_run(case.parent / "out", case.parent / "whole")
 
 
+@pytest.mark.long
 def test_a_killed_first_compile_and_two_cold_starts_block_nothing(case):
     cache = case.parent / "cache"
     process = start(case, XDG_CACHE_HOME=str(cache))

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import DUCTILE, STEEL, bar, block, on_ranks, pulled, stored_history
+from support import DUCTILE, STEEL, bar, block, long, on_ranks, pulled, stored_history
 
 import phasefield_ip as pf
 from phasefield_ip.cli import main
@@ -67,7 +67,7 @@ def test_skipping_cycles_keeps_the_life_of_a_notched_plate_on_an_adaptive_mesh()
     assert len(skipping.history["cycle"]) < each.summary["life"] / 2
 
 
-@pytest.mark.parametrize("jump", ["false", "true"])
+@pytest.mark.parametrize("jump", [*long("false"), "true"])
 def test_a_case_resumes_with_more_cycles_and_stores_few_fields(case, jump, capsys):
     def run(name, cycles, *more):
         keys = ["loading.path=[0, 0.002]", f"loading.cycles={cycles}", f"loading.cycle_jump={jump}"]
