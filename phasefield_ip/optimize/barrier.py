@@ -9,8 +9,10 @@ from .interior import Iterate
 from .line_search import damped_lengths
 from .linear.system import LinearSolver
 
-_RESIDUAL_FACTOR = 1e-6
-"""A barrier shifts the residual by about √μ, which this keeps at a thousandth of the residual."""
+_RESIDUAL_FACTOR = 1e-12
+"""A barrier shifts the residual by about √μ, which this keeps at a millionth of the residual. Far
+from a crack, damage grows by very little, and a larger barrier would stiffen it like an active
+bound. The factor would then be out of date whenever μ changed."""
 
 _LEAST_BARRIER = 1e-24
 """It keeps the slacks positive. Its square root, 10⁻¹², is far below the default tolerance."""
@@ -24,7 +26,7 @@ _BARRIER_REDUCTION = 100
 
 
 def barrier_for(residual: float) -> float:
-    """μ = 10⁻⁶ min(r, 1)².
+    """μ = 10⁻¹² min(r, 1)².
 
     A barrier moves the residual by about √μ, so this one stays well below the residual r and
     falls as fast as Newton's method converges.

@@ -30,7 +30,7 @@ def warm_start(interior: Interior, guess: Floats, solver: LinearSolver) -> Itera
     product = point.barrier * interior.weight
     central = np.minimum(product / point.duals, np.sqrt(product / curvature[interior.index]))
     point.x = interior.keep_inside(guess, np.minimum(central, interior.gap * _MOST_GAP_SHARE))
-    # The move changes the residual by about a thousandth, so the diagonal is good enough for it.
+    # The move changes the residual by about a millionth, so the diagonal is good enough for it.
     point.gradient = point.gradient + curvature * (point.x - guess)
     return point
 

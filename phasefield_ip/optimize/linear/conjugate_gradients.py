@@ -87,7 +87,7 @@ class ConjugateGradients(LinearSolver):
         solution = self._apply(system.right_side)
         self._count_cost()
         self._blames_preconditioner = self._ksp.getConvergedReason() == _NOT_DEFINITE[1]
-        if self._ksp.getConvergedReason() in _NOT_DEFINITE:
+        if self._ksp.getConvergedReason() in _NOT_DEFINITE or self._goes_uphill:
             return 1
         if anywhere(self._comm, self._failed() or not np.isfinite(solution).all()):
             self._old_diagonal = None
@@ -114,7 +114,10 @@ class ConjugateGradients(LinearSolver):
         local, rest = self._on_patch(right_side * self._scaling)
         self._patch_energy = total(self._comm, local @ right_side)
         self._norms: list[float] = []
-        solution = local + super()._apply(rest)
+        iterated = super()._apply(rest)
+        # PETSc notices only a curvature that changes sign, not one that is negative from the start.
+        self._goes_uphill = total(self._comm, iterated @ rest) < 0
+        solution = local + iterated
         self.work.krylov_iterations += self._ksp.getIterationNumber()
         if self._ksp.getConvergedReason() > 0:
             # The last test has preconditioned a residual, which gives one more step for nothing.
