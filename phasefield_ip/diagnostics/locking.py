@@ -15,6 +15,7 @@ from ..fem.state import State
 from ..problem import hardening
 from ..problem.constants import Expr
 from ..runtime.parallel import Floats, Mask, anywhere, total
+from ..runtime.short_rows import row_maxima
 
 _MOST_OSCILLATION = 0.5
 """The oscillation of the mean stress, relative to the stress, above which cells count as locked.
@@ -51,7 +52,7 @@ class Locking:
         body, cells = self._body, self._body.nodes.of_cells
         if not self._can_lock or self._past_peak(state):
             return None
-        intact = state.fields[DAMAGE][cells, 0].max(axis=1) < _MOST_DAMAGE
+        intact = row_maxima(state.fields[DAMAGE][cells, 0]) < _MOST_DAMAGE
         if self._can_lock_in_flow and self._locks_in_flow(
             state, intact & (body.constants.ductile > 0)
         ):

@@ -6,6 +6,7 @@ from ..fem.body import Body
 from ..fem.state import State
 from ..mesh.nested import NestedMesh
 from ..runtime.parallel import Mask, anywhere
+from ..runtime.short_rows import row_maxima
 from .cracking import grown_crack
 
 
@@ -24,7 +25,7 @@ class PolygonCorners:
     def after_step(self, state: State) -> str | None:
         nodes = self._body.nodes
         cracked = grown_crack(self._body, state)
-        near = nodes.marked(nodes.of_cells[cracked[nodes.of_cells].any(axis=1)]) & self._corners
+        near = nodes.marked(nodes.of_cells[row_maxima(cracked[nodes.of_cells])]) & self._corners
         if not anywhere(nodes.comm, near):
             return None
         return (

@@ -9,6 +9,7 @@ from dolfinx import fem, la
 from petsc4py import PETSc
 
 from ..runtime.parallel import Floats, Mask, anywhere, total
+from ..runtime.short_rows import copy_rows
 from .assembler import BoundForm, Inputs
 from .derivatives import Derivatives
 from .fields import DILATATION, DISPLACEMENT, Point
@@ -67,7 +68,7 @@ class Objective:
         """Join arrays with one row a node, one for each field, into a vector."""
         rows = np.empty((self.nodes.owned, self.width))
         for name, columns in self.derivatives.columns.items():
-            rows[:, columns] = nodal[name][: len(rows)]
+            copy_rows(rows[:, columns], nodal[name][: len(rows)])
         return rows.ravel()
 
     def unpack(self, vector: Floats) -> Point:
@@ -100,7 +101,7 @@ class Objective:
 
     def point_at(self, x: Floats) -> Point:
         """The point, with this objective's fields taken from `x`."""
-        return self.point | {name: rows.copy() for name, rows in self._ghosted(x).items()}
+        return self.point | self._ghosted(x)
 
     def starting_at(self, x: Floats) -> "Objective":
         moved = copy(self)
@@ -116,14 +117,14 @@ class Objective:
             owned = point[DISPLACEMENT][: self.nodes.owned]
             owned += derivatives.ties.from_masters(owned)
         vector.scatter_forward()
-        return point
+        return {name: copy_rows(np.empty(part.shape), part) for name, part in point.items()}
 
     def _evaluation_at(self, x: Floats) -> Evaluation:
         latest = self._latest
         if latest.x is None or anywhere(self.comm, not np.array_equal(x, latest.x)):
             patches = self.derivatives.patches if self.derivatives.varies_dilatation else None
-            fields = {name: rows.copy() for name, rows in self._ghosted(x).items()}
-            vars(latest).update(vars(Evaluation(x.copy(), with_dilatation(fields, patches))))
+            fields = with_dilatation(self._ghosted(x), patches)
+            vars(latest).update(vars(Evaluation(x.copy(), fields)))
         return latest
 
     def _form_at(self, form: BoundForm, x: Floats, changes: Inputs | None = None) -> ReadyForm:

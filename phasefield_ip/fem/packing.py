@@ -12,6 +12,7 @@ from dolfinx import fem
 
 from ..problem.constants import Expr
 from ..runtime.parallel import Floats
+from ..runtime.short_rows import copy_rows
 from .nodes import Nodes
 from .symbols import Symbols
 
@@ -50,6 +51,8 @@ class PackedCoefficients:
             self._contents[index] = values
             if isinstance(values, np.ndarray):
                 values = values.take(self._corners, 0) if location == "nodes" else values[:cells]
-                values = values.reshape(cells, columns.stop - columns.start)
-            self._rows[:, columns] = values
+                target = self._rows[:, columns]
+                copy_rows(target, values.reshape(target.shape))
+            else:
+                self._rows[:, columns] = values
         return self._rows

@@ -11,6 +11,7 @@ from petsc4py import PETSc
 from scipy.spatial import KDTree
 
 from ..runtime.parallel import Floats, Indices, Mask, largest, total
+from ..runtime.short_rows import row_maxima
 from .assembler import BoundForm
 from .matrices import assemble, upper_matrix
 from .objective import Objective
@@ -36,13 +37,13 @@ def subdomain_round(whole: Objective, length_scale: float, residuals: Floats) ->
     nodes, comm = whole.nodes, whole.comm
     if whole.derivatives.varies_dilatation or not whole.is_local:
         return None  # Its terms reach beyond the cells of a node.
-    nodal = residuals.reshape(-1, whole.width).max(axis=1)
+    nodal = row_maxima(residuals.reshape(-1, whole.width))
     seeds = nodal >= _SEED_SHARE * largest(comm, nodal)
     most = min(_LARGEST_SHARE * nodes.index_map.size_global, _MOST_UNKNOWNS / whole.width)
     if total(comm, seeds) > min(most, _MOST_SEEDS):
         return None
-    centres = KDTree(np.concatenate(comm.allgather(nodes.points[: nodes.owned][seeds])))
-    distance, _ = centres.query(nodes.points, distance_upper_bound=_RADIUS * length_scale)
+    centres = np.concatenate(comm.allgather(nodes.points[: nodes.owned][seeds]))
+    distance = _distances(nodes.points, centres, _RADIUS * length_scale)
     if whole.derivatives.is_tied:
         tied = whole.derivatives.ties.tied_nodes
         distance[nodes.marked(nodes.of_cells[tied[nodes.of_cells].any(axis=1)])] = np.inf
@@ -51,6 +52,15 @@ def subdomain_round(whole: Objective, length_scale: float, residuals: Floats) ->
         if 0 < total(comm, inside[: nodes.owned]) <= most:
             return Subdomain(whole, inside)
     return None
+
+
+def _distances(points: Floats, centres: Floats, reach: float) -> Floats:
+    """From each point to the nearest centre; infinite beyond the `reach`."""
+    low, high = centres.min(axis=0, initial=np.inf), centres.max(axis=0, initial=-np.inf)
+    near = ~row_maxima((points < low - reach) | (points > high + reach))
+    distances = np.full(len(points), np.inf)
+    distances[near] = KDTree(centres).query(points[near], distance_upper_bound=reach)[0]
+    return distances
 
 
 class Subdomain:
@@ -63,7 +73,7 @@ class Subdomain:
     def __init__(self, whole: Objective, inside: Mask) -> None:
         self._whole, self.comm = whole, whole.comm
         nodes, width = whole.nodes, whole.width
-        cells = np.flatnonzero(inside[nodes.of_cells[: nodes.owned_cells]].any(axis=1))
+        cells = np.flatnonzero(row_maxima(inside[nodes.of_cells[: nodes.owned_cells]]))
         self._own = np.flatnonzero(nodes.marked(nodes.of_cells[cells])[: nodes.owned])
         self.rows: Indices = (width * self._own[:, None] + np.arange(width)).ravel()
         self.rim: Mask = np.repeat(~inside[self._own], width)

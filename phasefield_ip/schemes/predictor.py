@@ -35,11 +35,9 @@ def predict(step: LoadStep) -> tuple[Point, bool]:
     if not smooth_steps:
         scale = step.load / start.load if start.load and body.is_homogeneous else 1.0
         return start.fields | {DISPLACEMENT: start.fields[DISPLACEMENT] * scale}, False
-    load_increments = np.array(start.load_increments[:smooth_steps])
+    weights = _newton_weights(np.array(start.load_increments[:smooth_steps]), next_increment)
     terms = {
-        name: _newton_terms(
-            increments.swapaxes(0, 1)[:smooth_steps], load_increments, next_increment
-        )
+        name: np.tensordot(weights, increments[:, :smooth_steps], (1, 1))
         for name, increments in start.increments.items()
     }
     # Terms that stop shrinking show that the path is not smooth enough for their order.
@@ -52,13 +50,16 @@ def predict(step: LoadStep) -> tuple[Point, bool]:
     return step.within_bounds(guess), True
 
 
-def _newton_terms(changes: Floats, load_changes: Floats, next_increment: float) -> list[Floats]:
-    """The divided-difference terms of the polynomial through the last steps, from degree 1 up."""
+def _newton_weights(load_changes: Floats, next_increment: float) -> Floats:
+    """The divided-difference terms of the polynomial through the last steps, from degree 1 up.
+
+    Each row gives one term as a combination of what those steps added to a field.
+    """
     loads = -np.append(0, np.cumsum(load_changes))
-    differences, weight, terms = changes / load_changes[:, None, None], 1.0, []
+    differences, product, rows = np.diag(1 / load_changes), 1.0, []
     for order in range(1, len(loads)):
-        weight *= next_increment - loads[order - 1]
-        terms.append(weight * differences[0])
+        product *= next_increment - loads[order - 1]
+        rows.append(product * differences[0])
         spans = loads[order + 1 :] - loads[: -order - 1]
-        differences = np.diff(differences, axis=0) / spans[:, None, None]
-    return terms
+        differences = np.diff(differences, axis=0) / spans[:, None]
+    return np.array(rows)

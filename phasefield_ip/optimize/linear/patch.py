@@ -5,6 +5,7 @@ from petsc4py import PETSc
 
 from ...runtime.outer_product import with_outer_factor
 from ...runtime.parallel import Floats, Mask, anywhere
+from ...runtime.short_rows import row_maxima
 from .direct import DirectSolver
 from .system import LinearWork, NewtonMatrix, multiply, part_of
 
@@ -38,11 +39,11 @@ def rows_round(system: NewtonMatrix, seeds: Mask) -> Mask:
     if not anywhere(comm, seeds):
         return seeds
     # Uneven weights keep the entries of a row from cancelling.
-    weights = 2 + np.sin(np.arange(len(seeds)))
+    weights = 1 + np.random.default_rng(0).random(len(seeds))
     for ring in range(_OVERLAP + 1):
         if ring:
             rows = rows | (multiply(hessian, weights * rows, outer=False) != 0)
-        rows = np.repeat(rows.reshape(-1, width).any(axis=1), width)
+        rows = np.repeat(row_maxima(rows.reshape(-1, width)), width)
     return rows
 
 
