@@ -1,5 +1,6 @@
 """The `phasefield-ip` command. It is outside the package, to set the process up before import."""
 
+import gc
 import os
 import sys
 
@@ -7,6 +8,8 @@ import sys
 def main() -> int:
     # The solver is parallel through MPI; BLAS threads would compete with the ranks for cores.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
+    # The modules live as long as the process, so the garbage collector need never look at them.
+    gc.disable()
     try:
         from phasefield_ip import cli
     except ImportError as error:
@@ -14,6 +17,9 @@ def main() -> int:
         return 1
     except KeyboardInterrupt:
         return 130
+    finally:
+        gc.freeze()
+        gc.enable()
     return cli.main()
 
 

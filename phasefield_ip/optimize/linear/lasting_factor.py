@@ -14,6 +14,10 @@ unknowns. Iterating costs about eight itself, with its patch."""
 _MOST_SHARE = 0.75
 """The iteration is given up for a new factor once it has cost this share of one."""
 
+_LIFETIME = 2.0
+"""A factor is also renewed once the solves with it have cost so many factorisations. As it ages,
+quasi-Newton steps gain less, and that loss does not show in the cost of any one solve."""
+
 
 class LastingFactor(ConjugateGradients):
     """Only a Newton step is iterated for. A count of negative modes always has its own factor."""
@@ -23,15 +27,19 @@ class LastingFactor(ConjugateGradients):
     def __init__(self, work: LinearWork, patch_work: LinearWork) -> None:
         super().__init__(work, patch_work)
         self._direct, self._is_current = DirectSolver(work), True
+        self._applications = 0
 
     def factorize(self, system: NewtonMatrix) -> int | None:
         worthwhile = self._renewal_cost > _LEAST_RATIO * self._application_cost
         if worthwhile and system.right_side is not None and self._old_diagonal is not None:
             self._is_current = False
-            if not self._is_worn and (negative := super().factorize(system)) is not None:
+            expired = self._applications * self._application_cost > _LIFETIME * self._renewal_cost
+            lasts = not (self._is_worn or expired)
+            if lasts and (negative := super().factorize(system)) is not None:
                 return negative
         self._drop_patch()
         self._is_current, self._solved, self._old_diagonal = True, None, None
+        self._applications = 0
         negative = self._direct.factorize(system)
         self.definite_diagonal = self._direct.definite_diagonal
         self.hessian_diagonal = self._direct.hessian_diagonal
@@ -47,10 +55,11 @@ class LastingFactor(ConjugateGradients):
         return self._iterate(system, rows, most)
 
     def _apply_whole(self, residual: Floats) -> Floats:
+        self._applications += 1
         return self._direct.solve(residual)
 
     def solve(self, right_side: Floats) -> Floats:
-        return self._direct.solve(right_side) if self._is_current else super().solve(right_side)
+        return self._apply_whole(right_side) if self._is_current else super().solve(right_side)
 
     def _solve_again(self, right_side: Floats) -> Floats:
         """For a quasi-Newton step, which needs no more than the preconditioner."""
