@@ -10,9 +10,9 @@ from .line_search import damped_lengths
 from .linear.system import LinearSolver
 
 _RESIDUAL_FACTOR = 1e-12
-"""A barrier shifts the residual by about √μ, which this keeps at a millionth of the residual. Far
-from a crack, damage grows by very little, and a larger barrier would stiffen it like an active
-bound. The factor would then be out of date whenever μ changed."""
+"""A barrier shifts the residual by about √μ, which this keeps at a millionth of the residual. Many
+unknowns end only just off their bounds, and a larger barrier would hold them as if they were on
+them. A factor would then be out of date whenever μ changed."""
 
 _LEAST_BARRIER = 1e-24
 """It keeps the slacks positive. Its square root, 10⁻¹², is far below the default tolerance."""
