@@ -79,6 +79,19 @@ def ranks(options: argparse.Namespace, folder: Path) -> None:
         )
 
 
+def linear(options: argparse.Namespace, folder: Path) -> None:
+    for case in options.case or [BEAM]:
+        ways = ("direct", "iterative")
+        both = [product(case.resolve(), folder, f"--set=solver.linear={way}") for way in ways]
+        timed([*both[0], *WARM_UP])
+        runs = [[timed(each) for each in both] for _ in range(options.repeat)]
+        direct, iterative = map(min, zip(*runs, strict=True))
+        print(
+            f"{case.stem}: direct {direct:.1f} s, and iterative {iterative:.1f} s: "
+            f"{direct / iterative:.2f} times as fast"
+        )
+
+
 def cycle_jump(options: argparse.Namespace, folder: Path) -> None:
     command = product(HERE / "fatigue.toml", folder)
     timed([*command, "--set=loading.cycles=20"])
@@ -97,6 +110,7 @@ PARTS = {
     "adaptive": lambda _, folder: adaptivity.against_uniform("tension", folder),
     "far-field": lambda *_: scale.far_field(),
     "ranks": ranks,
+    "linear": linear,
     "cycle-jump": cycle_jump,
 }
 
@@ -107,7 +121,7 @@ if __name__ == "__main__":
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
     parser.add_argument("--case", action="append", type=Path, help="in place of a part's own")
     parser.add_argument("--against", default="82169e0", help="the earlier commit")
-    parser.add_argument("--repeat", type=int, default=1, help="commit, ranks: the best of so many")
+    parser.add_argument("--repeat", type=int, default=1, help="commit, ranks, linear: best of N")
     parser.add_argument("--cap", type=float, help="stop the slower run at this ratio")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):

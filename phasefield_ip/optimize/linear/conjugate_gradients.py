@@ -59,9 +59,13 @@ class ConjugateGradients(LinearSolver):
         if self._old_diagonal is None:
             return None
         changed = changed_unknowns(system, self._diagonal, self._old_diagonal)
-        rows = rows_round(system, changed | seeds)
+        rows = rows_round(system, (changed & self._watched(system)) | seeds)
         small = total(self._comm, rows) <= _LARGEST_PATCH * system.hessian.getSize()[0]
         return rows if small else None
+
+    def _watched(self, system: NewtonMatrix) -> Mask | bool:
+        """The unknowns whose change calls for a patch."""
+        return True
 
     def _iterate(self, system: NewtonMatrix, rows: Mask, most: int) -> int | None:
         """Solve for the system's right side. Returns 1 on negative curvature, and None on

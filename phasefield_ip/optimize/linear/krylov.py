@@ -16,9 +16,9 @@ _PREFIX = f"{OPTIONS_PREFIX}iterative_"
 _MOST_ITERATIONS = 1000
 """It only limits the cost of one solve, since a truncated solve still gives a descent direction."""
 
-_CYCLE_COST, _SET_UP_CYCLES = 3.0, 25.0
+_CYCLE_COST, _SET_UP_CYCLES = 3.0, 30.0
 """An iteration costs about three factor entries for each entry of the matrix, and a set-up as much
-as 25 iterations."""
+as 30 iterations."""
 
 _SMOOTHER = {
     "mg_levels_ksp_type": "richardson",
@@ -27,6 +27,9 @@ _SMOOTHER = {
 }
 """One symmetric Gauss-Seidel sweep. The default, Chebyshev's, needs an estimate of the largest
 eigenvalue; on stretched cells that is too low, and the preconditioner becomes indefinite."""
+
+_COARSEST = {"pc_gamg_coarse_eq_limit": 500}
+"""A level this small is quick to factorise, and coarser ones would describe bending poorly."""
 
 _STRONG_COUPLING = 0.03
 """Of Σ a_ij² / (a_ii a_jj), over the unknowns j of the other block. A multigrid for each field
@@ -89,6 +92,11 @@ class KrylovSolver(ConjugateGradients):
             least *= 2
         return np.asarray(strength > least)
 
+    def _watched(self, system: NewtonMatrix) -> Mask | bool:
+        """The block's own matrix is well conditioned, and where its coupling matters it is in the
+        patch already."""
+        return True if system.block is None else ~system.block
+
     def _configure(self, ksp: PETSc.KSP) -> None:
         ksp.setOptionsPrefix(_PREFIX)
 
@@ -142,7 +150,7 @@ class KrylovSolver(ConjugateGradients):
     def _set_multigrid(self, pc: PETSc.PC, field: Field) -> None:
         pc.setType("gamg")
         options = PETSc.Options(pc.getOptionsPrefix())
-        for name, value in _SMOOTHER.items():
+        for name, value in (_SMOOTHER | _COARSEST).items():
             if name not in options:
                 options[name] = value
         if field.modes is not None:
