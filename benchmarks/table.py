@@ -66,14 +66,18 @@ def commit(options: argparse.Namespace, folder: Path) -> None:
         print(f"{case.stem}: {ratio} times as fast, in {memory:.2f} of the memory")
 
 
+def best_times(commands: list[list[object]], repeat: int) -> list[float]:
+    """The commands take turns, so that a drift in the machine's speed reaches them all."""
+    timed([*commands[0], *WARM_UP])
+    runs = [[timed(command) for command in commands] for _ in range(repeat)]
+    return [min(times) for times in zip(*runs, strict=True)]
+
+
 def ranks(options: argparse.Namespace, folder: Path) -> None:
     launcher = shutil.which("mpirun", path=str(Path(sys.executable).parent)) or "mpirun"
     for case in options.case or [BEAM]:
         command = product(case.resolve(), folder)
-        timed([*command, *WARM_UP])
-        both = (command, [launcher, "-n", 2, *command])
-        runs = [[timed(each) for each in both] for _ in range(options.repeat)]
-        one, two = map(min, zip(*runs, strict=True))
+        one, two = best_times([command, [launcher, "-n", 2, *command]], options.repeat)
         print(
             f"{case.stem}: {one:.1f} s, and on two ranks {two:.1f} s: {one / two:.2f} times as fast"
         )
@@ -83,9 +87,7 @@ def linear(options: argparse.Namespace, folder: Path) -> None:
     for case in options.case or [BEAM]:
         ways = ("direct", "iterative")
         both = [product(case.resolve(), folder, f"--set=solver.linear={way}") for way in ways]
-        timed([*both[0], *WARM_UP])
-        runs = [[timed(each) for each in both] for _ in range(options.repeat)]
-        direct, iterative = map(min, zip(*runs, strict=True))
+        direct, iterative = best_times(both, options.repeat)
         print(
             f"{case.stem}: direct {direct:.1f} s, and iterative {iterative:.1f} s: "
             f"{direct / iterative:.2f} times as fast"

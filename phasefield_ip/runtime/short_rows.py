@@ -9,7 +9,7 @@ import numpy as np
 
 
 def row_maxima(table: np.ndarray) -> np.ndarray:
-    """For a table of flags, whether a row has any."""
+    """`table.max(axis=1)`, which for a table of flags is `table.any(axis=1)`."""
     return np.asarray(functools.reduce(np.maximum, table.T))
 
 

@@ -93,8 +93,8 @@ class KrylovSolver(ConjugateGradients):
         return np.asarray(strength > least)
 
     def _watched(self, system: NewtonMatrix) -> Mask | bool:
-        """The block's own matrix is well conditioned, and where its coupling matters it is in the
-        patch already."""
+        """A change in `system.block` needs no patch. That part of the matrix is well conditioned,
+        and its strongly coupled unknowns are in the patch already."""
         return True if system.block is None else ~system.block
 
     def _configure(self, ksp: PETSc.KSP) -> None:
