@@ -102,9 +102,13 @@ class ConjugateGradients(LinearSolver):
     def _count_cost(self) -> None:
         patch = self._patch.costs if self._patch else (0.0, 0.0)
         each = self._application_cost + patch[1]
-        cost = patch[0] + each * (self._ksp.getIterationNumber() + 1)
+        cost = patch[0] + each * self._iterations_of_wear()
         self._spent, self._solves = self._spent + cost, self._solves + 1
         self._is_worn = cost > self._spent / self._solves
+
+    def _iterations_of_wear(self) -> int:
+        """The iterations of the last solve that count toward a renewal."""
+        return int(self._ksp.getIterationNumber()) + 1
 
     def solve(self, right_side: Floats) -> Floats:
         if self._solved is None or anywhere(self._comm, right_side != self._solved[0]):

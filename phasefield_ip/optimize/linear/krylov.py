@@ -16,9 +16,15 @@ _PREFIX = f"{OPTIONS_PREFIX}iterative_"
 _MOST_ITERATIONS = 1000
 """It only limits the cost of one solve, since a truncated solve still gives a descent direction."""
 
-_CYCLE_COST, _SET_UP_CYCLES = 3.0, 30.0
-"""An iteration costs about three factor entries for each entry of the matrix, and a set-up as much
-as 30 iterations."""
+_CYCLE_COST, _SET_UP_CYCLES = 12.0, 30
+"""An iteration costs about twelve factor entries for each entry of the matrix, and a set-up as
+much as 30 iterations."""
+
+_USUAL_ITERATIONS = 30
+"""A new hierarchy needs up to so many for an accurate solve in a cracked body."""
+
+_ROUGH = 0.1
+"""The error of a solve with an earlier matrix, which is itself no more accurate."""
 
 _SMOOTHER = {
     "mg_levels_ksp_type": "richardson",
@@ -64,6 +70,7 @@ class KrylovSolver(ConjugateGradients):
     def __init__(self, work: LinearWork, fields: Sequence[Field], patch_work: LinearWork) -> None:
         super().__init__(work, patch_work)
         self._fields, self._multigrid = fields, PETSc.PC()
+        self._usual_iterations = _USUAL_ITERATIONS
 
     def _prepare(self, system: NewtonMatrix) -> int | None:
         if system.right_side is None:
@@ -73,12 +80,19 @@ class KrylovSolver(ConjugateGradients):
         coupled = self._strongly_coupled(system)
         rows = None if self._is_worn else self._patch_rows(system, coupled)
         if rows is not None:
-            negative = self._iterate(system, rows, int(2 * _SET_UP_CYCLES))
+            negative = self._iterate(system, rows, self._usual_iterations + _SET_UP_CYCLES)
             # An old preconditioner may itself be what is indefinite.
             if negative == 0 or (negative and not self._blames_preconditioner):
                 return negative
         self._renew(system)
         return self._iterate(system, rows_round(system, coupled), _MOST_ITERATIONS)
+
+    def solve_roughly(self, right_side: Floats) -> Floats:
+        """An iteration that stops early is no failure here, since a line search judges the step."""
+        accuracy, self._accuracy = self._accuracy, _ROUGH
+        solution = self._apply(right_side)
+        self._accuracy = accuracy
+        return solution
 
     def _strongly_coupled(self, system: NewtonMatrix) -> Mask:
         if system.block is None:
@@ -96,6 +110,14 @@ class KrylovSolver(ConjugateGradients):
         """A change in `system.block` needs no patch. That part of the matrix is well conditioned,
         and its strongly coupled unknowns are in the patch already."""
         return True if system.block is None else ~system.block
+
+    def _iterations_of_wear(self) -> int:
+        """Only those beyond what a new hierarchy may need. Below that, the count follows the
+        accuracy asked for and the state of the crack, and a renewal would not lower it."""
+        iterations = int(self._ksp.getIterationNumber())
+        if not self._solves:
+            self._usual_iterations = max(iterations, _USUAL_ITERATIONS)
+        return max(iterations - self._usual_iterations, 0)
 
     def _configure(self, ksp: PETSc.KSP) -> None:
         ksp.setOptionsPrefix(_PREFIX)
