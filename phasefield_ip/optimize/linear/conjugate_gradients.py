@@ -16,7 +16,7 @@ from petsc4py import PETSc
 from ...runtime.outer_product import outer_factor
 from ...runtime.parallel import Floats, Mask, anywhere, total
 from .patch import Patch, changed_unknowns, rows_round
-from .system import OPTIONS_PREFIX, LinearSolver, LinearWork, NewtonMatrix
+from .system import OPTIONS_PREFIX, LinearSolver, LinearWork, NewtonMatrix, part_of
 
 _REASON = PETSc.KSP.ConvergedReason
 _NOT_DEFINITE = (_REASON.DIVERGED_INDEFINITE_MAT, _REASON.DIVERGED_INDEFINITE_PC)
@@ -47,6 +47,13 @@ class ConjugateGradients(LinearSolver):
     def _apply_whole(self, residual: Floats) -> Floats:
         raise NotImplementedError
 
+    def _matrix_like(self, hessian: PETSc.Mat) -> PETSc.Mat:
+        """A duplicate of a SBAIJ matrix loses PETSc's product for its block size, and is up to
+        three times slower. A submatrix has it."""
+        if not hessian.getType().endswith("sbaij"):
+            return hessian.duplicate()
+        return part_of(hessian, np.arange(hessian.getLocalSize()[0] // hessian.getBlockSize()))
+
     def _configure(self, ksp: PETSc.KSP) -> None:
         ksp.setOptionsPrefix(f"{OPTIONS_PREFIX}reuse_")
 
@@ -59,7 +66,10 @@ class ConjugateGradients(LinearSolver):
         if self._old_diagonal is None:
             return None
         changed = changed_unknowns(system, self._diagonal, self._old_diagonal)
-        rows = rows_round(system, (changed & self._watched(system)) | seeds)
+        seeds = (changed & self._watched(system)) | seeds
+        rows = rows_round(system, seeds)
+        if self._patch and self._patch.can_replace(rows, seeds, self._comm):
+            return self._patch.rows
         small = total(self._comm, rows) <= _LARGEST_PATCH * system.hessian.getSize()[0]
         return rows if small else None
 

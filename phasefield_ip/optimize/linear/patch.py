@@ -1,10 +1,11 @@
 """The part of a Newton matrix that has changed or is strongly coupled, with its own factor."""
 
 import numpy as np
+from mpi4py import MPI
 from petsc4py import PETSc
 
 from ...runtime.outer_product import with_outer_factor
-from ...runtime.parallel import Floats, Mask, anywhere
+from ...runtime.parallel import Floats, Mask, anywhere, total
 from ...runtime.short_rows import row_maxima
 from .direct import DirectSolver
 from .system import LinearWork, NewtonMatrix, multiply, part_of
@@ -16,8 +17,8 @@ _HELD = 10.0
 """An unknown whose barrier term is this many times its curvature is held by its bound. Its own
 diagonal entry is then a good preconditioner."""
 
-_OVERLAP = 2
-"""In rings of cells."""
+_SLACK = 1.3
+"""A patch is kept, with its analysis, while it is at most so many times the size of a new one."""
 
 _ANALYSIS = 1.5
 """A patch is also ordered and analysed, which adds about half to its factorisation."""
@@ -33,18 +34,19 @@ def changed_unknowns(system: NewtonMatrix, diagonal: Floats, old: Floats) -> Mas
 
 
 def rows_round(system: NewtonMatrix, seeds: Mask) -> Mask:
-    """All unknowns of the nodes near the seeds."""
+    """All unknowns of the seeds' nodes and of their neighbours. In 3D, a second ring of nodes
+    would cost more than the iterations that it saves."""
     hessian, width = system.hessian, system.hessian.getBlockSize()
-    comm, rows = hessian.comm.tompi4py(), seeds
-    if not anywhere(comm, seeds):
+    if not anywhere(hessian.comm.tompi4py(), seeds):
         return seeds
+
+    def whole_nodes(rows: Mask) -> Mask:
+        return np.repeat(row_maxima(rows.reshape(-1, width)), width)
+
     # Uneven weights keep the entries of a row from cancelling.
     weights = 1 + np.random.default_rng(0).random(len(seeds))
-    for ring in range(_OVERLAP + 1):
-        if ring:
-            rows = rows | (multiply(hessian, weights * rows, outer=False) != 0)
-        rows = np.repeat(row_maxima(rows.reshape(-1, width)), width)
-    return rows
+    rows = whole_nodes(seeds)
+    return whole_nodes(rows | (multiply(hessian, weights * rows, outer=False) != 0))
 
 
 class Patch:
@@ -53,6 +55,11 @@ class Patch:
     def __init__(self, rows: Mask, work: LinearWork) -> None:
         self.rows, self._rows = rows, np.flatnonzero(rows)
         self._solver = DirectSolver(work, short_lived=True)
+
+    def can_replace(self, rows: Mask, seeds: Mask, comm: MPI.Comm) -> bool:
+        """Whether it serves in place of a new patch of these `rows` round these `seeds`."""
+        covers = not anywhere(comm, seeds & ~self.rows)
+        return covers and total(comm, self.rows) <= _SLACK * total(comm, rows)
 
     def factorize(self, matrix: PETSc.Mat, factor: Floats | None) -> int | None:
         """With the outer product of `factor` added. Returns the number of negative eigenvalues."""

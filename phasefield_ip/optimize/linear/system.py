@@ -79,14 +79,6 @@ def part_of(matrix: PETSc.Mat, own_nodes: Indices) -> PETSc.Mat:
     return part
 
 
-def _matrix_like(matrix: PETSc.Mat) -> PETSc.Mat:
-    """A duplicate of a SBAIJ matrix loses PETSc's product for its block size, and is three times
-    slower. A submatrix has it."""
-    if matrix.getType() != "seqsbaij":
-        return matrix.duplicate()
-    return part_of(matrix, np.arange(matrix.getSize()[0] // matrix.getBlockSize()))
-
-
 class LinearSolver:
     """Solves a sequence of Newton systems that share one sparsity pattern."""
 
@@ -133,6 +125,9 @@ class LinearSolver:
     def _prepare(self, system: NewtonMatrix) -> int | None:
         raise NotImplementedError
 
+    def _matrix_like(self, hessian: PETSc.Mat) -> PETSc.Mat:
+        return hessian.duplicate()
+
     def _scales(self, diagonal: Floats) -> Floats:
         """The matrix is solved as S A S, with these on the diagonal of S."""
         return np.ones_like(diagonal)
@@ -148,7 +143,7 @@ class LinearSolver:
     def _fill(self, system: NewtonMatrix) -> Floats:
         hessian = system.hessian
         if not self._matrix:
-            self._matrix = _matrix_like(hessian)
+            self._matrix = self._matrix_like(hessian)
             self._left, self._right = hessian.createVecs()
             self._comm = hessian.getComm().tompi4py()
         matrix, vector = self._matrix, self._left
