@@ -6,9 +6,11 @@ symmetric multiplicative Schwarz method (Toselli and Widlund, 2005): patch, whol
 from the patch's own solution, every residual vanishes on the patch, so the first of the three is
 done only once.
 
-The preconditioner is renewed once a solve costs more than the mean since the last renewal, the
-renewal included. Costs are counted from the matrices and never timed, so a run repeats exactly.
+The preconditioner is renewed once the latest solves cost more than the mean since the last renewal,
+the renewal included. Costs are counted from the matrices and never timed, so a run repeats exactly.
 """
+
+from statistics import fmean
 
 import numpy as np
 from petsc4py import PETSc
@@ -23,6 +25,9 @@ _NOT_DEFINITE = (_REASON.DIVERGED_INDEFINITE_MAT, _REASON.DIVERGED_INDEFINITE_PC
 
 _LARGEST_PATCH = 0.35
 """As a share of the unknowns. A larger one costs too much of what a renewal would."""
+
+_LATEST_SOLVES = 3
+"""One dear solve shows no wear: the last of a load step is dear because it must be accurate."""
 
 _TRUSTED_CHANGE = 4.0
 """An unknown whose diagonal entry changed by more has had a bound become active or inactive."""
@@ -41,7 +46,8 @@ class ConjugateGradients(LinearSolver):
         self._solved: tuple[Floats, Floats] | None = None
         self._old_diagonal: Floats | None = None
         """That of the matrix which the preconditioner was made for; None if it must be renewed."""
-        self._spent, self._solves, self._is_worn = 0.0, 0, False
+        self._costs: list[float] = []
+        """Of each solve since the last renewal."""
         self._renewal_cost = self._application_cost = 0.0
 
     def _apply_whole(self, residual: Floats) -> Floats:
@@ -58,8 +64,13 @@ class ConjugateGradients(LinearSolver):
         ksp.setOptionsPrefix(f"{OPTIONS_PREFIX}reuse_")
 
     def _renewed(self, diagonal: Floats) -> None:
-        self._old_diagonal, self._spent, self._solves = diagonal, self._renewal_cost, 0
-        self._is_worn = False
+        self._old_diagonal, self._costs = diagonal, []
+
+    @property
+    def _is_worn(self) -> bool:
+        if not (latest := self._costs[-_LATEST_SOLVES:]):
+            return False
+        return fmean(latest) > fmean(self._costs) + self._renewal_cost / len(self._costs)
 
     def _patch_rows(self, system: NewtonMatrix, seeds: Mask | bool = False) -> Mask | None:
         """The unknowns round all that changed, or None if the preconditioner must be renewed."""
@@ -112,9 +123,7 @@ class ConjugateGradients(LinearSolver):
     def _count_cost(self) -> None:
         patch = self._patch.costs if self._patch else (0.0, 0.0)
         each = self._application_cost + patch[1]
-        cost = patch[0] + each * self._iterations_of_wear()
-        self._spent, self._solves = self._spent + cost, self._solves + 1
-        self._is_worn = cost > self._spent / self._solves
+        self._costs.append(patch[0] + each * self._iterations_of_wear())
 
     def _iterations_of_wear(self) -> int:
         """The iterations of the last solve that count toward a renewal."""

@@ -115,7 +115,7 @@ class KrylovSolver(ConjugateGradients):
         """Only those beyond what a new hierarchy may need. Below that, the count follows the
         accuracy asked for and the state of the crack, and a renewal would not lower it."""
         iterations = int(self._ksp.getIterationNumber())
-        if not self._solves:
+        if not self._costs:
             self._usual_iterations = max(iterations, _USUAL_ITERATIONS)
         return max(iterations - self._usual_iterations, 0)
 
@@ -126,7 +126,7 @@ class KrylovSolver(ConjugateGradients):
         """Conjugate gradients that were cut short still give a direction of descent. With an old
         hierarchy, a new one is tried first."""
         cut_short = self._ksp.getConvergedReason() == PETSc.KSP.ConvergedReason.DIVERGED_MAX_IT
-        return super()._failed() and not (cut_short and self._solves <= 1)
+        return super()._failed() and not (cut_short and len(self._costs) <= 1)
 
     def _apply_whole(self, residual: Floats) -> Floats:
         right, left = self._scratch
