@@ -37,3 +37,34 @@ def test_a_factor_serves_a_changed_matrix_until_it_has_been_used_for_long(solver
         solver.solve(np.ones(2))
     assert solver.factorize(system(0.5)) == 0
     assert solver.work.factorizations == 2
+
+
+def chain(stiffened, size=40):
+    """A chain of springs, some of whose nodes are held twice as firmly."""
+    dense = 3 * np.eye(size) - np.eye(size, k=1) - np.eye(size, k=-1)
+    dense[stiffened, stiffened] *= 2
+    right_side = np.sin(np.arange(size))
+    free = np.ones(size, dtype=bool)
+    return NewtonMatrix(petsc_matrix(dense), free, np.zeros(size), right_side=right_side), dense
+
+
+def test_a_patch_is_kept_while_it_covers_the_change_and_is_not_too_large(monkeypatch):
+    monkeypatch.setattr("phasefield_ip.optimize.linear.direct._PASSES", 1e4)
+    solver, patches = LastingFactor(LinearWork(), LinearWork()), []
+    solver.factorize(chain([])[0])
+    for stiffened in ([10, 11, 12], [11, 12, 13], [12, 13, 14], [13]):
+        changed, dense = chain(stiffened)
+        assert solver.factorize(changed) == 0
+        exact = np.linalg.solve(dense, changed.right_side)
+        assert solver.solve(changed.right_side) == pytest.approx(exact, abs=1e-3)
+        patches.append(np.flatnonzero(solver._patch.rows)[[0, -1]].tolist())
+    assert patches == [[9, 13], [9, 13], [11, 15], [12, 14]]
+    assert solver.work.factorizations == 1
+
+
+def test_one_dear_solve_is_no_wear_but_three_are(solver):
+    dear = solver._renewal_cost / 10
+    solver._costs = [0.0] * 19 + [dear]
+    assert not solver._is_worn
+    solver._costs = [0.0] * 17 + [dear] * 3
+    assert solver._is_worn
