@@ -21,7 +21,7 @@ _CYCLE_COST, _SET_UP_CYCLES = 12.0, 30
 much as 30 iterations."""
 
 _USUAL_ITERATIONS = 30
-"""A new hierarchy needs up to so many for an accurate solve in a cracked body."""
+"""A new hierarchy needs up to so many for an accurate solve, where the stiffness varies widely."""
 
 _ROUGH = 0.1
 """The error of a solve with an earlier matrix, which is itself no more accurate."""
@@ -113,7 +113,7 @@ class KrylovSolver(ConjugateGradients):
 
     def _iterations_of_wear(self) -> int:
         """Only those beyond what a new hierarchy may need. Below that, the count follows the
-        accuracy asked for and the state of the crack, and a renewal would not lower it."""
+        accuracy asked for and the matrix's condition, and a renewal would not lower it."""
         iterations = int(self._ksp.getIterationNumber())
         if not self._costs:
             self._usual_iterations = max(iterations, _USUAL_ITERATIONS)
