@@ -70,6 +70,10 @@ def best_times(commands: list[list[object]], repeat: int) -> list[float]:
     """The commands take turns, so that a drift in the machine's speed reaches them all."""
     timed([*commands[0], *WARM_UP])
     runs = [[timed(command) for command in commands] for _ in range(repeat)]
+    if repeat > 1:
+        print(
+            "each turn:", "; ".join(" and ".join(f"{t:.1f}" for t in turn) + " s" for turn in runs)
+        )
     return [min(times) for times in zip(*runs, strict=True)]
 
 
