@@ -39,6 +39,10 @@ class ConjugateGradients(LinearSolver):
     Costs are in entries of a matrix or a factor that are read once.
     """
 
+    _overlap = 1
+    """The rings of nodes that a patch adds round what has changed. With a factor of the whole, a
+    second ring costs more in 3D than the iterations that it saves."""
+
     def __init__(self, work: LinearWork, patch_work: LinearWork) -> None:
         super().__init__(work)
         self._patch_work = patch_work
@@ -78,8 +82,9 @@ class ConjugateGradients(LinearSolver):
             return None
         changed = changed_unknowns(system, self._diagonal, self._old_diagonal)
         seeds = (changed & self._watched(system)) | seeds
-        rows = rows_round(system, seeds)
-        if self._patch and self._patch.can_replace(rows, seeds, self._comm):
+        core = rows_round(system, seeds, self._overlap - 1)
+        rows = rows_round(system, core, 1)
+        if self._patch and self._patch.can_replace(rows, core, self._comm):
             return self._patch.rows
         small = total(self._comm, rows) <= _LARGEST_PATCH * system.hessian.getSize()[0]
         return rows if small else None
@@ -123,11 +128,7 @@ class ConjugateGradients(LinearSolver):
     def _count_cost(self) -> None:
         patch = self._patch.costs if self._patch else (0.0, 0.0)
         each = self._application_cost + patch[1]
-        self._costs.append(patch[0] + each * self._iterations_of_wear())
-
-    def _iterations_of_wear(self) -> int:
-        """The iterations of the last solve that count toward a renewal."""
-        return int(self._ksp.getIterationNumber()) + 1
+        self._costs.append(patch[0] + each * (self._ksp.getIterationNumber() + 1))
 
     def solve(self, right_side: Floats) -> Floats:
         if self._solved is None or anywhere(self._comm, right_side != self._solved[0]):

@@ -16,12 +16,10 @@ _PREFIX = f"{OPTIONS_PREFIX}iterative_"
 _MOST_ITERATIONS = 1000
 """It only limits the cost of one solve, since a truncated solve still gives a descent direction."""
 
-_CYCLE_COST, _SET_UP_CYCLES = 12.0, 30
-"""An iteration costs about twelve factor entries for each entry of the matrix, and a set-up as
-much as 30 iterations."""
-
-_USUAL_ITERATIONS = 30
-"""A new hierarchy needs up to so many for an accurate solve, where the stiffness varies widely."""
+_CYCLE_COST, _SET_UP_CYCLES = 3.0, 30
+"""An iteration counts as three factor entries for each entry of the matrix, and a set-up as 30
+iterations. They take about four times that. The low count keeps the hierarchy fresh, since an old
+one gives poorer Newton steps, and that loss does not show in the cost of any one solve."""
 
 _ROUGH = 0.1
 """The error of a solve with an earlier matrix, which is itself no more accurate."""
@@ -66,11 +64,11 @@ class KrylovSolver(ConjugateGradients):
     """
 
     counts_inertia = False
+    _overlap = 2
 
     def __init__(self, work: LinearWork, fields: Sequence[Field], patch_work: LinearWork) -> None:
         super().__init__(work, patch_work)
         self._fields, self._multigrid = fields, PETSc.PC()
-        self._usual_iterations = _USUAL_ITERATIONS
 
     def _prepare(self, system: NewtonMatrix) -> int | None:
         if system.right_side is None:
@@ -80,12 +78,12 @@ class KrylovSolver(ConjugateGradients):
         coupled = self._strongly_coupled(system)
         rows = None if self._is_worn else self._patch_rows(system, coupled)
         if rows is not None:
-            negative = self._iterate(system, rows, self._usual_iterations + _SET_UP_CYCLES)
+            negative = self._iterate(system, rows, 2 * _SET_UP_CYCLES)
             # An old preconditioner may itself be what is indefinite.
             if negative == 0 or (negative and not self._blames_preconditioner):
                 return negative
         self._renew(system)
-        return self._iterate(system, rows_round(system, coupled), _MOST_ITERATIONS)
+        return self._iterate(system, rows_round(system, coupled, self._overlap), _MOST_ITERATIONS)
 
     def solve_roughly(self, right_side: Floats) -> Floats:
         """An iteration that stops early is no failure here, since a line search judges the step."""
@@ -102,7 +100,7 @@ class KrylovSolver(ConjugateGradients):
         images = [multiply(system.hessian, probe, outer=False) * scales for probe in probes]
         strength, least = np.mean(np.square(images), axis=0) * system.block, _STRONG_COUPLING
         most = min(_COUPLED_SHARE * system.hessian.getSize()[0], _MOST_COUPLED)
-        while total(self._comm, rows_round(system, strength > least)) > most:
+        while total(self._comm, rows_round(system, strength > least, self._overlap)) > most:
             least *= 2
         return np.asarray(strength > least)
 
@@ -110,14 +108,6 @@ class KrylovSolver(ConjugateGradients):
         """A change in `system.block` needs no patch. That part of the matrix is well conditioned,
         and its strongly coupled unknowns are in the patch already."""
         return True if system.block is None else ~system.block
-
-    def _iterations_of_wear(self) -> int:
-        """Only those beyond what a new hierarchy may need. Below that, the count follows the
-        accuracy asked for and the matrix's condition, and a renewal would not lower it."""
-        iterations = int(self._ksp.getIterationNumber())
-        if not self._costs:
-            self._usual_iterations = max(iterations, _USUAL_ITERATIONS)
-        return max(iterations - self._usual_iterations, 0)
 
     def _configure(self, ksp: PETSc.KSP) -> None:
         ksp.setOptionsPrefix(_PREFIX)

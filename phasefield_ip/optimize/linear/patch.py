@@ -33,9 +33,8 @@ def changed_unknowns(system: NewtonMatrix, diagonal: Floats, old: Floats) -> Mas
     return ~is_held(system, diagonal) & ((ratio > _CHANGED) | (ratio < 1 / _CHANGED))
 
 
-def rows_round(system: NewtonMatrix, seeds: Mask) -> Mask:
-    """All unknowns of the seeds' nodes and of their neighbours. In 3D, a second ring of nodes
-    would cost more than the iterations that it saves."""
+def rows_round(system: NewtonMatrix, seeds: Mask, rings: int) -> Mask:
+    """All unknowns of the seeds' nodes and of so many rings of nodes round them."""
     hessian, width = system.hessian, system.hessian.getBlockSize()
     if not anywhere(hessian.comm.tompi4py(), seeds):
         return seeds
@@ -46,7 +45,9 @@ def rows_round(system: NewtonMatrix, seeds: Mask) -> Mask:
     # Uneven weights keep the entries of a row from cancelling.
     weights = 1 + np.random.default_rng(0).random(len(seeds))
     rows = whole_nodes(seeds)
-    return whole_nodes(rows | (multiply(hessian, weights * rows, outer=False) != 0))
+    for _ in range(rings):
+        rows = whole_nodes(rows | (multiply(hessian, weights * rows, outer=False) != 0))
+    return rows
 
 
 class Patch:
