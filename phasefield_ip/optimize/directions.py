@@ -80,7 +80,7 @@ class TunedDirection:
 
     def _worth_reusing(self, point: Iterate, solver: LinearSolver) -> bool:
         previous, self._residual = self._residual, point.residual()
-        if solver.definite_diagonal is None:
+        if not solver.counts_inertia or solver.definite_diagonal is None:
             return False
         return self._reuses < _MOST_REUSES and self._residual < _GOOD_CONTRACTION * previous
 
@@ -106,7 +106,7 @@ class TunedDirection:
         for moved, change, product in reversed(self._pairs):
             weights.append(total(comm, moved @ remainder) / product)
             remainder = remainder - weights[-1] * change * trusted
-        step = solver.solve_roughly(remainder) * trusted
+        step = solver.solve(remainder) * trusted
         for (moved, change, product), weight in zip(self._pairs, reversed(weights), strict=True):
             step += (weight - total(comm, change @ step) / product) * moved * trusted
         return np.where(trusted, step, descent / diagonal)

@@ -14,7 +14,6 @@ from support import (
 )
 
 import phasefield_ip as pf
-from phasefield_ip.fem.objective import Objective
 from phasefield_ip.schemes.sizing import uses_krylov
 
 
@@ -84,10 +83,3 @@ def test_an_old_factor_or_multigrid_lasts_and_adds_few_newton_iterations(monkeyp
     assert lasting["factorizations"].sum() < renewed["factorizations"].sum()
     assert lasting["krylov_iterations"].any() and not lasting["negative_modes"].any()
     assert list(again["kkt_residual"]) == list(lasting["kkt_residual"])
-
-
-def test_multigrid_takes_quasi_newton_steps_without_assembling_a_hessian(monkeypatch):
-    assemblies, hessian = [], Objective.hessian
-    monkeypatch.setattr(Objective, "hessian", lambda *a: assemblies.append(1) or hessian(*a))
-    rows = history(cracked_box(), [0, 0.009], 1.5e-3, linear="iterative")
-    assert len(assemblies) < 0.8 * rows["iterations"].sum()

@@ -21,9 +21,6 @@ _CYCLE_COST, _SET_UP_CYCLES = 3.0, 30
 iterations. They take about four times that. The low count keeps the hierarchy fresh, since an old
 one gives poorer Newton steps, and that loss does not show in the cost of any one solve."""
 
-_ROUGH = 0.1
-"""The error of a solve with an earlier matrix, which is itself no more accurate."""
-
 _SMOOTHER = {
     "mg_levels_ksp_type": "richardson",
     "mg_levels_ksp_max_it": 1,
@@ -84,13 +81,6 @@ class KrylovSolver(ConjugateGradients):
                 return negative
         self._renew(system)
         return self._iterate(system, rows_round(system, coupled, self._overlap), _MOST_ITERATIONS)
-
-    def solve_roughly(self, right_side: Floats) -> Floats:
-        """An iteration that stops early is no failure here, since a line search judges the step."""
-        accuracy, self._accuracy = self._accuracy, _ROUGH
-        solution = self._apply(right_side)
-        self._accuracy = accuracy
-        return solution
 
     def _strongly_coupled(self, system: NewtonMatrix) -> Mask:
         if system.block is None:

@@ -83,7 +83,7 @@ class LinearSolver:
     """Solves a sequence of Newton systems that share one sparsity pattern."""
 
     counts_inertia: bool
-    """Whether `factorize` counts all negative eigenvalues."""
+    """Whether `factorize` counts all negative eigenvalues, and leaves a factor worth reusing."""
 
     def __init__(self, work: LinearWork) -> None:
         self.work = work
@@ -112,10 +112,6 @@ class LinearSolver:
                 f"a linear solve failed (KSP status {self._ksp.getConvergedReason()})"
             )
         return solution
-
-    def solve_roughly(self, right_side: Floats) -> Floats:
-        """For a quasi-Newton step, in which the last matrix stands in for the present one."""
-        return self.solve(right_side)
 
     def close(self) -> None:
         if self._matrix:
