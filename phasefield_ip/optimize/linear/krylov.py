@@ -18,8 +18,8 @@ _MOST_ITERATIONS = 1000
 
 _CYCLE_COST, _SET_UP_CYCLES = 3.0, 30
 """An iteration counts as three factor entries for each entry of the matrix, and a set-up as 30
-iterations. They take about four times that. The low count keeps the hierarchy fresh, since an old
-one gives poorer Newton steps, and that loss does not show in the cost of any one solve."""
+iterations. They take about four times that. The low count renews the hierarchy sooner, which keeps
+the patch small."""
 
 _SMOOTHER = {
     "mg_levels_ksp_type": "richardson",
