@@ -12,8 +12,8 @@ _BLOCKED_LENGTH = 0.02
 """A step this short met a kink of the energy. A smooth energy seldom needs more than 3 halvings."""
 
 _MOST_BLOCKED, _RECENT = 6, 12
-"""So many blocked steps among the latest mean stagnation. Up to three often pass on their own, which
-is far cheaper than continuation."""
+"""So many blocked steps among the latest mean stagnation. Up to three often pass on their own,
+which is far cheaper than continuation."""
 
 _CRACK_ADVANCE = 0.1
 """A running crack raises the damage at some node by more than this in every few iterations."""

@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -46,6 +49,15 @@ def test_taylor_remainders_fall_at_second_order(name):
         for h in (1e-4, 5e-5, 2.5e-5)
     ]
     assert -np.diff(np.log2(errors), axis=0) == pytest.approx(2, abs=0.05)
+
+
+@pytest.mark.long
+def test_the_hessians_of_simplices_are_right_when_fully_optimised():
+    # This process keeps its kernels, which are compiled at a lower level.
+    test = f"{__file__}::test_taylor_remainders_fall_at_second_order"
+    cases = [f"{test}[{name}]" for name, (_, simplex, *_) in MODELS.items() if simplex]
+    environment = os.environ | {"PHASEFIELD_IP_COMPILER_LEVEL": "3"}
+    assert subprocess.run([sys.executable, "-m", "pytest", *cases], env=environment).returncode == 0
 
 
 def one_point_part(energy):

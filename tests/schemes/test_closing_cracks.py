@@ -141,3 +141,22 @@ def test_a_descent_that_gets_nowhere_is_given_up_early(monkeypatch):
     with pytest.raises(pf.ConvergenceError, match="stagnates"):
         history(pulled(block((2, 2), (1.0, 1.0)), STEEL), [0, 1e-3], 1e-3, max_halvings=0)
     assert len(calls) < pf.Solver().max_iterations / 5
+
+
+@pytest.mark.parametrize(("blocked", "continues"), [(3, False), (6, True)])
+def test_continuation_starts_only_if_steps_stay_blocked(monkeypatch, blocked, continues):
+    shares, continuations = iter([1e-3] * blocked), []
+
+    def block_at_first(point, step):
+        share = next(shares, 1.0)
+        return monolithic.replace(projected_search(point, share * step), primal_length=share)
+
+    def counted(step, tolerance):
+        continuations.append(step)
+        return easier_energies(step, tolerance)
+
+    blocking = monolithic.replace(monolithic.TUNED, advance=block_at_first)
+    monkeypatch.setattr(monolithic, "TUNED", blocking)
+    monkeypatch.setattr(monolithic, "easier_energies", counted)
+    assert_no_stall(history(pulled(block((2, 2), (1.0, 1.0)), STEEL), [0, 1e-3], 1e-3))
+    assert bool(continuations) == continues

@@ -42,10 +42,10 @@ def rows_round(system: NewtonMatrix, seeds: Mask, rings: int) -> Mask:
     def whole_nodes(rows: Mask) -> Mask:
         return np.repeat(row_maxima(rows.reshape(-1, width)), width)
 
-    # Uneven weights keep the entries of a row from cancelling.
-    weights = 1 + np.random.default_rng(0).random(len(seeds))
     rows = whole_nodes(seeds)
     for _ in range(rings):
+        # Uneven weights keep the entries of a row from cancelling.
+        weights = 1 + np.random.default_rng(0).random(len(seeds))
         rows = whole_nodes(rows | (multiply(hessian, weights * rows, outer=False) != 0))
     return rows
 
