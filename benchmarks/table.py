@@ -15,6 +15,7 @@ import sys
 import tarfile
 import tempfile
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import adaptivity
@@ -87,6 +88,21 @@ def ranks(options: argparse.Namespace, folder: Path) -> None:
         )
 
 
+def cores(options: argparse.Namespace, folder: Path) -> None:
+    """Two runs that never wait for each other show the most that two ranks could gain."""
+    for case in options.case or [BEAM]:
+        commands = [product(case.resolve(), folder / name) for name in ("first", "second")]
+        timed([*commands[0], *WARM_UP])
+        for _ in range(options.repeat):
+            alone = timed(commands[0])
+            with ThreadPoolExecutor() as pool:
+                together = max(pool.map(timed, commands))
+            print(
+                f"{case.stem}: {alone:.1f} s, and two side by side {together:.1f} s: "
+                f"two cores do {2 * alone / together:.2f} times the work of one"
+            )
+
+
 def linear(options: argparse.Namespace, folder: Path) -> None:
     for case in options.case or [BEAM]:
         ways = ("direct", "iterative")
@@ -116,6 +132,7 @@ PARTS = {
     "adaptive": lambda _, folder: adaptivity.against_uniform("tension", folder),
     "far-field": lambda *_: scale.far_field(),
     "ranks": ranks,
+    "cores": cores,
     "linear": linear,
     "cycle-jump": cycle_jump,
 }
@@ -127,7 +144,7 @@ if __name__ == "__main__":
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
     parser.add_argument("--case", action="append", type=Path, help="in place of a part's own")
     parser.add_argument("--against", default="82169e0", help="the earlier commit")
-    parser.add_argument("--repeat", type=int, default=1, help="commit, ranks, linear: best of N")
+    parser.add_argument("--repeat", type=int, default=1, help="commit, ranks, cores, linear")
     parser.add_argument("--cap", type=float, help="stop the slower run at this ratio")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):

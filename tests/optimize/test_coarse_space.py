@@ -49,8 +49,8 @@ def test_a_subdomain_with_its_coarse_space_is_the_whole_energy_in_fewer_unknowns
 
 
 @pytest.mark.mpi
-def test_subdomains_on_two_ranks():
-    for dim in (2, 3):
-        on_ranks(
-            2, test_a_subdomain_with_its_coarse_space_is_the_whole_energy_in_fewer_unknowns, dim
-        )
+@pytest.mark.parametrize(("ranks", "dim"), [(2, 2), (2, 3), (3, 2)])
+def test_subdomains_on_several_ranks(ranks, dim):
+    on_ranks(
+        ranks, test_a_subdomain_with_its_coarse_space_is_the_whole_energy_in_fewer_unknowns, dim
+    )

@@ -9,6 +9,7 @@ from petsc4py import PETSc
 from ...runtime.outer_product import outer_factor
 from ...runtime.parallel import Floats, Indices, Mask, anywhere, total
 from ..problem import NotConverged
+from .matrix_sum import MatrixSum
 
 OPTIONS_PREFIX = "phasefield_ip_"
 
@@ -16,7 +17,6 @@ ACCURATE = 1e-3
 """The relative error of an iterative solve that asks for no other, such as a test of curvature."""
 
 _SAME_PATTERN = PETSc.Mat.Structure.SAME_NONZERO_PATTERN
-_SUBSET_PATTERN = PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN
 
 
 @dataclass(frozen=True)
@@ -93,6 +93,7 @@ class LinearSolver:
         """The last Hessian's diagonal, from which a warm start estimates the curvature."""
         self._matrix: PETSc.Mat = PETSc.Mat()
         self._ksp: PETSc.KSP = PETSc.KSP()
+        self._sum: MatrixSum | None = None
 
     def factorize(self, system: NewtonMatrix) -> int | None:
         """Return the number of negative eigenvalues found, or None if the matrix is singular."""
@@ -157,9 +158,8 @@ class LinearSolver:
             vector.array[:] = np.where(system.block, -1, 1)
             matrix.diagonalScale(vector, vector)
             matrix.scale((1 - system.coupling) / 2)
-            # PETSc 3.25 adds parallel SBAIJ matrices wrongly if told that their patterns agree.
-            pattern = _SUBSET_PATTERN if matrix.getType() == "mpisbaij" else _SAME_PATTERN
-            matrix.axpy((1 + system.coupling) / 2, hessian, pattern)
+            self._sum = self._sum or MatrixSum(hessian)
+            self._sum.add(matrix, (1 + system.coupling) / 2, hessian)
         vector.array[:] = self._scaling
         matrix.diagonalScale(vector, vector)
         vector.array[:] = np.where(system.free, system.diagonal, diagonal) * scales**2
