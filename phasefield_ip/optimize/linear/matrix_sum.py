@@ -1,7 +1,7 @@
 """Adding matrices of one pattern.
 
-PETSc 3.25 adds parallel SBAIJ matrices wrongly if it is told that their patterns agree. Otherwise it
-goes entry by entry, which takes 40 times as long as a serial sum.
+PETSc 3.25 adds parallel SBAIJ matrices wrongly if it is told that their patterns agree. Otherwise
+it goes entry by entry, which takes 40 times as long as a serial sum.
 """
 
 import numpy as np
