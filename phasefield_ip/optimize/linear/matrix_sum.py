@@ -24,6 +24,7 @@ class MatrixSum:
             target.axpy(factor, term, _SAME_PATTERN)
             return
         target.getDiagonalBlock().axpy(factor, term.getDiagonalBlock(), _SAME_PATTERN)
+        target.setOption(PETSc.Mat.Option.ROW_ORIENTED, True)  # a submatrix comes without it
         for rows, columns in self._between_ranks:
             values = factor * term.getValues(rows, columns)
             target.setValues(rows, columns, values, PETSc.InsertMode.ADD)
