@@ -104,7 +104,7 @@ def cores(options: argparse.Namespace, folder: Path) -> None:
 
 
 def linear(options: argparse.Namespace, folder: Path) -> None:
-    for case in options.case or [BEAM]:
+    for case in options.case or [BEAM, HERE / "small-block.toml"]:
         ways = ("direct", "iterative")
         both = [product(case.resolve(), folder, f"--set=solver.linear={way}") for way in ways]
         direct, iterative = best_times(both, options.repeat)
