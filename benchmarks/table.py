@@ -144,7 +144,9 @@ if __name__ == "__main__":
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
     parser.add_argument("--case", action="append", type=Path, help="in place of a part's own")
     parser.add_argument("--against", default="82169e0", help="the earlier commit")
-    parser.add_argument("--repeat", type=int, default=1, help="commit, ranks, cores, linear")
+    parser.add_argument(
+        "--repeat", type=int, default=1, help="commit, ranks, cores, linear: N turns"
+    )
     parser.add_argument("--cap", type=float, help="stop the slower run at this ratio")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
