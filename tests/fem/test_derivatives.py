@@ -1,12 +1,9 @@
-import os
-import subprocess
-import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import ufl
-from support import DUCTILE, STEEL, block, body_of, pulled, unloaded
+from support import DUCTILE, STEEL, block, body_of, pulled, python, unloaded
 
 from phasefield_ip.fem.load_step import LoadStep
 from phasefield_ip.fem.state import initial_state
@@ -56,8 +53,8 @@ def test_the_hessians_of_simplices_are_right_when_fully_optimised():
     # This process keeps its kernels, which are compiled at a lower level.
     test = f"{__file__}::test_taylor_remainders_fall_at_second_order"
     cases = [f"{test}[{name}]" for name, (_, simplex, *_) in MODELS.items() if simplex]
-    environment = os.environ | {"PHASEFIELD_IP_COMPILER_LEVEL": "3"}
-    assert subprocess.run([sys.executable, "-m", "pytest", *cases], env=environment).returncode == 0
+    done = python("-m", "pytest", *cases, PHASEFIELD_IP_COMPILER_LEVEL="3")
+    assert f"{len(cases)} passed" in done.stdout
 
 
 def one_point_part(energy):
