@@ -131,6 +131,13 @@ def breaking_block(name, **model):
     return pulled(block((4, 8), (1.0, 2.0), jitter=0.2), material, damage=damage, **model), failure
 
 
+def cracked_box():
+    problem = pulled(block((6, 8, 3), (1.5, 2.0, 0.75), simplex=True))
+    return replace(
+        problem, cracks=[pf.Crack([(0, 1.1, 0), (0.5, 1.1, 0), (0.5, 1.1, 1), (0, 1.1, 1)])]
+    )
+
+
 def bar(mesh, *materials, **model):
     """In uniaxial stress along y."""
     rollers = [pf.Fix("left", ["x"]), pf.Fix("bottom", ["y"])]

@@ -7,8 +7,9 @@ from ..mesh.mesh import describe
 from ..problem.constants import length_scales
 from ..problem.loading import Loading
 from ..problem.problem import Problem
+from ..problem.solver import Solver
 from ..runtime.machine import gigabytes
-from ..schemes.sizing import estimate, uses_krylov
+from ..schemes.sizing import estimate, mixes_solvers, uses_krylov
 from ..simulation.adaptivity.request import finest_sizes
 from ..simulation.checks import CheckedBody
 from .case import Case
@@ -33,10 +34,16 @@ def overview(case: Case, checked: CheckedBody) -> dict[str, str]:
         "groups": ", ".join(map(describe, case.problem.mesh.groups)) or "none",
         "unknowns": f"{estimate(first).unknowns:,}{growing}",
         "memory": f"about {gigabytes(checked.memory)}{growing}",
-        "solver": ("iterative" if uses_krylov(case.solver, first) else "direct") + remark,
+        "solver": _linear_solver(case.solver, first) + remark,
         **sizes,
         "load steps": _load_steps(case.loading),
     }
+
+
+def _linear_solver(solver: Solver, problem: Problem) -> str:
+    if mixes_solvers(solver, problem):
+        return "iterative, with a direct test of stability"
+    return "iterative" if uses_krylov(solver, problem) else "direct"
 
 
 def _load_steps(loading: Loading) -> str:

@@ -85,7 +85,8 @@ class BoundForm:
         domain = workspace.nodes.mesh.domain
         self._kernel = kernel
         # The user's own energy may hold functions, which only DOLFINx can pack.
-        self._is_packable = entities is None and {*form.coefficients()} <= symbols.names.keys()
+        self._is_packable = {*form.coefficients()} <= symbols.names.keys()
+        self._cells = entities
         if entities is None:
             entities = np.arange(workspace.nodes.owned_cells)
         entities = entities.astype(np.int32)
@@ -116,11 +117,12 @@ class BoundForm:
         return self.form
 
     def packed(self, inputs: Inputs) -> ReadyForm:
-        """As `given`, for a form that is assembled often: it keeps what has not changed."""
+        """As `given`, for cells that are assembled often: it keeps what has not changed."""
         if not self._is_packable:
             return ReadyForm(self.given(inputs))
         kernel, names = self._kernel, self._workspace.symbols.names
         rows = self._workspace.packed(kernel.coefficients).at(inputs)
+        rows = rows if self._cells is None else rows.take(self._cells, 0)
         self.given(inputs, filled=[names[symbol] for symbol in kernel.form.coefficients()])
         return ReadyForm(self.form, {(kernel.integral_type, i): rows for i in kernel.integral_ids})
 

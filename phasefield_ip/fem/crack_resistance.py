@@ -18,13 +18,12 @@ from petsc4py import PETSc
 
 from ..runtime.outer_product import with_outer_factor
 from ..runtime.parallel import Floats
-from .assembler import BoundForm, Inputs
+from .assembler import Inputs
 from .energy import TOUGHNESS_FACTOR, Energy
 from .fields import DAMAGE, Point
 from .formulation import Recipe
 from .load_step import LoadStep
 from .objective import Objective
-from .packing import ReadyForm
 
 _LARGEST_EXPONENT = 200.0
 """It keeps exp z finite at the trial points of a line search, which rejects them."""
@@ -74,10 +73,9 @@ class _Resisted(Objective):
         z = self._step.excess(x[self._damage])
         return super().value(x) + self._step.growth * (math.expm1(z) - z)
 
-    def _form_at(self, form: BoundForm, x: Floats, changes: Inputs | None = None) -> ReadyForm:
-        if form is not self.derivatives.value:
-            changes = {TOUGHNESS_FACTOR: math.exp(self._step.excess(x[self._damage]))}
-        return super()._form_at(form, x, changes)
+    def _derivative_inputs(self, x: Floats) -> Inputs:
+        factor = math.exp(self._step.excess(x[self._damage]))
+        return {**self._inputs_at(x), TOUGHNESS_FACTOR: factor}
 
     def hessian(self, x: Floats) -> PETSc.Mat:
         step, damage, factor = self._step, x[self._damage], np.zeros_like(x)

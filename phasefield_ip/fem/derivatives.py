@@ -11,12 +11,12 @@ from petsc4py import PETSc
 from ..problem.constants import Expr
 from ..runtime.outer_product import with_outer_factor
 from ..runtime.parallel import Indices
-from .assembler import Assembler, BoundForm
+from ..runtime.short_rows import row_maxima
+from .assembler import Assembler, BoundForm, Inputs
 from .energy import Energy
 from .fields import DILATATION, DISPLACEMENT
 from .formulation import Recipe
-from .matrices import assemble, upper_matrix
-from .packing import ReadyForm
+from .matrices import assemble, assemble_shared, number_own_block, upper_matrix
 from .patches import Patches
 from .substitution import Substitution
 from .ties import Ties
@@ -98,16 +98,35 @@ class Derivatives:
         if self._full_matrix:
             return dolfinx.fem.petsc.create_matrix(self.hessian.form)
         nodes = self.assembler.nodes
-        return upper_matrix(nodes, self.width, np.arange(nodes.owned), np.arange(nodes.owned_cells))
+        own, cells = np.arange(nodes.owned), np.arange(nodes.owned_cells)
+        matrix = upper_matrix(nodes, self.width, own, cells)
+        if nodes.comm.size > 1:
+            number_own_block(matrix)
+        return matrix
+
+    @cached_property
+    def _inner_and_border_hessians(self) -> list[BoundForm]:
+        """On the owned cells without a ghost node, and on those with one."""
+        nodes = self.assembler.nodes
+        on_border = row_maxima(nodes.of_cells[: nodes.owned_cells]) >= nodes.owned
+        return [
+            self.assembler.form_on(np.flatnonzero(cells), _hessian, self._tangent, self._varied)
+            for cells in (~on_border, on_border)
+        ]
 
     @cached_property
     def _substitution(self) -> Substitution:
         return Substitution(self.assembler.nodes, self.width, self.ties, self.patches)
 
-    def assemble_hessian(self, form: ReadyForm) -> PETSc.Mat:
+    def assemble_hessian(self, inputs: Inputs) -> PETSc.Mat:
         if self.is_tied or self.varies_dilatation:
-            return with_outer_factor(self._substitution.hessian(form), None)
-        return with_outer_factor(assemble(self._matrix, form), None)
+            matrix = self._substitution.hessian(self.hessian.packed(inputs))
+        elif self._matrix.getType() == "mpisbaij" and self._matrix.isAssembled():
+            forms = (form.packed(inputs) for form in self._inner_and_border_hessians)
+            matrix = assemble_shared(self._matrix, *forms)
+        else:
+            matrix = assemble(self._matrix, self.hessian.packed(inputs))
+        return with_outer_factor(matrix, None)
 
     def close(self) -> None:
         if "_matrix" in vars(self):

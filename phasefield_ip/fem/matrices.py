@@ -59,3 +59,25 @@ def assemble(matrix: PETSc.Mat, ready: ReadyForm) -> PETSc.Mat:
     dolfinx.fem.petsc.assemble_matrix(matrix, ready.form, coeffs=ready.coefficients)
     matrix.assemble()
     return matrix
+
+
+def assemble_shared(matrix: PETSc.Mat, inner: ReadyForm, border: ReadyForm) -> PETSc.Mat:
+    """As `assemble`, for an `upper_matrix` of all nodes that was assembled before, on many ranks.
+
+    PETSc inserts into a parallel matrix far more slowly than into a rank's own block. So the
+    `inner` cells, which have no ghost node, go straight into that block.
+    """
+    matrix.zeroEntries()
+    for target, ready in ((matrix.getDiagonalBlock(), inner), (matrix, border)):
+        dolfinx.fem.petsc.assemble_matrix(target, ready.form, coeffs=ready.coefficients)
+    matrix.assemble()
+    return matrix
+
+
+def number_own_block(matrix: PETSc.Mat) -> None:
+    """Let the rank's own block take the mesh's local numbers of the owned nodes."""
+    own, width = matrix.getDiagonalBlock(), matrix.getBlockSize()
+    numbering = np.arange(own.getSize()[0] // width, dtype=PETSc.IntType)
+    mapping = PETSc.LGMap().create(numbering, bsize=width, comm=own.comm)
+    own.setLGMap(mapping, mapping)
+    mapping.destroy()

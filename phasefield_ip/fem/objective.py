@@ -8,13 +8,16 @@ import numpy as np
 from dolfinx import fem, la
 from petsc4py import PETSc
 
+from ..runtime.ill_conditioned import with_ill_conditioned_nodes
 from ..runtime.parallel import Floats, Mask, anywhere, total
 from ..runtime.short_rows import copy_rows
-from .assembler import BoundForm, Inputs
+from .assembler import Inputs
 from .derivatives import Derivatives
-from .fields import DILATATION, DISPLACEMENT, Point
-from .packing import ReadyForm
+from .fields import DAMAGE, DILATATION, DISPLACEMENT, Point
 from .patches import Patches
+
+_BROKEN = 0.9
+"""Above this damage, a closed crack is nearly incompressible, and an open one nearly void."""
 
 
 @dataclass
@@ -127,12 +130,15 @@ class Objective:
             vars(latest).update(vars(Evaluation(x.copy(), fields)))
         return latest
 
-    def _form_at(self, form: BoundForm, x: Floats, changes: Inputs | None = None) -> ReadyForm:
-        return form.packed({**self.inputs, **self._evaluation_at(x).fields, **(changes or {})})
+    def _inputs_at(self, x: Floats) -> Inputs:
+        return {**self.inputs, **self._evaluation_at(x).fields}
+
+    def _derivative_inputs(self, x: Floats) -> Inputs:
+        return self._inputs_at(x)
 
     def value(self, x: Floats) -> float:
         if (known := self._evaluation_at(x)).value is None:
-            form, coefficients = self._form_at(self.derivatives.value, x)
+            form, coefficients = self.derivatives.value.packed(self._inputs_at(x))
             stored = fem.assemble_scalar(form, coeffs=coefficients)
             known.value = total(self.comm, stored - self.forces @ x)
         return known.value
@@ -143,7 +149,7 @@ class Objective:
         return known.gradient.copy()
 
     def _assemble_gradient(self, x: Floats) -> Floats:
-        form, coefficients = self._form_at(self.derivatives.gradient, x)
+        form, coefficients = self.derivatives.gradient.packed(self._derivative_inputs(x))
         vector = self.derivatives.vector
         vector.array[:] = 0
         fem.assemble_vector(vector.array, form, coeffs=coefficients)
@@ -157,4 +163,8 @@ class Objective:
         return np.asarray(rows[:, : self.width].ravel() - self.forces)
 
     def hessian(self, x: Floats) -> PETSc.Mat:
-        return self.derivatives.assemble_hessian(self._form_at(self.derivatives.hessian, x))
+        inputs = self._derivative_inputs(x)
+        matrix = self.derivatives.assemble_hessian(inputs)
+        damage = np.asarray(inputs[DAMAGE])[: self.nodes.owned, 0]
+        broken = damage > _BROKEN if DISPLACEMENT in self.names else None
+        return with_ill_conditioned_nodes(matrix, broken)

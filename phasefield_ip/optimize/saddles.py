@@ -4,6 +4,7 @@ The test counts the negative eigenvalues of the reduced Hessian, that of the var
 active bound. The escape follows the lowest mode, which LOBPCG finds (Knyazev, 2001).
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -59,10 +60,26 @@ def negative_modes(
     problem: BoundedProblem, x: Floats, hessian: PETSc.Mat, solver: LinearSolver
 ) -> int:
     """Count the Hessian's negative eigenvalues on the variables strictly between their bounds."""
-    curvature = curvature_of(problem, diagonal_of(hessian))
+    return _on_reduced_hessian(solver.count_negative, problem, x, hessian)
+
+
+def factorize_reduced_hessian(
+    problem: BoundedProblem, x: Floats, hessian: PETSc.Mat, solver: LinearSolver
+) -> None:
+    """Prepare the solver for the Hessian on the variables strictly between their bounds."""
+    _on_reduced_hessian(solver.factorize, problem, x, hessian)
+
+
+def _on_reduced_hessian(
+    factorize: Callable[[NewtonMatrix], int | None],
+    problem: BoundedProblem,
+    x: Floats,
+    hessian: PETSc.Mat,
+) -> int:
+    free, curvature = _between_bounds(problem, x), curvature_of(problem, diagonal_of(hessian))
     for margin in (ROUNDING, _RETRY_MARGIN * ROUNDING):
-        system = NewtonMatrix(hessian, _between_bounds(problem, x), margin * curvature)
-        if (count := solver.factorize(system)) is not None:
+        system = NewtonMatrix(hessian, free, margin * curvature, problem.block)
+        if (count := factorize(system)) is not None:
             return count
     raise NotConverged("the Hessian at the solution is singular")
 

@@ -3,15 +3,18 @@
 import numpy as np
 
 from ..fem.body import Body
-from ..fem.fields import DISPLACEMENT
+from ..fem.fields import DAMAGE, DISPLACEMENT
 from ..fem.objective import Objective
 from ..fem.rigid_motion import rigid_modes
+from ..optimize.linear.coarse_levels import Field
 from ..optimize.linear.direct import DirectSolver
-from ..optimize.linear.krylov import Field, KrylovSolver
+from ..optimize.linear.free_nodes import FreeNodeSolver
+from ..optimize.linear.krylov import KrylovSolver
 from ..optimize.linear.lasting_factor import LastingFactor
+from ..optimize.linear.mixed import MixedSolver
 from ..optimize.linear.system import LinearSolver, LinearWork
 from ..problem.solver import Solver
-from .sizing import uses_krylov
+from .sizing import mixes_solvers, uses_krylov
 
 
 class LinearSolvers:
@@ -22,6 +25,7 @@ class LinearSolvers:
     ) -> None:
         self._body, self._settings, self._work, self._patch_work = body, settings, work, patch_work
         self._iterative = uses_krylov(settings, body.problem)
+        self._mixed = mixes_solvers(settings, body.problem)
         self._solvers: dict[tuple[str, ...], LinearSolver] = {}
 
     def of(self, objective: Objective) -> LinearSolver:
@@ -32,8 +36,15 @@ class LinearSolvers:
     def _new_solver(self, objective: Objective) -> LinearSolver:
         if self._settings.published:
             return DirectSolver(self._work, pivoting=len(objective.names) > 1)
-        if not self._iterative:
-            return LastingFactor(self._work, self._patch_work)
+        if self._iterative:
+            return self._new_multigrid(objective)
+        if self._settings.scheme == "monolithic" and objective.names == (DAMAGE,):
+            # It only tests the Schur complement, on the nodes whose damage grows.
+            return FreeNodeSolver(self._work)
+        factor = LastingFactor(self._work, self._patch_work)
+        return MixedSolver(self._new_multigrid(objective), factor) if self._mixed else factor
+
+    def _new_multigrid(self, objective: Objective) -> KrylovSolver:
         nodes = self._body.nodes
         modes = rigid_modes((nodes.points[: nodes.owned] - nodes.box.mean(axis=0)) / nodes.extent)
         fields = [

@@ -15,7 +15,7 @@ from ..fem.body import Body
 from ..fem.load_step import LoadStep
 from ..fem.solution import Solution
 from ..optimize.linear.system import LinearWork
-from ..optimize.saddles import negative_modes
+from ..optimize.saddles import factorize_reduced_hessian
 from ..problem.problem import Problem
 from ..problem.solver import Solver
 from .base import coupled
@@ -45,8 +45,7 @@ class Linearization:
     def neighbours_of(self, solution: Solution) -> tuple[Solution, ...]:
         step, whole = solution.step, solution.objective
         problem, x, solver = coupled(step, whole), whole.start, self._solvers.of(whole)
-        # This leaves the factor of the Hessian on the unknowns between their bounds.
-        negative_modes(problem, x, whole.hessian(x), solver)
+        factorize_reduced_hessian(problem, x, whole.hessian(x), solver)
         starts = step.start.neighbours or [step.start] * len(self._neighbours)
         found = []
         for (body, scale), start in zip(self._neighbours, starts, strict=True):

@@ -21,6 +21,9 @@ _MOST_DIRECT_UNKNOWNS_IN_3D = 100_000
 """In 3D the work of a factorisation grows with the square of the unknowns, and that of multigrid
 about linearly. `auto` changes to multigrid at this size."""
 
+_LEAST_MULTIGRID_UNKNOWNS_IN_3D = 30_000
+"""From this size up, multigrid finds a Newton step sooner than a lasting factor does."""
+
 _BYTES_PER_UNKNOWN, _BYTES_PER_CELL = 600, 500
 """They allow for the vectors of the optimiser and the state, and for the mesh and its cell data."""
 
@@ -86,6 +89,14 @@ def uses_krylov(solver: Solver, problem: Problem) -> bool:
     slow = problem.mesh.dim == 3 and size.unknowns > _MOST_DIRECT_UNKNOWNS_IN_3D
     direct_budget = max(_DIRECT_MEMORY_SHARE * size.available_memory, size.krylov_memory)
     return slow or size.direct_memory > direct_budget
+
+
+def mixes_solvers(solver: Solver, problem: Problem) -> bool:
+    """Whether `auto` takes its Newton steps by multigrid, and factorises only to count modes."""
+    if solver.linear != "auto" or solver.scheme != "monolithic" or solver.needs_direct:
+        return False
+    large = problem.mesh.dim == 3 and estimate(problem).unknowns >= _LEAST_MULTIGRID_UNKNOWNS_IN_3D
+    return large and not uses_krylov(solver, problem)
 
 
 def memory_needed(solver: Solver, problem: Problem) -> float:

@@ -6,8 +6,10 @@ import pytest
 from support import (
     ACTIVE_SET,
     DUCTILE,
+    STEEL,
     block,
     command,
+    cracked_box,
     history,
     on_ranks,
     pulled,
@@ -15,13 +17,6 @@ from support import (
 
 import phasefield_ip as pf
 from phasefield_ip.schemes.sizing import uses_krylov
-
-
-def cracked_box():
-    problem = pulled(block((6, 8, 3), (1.5, 2.0, 0.75), simplex=True))
-    return replace(
-        problem, cracks=[pf.Crack([(0, 1.1, 0), (0.5, 1.1, 0), (0.5, 1.1, 1), (0, 1.1, 1)])]
-    )
 
 
 @pytest.mark.parametrize("scheme", ["monolithic", "staggered"])
@@ -45,6 +40,39 @@ def test_krylov_solver_with_plasticity():
         history(problem, [0, 0.01], 2e-3, linear=way) for way in ("direct", "iterative")
     )
     assert krylov["force"] == pytest.approx(direct["force"], rel=1e-5)
+
+
+def test_multigrid_needs_few_iterations_and_set_ups_on_a_crack_that_closes():
+    """The broken nodes are in the patch. Left to the smoother, they take twice as many."""
+    problem = pulled(block((12, 16, 6), (1.5, 2.0, 0.75), simplex=True, jitter=0.2))
+    crack = pf.Crack([(0, 1.06, 0), (0.7, 1.06, 0), (0.7, 1.06, 1), (0, 1.06, 1)])
+    sheared = [pf.Fix("bottom"), pf.Displacement("top", x=1.0, y=0.0, z=0.0)]
+    problem = replace(problem, cracks=[crack], boundaries=sheared)
+    direct, krylov = (
+        history(problem, [0, -0.002], 0.001, linear=way) for way in ("direct", "iterative")
+    )
+    newton, least = (
+        (rows["iterations"] + rows["displacement_iterations"]).sum() for rows in (krylov, direct)
+    )
+    assert krylov["force"] == pytest.approx(direct["force"], rel=1e-5)
+    assert newton <= 1.2 * least
+    assert krylov["krylov_iterations"].sum() <= 5 * newton
+    assert krylov["factorizations"].sum() <= 3
+
+
+def test_multigrid_takes_the_same_iterations_in_other_units():
+    pascals = STEEL | {"young_modulus": 210e9, "toughness": 2.7e6}
+    first, second = (
+        history(
+            replace(cracked_box(), materials=[pf.Material(**m)]),
+            [0, 0.003],
+            3e-3,
+            linear="iterative",
+        )
+        for m in (STEEL, pascals)
+    )
+    assert second["force"] == pytest.approx(1e6 * first["force"], rel=1e-5)
+    assert second["krylov_iterations"] == pytest.approx(first["krylov_iterations"], abs=2)
 
 
 def test_auto_chooses_by_size(monkeypatch):

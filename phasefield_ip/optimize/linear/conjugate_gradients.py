@@ -1,13 +1,12 @@
 """Conjugate gradients on the present Newton matrix, preconditioned by one that is out of date.
 
-A factor or a multigrid hierarchy of an earlier matrix is still good except where the matrix has
-changed since. There, a patch of the present matrix is factorised. The two are combined as a
-symmetric multiplicative Schwarz method (Toselli and Widlund, 2005): patch, whole, patch. Started
-from the patch's own solution, every residual vanishes on the patch, so the first of the three is
-done only once.
+A factor or a multigrid hierarchy of an earlier matrix is good except in a few places. There, a
+patch of the present matrix is factorised. The two are combined as a symmetric multiplicative
+Schwarz method (Toselli and Widlund, 2005): patch, whole, patch. Started from the patch's own
+solution, every residual vanishes on the patch, so the first of the three is done only once.
 
 The preconditioner is renewed once the latest solves cost more than the mean since the last renewal,
-the renewal included. Costs are counted from the matrices and never timed, so a run repeats exactly.
+the renewal included. Costs are counted and never timed, so a run repeats exactly.
 """
 
 from statistics import fmean
@@ -17,44 +16,35 @@ from petsc4py import PETSc
 
 from ...runtime.outer_product import outer_factor
 from ...runtime.parallel import Floats, Mask, anywhere, total
-from .patch import Patch, changed_unknowns, rows_round
+from .patch import Patch, rows_round
 from .system import OPTIONS_PREFIX, LinearSolver, LinearWork, NewtonMatrix, part_of
 
 _REASON = PETSc.KSP.ConvergedReason
 _NOT_DEFINITE = (_REASON.DIVERGED_INDEFINITE_MAT, _REASON.DIVERGED_INDEFINITE_PC)
 
-_LARGEST_PATCH = 0.35
-"""As a share of the unknowns. A larger one costs too much of what a renewal would."""
-
 _LATEST_SOLVES = 3
 """One dear solve shows no wear: the last of a load step is dear because it must be accurate."""
 
-_TRUSTED_CHANGE = 4.0
-"""An unknown whose diagonal entry changed by more has had a bound become active or inactive."""
-
 
 class ConjugateGradients(LinearSolver):
-    """A subclass supplies the preconditioner of the whole matrix, and its costs.
-
-    Costs are in entries of a matrix or a factor that are read once.
-    """
-
-    _overlap = 1
-    """The rings of nodes that a patch adds round what has changed. With a factor of the whole, a
-    second ring costs more in 3D than the iterations that it saves."""
+    """A subclass supplies the preconditioner of the whole matrix, and its costs."""
 
     def __init__(self, work: LinearWork, patch_work: LinearWork) -> None:
         super().__init__(work)
         self._patch_work = patch_work
         self._patch: Patch | None = None
         self._solved: tuple[Floats, Floats] | None = None
-        self._old_diagonal: Floats | None = None
-        """That of the matrix which the preconditioner was made for; None if it must be renewed."""
+        self._is_usable = False
+        """Whether there is a preconditioner that has not failed."""
         self._costs: list[float] = []
         """Of each solve since the last renewal."""
-        self._renewal_cost = self._application_cost = 0.0
+        self._renewal_cost = 0.0
 
     def _apply_whole(self, residual: Floats) -> Floats:
+        raise NotImplementedError
+
+    def _solve_cost(self) -> float:
+        """Of the latest solve, in the unit of the renewal's cost."""
         raise NotImplementedError
 
     def _matrix_like(self, hessian: PETSc.Mat) -> PETSc.Mat:
@@ -67,8 +57,8 @@ class ConjugateGradients(LinearSolver):
     def _configure(self, ksp: PETSc.KSP) -> None:
         ksp.setOptionsPrefix(f"{OPTIONS_PREFIX}reuse_")
 
-    def _renewed(self, diagonal: Floats) -> None:
-        self._old_diagonal, self._costs = diagonal, []
+    def _renewed(self) -> None:
+        self._is_usable, self._costs = True, []
 
     @property
     def _is_worn(self) -> bool:
@@ -76,59 +66,43 @@ class ConjugateGradients(LinearSolver):
             return False
         return fmean(latest) > fmean(self._costs) + self._renewal_cost / len(self._costs)
 
-    def _patch_rows(self, system: NewtonMatrix, seeds: Mask | bool = False) -> Mask | None:
-        """The unknowns round all that changed, or None if the preconditioner must be renewed."""
-        if self._old_diagonal is None:
-            return None
-        changed = changed_unknowns(system, self._diagonal, self._old_diagonal)
-        seeds = (changed & self._watched(system)) | seeds
-        core = rows_round(system, seeds, self._overlap - 1)
-        rows = rows_round(system, core, 1)
-        if self._patch and self._patch.can_replace(rows, core, self._comm):
+    def _patch_rows(self, system: NewtonMatrix, seeds: Mask) -> Mask:
+        """The seeds' nodes and one ring round them, or the last patch if it will do. In 3D, a
+        second ring costs more than the iterations that it saves."""
+        rows = rows_round(system, seeds, 1)
+        if self._patch and self._patch.can_replace(rows, seeds, self._comm):
             return self._patch.rows
-        small = total(self._comm, rows) <= _LARGEST_PATCH * system.hessian.getSize()[0]
-        return rows if small else None
-
-    def _watched(self, system: NewtonMatrix) -> Mask | bool:
-        """The unknowns whose change calls for a patch."""
-        return True
+        return rows
 
     def _iterate(self, system: NewtonMatrix, rows: Mask, most: int) -> int | None:
         """Solve for the system's right side. Returns 1 on negative curvature, and None on
         failure."""
-        assert system.right_side is not None and self._old_diagonal is not None
+        assert system.right_side is not None
         if self._patch and anywhere(self._comm, rows != self._patch.rows):
             self._drop_patch()
         self._blames_preconditioner = False
         self._solved, factor = None, outer_factor(system.hessian)
         factor = None if factor is None else factor * system.free
         if anywhere(self._comm, rows):
-            self._patch = self._patch or Patch(rows, self._patch_work)
+            self._patch = self._patch or Patch(rows)
+            self._patch_work.factorizations += 1  # its seconds count with the whole solve's
             if self._patch.factorize(self._matrix, factor) != 0:
                 return 1
-        ratio = self._diagonal / self._old_diagonal
-        self._trusted = system.free & (ratio < _TRUSTED_CHANGE) & (ratio > 1 / _TRUSTED_CHANGE)
-        self._trusted |= system.free & rows & (ratio > 0)
         if not self._ksp:
             self._ksp = self._new_ksp()
         self._set_operator(factor)
         self._accuracy = system.accuracy
         self._ksp.setTolerances(max_it=most)
         solution = self._apply(system.right_side)
-        self._count_cost()
+        self._costs.append(self._solve_cost())
         self._blames_preconditioner = self._ksp.getConvergedReason() == _NOT_DEFINITE[1]
         if self._ksp.getConvergedReason() in _NOT_DEFINITE or self._goes_uphill:
             return 1
         if anywhere(self._comm, self._failed() or not np.isfinite(solution).all()):
-            self._old_diagonal = None
+            self._is_usable = False
             return None
         self._solved = (system.right_side, solution)
         return 0
-
-    def _count_cost(self) -> None:
-        patch = self._patch.costs if self._patch else (0.0, 0.0)
-        each = self._application_cost + patch[1]
-        self._costs.append(patch[0] + each * (self._ksp.getIterationNumber() + 1))
 
     def solve(self, right_side: Floats) -> Floats:
         if self._solved is None or anywhere(self._comm, right_side != self._solved[0]):
@@ -170,8 +144,7 @@ class ConjugateGradients(LinearSolver):
 
     def _precondition(self, residual: Floats) -> Floats:
         """For a residual that vanishes on the patch."""
-        trusted = self._trusted
-        step = np.where(trusted, self._apply_whole(residual * trusted), residual / self._diagonal)
+        step = self._apply_whole(residual)
         if self._patch:
             step += self._patch.solve(residual - self._times(step))
         self._last_step = step

@@ -43,16 +43,22 @@ class DirectSolver(LinearSolver):
     """LDLᵀ through a PETSc KSP. The pattern is analysed once, and the factor gives the inertia.
 
     Without `pivoting` it is faster and still counts negative pivots, but solves are stable only
-    when there are none. A `short_lived` solver factorises only a few times.
+    when there are none. A `short_lived` solver factorises only a few times. With `count_only`
+    the factor is discarded as it is made, which takes a quarter of the memory.
     """
 
     counts_inertia = True
 
     def __init__(
-        self, work: LinearWork, *, pivoting: bool = False, short_lived: bool = False
+        self,
+        work: LinearWork,
+        *,
+        pivoting: bool = False,
+        short_lived: bool = False,
+        count_only: bool = False,
     ) -> None:
         super().__init__(work)
-        self._pivoting, self._short_lived = pivoting, short_lived
+        self._pivoting, self._short_lived, self._count_only = pivoting, short_lived, count_only
         self._extra_workspace: int | None = None
         self._update: tuple[Floats, Floats] | None = None
 
@@ -135,6 +141,7 @@ class DirectSolver(LinearSolver):
             # Low-rank blocks avoid the slow dgemmt too, and drop nothing above round-off.
             factor.setMumpsIcntl(35, 3)
             factor.setMumpsCntl(7, _ROUND_OFF)
+        factor.setMumpsIcntl(31, int(self._count_only))
         factor.setMumpsIcntl(8, 0)  # the matrix is scaled already
         factor.setMumpsIcntl(13, 1)  # ScaLAPACK would leave the root's pivots uncounted
         factor.setMumpsIcntl(14, self._extra_workspace or _FIRST_EXTRA_WORKSPACE)

@@ -53,9 +53,9 @@ def rows_round(system: NewtonMatrix, seeds: Mask, rings: int) -> Mask:
 class Patch:
     """`rows` marks whole nodes. Their pattern is analysed once."""
 
-    def __init__(self, rows: Mask, work: LinearWork) -> None:
+    def __init__(self, rows: Mask) -> None:
         self.rows, self._rows = rows, np.flatnonzero(rows)
-        self._solver = DirectSolver(work, short_lived=True)
+        self._solver = DirectSolver(LinearWork(), short_lived=True)
 
     def can_replace(self, rows: Mask, seeds: Mask, comm: MPI.Comm) -> bool:
         """Whether it serves in place of a new patch of these `rows` round these `seeds`."""

@@ -83,7 +83,9 @@ class LinearSolver:
     """Solves a sequence of Newton systems that share one sparsity pattern."""
 
     counts_inertia: bool
-    """Whether `factorize` counts all negative eigenvalues, and leaves a factor worth reusing."""
+    """Whether `factorize` counts all negative eigenvalues."""
+    has_cheap_solves = True
+    """Whether another right side costs so little that quasi-Newton steps pay."""
 
     def __init__(self, work: LinearWork) -> None:
         self.work = work
@@ -105,6 +107,10 @@ class LinearSolver:
         if negative == 0:
             self.definite_diagonal = np.where(system.free, diagonal, np.inf)
         return negative
+
+    def count_negative(self, system: NewtonMatrix) -> int | None:
+        """As `factorize`, for a caller that will not solve."""
+        return self.factorize(system)
 
     def solve(self, right_side: Floats) -> Floats:
         solution = self._apply(right_side)

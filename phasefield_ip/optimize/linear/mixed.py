@@ -1,0 +1,59 @@
+"""Multigrid for the Newton steps, and a factorisation for the count of negative modes."""
+
+from ...runtime.outer_product import outer_factor
+from ...runtime.parallel import Floats
+from .direct import DirectSolver
+from .krylov import KrylovSolver
+from .lasting_factor import LastingFactor
+from .system import LinearSolver, NewtonMatrix
+
+_FAIR_ITERATIONS = 12
+"""A Newton step with a lasting factor costs about as much as so many iterations of multigrid."""
+
+_MOST_EXCESS = 150
+"""Multigrid is given up once it is so many iterations behind, which is about one factorisation."""
+
+
+class MixedSolver(LinearSolver):
+    """It changes to the `factor` for good if multigrid converges slowly, or if a caller needs a
+    factor to solve with."""
+
+    counts_inertia = True
+
+    def __init__(self, multigrid: KrylovSolver, factor: LastingFactor) -> None:
+        super().__init__(multigrid.work)
+        self._solver: LinearSolver = multigrid
+        self._factor, self._counter = factor, DirectSolver(self.work, count_only=True)
+        self._excess = 0
+
+    def factorize(self, system: NewtonMatrix) -> int | None:
+        if system.right_side is None or self._excess > _MOST_EXCESS:
+            self._change_to_factor()
+        before = self.work.krylov_iterations
+        negative = self._solver.factorize(system)
+        iterations = self.work.krylov_iterations - before
+        self._excess = max(self._excess + iterations - _FAIR_ITERATIONS, 0)
+        self.definite_diagonal = self._solver.definite_diagonal
+        self.hessian_diagonal = self._solver.hessian_diagonal
+        self.has_cheap_solves = self._solver.has_cheap_solves
+        return negative
+
+    def count_negative(self, system: NewtonMatrix) -> int | None:
+        # An outer product's share of the count takes a solve.
+        if self._solver is self._factor or outer_factor(system.hessian) is not None:
+            return self.factorize(system)
+        negative = self._counter.factorize(system)
+        self.hessian_diagonal = self._counter.hessian_diagonal
+        return negative
+
+    def solve(self, right_side: Floats) -> Floats:
+        return self._solver.solve(right_side)
+
+    def _change_to_factor(self) -> None:
+        if self._solver is not self._factor:
+            self.close()
+            self._solver = self._factor
+
+    def close(self) -> None:
+        self._solver.close()
+        self._counter.close()
