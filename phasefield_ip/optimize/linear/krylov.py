@@ -33,8 +33,8 @@ _COUPLED_SHARE, _MOST_COUPLED = 0.2, 40_000
 """The strongest coupling fills at most this share of the unknowns, and this many."""
 
 _ILL_CONDITIONED_SHARE = 0.35
-"""A crack is thin, so its factor is cheap. Ill-conditioned nodes that fill more of a large mesh are
-no crack, and are left to the iteration."""
+"""Ill-conditioned nodes usually form a thin sheet, whose factor is cheap. If they fill more than this
+share of a large mesh, they are left to the iteration."""
 
 
 class KrylovSolver(ConjugateGradients):

@@ -23,7 +23,7 @@ _SWEEPS = 2 / (1 + _LEAST_SMOOTHED + (1 - _LEAST_SMOOTHED) * np.array([1, -1]) /
 
 _STIFFENED = 4.0
 """An unknown whose diagonal entry has grown by this factor is left to the smoother. Its bound has
-become active, or its crack has closed, and the coarse levels would move it too far."""
+become active, or it has passed a kink, and the coarse levels would move it too far."""
 
 
 class Multigrid:

@@ -1,7 +1,7 @@
 """The latest Newton steps, as one more coarse space of a preconditioner.
 
-They hold the soft modes of a growing crack, which older coarse levels miss. With them as the rows
-of W, and Q = Wᵀ (W A Wᵀ)⁻¹ W, a preconditioner B becomes Q + (I − Q A) B (I − A Q). This is
+They hold the present matrix's soft modes, which older coarse levels miss. With them as the rows of
+W, and Q = Wᵀ (W A Wᵀ)⁻¹ W, a preconditioner B becomes Q + (I − Q A) B (I − A Q). This is
 balancing (Mandel, 1993).
 """
 
