@@ -22,8 +22,6 @@ _SEED_SHARE = 0.2
 several crack tips are covered together."""
 _RADIUS = 4.0
 """The radius round each seed, in length scales: wide enough to contain the damage profile."""
-_LARGEST_SHARE = 0.25
-"""On a larger fraction of the nodes, a subdomain iteration saves little over a global one."""
 _MOST_UNKNOWNS = 20_000
 """The subdomain is factorised in each of its iterations, so it stays small on any mesh."""
 _MOST_SEEDS = 2000
@@ -32,14 +30,16 @@ _SMALLER_RADIUS = 0.6 * _RADIUS
 """Tried if the subdomain is too large. In 3D it encloses about a fifth of the volume."""
 
 
-def subdomain_round(whole: Objective, length_scale: float, residuals: Floats) -> "Subdomain | None":
+def subdomain_round(
+    whole: Objective, length_scale: float, largest_share: float, residuals: Floats
+) -> "Subdomain | None":
     """The nodes within a few length scales of the largest residuals, or None if too many."""
     nodes, comm = whole.nodes, whole.comm
     if whole.derivatives.varies_dilatation or not whole.is_local:
         return None  # Its terms reach beyond the cells of a node.
     nodal = row_maxima(residuals.reshape(-1, whole.width))
     seeds = nodal >= _SEED_SHARE * largest(comm, nodal)
-    most = min(_LARGEST_SHARE * nodes.index_map.size_global, _MOST_UNKNOWNS / whole.width)
+    most = min(largest_share * nodes.index_map.size_global, _MOST_UNKNOWNS / whole.width)
     if total(comm, seeds) > min(most, _MOST_SEEDS):
         return None
     centres = np.concatenate(comm.allgather(nodes.points[: nodes.owned][seeds]))

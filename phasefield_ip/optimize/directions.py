@@ -80,7 +80,7 @@ class TunedDirection:
 
     def _worth_reusing(self, point: Iterate, solver: LinearSolver) -> bool:
         previous, self._residual = self._residual, point.residual()
-        if not solver.has_cheap_solves or solver.definite_diagonal is None:
+        if not solver.has_factor or solver.definite_diagonal is None:
             return False
         return self._reuses < _MOST_REUSES and self._residual < _GOOD_CONTRACTION * previous
 

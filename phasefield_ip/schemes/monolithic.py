@@ -34,6 +34,10 @@ _LAST_PATIENCE = 200
 """The same limit after continuation. It is higher because the only remedy left, halving the load
 step, costs more."""
 
+_FACTOR_SHARE, _MULTIGRID_SHARE = 0.25, 0.1
+"""On a larger share of the nodes, an iteration on a subdomain saves little over a global one. The
+subdomain is factorised, so that comes sooner if the whole is solved by multigrid."""
+
 _SCHUR_TESTS_SKIPPED = 4
 """Once the bound on the Schur complement has failed to prove stability, it tends to fail in the
 next steps too, so it is skipped this many times."""
@@ -90,7 +94,8 @@ class Monolithic(Scheme):
                     raise NotConverged(f"the residual is {residual:.2g} after {allowed} iterations")
                 stagnation(progress)
 
-            open_subdomain = partial(subdomain_round, objective, self._length_scale)
+            share = _FACTOR_SHARE if self.solvers.of(objective).has_factor else _MULTIGRID_SHARE
+            open_subdomain = partial(subdomain_round, objective, self._length_scale, share)
             elimination = NonlinearElimination(open_subdomain, self.recorder.subdomain_work)
             method = TUNED if field else replace(TUNED, refine=elimination)
             stage_problem = replace(problem, objective=objective)

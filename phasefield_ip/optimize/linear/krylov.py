@@ -33,8 +33,8 @@ _COUPLED_SHARE, _MOST_COUPLED = 0.2, 40_000
 """The strongest coupling fills at most this share of the unknowns, and this many."""
 
 _ILL_CONDITIONED_SHARE = 0.35
-"""Ill-conditioned nodes usually form a thin sheet, whose factor is cheap. If they fill more than this
-share of a large mesh, they are left to the iteration."""
+"""Ill-conditioned nodes usually form a thin sheet, whose factor is cheap. If they fill more than
+this share of a large mesh, they are left to the iteration."""
 
 
 class KrylovSolver(ConjugateGradients):
@@ -43,7 +43,7 @@ class KrylovSolver(ConjugateGradients):
     It cannot count eigenvalues. It reports one negative eigenvalue if it meets negative curvature.
     """
 
-    counts_inertia = has_cheap_solves = False
+    counts_inertia = has_factor = False
 
     def __init__(self, work: LinearWork, fields: Sequence[Field], patch_work: LinearWork) -> None:
         super().__init__(work, patch_work)

@@ -18,7 +18,7 @@ class MixedSolver(LinearSolver):
     """It changes to the `factor` for good if multigrid converges slowly, or if a caller needs a
     factor to solve with."""
 
-    counts_inertia = True
+    counts_inertia, has_factor = True, False
 
     def __init__(self, multigrid: KrylovSolver, factor: LastingFactor) -> None:
         super().__init__(multigrid.work)
@@ -35,12 +35,11 @@ class MixedSolver(LinearSolver):
         self._excess = max(self._excess + iterations - _FAIR_ITERATIONS, 0)
         self.definite_diagonal = self._solver.definite_diagonal
         self.hessian_diagonal = self._solver.hessian_diagonal
-        self.has_cheap_solves = self._solver.has_cheap_solves
         return negative
 
     def count_negative(self, system: NewtonMatrix) -> int | None:
         # An outer product's share of the count takes a solve.
-        if self._solver is self._factor or outer_factor(system.hessian) is not None:
+        if self.has_factor or outer_factor(system.hessian) is not None:
             return self.factorize(system)
         negative = self._counter.factorize(system)
         self.hessian_diagonal = self._counter.hessian_diagonal
@@ -50,9 +49,9 @@ class MixedSolver(LinearSolver):
         return self._solver.solve(right_side)
 
     def _change_to_factor(self) -> None:
-        if self._solver is not self._factor:
+        if not self.has_factor:
             self.close()
-            self._solver = self._factor
+            self._solver, self.has_factor = self._factor, True
 
     def close(self) -> None:
         self._solver.close()

@@ -84,8 +84,8 @@ class LinearSolver:
 
     counts_inertia: bool
     """Whether `factorize` counts all negative eigenvalues."""
-    has_cheap_solves = True
-    """Whether another right side costs so little that quasi-Newton steps pay."""
+    has_factor = True
+    """Whether it solves with a factor of the whole matrix, which quasi-Newton steps can reuse."""
 
     def __init__(self, work: LinearWork) -> None:
         self.work = work
