@@ -105,13 +105,14 @@ def cores(options: argparse.Namespace, folder: Path) -> None:
 
 def linear(options: argparse.Namespace, folder: Path) -> None:
     for case in options.case or [BEAM, HERE / "small-block.toml"]:
-        ways = ("direct", "iterative")
-        both = [product(case.resolve(), folder, f"--set=solver.linear={way}") for way in ways]
-        direct, iterative = best_times(both, options.repeat)
-        print(
-            f"{case.stem}: direct {direct:.1f} s, and iterative {iterative:.1f} s: "
-            f"{direct / iterative:.2f} times as fast"
-        )
+        ways = ("direct", "iterative", "auto")
+        commands = [product(case.resolve(), folder, f"--set=solver.linear={way}") for way in ways]
+        direct, *others = best_times(commands, options.repeat)
+        for way, seconds in zip(ways[1:], others, strict=True):
+            print(
+                f"{case.stem}: direct {direct:.1f} s, and {way} {seconds:.1f} s: "
+                f"{direct / seconds:.2f} times as fast"
+            )
 
 
 def cycle_jump(options: argparse.Namespace, folder: Path) -> None:

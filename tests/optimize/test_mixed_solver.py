@@ -16,6 +16,7 @@ from phasefield_ip.optimize.linear.coarse_levels import Field
 from phasefield_ip.optimize.linear.krylov import KrylovSolver
 from phasefield_ip.optimize.linear.lasting_factor import LastingFactor
 from phasefield_ip.optimize.linear.mixed import MixedSolver
+from phasefield_ip.optimize.linear.multigrid import Multigrid
 from phasefield_ip.optimize.linear.system import LinearWork
 from phasefield_ip.optimize.problem import BoundedProblem
 from phasefield_ip.optimize.saddles import negative_modes
@@ -73,6 +74,17 @@ def test_slow_multigrid_is_given_up_for_the_factor(monkeypatch):
         rows = history(cracked_box(), [0, 0.009], 3e-3)
     assert_same_forces(rows, direct)
     assert factor.called and rows["krylov_iterations"][0] and not rows["krylov_iterations"][-1]
+
+
+@pytest.mark.parametrize("fault", [np.nan, -1.0])
+def test_a_multigrid_that_breaks_down_is_given_up_at_once(fault, monkeypatch):
+    cycle = Multigrid.cycle
+    monkeypatch.setattr(Multigrid, "cycle", lambda *arguments: fault * cycle(*arguments))
+    direct = history(cracked_box(), [0, 0.006], 3e-3)
+    with mixed() as factor:
+        rows = history(cracked_box(), [0, 0.006], 3e-3)
+    assert_same_forces(rows, direct)
+    assert factor.called and len(rows["step"]) == 2
 
 
 def test_a_uniform_bar_localises():

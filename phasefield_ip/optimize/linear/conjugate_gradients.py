@@ -34,6 +34,7 @@ class ConjugateGradients(LinearSolver):
         self._patch_work = patch_work
         self._patch: Patch | None = None
         self._solved: tuple[Floats, Floats] | None = None
+        self._blames_preconditioner = False
         self._is_usable = False
         """Whether there is a preconditioner that has not failed."""
         self._costs: list[float] = []
@@ -145,7 +146,8 @@ class ConjugateGradients(LinearSolver):
     def _precondition(self, residual: Floats) -> Floats:
         """For a residual that vanishes on the patch."""
         step = self._apply_whole(residual)
-        if self._patch:
+        # A step that is not finite ends the iteration, and must not reach the patch's own check.
+        if self._patch and not anywhere(self._comm, ~np.isfinite(step)):
             step += self._patch.solve(residual - self._times(step))
         self._last_step = step
         return step

@@ -51,6 +51,11 @@ class KrylovSolver(ConjugateGradients):
         self._multigrid: Multigrid | None = None
         self._renewal_cost = _SET_UP_ITERATIONS
 
+    @property
+    def has_broken_down(self) -> bool:
+        """Whether the latest solve failed through a preconditioner that was new."""
+        return not self._is_usable or self._blames_preconditioner
+
     def _prepare(self, system: NewtonMatrix) -> int | None:
         moving = ~is_held(system, self._diagonal) if system.block is None else ~system.block
         self._recycled.follow(self._matrix, system.free & moving)

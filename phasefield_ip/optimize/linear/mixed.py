@@ -15,22 +15,29 @@ _MOST_EXCESS = 150
 
 
 class MixedSolver(LinearSolver):
-    """It changes to the `factor` for good if multigrid converges slowly, or if a caller needs a
-    factor to solve with."""
+    """It changes to the `factor` for good if multigrid converges slowly or breaks down, or if a
+    caller needs a factor to solve with."""
 
     counts_inertia, has_factor = True, False
 
     def __init__(self, multigrid: KrylovSolver, factor: LastingFactor) -> None:
         super().__init__(multigrid.work)
-        self._solver: LinearSolver = multigrid
-        self._factor, self._counter = factor, DirectSolver(self.work, count_only=True)
+        self._multigrid, self._factor = multigrid, factor
+        self._counter = DirectSolver(self.work, count_only=True)
         self._excess = 0
+
+    @property
+    def _solver(self) -> LinearSolver:
+        return self._factor if self.has_factor else self._multigrid
 
     def factorize(self, system: NewtonMatrix) -> int | None:
         if system.right_side is None or self._excess > _MOST_EXCESS:
             self._change_to_factor()
         before = self.work.krylov_iterations
         negative = self._solver.factorize(system)
+        if not self.has_factor and self._multigrid.has_broken_down:
+            self._change_to_factor()
+            negative = self._factor.factorize(system)
         iterations = self.work.krylov_iterations - before
         self._excess = max(self._excess + iterations - _FAIR_ITERATIONS, 0)
         self.definite_diagonal = self._solver.definite_diagonal
@@ -51,7 +58,7 @@ class MixedSolver(LinearSolver):
     def _change_to_factor(self) -> None:
         if not self.has_factor:
             self.close()
-            self._solver, self.has_factor = self._factor, True
+            self.has_factor = True
 
     def close(self) -> None:
         self._solver.close()
