@@ -77,7 +77,7 @@ class KrylovSolver(ConjugateGradients):
             if negative == 0 or (negative and not self._blames_preconditioner):
                 return negative
         self._drop_multigrid()
-        self._multigrid = Multigrid(self._matrix, system, self._fields)
+        self._multigrid = Multigrid(self._matrix, system, self._fields, self._pattern)
         self.work.factorizations += 1
         self._renewed()
         return self._iterate(system, rows, _MOST_ITERATIONS)

@@ -2,10 +2,10 @@
 
 from ...runtime.outer_product import outer_factor
 from ...runtime.parallel import Floats
-from .direct import DirectSolver
 from .krylov import KrylovSolver
 from .lasting_factor import LastingFactor
-from .system import LinearSolver, NewtonMatrix
+from .mode_counter import ModeCounter
+from .system import LinearSolver, NewtonMatrix, diagonal_of
 
 _FAIR_ITERATIONS = 12
 """A Newton step with a lasting factor costs about as much as so many iterations of multigrid."""
@@ -23,7 +23,7 @@ class MixedSolver(LinearSolver):
     def __init__(self, multigrid: KrylovSolver, factor: LastingFactor) -> None:
         super().__init__(multigrid.work)
         self._multigrid, self._factor = multigrid, factor
-        self._counter = DirectSolver(self.work, count_only=True)
+        self._counter = ModeCounter(self.work)
         self._excess = 0
 
     @property
@@ -48,9 +48,8 @@ class MixedSolver(LinearSolver):
         # An outer product's share of the count takes a solve.
         if self.has_factor or outer_factor(system.hessian) is not None:
             return self.factorize(system)
-        negative = self._counter.factorize(system)
-        self.hessian_diagonal = self._counter.hessian_diagonal
-        return negative
+        self.hessian_diagonal = diagonal_of(system.hessian)
+        return self._counter.count(system)
 
     def solve(self, right_side: Floats) -> Floats:
         return self._solver.solve(right_side)

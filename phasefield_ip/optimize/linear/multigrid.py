@@ -12,6 +12,7 @@ from petsc4py import PETSc
 
 from ...runtime.parallel import Floats, Mask
 from .coarse_levels import PREFIX, CoarseLevels, Field
+from .shared_matrix import SharedPattern
 from .system import NewtonMatrix, diagonal_of
 
 _LEAST_SMOOTHED = 0.1
@@ -30,10 +31,16 @@ class Multigrid:
     """The coarse levels are made for this `system`. The smoother reads the `matrix`, which holds
     the present one."""
 
-    def __init__(self, matrix: PETSc.Mat, system: NewtonMatrix, fields: Sequence[Field]) -> None:
+    def __init__(
+        self,
+        matrix: PETSc.Mat,
+        system: NewtonMatrix,
+        fields: Sequence[Field],
+        pattern: SharedPattern,
+    ) -> None:
         self._matrix, self._old_diagonal = matrix, abs(diagonal_of(matrix))
         self._step, self._image = matrix.createVecs()
-        whole = system.hessian.convert("aij", PETSc.Mat())  # GAMG needs both triangles
+        whole = pattern.both_triangles(system.hessian)  # as GAMG needs
         self._row_sums = _scaled_row_sums(whole)
         # The Newton matrix follows from this copy sooner than from a second conversion.
         self._step.array[:] = system.free

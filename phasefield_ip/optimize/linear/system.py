@@ -9,7 +9,7 @@ from petsc4py import PETSc
 from ...runtime.outer_product import outer_factor
 from ...runtime.parallel import Floats, Indices, Mask, anywhere, total
 from ..problem import NotConverged
-from .matrix_sum import MatrixSum
+from .shared_matrix import SharedPattern
 
 OPTIONS_PREFIX = "phasefield_ip_"
 
@@ -95,7 +95,7 @@ class LinearSolver:
         """The last Hessian's diagonal, from which a warm start estimates the curvature."""
         self._matrix: PETSc.Mat = PETSc.Mat()
         self._ksp: PETSc.KSP = PETSc.KSP()
-        self._sum: MatrixSum | None = None
+        self._pattern = SharedPattern()
 
     def factorize(self, system: NewtonMatrix) -> int | None:
         """Return the number of negative eigenvalues found, or None if the matrix is singular."""
@@ -164,8 +164,7 @@ class LinearSolver:
             vector.array[:] = np.where(system.block, -1, 1)
             matrix.diagonalScale(vector, vector)
             matrix.scale((1 - system.coupling) / 2)
-            self._sum = self._sum or MatrixSum(hessian)
-            self._sum.add(matrix, (1 + system.coupling) / 2, hessian)
+            self._pattern.add(matrix, (1 + system.coupling) / 2, hessian)
         vector.array[:] = self._scaling
         matrix.diagonalScale(vector, vector)
         vector.array[:] = np.where(system.free, system.diagonal, diagonal) * scales**2
