@@ -22,12 +22,12 @@ from .system import OPTIONS_PREFIX, LinearSolver, LinearWork, NewtonMatrix, part
 _REASON = PETSc.KSP.ConvergedReason
 _NOT_DEFINITE = (_REASON.DIVERGED_INDEFINITE_MAT, _REASON.DIVERGED_INDEFINITE_PC)
 
-_LATEST_SOLVES = 3
-"""One dear solve shows no wear: the last of a load step is dear because it must be accurate."""
-
 
 class ConjugateGradients(LinearSolver):
     """A subclass supplies the preconditioner of the whole matrix, and its costs."""
+
+    _latest_solves = 3
+    """One dear solve shows no wear: the last of a load step is dear because it must be accurate."""
 
     def __init__(self, work: LinearWork, patch_work: LinearWork) -> None:
         super().__init__(work)
@@ -63,7 +63,7 @@ class ConjugateGradients(LinearSolver):
 
     @property
     def _is_worn(self) -> bool:
-        if not (latest := self._costs[-_LATEST_SOLVES:]):
+        if not (latest := self._costs[-self._latest_solves :]):
             return False
         return fmean(latest) > fmean(self._costs) + self._renewal_cost / len(self._costs)
 

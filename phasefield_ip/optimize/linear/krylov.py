@@ -18,7 +18,7 @@ from .system import LinearWork, NewtonMatrix, multiply
 _MOST_ITERATIONS = 1000
 """It only limits the cost of one solve, since a truncated solve still gives a descent direction."""
 
-_SET_UP_ITERATIONS = 40
+_SET_UP_ITERATIONS = 55
 """Making the coarse levels takes about as long as so many iterations."""
 
 _STRONG_COUPLING = 0.03
@@ -44,6 +44,9 @@ class KrylovSolver(ConjugateGradients):
     """
 
     counts_inertia = has_factor = False
+    _latest_solves = 12
+    """About one load step. Its last few solves take ten times the iterations of its first ones, with
+    new coarse levels too, so fewer solves would look like wear in every step."""
 
     def __init__(self, work: LinearWork, fields: Sequence[Field], patch_work: LinearWork) -> None:
         super().__init__(work, patch_work)
