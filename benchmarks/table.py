@@ -28,6 +28,11 @@ HERE = Path(__file__).resolve().parent
 BEAM = HERE / "beam.toml"
 
 
+def compile_package(source: Path) -> None:
+    """As installing does. Python may be told not to keep the bytecode that it makes itself."""
+    compileall.compile_dir(source / "phasefield_ip", quiet=1)
+
+
 def active_set(options: argparse.Namespace, folder: Path) -> None:
     for case in options.case or [HERE / "peer.toml"]:
         compare(case.resolve(), folder, peer=False, cap=options.cap)
@@ -47,8 +52,7 @@ def commit(options: argparse.Namespace, folder: Path) -> None:
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(earlier := folder / "source", filter="data")
     sources = {"now": HERE.parent, options.against: earlier}
-    for source in sources.values():
-        compileall.compile_dir(source / "phasefield_ip", quiet=1)  # as installing does
+    compile_package(earlier)
     for case in options.case or [EXAMPLES / "tension.toml", BEAM]:
         command, costs = product(case.resolve(), folder / "out"), {name: [] for name in sources}
         # Python takes the package from the folder that it is started in.
@@ -154,6 +158,7 @@ if __name__ == "__main__":
         parser.error(f"there is no part {unknown.pop()!r}")
     sys.stdout.reconfigure(line_buffering=True)
     warnings.simplefilter("ignore", pf.Notice)
+    compile_package(HERE.parent)
     for part in arguments.parts or PARTS:
         with tempfile.TemporaryDirectory() as scratch:
             PARTS[part](arguments, Path(scratch))

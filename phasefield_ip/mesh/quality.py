@@ -5,6 +5,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..runtime.parallel import Floats, Indices, Mask
+from ..runtime.short_rows import row_maxima
 from .data import FACES, TENSOR_ORDER
 
 _FLAT = 1e-12
@@ -65,6 +66,8 @@ def _overlapping(cell_type: str, cells: Indices) -> Mask:
     if (width := faces.shape[1]) > 2:
         from_lowest = (faces.argmin(axis=1)[:, None] + np.arange(width)) % width
         faces = np.take_along_axis(faces, from_lowest, axis=1)
-    keys = np.ascontiguousarray(faces, dtype=np.int64).view(f"V{8 * width}").ravel()
-    _, which, counts = np.unique(keys, return_inverse=True, return_counts=True)
-    return np.asarray((counts[which] > 1).reshape(len(cells), -1).any(axis=1))
+    order = np.lexsort(faces.T)
+    repeats = np.flatnonzero(~row_maxima(np.diff(faces[order], axis=0) != 0))
+    overlapping = np.zeros(len(cells), dtype=bool)
+    overlapping[order[np.append(repeats, repeats + 1)] // len(FACES[cell_type])] = True
+    return overlapping
