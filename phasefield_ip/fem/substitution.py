@@ -4,11 +4,12 @@ Ties and the averaged dilatation make the form's fields z a fixed linear functio
 z = T x. UFL derives the Hessian H in z, and the one in x is Tᵀ H T.
 """
 
+import dolfinx.fem.petsc
 import numpy as np
 from petsc4py import PETSc
 
 from ..runtime.parallel import Indices
-from .matrices import assemble, node_pairs
+from .matrices import assemble
 from .nodes import Nodes
 from .packing import ReadyForm
 from .patches import Patches
@@ -20,7 +21,7 @@ class Substitution:
     `patches`, z has the dilatation as one more."""
 
     def __init__(self, nodes: Nodes, width: int, ties: Ties, patches: Patches | None) -> None:
-        self._nodes, dim = nodes, nodes.mesh.dim
+        self._nodes, self._width, dim = nodes, width, nodes.mesh.dim
         wide = width + bool(patches)
 
         def unknowns(dofs: Indices) -> Indices:
@@ -40,7 +41,7 @@ class Substitution:
             self._map = factors[0].matMult(factors[1])
             for factor in factors:
                 factor.destroy()
-        self._inner = self._form_matrix(width, wide)
+        self._blocks, self._inner = PETSc.Mat(), PETSc.Mat()
         self._product: PETSc.Mat | None = None
 
     def _matrix(self, height: int, width: int, parts: list[Triplets]) -> PETSc.Mat:
@@ -53,29 +54,28 @@ class Substitution:
         matrix.setValuesCOO(values)
         return matrix
 
-    def _form_matrix(self, width: int, wide: int) -> PETSc.Mat:
-        """The vertex rule couples θ only to the fields at its own node. The zeros that a cell gives
-        for other nodes are dropped, or the product would reach one more ring of cells."""
-        nodes = self._nodes
-        pairs = node_pairs(nodes, np.arange(nodes.owned_cells))
-        parts: list[Triplets] = []
-        for (first, second), size in ((pairs, width), ((np.arange(nodes.owned),) * 2, wide)):
-            down, across = np.indices((size, size)).reshape(2, -1)
-            rows = (wide * nodes.numbers[first, None] + down).ravel()
-            columns = (wide * nodes.numbers[second, None] + across).ravel()
-            parts.append((rows, columns, np.zeros(len(rows))))
-        matrix = self._matrix(wide, wide, parts)
-        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_LOCATIONS, False)
-        mapping = PETSc.LGMap().create(nodes.numbers.astype(PETSc.IntType), wide, nodes.comm)
-        matrix.setLGMap(mapping, mapping)
-        mapping.destroy()
-        return matrix
-
-    def hessian(self, form: ReadyForm) -> PETSc.Mat:
-        self._product = assemble(self._inner, form).ptap(self._map, self._product)
+    def hessian(self, ready: ReadyForm) -> PETSc.Mat:
+        """PETSc inserts a cell far sooner by blocks, but multiplies only matrices of entries."""
+        if not self._blocks:
+            self._blocks = dolfinx.fem.petsc.create_matrix(ready.form, kind="baij")
+        starts, columns, values = assemble(self._blocks, ready).getValuesCSR()
+        if not self._inner:
+            self._lay_out_inner(starts, columns)
+        self._inner.setValuesCOO(values[self._kept])
+        self._product = self._inner.ptap(self._map, self._product)
         return self._product
 
+    def _lay_out_inner(self, starts: Indices, columns: Indices) -> None:
+        """The vertex rule couples θ only to the fields at its own node. The zeros that a cell gives
+        for other nodes are dropped, or the product would reach one more ring of cells."""
+        width, wide = self._width, self._blocks.getBlockSize()
+        rows = np.arange(*self._blocks.getOwnershipRange(), dtype=columns.dtype)
+        rows = np.repeat(rows, np.diff(starts))
+        without_dilatation = (rows % wide < width) & (columns % wide < width)
+        self._kept = kept = without_dilatation | (rows // wide == columns // wide)
+        self._inner = self._matrix(wide, wide, [(rows[kept], columns[kept], np.zeros(kept.sum()))])
+
     def close(self) -> None:
-        for matrix in (self._product, self._inner, self._map):
+        for matrix in (self._product, self._inner, self._blocks, self._map):
             if matrix:
                 matrix.destroy()
