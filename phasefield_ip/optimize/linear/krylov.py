@@ -45,8 +45,8 @@ class KrylovSolver(ConjugateGradients):
 
     counts_inertia = has_factor = False
     _latest_solves = 12
-    """About one load step. Its last few solves take ten times the iterations of its first ones, with
-    new coarse levels too, so fewer solves would look like wear in every step."""
+    """About one load step. Its last few solves take ten times the iterations of its first ones,
+    with new coarse levels too, so fewer solves would show wear in every step."""
 
     def __init__(self, work: LinearWork, fields: Sequence[Field], patch_work: LinearWork) -> None:
         super().__init__(work, patch_work)

@@ -1,8 +1,8 @@
 """Two operations that PETSc 3.25 does entry by entry on a parallel SBAIJ matrix.
 
-A sum then takes 40 times as long as a serial one, and it is wrong if PETSc is told that the patterns
-agree. A conversion to AIJ takes 20 times as long. Here each rank's own block is handled at once, and
-only the few entries between ranks node by node.
+Its sum and its conversion to AIJ each take over ten times as long as the serial ones, and the sum
+is wrong if PETSc is told that the patterns agree. Here each rank's own block is handled at once,
+and only the few entries between ranks node by node.
 """
 
 import numpy as np
