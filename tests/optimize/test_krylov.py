@@ -16,6 +16,8 @@ from support import (
 )
 
 import phasefield_ip as pf
+from phasefield_ip.optimize.linear.krylov import KrylovSolver
+from phasefield_ip.optimize.linear.system import LinearWork
 from phasefield_ip.schemes.sizing import uses_krylov
 
 
@@ -40,6 +42,14 @@ def test_krylov_solver_with_plasticity():
         history(problem, [0, 0.01], 2e-3, linear=way) for way in ("direct", "iterative")
     )
     assert krylov["force"] == pytest.approx(direct["force"], rel=1e-5)
+
+
+def test_accurate_solves_at_the_end_of_each_step_are_no_wear_but_a_dearer_step_is():
+    solver, step = KrylovSolver(LinearWork(), [], LinearWork()), [2.0] * 9 + [11.0] * 3
+    solver._costs = step * 4
+    assert not solver._is_worn
+    solver._costs = step * 3 + [2 * cost for cost in step]
+    assert solver._is_worn
 
 
 def test_multigrid_needs_few_iterations_and_set_ups_on_a_crack_that_closes():
