@@ -20,6 +20,10 @@ from .raw import find_rows
 
 _KINDS = ("points", "curves", "surfaces", "volumes")
 
+_IMBALANCE = 0.002
+"""All ranks wait for the one with the most cells. DOLFINx allows it 2.5% more than the mean, which
+hardly shortens the border."""
+
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
@@ -95,7 +99,9 @@ def distribute(comm: MPI.Comm, build: Callable[[], MeshData]) -> Mesh:
         warnings.warn(notice, Notice, stacklevel=3)
     cells = data.cells[:, TENSOR_ORDER.get(data.cell_type, slice(None))]
     element = basix.ufl.element("Lagrange", data.cell_type, 1, shape=(data.dim,))
-    domain = dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(element), data.points)
+    domain = dolfinx.mesh.create_mesh(
+        comm, cells, ufl.Mesh(element), data.points, _partitioner(comm)
+    )
     nodes = {dim: entity_nodes(domain, dim) for dim in sorted({g.dim for g in data.groups})}
 
     def local(group: Group) -> Group:
@@ -105,6 +111,16 @@ def distribute(comm: MPI.Comm, build: Callable[[], MeshData]) -> Mesh:
         return replace(group, members=np.flatnonzero(inside))
 
     return Mesh(domain, tuple(map(local, data.groups)), data.notices, data.annotations)
+
+
+def _partitioner(comm: MPI.Comm) -> Callable[..., object] | None:
+    if comm.size == 1 or not dolfinx.has_ptscotch:
+        return None
+    return dolfinx.mesh.create_cell_partitioner(
+        dolfinx.graph.partitioner_scotch(_IMBALANCE),
+        dolfinx.mesh.GhostMode.none,
+        max_facet_to_cell_links=2,
+    )
 
 
 def entity_corners(domain: dolfinx.mesh.Mesh, dim: int) -> Indices:
