@@ -10,6 +10,7 @@ import importlib.util
 import io
 import math
 import shutil
+import statistics
 import subprocess
 import sys
 import tarfile
@@ -83,28 +84,27 @@ def best_times(commands: list[list[object]], repeat: int) -> list[float]:
 
 
 def ranks(options: argparse.Namespace, folder: Path) -> None:
+    """Each turn also runs the case twice side by side. Those two never wait for each other, so they
+    show the most that two ranks could gain on this machine at this time."""
     launcher = shutil.which("mpirun", path=str(Path(sys.executable).parent)) or "mpirun"
     for case in options.case or [BEAM]:
-        command = product(case.resolve(), folder)
-        one, two = best_times([command, [launcher, "-n", 2, *command]], options.repeat)
-        print(
-            f"{case.stem}: {one:.1f} s, and on two ranks {two:.1f} s: {one / two:.2f} times as fast"
-        )
-
-
-def cores(options: argparse.Namespace, folder: Path) -> None:
-    """Two runs that never wait for each other show the most that two ranks could gain."""
-    for case in options.case or [BEAM]:
-        commands = [product(case.resolve(), folder / name) for name in ("first", "second")]
-        timed([*commands[0], *WARM_UP])
+        pair = [product(case.resolve(), folder / name) for name in ("first", "second")]
+        timed([*pair[0], *WARM_UP])
+        gains = []
         for _ in range(options.repeat):
-            alone = timed(commands[0])
+            one, two = timed(pair[0]), timed([launcher, "-n", 2, *pair[0]])
             with ThreadPoolExecutor() as pool:
-                together = max(pool.map(timed, commands))
+                side_by_side = statistics.mean(pool.map(timed, pair))
+            gains.append((one / two, 2 * one / side_by_side))
             print(
-                f"{case.stem}: {alone:.1f} s, and two side by side {together:.1f} s: "
-                f"two cores do {2 * alone / together:.2f} times the work of one"
+                f"{case.stem}: {one:.1f} s, on two ranks {two:.1f} s, "
+                f"and two side by side {side_by_side:.1f} s"
             )
+        gain, most = map(statistics.median, zip(*gains, strict=True))
+        print(
+            f"{case.stem}: two ranks are {gain:.2f} times as fast, "
+            f"where two cores do {most:.2f} times the work of one"
+        )
 
 
 def linear(options: argparse.Namespace, folder: Path) -> None:
@@ -137,7 +137,6 @@ PARTS = {
     "adaptive": lambda _, folder: adaptivity.against_uniform("tension", folder),
     "far-field": lambda *_: scale.far_field(),
     "ranks": ranks,
-    "cores": cores,
     "linear": linear,
     "cycle-jump": cycle_jump,
 }
@@ -149,9 +148,7 @@ if __name__ == "__main__":
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
     parser.add_argument("--case", action="append", type=Path, help="in place of a part's own")
     parser.add_argument("--against", default="82169e0", help="the earlier commit")
-    parser.add_argument(
-        "--repeat", type=int, default=1, help="commit, ranks, cores, linear: N turns"
-    )
+    parser.add_argument("--repeat", type=int, default=1, help="commit, ranks, linear: N turns")
     parser.add_argument("--cap", type=float, help="stop the slower run at this ratio")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
