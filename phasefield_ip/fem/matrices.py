@@ -10,7 +10,7 @@ from .nodes import Nodes
 from .packing import ReadyForm
 
 
-def node_pairs(nodes: Nodes, cells: Indices) -> tuple[Indices, Indices]:
+def _node_pairs(nodes: Nodes, cells: Indices) -> tuple[Indices, Indices]:
     """Every ordered pair of local nodes that share one of these cells."""
     corners = nodes.of_cells[cells]
     starts = np.arange(len(cells) + 1) * corners.shape[1]
@@ -33,7 +33,7 @@ def upper_matrix(
     numbers[own] = first + np.arange(len(own)) + 1
     numbering = (nodes.summed(numbers) - 1).astype(PETSc.IntType)
 
-    rows, columns = node_pairs(nodes, cells)
+    rows, columns = _node_pairs(nodes, cells)
     upper = nodes.summed(np.bincount(rows, numbering[columns] >= numbering[rows], nodes.size))[own]
     size = len(own) + (spare_node and comm.rank == comm.size - 1)
     upper = np.append(upper + spare_node, 1)[:size]

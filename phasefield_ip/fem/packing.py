@@ -28,7 +28,8 @@ class PackedCoefficients:
     """One row for each owned cell. Forms with the same coefficients share it."""
 
     def __init__(self, symbols: Symbols, nodes: Nodes, coefficients: Sequence[Expr]) -> None:
-        self._corners = nodes.of_cells[: nodes.owned_cells]
+        # NumPy would convert narrower indices for each gather.
+        self._corners = nodes.of_cells[: nodes.owned_cells].astype(np.intp)
         points = {
             "nodes": self._corners.shape[1],
             "cells": 1,

@@ -73,6 +73,7 @@ class Substitution:
         rows = np.repeat(rows, np.diff(starts))
         without_dilatation = (rows % wide < width) & (columns % wide < width)
         self._kept = kept = without_dilatation | (rows // wide == columns // wide)
+        """Which of the assembled entries, in the order of their rows, the inner matrix holds."""
         self._inner = self._matrix(wide, wide, [(rows[kept], columns[kept], np.zeros(kept.sum()))])
 
     def close(self) -> None:

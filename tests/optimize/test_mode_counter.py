@@ -8,6 +8,7 @@ from phasefield_ip.fem.body import Body
 from phasefield_ip.fem.formulation import Formulation
 from phasefield_ip.optimize.linear.direct import DirectSolver
 from phasefield_ip.optimize.linear.mode_counter import ModeCounter
+from phasefield_ip.optimize.linear.shared_matrix import SharedPattern
 from phasefield_ip.optimize.linear.system import LinearWork, NewtonMatrix, diagonal_of, multiply
 
 
@@ -34,7 +35,8 @@ def eigenvalues_of(system):
 
 
 def test_the_count_is_that_of_the_dense_matrix_whatever_is_fixed():
-    (hessian, damage), counter, counts = softening_box(), ModeCounter(LinearWork()), set()
+    (hessian, damage), counts = softening_box(), set()
+    counter = ModeCounter(LinearWork(), SharedPattern())
     draw = np.random.default_rng(hessian.comm.rank).random(len(damage))
     shift, on_rank_0 = 1e-3 * abs(diagonal_of(hessian)), np.full(len(draw), hessian.comm.rank == 0)
     for free in (draw < 2, draw < 0.98, ~damage | (draw < 0.3), draw < 0.6, on_rank_0, draw < 0):
@@ -55,5 +57,5 @@ def test_fixed_unknowns_are_not_factorised():
     (hessian, damage), original = softening_box(), DirectSolver.factorize
     system = NewtonMatrix(hessian, ~damage, abs(diagonal_of(hessian)))
     with patch.object(DirectSolver, "factorize", autospec=True, side_effect=original) as factorize:
-        assert ModeCounter(LinearWork()).count(system) == 0
+        assert ModeCounter(LinearWork(), SharedPattern()).count(system) == 0
     assert [len(call.args[1].free) for call in factorize.call_args_list] == [(~damage).sum()]

@@ -8,7 +8,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from ...runtime.parallel import Floats, Indices
-from .system import OPTIONS_PREFIX
+from .system import OPTIONS_PREFIX, part_by_rows
 
 PREFIX = f"{OPTIONS_PREFIX}iterative_"
 
@@ -39,18 +39,14 @@ class CoarseLevels:
 
     def __init__(self, whole: PETSc.Mat, field: Field, *, alone: bool) -> None:
         self.rows = field.rows
-        own = whole.getOwnershipRange()[0] + field.rows
-        rows = PETSc.IS().createGeneral(own.astype(PETSc.IntType), whole.comm)
-        rows.setBlockSize(field.width)
-        matrix = whole.createSubMatrix(rows, rows)
+        matrix = part_by_rows(whole, field.rows, field.width)
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         if field.modes is not None:
             _set_near_null_space(matrix, field.modes)
         prefix = f"{PREFIX}fieldsplit_{field.name}_"
         self._ksp = _new_gamg(matrix, prefix, PREFIX if alone else prefix)
         self._residual, self._correction = matrix.createVecs()
-        for owned in (rows, matrix):
-            owned.destroy()
+        matrix.destroy()
         pc = self._ksp.getPC()
         count = pc.getMGLevels() if pc.getType() == "gamg" else 1
         self._interpolations = [pc.getMGInterpolation(level) for level in range(1, count)]

@@ -16,7 +16,7 @@ from petsc4py import PETSc
 
 from ...runtime.outer_product import outer_factor
 from ...runtime.parallel import Floats, Mask, anywhere, total
-from .patch import Patch, rows_round
+from .patch import Patch, Seeds
 from .system import OPTIONS_PREFIX, LinearSolver, LinearWork, NewtonMatrix, part_of
 
 _REASON = PETSc.KSP.ConvergedReason
@@ -67,13 +67,11 @@ class ConjugateGradients(LinearSolver):
             return False
         return fmean(latest) > fmean(self._costs) + self._renewal_cost / len(self._costs)
 
-    def _patch_rows(self, system: NewtonMatrix, seeds: Mask) -> Mask:
-        """The seeds' nodes and one ring round them, or the last patch if it will do. In 3D, a
-        second ring costs more than the iterations that it saves."""
-        rows = rows_round(system, seeds, 1)
-        if self._patch and self._patch.can_replace(rows, seeds, self._comm):
+    def _patch_rows(self, seeds: Seeds) -> Mask:
+        """The seeds with their ring, or the last patch if it will do."""
+        if self._patch and self._patch.can_replace(seeds, self._comm):
             return self._patch.rows
-        return rows
+        return seeds.with_ring
 
     def _iterate(self, system: NewtonMatrix, rows: Mask, most: int) -> int | None:
         """Solve for the system's right side. Returns 1 on negative curvature, and None on

@@ -10,7 +10,7 @@ import numpy as np
 from ...runtime.outer_product import outer_factor, with_outer_factor
 from ...runtime.parallel import Floats, Mask, anywhere, total
 from .direct import DirectSolver
-from .patch import rows_round
+from .patch import whole_nodes
 from .system import LinearSolver, LinearWork, NewtonMatrix, part_of
 
 _MOST_FREE = 0.85
@@ -53,7 +53,7 @@ class FreeNodeSolver(LinearSolver):
         comm = system.hessian.comm.tompi4py()
         if self._rows is not None and not anywhere(comm, system.free & ~self._rows):
             return self._rows
-        rows = rows_round(system, system.free, 0)
+        rows = whole_nodes(system, system.free)
         most = _MOST_FREE if self._short_lived else _MOST_FREE_IF_LASTING
         self._is_whole = not 0 < total(comm, rows) <= most * system.hessian.getSize()[0]
         self._rows = rows | self._is_whole

@@ -11,7 +11,7 @@ from ...runtime.parallel import Floats, Mask, total
 from .coarse_levels import PREFIX, Field
 from .conjugate_gradients import ConjugateGradients
 from .multigrid import Multigrid
-from .patch import is_held, rows_round
+from .patch import Seeds, is_held
 from .recycling import RecycledSteps
 from .system import LinearWork, NewtonMatrix, multiply
 
@@ -72,15 +72,14 @@ class KrylovSolver(ConjugateGradients):
         return negative
 
     def _solve_system(self, system: NewtonMatrix) -> int | None:
-        seeds = self._strongly_coupled(system) | self._ill_conditioned(system)
-        rows = self._patch_rows(system, seeds)
+        rows = self._patch_rows(self._strongly_coupled(system) | self._ill_conditioned(system))
         if self._is_usable and not self._is_worn:
             negative = self._iterate(system, rows, 2 * _SET_UP_ITERATIONS)
             # An old preconditioner may itself be what is indefinite.
             if negative == 0 or (negative and not self._blames_preconditioner):
                 return negative
         self._drop_multigrid()
-        self._multigrid = Multigrid(self._matrix, system, self._fields, self._pattern)
+        self._multigrid = Multigrid(self._matrix, system, self._fields, self.pattern)
         self.work.factorizations += 1
         self._renewed()
         return self._iterate(system, rows, _MOST_ITERATIONS)
@@ -90,24 +89,24 @@ class KrylovSolver(ConjugateGradients):
         self._multigrid.follow(system, self._diagonal, patch=rows)
         return super()._iterate(system, rows, most)
 
-    def _strongly_coupled(self, system: NewtonMatrix) -> Mask:
+    def _strongly_coupled(self, system: NewtonMatrix) -> Seeds:
         if system.block is None or not total(self._comm, system.block & system.free):
-            return np.zeros_like(system.free)
+            return Seeds.none(system)
         random, scales = np.random.default_rng(self._comm.rank), system.free / self._diagonal**0.5
         probes = random.choice([-1, 1], (_PROBES, len(scales))) * scales * ~system.block
         images = [multiply(system.hessian, probe, outer=False) * scales for probe in probes]
         strength, least = np.mean(np.square(images), axis=0) * system.block, _STRONG_COUPLING
         most = min(_COUPLED_SHARE * system.hessian.getSize()[0], _MOST_COUPLED)
-        while total(self._comm, rows_round(system, strength > least, 1)) > most:
+        while total(self._comm, (seeds := Seeds.of(system, strength > least)).with_ring) > most:
             least *= 2
-        return np.asarray(strength > least)
+        return seeds
 
-    def _ill_conditioned(self, system: NewtonMatrix) -> Mask | bool:
+    def _ill_conditioned(self, system: NewtonMatrix) -> Seeds:
         if (nodes := ill_conditioned_nodes(system.hessian)) is None:
-            return False
-        rows = np.repeat(nodes, system.hessian.getBlockSize())
+            return Seeds.none(system)
+        seeds = Seeds.of(system, np.repeat(nodes, system.hessian.getBlockSize()))
         most = max(_ILL_CONDITIONED_SHARE * system.hessian.getSize()[0], _MOST_COUPLED)
-        return rows if total(self._comm, rows_round(system, rows, 1)) <= most else False
+        return seeds if total(self._comm, seeds.with_ring) <= most else Seeds.none(system)
 
     def _solve_cost(self) -> float:
         """In iterations. The patch does not count, since a renewal leaves it as it is."""

@@ -5,7 +5,7 @@ import numpy as np
 from ...runtime.parallel import Floats, Mask, total
 from .conjugate_gradients import ConjugateGradients
 from .direct import DirectSolver
-from .patch import changed_unknowns
+from .patch import Seeds, changed_unknowns
 from .system import LinearWork, NewtonMatrix
 
 _LEAST_RATIO = 11.0
@@ -61,7 +61,7 @@ class LastingFactor(ConjugateGradients):
 
     def _prepare(self, system: NewtonMatrix) -> int | None:
         changed = changed_unknowns(system, self._diagonal, self._old_diagonal)
-        rows = self._patch_rows(system, changed)
+        rows = self._patch_rows(Seeds.of(system, changed))
         if total(self._comm, rows) > _LARGEST_PATCH * system.hessian.getSize()[0]:
             return None
         ratio = self._diagonal / self._old_diagonal

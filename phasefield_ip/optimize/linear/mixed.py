@@ -23,7 +23,7 @@ class MixedSolver(LinearSolver):
     def __init__(self, multigrid: KrylovSolver, factor: LastingFactor) -> None:
         super().__init__(multigrid.work)
         self._multigrid, self._factor = multigrid, factor
-        self._counter = ModeCounter(self.work)
+        self._counter = ModeCounter(self.work, multigrid.pattern)
         self._excess = 0
 
     @property

@@ -5,22 +5,21 @@ of a node. Where most nodes have one of four fixed, leaving those out nearly hal
 """
 
 import numpy as np
-from petsc4py import PETSc
 
 from ...runtime.parallel import total
 from .direct import DirectSolver
 from .shared_matrix import SharedPattern
-from .system import LinearWork, NewtonMatrix
+from .system import LinearWork, NewtonMatrix, part_by_rows
 
 _MOST_FREE = 0.93
 """With a larger share of free unknowns, a new analysis costs what the smaller factor saves."""
 
 
 class ModeCounter:
-    """For matrices of one pattern, with no outer product."""
+    """For matrices of one `pattern`, with no outer product."""
 
-    def __init__(self, work: LinearWork) -> None:
-        self._work, self._pattern = work, SharedPattern()
+    def __init__(self, work: LinearWork, pattern: SharedPattern) -> None:
+        self._work, self._pattern = work, pattern
         self._whole = DirectSolver(work, count_only=True)
 
     def count(self, system: NewtonMatrix) -> int | None:
@@ -37,11 +36,8 @@ class ModeCounter:
 
     def _reduced(self, system: NewtonMatrix) -> NewtonMatrix:
         free, whole = system.free, self._pattern.both_triangles(system.hessian)
-        own = whole.getOwnershipRange()[0] + np.flatnonzero(free)
-        rows = PETSc.IS().createGeneral(own.astype(PETSc.IntType), whole.comm)
-        part = whole.createSubMatrix(rows, rows)
-        for owned in (rows, whole):
-            owned.destroy()
+        part = part_by_rows(whole, np.flatnonzero(free))
+        whole.destroy()
         block = None if system.block is None else system.block[free]
         return NewtonMatrix(part, free[free], system.diagonal[free], block, system.coupling)
 

@@ -1,5 +1,7 @@
 """The part of a Newton matrix that has changed or is strongly coupled, with its own factor."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
@@ -33,21 +35,37 @@ def changed_unknowns(system: NewtonMatrix, diagonal: Floats, old: Floats) -> Mas
     return ~is_held(system, diagonal) & ((ratio > _CHANGED) | (ratio < 1 / _CHANGED))
 
 
-def rows_round(system: NewtonMatrix, seeds: Mask, rings: int) -> Mask:
-    """All unknowns of the seeds' nodes and of so many rings of nodes round them."""
-    hessian, width = system.hessian, system.hessian.getBlockSize()
-    if not anywhere(hessian.comm.tompi4py(), seeds):
-        return seeds
+def whole_nodes(system: NewtonMatrix, rows: Mask) -> Mask:
+    """All unknowns of these rows' nodes."""
+    width = system.hessian.getBlockSize()
+    return np.repeat(row_maxima(rows.reshape(-1, width)), width)
 
-    def whole_nodes(rows: Mask) -> Mask:
-        return np.repeat(row_maxima(rows.reshape(-1, width)), width)
 
-    rows = whole_nodes(seeds)
-    for _ in range(rings):
+@dataclass(frozen=True)
+class Seeds:
+    """The `rows` that a patch must cover, and those that a new one takes."""
+
+    rows: Mask
+    with_ring: Mask
+    """Their nodes and one ring of nodes round them. In 3D, a second ring costs more than the
+    iterations that it saves."""
+
+    @classmethod
+    def of(cls, system: NewtonMatrix, rows: Mask) -> "Seeds":
+        if not anywhere(system.hessian.comm.tompi4py(), rows):
+            return cls.none(system)
+        nodes = whole_nodes(system, rows)
         # Uneven weights keep the entries of a row from cancelling.
-        weights = 1 + np.random.default_rng(0).random(len(seeds))
-        rows = whole_nodes(rows | (multiply(hessian, weights * rows, outer=False) != 0))
-    return rows
+        weights = 1 + np.random.default_rng(0).random(len(rows))
+        reached = multiply(system.hessian, weights * nodes, outer=False) != 0
+        return cls(rows, whole_nodes(system, nodes | reached))
+
+    @classmethod
+    def none(cls, system: NewtonMatrix) -> "Seeds":
+        return cls(np.zeros_like(system.free), np.zeros_like(system.free))
+
+    def __or__(self, other: "Seeds") -> "Seeds":
+        return Seeds(self.rows | other.rows, self.with_ring | other.with_ring)
 
 
 class Patch:
@@ -57,10 +75,10 @@ class Patch:
         self.rows, self._rows = rows, np.flatnonzero(rows)
         self._solver = DirectSolver(LinearWork(), short_lived=True)
 
-    def can_replace(self, rows: Mask, seeds: Mask, comm: MPI.Comm) -> bool:
-        """Whether it serves in place of a new patch of these `rows` round these `seeds`."""
-        covers = not anywhere(comm, seeds & ~self.rows)
-        return covers and total(comm, self.rows) <= _SLACK * total(comm, rows)
+    def can_replace(self, seeds: Seeds, comm: MPI.Comm) -> bool:
+        """Whether it serves in place of a new patch round these `seeds`."""
+        covers = not anywhere(comm, seeds.rows & ~self.rows)
+        return covers and total(comm, self.rows) <= _SLACK * total(comm, seeds.with_ring)
 
     def factorize(self, matrix: PETSc.Mat, factor: Floats | None) -> int | None:
         """With the outer product of `factor` added. Returns the number of negative eigenvalues."""

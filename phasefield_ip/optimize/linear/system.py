@@ -79,6 +79,16 @@ def part_of(matrix: PETSc.Mat, own_nodes: Indices) -> PETSc.Mat:
     return part
 
 
+def part_by_rows(whole: PETSc.Mat, own_rows: Indices, width: int = 1) -> PETSc.Mat:
+    """As `part_of`, for single rows of an AIJ matrix. The result has blocks of this `width`."""
+    numbers = whole.getOwnershipRange()[0] + own_rows
+    chosen = PETSc.IS().createGeneral(numbers.astype(PETSc.IntType), whole.comm)
+    chosen.setBlockSize(width)
+    part = whole.createSubMatrix(chosen, chosen)
+    chosen.destroy()
+    return part
+
+
 class LinearSolver:
     """Solves a sequence of Newton systems that share one sparsity pattern."""
 
@@ -95,7 +105,7 @@ class LinearSolver:
         """The last Hessian's diagonal, from which a warm start estimates the curvature."""
         self._matrix: PETSc.Mat = PETSc.Mat()
         self._ksp: PETSc.KSP = PETSc.KSP()
-        self._pattern = SharedPattern()
+        self.pattern = SharedPattern()
 
     def factorize(self, system: NewtonMatrix) -> int | None:
         """Return the number of negative eigenvalues found, or None if the matrix is singular."""
@@ -164,7 +174,7 @@ class LinearSolver:
             vector.array[:] = np.where(system.block, -1, 1)
             matrix.diagonalScale(vector, vector)
             matrix.scale((1 - system.coupling) / 2)
-            self._pattern.add(matrix, (1 + system.coupling) / 2, hessian)
+            self.pattern.add(matrix, (1 + system.coupling) / 2, hessian)
         vector.array[:] = self._scaling
         matrix.diagonalScale(vector, vector)
         vector.array[:] = np.where(system.free, system.diagonal, diagonal) * scales**2
