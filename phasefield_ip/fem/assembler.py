@@ -78,17 +78,19 @@ class Workspace:
 
 
 class BoundForm:
-    """A kernel on some owned cells or exterior facets of one mesh; by default, on all cells."""
+    """A kernel on some owned cells or exterior facets of one mesh, or on a slice of its cells'
+    assembly order."""
 
-    def __init__(self, kernel: Kernel, workspace: Workspace, entities: Indices | None) -> None:
+    def __init__(self, kernel: Kernel, workspace: Workspace, entities: Indices | slice) -> None:
         self._workspace, form, symbols = workspace, kernel.form, workspace.symbols
         domain = workspace.nodes.mesh.domain
         self._kernel = kernel
-        # The user's own energy may hold functions, which only DOLFINx can pack.
-        self._is_packable = {*form.coefficients()} <= symbols.names.keys()
-        self._cells = entities
-        if entities is None:
-            entities = np.arange(workspace.nodes.owned_cells)
+        self._packed_rows: slice | None = None
+        if isinstance(entities, slice):
+            # The user's own energy may hold functions, which only DOLFINx can pack.
+            if {*form.coefficients()} <= symbols.names.keys():
+                self._packed_rows = entities
+            entities = workspace.nodes.assembly_order[entities]
         entities = entities.astype(np.int32)
         if kernel.integral_type == fem.IntegralType.exterior_facet:
             domain.topology.create_connectivity(symbols.dim, symbols.dim - 1)
@@ -117,12 +119,11 @@ class BoundForm:
         return self.form
 
     def packed(self, inputs: Inputs) -> ReadyForm:
-        """As `given`, for cells that are assembled often: it keeps what has not changed."""
-        if not self._is_packable:
+        """As `given`, for a slice that is assembled often: it keeps what has not changed."""
+        if self._packed_rows is None:
             return ReadyForm(self.given(inputs))
         kernel, names = self._kernel, self._workspace.symbols.names
-        rows = self._workspace.packed(kernel.coefficients).at(inputs)
-        rows = rows if self._cells is None else rows.take(self._cells, 0)
+        rows = self._workspace.packed(kernel.coefficients).at(inputs)[self._packed_rows]
         self.given(inputs, filled=[names[symbol] for symbol in kernel.form.coefficients()])
         return ReadyForm(self.form, {(kernel.integral_type, i): rows for i in kernel.integral_ids})
 
@@ -138,10 +139,10 @@ class Assembler:
 
     def form(self, recipe: Recipe, *arguments: Hashable) -> BoundForm:
         if (key := (recipe, *arguments)) not in self._forms:
-            self._forms[key] = self.form_on(None, recipe, *arguments)
+            self._forms[key] = self.form_on(slice(None), recipe, *arguments)
         return self._forms[key]
 
-    def form_on(self, entities: Indices | None, recipe: Recipe, *arguments: Hashable) -> BoundForm:
+    def form_on(self, entities: Indices | slice, recipe: Recipe, *arguments: Hashable) -> BoundForm:
         return BoundForm(self.formulation.kernel(recipe, *arguments), self.workspace, entities)
 
     def scalar(self, form: BoundForm, inputs: Inputs) -> float:

@@ -11,7 +11,6 @@ from petsc4py import PETSc
 from ..problem.constants import Expr
 from ..runtime.outer_product import with_outer_factor
 from ..runtime.parallel import Indices
-from ..runtime.short_rows import row_maxima
 from .assembler import Assembler, BoundForm, Inputs
 from .energy import Energy
 from .fields import DILATATION, DISPLACEMENT
@@ -107,11 +106,10 @@ class Derivatives:
     @cached_property
     def _inner_and_border_hessians(self) -> list[BoundForm]:
         """On the owned cells without a ghost node, and on those with one."""
-        nodes = self.assembler.nodes
-        on_border = row_maxima(nodes.of_cells[: nodes.owned_cells]) >= nodes.owned
+        inner = self.assembler.nodes.inner_cells
         return [
-            self.assembler.form_on(np.flatnonzero(cells), _hessian, self._tangent, self._varied)
-            for cells in (~on_border, on_border)
+            self.assembler.form_on(cells, _hessian, self._tangent, self._varied)
+            for cells in (slice(inner), slice(inner, None))
         ]
 
     @cached_property

@@ -9,6 +9,7 @@ from ..mesh.data import Group
 from ..mesh.mesh import Mesh, entity_corners
 from ..problem.places import AXES
 from ..runtime.parallel import Floats, Indices, Mask, largest, smallest
+from ..runtime.short_rows import row_maxima
 
 
 class Nodes:
@@ -23,6 +24,10 @@ class Nodes:
         self.size: int = self.owned + self.index_map.num_ghosts
         self.of_cells: Indices = self.scalar_space.dofmap.list
         self.owned_cells: int = mesh.domain.topology.index_map(mesh.dim).size_local
+        has_ghost = row_maxima(self.of_cells[: self.owned_cells]) >= self.owned
+        self.assembly_order: Indices = np.argsort(has_ghost, kind="stable")
+        """The owned cells: first the `inner_cells`, which have no ghost node, then the others."""
+        self.inner_cells = self.owned_cells - int(has_ghost.sum())
         self.cell_numbers: Indices = np.asarray(mesh.domain.topology.original_cell_index)
         """Of the local cells in the input mesh, as `input_numbers` are those of the nodes."""
         geometry = mesh.domain.geometry

@@ -25,11 +25,12 @@ class ReadyForm(NamedTuple):
 
 
 class PackedCoefficients:
-    """One row for each owned cell. Forms with the same coefficients share it."""
+    """One row for each cell of the assembly order. Forms with the same coefficients share it."""
 
     def __init__(self, symbols: Symbols, nodes: Nodes, coefficients: Sequence[Expr]) -> None:
+        self._cells = nodes.assembly_order
         # NumPy would convert narrower indices for each gather.
-        self._corners = nodes.of_cells[: nodes.owned_cells].astype(np.intp)
+        self._corners = nodes.of_cells[self._cells].astype(np.intp)
         points = {
             "nodes": self._corners.shape[1],
             "cells": 1,
@@ -45,13 +46,12 @@ class PackedCoefficients:
 
     def at(self, inputs: Mapping[str, Floats | float]) -> Floats:
         """Inputs are immutable, so one that was given last time is skipped."""
-        cells = len(self._rows)
         for index, (name, location, columns) in enumerate(self._parts):
             if (values := inputs[name]) is self._contents[index]:
                 continue
             self._contents[index] = values
             if isinstance(values, np.ndarray):
-                values = values.take(self._corners, 0) if location == "nodes" else values[:cells]
+                values = values.take(self._corners if location == "nodes" else self._cells, 0)
                 target = self._rows[:, columns]
                 copy_rows(target, values.reshape(target.shape))
             else:
