@@ -10,7 +10,6 @@ import importlib.util
 import io
 import math
 import shutil
-import statistics
 import subprocess
 import sys
 import tarfile
@@ -85,25 +84,22 @@ def best_times(commands: list[list[object]], repeat: int) -> list[float]:
 
 def ranks(options: argparse.Namespace, folder: Path) -> None:
     """Each turn also runs the case twice side by side. Those two never wait for each other, so they
-    show the most that two ranks could gain on this machine at this time."""
+    show the most that two ranks could gain on this machine."""
     launcher = shutil.which("mpirun", path=str(Path(sys.executable).parent)) or "mpirun"
     for case in options.case or [BEAM]:
         pair = [product(case.resolve(), folder / name) for name in ("first", "second")]
         timed([*pair[0], *WARM_UP])
-        gains = []
+        turns = []
         for _ in range(options.repeat):
             one, two = timed(pair[0]), timed([launcher, "-n", 2, *pair[0]])
             with ThreadPoolExecutor() as pool:
-                side_by_side = statistics.mean(pool.map(timed, pair))
-            gains.append((one / two, 2 * one / side_by_side))
-            print(
-                f"{case.stem}: {one:.1f} s, on two ranks {two:.1f} s, "
-                f"and two side by side {side_by_side:.1f} s"
-            )
-        gain, most = map(statistics.median, zip(*gains, strict=True))
+                both = max(pool.map(timed, pair))
+            turns.append((one, two, both))
+            print(f"{case.stem}: {one:.1f} s, on two ranks {two:.1f} s, side by side {both:.1f} s")
+        one, two, both = map(min, zip(*turns, strict=True))
         print(
-            f"{case.stem}: two ranks are {gain:.2f} times as fast, "
-            f"where two cores do {most:.2f} times the work of one"
+            f"{case.stem}: two ranks are {one / two:.2f} times as fast, "
+            f"where two cores do {2 * one / both:.2f} times the work of one"
         )
 
 
