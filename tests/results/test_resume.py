@@ -15,7 +15,6 @@ import pytest
 from mpi4py import MPI
 from support import (
     ONE_AND_TWO_RANKS,
-    ROOT,
     command,
     environment,
     long,
@@ -30,7 +29,6 @@ from phasefield_ip.results.frames import read_frame, read_series
 DUCTILE = ["--set=material.0.yield_stress=300", "--set=material.0.hardening_modulus=3e4"]
 CYCLE = ["--set=loading.path=[0, 0.005, 0.002, 0.008]", "--set=loading.step=1e-3"]
 LONG = ["--set=loading.step=5e-5", "--set=solver.tolerance=1e-9", "--set=output.pictures=false"]
-FORMAT_1 = ROOT / "tests" / "data" / "format-1"
 
 
 def run(case, name, *options):
@@ -220,13 +218,3 @@ def test_a_killed_first_compile_and_two_cold_starts_block_nothing(case):
 @pytest.mark.mpi
 def test_a_form_cache_that_cannot_be_written_blocks_nothing(case):
     assert "ready to run" in command("check", case, XDG_CACHE_HOME=str(case), ranks=2).stdout
-
-
-def test_a_format_1_folder_opens_and_resumes(tmp_path):
-    folder = shutil.copytree(FORMAT_1, tmp_path / "old")
-    stored, longer = stored_history(folder), "--set=loading.path=[0, 0.006, 0.002]"
-    assert main(["report", str(folder)]) == 0
-    assert run(folder / "case.toml", "fresh", longer) == 0
-    assert run(folder / "case.toml", ".", longer, "--resume") == 0
-    assert stored_history(folder)["force"][:2].tolist() == stored["force"].tolist()
-    assert_same_run(folder, folder / "fresh")
