@@ -17,7 +17,7 @@ test: setup
 
 # CHECKS=name runs one check of validation/checks, and not the endurance tests.
 validate: setup
-	OMP_NUM_THREADS=1 $(BIN)/python -m validation $(CHECKS)
+	$(BIN)/python -m validation $(CHECKS)
 	$(if $(CHECKS),,$(PYTEST) -m long)
 
 lint: setup

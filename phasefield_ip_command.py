@@ -1,13 +1,10 @@
 """The `phasefield-ip` command. It is outside the package, to set the process up before import."""
 
 import gc
-import os
 import sys
 
 
 def main() -> int:
-    # The solver is parallel through MPI; BLAS threads would compete with the ranks for cores.
-    os.environ.setdefault("OMP_NUM_THREADS", "1")
     # The modules live as long as the process, so the garbage collector need never look at them.
     gc.disable()
     try:

@@ -1,5 +1,8 @@
 """Brittle and ductile phase-field fracture with exact irreversibility, by interior points."""
 
+from .runtime import threads as _threads  # noqa: F401  (first, so that no idle threads are started)
+
+# isort: split
 from .runtime import requirements as _requirements  # noqa: F401  (must come before DOLFINx is used)
 
 # isort: split

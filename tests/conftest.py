@@ -3,7 +3,6 @@ import functools
 import importlib.metadata
 import os
 
-os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("PHASEFIELD_IP_COMPILER_LEVEL", "1")
 
 import pytest
