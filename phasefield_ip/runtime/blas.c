@@ -152,9 +152,14 @@ void unit_trsm(const char *side, const char *uplo, const char *ta, const char *d
   }
 }
 
-/* Point a PETSc or MUMPS library's own table of imports at the replacements. A table that the
-   loader has made read-only is left as it is. */
-static int redirect(struct dl_phdr_info *library, size_t size, void *count) {
+typedef struct {
+  int redirects, gemmt_left;
+} Survey;
+
+/* Point a PETSc or MUMPS library's own imports at the replacements, and count those of dgemmt that
+   stay. A table that the loader has made read-only is left as it is. */
+static int redirect(struct dl_phdr_info *library, size_t size, void *data) {
+  Survey *survey = data;
   const char *file = strrchr(library->dlpi_name, '/');
   if (!file || !(strstr(file, "libpetsc") || strstr(file, "libdmumps"))) return 0;
   const Elf64_Dyn *entry = NULL;
@@ -168,24 +173,31 @@ static int redirect(struct dl_phdr_info *library, size_t size, void *count) {
   Elf64_Xword table[DT_NUM] = {0};
   for (; entry && entry->d_tag != DT_NULL; entry++)
     if (entry->d_tag < DT_NUM) table[entry->d_tag] = entry->d_un.d_val;
-  if (table[DT_PLTREL] != DT_RELA || table[DT_JMPREL] < library->dlpi_addr) return 0;
-  const Elf64_Rela *imports = (void *)table[DT_JMPREL];
+  if (table[DT_SYMTAB] < library->dlpi_addr) return 0;
   const Elf64_Sym *symbols = (void *)table[DT_SYMTAB];
-  for (size_t i = 0; i < table[DT_PLTRELSZ] / sizeof *imports; i++) {
-    const char *name = (char *)table[DT_STRTAB] + symbols[ELF64_R_SYM(imports[i].r_info)].st_name;
-    void **slot = (void **)(library->dlpi_addr + imports[i].r_offset);
-    if (imports[i].r_offset >= locked && imports[i].r_offset < locked_end) continue;
-    if (!strcmp(name, "dgemmt_")) *slot = blocked_gemmt, ++*(int *)count;
-    if (!strcmp(name, "dgemm_")) *slot = vector_gemm;
-    if (!strcmp(name, "dtrsm_")) *slot = unit_trsm;
-  }
+  /* A library that was compiled with -fno-plt has its imports in the second list. */
+  const Elf64_Rela *lists[] = {(void *)table[DT_JMPREL], (void *)table[DT_RELA]};
+  const size_t bytes[] = {table[DT_PLTREL] == DT_RELA ? table[DT_PLTRELSZ] : 0, table[DT_RELASZ]};
+  for (int list = 0; list < 2; list++)
+    for (size_t i = 0; i < bytes[list] / sizeof(Elf64_Rela); i++) {
+      const Elf64_Rela *import = lists[list] + i;
+      const char *name = (char *)table[DT_STRTAB] + symbols[ELF64_R_SYM(import->r_info)].st_name;
+      void **slot = (void **)(library->dlpi_addr + import->r_offset);
+      const int is_locked = import->r_offset >= locked && import->r_offset < locked_end;
+      if (survey->redirects && list == 0 && !is_locked) {
+        if (!strcmp(name, "dgemmt_")) *slot = blocked_gemmt;
+        if (!strcmp(name, "dgemm_")) *slot = vector_gemm;
+        if (!strcmp(name, "dtrsm_")) *slot = unit_trsm;
+      }
+      survey->gemmt_left += !strcmp(name, "dgemmt_") && *slot != blocked_gemmt;
+    }
   return 0;
 }
 
-/* Returns the number of libraries whose dgemmt was replaced. */
-int install(Gemm *own_gemm, Trsm *own_trsm) {
-  int count = 0;
+/* Returns the number of imports that still lead to OpenBLAS's dgemmt. */
+int install(Gemm *own_gemm, Trsm *own_trsm, int redirects) {
+  Survey survey = {redirects, 0};
   gemm = own_gemm, trsm = own_trsm;
-  dl_iterate_phdr(redirect, &count);
-  return count;
+  dl_iterate_phdr(redirect, &survey);
+  return survey.gemmt_left;
 }

@@ -1,4 +1,4 @@
-"""Keeping MUMPS off the slow paths of OpenBLAS, and BLAS threads off the ranks' cores.
+"""Keeping MUMPS off the slow paths of OpenBLAS.
 
 OpenBLAS's `dgemmt` works a column at a time (its issue 4921), and MUMPS spends most of a symmetric
 factorisation in it. Its `dtrsm` and `dgemm` are slow on the small and thin blocks of a sparse
@@ -13,7 +13,7 @@ import os
 import subprocess
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mpi4py import MPI
 from petsc4py import PETSc
@@ -22,6 +22,12 @@ from ..errors import OutputError
 from .form_cache import cached
 
 _SOURCE = Path(__file__).with_suffix(".c")
+
+
+class Blas(NamedTuple):
+    replacements: ctypes.CDLL | None = None
+    has_slow_gemmt: bool = False
+    """Whether MUMPS still calls OpenBLAS's `dgemmt`. Some builds, such as conda's, never do."""
 
 
 def _openblas() -> ctypes.CDLL | None:
@@ -48,16 +54,13 @@ def _build(options: dict[str, Any]) -> ctypes.CDLL:
 
 
 @functools.cache
-def tuned_blas() -> ctypes.CDLL | None:
-    """The replacements, if MUMPS now calls them. Each rank does this for itself, once."""
+def tuned_blas() -> Blas:
+    """Redirect the calls that can be. Each rank does this for itself, once."""
     if (library := _openblas()) is None:
-        return None
-    if not {"OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"} & os.environ.keys():
-        library.openblas_set_num_threads(1)
-    if os.environ.get("PHASEFIELD_IP_PLAIN_BLAS"):
-        return None
+        return Blas()
     try:
         own = cached(MPI.COMM_SELF, _SOURCE.read_text(encoding="utf-8"), _build)
     except OutputError:
-        return None
-    return own if own.install(library.dgemm_, library.dtrsm_) else None
+        return Blas()
+    redirects = not os.environ.get("PHASEFIELD_IP_PLAIN_BLAS")
+    return Blas(own, own.install(library.dgemm_, library.dtrsm_, redirects) > 0)

@@ -1,14 +1,18 @@
 """The replacements for BLAS routines give what NumPy gives."""
 
+import subprocess
 from ctypes import byref, c_double, c_int
+from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.linalg import solve_triangular
+from support import python
 
 from phasefield_ip.runtime.blas import tuned_blas
 
-pytestmark = pytest.mark.skipif(tuned_blas() is None, reason="this BLAS is left as it is")
+REPLACEMENTS = tuned_blas().replacements
+pytestmark = pytest.mark.skipif(REPLACEMENTS is None, reason="this BLAS is left as it is")
 RANDOM = np.random.default_rng(0)
 
 
@@ -22,7 +26,7 @@ def call(routine, *arguments):
             passed.append(value.encode())
         else:
             passed.append(byref((c_int if isinstance(value, int) else c_double)(value)))
-    getattr(tuned_blas(), routine)(*passed)
+    getattr(REPLACEMENTS, routine)(*passed)
 
 
 def part(rows, columns):
@@ -63,3 +67,26 @@ def test_substitution(shape, transposed):
     expected = solve_triangular(a, b, transposed, unit_diagonal=True)
     call("unit_trsm", "L", "U", transposed, "U", *shape, 1.0, a, b)
     assert b == pytest.approx(expected, abs=1e-12)
+
+
+def mumps_imports_gemmt():
+    files = {line.split()[-1] for line in Path("/proc/self/maps").read_text().splitlines()}
+    libraries = [file for file in files if "/libpetsc" in file or "/libdmumps" in file]
+    return b" dgemmt_" in subprocess.check_output(["nm", "-Du", *libraries])
+
+
+def test_low_rank_blocks_are_used_only_where_mumps_calls_the_slow_gemmt():
+    script = """
+import numpy as np
+from dense import DirectSolver, LinearWork, petsc_matrix
+from phasefield_ip.optimize.linear.system import NewtonMatrix
+solver = DirectSolver(LinearWork())
+solver.factorize(NewtonMatrix(petsc_matrix(np.eye(2)), np.ones(2) > 0, np.zeros(2)))
+print(solver._ksp.getPC().getFactorMatrix().getMumpsIcntl(35))
+"""
+    low_rank = int(python("-c", script, PHASEFIELD_IP_PLAIN_BLAS="1").stdout) > 0
+    assert low_rank == mumps_imports_gemmt()
+
+
+def test_no_slow_gemmt_is_left():
+    assert not tuned_blas().has_slow_gemmt

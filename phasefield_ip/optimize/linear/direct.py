@@ -133,11 +133,11 @@ class DirectSolver(LinearSolver):
         factor = pc.getFactorMatrix()
         factor.setOptionsPrefix(ksp.getOptionsPrefix())  # a factor made this early inherits none
         # MUMPS reads its options on rank 0, and the factor is the same to round-off either way.
-        has_fast_updates = tuned_blas() is not None
+        has_slow_gemmt = tuned_blas().has_slow_gemmt
         entries = self._matrix.getInfo()["nz_used"]
         if self._short_lived and entries * self._comm.size <= _FEW_ENTRIES:
             factor.setMumpsIcntl(7, 2)  # approximate minimum fill
-        elif not (self._pivoting or has_fast_updates):
+        elif has_slow_gemmt and not self._pivoting:
             # Low-rank blocks avoid the slow dgemmt too, and drop nothing above round-off.
             factor.setMumpsIcntl(35, 3)
             factor.setMumpsCntl(7, _ROUND_OFF)
