@@ -12,7 +12,7 @@ import ufl
 from ..problem.constants import Expr
 from ..runtime.parallel import Floats
 
-type Location = Literal["nodes", "cells", "quadrature"]
+type Location = Literal["nodes", "corners", "cells", "quadrature"]
 
 QUADRATURE_DEGREE = 2
 """Two Gauss points a direction. On simplices it is exact for g(α) times a constant energy."""
@@ -27,7 +27,7 @@ def element(cell: basix.CellType, location: Location, components: int) -> Any:
     shape = () if components == 1 else (components,)
     if location == "quadrature":
         return basix.ufl.quadrature_element(cell, value_shape=shape, degree=QUADRATURE_DEGREE)
-    family, degree = ("Lagrange", 1) if location == "nodes" else ("DG", 0)
+    family, degree = {"nodes": ("Lagrange", 1), "corners": ("DG", 1), "cells": ("DG", 0)}[location]
     return basix.ufl.element(family, cell, degree, shape=shape or None)
 
 
@@ -80,9 +80,17 @@ class Symbols:
         return self._made[name, twin]
 
     def at_centre(self, linear: Expr) -> Expr:
-        """The value that a linear field has at the centre of each simplex."""
-        corners, count = ufl.geometry.CellVertices(self.domain), self.dim + 1
-        centre = sum(corners[i, :] for i in range(count)) / count
+        """The mean of a linear field over each simplex, which is its value at the centroid.
+
+        In axisymmetry that is the centroid of the ring, Σ (rᵢ + R) xᵢ / 4R with R = Σ rᵢ.
+        """
+        vertices = ufl.geometry.CellVertices(self.domain)
+        corners = [vertices[i, :] for i in range(self.dim + 1)]
+        if self.axisymmetric:
+            radii = sum(corner[0] for corner in corners)
+            centre = sum((corner[0] + radii) * corner for corner in corners) / (4 * radii)
+        else:
+            centre = sum(corners) / len(corners)
         return linear + ufl.dot(ufl.grad(linear), centre - ufl.SpatialCoordinate(self.domain))
 
     def at_quadrature_points(self, linear: Expr) -> list[Expr]:
