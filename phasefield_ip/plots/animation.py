@@ -1,5 +1,6 @@
 """A field beside the force curve, step by step."""
 
+import io
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -7,9 +8,11 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
+from ..errors import InputError
 from ..problem.output import Curve
 from ..results.frames import Frame
 from ..results.history import History
+from ..results.report_files import LAST_IMAGE_MS, is_animation
 from ..runtime.parallel import Floats
 from .curves import draw_force
 from .figures import Picture
@@ -18,8 +21,8 @@ from .pictures import View
 
 _MOST_IMAGES = 70
 """The report embeds every image, so this limits its size and the time to draw it."""
-_IMAGE_MS, _LAST_IMAGE_MS = 150, 1500
-"""A full animation lasts about ten seconds, and pauses on the final crack before it repeats."""
+_IMAGE_MS = 150
+"""A full animation lasts about ten seconds."""
 
 
 def _chosen(values: Floats, steps: Sequence[int]) -> list[int]:
@@ -70,8 +73,15 @@ def images(
     return made
 
 
-def save_gif(path: Path, pictures: Sequence[Image.Image]) -> None:
-    durations = [_IMAGE_MS] * (len(pictures) - 1) + [_LAST_IMAGE_MS]
+def as_gif(pictures: Sequence[Image.Image]) -> bytes:
+    data, durations = io.BytesIO(), [_IMAGE_MS] * (len(pictures) - 1) + [LAST_IMAGE_MS]
     pictures[0].save(
-        path, "GIF", save_all=True, append_images=pictures[1:], duration=durations, loop=0
+        data, "GIF", save_all=True, append_images=pictures[1:], duration=durations, loop=0
     )
+    return data.getvalue()
+
+
+def save_gif(path: Path, pictures: Sequence[Image.Image]) -> None:
+    if path.is_file() and path.stat().st_size and not is_animation(path):
+        raise InputError(f"{path} exists and is not an animation of a run; name another file")
+    path.write_bytes(as_gif(pictures))

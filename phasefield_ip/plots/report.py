@@ -17,21 +17,20 @@ from PIL import Image
 from ..errors import InputError, Notice, OutputError, RenderingError
 from ..problem.output import Curve
 from ..results.curve_choice import DEFAULT_CURVE, check_columns, curve_of
-from ..results.files import replace_text
 from ..results.frames import read_frame
 from ..results.history import History
 from ..results.record import CASE
+from ..results.report_files import ReportFiles
 from ..results.stored import stored_steps
 from ..runtime.parallel import Floats
 from . import curves
-from .animation import save_gif
+from .animation import as_gif
 from .labels import Labels
 from .markup import facts, image, table
 from .result import Result, animation_images, read_result
 from .turntable import turntable
 
 _TEMPLATE = Path(__file__).with_name("report.html")
-_SIGNATURE = b'<meta name="generator" content="phasefield-ip">'
 
 
 def write_report(
@@ -40,11 +39,9 @@ def write_report(
     """Returns the folder of the plots."""
     runs = dict(zip(_labels(folders), map(read_result, folders), strict=True))
     runs = _with_one_curve(runs, curve)
-    plots = page.with_name(f"{page.stem}-plots")
+    files, plots = ReportFiles(page), dict[str, bytes]()
     try:
-        if page.exists() and _SIGNATURE not in page.read_bytes():
-            raise InputError(f"{page} exists and is not a report; name another page with -o")
-        plots.mkdir(parents=True, exist_ok=True)
+        files.check_page()
         several, shared = len(runs) > 1, _Gallery(plots, "")
         parts, details = [], []
         for number, (label, result) in enumerate(runs.items(), start=1):
@@ -55,10 +52,10 @@ def write_report(
         parts += [_curve(runs, shared, measured), *details, _certificate(runs, shared)]
         parts += [_job(label, result) for label, result in runs.items()]
         text = Template(_TEMPLATE.read_text(encoding="utf-8"))
-        replace_text(page, text.substitute(title=escape(", ".join(runs)), body="\n".join(parts)))
+        files.write(text.substitute(title=escape(", ".join(runs)), body="\n".join(parts)), plots)
     except OSError as error:
         raise OutputError(f"cannot write {page}: {error.strerror}; name another with -o") from None
-    return plots
+    return files.plots
 
 
 def _with_one_curve(runs: dict[str, Result], curve: Curve | None) -> dict[str, Result]:
@@ -89,17 +86,17 @@ def _labels(folders: Sequence[Path]) -> list[str]:
 
 
 class _Gallery:
-    """Stores each picture as a file, and returns it as HTML, or else why it is missing."""
+    """Adds each picture to `files`, and returns it as HTML, or else why it is missing."""
 
-    def __init__(self, folder: Path, prefix: str) -> None:
-        self._folder, self._prefix = folder, prefix
+    def __init__(self, files: dict[str, bytes], prefix: str) -> None:
+        self._files, self._prefix = files, prefix
 
     def plot(self, name: str, draw: Callable[[], Any]) -> str:
         try:
             data = draw()._repr_png_()
         except (RenderingError, InputError) as error:
             return _missing(name, error)
-        (self._folder / f"{self._prefix}{name}.png").write_bytes(data)
+        self._files[f"{self._prefix}{name}.png"] = data
         return image(data, name.replace("_", " "))
 
     def slider(self, result: Result, measured: Floats | None) -> str:
@@ -107,7 +104,7 @@ class _Gallery:
             pictures = animation_images(result, "damage", measured=measured)
         except (RenderingError, InputError) as error:
             return _missing("animation", error)
-        save_gif(self._folder / f"{self._prefix}animation.gif", list(pictures.values()))
+        self._files[f"{self._prefix}animation.gif"] = as_gif(list(pictures.values()))
         slides = []
         for step, picture in pictures.items():
             names = dict.fromkeys(("load", curve_of(result.summary)[1]))

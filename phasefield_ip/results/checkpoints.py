@@ -31,7 +31,7 @@ from .files import force_to_disk, replacing
 from .summary import FORMAT_VERSION
 
 FOLDER = "checkpoints"
-_OWN_FILE = re.compile(r"(?:\.draft-)?step-(\d+)(?:-\d+\.npz|\.json)")
+_OWN_FILE = re.compile(r"(?:\.draft-)?step-(\d{6,})(?:-\d+\.npz|\.json)")
 
 _SYNC_INTERVAL = 30.0
 """Seconds between checkpoints that are forced to disk. Forcing each one would slow quick steps,
@@ -133,7 +133,7 @@ class Checkpoints:
     def candidates(self) -> Iterator[tuple[int, dict[str, Any] | None]]:
         """Each step that has a checkpoint, the latest first, with its notes unless damaged."""
         names = on_root(self._comm, self._names)
-        steps = [int(m[1]) for name in names if (m := re.fullmatch(r"step-(\d+)\.json", name))]
+        steps = [int(m[1]) for name in names if (m := re.fullmatch(r"step-(\d{6,})\.json", name))]
         for step in sorted(steps, reverse=True):
             yield step, on_root(self._comm, lambda step=step: self._notes(step))  # type: ignore[misc]
 

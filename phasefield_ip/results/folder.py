@@ -1,6 +1,9 @@
 """The results folder of a run in progress."""
 
+import io
 import json
+import os
+import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -8,7 +11,7 @@ from typing import Any
 
 import tomli_w
 
-from ..errors import InputError, OutputError
+from ..errors import InputError, OutputError, RenderingError
 from ..fem.body import Body
 from ..fem.state import State
 from ..mesh.mesh import Mesh
@@ -16,11 +19,13 @@ from ..mesh.writer import collect, write_msh
 from ..runtime.parallel import on_root, together
 from . import frames
 from .checkpoints import Checkpoints
-from .files import force_to_disk, replace_text, replacing
+from .files import force_to_disk, replace_text
 from .history import HISTORY, ITERATIONS, Row, append_row, as_text, drop_rows_after, write_rows
 from .journal import JOURNAL, append_to_journal, write_journal
+from .ledger import Ledger
 from .lock import LOCK, FolderLock
 from .own_energy import check_same_energies, check_same_terms, sample_terms
+from .own_files import NAMES, PICTURES, describes_job, is_foreign, start_ledger
 from .record import CASE, MESH, Table
 from .recovery import (
     Recovered,
@@ -31,12 +36,11 @@ from .recovery import (
     set_aside,
     sound_rows,
 )
+from .remeasuring import CURVE_RULE, remeasured
+from .report_files import REPORT, ReportFiles
 from .resuming import check_same_job, identity, without_function_names
-from .sketch import SKETCH
+from .sketch import SKETCH, Sketch, as_json
 from .summary import SUMMARY, UnreadableSummary, read_summary
-
-PICTURES = ("force.png", "damage.png")
-_OWN_FILES = (CASE, MESH, HISTORY, ITERATIONS, frames.SERIES, SKETCH, *PICTURES, SUMMARY)
 
 
 class Folder:
@@ -48,7 +52,8 @@ class Folder:
         self._mesh = collect(body.formulation.problem.mesh)
         self._identity = self._comm.bcast(self._mesh and identity(tables, self._mesh))
         self._terms = sample_terms(body)
-        self._lock = FolderLock(path)
+        self._lock, self._ledger = FolderLock(path), Ledger(path)
+        self._may_hold_drawings = True
         self._unsynced_frames: list[int] = []
         self.stored_frames: set[int] = set()
         """The steps whose fields are stored."""
@@ -100,12 +105,13 @@ class Folder:
 
     def _contains_results(self) -> bool:
         with suppress(UnreadableSummary):
-            return bool(read_summary(self.path))
+            if not is_foreign(self.path, SUMMARY):
+                return bool(read_summary(self.path))
         summary = self.path / SUMMARY
         emptied = summary.exists() and not summary.stat().st_size and (self.path / LOCK).exists()
         if emptied or has_step_files(self.path):
             return True
-        if present := [name for name in _OWN_FILES if (self.path / name).exists()]:
+        if present := [name for name in NAMES if os.path.lexists(self.path / name)]:
             raise InputError(
                 f"{self.path} is not a results folder, and a run would replace its "
                 f"{present[0]}; choose another folder"
@@ -148,7 +154,10 @@ class Folder:
             )
         for number in (number for number in candidates if number > step):
             announce(f"the checkpoint of step {number} is damaged; using step {step}")
-        return Recovered(rows, later, notes["warnings"], "journal" not in notes, body, state)
+        stored = rows
+        if notes.get("curve_rule") != CURVE_RULE:
+            rows = remeasured(body, state, rows)
+        return Recovered(rows, later, notes["warnings"], rows != stored, body, state)
 
     def _check_same_job(self, notes: dict[str, Any]) -> None:
         if "terms" in notes:
@@ -157,46 +166,70 @@ class Folder:
         else:
             check_same_job(notes["job"], self._identity)
 
-    def begin(self, found: Recovered, summary: dict[str, Any]) -> list[str]:
+    def begin(self, found: Recovered, summary: dict[str, Any], sketch: Sketch) -> list[str]:
         """Record the job, and make the folder end at the rows that were found. Returns notices."""
-        notices = self.on_root(lambda: self._begin(found, summary))
+        notices = self.on_root(lambda: self._begin(found, summary, sketch))
         self.stored_frames = set(self.on_root(lambda: frames.read_series(self.path)))
         self._mesh = None
+        if found.remeasured and found.body and found.state:
+            self._write_checkpoint(found.body, found.state, found.rows, found.notices)
         if found.rows:
             # The run that wrote these may have been killed before it forced them to disk.
             self.on_root(lambda: force_to_disk(path for _, path in frames.own_files(self.path)))
             self.sync(len(found.rows))
         return notices
 
-    def _begin(self, found: Recovered, summary: dict[str, Any]) -> list[str]:
-        assert self._mesh is not None
-        rows, history, notices = found.rows, self.path / HISTORY, []
+    def _begin(self, found: Recovered, summary: dict[str, Any], sketch: Sketch) -> list[str]:
+        rows, job = found.rows, self._job_files(sketch)
         self._lock.hold()
-        if rows:
-            # A kill may fall between the last checkpoint and its row.
-            stored = history.read_bytes() if history.exists() else b""
-            # A gauge may have been added for the last row, which changes the rows before it too.
-            intact = stored.startswith((as_text(rows[:-1]).encode(), as_text(rows).encode()))
-            if len(rows) > 1 and not intact:
-                notices.append(f"{HISTORY} was incomplete or altered, and has been written anew")
-            if aside := set_aside(self.path, found):
-                notices.append(f"what this run replaces has been kept in {aside}")
+        start_ledger(self.path)
+        replaced = [*job, frames.SERIES, SUMMARY, *([] if rows else [HISTORY])]
+        replaced += [ITERATIONS] if self._tables["output"]["iteration_log"] else []
+        foreign = [name for name in replaced if is_foreign(self.path, name)]
+        notices = self._history_notices(found)
+        if aside := set_aside(self.path, found, foreign):
+            notices.append(f"what this run replaces has been kept in {aside}")
+        if found.remeasured or not rows:
+            self._drop_drawings()
         self._write_summary(summary)
         self._checkpoints.drop_after(len(rows))
+        write_rows(self.path / HISTORY, rows)
         write_journal(self.path, rows)
-        write_rows(history, rows)
-        drop_rows_after(self.path / ITERATIONS, len(rows))
+        if not is_foreign(self.path, ITERATIONS):
+            drop_rows_after(self.path / ITERATIONS, len(rows))
         damaged = frames.drop_frames_after(self.path, len(rows))
         if lost := [str(step) for step in damaged if step < len(rows)]:
             notices.append(
                 f"the fields of step {', '.join(lost)} are damaged, and left out of {frames.SERIES}"
             )
-        if not rows:
-            self._drop_pictures()
-        replace_text(self.path / CASE, tomli_w.dumps(self._tables), sync=True)
-        with replacing(self.path / MESH, sync=True) as draft:
-            write_msh(draft, self._mesh)
+        for name, data in job.items():
+            self._ledger.write(name, data)
         return notices
+
+    def _job_files(self, sketch: Sketch) -> dict[str, bytes]:
+        """By name. A case file that the user has annotated stays, if it describes this job."""
+        assert self._mesh is not None
+        with tempfile.TemporaryDirectory() as scratch:
+            write_msh(Path(scratch, MESH), self._mesh)
+            files = {MESH: Path(scratch, MESH).read_bytes(), SKETCH: as_json(sketch).encode()}
+        text = tomli_w.dumps(self._tables)
+        return files if describes_job(self.path / CASE, text) else {CASE: text.encode(), **files}
+
+    def _history_notices(self, found: Recovered) -> list[str]:
+        rows, history = found.rows, self.path / HISTORY
+        if found.remeasured:
+            return [
+                "an earlier release measured force or displacement by another rule; the "
+                f"{len(rows)} stored steps have been converted to the present one"
+            ]
+        stored = history.read_bytes() if len(rows) > 1 and history.exists() else b""
+        # A kill may fall between the last checkpoint and its row. A gauge may have been added for
+        # the last row, which changes the rows before it too.
+        if len(rows) < 2 or stored.startswith(
+            (as_text(rows[:-1]).encode(), as_text(rows).encode())
+        ):
+            return []
+        return [f"{HISTORY} was incomplete or altered, and has been written anew"]
 
     def write_step(
         self, body: Body, state: State, rows: list[Row], notices: list[str], *, with_fields: bool
@@ -204,14 +237,12 @@ class Folder:
         """Store a step. The checkpoint includes the row, in case the run is killed before that
         is appended to the history."""
         step, row = len(rows), rows[-1]
-        self.on_root(self._drop_pictures)
+        if self._may_hold_drawings:
+            self.on_root(self._drop_drawings)
+            self._may_hold_drawings = False
         if with_fields:
             self.write_fields(step, body, state)
-        notes = {"row": row, "warnings": notices, "job": self._identity}
-        with self.writing():
-            self._checkpoints.write(
-                step, body, state, notes | {"terms": self._terms, "journal": True}
-            )
+        self._write_checkpoint(body, state, rows, notices)
 
         def append() -> None:
             if not append_row(self.path / HISTORY, row) and step > 1:
@@ -221,6 +252,15 @@ class Folder:
         self.on_root(append)
         if self._checkpoints.sync_is_due():
             self.sync(step)
+
+    def _write_checkpoint(
+        self, body: Body, state: State, rows: list[Row], notices: list[str]
+    ) -> None:
+        notes = {"row": rows[-1], "warnings": notices, "job": self._identity, "terms": self._terms}
+        with self.writing():
+            self._checkpoints.write(
+                len(rows), body, state, notes | {"journal": True, "curve_rule": CURVE_RULE}
+            )
 
     def write_fields(self, step: int, body: Body, state: State) -> None:
         self.on_root(self._lock.check_held)
@@ -240,10 +280,26 @@ class Folder:
             self._checkpoints.sync(step)
         self._unsynced_frames.clear()
 
-    def _drop_pictures(self) -> None:
-        """Delete the pictures, which show the last step of an earlier run."""
+    def _drop_drawings(self) -> None:
+        """Delete the pictures and the report, which show an earlier run."""
         for name in PICTURES:
-            (self.path / name).unlink(missing_ok=True)
+            self._ledger.remove(name)
+        ReportFiles(self.path / REPORT).remove()
+
+    def write_picture(self, name: str, draw: Callable[[], Any]) -> str | None:
+        """`draw` returns a figure, on rank 0. Returns a notice if the picture is not stored."""
+
+        def write() -> str | None:
+            if is_foreign(self.path, name):
+                return f"{name} was not drawn: the folder has a file of yours by that name"
+            try:
+                draw().savefig(data := io.BytesIO(), format="png")
+            except (RenderingError, ImportError) as error:
+                return f"{name} was not drawn: {error}"
+            self._ledger.write(name, data.getvalue())
+            return None
+
+        return self.on_root(write)
 
     def write_iteration(self, entry: Mapping[str, object]) -> None:
         self.on_root(lambda: append_row(self.path / ITERATIONS, entry))

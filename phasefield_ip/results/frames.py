@@ -4,6 +4,7 @@ import os
 import re
 import xml.etree.ElementTree as ET
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -23,7 +24,8 @@ from .sketch import Sketch, read_sketch
 
 SERIES = "fields.pvd"
 FOLDER = "fields"
-_OWN_FILE = re.compile(r"(?:\.draft-)?step-(\d+)(?:-\d+\.vtu|\.pvtu)")
+_SERIES_END = b"</Collection>\n</VTKFile>"
+_OWN_FILE = re.compile(r"(?:\.draft-)?step-(\d{6,})(?:-\d+\.vtu|\.pvtu)")
 
 
 @dataclass(frozen=True)
@@ -83,9 +85,40 @@ def write_frame(folder: Path, step: int, frame: Frame, comm: MPI.Comm) -> None:
 
     def publish() -> None:
         _write_xml(folder / FOLDER / f"{stem}.pvtu", _piece_list(frame, pieces))
-        write_series(folder, read_series(folder) | {step: f"{FOLDER}/{stem}.pvtu"})
+        _append_to_series(folder, step)
 
     on_root(comm, publish)
+
+
+def _index_name(step: int) -> str:
+    return f"{FOLDER}/step-{step:06d}.pvtu"
+
+
+def _append_to_series(folder: Path, step: int) -> None:
+    """One write replaces the closing tags, so its cost does not grow with the series."""
+    entry = b"  " + ET.tostring(_series_entry(step, _index_name(step))) + b"\n  "
+    with suppress(FileNotFoundError), (folder / SERIES).open("r+b", buffering=0) as file:
+        end = file.seek(max(file.seek(0, os.SEEK_END) - len(_SERIES_END), 0))
+        if file.read() == _SERIES_END:
+            file.seek(end)
+            if file.write(entry + _SERIES_END) == len(entry + _SERIES_END):
+                return
+    write_series(folder, whole_frames(folder))
+
+
+def _series_entry(step: int, file: str) -> ET.Element:
+    return ET.Element("DataSet", timestep=str(step), part="0", file=file)
+
+
+def is_own_series(folder: Path) -> bool:
+    """Whether the series lists only a run's own files."""
+    try:
+        listed = [
+            (e.get("timestep"), e.get("file")) for e in ET.parse(folder / SERIES).iter("DataSet")
+        ]
+        return bool(listed) and all(file == _index_name(int(time or "")) for time, file in listed)
+    except (OSError, LookupError, ValueError, ET.ParseError):
+        return False
 
 
 def own_files(folder: Path) -> list[tuple[int, Path]]:
@@ -113,7 +146,7 @@ def drop_frames_after(folder: Path, step: int) -> list[int]:
 def whole_frames(folder: Path) -> dict[int, str]:
     """The file of each step none of whose pieces is missing or cut short."""
     return {
-        step: f"{FOLDER}/{path.name}"
+        step: _index_name(step)
         for step, path in sorted(own_files(folder))
         if path.match("step-*.pvtu") and _is_whole(path)
     }
@@ -145,13 +178,12 @@ def write_series(folder: Path, files: dict[int, str]) -> None:
         (folder / SERIES).unlink(missing_ok=True)
         return
     collection = ET.Element("Collection")
-    for step, file in sorted(files.items()):
-        ET.SubElement(collection, "DataSet", timestep=str(step), part="0", file=file)
+    collection.extend([_series_entry(*entry) for entry in sorted(files.items())])
     _write_xml(folder / SERIES, collection)
 
 
 def read_frame(folder: Path, step: int) -> Frame:
-    index = folder / read_series(folder)[step]
+    index = folder / _index_name(step)
     cell_types = {theirs: ours for ours, theirs in MESHIO_NAMES.items()}
     parts = []
     try:

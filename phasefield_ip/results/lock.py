@@ -80,8 +80,15 @@ class FolderLock:
     def _check_free(self) -> bool:
         """Returns whether a dead run has left its file behind."""
         holder = self._holder()
+        if holder is None and not self._file.exists():
+            return False
         if holder is None:
-            return self._file.exists()
+            # A crash may leave the file cut short, or filled with zeros.
+            if not b'{"host"'.startswith(self._file.read_bytes().strip(b"\0")[:7]):
+                raise InputError(
+                    f"a run would replace {self._file}; move it, or name another folder"
+                )
+            return True
         silent = max(time.time() - self._file.stat().st_mtime, 0)
         # Containers on one machine differ in their host names, and share the kernel's locks.
         same_kernel = holder["boot"] and holder["boot"] == self._own["boot"]

@@ -1,7 +1,9 @@
-"""What a results folder still holds that is sound, and setting aside what a resumed run redoes."""
+"""What a results folder still holds that is sound, and setting aside what a run replaces."""
 
 import math
+import os
 import shutil
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import count, takewhile
 from pathlib import Path
@@ -15,6 +17,7 @@ from . import checkpoints, frames
 from .files import force_to_disk
 from .history import HISTORY, ITERATIONS, Row, as_text, read_rows
 from .journal import read_journal
+from .own_files import is_foreign
 
 _MAY_BE_EMPTY = {"negative_modes", "inertia_seconds", CRACK_SIZE}
 """The columns that only some schemes fill, or that an earlier release did not write."""
@@ -28,13 +31,14 @@ class Recovered:
     """Sound rows beyond it."""
     notices: list[str] = field(default_factory=list)
     """Those of the earlier run."""
-    from_earlier_release: bool = False
+    remeasured: bool = False
+    """Whether the curve in the rows was converted from an earlier release's rule."""
     body: Body | None = None
     state: State | None = None
 
 
 def sound_rows(folder: Path, manifests: list[dict[str, Any]]) -> dict[int, Row]:
-    """By step, each from the best source: a checkpoint, the journal, or else `history.csv`."""
+    """By step, each from the best source: the journal, a checkpoint, or else `history.csv`."""
     latest = manifests[0]
     needed = {name for name in latest["row"] if not _may_be_empty(name)}
     rows = {}
@@ -44,10 +48,9 @@ def sound_rows(folder: Path, manifests: list[dict[str, Any]]) -> dict[int, Row]:
             step = int(numbers["step"])
             known = {n: v for n, v in numbers.items() if n in needed or _may_be_empty(n)}
             rows[step] = known | {"step": step}
+    rows |= {manifest["step"]: manifest["row"] for manifest in manifests}
     # A release that keeps no journal may have replaced the run that wrote this one.
-    if latest.get("journal"):
-        rows |= read_journal(folder)
-    return rows | {manifest["step"]: manifest["row"] for manifest in manifests}
+    return rows | read_journal(folder) if latest.get("journal") else rows
 
 
 def _may_be_empty(column: str) -> bool:
@@ -88,8 +91,21 @@ def _step_files(folder: Path) -> list[tuple[int, Path]]:
     return [*checkpoints.own_files(folder), *frames.own_files(folder)]
 
 
-def set_aside(folder: Path, found: Recovered) -> Path | None:
-    """Save all that resuming would replace in a new folder, and return that if there is any."""
+def keep_aside(folder: Path, names: Sequence[str]) -> Path:
+    """Move these files to a new folder, and return that."""
+    target = next(path for n in count(1) if not os.path.lexists(path := folder / f"superseded-{n}"))
+    target.mkdir()
+    for name in names:
+        (folder / name).rename(target / name)
+    force_to_disk([target, folder])
+    return target
+
+
+def set_aside(folder: Path, found: Recovered, foreign: Sequence[str]) -> Path | None:
+    """Save the `foreign` files, and all that resuming would replace, in a new folder. Returns that
+    if there is any."""
+    if not found.rows:
+        return keep_aside(folder, foreign) if foreign else None
     step, history, log = len(found.rows), folder / HISTORY, folder / ITERATIONS
     later = [(number, path) for number, path in _step_files(folder) if number > step]
     # A kill within a step leaves some of that one step's files, and no row.
@@ -97,12 +113,11 @@ def set_aside(folder: Path, found: Recovered) -> Path | None:
     copied = []
     if history.exists() and not as_text(found.rows).encode().startswith(history.read_bytes()):
         copied.append(history)
-    if log.exists() and (redone or not _is_sound_log(log)):
+    if log.exists() and not is_foreign(folder, ITERATIONS) and (redone or not _is_sound_log(log)):
         copied.append(log)
-    if not (redone or copied):
+    if not (redone or copied or foreign):
         return None
-    target = next(path for n in count(1) if not (path := folder / f"superseded-{n}").exists())
-    target.mkdir()
+    target = keep_aside(folder, foreign)
     for path in copied:
         shutil.copyfile(path, target / path.name)
     if found.later_rows and history not in copied:
@@ -110,7 +125,8 @@ def set_aside(folder: Path, found: Recovered) -> Path | None:
     for _, path in later if redone else ():
         (target / path.parent.name).mkdir(exist_ok=True)
         path.rename(target / path.parent.name / path.name)
-    frames.write_series(target, frames.whole_frames(target))
+    if frames.SERIES not in foreign:
+        frames.write_series(target, frames.whole_frames(target))
     force_to_disk([*target.rglob("*"), target, folder])
     return target
 

@@ -13,7 +13,6 @@ from ..fem.body import Body
 from ..fem.nodes import Nodes
 from ..problem.amplitudes import Level
 from ..runtime.parallel import Floats, anywhere
-from .files import replace_text
 
 SKETCH = "sketch.json"
 
@@ -85,8 +84,8 @@ def _borders(body: Body) -> Floats:
     return np.asarray(points[materials != materials[first][facet.ravel()]])
 
 
-def write_sketch(folder: Path, sketch: Sketch) -> None:
-    replace_text(folder / SKETCH, json.dumps(vars(sketch), default=np.ndarray.tolist), sync=True)
+def as_json(sketch: Sketch) -> str:
+    return json.dumps(vars(sketch), default=np.ndarray.tolist)
 
 
 def read_sketch(folder: Path) -> Sketch | None:

@@ -1,22 +1,22 @@
 """One run: its steps, its progress display and its results folder."""
 
 import time
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from ..errors import ConvergenceError, InputError, OutputError, RenderingError
+from ..errors import ConvergenceError, InputError, OutputError
 from ..fem.body import Body
 from ..fem.state import initial_state
 from ..plots.result import Result
 from ..problem.output import Curve, OutputSettings, as_curve
 from ..results import frames
 from ..results.curve_choice import DEFAULT_CURVE, check_columns
-from ..results.folder import PICTURES, Folder
+from ..results.folder import Folder
 from ..results.history import Row, columns
+from ..results.own_files import PICTURES
 from ..results.recovery import Recovered
-from ..results.sketch import sketch_of, write_sketch
+from ..results.sketch import sketch_of
 from ..results.summary import summarize
 from ..runtime.interruption import Interrupted, never_alone
 from ..schemes.effort import Recorder
@@ -29,9 +29,8 @@ from .stepper import Stepper
 _SUMMARY_INTERVAL = 2.0
 """Seconds between updates of the summary. Each is forced to disk, which would slow quick steps."""
 
-_SAME_MEASURE = 0.01
-"""On resuming, a force or displacement that differs from the stored one by more than this
-fraction of its peak was defined differently. Solver tolerances explain far less."""
+_SUMMARY_INTERVAL_PER_ROW = 1e-3
+"""A summary reads every row, so it is renewed less often as the history grows."""
 
 
 def checked_curve(body: Body, settings: OutputSettings, control: LoadControl) -> Curve:
@@ -79,12 +78,9 @@ class Run:
             self._notices.announce(
                 f"{folder.path} has nothing to resume; starting from the first step"
             )
-        for notice in folder.begin(found, self._summary("running")):
+        for notice in folder.begin(found, self._summary("running"), self._sketch):
             self._notices.announce(notice)
         self._folder = folder
-        folder.on_root(lambda: write_sketch(folder.path, self._sketch))
-        if found.from_earlier_release:
-            self._check_same_measure()
         if len(self._rows) % (self._settings.fields_every or 1) == 0:
             self._store_last_fields()
         if self._settings.iteration_log:
@@ -102,16 +98,6 @@ class Run:
         except InputError as error:
             raise InputError(f"{folder.path} cannot be resumed: {error}") from None
         return found
-
-    def _check_same_measure(self) -> None:
-        now, last = measure_state(*self._last), self._rows[-1]
-        for name in DEFAULT_CURVE:
-            if abs(now[name] - last[name]) > _SAME_MEASURE * max(abs(r[name]) for r in self._rows):
-                self._notices.announce(
-                    f"up to step {last['step']}, {name} was measured by an earlier release's rule: "
-                    f"{last[name]:.5g} there is now {now[name]:.5g}. Plot a reaction column, or "
-                    "run the job again"
-                )
 
     def solve(self, *, quiet: bool) -> Result:
         try:
@@ -144,18 +130,20 @@ class Run:
             display.end_line()
 
     def _store_step(self, row: Row) -> None:
-        solved = self._stepper.body, self._stepper.state
-        if self._folder:
-            rows, notices = [*self._rows, row], self._notices.kept
-            with_fields = self._control.stores_fields(rows, self._settings.fields_every)
-            self._folder.write_step(*solved, rows, notices, with_fields=with_fields)
-        self._rows.append(row)
+        solved, rows, folder = (self._stepper.body, self._stepper.state), self._rows, self._folder
+        rows.append(row)
+        if folder:
+            try:
+                with_fields = self._control.stores_fields(rows, self._settings.fields_every)
+                folder.write_step(*solved, rows, self._notices.kept, with_fields=with_fields)
+            except BaseException:
+                rows.pop()
+                raise
         self._last = solved
-        if self._folder and self._comm.bcast(
-            time.perf_counter() - self._summarized > _SUMMARY_INTERVAL
-        ):
+        interval = max(_SUMMARY_INTERVAL, _SUMMARY_INTERVAL_PER_ROW * len(rows))
+        if folder and self._comm.bcast(time.perf_counter() - self._summarized > interval):
+            folder.write_summary(self._summary("running"))
             self._summarized = time.perf_counter()
-            self._folder.write_summary(self._summary("running"))
 
     def _store_last_fields(self) -> None:
         folder, step = self._folder, len(self._rows)
@@ -190,7 +178,8 @@ class Run:
         if folder:
             self._store_ending(folder, summary)
             if self._settings.pictures and self._rows:
-                self._notices.announce(folder.on_root(lambda: _save_pictures(result)))
+                self._notices.announce(folder.write_picture(PICTURES[0], result.plot_force))
+                self._notices.announce(folder.write_picture(PICTURES[1], result.plot_crack))
                 summary["warnings"] = list(self._notices.kept)
                 folder.write_summary(summary)
         return result
@@ -216,15 +205,3 @@ class Run:
             **self._control.facts,
             **details,
         )
-
-
-def _save_pictures(result: Result) -> str | None:
-    """Save the force and damage pictures. Returns a notice if this machine cannot draw them."""
-    assert result.folder is not None
-    plots: list[Callable[[], Any]] = [result.plot_force, result.plot_crack]
-    for name, plot in zip(PICTURES, plots, strict=True):
-        try:
-            plot().savefig(result.folder / name)
-        except (RenderingError, ImportError) as error:
-            return f"{name} was not drawn: {error}"
-    return None

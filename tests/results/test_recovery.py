@@ -57,7 +57,11 @@ def as_the_release_wrote_it(folder):
     (folder / "checkpoints" / "history.journal").unlink()
     for path in folder.glob("checkpoints/*.json"):
         sealed = json.loads(path.read_text())
-        del sealed["content"]["journal"], sealed["content"]["terms"]
+        del (
+            sealed["content"]["journal"],
+            sealed["content"]["terms"],
+            sealed["content"]["curve_rule"],
+        )
         sealed["crc32"] = crc32(json.dumps(sealed["content"]).encode())
         path.write_text(json.dumps(sealed))
 

@@ -45,8 +45,19 @@ def assert_same_run(folder, other):
         assert read_frame(folder, step).arrays["damage"].max() == found["max_damage"][step - 1]
 
 
-def start(case, *options, ranks=1, **extra):
-    arguments = ["-m", "phasefield_ip_command", "run", case, "-o", case.parent / "out", *options]
+# A launcher has a status of its own, so each rank notes the one that the command gives it.
+NOTING_STATUS = """
+import os, pathlib, sys, phasefield_ip_command
+status = phasefield_ip_command.main()
+pathlib.Path(sys.argv[2]).with_name(f"status-{os.getpid()}").write_text(str(status))
+from mpi4py import MPI
+MPI.COMM_WORLD.barrier()  # The first rank to fail makes a launcher kill the others.
+sys.exit(status)
+"""
+
+
+def start(case, *options, ranks=1, program=("-m", "phasefield_ip_command"), **extra):
+    arguments = [*program, "run", case, "-o", case.parent / "out", *options]
     return subprocess.Popen(
         python_command(*arguments, ranks=ranks),
         env=environment(**extra),
@@ -170,7 +181,8 @@ def test_a_failed_run_continues_with_another_scheme(case):
 @pytest.mark.parametrize("ranks", ONE_AND_TWO_RANKS)
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_signals_stop_cleanly_and_a_second_run_is_kept_out(case, capsys, ranks, number):
-    process = start(case, *LONG, "--set=loading.step=1e-6", ranks=ranks)
+    program = ("-c", NOTING_STATUS) if ranks > 1 else ("-m", "phasefield_ip_command")
+    process = start(case, *LONG, "--set=loading.step=1e-6", ranks=ranks, program=program)
     wait_for_rows(case, 3, process)
     assert run(case, "out", "--overwrite") == 2
     assert "another run is writing" in capsys.readouterr().err
@@ -184,7 +196,8 @@ def test_signals_stop_cleanly_and_a_second_run_is_kept_out(case, capsys, ranks, 
     assert summary["steps"] == len(stored_history(case.parent / "out")["step"])
     assert "Traceback" not in printed
     assert printed.count("--resume") == 1
-    assert process.returncode == 130 or ranks > 1  # a launcher has its own status
+    noted = [int(path.read_text()) for path in case.parent.glob("status-*")]
+    assert (noted if ranks > 1 else [process.returncode]) == [130] * ranks
 
 
 @pytest.mark.long

@@ -39,6 +39,7 @@ def test_a_stored_folder_is_reported_and_resumed(tmp_path, name, path):
     resumed, fresh = stored_history(folder), stored_history(tmp_path / "fresh")
     for column in ("force", "seconds"):
         assert resumed[column][: len(stored["step"])].tolist() == stored[column].tolist()
-    for column in ("force", "external_work", "max_damage", "max_plastic_strain"):
+    for column in ("force", "displacement", "external_work", "max_damage", "max_plastic_strain"):
         assert resumed[column] == pytest.approx(fresh[column], abs=1e-5 * abs(fresh[column]).max())
+    assert not (folder / "report.html").exists() and not (folder / "report-plots").exists()
     assert list(read_series(folder)) == fresh["step"].tolist()
