@@ -12,6 +12,9 @@ from .cracking import corner_offsets, crack_normals, grown_crack
 _FINE = 0.5 * 1.001
 """The largest h / ℓ that resolves a crack, with room for rounding."""
 
+_SCATTER = 1.25
+"""A mesher's largest cells exceed the size that it was asked for by up to this factor."""
+
 _STRETCHED = 1.5
 """A cell is stretched if its aspect ratio is this many times that of a regular grid's cell. The
 margin lets the mildly distorted cells of an unstructured mesh count as compact."""
@@ -76,12 +79,12 @@ class Resolution:
         cracked = grown_crack(body, state)[corners].sum(axis=1)
         # At its tip a crack has no normal, so a stretched cell is judged once the tip has passed.
         suspect = cracked >= np.where(self._stretched, self._facet_corners, 1)
-        suspect &= self._longest > _FINE
+        suspect &= self._longest > _SCATTER * _FINE
         ratios = self._ratios
         if anywhere(nodes.comm, suspect & self._stretched):
             heights = (corner_offsets(nodes) @ crack_normals(body, state)[..., None])[self._cells]
             ratios = self._ratios_without_slivers(2 * heights.std(axis=(1, 2)) / self._scales)
-        if not anywhere(nodes.comm, coarse := suspect & (ratios > _FINE)):
+        if not anywhere(nodes.comm, coarse := suspect & (ratios > _SCATTER * _FINE)):
             return None
         remedy = "refine them"
         if body.problem.adaptivity:

@@ -30,19 +30,26 @@ class Quadrature(NamedTuple):
     weights: Floats
 
 
-def quadrature(nodes: Nodes, corners: Indices, dim: int) -> Quadrature:
-    """On the entities of a dimension that have these corner nodes."""
+def quadrature(nodes: Nodes, corners: Floats, dim: int) -> Quadrature:
+    """On entities of a dimension, or on pieces of them, given the positions of their corners."""
     shape = basix.cell.sub_entity_type(nodes.mesh.domain.basix_cell(), dim, 0)
     points, weights = basix.make_quadrature(shape, _DEGREE)
     table = basix.create_element(basix.ElementFamily.P, shape, 1).tabulate(1, points)[..., 0]
-    mapped = np.einsum("tqi,fid->tfqd", table, nodes.points[corners])
+    mapped = np.einsum("tqi,fid->tfqd", table, corners)
     return Quadrature(mapped[0], table[0], mapped[1:], np.asarray(weights))
 
 
-def area_vectors(nodes: Nodes, facets: Indices) -> tuple[Quadrature, Floats]:
-    """The quadrature on outer facets, and n dA at its points, with n the outward normal."""
+def area_vectors(
+    nodes: Nodes, facets: Indices, corners: Floats | None = None
+) -> tuple[Quadrature, Floats]:
+    """The quadrature on outer facets, and n dA at its points, with n the outward normal.
+
+    With `corners`, it is on the piece of each facet that has those.
+    """
     dim = nodes.mesh.dim
-    rule = quadrature(nodes, nodes.of_entities(dim - 1)[facets], dim - 1)
+    if corners is None:
+        corners = nodes.points[nodes.of_entities(dim - 1)[facets]]
+    rule = quadrature(nodes, corners, dim - 1)
     normals = np.cross(*rule.tangents) if dim == 3 else rule.tangents[0] @ [[0, -1], [1, 0]]
     offsets = rule.points - nodes.cell_centres[adjacent_cells(nodes, facets), None]
     outward = np.sign(np.einsum("fqd,fqd->f", normals, offsets))

@@ -7,12 +7,14 @@ from typing import Protocol
 import numpy as np
 
 from ..errors import InputError
+from ..mesh.subdivision import Pieces
 from ..problem.boundaries import BodyForce, Boundary, Pressure, Rigid, Traction, applied_values
 from ..problem.places import AXES
 from ..runtime.parallel import Floats, Indices
 from ..user_input.formulas import names_load
-from .facets import area_vectors, quadrature
+from .facets import Quadrature, area_vectors, quadrature
 from .grips import Grip
+from .load_pieces import load_pieces
 from .nodes import Nodes
 from .places import cells_at, name_of, outer_facets_at
 from .sampling import sampled
@@ -102,7 +104,10 @@ def surface_forces(
     nodes: Nodes, entry: Traction | Pressure, facets: Indices, load: float
 ) -> Floats:
     """∫ Nᵢ t dA, for each corner i of each facet."""
-    rule, areas = area_vectors(nodes, facets)
+    dim = nodes.mesh.dim - 1
+    corners = nodes.points[nodes.of_entities(dim)[facets]]
+    pieces = load_pieces(nodes, corners, dim, applied_values(entry), load)
+    rule, areas = area_vectors(nodes, facets[pieces.owners], pieces.corners)
     areas = areas * nodes.circumference(rule.points)[..., None]
     if isinstance(entry, Pressure):
         what = f"the pressure on {name_of(nodes, entry)!r}"
@@ -110,7 +115,7 @@ def surface_forces(
     else:
         sizes = np.linalg.norm(areas, axis=2, keepdims=True)
         forces = _densities(nodes, entry, rule.points, load) * sizes
-    return np.asarray(np.einsum("qi,fqd->fid", rule.shapes, forces))
+    return _at_corners(pieces, rule, forces)
 
 
 def _volume_forces(nodes: Nodes, entry: BodyForce, load: float) -> tuple[Indices, Floats]:
@@ -118,11 +123,19 @@ def _volume_forces(nodes: Nodes, entry: BodyForce, load: float) -> tuple[Indices
     corners = nodes.of_cells[: nodes.owned_cells]
     if entry.on is not None:
         corners = corners[cells_at(nodes, entry.on)[: nodes.owned_cells]]
-    rule = quadrature(nodes, corners, nodes.mesh.dim)
+    pieces = load_pieces(nodes, nodes.points[corners], nodes.mesh.dim, applied_values(entry), load)
+    rule = quadrature(nodes, pieces.corners, nodes.mesh.dim)
     jacobians = np.abs(np.linalg.det(np.moveaxis(rule.tangents, 0, -1)))
     volumes = jacobians * rule.weights * nodes.circumference(rule.points)
     forces = _densities(nodes, entry, rule.points, load) * volumes[..., None]
-    return corners, np.einsum("qi,cqd->cid", rule.shapes, forces)
+    return corners, _at_corners(pieces, rule, forces)
+
+
+def _at_corners(pieces: Pieces, rule: Quadrature, forces: Floats) -> Floats:
+    """The forces at the pieces' Gauss points, shared among the corners of the whole entities."""
+    shares = np.zeros(pieces.whole.shape)
+    np.add.at(shares, pieces.owners, (rule.shapes @ pieces.weights).swapaxes(1, 2) @ forces)
+    return shares
 
 
 def _densities(nodes: Nodes, entry: Traction | BodyForce, points: Floats, load: float) -> Floats:

@@ -20,6 +20,7 @@ from scipy.spatial import KDTree
 from ..runtime.parallel import Floats, Indices, Mask
 from .data import Group, MeshData
 from .raw import find_rows, row_keys
+from .subdivision import Pieces
 
 type SizeField = Callable[[Floats, Indices], Floats]
 """The largest size that cells may have, given their corners and the cells that they came from."""
@@ -41,6 +42,9 @@ gives the same fine cells in any units, and in whatever order their neighbours a
 
 _PATCH_REACH = 5.0
 """In a cell's own size. Conformity spreads along longest edges, and seldom over more cells."""
+
+_SAMPLED_PIECES = 500
+"""They estimate the number of cells to within a few tens of percent."""
 
 _DYADIC = 2.0**26
 """Bisection gives barycentric coordinates that are multiples of a power of ½. Rounding them to
@@ -76,6 +80,13 @@ def cell_sizes(corners: Floats) -> Floats:
     return np.maximum(np.abs(volumes) ** (1 / dim), longest / (_LONG_EDGE * math.sqrt(dim)))
 
 
+def simplex_measures(corners: Floats) -> Floats:
+    """The lengths, areas or volumes of simplices of any dimension."""
+    sides = corners[:, 1:] - corners[:, :1]
+    gram = np.abs(np.linalg.det(sides @ sides.swapaxes(1, 2)))
+    return np.asarray(np.sqrt(gram) / math.factorial(sides.shape[1]))
+
+
 def too_large(sizes: Floats, wanted: Floats | float) -> Mask:
     return np.asarray(sizes > _ROUNDING * wanted)
 
@@ -99,6 +110,8 @@ def refined(
     mesh: MeshData, sizes: Floats, marked: Mask, wanted: SizeField, most_cells: float
 ) -> tuple[MeshData, Ancestry]:
     """Split the `marked` cells until they are as small as `wanted`, and others for conformity."""
+    rows = np.flatnonzero(marked)
+    check_room(mesh.points[mesh.cells[rows]], lambda at, of: wanted(at, rows[of]), most_cells)
     centres = mesh.points[mesh.cells[:, 0]]
     marked_points = mesh.points[np.unique(mesh.cells[marked])]
     outside_box = np.maximum(marked_points.min(0) - centres, centres - marked_points.max(0)).max(1)
@@ -110,6 +123,30 @@ def refined(
         if (result := _merged(mesh, patch, *pieces)) is not None:
             return result
         reach *= 2
+
+
+def check_room(simplices: Floats, wanted: SizeField, most_cells: float) -> None:
+    """Raises `TooManyCells` at once if these simplices would become more than the most.
+
+    It halves a sample of them on paper, as Knuth (1975) estimates the size of a tree. Each piece
+    that is still too large will be at least one cell.
+    """
+    dim, random = simplices.shape[1] - 1, np.random.default_rng(0)
+    pieces, stands_for = Pieces.uncut(dim, simplices), 1.0
+    while len(pieces):
+        if len(pieces) > _SAMPLED_PIECES:
+            stands_for *= len(pieces) / _SAMPLED_PIECES
+            pieces = pieces[random.choice(len(pieces), _SAMPLED_PIECES, replace=False)]
+        corners = pieces.corners
+        # By volume, since a stretched cell is not cut across its short edges.
+        sizes = (math.factorial(dim) * simplex_measures(corners)) ** (1 / dim)
+        excess = sizes / wanted(corners, pieces.owners)
+        if stands_for * (excess**dim).sum() <= most_cells:
+            return
+        pieces = pieces[too_large(excess, 1.0)]
+        if stands_for * len(pieces) > most_cells:
+            raise TooManyCells
+        pieces = pieces.halved()
 
 
 def _bisected(

@@ -110,6 +110,8 @@ def _checked_constant(name: str, value: Any) -> Constant:
                 f"{name} must be a scalar function, not one of shape {value.ufl_shape}"
             )
         return value
+    if isinstance(value, fem.Constant):
+        raise InputError(f"{name} cannot be a DOLFINx constant; give a number or a function")
     checked = number_or_formula(name, value)
     if names_load(checked):
         raise InputError(f"{name} cannot depend on the load")

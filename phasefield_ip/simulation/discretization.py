@@ -21,6 +21,7 @@ from ..schemes.crack_growth import CrackGrowth
 from ..schemes.effort import Recorder
 from ..schemes.monolithic import Monolithic
 from ..schemes.sizing import TooLargeForMemory, memory_needed
+from .adaptivity.formula_marks import for_formulas
 from .adaptivity.marks import CoarseCellsReached
 from .adaptivity.request import Request, refine
 from .stage import Stage
@@ -72,6 +73,12 @@ class Discretization:
             self.stage = Stage(body, self._solver, self._recorder)
         self.state = state
 
+    def renew_constants(self) -> None:
+        """Evaluate the materials' functions again."""
+        self.move_to(self.body_on(self.stage.body.nodes.mesh), self.state)
+        if self.stage.marks:
+            self._refined_for_formulas(LoadStep(self.stage.body, self.state), None)
+
     def check_iterate(self, step: LoadStep, objective: Objective, x: Floats) -> None:
         if self.stage.marks:
             self.stage.marks.check_iterate(objective, x)
@@ -84,6 +91,7 @@ class Discretization:
             if growth and isinstance(scheme, Monolithic):
                 return growth.solve_from(scheme, step, growth.first_guess(scheme, step))
             return scheme.solve(step)
+        step = self._refined_for_formulas(step, level.load)
         long_step = abs(level.load - self.start.load) > _LONG_STEP * self.start.largest_load
         for before, after in zip(self.start.factors, level.factors, strict=True):
             long_step |= abs(after - before) > _LONG_STEP * abs(before)
@@ -113,6 +121,13 @@ class Discretization:
             if not request or not (moved := self._refine(request, step, solution.point)):
                 return solution
             step, guess = moved
+
+    def _refined_for_formulas(self, step: LoadStep, load: float | None) -> LoadStep:
+        while request := for_formulas(step.body.nodes, step.body.problem, load):
+            if not (moved := self._refine(request, step, {})):
+                break
+            step = moved[0]
+        return step
 
     def _refine(
         self, request: Request, step: LoadStep, point: Point

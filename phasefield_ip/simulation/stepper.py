@@ -20,11 +20,13 @@ from ..runtime.parallel import anywhere
 from ..schemes.crack_growth import CrackGrowth
 from ..schemes.effort import IterateCheck, Recorder
 from ..schemes.overload import Overload, OverloadWatch
+from .changed_functions import FunctionWatch
 from .checks import CheckedBody
 from .discretization import Discretization
 from .measures import measure, read_gauges
 
 _HALVED = "did not converge at once"
+_NEGATIVE_MODES = "negative mode(s)"
 _HALVED_STEPS_LISTED = 5
 """More would bury the other warnings of the summary, and the history lists them all."""
 
@@ -45,6 +47,7 @@ class Stepper:
         self._halvings = 0 if solver.published else solver.max_halvings
         self.recorder = Recorder()
         body = checked.body
+        self._functions = FunctionWatch(body)
         self.discretization = Discretization(body, initial_state(body), solver, self.recorder)
         try:
             self._overload = OverloadWatch(self.discretization.stage.scheme)
@@ -77,6 +80,8 @@ class Stepper:
         started, self._checking_seconds, self._halved = time.perf_counter(), 0.0, 0
         self.recorder.reset()
         self.discretization.reset_counts()
+        if self._functions.constants_changed():
+            self.discretization.renew_constants()
         try:
             solution, parts = solve(), 1 + self._halved
         finally:
@@ -150,8 +155,11 @@ class Stepper:
             announce(f"step {number} {_HALVED}, and was solved in {parts} parts")
         elif parts > 1:
             announce("more steps were solved in parts; see the history's column substeps")
-        if modes:
-            announce(f"step {number} ended with {modes} negative mode(s): it may be unstable")
+        if modes and not self.notices.count(_NEGATIVE_MODES):
+            announce(
+                f"step {number} ended with {modes} {_NEGATIVE_MODES}, along which the bounds or a "
+                "kink of the energy block the way down; see the history's column negative_modes"
+            )
         for diagnostic in self.discretization.stage.diagnostics:
             if not self.notices.count(diagnostic.topic):
                 announce(diagnostic.after_step(self.state))

@@ -11,43 +11,56 @@ from numpy.typing import NDArray
 from scipy import special
 
 from ..errors import InputError
+from .intervals import OPERATIONS, Interval
 from .validation import number, suggestion
 
 VARIABLES = ("x", "y", "z", "load")
 _MOST_CHARACTERS, _MOST_NESTING = 2000, 100
+_ROUND_OFF = 1e-9
 
-_FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
-    **{n: (getattr(np, n), 1) for n in ("sqrt", "exp", "log", "sin", "cos", "tan", "tanh", "abs")},
-    "erf": (special.erf, 1),
-    "erfc": (special.erfc, 1),
-    "atan2": (np.arctan2, 2),
-    "min": (np.minimum, 2),
-    "max": (np.maximum, 2),
-    "where": (lambda test, yes, no: np.where(np.isnan(test), np.nan, np.where(test, yes, no)), 3),
+_FUNCTIONS = {
+    **dict.fromkeys(("sqrt", "exp", "log", "sin", "cos", "tan", "tanh", "abs", "erf", "erfc"), 1),
+    **{"atan2": 2, "min": 2, "max": 2, "where": 3},
 }
 """Each with its number of arguments."""
 
-_OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
-    ast.Mult: np.multiply,
-    ast.Div: np.divide,
-    ast.Pow: np.power,
-    ast.UAdd: np.positive,
-    ast.USub: np.negative,
-    ast.Lt: np.less,
-    ast.LtE: np.less_equal,
-    ast.Gt: np.greater,
-    ast.GtE: np.greater_equal,
-    ast.Eq: np.equal,
-    ast.NotEq: np.not_equal,
+
+def _test(holds: Callable[..., Any]) -> Callable[..., Any]:
+    """It gives 1 or 0; or NaN, so that a comparison does not hide one."""
+    return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, holds(a, b))
+
+
+_ON_NUMBERS: dict[str, Callable[..., Any]] = {
+    "number": np.float64,
+    "UAdd": np.positive,
+    "USub": np.negative,
+    "Add": np.add,
+    "Sub": np.subtract,
+    "Mult": np.multiply,
+    "Div": np.divide,
+    "Pow": np.power,
+    "Lt": _test(np.less),
+    "LtE": _test(np.less_equal),
+    "Gt": _test(np.greater),
+    "GtE": _test(np.greater_equal),
+    "Eq": _test(np.equal),
+    "NotEq": _test(np.not_equal),
+    "And": np.multiply,
+    **{n: getattr(np, n) for n in ("sqrt", "exp", "log", "sin", "cos", "tan", "tanh", "abs")},
+    "erf": special.erf,
+    "erfc": special.erfc,
+    "atan2": np.arctan2,
+    "min": np.minimum,
+    "max": np.maximum,
+    "where": lambda test, yes, no: np.where(np.isnan(test), np.nan, np.where(test, yes, no)),
 }
+"""Operators have the names of Python's syntax tree. `intervals.OPERATIONS` has the same keys."""
 
 type Value = float | str | Callable[..., Any]
 """A number, a formula, or a Python function f(x) or f(x, load) of points x, with shape (3, n)."""
 
-type _Variables = Mapping[str, Any]
-type _Term = Callable[[_Variables], Any]
+type _Term = Callable[[Mapping[str, Any]], Any]
+"""It is given the variables and the operations by name."""
 
 
 class Formula:
@@ -69,36 +82,44 @@ class Formula:
         """One value for each point, which may be NaN. Missing coordinates are 0."""
         x, y, z = np.pad(points, ((0, 0), (0, 3 - points.shape[1]))).T
         with np.errstate(all="ignore"):
-            values = self._term({"x": x, "y": y, "z": z, "load": load})
+            values = self._term({"x": x, "y": y, "z": z, "load": load} | _ON_NUMBERS)
         return np.asarray(values + np.zeros(len(points)))
 
+    def over(self, low: NDArray[np.float64], high: NDArray[np.float64], load: float) -> Interval:
+        """Bounds on the values in each box, given its lower and upper corner."""
+        lows, highs = (np.pad(ends, ((0, 0), (0, 3 - low.shape[1]))).T for ends in (low, high))
+        x, y, z = map(Interval, lows, highs)
+        variables = {"x": x, "y": y, "z": z, "load": OPERATIONS["number"](load)}
+        with np.errstate(all="ignore"):
+            bounds = self._term(variables | OPERATIONS)
+        return Interval(*(np.broadcast_to(part, len(low)) for part in bounds))
+
     def _translate(self, node: ast.expr, depth: int) -> _Term:
-        def apply(function: Callable[..., Any], *arguments: ast.expr) -> _Term:
+        def apply(operation: str, *arguments: ast.expr) -> _Term:
             terms = [self._translate(argument, depth + 1) for argument in arguments]
-            return lambda given: np.asarray(function(*(term(given) for term in terms)), float)
+            return lambda given: given[operation](*(term(given) for term in terms))
 
         if depth > _MOST_NESTING:
             raise self._fault(node.col_offset, f"it is nested more than {_MOST_NESTING} deep")
         match node:
             case ast.Constant(int() | float() as value) if not isinstance(value, bool):
                 constant = number("each number", value)
-                return lambda _: constant
+                return lambda given: given["number"](constant)
             case ast.Name("pi"):
-                return lambda _: np.pi
+                return lambda given: given["number"](np.pi)
             case ast.Name(name) if name in VARIABLES:
                 self.variables.add(name)
                 return lambda given: given[name]
-            case ast.UnaryOp(operator, operand) if type(operator) in _OPERATORS:
-                return apply(_OPERATORS[type(operator)], operand)
-            case ast.BinOp(left, operator, right) if type(operator) in _OPERATORS:
-                return apply(_OPERATORS[type(operator)], left, right)
-            case ast.Compare(left, tests, rest) if all(type(t) in _OPERATORS for t in tests):
-                return apply(lambda *values: _compare(tests, values), left, *rest)
+            case ast.UnaryOp(operator, operand) if _name(operator) in _ON_NUMBERS:
+                return apply(_name(operator), operand)
+            case ast.BinOp(left, operator, right) if _name(operator) in _ON_NUMBERS:
+                return apply(_name(operator), left, right)
+            case ast.Compare(left, tests, rest) if all(_name(t) in _ON_NUMBERS for t in tests):
+                return _chained(tests, [self._translate(each, depth + 1) for each in (left, *rest)])
             case ast.Call(ast.Name(name), arguments, []) if name in _FUNCTIONS:
-                function, count = _FUNCTIONS[name]
-                if len(arguments) != count:
+                if len(arguments) != (count := _FUNCTIONS[name]):
                     raise self._fault(node.col_offset, f"{name} takes {count} argument(s)")
-                return apply(function, *arguments)
+                return apply(name, *arguments)
             case ast.Name(name) | ast.Call(ast.Name(name), _, []):
                 hint = suggestion(name, [*VARIABLES, "pi", *_FUNCTIONS])
                 raise self._fault(node.col_offset, f"{name!r} is not known", hint)
@@ -111,11 +132,19 @@ class Formula:
         return InputError(f"at character {position}, {fault}{hint}")
 
 
-def _compare(tests: list[ast.cmpop], values: tuple[Any, ...]) -> Any:
-    """1 or 0; or NaN, so that a comparison does not hide one."""
-    holds = [_OPERATORS[type(test)](*values[i : i + 2]) for i, test in enumerate(tests)]
-    undefined = reduce(np.logical_or, map(np.isnan, values))
-    return np.where(undefined, np.nan, reduce(np.logical_and, holds))
+def _name(operator: ast.AST) -> str:
+    return type(operator).__name__
+
+
+def _chained(tests: list[ast.cmpop], terms: list[_Term]) -> _Term:
+    """A chain of comparisons, such as 1 < x < 2."""
+
+    def evaluate(given: Mapping[str, Any]) -> Any:
+        values = [term(given) for term in terms]
+        holds = [given[_name(test)](*values[i : i + 2]) for i, test in enumerate(tests)]
+        return reduce(given["And"], holds)
+
+    return evaluate
 
 
 def _python_spelling(text: str) -> tuple[str, list[int]]:
@@ -183,6 +212,48 @@ def values_at(value: Value, points: NDArray[np.float64], load: float) -> NDArray
         values = np.full(len(points), value)
     with np.errstate(all="ignore"):
         return values if names_load(value) else values * load
+
+
+def is_repeatable(value: Value, points: NDArray[np.float64], load: float) -> bool:
+    """Whether each point gets the same value again when the points come in another order."""
+    if not callable(value):
+        return True
+    first, again = (values_at(value, at, load) for at in (points, points[::-1]))
+    rounding = _ROUND_OFF * np.abs(first[np.isfinite(first)]).max(initial=0)
+    return bool(np.allclose(first, again[::-1], rtol=0, atol=rounding, equal_nan=True))
+
+
+def check_repeatable(value: Value, points: NDArray[np.float64], load: float) -> None:
+    if not is_repeatable(value, points, load):
+        raise InputError(
+            f"the function {getattr(value, '__qualname__', value)} gives other values at the same "
+            "points, and would be drawn anew each time that it is needed. Draw its random numbers "
+            "once, outside it, or give a material's constant as a DOLFINx function"
+        )
+
+
+def range_over(value: Value, corners: NDArray[np.float64], load: float, samples: int) -> Interval:
+    """The range of `values_at` in each cell, given corners by cell, corner and axis.
+
+    A formula is bounded. A Python function can only be sampled: at the corners, and at so many
+    evenly spread points in each cell.
+    """
+    if isinstance(value, str):
+        bounds = parsed(value).over(corners.min(axis=1), corners.max(axis=1), load)
+        if names_load(value):
+            return bounds
+        with np.errstate(all="ignore"):
+            return OPERATIONS["Mult"](bounds, OPERATIONS["number"](load))
+    points = _spread_weights(corners.shape[1], samples) @ corners
+    values = values_at(value, points.reshape(-1, corners.shape[2]), load).reshape(points.shape[:2])
+    low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+    return Interval(low, high, np.zeros(len(corners), dtype=bool))
+
+
+def _spread_weights(corners: int, samples: int) -> NDArray[np.float64]:
+    """Barycentric coordinates: of the corners, and then the gaps between sorted random numbers."""
+    cuts = np.sort(np.random.default_rng(0).random((samples, corners - 1)), axis=1)
+    return np.vstack([np.eye(corners), np.diff(cuts, axis=1, prepend=0, append=1)])
 
 
 def _called(

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 from support import (
+    STEEL,
     block,
     pulled,
 )
@@ -26,3 +27,11 @@ def test_coarse_cells_are_warned_of_before_the_run_and_once_when_the_crack_enter
     assert "the crack has entered cells larger than ℓ/2" in during
     fine = pf.solve(plate((4, 8)), pf.Loading([0, 0.03], 0.005), quiet=True)
     assert not fine.summary["warnings"]
+
+
+def test_the_cell_size_that_the_manual_allows_draws_no_warning():
+    material = STEEL | {"length_scale": 0.1}
+    problem = pulled(pf.specimen("notched-tension", cell_size=0.05), material)
+    result = pf.solve(problem, pf.Loading([0, 0.012], 0.004), quiet=True)
+    assert result.history["max_damage"][-1] > 0.99
+    assert not [text for text in result.summary["warnings"] if "cells" in text]

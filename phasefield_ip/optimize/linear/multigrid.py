@@ -101,7 +101,8 @@ def _scaled_row_sums(hessian: PETSc.Mat) -> Floats:
     jacobi.setFromOptions()
     vector.set(1)
     jacobi.apply(vector, inverse)
-    sums: Floats = np.maximum(1 / inverse.array_r, 1)
+    # PETSc gives each sum the sign of its diagonal entry.
+    sums: Floats = np.maximum(1 / abs(inverse.array_r), 1)
     for owned in (jacobi, scaled, vector, inverse):
         owned.destroy()
     return sums

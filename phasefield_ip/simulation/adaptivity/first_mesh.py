@@ -1,10 +1,10 @@
-"""The mesh that an adaptive run starts on: fine along initial cracks and the borders of boxes."""
+"""The mesh that an adaptive run starts on: fine along initial cracks, on the borders of boxes,
+and where a formula has detail."""
 
 from collections.abc import Iterator, Mapping
 from itertools import combinations
 
 import numpy as np
-from dolfinx import fem
 
 from ...fem.initial_cracks import crack_pieces
 from ...fem.nodes import Nodes
@@ -12,22 +12,20 @@ from ...fem.places import TOLERANCE, facets_at, nodes_at
 from ...fem.regions import cell_materials
 from ...mesh.mesh import Mesh
 from ...mesh.nested import NestedMesh, WholeMesh
+from ...mesh.refinement import TooManyCells, simplex_measures
 from ...mesh.root import root_mesh
 from ...mesh.writer import collect
 from ...problem.constants import constants_of, length_scales
 from ...problem.cracks import Crack
 from ...problem.places import AXES, Place
 from ...problem.problem import Problem
-from ...runtime.parallel import Floats, Indices, Mask, together
-from ...user_input.formulas import values_at
+from ...runtime.parallel import Floats, Indices, Mask, smallest, together
 from .crack_marks import band_radius
-from .request import Balls, Request, finest_sizes, refine
+from .formula_marks import for_formulas
+from .request import Balls, Request, finest_sizes, most_cells, refine
 
 _CELLS_ACROSS_A_REGION = 4
 """Enough for the stress in a region to show. Its border is refined further near a crack."""
-
-_MOST_VARIATION = 0.1
-"""Of a material constant across a cell. The value at the centre is then within 5% of all."""
 
 
 def root_of(mesh: Mesh) -> tuple[NestedMesh, list[str]]:
@@ -45,6 +43,8 @@ def first_mesh(problem: Problem) -> Mesh:
     """The problem's own mesh must be a root."""
     nodes = Nodes(problem.mesh)
     if finer := refine(nodes, _for_boxes(nodes, problem)):
+        nodes = Nodes(finer[0])
+    while (request := for_formulas(nodes, problem)) and (finer := refine(nodes, request)):
         nodes = Nodes(finer[0])
     # A box region may give new cells another material, and so another size.
     while problem.cracks and (finer := refine(nodes, _for_cracks(nodes, problem))):
@@ -89,26 +89,10 @@ def _for_boxes(nodes: Nodes, problem: Problem) -> Request:
             sizes[cut] = np.minimum(sizes[cut], size)
         for box in cracks:
             sizes[meets(box)] = finest
-        sizes[_material_varies(problem, corners)] = finest
         return sizes
 
     unlimited = np.full(len(nodes.of_cells), np.inf)
     return Request(unlimited, unlimited, size_field=size_field)
-
-
-def _material_varies(problem: Problem, corners: Floats) -> Mask:
-    """The cells across which a formula or a function for a constant changes too much.
-
-    A DOLFINx function lives on the user's own mesh, which resolves it already.
-    """
-    points = np.concatenate([corners, corners.mean(axis=1, keepdims=True)], axis=1)
-    varies = np.zeros(len(corners), dtype=bool)
-    for value in (value for material in problem.materials for value in material.fields.values()):
-        if not isinstance(value, fem.Function):
-            values = values_at(value, points.reshape(-1, points.shape[2]), 1.0)
-            values = np.nan_to_num(values, posinf=0, neginf=0).reshape(points.shape[:2])
-            varies |= np.ptp(values, axis=1) > _MOST_VARIATION * np.abs(values).max(axis=1)
-    return varies
 
 
 def _deform_alike(problem: Problem) -> bool:
@@ -129,8 +113,11 @@ def _for_cracks(nodes: Nodes, problem: Problem) -> Request:
     # The solver widens the band where the length scale is larger.
     radius = band_radius(dim, min((scale for scale in scales if scale), default=0.0))
     spacing = max(radius / 2, float(finest.min()))
+    # Each point stands for a block of the band that holds at least this many cells.
+    cells_per_point = max((spacing / finest.max()) ** dim, 1)
+    most_points = smallest(nodes.comm, most_cells()) / cells_per_point
     points = [
-        _sampled(simplices, spacing, nodes.box)
+        _sampled(simplices, spacing, nodes.box, most_points)
         for crack in problem.cracks
         for simplices in _simplices(nodes, crack)
     ]
@@ -153,12 +140,18 @@ def _simplices(nodes: Nodes, crack: Crack) -> list[Floats]:
     return [np.concatenate(nodes.comm.allgather(part)) for part in own]
 
 
-def _sampled(simplices: Floats, spacing: float, box: Floats) -> Floats:
-    """Points at most `spacing` apart on the parts of the simplices that lie in the box."""
+def _sampled(simplices: Floats, spacing: float, box: Floats, most: float) -> Floats:
+    """Points at most `spacing` apart on the parts of the simplices that lie in the box.
+
+    Raises `TooManyCells` as soon as it is clear that there would be more than the `most`.
+    """
     pairs = np.array(list(combinations(range(simplices.shape[1]), 2)) or [(0, 0)])
     points = [np.empty((0, simplices.shape[2]))]
     while len(simplices):
         low, high = simplices.min(axis=1), simplices.max(axis=1)
+        within = ((low >= box[0] - spacing) & (high <= box[1] + spacing)).all(axis=1)
+        if simplex_measures(simplices[within]).sum() > most * spacing ** (simplices.shape[1] - 1):
+            raise TooManyCells
         simplices = simplices[((low <= box[1] + spacing) & (high >= box[0] - spacing)).all(axis=1)]
         lengths = np.linalg.norm(np.diff(simplices[:, pairs], axis=2)[:, :, 0], axis=2)
         small = lengths.max(axis=1) <= spacing

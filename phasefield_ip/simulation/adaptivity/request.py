@@ -22,6 +22,10 @@ _BYTES_PER_CELL = 2500
 """Less than any solver needs, so that a mesh which could be solved is never refused."""
 
 
+def most_cells() -> float:
+    return memory() / _BYTES_PER_CELL
+
+
 def finest_sizes(problem: Problem) -> tuple[Floats, Floats]:
     """For each material, the cell size along a crack, and the least size in a shear band.
 
@@ -102,7 +106,7 @@ def refine(nodes: Nodes, request: Request) -> tuple[NestedMesh, Ancestry | None]
             for balls in all_balls:
                 # No corner of a cell is further than three sizes from another.
                 candidates |= coarse & balls.near_box(corner, balls.radius + 3 * whole.sizes)
-            result = whole.refined(candidates, wanted, memory() / _BYTES_PER_CELL)
+            result = whole.refined(candidates, wanted, most_cells())
     if comm.bcast(result is None):
         return None
     finer, ancestry = result or (None, None)
