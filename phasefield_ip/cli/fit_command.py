@@ -10,12 +10,13 @@ import tomli_w
 from mpi4py import MPI
 
 from ..errors import InputError
-from ..results.files import replace_text
+from ..results.curve_choice import DEFAULT_CURVE, curve_of
 from ..results.record import CASE
+from ..results.summary import read_summary
 from ..runtime.parallel import Floats, on_root
 from ..simulation.fitting.fit import fit
-from ..simulation.fitting.folder import FIT, PICTURE
-from ..user_input.measured import read_measured
+from ..simulation.fitting.folder import FIT, PICTURE, write_own
+from ..user_input.measured import MeasuredFile
 from .case import read_case
 from .case_text import apply_override, read_case_text
 
@@ -30,11 +31,27 @@ def add_measured_options(command: argparse.ArgumentParser, *, required: bool) ->
     command.add_argument(
         "--scale", nargs=2, type=float, metavar=("X", "Y"), help="factors, as 1 1000 for kN"
     )
+    command.add_argument(
+        "--lines", nargs=2, type=int, metavar=("FIRST", "LAST"), help="the lines of its one test"
+    )
+
+
+def _measured_file(arguments: argparse.Namespace) -> MeasuredFile:
+    return MeasuredFile(arguments.measured, arguments.columns, arguments.scale, arguments.lines)
 
 
 def measured_curve(arguments: argparse.Namespace) -> Floats:
-    options = {"columns": arguments.columns, "scale": arguments.scale}
-    return on_root(MPI.COMM_WORLD, lambda: read_measured(arguments.measured, **options))
+    """For a report, whose curve and units are those of its runs."""
+
+    def read() -> Floats:
+        summaries = [read_summary(folder) for folder in arguments.folders]
+        curves = {curve_of(summary) for summary in summaries}
+        along, _ = arguments.curve or (curves.pop() if len(curves) == 1 else DEFAULT_CURVE)
+        record = _measured_file(arguments).read(along, summaries[0].get("units"))
+        record.announce()
+        return record.points
+
+    return on_root(MPI.COMM_WORLD, read)
 
 
 def _with_bounds(text: str) -> tuple[str, list[float | None] | None]:
@@ -48,7 +65,7 @@ def _with_bounds(text: str) -> tuple[str, list[float | None] | None]:
 
 def fit_lines(arguments: argparse.Namespace) -> Iterator[str]:
     """Fits, and then gives the closing lines."""
-    case, measured = read_case(arguments.case, arguments.set), measured_curve(arguments)
+    case, measured = read_case(arguments.case, arguments.set), _measured_file(arguments)
     folder = arguments.output or Path(f"{arguments.case.stem}-fit")
     if (folder / CASE).resolve() == arguments.case.resolve():
         raise InputError(f"the fit would replace {arguments.case}; name another folder with -o")
@@ -89,4 +106,4 @@ def _keep_geometry(arguments: argparse.Namespace, folder: Path) -> None:
         mesh["file"] = os.path.relpath(file.resolve(), folder.resolve())
     if "adaptivity" in given.tables:
         fitted = tomllib.loads((folder / CASE).read_text(encoding="utf-8"))
-        replace_text(folder / CASE, tomli_w.dumps(fitted | {"mesh": mesh}))
+        write_own(folder, {CASE: tomli_w.dumps(fitted | {"mesh": mesh}).encode()})

@@ -10,16 +10,30 @@ import ufl
 
 from ..problem.constants import Expr
 from ..problem.hardening import LAWS, Hardening, thinned
-from .elasticity import positive_part
 
 
 def hardening_parameters(hardening: Hardening) -> list[float]:
-    """A law's two constants; or for each point of a table, its strain and the change of slope."""
+    """A law's two constants; or for each point κ_i of a table: κ_i, and the a, b and c of the work
+    a + b κ + c κ² from there to the next point."""
     if isinstance(hardening, dict):
         return [hardening[name] for name in LAWS[hardening["law"]]]
     strains, stresses = thinned(hardening).T
-    slopes = np.concatenate([[0], np.diff(stresses) / np.diff(strains), [0]])
-    return [float(value) for pair in zip(strains, np.diff(slopes), strict=True) for value in pair]
+    changes = np.diff(np.concatenate([[0], np.diff(stresses) / np.diff(strains), [0]]))
+    terms = np.cumsum([changes * strains**2 / 2, -changes * strains, changes / 2], axis=1)
+    return [float(value) for value in np.column_stack([strains, *terms]).flat]
+
+
+def _of_interval(kappa: Expr, strains: Sequence[Expr], values: Sequence[Expr]) -> Expr:
+    """The value of the interval that holds κ, of those which the strains part. Bisection keeps the
+    expression shallow, and its derivative is 0, so a long table adds nothing to differentiate."""
+    if not strains:
+        return values[0]
+    middle = len(strains) // 2
+    return ufl.conditional(
+        ufl.gt(kappa, strains[middle]),
+        _of_interval(kappa, strains[middle + 1 :], values[middle + 1 :]),
+        _of_interval(kappa, strains[:middle], values[: middle + 1]),
+    )
 
 
 def hardening_work(
@@ -27,11 +41,12 @@ def hardening_work(
 ) -> Expr:
     """Voce: σ = σ_∞ − (σ_∞ − σ_p) exp(−b κ). Swift: σ = σ_p (1 + κ / κ₀)ⁿ.
 
-    A table is linear between its points κ_i, which gives ½ Σ ΔH_i ⟨κ − κ_i⟩₊².
+    A table is linear between its points κ_i, which gives ½ Σ ΔH_i ⟨κ − κ_i⟩₊²: a parabola in each
+    interval.
     """
     if not isinstance(hardening, dict):
-        pairs = zip(parameters[::2], parameters[1::2], strict=True)
-        return sum(change / 2 * positive_part(kappa - strain) ** 2 for strain, change in pairs)
+        a, b, c = (_of_interval(kappa, parameters[::4], [0, *parameters[i::4]]) for i in (1, 2, 3))
+        return a + kappa * (b + kappa * c)
     if hardening["law"] == "voce":
         saturation, rate = parameters
         return (saturation - yield_stress) * (kappa + (ufl.exp(-rate * kappa) - 1) / rate)

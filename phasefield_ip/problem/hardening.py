@@ -9,7 +9,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..runtime.parallel import Floats
-from ..user_input.tables import NumberTable, read_table
+from ..user_input.tables import Table, read_table
+from ..user_input.titles import Title
 from ..user_input.validation import choice, number, positive
 
 type Points = tuple[tuple[float, float], ...]
@@ -24,7 +25,11 @@ _PROOF_STRAIN = 0.002
 
 _THINNING = 1e-3
 """Points within this share of the stress from the line between their neighbours are left out of the
-energy, which has a term for each point. It is below the accuracy of a tensile test."""
+energy, which holds each point. It is below the accuracy of a tensile test."""
+
+_ENGINEERING = r"engineering|\beng\b|nominal|\bnom\b|technisch|\bnenn|公称"
+_PLASTIC = r"plast|\bpl\b|peeq|umformgrad|塑性"
+_TRUE = r"true|flow|wahr|fliess|真"
 
 
 def checked_hardening(given: Any, yield_stress: Any) -> Hardening:
@@ -83,33 +88,65 @@ def _checked_points(rows: Sequence[Sequence[float]], places: Sequence[str]) -> P
 
 def read_hardening(path: Path) -> Points:
     try:
-        table = read_table(path)
+        table = read_table(path, lambda table: all(_of(table, q) for q in ("strain", "stress")))
         strain, stress = _columns(table)
-        rows = table.values[:, [strain, stress]]
-        if "%" in table.titles[strain]:
-            rows[:, 0] /= 100
-        return _checked_points(rows.tolist(), [f"line {line}" for line in table.lines])
+        found = table.numbers([strain, stress])
+        if found.left_out.size:
+            raise InputError(f"line {found.left_out[0]} is not a row of 2 numbers like the others")
+        rows, unit = found.values, table.titles[strain].unit
+        size = unit.size if unit and unit.quantity == "strain" else 1.0
+        rows[:, 0] /= np.where(found.is_percent[:, 0], 100, round(1 / size))
+        _check_measures(table, strain, stress, rows[0, 0])
+        return _checked_points(rows.tolist(), [f"line {line}" for line in found.lines])
     except InputError as error:
         raise InputError(f"hardening file {path}: {error}") from None
 
 
-def _columns(table: NumberTable) -> tuple[int, int]:
-    """The columns of the plastic strain and the stress: by their titles, or else in that order."""
+def _of(table: Table, quantity: str, *preferred: str) -> list[int]:
+    """The columns of a quantity, narrowed by each of the words that any of their titles has."""
+    columns = [c for c, title in table.titles.items() if title.quantity == quantity]
+    columns = [c for c in columns if not table.titles[c].says(_ENGINEERING)] or columns
+    for words in preferred:
+        columns = [c for c in columns if table.titles[c].says(words)] or columns
+    return columns
 
-    def titled(*words: str) -> list[int]:
-        titles = (title.casefold() for title in table.titles)
-        return [i for i, title in enumerate(titles) if all(word in title for word in words)]
 
-    strains = titled("plastic", "strain") or titled("strain")
-    stresses = titled("true", "stress") or titled("flow", "stress") or titled("stress")
-    if len(strains) == len(stresses) == 1 and strains != stresses:
+def _columns(table: Table) -> tuple[int, int]:
+    """The columns of the plastic strain and the stress: by their titles, or else by their start."""
+    strains, stresses = _of(table, "strain", _PLASTIC, _TRUE), _of(table, "stress", _TRUE)
+    if len(strains) == len(stresses) == 1:
         return strains[0], stresses[0]
-    if len(table.titles) != 2:
+    quantities = [title.quantity for title in table.titles.values()]
+    if len(quantities) != 2 or not set(quantities) <= {"strain", "stress", None}:
         raise InputError(
-            f'it has {len(table.titles)} column(s); title one "plastic strain" and one "stress"'
+            f"it has {len(quantities)} column(s), {table.listed()}; title one "
+            '"plastic strain" and one "true stress"'
         )
+    first, second = table.titles
+    if len(strains + stresses) == 1:
+        return (first, second) if strains == [first] or stresses == [second] else (second, first)
     # Abaqus lists the stress first, and no yield stress is 0.
-    return (1, 0) if table.values[0, 1] == 0 < table.values[0, 0] else (0, 1)
+    start = table.numbers([first, second]).values[0]
+    return (second, first) if start[1] == 0 < start[0] else (first, second)
+
+
+def _check_measures(table: Table, strain: int, stress: int, first_strain: float) -> None:
+    """A total strain at yield is about as large as that of the proof stress, so only the titles
+    tell them apart."""
+    title, caption = table.titles[strain], Title(table.caption)
+    is_total = title.says("total|gesamt|全") or (title.says(_TRUE) and first_strain > 0)
+    if (is_total and not title.says(_PLASTIC)) or any(
+        each.says(_ENGINEERING) for each in (title, table.titles[stress], caption)
+    ):
+        raise InputError(
+            f"its titles name engineering values or a total strain: {table.listed()}. Give the "
+            "true stress σ = s (1 + e), and the plastic strain ln(1 + e) − σ / E"
+        )
+    if not title.unit and caption.says(r"(?m)[^\d\s] *%|^\W*%\W*$|percent"):
+        raise InputError(
+            f"it is not clear which column is in percent: {table.caption.strip()}. "
+            'Title one "plastic strain [%]" and one "true stress"'
+        )
 
 
 def flow_stress(hardening: Hardening, yield_stress: Floats | float, kappa: Floats) -> Floats:

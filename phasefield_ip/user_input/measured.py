@@ -1,30 +1,122 @@
 """A measured curve, from a file as a test machine or a spreadsheet saves it."""
 
 import os
-import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from mpi4py import MPI
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError, Notice
-from .tables import NumberTable, read_table
-from .text import folded
-from .validation import number
+from . import strokes
+from .measured_columns import columns_by_titles, has_a_curve, named_column, unit_factors
+from .tables import read_table
+from .validation import count, number
 
-_WORDS = (
-    r"displacement|déplacement|extension|elongation|deflection|travel|stroke|position|weg\b|\bdisp",
-    r"force|load|kraft|charge|\bk?n\b",
-)
-"""In the titles of the displacement's column, and of the force's."""
 
-_FEWEST_POINTS = 5
+@dataclass(frozen=True)
+class Record:
+    points: strokes.Points
+    """Counted as positive, from the start of the test to its end."""
+    source: str
+    """Which columns and lines of which file they are."""
+    notices: tuple[str, ...]
+    """What was done to them."""
 
-_UNLOADING = 0.03
-"""A point that lies further than this share of the travel behind the furthest so far belongs to an
-unloading. Noise stays well below it."""
+    def announce(self, *, quiet: bool = False) -> None:
+        if self.source and not quiet:
+            print(f"Measured: {self.source}", flush=True)
+        for notice in self.notices:
+            warnings.warn(notice, Notice, stacklevel=3)
+
+
+@dataclass(frozen=True)
+class MeasuredFile:
+    """A file, and what the user has said of it."""
+
+    path: Path
+    columns: Sequence[str | int] | None = None
+    scale: Sequence[float] | None = None
+    lines: Sequence[int] | None = None
+
+    def read(
+        self,
+        along: str | None = None,
+        units: Mapping[str, str] | None = None,
+        *,
+        has_slack: bool = False,
+    ) -> Record:
+        """`along` is the x of the case's curve, and `units` are the case's. With `has_slack`, a
+        small offset of the travel is the rig's, and stays."""
+        try:
+            return self._read(along, units or {}, has_slack)
+        except InputError as error:
+            raise InputError(f"measured file {self.path}: {error}") from None
+
+    def _read(self, along: str | None, units: Mapping[str, str], has_slack: bool) -> Record:
+        for name, pair in (("columns", self.columns), ("scale", self.scale)):
+            if pair is not None and np.shape(pair) != (2,):
+                raise InputError(f"{name} needs two entries, the displacement's and the force's")
+        if self.lines is not None and np.shape(self.lines) != (2,):
+            raise InputError("lines needs two entries, the first and the last")
+        limits = None if self.lines is None else [count("lines", end, 1) for end in self.lines]
+        table = read_table(self.path, has_a_curve, limits)
+        if self.columns is None:
+            chosen = columns_by_titles(table, along)
+        elif len(set(chosen := [named_column(table, name) for name in self.columns])) < 2:
+            raise InputError("columns names one column twice")
+        found = table.numbers(chosen)
+        scale = unit_factors(table, chosen, units) if self.scale is None else self.scale
+        factors = [number("scale", factor) for factor in scale]
+        values = found.values * factors / np.where(found.is_percent, 100, 1)
+        points, notices = _from_its_start(values.T, has_slack)
+        _check_one_test(points, found.lines)
+        if (end := strokes.end_of_test(points)) < len(found.lines):
+            notices.append(f"the return stroke, from line {found.lines[end]} on, is left out")
+        if found.left_out.size:
+            notices.append(
+                f"the measured file is cut off, or a column ends, in line {found.left_out[0]}; "
+                "the curve ends before it"
+            )
+        x, y = (
+            f"column {table.label(column)}" + f" times {factor:g}" * (factor != 1)
+            for column, factor in zip(chosen, factors, strict=True)
+        )
+        source = f"{y} against {x}, lines {found.lines[0]} to {found.lines[end - 1]} of {self.path}"
+        return Record(strokes.checked_points(points[:, :end]), source, tuple(notices))
+
+
+def _from_its_start(measured: ArrayLike, has_slack: bool) -> tuple[strokes.Points, list[str]]:
+    points = strokes.checked_points(measured)
+    signs = strokes.signs(points)
+    points *= signs
+    origin = strokes.origin(points)
+    if abs(origin) <= (np.ptp(points[0]) if has_slack else 0):
+        return points, []
+    points[0] -= origin
+    start = origin * signs[0, 0]
+    return points, [f"the measured displacement was not zeroed, and is counted from {start:.7g}"]
+
+
+def _check_one_test(points: strokes.Points, lines: NDArray[np.int_]) -> None:
+    steps = np.diff(lines, prepend=lines[0])
+    if starts := strokes.restarts(points, steps > np.median(steps)):
+        spans = ", ".join(f"{part[0]} to {part[-1]}" for part in np.split(lines, starts))
+        raise InputError(
+            f"it holds several tests, in lines {spans}. Choose one with --lines (read_measured's "
+            "lines in Python)"
+        )
+
+
+def record_of(measured: ArrayLike, *, has_slack: bool) -> Record:
+    """Of displacements and forces that come from no file."""
+    points, notices = _from_its_start(measured, has_slack)
+    if (end := strokes.end_of_test(points)) < points.shape[1]:
+        notices.append(f"the return stroke, from point {end + 1} on, is left out")
+    return Record(strokes.checked_points(points[:, :end]), "", tuple(notices))
 
 
 def read_measured(
@@ -32,92 +124,15 @@ def read_measured(
     *,
     columns: Sequence[str | int] | None = None,
     scale: Sequence[float] | None = None,
+    lines: Sequence[int] | None = None,
+    quiet: bool = False,
 ) -> NDArray[np.float64]:
-    """The displacements and the forces, as two rows that are positive at their extremes.
+    """The displacements and the forces of a test, as two rows that count its loading as positive.
 
     `columns` are their titles, or their positions from 1. `scale` multiplies each, as (1, 1000)
-    does for kN.
+    does for kN. `lines` has the first and the last line to read. Prints what it has taken.
     """
-    try:
-        for name, pair in (("columns", columns), ("scale", scale)):
-            if pair is not None and np.shape(pair) != (2,):
-                raise InputError(f"{name} needs two entries, the displacement's and the force's")
-        table = read_table(Path(path))
-        chosen = _by_titles(table) if columns is None else [_named(table, c) for c in columns]
-        if chosen[0] == chosen[1]:
-            raise InputError("columns names one column twice")
-        factors = [number("scale", factor) for factor in ((1, 1) if scale is None else scale)]
-        if scale is None and re.search(r"\bkn\b", folded(table.titles[chosen[1]])):
-            text = f"the force in {path} is in kN, and is taken as it is; for N, scale it by 1 1000"
-            warnings.warn(text, Notice, stacklevel=2)
-        return _upright((table.values[:, chosen] * factors).T)
-    except InputError as error:
-        raise InputError(f"measured file {path}: {error}") from None
-
-
-def _listed(table: NumberTable) -> str:
-    titles = zip(table.positions, table.titles, strict=True)
-    return ", ".join(
-        f"{position} {title!r}" if title else str(position) for position, title in titles
-    )
-
-
-def _by_titles(table: NumberTable) -> list[int]:
-    travels, forces = (
-        [i for i, title in enumerate(table.titles) if re.search(words, folded(title))]
-        for words in _WORDS
-    )
-    forces = [index for index in forces if index not in travels]
-    if len(travels) == len(forces) == 1:
-        return [*travels, *forces]
-    if len(table.titles) == 2 and not any(
-        re.search(r"\btime\b|zeit", folded(t)) for t in table.titles
-    ):
-        return [1, 0] if forces == [0] or travels == [1] else [0, 1]
-    raise InputError(
-        f"it is not clear which columns are the displacement and the force: {_listed(table)}. "
-        "Name them with --columns"
-    )
-
-
-def _named(table: NumberTable, name: str | int) -> int:
-    wanted, titles = folded(str(name)), [folded(title) for title in table.titles]
-    for found in (
-        [i for i, position in enumerate(table.positions) if str(position) == wanted],
-        [i for i, title in enumerate(titles) if title == wanted],
-        [i for i, title in enumerate(titles) if wanted in title and not wanted.isdecimal()],
-    ):
-        if len(found) == 1:
-            return found[0]
-    raise InputError(f"{name!r} does not name just one of its columns of numbers: {_listed(table)}")
-
-
-def _upright(measured: ArrayLike) -> NDArray[np.float64]:
-    """With compression counted as positive."""
-    try:
-        points = np.array(measured, dtype=float)
-    except (TypeError, ValueError):
-        points = np.empty(0)
-    if points.ndim == 2 and points.shape[1] == 2:
-        points = points.T
-    if points.ndim != 2 or len(points) != 2 or points.shape[1] < _FEWEST_POINTS:
-        raise InputError(f"a measured curve needs {_FEWEST_POINTS} or more pairs of numbers")
-    if not (np.isfinite(points).all() and np.ptp(points, axis=1).all()):
-        raise InputError(
-            "a measured curve's displacement and force must be finite, and must change"
-        )
-    return np.asarray(points * np.where(points.max(axis=1) < -points.min(axis=1), -1, 1)[:, None])
-
-
-def checked_curve_points(measured: ArrayLike) -> NDArray[np.float64]:
-    """For a fit: the curve's envelope, without the points of any unloading."""
-    x, y = points = _upright(measured)
-    behind = np.maximum.accumulate(x) - x > _UNLOADING * np.ptp(x)
-    if behind.mean() > 0.5 or x[y.argmax()] <= 0:
-        raise InputError(
-            "the measured displacement must grow from about 0; check the columns and their order"
-        )
-    if behind.any():
-        text = f"{behind.sum()} measured points belong to an unloading, and are left out"
-        warnings.warn(text, Notice, stacklevel=2)
-    return np.asarray(points[:, ~behind])
+    record = MeasuredFile(Path(path), columns, scale, lines).read()
+    if MPI.COMM_WORLD.rank == 0:
+        record.announce(quiet=quiet)
+    return record.points

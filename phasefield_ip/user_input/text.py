@@ -1,35 +1,32 @@
 """Text as people save it."""
 
-import codecs
-import re
+import math
 import unicodedata
-from contextlib import suppress
+from collections.abc import Mapping
+
+from charset_normalizer import from_bytes
 
 from ..errors import InputError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_NOT_UTF_8 = re.compile("[\udc80-\udcff]+")
+ENCODINGS = {"utf_8": 0, "utf_16": 0, "utf_32": 0, "cp1252": 1, "utf_16_le": 3, "utf_16_be": 3}
+"""Of those that fit, the lowest is preferred. Statistics alone take a short Windows-1252 file for
+Chinese in UTF-16."""
 
 
 def decode(data: bytes) -> str:
     """Decode UTF-8, UTF-16 or Windows-1252, and end every line with a line feed."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    with suppress(UnicodeError):
-        # Byte by byte, so that one character pasted from Windows does not garble a UTF-8 file.
-        text = _NOT_UTF_8.sub(
-            lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252"),
-            data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "strict"),
-        )
-        if "\0" not in text:
-            return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    raise InputError("it is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
+    return decode_among(data, ENCODINGS)
+
+
+def decode_among(data: bytes, encodings: Mapping[str, int]) -> str:
+    matches = from_bytes(
+        data, cp_isolation=list(encodings), threshold=math.inf, preemptive_behaviour=False
+    )
+    fitting = [name for match in matches for name in match.could_be_from_charset]
+    texts = (data.decode(name) for name in sorted(fitting, key=encodings.__getitem__))
+    if (text := next((text for text in texts if "\0" not in text), None)) is None:
+        raise InputError("it is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
 def folded(name: str) -> str:

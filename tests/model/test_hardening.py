@@ -1,11 +1,14 @@
 """A hardening curve that is given is the curve that is returned."""
 
+import basix.ufl
 import numpy as np
 import pytest
+import ufl
 from support import CASE, STEEL, block, history, on_ranks, stored_history
 
 import phasefield_ip as pf
 from phasefield_ip.cli import main
+from phasefield_ip.model.hardening import hardening_parameters, hardening_work
 
 TOUGH = STEEL | {"toughness": 1e5}
 TABLE = [[0, 400], [0.02, 1000.5], [0.05, 1100], [0.125, 1120]]
@@ -61,13 +64,38 @@ def test_on_two_ranks():
     on_ranks(2, test_each_of_two_materials_in_pure_shear_follows_its_own_curve, "table")
 
 
+def test_a_noisy_table_of_5000_rows_is_differentiated_to_its_own_curve():
+    strains = np.linspace(0, 0.3, 5000)
+    scatter = 1 + 0.002 * np.random.default_rng(0).standard_normal(5000)
+    stresses = np.maximum.accumulate(400 * (1 + strains / 0.002) ** 0.2 * scatter)
+    table = pf.Material(**STEEL, hardening=np.column_stack([strains, stresses])).hardening
+    kappa = ufl.SpatialCoordinate(ufl.Mesh(basix.ufl.element("P", "interval", 1, shape=(1,))))[0]
+    work = hardening_work(table, hardening_parameters(table), stresses[0], kappa)
+    stress = stresses[0] + ufl.algorithms.expand_derivatives(work.dx(0))
+    for at in (1e-4, 0.0123, 0.2, 0.5):
+        assert stress((at,)) == pytest.approx(np.interp(at, strains, stresses), rel=1e-3)
+
+
+PLAIN = "0,400\n0.02,1000.5\n0.05,1100\n0.125,1120"
+IN_PERCENT = "0,400\n2,1000.5\n5,1100\n12.5,1120\n"
 FILES = {
-    "plain": "0,400\n0.02,1000.5\n0.05,1100\n0.125,1120",
+    "plain": PLAIN,
     "titles and units": "Test 7, steel\n\nplastic strain,stress\n-,MPa\n"
     "0,400\n0.02,1000.5\n\n0.05,1100\n0.125,1120\n,\n",
     "semicolons": "Dehnung;Spannung\n0;400\n0,02;1.000,5\n0,05;1.100\n0,125;1.120\n",
     "tabs and percent": "Plastic strain [%]\tTrue stress\n0\t400\n2\t1000,5\n5\t1100\n12,5\t1120\n",
     "percent signs": "strain,stress\n0%,400\n2%,1000.5\n5%,1100\n12.5%,1120\n",
+    "percent in words": "Plastic strain (percent),True stress\n" + IN_PERCENT,
+    "percent below": "plastic strain,true stress\n%,\n" + IN_PERCENT,
+    "percent in German": "plastische Dehnung in %,Fließspannung\n" + IN_PERCENT,
+    "percent twice": "plastic strain (%),stress\n0,400\n2%,1000.5\n5%,1100\n12.5%,1120\n",
+    "percent in a note": "Proof stress 0.2%,400 MPa\nplastic strain,true stress\n" + PLAIN,
+    "percent in a note alone": "Proof stress 0.2%,400 MPa\n" + PLAIN,
+    "percent among spaces": "plastic strain [%]   true stress\n" + IN_PERCENT.replace(",", "  "),
+    "single spaces": "# plastic strain % true stress\n" + IN_PERCENT.replace(",", " "),
+    "microstrain": "strain,stress\nµε,MPa\n0,400\n2e4,1000.5\n5e4,1100\n125000,1120\n",
+    "a unit of 1": "strain,stress\n1,MPa\n" + PLAIN,
+    "results above": "E,nu\n210000,0.3\nplastic strain,stress\n" + PLAIN,
     "stress first": "400 0\n1000.5 0.02\n1100 5e-2\n1120 .125\n",
     "more columns": "time,true stress,total strain,plastic strain\n"
     '1,400,0.002,0\n2,"1,000.5",0.025,0.02\n3,"1,100",0.055,0.05\n4,"1,120",0.13,0.125\n',
@@ -96,6 +124,13 @@ def test_a_file_as_people_save_it(tmp_path, name, encoding):
         ({"hardening": "missing.csv"}, "missing.csv: it cannot be read"),
         ("strain,stress\n0,400\n\n0.1,390\n", "line 4.*falls"),
         ("0,400\n0.1,n/a\n", "line 2 is not a row"),
+        ("strain,stress\n0,4OO\n0.001,410\n0.1,500\n", "line 2 is not a row"),
+        ("0,400\n0.1,500\n0.2,", "line 3 is not a row"),
+        ("Engineering strain,Engineering stress\n0.002,400\n0.05,500\n", "engineering values"),
+        ("Plastic strain,Nominal stress\n0,400\n0.05,500\n", "engineering values"),
+        ("Total strain,True stress\n0.002,400\n0.05,500\n", "total strain"),
+        ("True strain,True stress\n0.0019,400\n0.05,500\n", "total strain"),
+        ("strain stress\n%\n0 400\n5 500\n", "which column is in percent"),
         ("0,400,1\n0.1,500,2\n", "3 column"),
         ("0;1,200\n1;1,300\n", "decimals or thousands"),
     ],

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import phasefield_ip as pf
+from phasefield_ip.user_input.measured import MeasuredFile, record_of
+from phasefield_ip.user_input.strokes import on_envelope
 
 CURVE = np.array([[0, 0.1, 0.25, 0.3, 0.5], [0, 850.5, 1200.25, 900, 20]])
 
@@ -32,6 +34,59 @@ FILES = {
         text('"A",{u},{i},{f}', "id,Stroke,Extension,Load\n"),
         {"columns": ("stroke", 4)},
     ),
+    "titles among spaces": (text("{f}   {u}", "Force (N)   Displacement (mm)\n"), {}),
+    "single spaces": (text("{i} {f} {u}", "Time [s] Axial load [N] Extension [mm]\n"), {}),
+    "spaces and units": (text("{i} {f} {u}", "Time Axial Force Axial Stroke\ns N mm\n"), {}),
+    "savetxt": (text("{u} {f} {i} 2{i}", "# displacement force time temp\n"), {}),
+    "savetxt with commas": (text("{f} {u}", "# force, displacement\n# by hand\n"), {}),
+    "units alone": (text("{f},{u}", "N,mm\n"), {}),
+    "padded": (text(" {f} , {u} ", " Load , Travel\n"), {}),
+    "index": (text("{i},{f},{u}", ",load,displacement\n"), {}),
+    "Instron": (
+        text(
+            ',"{i}","{u}","{f}"',
+            "Results Table 1\n,Maximum force,Displacement at break,Width\n,(N),(mm),(mm)\n"
+            '"1","1200.25","0.5","10"\n"2","1100","0.4","10"\nNote,"two\nlines"\n\n'
+            '"1",Time,Displacement,Force\n,(s),(mm),(N)\n',
+        ).replace('"1200.25"\n', '"1,200.25"\n'),
+        {},
+    ),
+    "quoted decimal commas": (text('"{u}","{f}"', "Weg,Kraft\n", mark=","), {}),
+    "Zwick": (
+        text(
+            "{i};{f};{u}",
+            '"Prüfer";"Müller"\n"Probendicke a0";2.05;"mm"\n"Fläche";20;"mm²"\n'
+            '"Prüfzeit";"Standardkraft";"Dehnung"\n"s";"N";"mm"\n',
+            mark=",",
+        ),
+        {},
+    ),
+    "results above bare rows": (text("{u},{f}", "Width,Depth,Span\n10,20,180\n\n"), {}),
+    "a preamble above bare rows": (text("{u},{f}", "Width,10\n"), {}),
+    "results below": (text("{u},{f}", "Travel,Load\n", "Peak,1200.25\n\nE,Gc\n3,4\n"), {}),
+    "not zeroed": (text("41{u},{f}", "Position (mm),Load (N)\n").replace("410", "412"), {}),
+    "going home": (text("-{u},-{f}", foot="-0.2,0.3\n0.3,-0.1\n0.9,0.2\n"), {}),
+    "going home under load": (text("{u},{f}", foot="0.4,10\n0.2,1\n0,0\n"), {}),
+    "cut in a row": (text("{i},{u},{f}", "Time,Travel,Load\n", "5,0.6"), {}),
+    "cut in a quote": (text('"{u}","{f}"', foot='"0.6","1'), {}),
+    "cut in a number": (text("{u},{f:.2f}", foot="0.6,2"), {}),
+    "cut in an exponent": (text("{u:e} {f:e}", foot="6.000000e-01 1.900000e+"), {}),
+    "cut before the point": (text("{u},{f}", foot="0.6,2"), {}),
+    "no last line end": (text("{u},{f:g}").strip(), {}),
+    "a spoiled cell elsewhere": (text("{u},{f},{i}", "Travel,Load,Time\n")[:-2] + "?\n", {}),
+    "buffers": (
+        "".join(
+            f"\nData Acquisition\t\t\tTime:\t1.5\ts\nTime\tAxial Force\tAxial Displacement\n"
+            f"s\tN\tmm\n{line}\n"
+            for line in text("{i}\t{f}\t{u}").splitlines()
+        ),
+        {},
+    ),
+    "side by side": (
+        text("{f},{u},{f},{u}", "B1,,B2,\nForce,Stroke,Force,Stroke\nN,mm,N,mm\n", "9,1,,\n" * 9),
+        {"columns": ("B2 Stroke", 3)},
+    ),
+    "one below another": (text("{u},{f}", "Travel,Load\n") * 2, {"lines": (7, 12)}),
 }
 
 
@@ -49,7 +104,26 @@ def test_each_file_gives_the_clean_curve(tmp_path, name, encoding):
         (FILES["named"][0], {}, "not clear which columns.*2 'Stroke', 3 'Extension'"),
         (FILES["named"][0], {"columns": ("time", 4)}, "'time' does not name"),
         (text("{i},{f}", "Time,Force\n"), {}, "not clear which columns"),
+        (text("{u},{f}", "Strain,Stress\n"), {}, "not clear which columns"),
+        (text("{f} {u}", "Load and travel of beam 3\n"), {}, "not clear which columns"),
+        (FILES["side by side"][0], {}, "not clear.*1 'B1 Force N'.*4 'B2 Stroke mm'"),
+        (FILES["one below another"][0], {}, "several tests, in lines 2 to 6, 8 to 12"),
+        (text("{u},{f}") * 2, {}, "several tests, in lines 1 to 5, 6 to 10"),
+        (
+            text("{u},{f}", "Travel,Load\n") + text("{f},{u}", "Load,Travel\n"),
+            {},
+            "several tables, in lines 2 to 6, 8 to 12",
+        ),
         (text("{u},{f}", foot="0.6,\n0.7,5"), {}, "line 6 is not a row"),
+        (text("{u},{f}", foot="0.6,1,5\n0.7,5"), {}, "line 6 is not a row"),
+        (text("{u},{f}", foot="broken,1\n0.7,5"), {}, "line 6 is not a row"),
+        (text("{u} {f} {i}", foot="3 5\n0.7 5 6"), {"columns": (1, 2)}, "line 6 is not a row"),
+        (text("{u},{f}", "Travel,Load\n0,O.5\n"), {}, "line 2 is not a row"),
+        (text("{u},{f}", "Travel,Load\nzero,0\n"), {}, "line 2 is not a row"),
+        (text("{u},{f}", "#VALUE!,0\n"), {}, "line 1 is not a row"),
+        (text("{u},{k}", "Travel (mm),Load (kN)\n"), {}, "is in mm and kN"),
+        (text("{u}  {k}", "Travel in µm  Load/N\n"), {}, "is in μm and N"),
+        (text("{u},{f}", "Travel,Load\nmm,lbf\n"), {}, "is in mm and lbf"),
         ("0,0\n1,1\n", {}, "5 or more pairs"),
         ("", {}, "no row of two or more numbers"),
     ],
@@ -60,7 +134,63 @@ def test_what_is_ambiguous_is_named(tmp_path, content, options, message):
         pf.read_measured(tmp_path / "test.csv", **options)
 
 
-def test_kilonewtons_with_no_scale_draw_a_warning(tmp_path):
-    (tmp_path / "test.csv").write_text(text("{u},{k}", "Travel (mm),Load (kN)\n"))
-    with pytest.warns(pf.Notice, match="is in kN"):
-        pf.read_measured(tmp_path / "test.csv")
+@pytest.mark.parametrize("encoding", ["cp932", "utf-8"])
+def test_a_shimadzu_record_says_what_was_taken(tmp_path, capsys, encoding):
+    head = '"試験1"\n"時間","試験力","ストローク"\n"sec","N","mm"\n'
+    (file := tmp_path / "test.csv").write_text(text('"{i}","{f}","{u}"', head), encoding)
+    assert pf.read_measured(file) == pytest.approx(CURVE)
+    said = "column 2 '試験力 N' against column 3 'ストローク mm', lines 4 to 8"
+    assert said in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("titles", "along", "column"),
+    [
+        ("Axial Displacement,CMOD", "gauge_cmod_x", 3),
+        ("Axial Displacement,Clip gauge", "gauge_mouth_x", 3),
+        ("LVDT,Stroke", "gauge_lvdt_y", 2),
+        ("Axial Displacement,CMOD", "displacement", 2),
+        ("Axial Displacement,CMOD", "gauge_midspan_y", None),
+        ("Axial Displacement,CMOD", None, None),
+        ("Crosshead,Extensometer", "displacement", None),
+        ("Crosshead,Time", "gauge_cmod_x", None),
+        ("Displacement,Channel 3", "gauge_cmod_x", None),
+    ],
+)
+def test_the_column_is_that_of_the_curve(tmp_path, titles, along, column):
+    (file := tmp_path / "test.csv").write_text(text("{f},{u},{u}", f"Force,{titles}\n"))
+    if column:
+        assert f"against column {column}" in MeasuredFile(file).read(along).source
+    else:
+        with pytest.raises(pf.InputError, match="not clear which columns"):
+            MeasuredFile(file).read(along)
+
+
+def test_a_record_is_converted_to_the_units_that_the_case_names(tmp_path):
+    (file := tmp_path / "test.csv").write_text(text("{u},{k}", "Travel (mm),Load (kN)\n"))
+    record = MeasuredFile(file).read("displacement", {"length": "m", "force": "N"})
+    assert record.points == pytest.approx(CURVE * [[1e-3], [1]])
+    assert "'Load (kN)' times 1000" in record.source
+
+
+@pytest.mark.parametrize("start", [412.5, -0.3, 0.02])
+@pytest.mark.parametrize("direction", [1, -1])
+@pytest.mark.parametrize("first", [0, 1])
+def test_the_travel_is_counted_from_the_start_even_under_a_preload(start, direction, first):
+    x = np.linspace(0, 1, 101)
+    curve = np.array([x, np.minimum(5 * x, 1.2 - x)])[:, first:]
+    record = record_of((start + direction * curve[0], curve[1]), has_slack=False)
+    assert record.points == pytest.approx(curve, abs=1e-9)
+    assert f"counted from {start}" in record.notices[0]
+    assert record_of(curve, has_slack=False).notices == ()
+
+
+@pytest.mark.parametrize("noise", [0, 2e-3])
+def test_a_short_unloading_is_no_break_and_noise_is_no_unloading(noise):
+    rising, back = np.linspace(0, 2, 1000), np.linspace(0, 1, 21)[1:]
+    y = np.concatenate([np.minimum(40 * rising, 1.9 + rising), 3.9 * (1 - back)])
+    x = np.concatenate([rising, 2 - 0.05 * back])
+    x += noise * np.random.default_rng(0).normal(size=len(x))
+    kept = on_envelope(np.array([x, y]))
+    assert kept[:1000].mean() > 0.99
+    assert y[kept][-1] > 0.75 * 3.9

@@ -4,11 +4,12 @@ import os
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from ...errors import ConvergenceError, InputError, Notice
@@ -17,30 +18,33 @@ from ...problem.output import Curve, OutputSettings
 from ...problem.problem import Problem
 from ...problem.solver import Solver
 from ...problem.varied import with_values
+from ...results.curve_choice import DEFAULT_CURVE
 from ...results.record import case_tables
 from ...results.summary import FORMAT_VERSION
 from ...runtime.interruption import abort_on_uncaught_errors, never_alone
 from ...runtime.parallel import Floats, on_root
-from ...user_input.measured import checked_curve_points, read_measured
+from ...user_input.measured import MeasuredFile, Record, record_of
+from ...user_input.strokes import on_envelope
 from ...user_input.validation import count
 from ..choose_control import choose_control
 from ..run import checked_curve
 from .folder import FitFolder, Trials
 from .least_squares import LeastSquares, OutOfRuns
 from .sensitivities import SensitiveStepper, check_differentiable
-from .target import Target
+from .target import Target, before_the_break
 from .trial import Trial, TrialRun
 from .uncertainty import correlations, covariance, doubts
-from .unknowns import Unknowns, Vary, on_the_rig
+from .units import check_units
+from .unknowns import SLACK, Unknowns, Vary, on_the_rig
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _POOR = 0.1
-"""A misfit above this share of the peak draws a warning."""
+"""With a misfit above this share of the peak, the constants do not describe the test."""
 
-_OTHER_UNITS = 100
-"""A first peak that is so many times off is taken for a mistake of units."""
+_OF_THE_BULK = ("modulus", "poisson_ratio", "yield_stress", "hardening", "rig.")
+"""In the keys that a test determines before its specimen breaks."""
 
 
 @dataclass(frozen=True)
@@ -84,25 +88,35 @@ class _Runs:
             if not self.trials:
                 raise
             return str(error)
-        if not self.trials:
-            _check_units(trial, self._target)
         return trial
 
 
-def _check_units(trial: Trial, target: Target) -> None:
-    x, y = trial.points
-    slopes = y[1] / (x[1] or np.inf), target.peak / target.x[target.y.argmax()]
-    if slopes[0] and not 1 / _OTHER_UNITS < slopes[0] / slopes[1] < _OTHER_UNITS:
-        raise InputError(
-            f"the computed curve starts with a slope of {slopes[0]:.3g}, and the measured one "
-            f"rises to its peak at {slopes[1]:.3g}; check the thickness, and the units with --scale"
+def _record(comm: MPI.Comm, measured: Any, keys: Sequence[str], settings: OutputSettings) -> Record:
+    """The part of a test that a path which only grows can follow."""
+    if isinstance(measured, str | os.PathLike):
+        measured = MeasuredFile(Path(measured))
+    if isinstance(measured, MeasuredFile):
+        along, _ = settings.curve or DEFAULT_CURVE
+        record = on_root(
+            comm, lambda: measured.read(along, settings.units, has_slack=SLACK in keys)
         )
+    else:
+        record = record_of(measured, has_slack=SLACK in keys)
+    kept = on_envelope(record.points)
+    points, notices = record.points[:, kept], record.notices
+    if not kept.all():
+        notices += (f"{(~kept).sum()} measured points belong to an unloading, and are left out",)
+    is_of_the_bulk = all(any(part in str(key) for part in _OF_THE_BULK) for key in keys)
+    if is_of_the_bulk and (whole := before_the_break(points)).size < points.size:
+        points, end = whole, whole[0, -1]
+        notices += (f"no constant of fracture is varied, so the fit ends at the break, at {end:g}",)
+    return replace(record, points=points, notices=notices)
 
 
 def fit(
     problem: Problem,
     loading: Loading,
-    measured: str | os.PathLike[str] | ArrayLike,
+    measured: str | os.PathLike[str] | MeasuredFile | ArrayLike,
     vary: Vary,
     solver: Solver = Solver(),
     *,
@@ -117,7 +131,8 @@ def fit(
     """Vary the constants, from the problem's own, until its curve follows the `measured` one.
 
     That is a file, or the displacements and the forces. Raises `ConvergenceError` if `max_runs` are
-    not enough; the `output` folder then has the best so far, and `resume` goes on.
+    not enough; the `output` folder then has the best so far, and `resume` goes on. It is also
+    raised if the best curve does not follow the test.
     """
     comm, settings = problem.mesh.comm, OutputSettings(curve=curve, units=units)
     max_runs = count("max_runs", max_runs, 1)
@@ -128,11 +143,10 @@ def fit(
         raise InputError("resume needs an output folder, and cannot go with overwrite")
     abort_on_uncaught_errors(comm)
     with ExitStack() as cleanup, never_alone(comm):
-        if isinstance(measured, str | os.PathLike):
-            points = checked_curve_points(on_root(comm, lambda: read_measured(measured)))
-        else:
-            points = checked_curve_points(measured)
-        target = Target(points)
+        record = _record(comm, measured, [vary] if isinstance(vary, str) else list(vary), settings)
+        if comm.rank == 0:
+            record.announce(quiet=quiet)
+        target = Target(points := record.points)
         unknowns, runs = Unknowns(problem, vary, target), _Runs(problem, loading, solver, target)
         others: dict[str, Any] = {"loading": loading, "solver": solver, "output": settings}
         folder, used = None, dict[tuple[float, ...], None]()
@@ -141,34 +155,39 @@ def fit(
             aim = {"vary": unknowns.constants, "loading": job["loading"], "curve": curve}
             aim["measured"] = [len(target.x), target.travel, target.peak]
             folder = cleanup.enter_context(closing(FitFolder(Path(output), problem.mesh, job, aim)))
-            runs.trials = folder.open(overwrite=overwrite, resume=resume)
+            runs.trials = folder.open(target, overwrite=overwrite, resume=resume)
 
         def run(values: dict[str, float]) -> Trial | None:
             constants = comm.bcast({key: values[key] for key in unknowns.constants})
-            if (key := tuple(constants.values())) not in runs.trials:
+            if is_new := (key := tuple(constants.values())) not in runs.trials:
                 if len(used) >= max_runs:
                     raise OutOfRuns
                 runs.trials[key] = comm.bcast(runs.solve(constants, settings))
-                if folder:
-                    folder.store(runs.trials)
             trial = runs.trials[key]
+            if not used and not isinstance(trial, str):
+                check_units(trial.points, points)
+            if folder and is_new:
+                folder.store(runs.trials)
             if key not in used and not (quiet or comm.rank):
                 print(_progress_line(len(used) + 1, values, trial, target), flush=True)
             used[key] = None
             return None if isinstance(trial, str) else trial
 
-        squares, status = LeastSquares(unknowns, target, run), "converged"
+        squares, failure = LeastSquares(unknowns, target, run), None
         try:
             squares.solve()
         except OutOfRuns:
-            status = "not-converged"
+            failure = f"the fit has not settled after {len(used)} runs; raise max_runs, and resume"
         values = unknowns.values(squares.best)
         first, best = run(unknowns.values(0 * squares.best)), run(values)
         assert first and best
         curves = {"measured": points, "start": first.points}
         curves["fitted"] = on_the_rig(best.points, values)
         failures = [trial for key in used if isinstance(trial := runs.trials[key], str)]
-        summary = _summary(squares, unknowns, target.misfit(curves["fitted"]), failures)
+        failure = failure or _why_no_fit(squares, target, curves["fitted"], failures)
+        status = "not-converged" if failure else "converged"
+        summary = _summary(squares, unknowns, target.misfit(curves["fitted"]))
+        summary["measured"] = {"source": record.source, "notices": list(record.notices)}
         summary["warnings"] += best.warnings
         x, y = settings.curve or runs.curve
         summary |= {"status": status, "runs": len(used), "curve": {"x": x, "y": y}}
@@ -178,11 +197,27 @@ def fit(
             folder.finish(result.summary, case_tables(fitted, **others), result.plot)
     for warning in summary["warnings"] if comm.rank == 0 else ():
         warnings.warn(warning, Notice, stacklevel=2)
-    if status != "converged":
-        raise ConvergenceError(
-            f"the fit has not settled after {len(used)} runs; raise max_runs, and resume"
-        )
+    if failure:
+        raise ConvergenceError(failure)
     return result
+
+
+def _why_no_fit(
+    squares: LeastSquares, target: Target, fitted: Floats, failures: list[str]
+) -> str | None:
+    if squares.is_held_back:
+        return f"the fit is held back by runs that fail: {failures[-1]}"
+    if not target.is_reached_by(fitted):
+        return (
+            f"the fitted curve ends at {fitted[0].max():g}, short of the test's end or its break; "
+            "lengthen the path, or start with a lower toughness"
+        )
+    if (misfit := target.misfit(fitted)) > _POOR:
+        return (
+            f"the best curve misses the measured one by {misfit:.0%} of its peak; check the "
+            "columns, the units and the thickness, and vary other constants or rig.slack"
+        )
+    return None
 
 
 def _progress_line(
@@ -194,21 +229,13 @@ def _progress_line(
     return f"run {number:<3} {listed}  misfit {target.misfit(on_the_rig(trial.points, values)):.2%}"
 
 
-def _summary(
-    squares: LeastSquares, unknowns: Unknowns, misfit: float, failures: list[str]
-) -> dict[str, Any]:
+def _summary(squares: LeastSquares, unknowns: Unknowns, misfit: float) -> dict[str, Any]:
     best, keys = squares.best, unknowns.keys
     covariances = covariance(squares.jacobian(best), squares.residuals(best))
     errors = np.sqrt(np.diag(covariances)) * np.abs(unknowns.rates(best))
     found = doubts(keys, covariances)
     on_bound = (np.abs(unknowns.bounds - best) < 1e-6).any(axis=0)
     found += [f"{keys[i]} has ended on a bound" for i in np.flatnonzero(on_bound)]
-    if misfit > _POOR:
-        found.append(f"the fitted curve misses the measured one by {misfit:.0%} of its peak")
-    if failures:
-        found.append(
-            f"{len(failures)} run(s) failed, which may have held the fit back: {failures[-1]}"
-        )
     return {
         "format_version": FORMAT_VERSION,
         "parameters": {

@@ -37,6 +37,8 @@ class LeastSquares:
     ) -> None:
         self._unknowns, self._target, self._run = unknowns, target, run
         self.best, self._size = np.zeros(len(unknowns.keys)), 0
+        self._failed: list[Floats] = []
+        self._wanted_step = 0.0
 
     def solve(self) -> None:
         from scipy.optimize import least_squares  # it would slow the start of every run
@@ -48,10 +50,16 @@ class LeastSquares:
                 self.residuals, self.best, self._accept, bounds, "dogbox", 1e-4, _SETTLED, None
             )
 
+    @property
+    def is_held_back(self) -> bool:
+        """Whether it has stopped short of a step that it wants, since runs fail within that."""
+        return any(np.linalg.norm(v - self.best) <= self._wanted_step for v in self._failed)
+
     def residuals(self, variables: Floats) -> Floats:
         """Those of a failed run are infinite, which makes SciPy try a shorter step."""
         values = self._unknowns.values(variables)
         if (trial := self._run(values)) is None:
+            self._failed.append(variables.copy())
             return np.full(self._size, np.inf)
         residuals = self._target.residuals(on_the_rig(trial.points, values))
         self._size = len(residuals)
@@ -77,5 +85,7 @@ class LeastSquares:
         step = lsq_linear(jacobian, -residuals, tuple(self._unknowns.bounds - variables)).x
         errors = np.sqrt(np.diag(covariance(jacobian, residuals + jacobian @ step)))
         if (np.abs(step) < np.maximum(_SETTLED, _NEGLIGIBLE * errors)).all():
+            self._wanted_step = 0.0
             raise _Settled
+        self._wanted_step = float(np.linalg.norm(step))
         return jacobian

@@ -63,6 +63,14 @@ class Target:
         index, place = _fall_below(points, drop.share)
         return index < points.shape[1] and points[0, -1] - place >= self.travel - drop.start
 
+    def is_reached_by(self, points: Floats) -> bool:
+        """Whether a computed curve says something of the whole test: it has the test's drop, or
+        goes as far as the test, or ends broken."""
+        if self._drop:
+            return _fall_below(points, self._drop.share)[0] < points.shape[1]
+        is_broken = points[1, -1] < _NARROW * points[1].max()
+        return bool(is_broken or points[0].max() >= (1 - _RAMP) * self.travel)
+
     def residuals(self, points: Floats) -> Floats:
         """In units of the noise. The first `len(self.x)` are those of the force."""
         x, y = np.maximum.accumulate(points[0]), points[1]
@@ -90,6 +98,15 @@ class Target:
         """The root mean square of the plain difference, as a share of the peak."""
         forces = np.interp(self.x, np.maximum.accumulate(points[0]), points[1])
         return float(np.sqrt(np.mean((forces - self.y) ** 2)) / self.peak)
+
+
+def before_the_break(measured: Floats) -> Floats:
+    """Without a sudden fall that ends the test."""
+    x, y = measured
+    found = _sudden_fall(x, y)
+    if found and found[0] > 1 and y[found[1] :].max() < _SUDDEN * y.max():
+        return measured[:, : found[0] + 1]
+    return measured
 
 
 def _sudden_fall(x: Floats, y: Floats) -> tuple[int, int] | None:

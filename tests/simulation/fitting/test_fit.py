@@ -70,9 +70,83 @@ def test_a_failed_run_shortens_the_step(monkeypatch):
 
     calls = []
     monkeypatch.setattr(fitting, "with_values", failing_once)
-    with pytest.warns(pf.Notice, match="1 run.* failed.*no luck"):
-        found = pf.fit(plate(toughness=5.0), LOADING, measured(), [TOUGHNESS], quiet=True)
+    found = pf.fit(plate(toughness=5.0), LOADING, measured(), [TOUGHNESS], quiet=True)
     assert found.values[TOUGHNESS] == pytest.approx(2.7, rel=0.002)
+
+
+def test_a_fit_that_failing_runs_hold_back_gives_no_constants(monkeypatch):
+    def failing(problem, values):
+        if values[TOUGHNESS] < 4.999:
+            raise pf.ConvergenceError("no luck")
+        return with_values(problem, values)
+
+    monkeypatch.setattr(fitting, "with_values", failing)
+    with pytest.raises(pf.ConvergenceError, match="held back by runs that fail: no luck"):
+        pf.fit(plate(toughness=5.0), LOADING, measured(), [TOUGHNESS], quiet=True)
+
+
+def test_a_fit_that_misses_the_test_gives_no_constants():
+    x, y = measured()
+    with pytest.raises(pf.ConvergenceError, match="misses the measured one"):
+        pf.fit(plate(), LOADING, (x, 3 * y), [TOUGHNESS], max_runs=99, quiet=True)
+    with pytest.raises(pf.ConvergenceError, match="short of the test's end"):
+        pf.fit(plate(), pf.Loading([0, 4e-4], 4e-4), (x, y), [YOUNG], quiet=True)
+
+
+@pytest.mark.parametrize("ending", ["unloading", "return stroke"])
+def test_how_a_tensile_test_ends_does_not_change_its_hardening(ending):
+    """Its elastic part is a 600th of it, which is no sign of other units."""
+    steel = STEEL | {"toughness": 1e9, "yield_stress": 21.0, "hardening_modulus": 1e3}
+    problem, key = (
+        bar(block((1, 1), (1.0, 1.0)), steel, damage="AT1"),
+        "material.0.hardening_modulus",
+    )
+    loading = pf.Loading([0, 1e-4, 0.06], [5e-5, 0.005])
+    rows = pf.solve(problem, loading, quiet=True).history
+    x, y, back = (
+        np.append(0, rows["displacement"]),
+        np.append(0, rows["force"]),
+        np.linspace(0, 1, 9),
+    )
+    unloads = ending == "unloading"
+    x = np.append(x, x[-1] - back * (y[-1] / 210e3 if unloads else 0.2))
+    y = np.append(y, y[-1] * (1 - back) * unloads)
+    found = pf.fit(with_values(problem, {key: 1500}), loading, (x, y), [key], quiet=True)
+    assert found.values[key] == pytest.approx(1e3, rel=0.01)
+
+
+@pytest.mark.parametrize("scale", [(1e3, 1), (1e-3, 1), (1, 1e3), (1, 1e-3)])
+def test_other_units_are_refused_and_leave_no_folder(tmp_path, scale):
+    x, y = measured()
+    dense = np.linspace(0, x[-1], 50)
+    points = scale[0] * dense, scale[1] * np.interp(dense, [0, *x], [0, *y])
+    with pytest.raises(pf.InputError, match="check the thickness, and the units"):
+        pf.fit(plate(), LOADING, points, [TOUGHNESS], output=tmp_path / "fit", quiet=True)
+    assert not (tmp_path / "fit").exists()
+
+
+def test_a_fit_replaces_only_what_it_wrote(tmp_path):
+    def fit(scale=1, **options):
+        x, y = measured()
+        return pf.fit(plate(), LOADING, (x, scale * y), [TOUGHNESS], output=tmp_path, **options)
+
+    def files():
+        return {path.name: path.read_bytes() for path in tmp_path.glob("[!.]*")}
+
+    (tmp_path / "trials.json").write_text("[1, 2]")
+    with pytest.raises(pf.InputError, match="no fit's folder"):
+        fit(overwrite=True)
+    (tmp_path / "trials.json").unlink()
+    fit()
+    before = files()
+    with pytest.raises(pf.InputError, match="the units"):
+        fit(1e3, overwrite=True)
+    assert files() == before
+    (tmp_path / "case.toml").write_text("# mine")
+    for option in ("overwrite", "resume"):
+        with pytest.raises(pf.InputError, match=r"case\.toml is not as a fit wrote it"):
+            fit(**{option: True})
+    assert files() == before | {"case.toml": b"# mine"}
 
 
 def test_the_command_resumes_and_its_case_reruns(case, capsys, monkeypatch):
@@ -87,7 +161,8 @@ def test_the_command_resumes_and_its_case_reruns(case, capsys, monkeypatch):
     fit += ["--vary", TOUGHNESS, "-o", "fit"]
     assert main(fit) == 2 and "--scale" in capsys.readouterr().err
     fit += ["--scale", "1", "1000"]
-    assert main([*fit, "--overwrite", "--max-runs=2"]) == 3
+    assert main([*fit, "--max-runs=2"]) == 3
+    assert "column 1 'Load [kN]' times 1000 against column 2" in capsys.readouterr().out
     assert main(fit) == 2 and "already holds a fit" in capsys.readouterr().err
     assert main([*fit, "--resume", f"--set={YOUNG}=1e5"]) == 2
 
@@ -97,6 +172,7 @@ def test_the_command_resumes_and_its_case_reruns(case, capsys, monkeypatch):
     summary = json.loads(case.with_name("fit").joinpath("fit.json").read_text())
     assert len(solved) == summary["runs"] - 2
     assert summary["parameters"][TOUGHNESS]["value"] == pytest.approx(2.7, rel=0.002)
+    assert "lines 2 to 6 of test.csv" in summary["measured"]["source"]
     assert main(["run", "fit/case.toml", "-o", "again"]) == 0
     assert stored_history(case.parent / "again")["force"] == pytest.approx(rows["force"], rel=0.002)
 

@@ -1,0 +1,115 @@
+"""The cells of a delimited text file, and the numbers in them."""
+
+import io
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from .text import ENCODINGS, decode_among
+
+_SEPARATORS = {
+    ";": r"\d[%\" ]*;",
+    "\t": r"\d[%\" ]*\t.*\d",
+    "|": r"\d[%\" ]*\|",
+    r"\s+": r'^ *("?[-+−]?[\d.]*,?\d[\d.eE+-]*%?"?( +|$)){2,}$',
+    ",": r"\d[%\" ]*,",
+}
+"""How each shows in a row of numbers. A comma comes late, since it may be a decimal mark."""
+
+_NUMBER = re.compile(
+    r"(?!\d{1,2}\.\d{1,2}\.\d+$|\d{4}\.\d\d\.\d\d$)"  # a date
+    r"[-+−]?(\d([\d.,]|[ '’\xa0\u202f](?=\d{3}(?!\d)))*|[.,]\d+)([eE][-+−]?\d+)?(\s?%)?"
+)
+_PLAIN = str.maketrans("−", "-", " '’\xa0\u202f%")
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{other}\d{{3}})+(\{mark}\d*)?")
+    for mark, other in (".,", ",.")
+}
+"""Numbers whose thousands are marked, by decimal mark."""
+
+
+@dataclass(frozen=True)
+class Cells:
+    texts: NDArray[np.object_]
+    """By row and column. Empty rows are left out."""
+    is_number: NDArray[np.bool_]
+    lines: NDArray[np.int_]
+    """Of each row in the file, from 1."""
+    source: list[str]
+    """The file's lines. The last is empty if the file has a final line end."""
+    is_spaced: bool
+    """Spaces separate the cells, so an empty one leaves no trace."""
+
+
+def read_cells(path: Path) -> Cells:
+    import pandas  # it would slow the start of every run
+
+    try:
+        # Japanese machines write Shift JIS.
+        source = decode_among(path.read_bytes(), ENCODINGS | {"cp932": 2}).split("\n")
+    except OSError as error:
+        raise InputError(f"it cannot be read: {error.strerror}") from None
+    # A comment's quotes mean nothing, and a line that was cut off may leave one open.
+    lines = [line.replace('"', "") if line.startswith("#") else line for line in source]
+    if lines[-1].count('"') % 2:
+        lines[-1] = lines[-1].rpartition('"')[0]
+    # pandas looks for the separator in the first line alone, which in a record is no row.
+    sample = lines[:: 1 + len(lines) // 500]
+    separator = max(
+        _SEPARATORS, key=lambda s: sum(bool(re.search(_SEPARATORS[s], line)) for line in sample)
+    )
+    is_spaced = separator == r"\s+"
+    width = 1 + max(len(line.split(None if is_spaced else separator)) for line in lines)
+    try:
+        frame = pandas.read_csv(
+            io.StringIO("\n".join(lines) + "\n"),
+            sep=separator,
+            names=range(width),
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+        )
+    except ValueError as error:
+        raise InputError(f"it is no table; is a quote left open? {str(error).strip()}") from None
+    texts = frame.to_numpy(copy=True)
+    filled = texts != ""
+    # A quoted cell may run over several lines.
+    spans, is_number = np.zeros(texts.shape, dtype=int), filled.copy()
+    spans[filled] = [text.count("\n") for text in texts[filled]]
+    texts[filled] = [text.strip() for text in texts[filled]]
+    is_number[filled] = [bool(_NUMBER.fullmatch(text)) for text in texts[filled]]
+    heights = 1 + spans.sum(axis=1)
+    kept = (texts != "").any(axis=1)
+    starts = 1 + np.cumsum(heights) - heights
+    return Cells(texts[kept], is_number[kept], starts[kept], source, is_spaced)
+
+
+def decimal_mark(texts: NDArray[np.object_]) -> str | None:
+    """A mark that cannot be one of thousands in some number is the decimal mark of all. None if
+    there are commas, and nothing shows what they mark."""
+    for mark, other in (".,", ",."):
+        if any(mark in t and not _GROUPED[other].fullmatch(t.translate(_PLAIN)) for t in texts):
+            return mark
+    return None if any("," in text for text in texts) else "."
+
+
+def as_number(text: str, mark: str | None) -> float:
+    """Without regard to a percent sign."""
+    digits, other = text.translate(_PLAIN), "." if mark == "," else ","
+    if other in digits:
+        if mark is None:
+            raise InputError(f"the comma in {text} may mark decimals or thousands; use a point")
+        if not _GROUPED[mark].fullmatch(digits):
+            raise InputError(f"{text} has another decimal mark than the other numbers")
+    try:
+        value = float(digits.replace(other, "").replace(",", "."))
+    except ValueError:
+        value = np.inf
+    if abs(value) == np.inf:
+        raise InputError(f"{text} is not a number")
+    return value

@@ -1,0 +1,115 @@
+"""The parts of a measured curve: its origin, its loading, its unloadings and its return stroke."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..errors import InputError
+
+type Points = NDArray[np.float64]
+"""The displacements and the forces, as two rows, in the order of the test."""
+
+FEWEST_POINTS = 5
+
+_UNLOADED, _LOADED = 0.03, 0.1
+"""Shares of the peak force. Noise stays below the first."""
+
+_RETREAT = 0.03
+"""A point that lies further than this share of the travel behind the furthest so far is never
+noise."""
+
+
+def checked_points(measured: ArrayLike) -> Points:
+    try:
+        points = np.array(measured, dtype=float)
+    except (TypeError, ValueError):
+        points = np.empty(0)
+    if points.ndim == 2 and points.shape[1] == 2:
+        points = points.T
+    if points.ndim != 2 or len(points) != 2 or points.shape[1] < FEWEST_POINTS:
+        raise InputError(f"a measured curve needs {FEWEST_POINTS} or more pairs of numbers")
+    if not (np.isfinite(points).all() and np.ptp(points, axis=1).all()):
+        raise InputError(
+            "a measured curve's displacement and force must be finite, and must change"
+        )
+    return points
+
+
+def signs(points: Points) -> Points:
+    """Those of the travel and of the force, where the loaded specimen is furthest from the start.
+    The extremes would not do: a piston may go home beyond its start."""
+    x, y = points
+    travel = np.where(np.abs(y) > _LOADED * np.abs(y).max(), x - x[0], 0)
+    furthest = np.abs(travel).argmax()
+    return np.where([[travel[furthest] < 0], [y[furthest] < 0]], -1.0, 1.0)
+
+
+def origin(points: Points) -> float:
+    """Where the test began, if that is clearly not at 0. A record may start under a preload, whose
+    travel follows from the slope at the start."""
+    x, y = points
+    if x[0] == 0:
+        return 0.0
+    peak = y.max()
+    if y[0] > peak / 2:
+        if abs(x[0]) > np.ptp(x):
+            raise InputError(
+                f"the measured displacement starts at {x[0]:g}, under more than half the peak "
+                "force, so its zero is not known; subtract it, or keep the start of the test"
+            )
+        return 0.0
+    risen = int(np.argmax(y > y[0] + (peak - y[0]) / 4))
+    compliance = max((x[risen] - x[0]) / (y[risen] - y[0]), 0)
+    preload = y[0] * compliance
+    if abs(x[0] - preload) <= abs(preload) + _UNLOADED / 3 * peak * compliance:
+        return 0.0
+    return float(x[0] - (preload if y[0] > _UNLOADED / 3 * peak else 0))
+
+
+def restarts(points: Points, follows_a_gap: NDArray[np.bool_]) -> list[int]:
+    """Where the travel jumps back to its start, and a new specimen is loaded. A reloading differs
+    in that no gap comes before it, and that it stays below the force that it left."""
+    x, y = points
+    reached, found = np.maximum.accumulate(x), []
+    is_far = reached - x[0] > _LOADED * np.ptp(x)
+    jumps = np.flatnonzero((-np.diff(x) > 0.5 * (reached[:-1] - x[0])) & is_far[:-1]) + 1
+    for start, end in zip(jumps, [*jumps[1:], len(x)][: len(jumps)], strict=True):
+        again = y[start:end][x[start:end] < x[start - 1]].max()
+        if again > _LOADED * y.max() + (0 if follows_a_gap[start] else max(y[start - 1], 0)):
+            found.append(int(start))
+    return found
+
+
+def end_of_test(points: Points) -> int:
+    """The number of points before the machine goes home with no force."""
+    x, y = points
+    is_loaded = np.abs(y) > _UNLOADED * y.max()
+    last = int(np.flatnonzero(is_loaded)[-1])
+    if x[last:].max() - x[-1] <= _RETREAT * (x.max() - x[0]):
+        return len(x)
+    turn = _last_furthest(x)
+    after = y[turn:]
+    if max((after - np.minimum.accumulate(after)).max(), -after.min()) > _LOADED * y.max():
+        turn = last + _last_furthest(x[last:])
+    return turn + 1
+
+
+def _last_furthest(x: Points) -> int:
+    return len(x) - 1 - int(x[::-1].argmax())
+
+
+def on_envelope(points: Points) -> NDArray[np.bool_]:
+    """Which points belong to no unloading. However short its way back, an unloading is no break.
+
+    The noise of the travel shows where it steps back and recovers while the force stays."""
+    x, y = points
+    behind = np.maximum.accumulate(x) - x
+    fronts = np.flatnonzero(behind == 0)
+    depths = np.maximum.reduceat(behind, fronts)[:-1]
+    falls = (y[fronts] - np.minimum.reduceat(y, fronts))[:-1]
+    is_noise = (falls < _UNLOADED * y.max()) & (depths < _RETREAT * np.ptp(x))
+    kept = behind <= depths[is_noise].max(initial=0)
+    if kept.sum() < FEWEST_POINTS or y[kept].max() < y.max() / 2 or x[y.argmax()] <= 0:
+        raise InputError(
+            "the measured displacement must grow from about 0; check the columns and their order"
+        )
+    return np.asarray(kept)
