@@ -1,19 +1,20 @@
 """Taking the user's own DOLFINx mesh."""
 
-from collections.abc import Mapping
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import dolfinx
 import numpy as np
 
 from ..errors import InputError
-from ..runtime.parallel import Floats, lasting, together
+from ..runtime.parallel import Floats, anywhere, largest, lasting, together
 from .annotations import Annotations
 from .data import CORNERS, TENSOR_ORDER, Group, MeshData
 from .edges import only_curved
 from .mesh import Mesh, distribute, entity_corners
 from .quality import oriented
-from .raw import Block, RawGroup, RawMesh, tidy
+from .raw import TO_FIRST_ORDER, Block, RawGroup, RawMesh, tidy
 from .writer import collect
 
 
@@ -32,34 +33,59 @@ def from_dolfinx(domain: Any, *tags: Any, names: Mapping[str, int] | None = None
     cell_type = domain.topology.cell_name()
     if domain.topology.dim < 2 or cell_type not in CORNERS:
         raise InputError(f"{cell_type} cells are not supported")
-    groups = []
-    tags = tuple(marks for marks in tags if marks is not None)
-    for position, marks in enumerate(tags, start=1):
-        # DOLFINx gives all tags the same name, unless the user sets one.
-        alike = sum((other.name, other.dim) == (marks.name, marks.dim) for other in tags)
-        title = marks.name if alike == 1 else f"{marks.name}{position}"
-        for number in np.unique(
-            np.concatenate(lasting(domain.comm).allgather(np.unique(marks.values)))
-        ):
-            labels: list[str | None] = [
-                n for n, dim, tag in named if tag == number and dim in (None, marks.dim)
-            ]
-            members = np.array(marks.find(number))
-            groups += [
-                Group(name, int(number), marks.dim, members, title) for name in labels or [None]
-            ]
-    mesh = Mesh(domain, tuple(groups))
-    geometry = domain.geometry
-    if geometry.cmaps[0].degree > 1 or geometry.dim > mesh.dim or geometry.x.dtype != np.float64:
-        data, edges = collect(mesh), _curved_edges(domain)
-        return distribute(lasting(domain.comm), lambda: _converted(data, edges))
+    mesh = Mesh(domain, tuple(_groups(domain, [t for t in tags if t is not None], named)))
+    geometry, comm = domain.geometry, mesh.comm
+    plain = (geometry.cmaps[0].degree, geometry.dim, geometry.x.dtype) == (1, mesh.dim, np.float64)
+    if not (numbered := _is_numbered(domain)) or not plain:
+        index_map = domain.topology.index_map(mesh.dim)
+        local = np.arange(index_map.size_local + index_map.num_ghosts, dtype=np.int32)
+        data = collect(mesh, None if numbered else index_map.local_to_global(local))
+        edges = _curved_edges(domain)
+        return distribute(comm, lambda: _converted(domain, data, edges, by_nodes=not numbered))
     cells = entity_corners(domain, mesh.dim)[:, TENSOR_ORDER.get(cell_type, slice(None))]
-    with together(lasting(domain.comm)):
+    with together(comm):
         if len(cells):
             oriented(
                 geometry.x[:, : mesh.dim], cell_type, cells, domain.topology.original_cell_index
             )
     return mesh
+
+
+def _groups(
+    domain: dolfinx.mesh.Mesh, tags: list[Any], named: list[tuple[str, int | None, int]]
+) -> Iterator[Group]:
+    names_of = defaultdict(list)
+    for name, dim, number in named:
+        names_of[number].append((name, dim))
+    if not all(isinstance(marks, dolfinx.mesh.MeshTags) for marks in tags):
+        raise InputError("tags must be MeshTags of DOLFINx")
+    alike = Counter((marks.name, marks.dim) for marks in tags)
+    for position, marks in enumerate(tags, start=1):
+        if marks.topology is not domain.topology._cpp_object:
+            raise InputError(
+                f"the tags {marks.name!r} belong to another mesh; make them on this one"
+            )
+        # DOLFINx gives all tags the same name, unless the user sets one.
+        title = marks.name if alike[marks.name, marks.dim] == 1 else f"{marks.name}{position}"
+        order = np.argsort(marks.values, kind="stable")
+        values, entities = marks.values[order], marks.indices[order]
+        numbers = np.unique(np.concatenate(lasting(domain.comm).allgather(np.unique(values))))
+        parts = np.split(entities, np.searchsorted(values, numbers))[1:]
+        for number, members in zip(numbers.tolist(), parts, strict=True):
+            labels: list[str | None] = [n for n, d in names_of[number] if d in (None, marks.dim)]
+            for label in labels or [None]:
+                yield Group(label, int(number), marks.dim, members, title)
+
+
+def _is_numbered(domain: dolfinx.mesh.Mesh) -> bool:
+    """Whether its cells and nodes have input numbers without gaps. A submesh has not."""
+    comm, geometry = lasting(domain.comm), domain.geometry
+    try:
+        numbered = len(domain.topology.original_cell_index) == len(geometry.dofmaps[0])
+    except RuntimeError:
+        numbered = False
+    has_gaps = largest(comm, geometry.input_global_indices) >= geometry.index_map().size_global
+    return not anywhere(comm, has_gaps or not numbered)
 
 
 def _curved_edges(domain: dolfinx.mesh.Mesh) -> Floats | None:
@@ -76,8 +102,12 @@ def _curved_edges(domain: dolfinx.mesh.Mesh) -> Floats | None:
     return None if parts is None else only_curved(np.concatenate(parts).astype(np.float64))
 
 
-def _converted(data: MeshData | None, edges: Floats | None) -> MeshData:
+def _converted(
+    domain: dolfinx.mesh.Mesh, data: MeshData | None, edges: Floats | None, by_nodes: bool
+) -> MeshData:
+    """With `by_nodes`, the cells come in the order of their nodes, whatever the rank count."""
     assert data is not None
+    numbers = np.argsort(np.lexsort(np.sort(data.cells).T)) if by_nodes else None
 
     def block(group: Group) -> Block:
         if group.dim == data.dim:
@@ -89,12 +119,12 @@ def _converted(data: MeshData | None, edges: Floats | None) -> MeshData:
         RawMesh(
             np.arange(len(data.points)),
             data.points,
-            [Block(data.cell_type, data.cells)],
+            [Block(data.cell_type, data.cells, numbers)],
             [
                 RawGroup(group.name, group.number, [block(group)], group.tag_set)
                 for group in data.groups
             ],
-            ["the DOLFINx mesh was copied to a first-order one with one coordinate a dimension"],
+            [TO_FIRST_ORDER] if domain.geometry.cmaps[0].degree > 1 else [],
             Annotations(curved_edges=edges),
         )
     )

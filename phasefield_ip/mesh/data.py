@@ -31,6 +31,14 @@ FACES = {
 }
 """The corners of each face, all turning the same way, in the order of Abaqus's S1, S2, ..."""
 
+MIRRORED = {
+    "triangle": [0, 2, 1],
+    "quadrilateral": [0, 3, 2, 1],
+    "tetrahedron": [0, 2, 1, 3],
+    "hexahedron": [0, 3, 2, 1, 4, 7, 6, 5],
+}
+"""The corner order that turns a cell inside out, and back again."""
+
 MESHIO_NAMES = {name: name for name in CELL_DIMENSION} | {
     "quadrilateral": "quad",
     "tetrahedron": "tetra",
@@ -53,6 +61,8 @@ class Group:
     """The name of the array whose value `number` is. Two arrays may use the same number."""
     companion: bool = False
     """Whether it only holds what the node set of the same name covers, for new nodes to join."""
+    stray: tuple[float, ...] | None = None
+    """Where the file gives it a member that lies on the body, but is no cell or side of a cell."""
 
     @property
     def qualified_number(self) -> str | None:

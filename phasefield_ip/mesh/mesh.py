@@ -16,7 +16,7 @@ from ..user_input.text import folded
 from ..user_input.validation import suggestion
 from .annotations import Annotations
 from .data import TENSOR_ORDER, Group, MeshData
-from .raw import find_rows
+from .raw import locate
 
 _KINDS = ("points", "curves", "surfaces", "volumes")
 
@@ -65,6 +65,11 @@ def find_groups(mesh: Mesh, key: str | int, *choices: range) -> list[Group]:
     if not anywhere(mesh.comm, [len(group.members) for group in matches]):
         advice = mesh.annotations.advice_on_detached(matches[0].name)
         raise InputError(f"group {key!r} touches no cell of the mesh; {advice}")
+    if stray := next((group.stray for group in matches if group.stray), None):
+        raise InputError(
+            f"group {key!r} does not follow the cells at ({', '.join(f'{c:g}' for c in stray)}), "
+            "so a part of it would be left out; mesh it with the body, or use coordinates"
+        )
     node_sets = {(g.name, g.number, g.tag_set) for g in matches if g.dim == 0}
     return matches + [
         g for g in mesh.groups if g.companion and (g.name, g.number, g.tag_set) in node_sets
@@ -102,15 +107,18 @@ def distribute(comm: MPI.Comm, build: Callable[[], MeshData]) -> Mesh:
     domain = dolfinx.mesh.create_mesh(
         comm, cells, ufl.Mesh(element), data.points, _partitioner(comm)
     )
-    nodes = {dim: entity_nodes(domain, dim) for dim in sorted({g.dim for g in data.groups})}
-
-    def local(group: Group) -> Group:
-        if group.dim < data.dim:
-            return replace(group, members=find_rows(nodes[group.dim], group.members))
-        inside = np.isin(domain.topology.original_cell_index, group.members)
-        return replace(group, members=np.flatnonzero(inside))
-
-    return Mesh(domain, tuple(map(local, data.groups)), data.notices, data.annotations)
+    groups = list(data.groups)
+    for dim in sorted({group.dim for group in groups}):
+        indices = [index for index, group in enumerate(groups) if group.dim == dim]
+        wanted = [groups[index].members for index in indices]
+        if dim == data.dim:
+            table = np.asarray(domain.topology.original_cell_index)[:, None]
+            wanted = [cells[:, None] for cells in wanted]
+        else:
+            table = entity_nodes(domain, dim)
+        for index, found in zip(indices, locate(table, wanted), strict=True):
+            groups[index] = replace(groups[index], members=np.unique(found[found >= 0]))
+    return Mesh(domain, tuple(groups), data.notices, data.annotations)
 
 
 def _partitioner(comm: MPI.Comm) -> Callable[..., object] | None:

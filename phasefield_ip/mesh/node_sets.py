@@ -4,6 +4,7 @@ from dataclasses import replace
 from itertools import combinations, count
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ..runtime.parallel import Indices, Mask
 from .data import Group, MeshData
@@ -25,14 +26,28 @@ def with_companions(mesh: MeshData) -> MeshData:
     if not sets:
         return mesh
     facets, counts = _parts(mesh.cells, mesh.dim)
-    added = [one for group in sets for one in _companions(mesh, group, facets, counts == 1)]
+    cells_at, facets_at = (_at_nodes(rows, len(mesh.points)) for rows in (mesh.cells, facets))
+    added = []
+    for group in (group for group in sets if len(group.members) > 1):
+        cells, near = (np.unique(at[group.members.ravel()].indices) for at in (cells_at, facets_at))
+        added += _companions(mesh, group, cells, facets[near], counts[near] == 1)
     return replace(mesh, groups=(*mesh.groups, *added))
 
 
-def _companions(mesh: MeshData, group: Group, facets: Indices, outer: Mask) -> list[Group]:
+def _at_nodes(simplices: Indices, nodes: int) -> csr_array:
+    """A row for each node, with an entry for each simplex that has it."""
+    owners = np.repeat(np.arange(len(simplices)), simplices.shape[1])
+    entries = np.ones(simplices.size, dtype=bool), (simplices.ravel(), owners)
+    return csr_array(entries, shape=(nodes, len(simplices)))
+
+
+def _companions(
+    mesh: MeshData, group: Group, near: Indices, facets: Indices, outer: Mask
+) -> list[Group]:
+    """The cells `near` and the `facets` are those that have a node of the set."""
     in_set = np.zeros(len(mesh.points), dtype=bool)
     in_set[group.members] = True
-    covered_cells = np.flatnonzero(in_set[mesh.cells].all(axis=1))
+    covered_cells = near[in_set[mesh.cells[near]].all(axis=1)].astype(np.int64)
     cells = mesh.cells[covered_cells]
     has_inner_node = not np.isin(group.members, facets[outer]).all()
     is_region = in_set.all() or (
@@ -53,7 +68,7 @@ def _companions(mesh: MeshData, group: Group, facets: Indices, outer: Mask) -> l
         loose[inner] = False
         members[mesh.dim - 1] = np.vstack([on_surface, inner])
     if mesh.dim == 3 and loose.any():
-        edges = _parts(mesh.cells[loose[mesh.cells].any(axis=1)], 2)[0]
+        edges = _parts(mesh.cells[near[loose[mesh.cells[near]].any(axis=1)]], 2)[0]
         edges = edges[in_set[edges].all(axis=1) & loose[edges].any(axis=1)]
         members[1] = _without_chords(mesh, edges, facets)
     return [

@@ -6,16 +6,10 @@ import numpy as np
 from ..errors import InputError
 from ..runtime.parallel import Floats, Indices, Mask
 from ..runtime.short_rows import row_maxima
-from .data import FACES, TENSOR_ORDER
+from .data import FACES, MIRRORED, TENSOR_ORDER
 
 _FLAT = 1e-12
 """A Jacobian below this fraction of (cell size)^dim is zero, up to round-off."""
-_MIRRORED = {
-    "triangle": [0, 2, 1],
-    "quadrilateral": [0, 3, 2, 1],
-    "tetrahedron": [0, 2, 1, 3],
-    "hexahedron": [0, 3, 2, 1, 4, 7, 6, 5],
-}
 
 
 def signed_corners(corners: Floats) -> Floats:
@@ -43,11 +37,16 @@ def oriented(points: Floats, cell_type: str, cells: Indices, numbers: Indices) -
     refuse(flat | repeats, "degenerate cell(s), with no volume or a repeated node")
     mirrored = jacobians.max(axis=1) < 0
     refuse(~mirrored & (jacobians.min(axis=1) <= 0), "inverted cell(s), twisted inside out")
-    cells = np.where(mirrored[:, None], cells[:, _MIRRORED[cell_type]], cells)
+    cells = np.where(mirrored[:, None], cells[:, MIRRORED[cell_type]], cells)
     overlapping = _overlapping(cell_type, cells)
     odd_ones = overlapping & (mirrored != (mirrored.mean() > 0.5))
     refuse(odd_ones if odd_ones.any() else overlapping, "inverted cell(s), folded over a neighbour")
     return cells
+
+
+def is_mirrored(points: Floats, cell_type: str, cells: Indices) -> Mask:
+    """Which cells have a negative volume."""
+    return np.asarray(_jacobians(cell_type, points[cells]).max(axis=1) < 0)
 
 
 def _jacobians(cell_type: str, corners: Floats) -> Floats:

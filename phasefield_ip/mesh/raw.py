@@ -1,21 +1,26 @@
 """From a mesh as its file holds it to one that can be solved on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..errors import InputError
-from ..runtime.parallel import Floats, Indices
+from ..runtime.parallel import Floats, Indices, Mask
 from .annotations import Annotations
 from .collapsed import collapsed_cells
-from .data import CELL_DIMENSION, CORNERS, Group, MeshData
+from .data import CELL_DIMENSION, CORNERS, FACES, MIRRORED, Group, MeshData
 from .edges import between_nodes, edges_of_cells, only_curved
 from .quality import oriented, signed_corners
 
+TO_FIRST_ORDER = "the mesh's higher-order cells were converted to first order"
 _FLATNESS = 1e-6
 """A mesh is plane if its depth is below this fraction of its size: files often keep six digits."""
 _TIE = 1e-9
 """Areas this close are equal, so that round-off does not choose the diagonal of a rectangle."""
+_NEAREST_CELLS = 16
+"""The cell that holds a point is sought among this many, by the distance of their centres."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,8 @@ class RawMesh:
     annotations: Annotations = field(default_factory=Annotations)
     keep_corner_order: bool = False
     """For the stored mesh of a run, which must come back as it was, clockwise cells and all."""
+    mirrored: Sequence[int] = ()
+    """The numbers of the cells that were turned for storing, to give them positive volumes."""
 
     @property
     def dim(self) -> int:
@@ -75,7 +82,7 @@ def tidy(raw: RawMesh, axes: str | None = None) -> MeshData:
     blocks = [block for block in raw.blocks if block.dim == dim and len(block.rows)]
     notices = list(raw.notices)
     if any(block.rows.shape != block.corners.shape for block in blocks):
-        notices.append("the mesh's higher-order cells were converted to first order")
+        notices.append(TO_FIRST_ORDER)
     edges = raw.annotations.curved_edges
     edges = _edges_from_nodes(raw, blocks) if edges is None else edges
     blocks = _uncollapsed(blocks)
@@ -107,22 +114,101 @@ def tidy(raw: RawMesh, axes: str | None = None) -> MeshData:
     order = np.argsort(np.concatenate(numbers), kind="stable")
     cells = np.vstack(parts)[order]
     once = np.sort(np.unique(row_keys(cells), return_index=True)[1])
-    turned = oriented(points, cell_type, cells[once], np.concatenate(numbers)[order][once])
+    kept_numbers = np.concatenate(numbers)[order][once]
+    turned = oriented(points, cell_type, cells[once], kept_numbers)
     cells = cells[once] if raw.keep_corner_order else turned
+    back = np.isin(kept_numbers, raw.mirrored)
+    cells[back] = cells[back][:, MIRRORED[cell_type]]
 
-    groups = []
-    for group in raw.groups:
-        for group_dim in sorted({block.dim for block in group.blocks}):
-            some = _uncollapsed([block for block in group.blocks if block.dim == group_dim])
-            if group_dim == dim:
-                members = find_rows(cells, np.vstack([cells_of(block) for block in some]))
-            else:
-                members = _attached(used, some)
-            groups.append(
-                Group(group.name, group.number, group_dim, members, group.tag_set, group.companion)
-            )
     annotations = replace(raw.annotations, curved_edges=edges)
-    return MeshData(points, cell_type, cells, tuple(groups), tuple(notices), annotations)
+    mesh = MeshData(points, cell_type, cells, (), tuple(notices), annotations)
+    return replace(mesh, groups=_groups(raw, mesh, used, axes))
+
+
+def _groups(raw: RawMesh, mesh: MeshData, used: Indices, axes: str | None) -> tuple[Group, ...]:
+    """The file's groups, one for each dimension that they have. `used` are the nodes' numbers."""
+    groups: list[Group] = []
+    entities: list[Indices] = []
+    foreign: list[tuple[int, Indices]] = []
+    for group in raw.groups:
+        for dim in sorted({block.dim for block in group.blocks}):
+            if dim > mesh.dim:
+                raise InputError("it has a group of volume cells, but the mesh is 2D")
+            rows, others = _attached(mesh, used, [b for b in group.blocks if b.dim == dim])
+            foreign += [(len(groups), some) for some in others if len(some) and dim]
+            entities.append(rows)
+            groups.append(
+                Group(group.name, group.number, dim, rows, group.tag_set, group.companion)
+            )
+    for dim in {group.dim for group in groups} - {0}:
+        indices = [index for index, group in enumerate(groups) if group.dim == dim]
+        table = mesh.cells[:, _sides(mesh.cell_type, dim)].reshape(
+            -1, entities[indices[0]].shape[1]
+        )
+        for index, found in zip(
+            indices, locate(table, [entities[i] for i in indices]), strict=True
+        ):
+            if (found < 0).any():
+                foreign.append((index, used[entities[index][found < 0]]))
+            if dim == mesh.dim:
+                groups[index] = replace(groups[index], members=np.unique(found[found >= 0]))
+    for index, point in _on_the_body(raw, mesh, used, foreign).items():
+        stray = tuple(float(point["xyz".index(axis)]) for axis in axes or "xyz"[: mesh.dim])
+        groups[index] = replace(groups[index], stray=stray)
+    return tuple(groups)
+
+
+def _sides(cell_type: str, dim: int) -> Indices:
+    """The corners of a cell's entities of one dimension."""
+    if dim == CELL_DIMENSION[cell_type]:
+        return np.arange(CORNERS[cell_type])[None]
+    faces = np.array(FACES[cell_type])
+    if dim == CELL_DIMENSION[cell_type] - 1:
+        return faces
+    edges = np.column_stack([faces.ravel(), np.roll(faces, 1, axis=1).ravel()])
+    return np.asarray(edges[edges[:, 0] < edges[:, 1]])
+
+
+def _attached(mesh: MeshData, used: Indices, blocks: list[Block]) -> tuple[Indices, list[Indices]]:
+    """The entities that have the shape and the nodes of the mesh's, renumbered, and the others."""
+    dim = blocks[0].dim
+    width = _sides(mesh.cell_type, dim).shape[1] if dim > 1 else dim + 1
+    kept, others = [np.empty((0, width), dtype=np.int64)], []
+    for block in _uncollapsed(blocks):
+        # The faces of a collapsed cell include some with no area.
+        corners = block.corners[(np.diff(np.sort(block.corners, axis=1), axis=1) != 0).all(axis=1)]
+        rows = np.searchsorted(used, corners).clip(max=len(used) - 1)
+        known = (used[rows] == corners).all(axis=1)
+        if dim == mesh.dim and (block.cell_type, width) == ("quadrilateral", 3):
+            kept.append(split_into_triangles(mesh.points, rows[known]))
+        elif rows.shape[1] == width:
+            kept.append(rows[known])
+        else:
+            known[:] = False
+        others.append(corners[~known])
+    return np.vstack(kept), others
+
+
+def _on_the_body(
+    raw: RawMesh, mesh: MeshData, used: Indices, entities: list[tuple[int, Indices]]
+) -> dict[int, Floats]:
+    """For each group, the centre of one of these entities that lies in the box around a cell."""
+    if not entities:
+        return {}
+    nodes = np.unique(np.concatenate([used, *(rows.ravel() for _, rows in entities)]))
+    points = in_space(_points_of(raw, nodes))
+    centres = np.vstack([points[np.searchsorted(nodes, rows)].mean(axis=1) for _, rows in entities])
+    owners = np.concatenate([np.full(len(rows), index) for index, rows in entities])
+    corners = points[np.searchsorted(nodes, used)][mesh.cells]
+    low, high = corners.min(axis=1), corners.max(axis=1)
+    margins = _FLATNESS * (high - low).max(axis=1, keepdims=True)
+    ranks = np.arange(min(_NEAREST_CELLS, len(corners))) + 1
+    near = KDTree(corners.mean(axis=1)).query(centres, ranks)[1]
+    within = ((low - margins)[near] <= centres[:, None]) & (
+        centres[:, None] <= (high + margins)[near]
+    )
+    inside: Mask = within.all(axis=2).any(axis=1)
+    return dict(zip(owners[inside].tolist(), centres[inside], strict=True))
 
 
 def _edges_from_nodes(raw: RawMesh, blocks: list[Block]) -> Floats | None:
@@ -203,13 +289,14 @@ def split_into_triangles(points: Floats, quadrilaterals: Indices) -> Indices:
     return np.vstack([turned[:, :3], turned[:, [0, 2, 3]]])
 
 
-def _attached(used: Indices, blocks: list[Block]) -> Indices:
-    """The entities whose corners are all nodes of cells."""
-    kept = [block.corners[np.isin(block.corners, used).all(axis=1)] for block in blocks]
-    # The faces of a collapsed cell include some with no area.
-    kept = [rows[(np.diff(np.sort(rows, axis=1), axis=1) != 0).all(axis=1)] for rows in kept]
-    width = max(kept, key=len).shape[1]
-    return np.searchsorted(used, np.vstack([rows for rows in kept if rows.shape[1] == width]))
+def locate(table: Indices, wanted: Sequence[Indices]) -> list[Indices]:
+    """For each row of each array, the row of `table` that holds the same nodes, or -1."""
+    rows = np.vstack(wanted)
+    candidates = np.flatnonzero(np.isin(table, rows).all(axis=1))
+    keys = row_keys(np.vstack([table[candidates], rows]))
+    _, first, key_of = np.unique(keys, return_index=True, return_inverse=True)
+    found = np.append(candidates, np.full(len(rows), -1))[first[key_of[len(candidates) :]]]
+    return np.split(found, np.cumsum([len(some) for some in wanted[:-1]], dtype=np.int64))
 
 
 def find_rows(table: Indices, wanted: Indices) -> Indices:

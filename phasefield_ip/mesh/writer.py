@@ -23,10 +23,14 @@ _LONGEST_NAME = 32
 """gmsh keeps 128 bytes of a name, and a character may take four."""
 
 
-def collect(mesh: Mesh) -> MeshData | None:
-    """The whole mesh on rank 0, in the numbering of its input: the same for any rank count."""
+def collect(mesh: Mesh, cell_ids: Indices | None = None) -> MeshData | None:
+    """The whole mesh on rank 0, in the numbering of its input: the same for any rank count.
+
+    `cell_ids` stand in for the input numbers of the local cells.
+    """
     domain, comm = mesh.domain, mesh.comm
-    cell_ids = np.asarray(domain.topology.original_cell_index)
+    if cell_ids is None:
+        cell_ids = np.asarray(domain.topology.original_cell_index)
     nodes = {
         dim: entity_nodes(domain, dim) for dim in sorted({mesh.dim, *(g.dim for g in mesh.groups)})
     }
