@@ -18,8 +18,8 @@ _SYMBOL = 0.02
 
 
 def _skin(grid: pyvista.DataSet) -> pyvista.PolyData:
-    """With all faces turned outwards. Refined cells come in both orientations, and each edge
-    between two that differ would otherwise be drawn as a sharp one."""
+    """With all faces turned outwards. Older folders hold cells in both orientations, and each
+    edge between two that differ would otherwise be drawn as a sharp one."""
     skin: pyvista.PolyData = grid.extract_surface().compute_normals(auto_orient_normals=True)
     return skin
 
@@ -83,9 +83,11 @@ def draw(
     plotter.add_axes()
     for file in files:
         plotter.clear_actors()
-        # Merging points removes the faces between the ranks' pieces.
-        grid = pyvista.read(file).clean()
+        grid = pyvista.read(file)
         if crack:
+            # Merging points removes the faces between materials and between the ranks' pieces. It
+            # also averages their values, so a field that can jump is drawn without it.
+            grid = grid.clean()
             skin = _skin(grid)
             edges = skin.extract_feature_edges(non_manifold_edges=False, manifold_edges=False)
             surface = grid.clip_scalar(scalars="shown", value=_CRACK_LEVEL, invert=False)

@@ -18,7 +18,7 @@ def turntable(frame: Frame) -> str:
     """As HTML; nothing if there is no crack."""
     import pyvista
 
-    # Merging points removes the faces between the ranks' pieces.
+    # Merging points removes the faces between materials and between the ranks' pieces.
     grid = pyvista.from_meshio(frame.as_meshio()).clean()
     broken = grid.clip_scalar(scalars="damage", value=_CRACK_LEVEL, invert=False)
     if not broken.n_cells:

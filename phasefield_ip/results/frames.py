@@ -15,15 +15,18 @@ from mpi4py import MPI
 from ..errors import InputError
 from ..fem.body import Body
 from ..fem.fields import RESULT_FIELDS, TEMPERATURE
+from ..fem.interfaces import split_nodes
 from ..fem.state import State
 from ..fem.stress import nodal_stress
-from ..mesh.data import CELL_DIMENSION, MESHIO_NAMES, TENSOR_ORDER
+from ..mesh.data import CELL_DIMENSION, MESHIO_NAMES, MIRRORED, TENSOR_ORDER
+from ..mesh.quality import is_mirrored
 from ..runtime.parallel import Floats, Indices, on_root, together
 from .files import replace_text
 from .sketch import Sketch, read_sketch
 
 SERIES = "fields.pvd"
 FOLDER = "fields"
+REGION = "region"
 _SERIES_END = b"</Collection>\n</VTKFile>"
 _OWN_FILE = re.compile(r"(?:\.draft-)?step-(\d{6,})(?:-\d+\.vtu|\.pvtu)")
 
@@ -37,39 +40,48 @@ class Frame:
     cells: Indices
     arrays: dict[str, Floats]
     sketch: Sketch | None = None
+    regions: Indices | None = None
+    """The index of each cell's material. Earlier releases did not store it."""
 
     @property
     def dim(self) -> int:
         return CELL_DIMENSION[self.cell_type]
 
     def as_meshio(self) -> meshio.Mesh:
-        return meshio.Mesh(self.points, [(MESHIO_NAMES[self.cell_type], self.cells)], self.arrays)
+        cells = [(MESHIO_NAMES[self.cell_type], self.cells)]
+        cell_data = {} if self.regions is None else {REGION: [self.regions]}
+        return meshio.Mesh(self.points, cells, self.arrays, cell_data)
 
 
 def local_frame(body: Body, state: State) -> Frame:
-    """This rank's part of the body. A field that the problem does not have is stored as zeros."""
-    nodes = body.nodes
+    """This rank's part of the body, with a point on an interface once for each side. A field that
+    the problem does not have is stored as zeros."""
+    nodes, copies = body.nodes, split_nodes(body)
     to_3d = ((0, 0), (0, 3 - nodes.mesh.dim))
-    cell_type = nodes.mesh.domain.topology.cell_name()
-    cells = nodes.of_cells[: nodes.owned_cells]
     arrays = {}
     for field in RESULT_FIELDS:
-        values = state.fields.get(field.name, np.zeros((nodes.size, 1)))
-        arrays[field.name] = np.pad(values, to_3d) if field.is_vector else values[:, 0].copy()
+        values = state.fields.get(field.name, np.zeros((nodes.size, 1)))[copies.node]
+        arrays[field.name] = np.pad(values, to_3d) if field.is_vector else values[:, 0]
     if TEMPERATURE in state.history:
-        arrays[TEMPERATURE] = state.history[TEMPERATURE][:, 0].copy()
+        arrays[TEMPERATURE] = state.history[TEMPERATURE][copies.node, 0]
     arrays["stress"] = nodal_stress(body, state)
-    corners = TENSOR_ORDER.get(cell_type, slice(None))
-    return Frame(np.pad(nodes.points, to_3d), cell_type, cells[:, corners], arrays)
+    cell_type, points = nodes.mesh.domain.topology.cell_name(), nodes.points[copies.node]
+    cells = copies.of_cells[:, TENSOR_ORDER.get(cell_type, slice(None))].astype(np.int32)
+    mirrored = is_mirrored(points, cell_type, cells)
+    cells[mirrored] = cells[mirrored][:, MIRRORED[cell_type]]
+    regions = body.materials[: nodes.owned_cells].astype(np.int32)
+    return Frame(np.pad(points, to_3d), cell_type, cells, arrays, regions=regions)
 
 
 def joined(parts: Sequence[Frame]) -> Frame:
     offsets = np.cumsum([0, *(len(part.points) for part in parts[:-1])])
+    regions = [part.regions for part in parts if part.regions is not None]
     return Frame(
         np.concatenate([part.points for part in parts]),
         parts[0].cell_type,
         np.concatenate([part.cells + offset for part, offset in zip(parts, offsets, strict=True)]),
         {name: np.concatenate([part.arrays[name] for part in parts]) for name in parts[0].arrays},
+        regions=np.concatenate(regions) if regions else None,
     )
 
 
@@ -190,7 +202,8 @@ def read_frame(folder: Path, step: int) -> Frame:
         for piece in ET.parse(index).iter("Piece"):
             mesh = meshio.vtu.read(index.parent / piece.attrib["Source"])
             (block,) = mesh.cells
-            parts.append(Frame(mesh.points, cell_types[block.type], block.data, mesh.point_data))
+            part = Frame(mesh.points, cell_types[block.type], block.data, mesh.point_data)
+            parts.append(replace(part, regions=mesh.cell_data.get(REGION, [None])[0]))
     except (OSError, ValueError, KeyError, AssertionError, ET.ParseError, meshio.ReadError):
         raise InputError(f"the fields of step {step} in {folder} are missing or damaged") from None
     return replace(joined(parts), sketch=read_sketch(folder))
@@ -203,6 +216,7 @@ def _piece_list(frame: Frame, pieces: list[str]) -> ET.Element:
         width = str(values.shape[1] if values.ndim > 1 else 1)
         ET.SubElement(point_data, "PDataArray", type="Float64", Name=name, NumberOfComponents=width)
     ET.SubElement(points, "PDataArray", type="Float64", NumberOfComponents="3")
+    ET.SubElement(ET.SubElement(grid, "PCellData"), "PDataArray", type="Int32", Name=REGION)
     for piece in pieces:
         ET.SubElement(grid, "Piece", Source=piece)
     return grid

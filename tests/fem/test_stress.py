@@ -133,7 +133,7 @@ def test_two_materials_in_series_carry_one_stress():
     state = state_with(
         body, displacement=np.outer(np.interp(y, [0, 1, 2], [0, 3e-4, 4e-4]), [0, 1])
     )
-    wanted = np.tile([0, 21.0, 0, 0, 0, 0], (len(y), 1))
+    wanted = np.tile([0, 21.0, 0, 0, 0, 0], (len(y) + (y == 1).sum(), 1))
     assert nodal_stress(body, state) == pytest.approx(wanted, abs=1e-9)
 
 
