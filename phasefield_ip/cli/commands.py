@@ -1,6 +1,7 @@
 """The command line."""
 
 import argparse
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -32,6 +33,8 @@ _EXIT_STATUS = {InputError: 2, ConvergenceError: 3, OutputError: 1}
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
+    # PETSc reports SIGTERM as a crash.
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     try:
         with warnings.catch_warnings(), never_alone(MPI.COMM_WORLD):
             warnings.simplefilter("always", Notice)

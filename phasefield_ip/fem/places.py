@@ -15,15 +15,26 @@ from .nodes import Nodes
 
 TOLERANCE = 1e-6
 """Coordinates match within this share of the body's size."""
+_NAMED = 1e-4
+"""A name gives a coordinate to this share of the body's size."""
 
 
 def default_name(nodes: Nodes, place: Place) -> str:
     if isinstance(place, str | int):
         return _groups(nodes, place)[0].label
     if isinstance(place, Mapping):
-        spans = ("..".join(f"{end:g}" for end in np.atleast_1d(span)) for span in place.values())
+        spans = (
+            "..".join(_written(nodes, end) for end in np.atleast_1d(span))
+            for span in place.values()
+        )
         return "_".join(f"{axis}={span}" for axis, span in zip(place, spans, strict=True))
     return "_".join(default_name(nodes, part) for part in place)
+
+
+def _written(nodes: Nodes, coordinate: float) -> str:
+    """In six digits, or in as many as tell it from its neighbours far from the origin."""
+    texts = (f"{coordinate:.{digits}g}" for digits in range(6, 18))
+    return next(text for text in texts if abs(float(text) - coordinate) <= _NAMED * nodes.extent)
 
 
 def name_of(nodes: Nodes, entry: Boundary) -> str:

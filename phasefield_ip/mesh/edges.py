@@ -7,8 +7,8 @@ from ..runtime.parallel import Floats, Indices, Mask
 
 _STRAIGHT = 1e-4
 """An edge is straight if it bulges by less than this share of its length: a turn of 0.05°."""
-_ROUND_OFF = 1e-6
-"""A bulge below this share of the coordinates may be round-off: files often keep six digits."""
+_DIGITS = range(6, 16)
+"""How many digits a file may have kept of each coordinate."""
 _SAME_END = 1e-6
 """Ends match within this share of the edge's length."""
 
@@ -62,11 +62,26 @@ def only_curved(edges: Floats) -> Floats | None:
         return None
     edges = edges[(edges[:, 0] != edges[:, 1]).any(axis=1)]
     lengths = np.linalg.norm(edges[:, 1] - edges[:, 0], axis=1)
-    least = np.maximum(_STRAIGHT * lengths, _ROUND_OFF * np.abs(edges).max(axis=(1, 2)))
+    least = np.maximum(_STRAIGHT * lengths, _round_off(edges) * np.abs(edges).max(axis=(1, 2)))
     curved = np.linalg.norm(bulges(edges), axis=1) > least
     # No point of an arc of up to half a circle is further from an end than the other end is.
     reach = np.linalg.norm(edges[:, :2] - edges[:, 2:], axis=2).max(axis=1)
     return None if (reach > lengths)[curved].any() else edges[curved]
+
+
+def _round_off(coordinates: Floats) -> float:
+    """The share of a coordinate that may be round-off, judged by the digits that all of them have.
+
+    Far from the origin, a true bulge is a tiny share of the coordinates.
+    """
+    values = np.abs(coordinates[coordinates != 0])
+    if (values == values.astype(np.float32)).all():
+        return 10.0 ** -_DIGITS[0]
+    leading = values / 10.0 ** np.floor(np.log10(values))
+    for digits in _DIGITS:
+        if np.allclose(leading, leading.round(digits - 1), rtol=1e-15, atol=0):
+            break
+    return min(10.0 ** (1 - digits), 10.0 ** -_DIGITS[0])
 
 
 def between_nodes(edges: Floats, points: Floats) -> Floats:

@@ -6,6 +6,7 @@ from mpi4py import MPI
 from support import on_ranks
 
 import phasefield_ip as pf
+from phasefield_ip.mesh.data import FACES
 from phasefield_ip.mesh.gmsh_model import gmsh_model
 from phasefield_ip.mesh.readers import read_data
 
@@ -98,6 +99,39 @@ def test_the_last_line_counts_with_or_without_its_end(tmp_path, line_end):
     assert measure(data) == pytest.approx(8)
 
 
+UPPER_HALF = """
+Point(5) = {2, 2, 0}; Point(6) = {0, 2, 0}; Line(5) = {3, 5}; Line(6) = {5, 6}; Line(7) = {6, 4};
+Curve Loop(2) = {-3, 5, 6, 7}; Plane Surface(2) = {2}; Physical Surface(1) = {1, 2};
+"""
+
+
+@pytest.mark.parametrize(
+    ("script", "size"),
+    [
+        (BAR + "Mesh 2;" + UPPER_HALF, 4),
+        (BAR + "Mesh 2; RefineMesh;" + UPPER_HALF, 4),
+        (BAR + "Mesh.ElementOrder = 2; Mesh 2;" + UPPER_HALF, 4),
+        (BAR + 'Mesh 2; Save "m.msh";' + UPPER_HALF + "Exit;", 4),
+        (BAR + UPPER_HALF + "Hide {Surface{2};} Mesh.MeshOnlyVisible = 1; Mesh 2;", 4),
+        (BODY + "Mesh 1;", 2),
+        (
+            BAR + "a[] = Extrude {0, 0, 1} {Surface{1};}; Mesh 3;"
+            "b[] = Extrude {0, 0, 2} {Surface{a[0]};}; Physical Volume(1) = {a[1], b[1]};",
+            6,
+        ),
+    ],
+    ids=["later", "refined", "second order", "saved", "hidden", "curves only", "solid"],
+)
+def test_what_the_scripts_own_mesh_left_out_is_meshed_and_joined_to_it(tmp_path, script, size):
+    data = read(tmp_path, script)
+    assert measure(data) == pytest.approx(size)
+    facets = np.sort(data.cells[:, FACES[data.cell_type]].reshape(-1, data.dim), axis=1)
+    facets, counts = np.unique(facets, axis=0, return_counts=True)
+    outer = data.points[facets[counts == 1]].mean(axis=1)
+    on_the_box = np.isclose(outer, 0) | np.isclose(outer, data.points.max(axis=0))
+    assert on_the_box.any(axis=1).all()
+
+
 def test_a_body_in_no_physical_group(tmp_path):
     data = read(tmp_path, BAR)
     assert (measure(data), sizes(data)) == (pytest.approx(2), {"left": 2})
@@ -115,7 +149,7 @@ def test_a_solid_with_physical_surfaces_only(tmp_path, faces, dim):
 @pytest.mark.parametrize(
     ("ending", "message"),
     [
-        ('SystemCall "kill -SEGV $PPID";', r"gmsh ended before it had saved a mesh \(Segm"),
+        ('Printf("Exit;") > "a.geo"; Include "a.geo";', "gmsh ended before it had saved a mesh"),
         ("Exit 3;", "exits with status 3"),
         ('/* one\ntwo */ Save "a.msh";\nLine(9) = ;', "'m.geo', line 10"),
     ],

@@ -1,5 +1,6 @@
-"""A copy of a `.geo` script that neither ends gmsh nor writes among the user's files.
+"""A copy of a `.geo` script that neither ends gmsh, runs a program nor writes among users' files.
 
+The copy lets ordinary scripts work within gmsh's confinement, and tells others why they cannot.
 gmsh looks for files beside the script that names them. So the copies stand in a mirror of the
 user's folders, in which everything else is a link to the original.
 """
@@ -11,33 +12,41 @@ from pathlib import Path
 
 from ...errors import InputError
 from ...user_input.text import decode
-from .gmsh_child import EXIT_MARK
+from .geo_vetting import unconfined, vet
+from .gmsh_child.meshing import EXIT_MARK
 
-_STRING = r""""[^"]*"|'[^']*'"""
-_OPERAND = rf"""(?:{_STRING}|[^;"'])*?"""
-_STRING_OR_COMMENT = re.compile(rf"({_STRING})|//[^\n]*|/\*.*?\*/", re.DOTALL)
+STRING = r""""[^"]*"|'[^']*'"""
+_OPERAND = rf"""(?:{STRING}|[^;"'])*?"""
+_STRING_OR_COMMENT = re.compile(rf"({STRING})|//[^\n]*|/\*.*?\*/", re.DOTALL)
+_RUNS = ("SystemCall", "NonBlockingSystemCall", "System", "OnelabRun")
+_READS = ("Include", "Merge", "MergeWithBoundingBox")
+_WORDS = "|".join((*_RUNS, *_READS, "Print", "Save", "CreateDir"))
+# gmsh takes a word for a command only if text follows it. Else it is the user's own variable.
+_TEXT = r"""(?=\s*["'A-Za-z_])"""
 _STRING_OR_COMMAND = re.compile(
-    rf"{_STRING}|(?<![\w.])(?P<command>(?:Exit|Include|Merge|Print)\b(?!\s*[.=])"
-    rf"|Save\b(?:\s*\w*View\s*\[[^;\]]*\])?|Printf\s*\({_OPERAND}\)\s*>>?(?=\s*[\"'A-Za-z_]))"
-    rf"(?P<operand>{_OPERAND});"
+    rf"{STRING}|(?<![A-Za-z_])(?P<command>Field\s*\[[^;]*\]\s*=\s*ExternalProcess\b"
+    rf"|\b(?:Exit\b(?!\s*[.=])|OnelabRun\b|Save\s+\w*View\s*\[[^;\]]*\]|(?:{_WORDS})\b{_TEXT}"
+    rf"|Printf\s*\({_OPERAND}\)\s*>>?{_TEXT}))(?P<operand>{_OPERAND});"
 )
+_DATA_SUFFIXES = {".brep", ".step", ".stp", ".iges", ".igs", ".stl", ".unv"}
+_DATA_SUFFIXES |= {suffix.upper() for suffix in _DATA_SUFFIXES - {".brep"}}
+"""gmsh never runs these. It does run a file whose suffix and first line it does not know."""
+_RUNS_A_PROGRAM = "the script runs another program"
 
 
 class Staging:
-    def __init__(self, folder: Path) -> None:
-        self.written = folder / "written"
+    def __init__(self, mirror: Path, written: Path, confined: bool) -> None:
+        self.written = written
         """Where the files go that the script saves or prints."""
-        self.written.mkdir()
-        self._mirror = folder / "mirror"
+        self.written.mkdir(parents=True)
+        self._mirror, self._confined = mirror, confined
         self._texts: dict[Path, str] = {}
-        self._needs_copies = False
 
     def stage(self, script: Path) -> Path:
-        """The file for gmsh to run: the script itself, if that is safe."""
+        """The file for gmsh to run."""
         script = _absolute(script)
         self._prepare(script)
-        if not self._needs_copies:
-            return script
+        self._prepare_options_of(script)
         for path, text in self._texts.items():
             self._mirrored(path.parent).mkdir(parents=True, exist_ok=True)
             self._mirrored(path).write_text(text, encoding="utf-8")
@@ -50,8 +59,21 @@ class Staging:
                         self._mirrored(entry).symlink_to(entry)
         return self._mirrored(script)
 
-    def with_original_paths(self, message: str) -> str:
-        return message.replace(str(self._mirror), "")
+    def explained(self, message: str) -> str:
+        """An error in the user's terms."""
+        message = message.replace(str(self._mirror), "")
+        # gmsh finds no shell when it may not run one.
+        if _RUNS_A_PROGRAM in message or "/bin/sh" in message:
+            command = message.partition(_RUNS_A_PROGRAM)[2] or " (SystemCall)"
+            return (
+                f"{_RUNS_A_PROGRAM}{command}, which a case may not do. Remove that command; or, if "
+                "you trust the script, mesh it with gmsh yourself and name the .msh file"
+            )
+        return message
+
+    def rewritten(self, code: str) -> str:
+        """A script's code, once it is safe."""
+        return code
 
     def _mirrored(self, path: Path) -> Path:
         return self._mirror / path.relative_to(path.anchor)
@@ -59,49 +81,88 @@ class Staging:
     def _prepare(self, script: Path) -> None:
         if script in self._texts:
             return
+        text = decode(script.read_bytes())
         self._texts[script] = ""
-        data = script.read_bytes()
-        text = decode(data)
-        self._needs_copies |= text.encode() != data.replace(b"\r\n", b"\n")
-        # gmsh silently skips a last line that has no line end.
-        self._needs_copies |= not text.endswith("\n")
         # Comments leave their line ends, so that gmsh's messages name the right line.
         code = _STRING_OR_COMMENT.sub(lambda m: m[1] or " " + "\n" * m[0].count("\n"), text)
-        self._texts[script] = _STRING_OR_COMMAND.sub(lambda m: self._safe(m, script), code) + "\n"
+        if not self._confined:
+            vet(re.sub(STRING, '""', code), re.findall(STRING, code))
+        code = _STRING_OR_COMMAND.sub(lambda m: self._safe(m, script), code)
+        # gmsh silently skips a last line that has no line end.
+        self._texts[script] = self.rewritten(code) + "\n"
+
+    def _prepare_options_of(self, path: Path) -> None:
+        """gmsh runs `NAME.opt` after it has merged `NAME`."""
+        if (options := path.with_name(f"{path.name}.opt")).is_file():
+            self._prepare(options)
+            self._prepare_options_of(options)
 
     def _safe(self, statement: re.Match[str], script: Path) -> str:
         command, operand = statement["command"], (statement["operand"] or "").strip()
         if command is None:
             return statement[0]
-        redirected = f'StrCat("{self.written}/", StrRelative({operand}))'
-        if command in ("Include", "Merge"):
-            source = self._source(command, operand, script.parent)
-            return (
-                f"If (FileExists({redirected})) {command} {redirected}; "
-                f"Else {command} {source}; EndIf "
-            )
-        self._needs_copies = True
+        if command in _RUNS or command.startswith("Field"):
+            line = statement.string.count("\n", 0, statement.start()) + 1
+            name = re.sub(r"[^\w. -]", "_", script.name)
+            word = command if command in _RUNS else "ExternalProcess"
+            return _error(f'"{_RUNS_A_PROGRAM} ({word} in {name}, line {line})"')
         if command == "Exit":
             # BoundingBox brings the model up to date, as the end of the file would.
-            error = f'Error("{EXIT_MARK} %g", {operand or 0});'
-            return f"BoundingBox; General.AbortOnError = 2; {error}"
-        return f"{command} {redirected};"
+            return "BoundingBox; " + _error(f'"{EXIT_MARK} %g", {operand or 0}')
+        if command == "CreateDir":
+            return "\n" * operand.count("\n")
+        # In a statement of its own, the operand cannot reach out of the brackets that follow.
+        naming = f"staged_name = Str({operand}); "
+        redirected = f'StrCat("{self.written}/", StrRelative(staged_name))'
+        if command not in _READS:
+            return f"{naming}{command} {redirected};"
+        refusal = _error(f'"{unconfined("reading a file that the script wrote")}"')
+        return (
+            f"{naming}If (FileExists({redirected})) "
+            f"{f'{command} {redirected};' if self._confined else refusal} "
+            f"Else {command} {self._source(command, operand, script.parent)}; EndIf "
+        )
 
     def _source(self, command: str, operand: str, folder: Path) -> str:
         """Prepare the scripts that the operand may name, and return what to read in its place."""
-        if re.fullmatch(_STRING, operand):
+        if re.fullmatch(STRING, operand):
             path = _absolute(folder / operand[1:-1])
-            if not path.is_file() or (command == "Merge" and path.suffix.lower() != ".geo"):
+            if not self._confined and re.search("[\"']", str(path)):
+                raise unconfined("a path with a quotation mark")
+            self._prepare_options_of(path)
+            if path.is_file() and (command == "Include" or self._may_be_script(path)):
+                self._prepare(path)
+            elif path.with_name(f"{path.name}.opt") not in self._texts:
                 return f'"{path}"'
-            self._prepare(path)
             return f'"{self._mirrored(path)}"'
+        if not self._confined:
+            raise unconfined(f"{command} with a computed name")
         # Only gmsh can work out a computed name, so take every script that it is likely to be.
-        places = [folder / part[1:-1].lstrip("/") for part in re.findall(_STRING, operand)]
+        places = [folder / part[1:-1].lstrip("/") for part in re.findall(STRING, operand)]
         for place in {folder, *places, *(place.parent for place in places)}:
             for path in place.glob("*.geo"):
                 with suppress(InputError, OSError):
                     self._prepare(_absolute(path))
-        return operand
+        return "StrCat(staged_name)"
+
+    def _may_be_script(self, path: Path) -> bool:
+        if path.suffix.lower() == ".geo":
+            return True
+        if path.suffix in _DATA_SUFFIXES:
+            return False
+        data = path.read_bytes()
+        if data.startswith(b"$MeshFormat") and path.suffix == ".msh":
+            return False
+        if not self._confined:
+            raise unconfined(f"merging {path.name}")
+        return b"\0" not in data and bool(
+            re.search(rf"\b(?:{_WORDS}|Exit|Printf)\b".encode(), data)
+        )
+
+
+def _error(arguments: str) -> str:
+    """It ends the script, even one that has told gmsh to carry on after errors."""
+    return f"General.AbortOnError = 2; Error({arguments});"
 
 
 def _absolute(path: Path) -> Path:

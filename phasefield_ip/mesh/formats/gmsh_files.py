@@ -12,6 +12,7 @@ from ...user_input.text import decode
 from ..annotations import Annotations
 from ..gmsh_model import extract, gmsh_model
 from ..raw import RawGroup, RawMesh
+from .neper import neper_groups
 
 LABELS_START, LABELS_END = b"$PhaseFieldGroups\n", b"$EndPhaseFieldGroups\n"
 """The section of a stored mesh with the names and numbers that gmsh cannot hold.
@@ -48,6 +49,7 @@ def read_msh(path: Path) -> RawMesh:
         except Exception as error:  # gmsh raises nothing more specific
             raise InputError(f"gmsh says: {str(error).replace(str(copy), path.name)}") from None
         raw = replace(extract(gmsh), annotations=annotations)
+    raw = replace(raw, groups=raw.groups + neper_groups(data, raw))
     if labels is not None:
         return replace(raw, groups=_relabelled(raw.groups, labels), keep_corner_order=True)
     # The first release stored its meshes without that section.

@@ -1,13 +1,5 @@
-"""The program that runs a `.geo` script, apart from the solver, which a script could end or crash.
+"""Meshing a `.geo` script, and saving a mesh with the edges of its true geometry."""
 
-It is started as a file and imports nothing of the package, so it loads neither MPI nor DOLFINx.
-Its one argument is a JSON file: {"task": a key of TASKS, "arguments": {...}}. It replaces that
-with {"result": ...} or {"error": gmsh's message}. After saving a mesh, it saves the edges of the
-true geometry beside it, if it can.
-"""
-
-import json
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +23,7 @@ def run_script(gmsh: Any, script: str) -> bool:
     return False
 
 
-def save_mesh(gmsh: Any, script: str, output: str) -> dict[str, Any]:
+def mesh_script(gmsh: Any, script: str, output: Path) -> dict[str, Any]:
     """Mesh what the script draws, unless it did so itself, and save it as gmsh would."""
     exited = run_script(gmsh, script)
     model = gmsh.model
@@ -40,8 +32,7 @@ def save_mesh(gmsh: Any, script: str, output: str) -> dict[str, Any]:
     gmsh.option.setNumber("General.AbortOnError", 2)
     if model.getNumberOfPartitions():
         model.mesh.unpartition()
-    if dim > 0 and not len(model.mesh.getElementTypes(dim)):
-        model.mesh.generate(dim)
+    added_to = complete_mesh(gmsh)
     notices = []
     if dim > 1 and model.getPhysicalGroups() and not gmsh.option.getNumber("Mesh.SaveAll"):
         kind = "Surface" if dim == 2 else "Volume"
@@ -55,10 +46,54 @@ def save_mesh(gmsh: Any, script: str, output: str) -> dict[str, Any]:
                 f"every {kind.lower()} is taken as material"
             )
             gmsh.option.setNumber("Mesh.SaveAll", 1)
+    save(gmsh, output)
+    return {"exited": exited and not added_to, "notices": notices}
+
+
+def convert(gmsh: Any, file: str, output: Path) -> dict[str, Any]:
+    """Save all the elements of a mesh in another format."""
+    gmsh.option.setNumber("Mesh.ReadGroupsOfElements", 0)
+    gmsh.merge(file)
+    gmsh.option.setNumber("Mesh.SaveAll", 1)
+    save(gmsh, output)
+    return {}
+
+
+def complete_mesh(gmsh: Any) -> bool:
+    """Mesh the model, or what the script's own `Mesh` left out. Says whether it was the latter."""
+    model, dim = gmsh.model, gmsh.model.getDimension()
+    partly_meshed = bool(len(model.mesh.getElementTypes(dim)))
+    if dim < 1 or (partly_meshed and not _has_bare_part(gmsh, dim)):
+        return False
+    gmsh.option.setNumber("Mesh.MeshOnlyVisible", 0)
+    gmsh.option.setNumber("Mesh.MeshOnlyEmpty", partly_meshed)
+    if partly_meshed and dim == 3:
+        # gmsh fills volumes that touch in one go, so they keep only the mesh of their faces.
+        model.mesh.clear([entity for entity in model.getEntities(3) if _is_drawn(model, entity)])
+    model.mesh.generate(dim)
+    return partly_meshed
+
+
+def _has_bare_part(gmsh: Any, dim: int) -> bool:
+    """Whether a surface, or in 3D a volume, would be saved but has no cells."""
+    model = gmsh.model
+    saves_all = gmsh.option.getNumber("Mesh.SaveAll") or not model.getPhysicalGroups(dim)
+    return any(
+        _is_drawn(model, entity) and (saves_all or len(model.getPhysicalGroupsForEntity(*entity)))
+        for entity in model.getEntities(dim)
+        if not len(model.mesh.getElementTypes(*entity))
+    )
+
+
+def _is_drawn(model: Any, entity: tuple[int, int]) -> bool:
+    """Whether it has a geometry, and is not just a part of a mesh that was merged."""
+    return not model.getType(*entity).startswith("Discrete")
+
+
+def save(gmsh: Any, output: Path) -> None:
     for name, value in {"Binary": 1, "MshFileVersion": 4.1, "PartitionSplitMeshFiles": 0}.items():
         gmsh.option.setNumber(f"Mesh.{name}", value)
-    gmsh.write(output)
-    return {"exited": exited, "notices": notices}
+    gmsh.write(str(output))
 
 
 def _physical_surfaces_are_plane(model: Any) -> bool:
@@ -91,32 +126,9 @@ def save_edges(gmsh: Any, output: Path) -> None:
     """Save those edges, and whether the model has discrete parts, whose geometry is unknown."""
     model = gmsh.model
     entities = [entity for entity in model.getEntities() if 0 < entity[0] < model.getDimension()]
-    discrete = [model.getType(*entity).startswith("Discrete") for entity in entities]
+    discrete = [not _is_drawn(model, entity) for entity in entities]
     if not all(discrete):
         edges = edges_on_geometry(gmsh) * gmsh.option.getNumber("Mesh.ScalingFactor")
         unfinished = output.with_name("unfinished.npz")
         np.savez(unfinished, edges=edges, partly_discrete=any(discrete))
         unfinished.rename(output)
-
-
-TASKS = {"save_mesh": save_mesh}
-
-
-def main(exchange: Path) -> None:
-    import gmsh
-
-    request = json.loads(exchange.read_text())
-    gmsh.initialize(readConfigFiles=False, interruptible=False)
-    gmsh.option.setNumber("General.Terminal", 0)
-    try:
-        answer: dict[str, Any] = {"result": TASKS[request["task"]](gmsh, **request["arguments"])}
-    except Exception as error:
-        answer = {"error": str(error)}
-    exchange.write_text(json.dumps(answer))
-    # This comes after the answer, so that even a crash here loses only the curves.
-    if request["task"] == "save_mesh" and "result" in answer:
-        save_edges(gmsh, Path(request["arguments"]["output"]).with_suffix(".npz"))
-
-
-if __name__ == "__main__":
-    main(Path(sys.argv[1]))

@@ -1,0 +1,74 @@
+"""Meshing a CAD part, with a numbered group for each face and each solid."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from .meshing import complete_mesh, save
+
+_CELLS_ROUND_A_CIRCLE = 20
+"""The polygon then has 98% of the circle's area, and adaptivity finds the rest."""
+_SMALLEST_SHARE = 0.01
+"""Of the part's diagonal. A tiny fillet must not fill its neighbourhood with cells."""
+_FLATNESS = 1e-6
+"""A part is plane if its depth is below this share of its size."""
+_SEWING = 1e-6
+"""Loose faces are joined across gaps of this share of the part's size."""
+
+
+def mesh_part(gmsh: Any, file: str, scale: float, output: Path) -> dict[str, Any]:
+    """`scale` turns OpenCASCADE's millimetres back into the file's unit."""
+    model, occ = gmsh.model, gmsh.model.occ
+    shapes = occ.importShapes(file, highestDimOnly=False)
+    if not occ.getEntities(2):
+        raise ValueError("it holds no face or solid; export the part itself, and not its sketch")
+    occ.synchronize()
+    # Sketches and datum points are no part of the body.
+    for dim in (1, 0):
+        loose = [e for e in model.getEntities(dim) if not len(model.getAdjacencies(*e)[0])]
+        occ.remove(loose, recursive=True)
+        occ.synchronize()
+    box = model.getBoundingBox(-1, -1)
+    spans = [high - low for low, high in zip(box[:3], box[3:], strict=True)]
+    size = sum(span**2 for span in spans) ** 0.5
+    if shapes and not occ.getEntities(3) and not _is_plane(model, size):
+        _sew(occ, _SEWING * size)
+    dim = 3 if occ.getEntities(3) else 2
+    # The bodies of an assembly each have their own copy of a face that they share.
+    if len(occ.getEntities(dim)) > 1:
+        occ.fragment(occ.getEntities(dim), [])
+    occ.synchronize()
+    bodies = model.getEntities(dim)
+    for entity in sorted({*bodies, *model.getBoundary(bodies, combined=False, oriented=False)}):
+        model.addPhysicalGroup(entity[0], [entity[1]], entity[1])
+    options = {
+        "MeshSizeFromCurvature": _CELLS_ROUND_A_CIRCLE,
+        "MeshSizeMin": _SMALLEST_SHARE * size,
+        "ScalingFactor": scale,
+    }
+    for name, value in options.items():
+        gmsh.option.setNumber(f"Mesh.{name}", value)
+    complete_mesh(gmsh)
+    save(gmsh, output)
+    return {}
+
+
+def _is_plane(model: Any, size: float) -> bool:
+    """Whether all faces are flat and lie at one x, y or z."""
+    faces = model.getEntities(2)
+    boxes = [model.getBoundingBox(*face) for face in faces]
+    depth = min(max(b[axis + 3] for b in boxes) - min(b[axis] for b in boxes) for axis in range(3))
+    # OpenCASCADE widens every box by its tolerance, 1e-7, on each side.
+    return bool(depth <= _FLATNESS * size + 2e-7)
+
+
+def _sew(occ: Any, tolerance: float) -> None:
+    """Make solids of loose faces, which is how IGES usually holds them."""
+    occ.healShapes([], tolerance, False, False, False, sewFaces=True, makeSolids=True)
+    solids = occ.getEntities(3)
+    if not solids:
+        raise ValueError("its faces enclose no solid, and lie in no plane of constant x, y or z")
+    if len(solids) > 1:
+        # A shell within a shell is the wall of a cavity.
+        shells = Counter(piece for pieces in occ.fragment(solids, [])[1] for piece in pieces)
+        occ.remove([piece for piece, count in shells.items() if count % 2 == 0])
