@@ -39,7 +39,7 @@ from ..problem.problem import Problem
 from ..problem.solver import Solver
 from ..results.record import Table
 from ..runtime.parallel import on_root
-from ..user_input.text import folded
+from ..user_input.paths import FileFinder
 from ..user_input.validation import choice, flag, suggestion
 from .case_text import CaseText, apply_override, read_case_text
 
@@ -112,17 +112,23 @@ def _build(text: CaseText, folder: Path, comm: MPI.Comm) -> Case:
     model, loading, solver, output = (
         single(name, _instance) for name in ("model", "loading", "solver", "output")
     )
-    adaptive = "adaptivity" in text.tables
+    adaptive, finder = "adaptivity" in text.tables, FileFinder()
+
+    def find(given: str) -> Path:
+        return finder.find(given, [folder]) or folder / given.strip().replace("\\", "/")
+
     problem = Problem(
-        materials=entries("material", lambda _, table: _material(table, folder, comm)),
+        materials=entries("material", lambda _, table: _material(table, find, comm)),
         boundaries=[boundary for some in entries("boundary", _boundaries) for boundary in some],
         cracks=entries("crack", _instance),
         gauges=entries("gauge", _instance),
         model=model,
         temperature=single("temperature", _instance) if "temperature" in text.tables else None,
         adaptivity=single("adaptivity", _instance) if adaptive else None,
-        mesh=single("mesh", lambda _, table: _mesh(table, folder, comm, adaptive=adaptive)),
+        mesh=single("mesh", lambda _, table: _mesh(table, find, comm, adaptive=adaptive)),
     )
+    for notice in finder.notices:
+        warnings.warn(notice, Notice, stacklevel=1)
     return Case(problem, loading, solver, output)
 
 
@@ -156,9 +162,9 @@ def _instance(name: str, table: Table) -> Any:
     return _CLASSES[name](**table)
 
 
-def _material(table: Table, folder: Path, comm: MPI.Comm) -> Material:
+def _material(table: Table, find: Callable[[str], Path], comm: MPI.Comm) -> Material:
     if isinstance(file := table.get("hardening"), str):
-        points = on_root(comm, lambda: read_hardening(_find_file(file, folder)))
+        points = on_root(comm, lambda: read_hardening(find(file)))
         table = table | {"hardening": points}
     return Material(**table)
 
@@ -211,7 +217,7 @@ def _rigid(table: Table) -> Rigid:
     return Rigid(table["on"], **given)
 
 
-def _mesh(table: Table, folder: Path, comm: MPI.Comm, *, adaptive: bool) -> Mesh:
+def _mesh(table: Table, find: Callable[[str], Path], comm: MPI.Comm, *, adaptive: bool) -> Mesh:
     if ("file" in table) == ("specimen" in table):
         raise InputError("give either file or specimen")
     if "specimen" in table:
@@ -226,7 +232,7 @@ def _mesh(table: Table, folder: Path, comm: MPI.Comm, *, adaptive: bool) -> Mesh
     def found(key: str, given: Any) -> Path:
         if not isinstance(given, str) or "\0" in given:
             raise InputError(f"{key} must be a path in quotes, not {given!r}")
-        return on_root(comm, lambda: _find_file(given, folder))
+        return on_root(comm, lambda: find(given))
 
     tags = table.get("tags", [])
     return read_mesh(
@@ -235,24 +241,3 @@ def _mesh(table: Table, folder: Path, comm: MPI.Comm, *, adaptive: bool) -> Mesh
         axes=table.get("axes"),
         comm=comm,
     )
-
-
-def _find_file(given: str, folder: Path) -> Path:
-    """The file, also if its path was written for Windows: in any case, or from a drive letter."""
-    given = given.strip().replace("\\", "/")
-    path = folder / given
-    parts = Path(given).parts
-    tails = [parts[i:] for i in range(1, len(parts))] if re.match(r"\w:/", given) else [parts]
-    try:
-        for tail in () if path.exists() else tails:
-            found = [folder]
-            for part in tail:
-                listed = [entry for place in found if place.is_dir() for entry in place.iterdir()]
-                exact = [place / part for place in found if (place / part).exists()]
-                found = exact or [entry for entry in listed if folded(entry.name) == folded(part)]
-            if len(found) == 1:
-                warnings.warn(f"there is no {given}; reading {found[0]}", Notice, stacklevel=1)
-                return found[0]
-    except OSError as error:
-        raise InputError(f"file {given} cannot be looked for: {error.strerror}") from None
-    return path

@@ -1,4 +1,4 @@
-"""Pieces of the mesh that touch or overlap, and are not joined."""
+"""Cells that touch or overlap, and are not joined."""
 
 import basix
 import numpy as np
@@ -8,13 +8,15 @@ from scipy.sparse.csgraph import connected_components
 
 from ..fem.nodes import Nodes
 from ..fem.places import TOLERANCE
+from ..mesh.data import TENSOR_ORDER
 from ..runtime.parallel import Floats, Indices, Mask, anywhere, largest
+from .hanging_nodes import mismatched_facets
 
 _GAP = 10 * TOLERANCE
 """Surfaces touch within this share of the body's size: files often keep only six digits."""
 
 
-def unglued_pieces(nodes: Nodes) -> str | None:
+def unglued_cells(nodes: Nodes) -> str | None:
     """A piece is a set of cells joined through facets. The two lips of a slit are of one piece."""
     topology, dim = nodes.mesh.domain.topology, nodes.mesh.dim
     topology.create_connectivity(dim, dim - 1)
@@ -22,16 +24,22 @@ def unglued_pieces(nodes: Nodes) -> str | None:
     per_cell = len(basix.topology(nodes.mesh.domain.basix_cell())[dim - 1])
     facets = links.array.reshape(-1, per_cell)[: nodes.owned_cells]
     pieces, outer = _pieces(nodes, facets)
+    numbers, corners, inside, owners = _surface(nodes, facets, outer, pieces)
+    if (mismatched := mismatched_facets(numbers, corners, inside)).any():
+        return (
+            f"the cells do not match across the {'edge' if dim == 2 else 'face'} at "
+            f"{nodes.position_of(corners[mismatched].mean(axis=1))}, as at a hanging node, so it "
+            "would open like a slit. Mesh again, so that neighbouring cells share whole sides"
+        )
     if not largest(nodes.comm, pieces):
         return None
-    points, owners = _surface_points(nodes, facets, outer, pieces)
-    contact = _first_contact(nodes, points, owners, pieces)
+    contact = _first_contact(nodes, *_surface_points(numbers, corners, owners), pieces)
     if not anywhere(nodes.comm, len(contact)):
         return None
     return (
         f"two pieces of the mesh touch or overlap at {nodes.position_of(contact)}, but share no "
-        "node there, so no force passes between them. To join them, use BooleanFragments or "
-        "Coherence in gmsh, or merge their nodes; ties and contact are not modelled"
+        "node there, and contact is not modelled. To join them, use BooleanFragments or "
+        "Coherence in gmsh, or merge their nodes; to keep them apart, leave a gap"
     )
 
 
@@ -60,24 +68,31 @@ def _joined(members: Indices, facets: Indices, count: int) -> Indices:
     return np.asarray(connected_components(incidence @ incidence.T, directed=False)[1])
 
 
-def _surface_points(
+def _surface(
     nodes: Nodes, facets: Indices, outer: Mask, pieces: Indices
-) -> tuple[Floats, Indices]:
-    """The centres and corners of all ranks' outer facets, with their pieces.
+) -> tuple[Indices, Floats, Floats, Indices]:
+    """Of all ranks' outer facets: the corners' numbers and points, the cell's centre and piece."""
+    corners, cells = nodes.of_entities(nodes.mesh.dim - 1)[facets[outer]], np.nonzero(outer)[0]
+    if corners.shape[1] == 4:
+        corners = corners[:, TENSOR_ORDER["quadrilateral"]]
+    own = (nodes.numbers[corners], nodes.points[corners], nodes.cell_centres[cells], pieces[cells])
+    numbers, points, centres, owners = map(
+        np.concatenate, zip(*nodes.comm.allgather(own), strict=True)
+    )
+    return numbers, points, centres, owners
+
+
+def _surface_points(numbers: Indices, points: Floats, owners: Indices) -> tuple[Floats, Indices]:
+    """The centres and corners of the outer facets, with their pieces.
 
     Corners that two pieces share are left out: there they are joined.
     """
-    corners = nodes.of_entities(nodes.mesh.dim - 1)[facets[outer]]
-    owners = pieces[np.nonzero(outer)[0]]
-    numbers = nodes.index_map.local_to_global(corners.ravel().astype(np.int32))
-    gathered = nodes.comm.allgather((nodes.points[corners], numbers, owners))
-    points, numbers, owners = map(np.concatenate, zip(*gathered, strict=True))
-    pairs = np.column_stack([numbers, np.repeat(owners, corners.shape[1])])
+    pairs = np.column_stack([numbers.ravel(), np.repeat(owners, numbers.shape[1])])
     pairs, rows = np.unique(pairs, axis=0, return_index=True)
     _, first, uses = np.unique(pairs[:, 0], return_index=True, return_counts=True)
     alone = first[uses == 1]
     return (
-        np.vstack([points.mean(axis=1), points.reshape(-1, nodes.mesh.dim)[rows[alone]]]),
+        np.vstack([points.mean(axis=1), points.reshape(-1, points.shape[2])[rows[alone]]]),
         np.concatenate([owners, pairs[alone, 1]]),
     )
 

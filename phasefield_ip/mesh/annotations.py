@@ -1,11 +1,11 @@
 """What a mesh file states about the analysis, beside the mesh itself."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ..runtime.parallel import Floats
 
-_SAME_THICKNESS = 1e-6
+_SAME_THICKNESS = 1e-5
 """Abaqus/CAE writes about six digits."""
 
 _STATES = {"strain": "plane-strain", "stress": "plane-stress", "axisymmetric": "axisymmetric"}
@@ -13,31 +13,27 @@ _STATES = {"strain": "plane-strain", "stress": "plane-stress", "axisymmetric": "
 
 @dataclass(frozen=True)
 class Coupling:
-    """A reference point, which is in no cell, and the groups that the file ties to it."""
+    """A reference point, and the groups that the file ties to it."""
 
     reference: str
-    """The name of the point's node set."""
+    """The point's name in messages and columns."""
     point: tuple[float, ...]
-    keywords: tuple[str, ...]
-    """The constraints that tie them, such as `*equation`."""
+    source: str
+    """The constraint that ties them, with its line."""
     places: tuple[str, ...]
-    other_points: tuple[tuple[float, ...], ...] = ()
-    """The tied nodes that the file lists by number, where no set holds just those."""
+    point_sets: tuple[str, ...] = ()
+    """The node sets that hold this point, and only reference points."""
+    same_nodes: tuple[str, ...] = ()
+    """The groups that each hold just the tied nodes."""
     rigid: bool = False
     """Whether the nodes follow the point as one rigid body."""
     axes: frozenset[str] = frozenset()
-    """Those along which equations give every node the point's displacement."""
+    """Those along which every node has the point's displacement."""
+    distributing: bool = False
+    """Whether the point only follows the mean of the nodes, and so restrains none."""
 
     def describe(self) -> str:
-        targets = list(map(repr, self.places))
-        if self.other_points:
-            spans = ", ".join(
-                f"{axis} = [{min(values):g}, {max(values):g}]"
-                for axis, values in zip("xyz", zip(*self.other_points, strict=True), strict=True)
-                if axis != "z" or any(values)
-            )
-            targets.append(f"{len(self.other_points)} nodes within {{ {spans} }}")
-        return f"{' and '.join(self.keywords)} ties to {' and '.join(targets)}"
+        return f"{self.source} ties to {' and '.join(map(repr, self.places))}"
 
 
 @dataclass(frozen=True)
@@ -51,27 +47,52 @@ class Annotations:
 
     The shape is (edges, 3, dim). It is empty for a straight body, and None for an unknown geometry.
     """
+    objections: tuple[str, ...] = ()
+    """The mechanics in the file that no model here can follow, each with its remedy."""
+    unread: dict[str, str] = field(default_factory=dict)
+    """Why each of these groups is empty."""
+    surface_names: dict[str, str] = field(default_factory=dict)
+    """The groups of surfaces whose own name is taken by a node set."""
+    accepted: bool = False
+    """Whether a stored run is under way on this mesh, so that objections do not stop it."""
 
     def conflicts(self, plane: str, thickness: float) -> list[str]:
-        """A notice for each way in which the model differs from the file's."""
-        notices = []
+        """Each way in which the model contradicts the file."""
+        found = []
         if self.plane and self.plane != plane:
-            notices.append(
-                f"the mesh file has {_STATES[self.plane]} elements, but the model is "
-                f'{_STATES[plane]}; to follow the file, set plane = "{self.plane}" in [model]'
+            found.append(
+                f"the deck has {_STATES[self.plane]} elements, but the model is {_STATES[plane]}; "
+                "leave plane out of [model], or change the deck's element type"
             )
         if self.thickness and not math.isclose(self.thickness, thickness, rel_tol=_SAME_THICKNESS):
-            notices.append(
-                f"the mesh file's section is {self.thickness:g} thick, but the model is "
-                f"{thickness:g} thick; to follow the file, set thickness = {self.thickness!r} in "
-                "[model]"
+            found.append(
+                f"the deck's section is {self.thickness:g} thick, but the model is {thickness:g} "
+                "thick; leave thickness out of [model], or change the deck's section"
             )
-        return notices
+        return found
+
+    def turned(self, axes: str | None) -> "Annotations":
+        """With these two of the file's axes as x and y of the couplings."""
+        if axes is None:
+            return self
+        couplings = (
+            replace(
+                each,
+                point=tuple(each.point["xyz".index(axis)] for axis in axes),
+                axes=frozenset(
+                    new for new, old in zip("xy", axes, strict=True) if old in each.axes
+                ),
+            )
+            for each in self.couplings
+        )
+        return replace(self, couplings=tuple(couplings))
 
     def advice_on_detached(self, name: str | None) -> str:
         """What to do about a group that touches no cell."""
+        if name in self.unread:
+            return f"{self.unread[name]}. Use a node set, or a surface that lists faces of cells"
         for coupling in self.couplings:
-            if coupling.reference == name:
+            if name in coupling.point_sets:
                 return (
                     f"it is a reference point, which {coupling.describe()}. Put the condition "
                     "there instead, or add rigid = true if those nodes move as one rigid body"

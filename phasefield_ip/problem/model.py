@@ -1,7 +1,7 @@
 """The choice of model."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..errors import InputError
@@ -17,18 +17,35 @@ _CHOICES = {
 }
 
 
+class Unstated:
+    """Marks a value that the user left to the mesh file, or else to the default."""
+
+
+class _UnstatedPlane(str, Unstated):
+    pass
+
+
+class _UnstatedThickness(float, Unstated):
+    pass
+
+
+_PLANE, _THICKNESS = _UnstatedPlane("strain"), _UnstatedThickness(1.0)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Model:
     """Which energy is minimised. The fields are the keys of a case file's `[model]`.
 
     In Python, three terms can be functions that return UFL: `degradation(α)`, `dissipation(α)`,
     and `split(strain, material)`, which returns the degraded and the intact energy density.
+
+    A `plane` or `thickness` that is not given is that of an Abaqus deck, if the mesh is one.
     """
 
     damage: str = "AT2"
     split: str | Callable[[Any, Any], tuple[Any, Any]] = "volumetric-deviatoric"
-    plane: str = "strain"
-    thickness: float = 1.0
+    plane: str = _PLANE
+    thickness: float = _THICKNESS
     volumetric_integration: str = "full"
     plastic_flow: str = "relaxed"
     residual_stiffness: float = 1e-8
@@ -38,12 +55,13 @@ class Model:
 
     def __post_init__(self) -> None:
         for name, options in _CHOICES.items():
-            if name != "split" or not callable(self.split):
-                store_checked(self, **{name: choice(name, getattr(self, name), options)})
+            value = getattr(self, name)
+            if not (isinstance(value, Unstated) or (name == "split" and callable(value))):
+                store_checked(self, **{name: choice(name, value, options)})
+        if not isinstance(self.thickness, Unstated):
+            store_checked(self, thickness=positive("thickness", self.thickness))
         store_checked(
-            self,
-            thickness=positive("thickness", self.thickness),
-            residual_stiffness=non_negative("residual_stiffness", self.residual_stiffness),
+            self, residual_stiffness=non_negative("residual_stiffness", self.residual_stiffness)
         )
         if self.residual_stiffness >= 1:
             raise InputError(f"residual_stiffness must be below 1, not {self.residual_stiffness}")
@@ -65,6 +83,19 @@ class Model:
                 'split = "star-convex" needs damage = "AT1" or "PF-CZM", with the built-in '
                 "degradation and dissipation: compressive_strength is their elastic limit"
             )
+
+    def completed(self, plane: str | None, thickness: float | None) -> "Model":
+        """With a mesh file's plane and thickness in place of those that were not given."""
+        given = self.plane, self.thickness
+        if isinstance(self.plane, Unstated):
+            given = _UnstatedPlane(plane or _PLANE), given[1]
+        if isinstance(self.thickness, Unstated):
+            ring = given[0] == "axisymmetric"
+            given = (
+                given[0],
+                _UnstatedThickness(thickness if thickness and not ring else _THICKNESS),
+            )
+        return replace(self, plane=given[0], thickness=given[1])
 
     @property
     def separable(self) -> bool:

@@ -17,7 +17,7 @@ from .gauges import Gauge, checked_gauges
 from .heat import Temperature, check_heat
 from .material import Material
 from .model import SEPARABLE_SPLITS, Model
-from .reference_points import on_coupled_nodes
+from .reference_points import DeckPlaces
 
 _LEAST_A1 = 1.5
 """The least a1 = 4 E Gc / (π ℓ f_t²) accepted for PF-CZM, which means ℓ ≤ 0.85 E Gc / f_t². The
@@ -53,7 +53,9 @@ class Problem:
                 raise InputError(f"the problem has no {name}")
             store_checked(self, **{name: tuple(items)})
         store_checked(self, gauges=checked_gauges(self.gauges, self.mesh.dim))
-        store_checked(self, boundaries=on_coupled_nodes(self.boundaries, self.mesh))
+        store_checked(self, boundaries=DeckPlaces(self.mesh).translated(self.boundaries))
+        stated = self.mesh.annotations
+        store_checked(self, model=self.model.completed(stated.plane, stated.thickness))
         self._check_model()
         self._check_adaptivity()
         check_heat(self.temperature, self.materials, self.boundaries)

@@ -6,18 +6,23 @@ import ufl
 from ufl.algorithms import extract_type
 
 from ..diagnostics.resolution import Resolution
-from ..diagnostics.unglued import unglued_pieces
+from ..diagnostics.unglued import unglued_cells
 from ..errors import InputError
 from ..fem.formulation import Formulation
+from ..fem.nodes import Nodes
 from ..fem.rigid_motion import check_constrained
 from ..mesh.mesh import Mesh
 from ..mesh.refinement import TooManyCells
 from ..problem.problem import Problem
+from ..problem.reference_points import DeckPlaces
 from ..problem.solver import Solver, check_compatible
 from ..schemes.choose import discretize, formulate
 from ..schemes.sizing import memory_needed
 from .adaptivity.first_mesh import first_mesh, root_of
 from .notices import Notices
+
+_LISTED = 4
+"""The number of objections in a message, so that it stays readable."""
 
 
 class CheckedBody:
@@ -26,6 +31,7 @@ class CheckedBody:
     def __init__(self, problem: Problem, solver: Solver) -> None:
         check_compatible(solver, problem)
         self.notices = Notices(problem.mesh.comm, problem.mesh.notices)
+        self._check_input_is_followed(problem)
         if problem.adaptivity:
             formulation, mesh = self._prepare_adaptivity(problem, solver)
         else:
@@ -36,10 +42,21 @@ class CheckedBody:
         check_constrained(self.body.nodes, dirichlet.bounded, dirichlet.ties.unknowns)
         self.resolution = Resolution(self.body)
         self.notices.announce(self.resolution.before_run())
-        self.notices.announce(unglued_pieces(self.body.nodes))
-        model = problem.model
-        for conflict in problem.mesh.annotations.conflicts(model.plane, model.thickness):
-            self.notices.announce(conflict)
+
+    def _check_input_is_followed(self, problem: Problem) -> None:
+        mesh, model = problem.mesh, problem.model
+        objections = [
+            *mesh.annotations.objections,
+            *mesh.annotations.conflicts(model.plane, model.thickness),
+            *DeckPlaces(mesh).objections(problem.boundaries),
+        ]
+        # A deck's own objection names the cause of its loose pieces.
+        if not objections and (unglued := unglued_cells(Nodes(mesh))):
+            objections.append(unglued)
+        if objections and not mesh.annotations.accepted:
+            raise InputError(". Also, ".join(objections[:_LISTED]))
+        for objection in objections[:_LISTED]:
+            self.notices.announce(f"the stored run goes on, but a new one is refused: {objection}")
 
     def _prepare_adaptivity(self, problem: Problem, solver: Solver) -> tuple[Formulation, Mesh]:
         """The formulation on the root mesh, which is the one that a results folder stores."""

@@ -5,7 +5,9 @@ from support import CASE, stored_history
 
 from phasefield_ip.cli import main
 from phasefield_ip.cli.case import read_case
+from phasefield_ip.errors import InputError
 from phasefield_ip.results.record import case_tables
+from phasefield_ip.user_input.paths import FileFinder
 from phasefield_ip.user_input.text import decode
 
 
@@ -24,6 +26,26 @@ def test_windows_habits(case, encoding, path):
     text = CASE.replace("block.msh", path).replace("AT2", "at2").replace("210000.0", "210000")
     case.write_bytes(f"# Größe\n{text}".replace("\n", "\r\n").encode(encoding))
     assert meaning(case) == wanted
+
+
+@pytest.mark.parametrize(
+    ("written", "files", "words"),
+    [
+        ("mesh.msh", ["Mesh.msh", "MESH.msh"], "could be .* which differ"),
+        ("C:/work/fine/mesh.msh", ["mesh.msh", "fine/mesh.msh"], "could be .* which differ"),
+        ("/gone/fine/mesh.msh", ["mesh.msh", "../fine/mesh.msh"], "could be .* which differ"),
+        ("C:/coarse/a.msh C:/fine/a.msh", ["a.msh"], "could be either"),
+    ],
+)
+def test_a_path_that_could_mean_two_files_is_refused(tmp_path, written, files, words):
+    folder, finder = tmp_path / "case", FileFinder()
+    folder.mkdir()
+    for name in files:
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_text(name)
+    with pytest.raises(InputError, match=words):
+        for path in written.split():
+            finder.find(path, [folder])
 
 
 def test_a_windows_character_in_utf_8_garbles_nothing():

@@ -13,6 +13,8 @@ from phasefield_ip.cli import main
 from phasefield_ip.cli.case import read_case
 from phasefield_ip.diagnostics.saddle import SaddleCheck
 from phasefield_ip.diagnostics.support_cracks import SupportCracks
+from phasefield_ip.diagnostics.unglued import unglued_cells
+from phasefield_ip.fem.nodes import Nodes
 from phasefield_ip.mesh.data import MeshData
 from phasefield_ip.mesh.mesh import distribute
 from phasefield_ip.optimize.problem import NotConverged
@@ -87,6 +89,12 @@ def test_a_bar_that_breaks_in_stretched_cells_is_warned_of():
     assert len(said(run(problem, [0, 1.0], 0.1), "4 ℓ across it")) == 1
 
 
+def objection(data, unit=1.0):
+    return unglued_cells(
+        Nodes(distribute(MPI.COMM_WORLD, lambda: replace(data, points=data.points * unit)))
+    )
+
+
 def beside(first, second, shift, *, welded=lambda points: False):
     """Two meshes in one; coincident nodes are merged only where `welded`."""
     points = np.vstack([first.points, second.points + shift[: second.points.shape[1]]])
@@ -103,25 +111,61 @@ def test_pieces_that_touch_and_share_no_node(dim, simplex, unit):
     def cube(count, side=1.0):
         return block_data((count,) * dim, (side,) * dim, simplex=simplex)
 
-    def warns(*pieces, **options):
-        notices = checked(beside(*pieces, **options), unit=unit).notices.kept
-        return any("share no node" in text for text in notices)
+    def refused(*pieces, **options):
+        return bool(objection(beside(*pieces, **options), unit))
 
-    assert warns(cube(4), cube(4), (1, 0, 0))
-    assert warns(cube(4), cube(3, 0.7), (1, 0.11, 0.13)), "meshes that do not match"
-    assert warns(cube(4), cube(3), (0.8, 0.1, 0.1)), "an overlap"
-    assert warns(cube(2), cube(2, 0.1), (0.3, 0.15, 0.2)), "an inclusion laid over the matrix"
-    assert warns(cube(4), cube(4), (1, 0, 0), welded=lambda p: p[:, 1] % 1 == 0), "only the ends"
-    assert not warns(cube(4), cube(4), (1, 0, 0), welded=lambda p: True)
-    assert not warns(cube(4), cube(4), (1, 0, 0), welded=lambda p: p[:, 1] >= 0.5), "a slit"
-    assert not warns(cube(4), cube(4), (1.001, 0, 0)), "a gap"
-    assert not warns(cube(4), cube(4), (1, 1, 0), welded=lambda p: True), "a hinge"
+    assert refused(cube(4), cube(4), (1, 0, 0))
+    assert refused(cube(4), cube(3, 0.7), (1, 0.11, 0.13)), "meshes that do not match"
+    assert refused(cube(4), cube(3), (0.8, 0.1, 0.1)), "an overlap"
+    assert refused(cube(2), cube(2, 0.1), (0.3, 0.15, 0.2)), "an inclusion laid over the matrix"
+    assert refused(cube(4), cube(4), (1, 0, 0), welded=lambda p: p[:, 1] % 1 == 0), "only the ends"
+    assert not refused(cube(4), cube(4), (1, 0, 0), welded=lambda p: True)
+    assert not refused(cube(4), cube(4), (1, 0, 0), welded=lambda p: p[:, 1] >= 0.5), "a slit"
+    assert not refused(cube(4), cube(4), (1.001, 0, 0)), "a gap"
+    assert not refused(cube(4), cube(4), (1, 1, 0), welded=lambda p: True), "a hinge"
 
 
 def test_a_loose_piece_is_refused_with_the_way_to_join_it():
     half = block_data((2, 2), (1.0, 1.0))
-    with pytest.raises(pf.InputError, match=r"is free to.*BooleanFragments"):
-        checked(beside(half, half, (1, 0)), [pf.Fix({"x": 0.0})])
+    with pytest.raises(pf.InputError, match=r"touch or overlap at \(1, 0\).*BooleanFragments"):
+        checked(beside(half, half, (1, 0)))
+    with pytest.raises(pf.InputError, match="is free to"):
+        checked(beside(half, half, (2, 0)), [pf.Fix({"x": 0.0})])
+
+
+def with_rows(rows, dim, simplex, welded=lambda points: True):
+    """Two blocks of 4 rows, of which the second has its two lower rows at these heights."""
+    counts, size = (1, 4, 2)[:dim], (1.0, 4.0, 2.0)[:dim]
+    heights = [*rows, 3, 4]
+    second = block_data((1, len(heights) - 1, 2)[:dim], size, simplex=simplex)
+    second.points[:, 1] = np.interp(second.points[:, 1], np.linspace(0, 4, len(heights)), heights)
+    return beside(block_data(counts, size, simplex=simplex), second, (1, 0, 0), welded=welded)
+
+
+@pytest.mark.parametrize(("dim", "simplex"), SHAPES)
+@pytest.mark.parametrize(("unit", "angle"), [(1.0, 0.0), (1e-6, 0.6)])
+def test_a_hanging_node_is_told_from_a_slit(dim, simplex, unit, angle):
+    def verdict(rows, bulge=0.0, **options):
+        data = with_rows(rows, dim, simplex, **options)
+        data.points[:, 0] += bulge * (data.points[:, 1] % 1 > 0.01)
+        return objection(replace(data, points=turned(data.points, angle)), unit)
+
+    assert "hanging node" in verdict([0, 1, 1.5, 2])
+    assert "hanging node" in verdict([0, 0.2, 0.7, 1, 2]), "two, at the surface"
+    assert "hanging node" in verdict([0, 1, 1.5, 2], bulge=0.02), "on a curve"
+    assert "hanging node" in verdict([0, 2 / 3, 4 / 3, 2]), "three cells against two"
+    assert not verdict([0, 1, 2])
+    for lips in ([0, 1, 2], [0, 2 / 3, 4 / 3, 2], [0, 0.5, 1, 1.5, 2]):
+        assert not verdict(lips, welded=lambda p: p[:, 1] > 1.99), "a slit"
+    assert not verdict([0, 1, 2], welded=lambda p: abs(p[:, 1] - 2) > 0.1), "an inner seam"
+
+
+def test_crossed_diagonals_and_the_place_of_a_hanging_node():
+    with pytest.raises(pf.InputError, match=r"edge at \(1, 1.5\), as at a hanging node"):
+        checked(with_rows([0, 1, 1.5, 2], 2, True), adaptivity=pf.Adaptivity())
+    cube = block_data((1, 1, 1), (1.0, 1.0, 1.0), simplex=True)
+    mirrored = replace(cube, points=cube.points * [1, -1, 1] + [0, 1, 0])
+    assert "do not match" in objection(beside(cube, mirrored, (1, 0, 0), welded=lambda p: True))
 
 
 @pytest.mark.parametrize(("dim", "simplex"), SHAPES)
@@ -310,6 +354,7 @@ def warnings_in_parallel():
     for dim, simplex in [(2, True), (3, False)]:
         test_cells_are_measured_across_the_crack(dim, simplex, 1e-6, 0.6)
         test_pieces_that_touch_and_share_no_node(dim, simplex, 1e-6)
+        test_a_hanging_node_is_told_from_a_slit(dim, simplex, 1e-6, 0.6)
         test_a_crack_along_a_support_is_told_from_one_across_it_or_from_a_notch(dim, simplex, 1.0)
     test_an_unbreakable_edge_makes_the_crack_pay_its_whole_toughness()
     test_locking_is_warned_of_and_the_remedy_lowers_the_force({"poisson_ratio": 0.4999}, "Poisson")

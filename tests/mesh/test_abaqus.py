@@ -193,6 +193,10 @@ def test_arcs_bias_and_turned_copies(read):
         ("*Parameter\na = 1/2\n*Node\n7, <a>", "divide whole numbers differently"),
         ("*Parameter\na = open('f')\n*Node\n7, <a>", "only arithmetic"),
         ("*Include, input=gone.inp", "gone.inp does not exist"),
+        ("*Element, type=CPS3\n1, 1, 2, 5", "two elements have the number 1"),
+        (PART, "several parts, but no .instance"),
+        (f"{PART}*Instance,name=a,part=Bar\n*End Instance\n*Nset,nset=n,instance=b", "no instance"),
+        ("*Surface, name=s\nbody, S5", "face S5 of cell 1, which has none"),
         (user(nodes=5, cells=np.array([[0, 1, 2, 5, 3]]), first=9), "U1 elements are not supp"),
         (user(nodes=3, cells=np.array([[0, 1, 4], [1, 2, 4]]), first=9), "overlap in part"),
     ],
@@ -220,7 +224,6 @@ def test_the_folder_of_the_job_comes_first(deck):
     deck("*Include, input=nodes.inp\n" + elements(), "mesh/part.inp")
     data = read_data(deck("*Include, input=mesh/part.inp"))
     assert_is_the_bar(data)
-    assert "from the job's folder" in data.notices[0]
 
 
 COPIES = table("*Node", POINTS + 1e-7, 101)
@@ -315,7 +318,7 @@ ASSEMBLY = (
         ("*Rigid Body, ref node=RP, tie nset=B.right", "'B.right'"),
         ("*Rigid Body, ref node=RP, elset=grip", "'grip'"),
         ("*MPC\nBEAM, B.right, RP", "'B.right'"),
-        ("*MPC\nPIN, B.2, RP\nPIN, B.3, RP", "2 nodes within { x = [1, 2], y = [0, 0] }"),
+        ("*MPC\nPIN, B.2, RP\nPIN, B.3, RP", "'RP (coupled nodes)'"),
     ],
 )
 def test_a_reference_point_names_what_it_drives(deck, constraint, place):
@@ -337,60 +340,161 @@ def test_a_free_reference_point_gets_no_advice_about_gmsh(deck):
             (f"*{keyword}\n1, 2", f"*{keyword} on line")
             for keyword in (
                 *("tie", "equation", "mpc", "kinematic coupling", "embedded element", "contact"),
-                *("contact pair", "transform", "model change", "initial conditions"),
-                *("orientation", "never heard of"),
+                *("contact pair", "model change", "rebar", "never heard of"),
             )
         ),
+        ("*Step\n*Model Change, remove\ngrip", "cannot gain or lose cells"),
         ("*Element, type=SPRINGA\n1, B.3, 1", "1 of type SPRINGA"),
         ("*Element, type=CONN2D2\n1, , B.3", "1 of type CONN2D2"),
-        ("*Element, type=MASS\n1, 1", "1 of type MASS"),
-        ("*Node\n2, 3, 3\n*Element, type=R2D2\n1, 1, 2", "1 of type R2D2"),
-        ("*Node\n2, 3, 3\n3, 4, 3\n*Element, type=R3D3\n1, 1, 2, 3", "1 of type R3D3"),
-        ("*Element, type=COH2D4\n1, B.2, B.5, B.5, B.2", "the faces that they join are free"),
+        ("*Element, type=COH2D4\n1, B.2, B.5, B.5, B.2", "cohesive or gasket elements, 1 of"),
         ("*Node\n2, 3, 3\n" + user(cells=np.array([[0, 1, 1, 0]])), "1 of type U1"),
-        ("*Surface, name=s, type=segments\nSTART, 0, 0", "surface s is of type segments"),
-        ("*Surface, name=s, combine=union\nend, end", "surface s uses the option combine"),
-        ("*Material, name=m\n*Elastic\n<E>, 0.3\n*Step\n*Cload\n*Output", "materials, loads and"),
+        ("*Equation\n2\nB.right, 2, 1., B.left, 2, -1.\n" * 50, "*equation on line 28"),
+        ("*MPC\nLINEAR, B.2, B.1, B.3", "*mpc on line"),
+        ("*Node\n2, 3, 3\n*Equation\n2\n2, 1, 1., 1, 1, -1.", "not of the body"),
+        ("*Coupling, ref node=RP, surface=end, influence radius=.1\n*Kinematic", "no node lies"),
+        (
+            "*Node\n1, 2, 1\n*Coupling, ref node=RP, surface=end, influence radius=.1\n*Kinematic",
+            "cuts a surface of faces",
+        ),
     ],
 )
-def test_other_mechanics_draws_one_notice(read, text, words):
+def test_mechanics_that_cannot_be_followed_stops_a_run(deck, text, words):
+    path = deck(ASSEMBLY + text)
+    data = read_data(path)
+    assert_is_the_bar(data)
+    (objection,) = data.annotations.objections
+    assert words in objection
+    with pytest.raises(pf.InputError, match=re.escape(words)):
+        force(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("*Element, type=MASS, elset=m\n1, 1\n*Mass, elset=m\n2.", "1 of type MASS"),
+        ("*Node\n2, 3, 3\n*Element, type=R2D2\n1, 1, 2", "1 of type R2D2"),
+        (
+            "*Node\n2, 3, 3\n3, 4, 3\n*Element, type=R3D3, elset=t\n1, 1, 2, 3\n"
+            "*Rigid Body, ref node=RP, elset=t",
+            "1 of type R3D3",
+        ),
+        ("*Material, name=m\n*Elastic\n<E>, 0.3\n*Step\n*Cload\n*Output", "materials, loads and"),
+        ("*Material, name=m\n*Cap Plasticity\n*Step\n*Soils", "materials and steps"),
+        ("*Initial Conditions, type=temperature\n*Orientation", "materials and initial conditions"),
+    ],
+)
+def test_what_the_case_states_anew_or_carries_no_load_draws_one_notice(read, text, words):
     data = read(ASSEMBLY + text)
     assert_is_the_bar(data)
     (notice,) = data.notices
     assert words in notice
+    assert (data.annotations.objections, data.annotations.couplings) == ((), ())
 
 
-def test_notices_are_condensed(read):
-    (notice,) = read(BAR + "*Equation\n2\n3, 1, 1., 6, 1, -1.\n" * 50 + "*Tie").notices
-    assert "*equation on line 15 of job.inp (and 49 more) and *tie" in notice
-
-
-def test_kinematic_is_no_abbreviation_of_kinematic_coupling(read):
-    (notice,) = read(ASSEMBLY + "*Coupling, ref node=RP, surface=end\n*Kinematic\n1, 2").notices
-    assert notice.startswith("*coupling on line")
-
-
-def test_trusses_draw_a_notice_only_if_they_carry_load(read):
+def test_trusses_are_objected_to_only_if_they_carry_load(read):
     text = BAR + "*Element, type=T2D2, elset=edge\n9, 3, 6\n"
-    assert read(text).notices == ()
-    assert "T2D2" in read(text + "*Solid Section, elset=edge\n5.").notices[0]
+    assert (read(text).notices, read(text).annotations.objections) == ((), ())
+    assert "T2D2" in read(text + "*Solid Section, elset=edge\n5.").annotations.objections[0]
 
 
-def test_plane_and_thickness_name_the_key_to_set(read):
-    stated = read(BAR + "*Solid Section, elset=body, material=m\n12.5,").annotations
-    plane, thickness = stated.conflicts("strain", 1.0)
-    assert 'set plane = "stress"' in plane
-    assert "set thickness = 12.5" in thickness
-    assert stated.conflicts("stress", 12.5) == []
-    blank = read(NODES + elements("CPE4R") + "*Solid Section, elset=body\n,").annotations
-    assert (blank.plane, blank.thickness) == ("strain", None)
+@pytest.mark.parametrize("kind", ["T2D3", "T3D3", "B22", "B32"])
+@pytest.mark.parametrize("nodes", ["3, 7, 6", "3, 6, 7"])
+def test_a_quadratic_line_names_the_edge_between_its_ends(read, kind, nodes):
+    data = read(f"{BAR}*Node\n7, 2, 0.5\n*Element, type={kind}, elset=edge\n9, {nodes}\n")
+    assert members(data, "edge") == [2, 5]
 
 
-def test_mixed_planes_and_thicknesses(read):
-    text = NODES + elements(cells=CELLS[:1]) + elements("CPE4", "b", 2, cells=CELLS[1:])
-    data = read(text + "*Solid Section, elset=body\n*Solid Section, elset=b\n3.")
-    assert "mixes plane-stress, plane-strain or axisymmetric" in data.notices[0]
-    assert "thicknesses 1, 3" in data.notices[1]
+@pytest.mark.parametrize(
+    ("assembly", "prefix"), [("", ""), ("*Instance, name=b, part=Bar\n*End Instance", "b.")]
+)
+def test_a_set_within_a_part_is_the_parts_own(read, assembly, prefix):
+    sets = "*Elset, elset=e, instance=Bar\n2\n*Surface, name=s\ne, S2\n"
+    sets += "*Nset, nset=n, instance=Bar\n1\n"
+    data = read(PART.replace("*End Part", sets + "*End Part") + assembly)
+    assert [members(data, prefix + name) for name in "esn"] == [[1], [2, 5], [0]]
+
+
+@pytest.mark.parametrize(
+    ("lines", "edges"),
+    [
+        ("\n2,", [(1, 2), (2, 5), (4, 5)]),
+        ("\nedge, SPOS", [(0, 3)]),
+        (", combine=union\na, b", [(0, 1), (1, 2), (2, 5)]),
+        (", combine=intersection\na, b", [(1, 2)]),
+        (", combine=difference\na, b", [(0, 1)]),
+    ],
+)
+def test_surfaces_without_face_numbers(read, lines, edges):
+    others = "*Surface, name=a\nbody, S1\n*Surface, name=b\n2, S1\n2, S2\n"
+    text = f"{BAR}*Element, type=T2D2, elset=edge\n9, 1, 4\n*Surface, name=s{lines}\n{others}"
+    (group,) = (group for group in read(text).groups if group.name == "s")
+    assert sorted(map(tuple, np.sort(group.members).tolist())) == edges
+
+
+@pytest.mark.parametrize(
+    ("lines", "cause"), [("type=segments\nSTART, 0, 0", "type segments"), ("crop\nend", "cropped")]
+)
+def test_a_surface_that_is_not_read_is_refused_on_use(deck, lines, cause):
+    with pytest.raises(pf.InputError, match=cause):
+        find_groups(pf.read_mesh(deck(f"{ASSEMBLY}*Surface, name=s, {lines}")), "s", range(2))
+
+
+def model_for(path, **given):
+    material = pf.Material(young_modulus=1, poisson_ratio=0, toughness=1, length_scale=1)
+    options = {"materials": [material], "boundaries": [pf.Fix("left")], "model": pf.Model(**given)}
+    model = pf.Problem(mesh=pf.read_mesh(path), **options).model
+    return model.plane, model.thickness
+
+
+SECTION = "*Solid Section, elset=body, material=m\n"
+FROM_GMSH = BAR.replace("elset=body", "ELSET=Surface1")
+
+
+@pytest.mark.parametrize(
+    ("text", "model"),
+    [
+        (BAR + SECTION + "12.5,", ("stress", 12.5)),
+        (BAR.replace("CPS4", "CPE4R") + SECTION + ",", ("strain", 1)),
+        (BAR.replace("CPS4", "CAX4") + SECTION + "3.", ("axisymmetric", 1)),
+        (FROM_GMSH, ("strain", 1)),
+        ("*Heading\n bar.inp\n" + BAR, ("strain", 1)),
+        (FROM_GMSH.replace("CPS4", "CAX4"), ("axisymmetric", 1)),
+        (FROM_GMSH + SECTION.replace("body", "Surface1") + "2.", ("stress", 2)),
+    ],
+)
+def test_a_model_that_names_no_plane_or_thickness_takes_the_decks(deck, text, model):
+    assert model_for(deck(text)) == model
+
+
+def test_the_decks_thickness_scales_the_force(deck):
+    assert force(deck(BAR + SECTION + "12.5")) == pytest.approx(12.5, rel=1e-5)
+
+
+def test_a_model_may_not_contradict_the_deck(deck):
+    with pytest.raises(pf.InputError, match="plane-strain elements, but the model is plane-stress"):
+        force(deck(BAR.replace("CPS4", "CPE4")))
+    path = deck(BAR + SECTION + "12.5")
+    assert model_for(path, plane="strain", thickness=1.0) == ("strain", 1)
+    plane, thickness = read_data(path).annotations.conflicts("strain", 1.0)
+    assert "leave plane out" in plane and "12.5 thick" in thickness
+
+
+HALVES = NODES + elements(cells=CELLS[:1]) + elements("KIND", "b", 2, cells=CELLS[1:])
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (HALVES.replace("KIND", "CPE4"), "mixes plane-stress, plane-strain"),
+        (HALVES.replace("KIND", "CPS4") + SECTION + "*Solid Section, elset=b\n3.", "sses 1, 3"),
+        (BAR.replace("CPS4", "CPEG4"), "out-of-plane strain"),
+        (BAR + SECTION + "<t>", "thickness <t> is not known"),
+        (BAR + "*Shell Section, elset=body, nodal thickness", "must be one number"),
+    ],
+)
+def test_a_deck_with_no_one_plane_or_thickness(read, text, words):
+    (objection,) = read(text).annotations.objections
+    assert words in objection
 
 
 def test_the_messages_in_the_manual_are_real():

@@ -7,15 +7,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ....errors import InputError
+from ....user_input.paths import FileFinder
 from ....user_input.text import decode
-from .includes import find_included
-from .keywords import COUPLINGS, KNOWN, MESH_OPTIONS, READ, REFUSED, SECTIONS
+from .keywords import CONSTRAINTS, KNOWN, MESH_OPTIONS, READ, REFUSED, SECTIONS
 from .parameters import Parameters
 
 _FREE_TEXT = ("heading", "parameter")
 _FLAGS = ("generate", "internal", "unsorted", "unsymm", "linear", "shift", "singular", "twostep")
 """Options that take no value, and so look like data on a continuation line."""
-_OTHER_OPTIONS = ("input", "name", "type", "nodes", "elset", "refnode", "surface", "coordinates")
+_OTHER_OPTIONS = (
+    *("input", "name", "type", "nodes", "elset", "refnode", "surface", "coordinates", "combine"),
+    *("influenceradius", "tienset", "pinnset", "positiontolerance", "adjust"),
+)
 _ABBREVIATED = READ | REFUSED | {"include", "parameter", "endpart", "endinstance"}
 """The keywords that must be recognised when cut short, since the mesh depends on them."""
 _SHORTEST_ABBREVIATION = 3
@@ -32,6 +35,8 @@ class Card:
     options: dict[str, str]
     where: str
     text: list[str] = field(default_factory=list)
+    detail: "Card | None" = None
+    """The `*Kinematic` or `*Distributing` that completes a `*Coupling`."""
 
     @property
     def lines(self) -> list[list[str]]:
@@ -66,18 +71,20 @@ def reals(fields: list[str], count: int) -> list[float]:
     return [*map(real, fields[:count]), *[0.0] * (count - len(fields))]
 
 
-def read_cards(path: Path, notices: list[str]) -> list[Card]:
+def read_cards(path: Path, finder: FileFinder) -> list[Card]:
     """With included files read in and parameters substituted."""
     cards: list[Card] = []
-    for item in _items((path,), notices):
+    for item in _items((path,), finder):
         if isinstance(item, Card):
+            if cards and item.keyword in ("kinematic", "distributing"):
+                cards[-1].detail = item
             cards.append(item)
         elif cards:
             cards[-1].text.append(item)
     parameters = Parameters(line for c in cards if c.keyword == "parameter" for line in c.text)
     for card in cards:
-        if card.keyword in SECTIONS | COUPLINGS:
-            # The mesh does not depend on these, so an unknown value does not refuse it.
+        if card.keyword in SECTIONS | CONSTRAINTS:
+            # An unknown value is objected to where it is needed.
             with suppress(InputError):
                 _substitute(card, parameters)
         elif card.keyword in READ:
@@ -91,7 +98,7 @@ def _substitute(card: Card, parameters: Parameters) -> None:
     card.text = list(map(parameters.substituted, card.text))
 
 
-def _items(files: tuple[Path, ...], notices: list[str]) -> Iterator[Card | str]:
+def _items(files: tuple[Path, ...], finder: FileFinder) -> Iterator[Card | str]:
     """The cards and data lines of the last file. Each of the others includes the next."""
     path = files[-1]
     stripped = enumerate(map(str.strip, decode(path.read_bytes()).split("\n")), start=1)
@@ -108,16 +115,15 @@ def _items(files: tuple[Path, ...], notices: list[str]) -> Iterator[Card | str]:
         if card.keyword != "include":
             yield card
         if card.keyword == "include" or (card.keyword in READ and "input" in card.options):
-            try:
-                with card.named_in_errors():
-                    included = find_included(card.required("input"), files[0], path, notices)
-            except InputError:
-                if card.keyword in COUPLINGS:
-                    continue  # The mesh does not depend on them.
-                raise
+            folders = list(dict.fromkeys((files[0].parent, path.parent)))
+            with card.named_in_errors():
+                # Abaqus looks in the job's folder.
+                if not (included := finder.find(name := card.required("input"), folders)):
+                    places = " or ".join(str(folder.resolve()) for folder in folders)
+                    raise InputError(f"the included file {name} does not exist in {places}")
             if any(included.samefile(file) for file in files):
                 raise InputError(f"{included.name} includes itself")
-            yield from _items((*files, included), notices)
+            yield from _items((*files, included), finder)
 
 
 def _continues(line: str, following: str) -> bool:

@@ -1,133 +1,109 @@
 """Which part of the body each reference point drives."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import dataclass
+from functools import cached_property
 
-from ....errors import InputError
 from ...annotations import Coupling
 from .body import Body
-from .cards import Card, real
-from .deck import Deck, Label
+from .deck import Deck
+from .groups import Groups
+from .links import Link
+from .objections import Objections
+
+_AXES = {1: "x", 2: "y", 3: "z"}
 
 
-@dataclass(frozen=True)
-class _Term:
-    """One of the things that a constraint joins. A bare node has no name."""
+class Couplings:
+    """Adds a group for the coupled nodes where the deck has none."""
 
-    name: str | None
-    nodes: list[Label]
+    def __init__(self, deck: Deck, body: Body, groups: Groups, objections: Objections) -> None:
+        self._deck, self._body, self._groups, self._objections = deck, body, groups, objections
 
+    def of(self, links: list[Link]) -> tuple[Coupling, ...]:
+        body, by_leader = self._body, defaultdict[int, list[Link]](list)
+        for link in links:
+            leader = body.row_of[link.leader]
+            if link.kind == "other" or set(link.rows) - {leader}:
+                by_leader[leader].append(link)
+        point_sets = self._point_sets(set(by_leader))
+        couplings = []
+        for leader, own in by_leader.items():
+            rows = {row for link in own for row in link.rows} - {leader}
+            outside = {row for row in rows if not body.in_cells[row]}
+            rigid = all(link.kind == "rigid" for link in own)
+            if outside and (not rigid or not outside.isdisjoint(by_leader)):
+                self._objections.add(own[0].card, "it ties nodes that are not of the body")
+            elif rows == outside:
+                continue  # A rigid tool.
+            elif rigid or point_sets[leader]:
+                couplings.append(self._coupling(leader, own, point_sets[leader]))
+            elif any(link.kind != "distributing" for link in own):
+                self._objections.add(
+                    own[0].card,
+                    "it ties nodes to one that has no set of its own, and is neither rigid nor "
+                    "a tie of nodes that coincide",
+                )
+        return tuple(couplings)
 
-def couplings_of(
-    cards: list[tuple[Card, str]], rigid: list[Card], deck: Deck, body: Body
-) -> tuple[Coupling, ...]:
-    """A reference point is a constrained node in no cell. `cards` come with their instances."""
-    driven = defaultdict[Label, list[tuple[Card, _Term]]](list)
-    for card, instance in cards:
-        # A constraint that cannot be followed does not refuse the mesh, as it may not be needed.
-        with suppress(InputError, ValueError, IndexError):
-            for terms in _constraints(card, instance, deck):
-                inside = [term for term in terms if any(map(body.holds, term.nodes))]
-                for node in (n for term in terms if term not in inside for n in term.nodes):
-                    driven[node] += [(card, term) for term in inside]
-    node_sets = [found for (kind, _), found in deck.sets.items() if kind == "nset"]
-    couplings = []
-    for reference in node_sets:
-        links = [link for node in set(reference.members) for link in driven.get(node, ())]
-        if not links or any(map(body.holds, reference.members)):
-            continue
-        places = {term.name for _, term in links if term.name}
-        bare = {term.nodes[0] for _, term in links if not term.name}
-        if name := next((s.name for s in node_sets if bare and set(s.members) == bare), None):
-            places, bare = places | {name}, set()
-        if own := _points(body, reference.members):
-            ties = [card for card, _ in links]
-            coupling = Coupling(
-                reference.name,
-                own[0],
-                tuple(sorted({card.title for card in ties})),
-                tuple(sorted(places)),
-                _points(body, sorted(bare)),
-                rigid=len(own) == 1 and all(card in rigid for card in ties),
-                axes=_equal_axes(ties),
-            )
-            couplings.append(coupling)
-    return tuple(couplings)
+    def _point_sets(self, leaders: set[int]) -> defaultdict[int, list[str]]:
+        """For each leader, the sets that hold it alone, then those of several reference points."""
+        body, found = self._body, defaultdict[int, list[str]](list)
+        sets = [
+            (named.name, set(body.rows_of(named.members)))
+            for (kind, _), named in self._deck.sets.items()
+            if leaders and kind == "nset"
+        ]
+        # Abaqus/CAE makes internal sets of its own for the points that the user has named.
+        for name, rows in sorted(sets, key=lambda each: (len(each[1]), each[0].startswith("_"))):
+            if rows <= leaders and (len(rows) == 1 or not body.in_cells[list(rows)].any()):
+                for row in rows:
+                    found[row].append(name)
+        return found
 
+    def _coupling(self, leader: int, links: list[Link], point_sets: list[str]) -> Coupling:
+        body, kinds = self._body, {link.kind for link in links}
+        alone = [
+            name
+            for name in point_sets
+            if len(set(body.rows_of(self._deck.resolve("nset", name, "")))) == 1
+        ]
+        reference = alone[0] if alone else ".".join(filter(None, map(str, links[0].leader)))
+        reference = reference if alone else f"node {reference}"
+        parts = [(link.name, self._corners(link.rows)) for link in links]
+        rows = self._corners([leader]).union(*(part for _, part in parts))
+        same_nodes = self._names_by_nodes.get(rows, [])
+        named = {name for name, part in parts if name and self._nodes_by_name.get(name) == part}
+        if frozenset().union(*(self._nodes_by_name[name] for name in named)) == rows:
+            places = sorted(named)
+        elif not (places := same_nodes[:1]):
+            places = [f"{reference} (coupled nodes)"]
+            self._groups.add_nodes(places[0], sorted(rows))
+        by_dof = defaultdict[int, set[int]](set)
+        for link in links:
+            by_dof[link.dof] |= self._corners([leader, *link.rows])
+        equal = kinds == {"equal"} and all(d in _AXES and r == rows for d, r in by_dof.items())
+        return Coupling(
+            reference,
+            tuple(body.points[leader].tolist()),
+            f"{links[0].card.title} on {links[0].card.where}",
+            tuple(places),
+            tuple(point_sets),
+            tuple(same_nodes),
+            rigid=kinds == {"rigid"},
+            axes=frozenset(_AXES[dof] for dof in by_dof if equal),
+            distributing=kinds == {"distributing"},
+        )
 
-def rigid_constraints(cards: list[Card]) -> list[Card]:
-    """Those that tie every degree of freedom to a rigid motion."""
+    def _corners(self, rows: list[int]) -> frozenset[int]:
+        return frozenset(row for row in rows if self._body.is_corner[row])
 
-    def ties_all(lines: list[list[str]]) -> bool:
-        return all([item for item in line if item] in ([], ["1", "6"]) for line in lines)
+    @cached_property
+    def _nodes_by_name(self) -> dict[str, frozenset[int]]:
+        return self._groups.nodes_by_name(self._body)
 
-    def is_rigid(card: Card, following: Card) -> bool:
-        if card.keyword == "coupling":
-            return following.keyword == "kinematic" and ties_all(following.lines)
-        if card.keyword == "kinematiccoupling":
-            return ties_all([line[1:] for line in card.lines])
-        if card.keyword == "mpc":
-            return all(line[0].lower() == "beam" for line in card.lines if any(line))
-        return card.keyword == "rigidbody"
-
-    pairs = zip(cards, [*cards[1:], *cards[-1:]], strict=True)
-    return [card for card, following in pairs if is_rigid(card, following)]
-
-
-def _equal_axes(cards: list[Card]) -> frozenset[str]:
-    """The axis, if every constraint equates two displacements along that same one."""
-    axes = set()
-    for card in cards:
-        if card.keyword != "equation":
-            return frozenset()
-        items = [item for line in card.lines for item in line if item]
-        for start in range(0, len(items), 7):
-            try:
-                count, _, first, factor, _, second, other = items[start : start + 7]
-                equal = count == "2" and first == second and real(factor) == -real(other)
-            except ValueError:
-                equal = False
-            axes.add({"1": "x", "2": "y", "3": "z"}.get(first, "") if equal else "")
-    return frozenset(axes - {""} if len(axes) == 1 else ())
-
-
-def _points(body: Body, nodes: list[Label]) -> tuple[tuple[float, ...], ...]:
-    rows = [body.row_of[node] for node in nodes if node in body.row_of]
-    return tuple(map(tuple, body.points[rows].tolist()))
-
-
-def _constraints(card: Card, instance: str, deck: Deck) -> Iterator[list[_Term]]:
-    def nodes(item: str) -> _Term:
-        found = deck.find_set("nset", item, instance)
-        return _Term(found.name if found else None, deck.resolve("nset", item, instance))
-
-    def elements(item: str) -> _Term:
-        found = deck.find_set("elset", item, instance)
-        return _Term(found.name, deck.nodes_of(found.members)) if found else _Term(None, [])
-
-    def surface(item: str) -> _Term:
-        if found := deck.find_surface(item, instance):
-            return _Term(found.name, deck.nodes_of(cell for cell, _ in found.members))
-        return nodes(item)
-
-    lines = [line for line in card.lines if any(line)]
-    if card.keyword == "equation":
-        # The number of terms, then a node, a degree of freedom and a factor for each.
-        terms: list[_Term] = []
-        for line in lines:
-            if len(line) == 1:
-                yield terms
-                terms = []
-            else:
-                terms += map(nodes, line[::3])
-        yield terms
-    elif card.keyword == "mpc":
-        yield from ([nodes(item) for item in line[1:] if item] for line in lines)
-    else:
-        options = dict.fromkeys(("refnode", "pinnset", "tienset"), nodes)
-        options |= {"elset": elements, "surface": surface}
-        named = [read(card.options[key]) for key, read in options.items() if key in card.options]
-        listed = lines if card.keyword in ("kinematiccoupling", "distributingcoupling") else []
-        yield named + [nodes(line[0]) for line in listed]
+    @cached_property
+    def _names_by_nodes(self) -> dict[frozenset[int], list[str]]:
+        names: dict[frozenset[int], list[str]] = {}
+        for name, rows in self._nodes_by_name.items():
+            names.setdefault(rows, []).append(name)
+        return names

@@ -1,6 +1,6 @@
 """The nodes, elements, sets and surfaces of a deck, as its keywords define them."""
 
-import re
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -15,7 +15,6 @@ from .element_types import ElementType, element_type
 
 type Label = tuple[str, int]
 """An instance's name in lower case, empty outside instances, and a number within it."""
-type Face = tuple[Label, int]
 _RANGE_ALLOWANCE, _RANGE_PER_MEMBER = 1000, 100
 """A generated range may span gaps in the numbering, but a far longer one would fill the memory."""
 
@@ -45,11 +44,10 @@ class Deck:
     discrete_nodes: dict[Label, list[Label]] = field(default_factory=dict)
     """Of springs, connectors and the like, which may join several instances."""
     sets: dict[tuple[str, str], Named[Label]] = field(default_factory=dict)
-    surfaces: dict[str, Named[Face]] = field(default_factory=dict)
-    unread_surfaces: dict[str, str] = field(default_factory=dict)
-    """Why each is left out."""
     user_types: dict[str, ElementType] = field(default_factory=dict)
     placements: dict[str, Placement] = field(default_factory=dict)
+    named_instances: dict[str, Card] = field(default_factory=dict)
+    """The first set on each instance, which may be placed later."""
     instance: str = ""
     frame: Frame | None = None
 
@@ -67,11 +65,12 @@ class Deck:
         if name is not None:
             self.named_set(kind, name).members += labels
 
+    def add_element(self, label: Label, element: Element) -> None:
+        if self.elements.setdefault(label, element) != element:
+            raise InputError(f"two elements have the number {label[1]}; number them apart")
+
     def find_set(self, kind: str, name: str, instance: str) -> Named[Label] | None:
         return self.sets.get((kind, f"{instance}.{name}".lstrip(".").lower()))
-
-    def find_surface(self, name: str, instance: str) -> Named[Face] | None:
-        return self.surfaces.get(f"{instance}.{name}".lstrip(".").lower())
 
     def resolve(self, kind: str, item: str, instance: str) -> list[Label]:
         """A number or the name of a set, either of which may follow `instance.`."""
@@ -94,10 +93,11 @@ class Deck:
     def points(self) -> Floats:
         """Every node, where its instance puts it."""
         points = np.array(list(self.nodes.values())).reshape(-1, 3)
-        instances = np.array([instance for instance, _ in self.nodes], dtype=object)
-        for instance, placement in self.placements.items():
-            if (own := instances == instance).any():
-                points[own] = placement.apply(points[own])
+        rows = defaultdict[str, list[int]](list)
+        for row, (instance, _) in enumerate(self.nodes):
+            rows[instance].append(row)
+        for instance in rows.keys() & self.placements.keys():
+            points[rows[instance]] = self.placements[instance].apply(points[rows[instance]])
         return points
 
     def begin_instance(self, card: Card) -> None:
@@ -136,7 +136,7 @@ class Deck:
         if kind.size is None:
             for number, *nodes in filter(any, card.lines):
                 labels.append(label := self.label(int(number)))
-                self.elements[label] = Element(kind, [])
+                self.add_element(label, Element(kind, []))
                 self.discrete_nodes[label] = [
                     node for n in nodes if n for node in self.resolve("nset", n, self.instance)
                 ]
@@ -145,11 +145,13 @@ class Deck:
         else:
             for first, *numbers in _rows(card, kind, kind.size + 1):
                 labels.append(label := self.label(first))
-                self.elements[label] = Element(kind, numbers)
+                self.add_element(label, Element(kind, numbers))
         self.add_to_set("elset", card.options.get("elset"), labels)
 
     def read_set(self, card: Card) -> None:
-        kind, instance = card.keyword, card.options.get("instance", self.instance)
+        # Within a part, a set can only be the part's own, whatever `instance=` says.
+        kind, instance = card.keyword, self.instance or card.options.get("instance", "")
+        self.named_instances.setdefault(instance.lower(), card)
         target = self.named_set(kind, card.required(kind))
         target.internal = "internal" in card.options
         target.unsorted = "unsorted" in card.options
@@ -165,23 +167,6 @@ class Deck:
                 target.members += [(instance.lower(), number) for number in numbers]
             else:
                 target.members += [m for i in line if i for m in self.resolve(kind, i, instance)]
-
-    def read_surface(self, card: Card) -> None:
-        name, kind = self.qualified(card.required("name")), card.choice("type", "element")
-        lines = [line for line in card.lines if any(line)]
-        if derived := {"combine", "crop"} & set(card.options):
-            self.unread_surfaces[name] = f"uses the option {min(derived)}"
-        elif kind == "node":
-            nodes = [n for line in lines for n in self.resolve("nset", line[0], self.instance)]
-            self.add_to_set("nset", card.options["name"], nodes)
-        elif kind != "element":
-            self.unread_surfaces[name] = f"is of type {card.options['type']}"
-        elif not all(re.fullmatch(r"[SE][1-6]", "".join(line[1:2]).upper()) for line in lines):
-            self.unread_surfaces[name] = "names no face numbers"
-        else:
-            faces = self.surfaces.setdefault(name.lower(), Named(name)).members
-            for cells, face, *_ in lines:
-                faces += [(c, int(face[1])) for c in self.resolve("elset", cells, self.instance)]
 
 
 def _rows(card: Card, kind: ElementType, width: int) -> list[list[int]]:

@@ -21,16 +21,18 @@ _CONTINUA = (
     (r"(?:D?C3D|SC|CSS)(4|10|8|20|27)", 3, None),
 )
 _DISCRETE = (
-    r"SPRING[12A]|DASHPOT[12A]|MASS|ROTARYI|HEATCAP|CONN[23]D2|JOINT\w+|D?GAP\w*|DCOUP[23]D"
-    r"|RB?[23]D2|ITS\w+|ITT\w+|ISL\w+|SFM3D\w+|PIPE\w+|ELBOW\w+|FRAME[23]D|F[23]D\d|FLINK"
+    r"SPRING[12A]|CONN[23]D2|JOINT\w+|D?GAP\w*|ITS\w+|ITT\w+|ISL\w+|SFM3D\w+|PIPE\w+|ELBOW\w+"
+    r"|FRAME[23]D|F[23]D\d|FLINK"
 )
+_IDLE = r"DASHPOT[12A]|MASS|ROTARYI|HEATCAP|DCOUP[23]D|RB?[23]D2"
+"""They have no stiffness under a static load, or only that of a constraint which names them."""
 _AXISYMMETRIC = r"(?:D?C|CG|DCC|D?S|MG?|R|AC|COH|GK|CIN|SFMG?)AX\w+"
 
 
 @dataclass(frozen=True)
 class ElementType:
     name: str
-    role: Literal["ordinary", "user", "rigid", "interface", "discrete"]
+    role: Literal["ordinary", "user", "rigid", "interface", "discrete", "idle"]
     shape: str | None = None
     size: int | None = None
     """The number of nodes; None if each data line holds one element, whatever its length."""
@@ -64,6 +66,8 @@ def element_type(name: str, *, from_meshio: bool) -> ElementType:
         return ElementType(name, "interface")
     if re.fullmatch(_DISCRETE, name):
         return ElementType(name, "discrete")
+    if re.fullmatch(_IDLE, name):
+        return ElementType(name, "idle")
     if re.fullmatch(r"V?U\d+", name):
         raise InputError(f"no *user element before it gives the number of nodes of {name}")
     raise InputError(

@@ -146,7 +146,7 @@ def _copy(deck: Deck, cell: Label, shift: float, node_shift: float) -> Label:
         raise InputError(f"element {cell[1]} is not defined before it")
     kind, nodes = deck.elements[cell]
     label = (cell[0], cell[1] + int(shift))
-    deck.elements[label] = Element(kind, [node + int(node_shift) for node in nodes])
+    deck.add_element(label, Element(kind, [node + int(node_shift) for node in nodes]))
     return label
 
 

@@ -6,51 +6,60 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ....errors import InputError
-from ...data import FACES
 from ...raw import Block, RawGroup
 from .body import Body
-from .deck import Deck, Face, Label
+from .deck import Deck
+from .surfaces import Surfaces
 
 
-def groups_of(deck: Deck, body: Body) -> list[RawGroup]:
-    cells = {
-        label: (block.cell_type, row)
-        for kind, block in body.blocks.items()
-        for label, row in zip(body.labels[kind], block.rows.tolist(), strict=True)
-    }
+class Groups:
+    """`unread` and `surface_names` are those of the `Annotations`."""
 
-    def face(cell: Label, number: int) -> tuple[str, list[int]]:
-        try:
-            cell_type, nodes = cells[cell]
-            corners = FACES[cell_type][number - 1]
-        except (KeyError, IndexError):
-            raise InputError(
-                f"a surface uses face S{number} of cell {cell[1]}, which has none"
-            ) from None
-        return ("line", "triangle", "quadrilateral")[len(corners) - 2], [nodes[c] for c in corners]
+    def __init__(self, deck: Deck, body: Body, surfaces: Surfaces) -> None:
+        self.all: list[RawGroup] = []
+        self.unread: dict[str, str] = {}
+        self.surface_names: dict[str, str] = {}
+        for (kind, _), found in deck.sets.items():
+            if found.internal and re.search(r"_[SE]\d$", found.name):
+                continue  # Abaqus/CAE makes one such set for each face number of a surface.
+            if kind == "nset":
+                self.add_nodes(found.name, body.rows_of(found.members))
+            else:
+                self._add(found.name, (body.cells[c] for c in found.members if c in body.cells))
+        for surface in surfaces.by_name.values():
+            name = surface.name
+            # Sets and surfaces have separate names in Abaqus, and groups of one name are joined.
+            if namesake := deck.find_set("nset", name, ""):
+                listed = set(body.rows_of(namesake.members))
+                if surfaces.rows(surface, body) <= listed and not surface.faces:
+                    continue
+                if not surfaces.rows(surface, body) <= listed or name != namesake.name:
+                    name = f"{name} (surface)"
+                    if surface.faces:
+                        self.surface_names[namesake.name] = name
+            if surface.unread:
+                self.unread[name] = surface.unread
+            if surface.nodes:
+                self.add_nodes(name, body.rows_of(surface.nodes))
+            else:
+                self._add(name, (surfaces.corners(face, body) for face in surface.faces))
 
-    def of_the_body(faces: list[Face]) -> list[Face]:
-        return [face for face in faces if face[0] in cells or face[0] not in deck.elements]
+    def add_nodes(self, name: str, rows: Iterable[int]) -> None:
+        self._add(name, (("vertex", [row]) for row in rows))
 
-    groups = []
-    for (kind, _), found in deck.sets.items():
-        if found.internal and re.search(r"_[SE]\d$", found.name):
-            continue  # Abaqus/CAE makes one such set for each face number of a surface.
-        if kind == "nset":
-            rows = (("vertex", [body.row_of[n]]) for n in found.members if n in body.row_of)
-        else:
-            rows = (cells[cell] for cell in found.members if cell in cells)
-        groups.append(RawGroup(found.name, None, _blocks(rows)))
-    for surface in deck.surfaces.values():
-        if surface.name not in deck.unread_surfaces:
-            rows = (face(*member) for member in of_the_body(surface.members))
-            groups.append(RawGroup(surface.name, None, _blocks(rows)))
-    return groups
+    def _add(self, name: str, entities: Iterable[tuple[str, list[int]]]) -> None:
+        """A set with nothing of the body stays as an empty group, which is refused on use."""
+        by_shape = defaultdict(list)
+        for cell_type, nodes in entities:
+            by_shape[cell_type].append(nodes)
+        blocks = [Block(cell_type, np.array(table)) for cell_type, table in by_shape.items()]
+        self.all.append(RawGroup(name, None, blocks or [Block("vertex", np.empty((0, 1), int))]))
 
-
-def _blocks(rows: Iterable[tuple[str, list[int]]]) -> list[Block]:
-    by_shape = defaultdict(list)
-    for cell_type, nodes in rows:
-        by_shape[cell_type, len(nodes)].append(nodes)
-    return [Block(cell_type, np.array(table)) for (cell_type, _), table in by_shape.items()]
+    def nodes_by_name(self, body: Body) -> dict[str, frozenset[int]]:
+        """The rows that each name gives as a place: those of cells only if it names no others."""
+        borders, regions = defaultdict[str, set[int]](set), defaultdict[str, set[int]](set)
+        for group in self.all:
+            for block in (block for block in group.blocks if len(block.rows)):
+                rows = block.rows[body.is_corner[block.rows]].tolist()
+                (regions if block.dim == body.dim else borders)[group.name or ""].update(rows)
+        return {name: frozenset(rows) for name, rows in (regions | borders).items()}

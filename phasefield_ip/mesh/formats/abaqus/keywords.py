@@ -1,6 +1,6 @@
 """What the reader does with each keyword. Names are in lower case, without blanks.
 
-A keyword that is in none of these tables is named in a notice.
+A keyword that is in none of these tables stops a run, unless it is in a material or a step.
 """
 
 
@@ -25,7 +25,8 @@ MESH_OPTIONS = {
 
 SECTIONS = _names("solid section, shell section, membrane section")
 COUPLINGS = _names("equation, mpc, coupling, kinematic coupling, distributing coupling, rigid body")
-READ = frozenset(MESH_OPTIONS) | SECTIONS | COUPLINGS | _names("part, surface, user element")
+CONSTRAINTS = COUPLINGS | _names("tie, kinematic, distributing")
+READ = frozenset(MESH_OPTIONS) | SECTIONS | CONSTRAINTS | _names("part, surface, user element")
 """The keywords whose options and data lines are looked at."""
 
 REFUSED = _names("""nmap, imperfection, import, adjust, parameter shape variation,
@@ -39,16 +40,18 @@ WITHOUT_MECHANICS = _names("""heading, preprint, parameter, parameter dependence
     node file, el file, contact file, energy file, section file, file format, file output, print,
     monitor, time points, filter, diagnostics, user output variables, contour integral""")
 
-ANALYSIS = {
-    "materials": _names("""material, elastic, plastic, density, depvar, user material, uel property,
+MATERIALS = _names("""material, elastic, plastic, density, depvar, user material, uel property,
         conductivity, specific heat, expansion, heat generation, inelastic heat fraction, damping,
         hyperelastic, viscoelastic, creep, rate dependent, damage initiation, damage evolution,
         damage stabilization, concrete damaged plasticity, concrete compression hardening,
         concrete tension stiffening, concrete compression damage, concrete tension damage,
         brittle cracking, brittle shear, brittle failure, drucker prager, drucker prager hardening,
         mohr coulomb, mohr coulomb hardening, user defined field, section controls,
-        hourglass stiffness, physical constants"""),
-    "boundary conditions": _names("boundary"),
+        hourglass stiffness, physical constants""")
+ANALYSIS = {
+    "materials": MATERIALS | _names("orientation, distribution, distribution table"),
+    "boundary conditions": _names("boundary, transform, submodel"),
+    "initial conditions": _names("initial conditions"),
     "loads": _names("""cload, dload, dsload, amplitude, temperature, field, cflux, dflux, dsflux,
         film, sfilm"""),
     "steps": _names("""step, static, dynamic, visco, coupled temperature-displacement, controls,
@@ -57,7 +60,33 @@ ANALYSIS = {
 }
 """What the case file states anew. One notice covers it all."""
 
-DETAILS = _names("kinematic, distributing, surface behavior, friction, contact inclusions")
-"""They only add detail to the keyword before them, which is named in a notice."""
+NOT_MODELLED = {
+    keyword: reason
+    for keywords, reason in {
+        "contact, contact pair": "contact is not modelled. Merge the nodes of parts that are "
+        "bonded, and give the supports and loads of tools in the case",
+        "embedded element, rebar, rebar layer": "reinforcement must be cells that share the "
+        "body's nodes",
+        "model change": "the body cannot gain or lose cells during a run",
+        "enrichment, debond": "only the phase field cracks; give an initial crack as [[crack]]",
+        "shell to solid coupling, fastener, cyclic symmetry model, pre-tension section, "
+        "foundation, fluid cavity": "such a constraint is not modelled",
+        "shell general section": "a section must give its thickness, not its stiffness",
+    }.items()
+    for keyword in _names(keywords)
+}
 
-KNOWN = READ.union(REFUSED, DETAILS, WITHOUT_MECHANICS, *ANALYSIS.values(), {"include"})
+DETAILS = _names("""surface interaction, surface behavior, friction, cohesive behavior, gap,
+    gap conductance, contact damping, contact inclusions, contact exclusions, contact controls,
+    contact property assignment, contact formulation, contact initialization data,
+    contact initialization assignment, surface property assignment, surface smoothing, clearance,
+    mass, rotary inertia, heatcap, nonstructural mass, spring, dashpot, connector section,
+    connector behavior, connector elasticity, connector damping, beam section, surface section,
+    beam general section, cohesive section, gasket section, transverse shear stiffness, normal,
+    nodal thickness, constraint controls, adaptive mesh controls, table collection,
+    parameter table type, parameter table, property table type, property table""")
+"""They act only through an element or a keyword that is judged on its own."""
+
+KNOWN = READ.union(
+    REFUSED, NOT_MODELLED, DETAILS, WITHOUT_MECHANICS, *ANALYSIS.values(), {"include"}
+)

@@ -14,7 +14,7 @@ from ...data import FACES
 from ...raw import Block, row_keys
 from .element_types import SHAPES, ElementType
 
-_COINCIDENT = 1e-3
+COINCIDENT = 1e-3
 """As a share of a cell's size: copies of a node may be written with fewer digits."""
 _BULGE = 0.3
 """How far a mid-side node may lie from the middle of its edge, as a fraction of the edge's
@@ -40,7 +40,7 @@ def user_block(
     if size < 3 or not np.isfinite(nodes).all() or _nodes_come_in_pairs(nodes):
         return None
     spreads = np.linalg.svd(nodes - nodes[:, :1], compute_uv=False)
-    dim = int((spreads > _COINCIDENT * spreads[:, :1]).sum(axis=1).max())
+    dim = int((spreads > COINCIDENT * spreads[:, :1]).sum(axis=1).max())
     if dim < 2:
         return None
     if (shape := SHAPES[dim].get(size)) and _has_plain_order(shape, nodes):
@@ -65,7 +65,7 @@ def _nodes_come_in_pairs(nodes: Floats) -> bool:
     gaps = np.stack(
         [np.linalg.norm(nodes - node[:, None], axis=2) for node in nodes.swapaxes(0, 1)]
     )
-    close = gaps <= _COINCIDENT * gaps.max(axis=(0, 2), keepdims=True)
+    close = gaps <= COINCIDENT * gaps.max(axis=(0, 2), keepdims=True)
     return bool((close.sum(axis=2) > 1).all())
 
 
@@ -90,19 +90,19 @@ def merged_nodes(blocks: list[Block], points: Floats) -> Indices:
     shapes = sorted({block.cell_type for block in blocks})
     cells = {s: np.vstack([b.corners for b in blocks if b.cell_type == s]) for s in shapes}
     pairs = np.hstack([_twin_corners(rows, points) for rows in cells.values()])
-    shared = _first_connected(pairs, len(points))
+    shared = first_connected(pairs, len(points))
     _check_no_overlap({shape: shared[rows] for shape, rows in cells.items()})
     for block in blocks:
         # No two nodes of one connected layer may become one.
         corners, nodes = block.corners, np.unique(block.corners)
         links = np.array([np.repeat(corners[:, 0], corners.shape[1]), corners.ravel()])
-        layer = _first_connected(links, len(points))
+        layer = first_connected(links, len(points))
         if len(np.unique(layer[nodes] * len(points) + shared[nodes])) < len(nodes):
             raise InputError("the layers of elements differ: a slit in one is closed in another")
     return shared
 
 
-def _first_connected(pairs: Indices, count: int) -> Indices:
+def first_connected(pairs: Indices, count: int) -> Indices:
     """For each node, the first that a chain of the pairs, one a column, leads to."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
@@ -118,7 +118,7 @@ def _twin_corners(cells: Indices, points: Floats) -> Indices:
 
     corners = points[cells]
     centres = corners.mean(axis=1)
-    reach = _COINCIDENT * np.linalg.norm(corners - centres[:, None], axis=2).min(axis=1)
+    reach = COINCIDENT * np.linalg.norm(corners - centres[:, None], axis=2).min(axis=1)
     first = np.array([min(near) for near in KDTree(centres).query_ball_point(centres, reach)])
     copies = np.flatnonzero((cells != cells[first]).any(axis=1))
     gaps = np.linalg.norm(corners[copies, :, None] - corners[first[copies], None], axis=3)

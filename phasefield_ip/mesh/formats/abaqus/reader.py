@@ -1,22 +1,32 @@
 """From the cards of a deck to its mesh."""
 
+import re
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ....errors import InputError
+from ....user_input.paths import FileFinder
 from ...annotations import Annotations
 from ...raw import Block, RawMesh
 from . import generation
 from .body import Body, build_body
 from .cards import Card, read_cards
-from .couplings import couplings_of, rigid_constraints
+from .couplings import Couplings
 from .deck import Deck
-from .groups import groups_of
+from .groups import Groups
 from .keywords import COUPLINGS, MESH_OPTIONS, REFUSED, SECTIONS
-from .notices import ignored_elements, ignored_keywords
+from .links import Link, LinkReader
+from .notices import notices_of
+from .objections import Objections
 from .sections import plane_and_thickness
+from .surfaces import Surfaces
+from .ties import equated_pairs, tied_pairs
+
+type Placed = list[tuple[Card, str]]
+"""Cards with their instances."""
 
 _READERS: dict[str, Callable[[Deck, Card], None]] = {
     "instance": Deck.begin_instance,
@@ -27,7 +37,6 @@ _READERS: dict[str, Callable[[Deck, Card], None]] = {
     "element": Deck.read_elements,
     "nset": Deck.read_set,
     "elset": Deck.read_set,
-    "surface": Deck.read_surface,
     "ngen": generation.generate_nodes,
     "nfill": generation.fill_nodes,
     "ncopy": generation.copy_nodes,
@@ -37,46 +46,87 @@ _READERS: dict[str, Callable[[Deck, Card], None]] = {
 
 
 def read_abaqus(path: Path) -> RawMesh:
-    notices: list[str] = []
-    cards = _assembled(read_cards(path, notices))
-    heading = " ".join(line for card in cards if card.keyword == "heading" for line in card.text)
-    deck = Deck(from_meshio="written by meshio" in heading and not _has_sections(cards))
-    # Sections and constraints may name sets that are defined after them, so they wait.
-    # User elements may be declared late too, so they are also read first.
-    sections, constraints = [], []
-    for card in [*(card for card in cards if card.keyword == "userelement"), *cards]:
-        with card.named_in_errors():
-            _check_supported(card)
-            if card.keyword in _READERS:
-                _READERS[card.keyword](deck, card)
-        if card.keyword.endswith("section"):
-            sections.append((card, deck.instance))
-        elif card.keyword in COUPLINGS:
-            constraints.append((card, deck.instance))
-
+    finder, objections = FileFinder(), Objections()
+    cards = _assembled(read_cards(path, finder))
+    writer = _writer(cards)
+    deck, placed = _read_deck(cards, from_meshio=writer == "meshio")
     body = build_body(deck, has_rigid_bodies=any(card.keyword == "rigidbody" for card in cards))
     if body.dim < 2:
         found = ", ".join(kind.name for kind in body.labels) or "none"
         raise InputError(
             f"the deck has no surface or volume cells of a continuum; its element types: {found}"
         )
-    couplings = couplings_of(constraints, rigid_constraints(cards), deck, body)
-    notices += ignored_keywords(cards, couplings) + ignored_elements(deck, body, sections)
-    continua = [(card, instance) for card, instance in sections if card.keyword in SECTIONS]
-    plane, thickness = plane_and_thickness(continua, deck, body, notices)
-    return RawMesh(
-        np.arange(len(body.points)),
-        body.points,
-        _cells(deck, body),
-        groups_of(deck, body),
-        list(dict.fromkeys(notices)),
-        Annotations(plane, thickness, couplings, from_abaqus=True),
+    sections = [each for each in placed if each[0].keyword.endswith("section")]
+    idle = objections.check_elements(deck, body, sections)
+    objections.check_keywords(cards)
+    surfaces = Surfaces([each for each in placed if each[0].keyword == "surface"], deck, body)
+    body, links = _with_ties(placed, deck, body, surfaces, objections)
+    groups = Groups(deck, body, surfaces)
+    couplings = Couplings(deck, body, groups, objections).of(links)
+    continua = [each for each in sections if each[0].keyword in SECTIONS]
+    plane, thickness = plane_and_thickness(continua, deck, body, objections)
+    annotations = Annotations(
+        # gmsh writes every plane mesh with the types of plane stress.
+        None if writer == "gmsh" and plane == "stress" else plane,
+        thickness,
+        couplings,
+        from_abaqus=True,
+        objections=objections.texts,
+        unread=groups.unread,
+        surface_names=groups.surface_names,
     )
+    notices = list(dict.fromkeys([*finder.notices, *notices_of(cards, body, idle)]))
+    numbers = np.arange(len(body.points))
+    return RawMesh(numbers, body.points, _cells(deck, body), groups.all, notices, annotations)
 
 
-def _has_sections(cards: list[Card]) -> bool:
-    """Whether sections are assigned, in which case the element types were chosen on purpose."""
-    return any(card.keyword in SECTIONS for card in cards)
+def _writer(cards: list[Card]) -> str | None:
+    """The program that chose the element types. A deck with sections has them on purpose."""
+    if any(card.keyword in SECTIONS for card in cards):
+        return None
+    heading = " ".join(line for card in cards if card.keyword == "heading" for line in card.text)
+    if "written by meshio" in heading:
+        return "meshio"
+    # gmsh's heading is the file's name, and it names the elements after their surfaces.
+    sets = (card.options.get("elset", "") for card in cards if card.keyword == "element")
+    by_gmsh = heading.endswith(".inp") or any(re.fullmatch(r"Surface\d+", name) for name in sets)
+    return "gmsh" if by_gmsh else None
+
+
+def _read_deck(cards: list[Card], *, from_meshio: bool) -> tuple[Deck, Placed]:
+    """Sections, surfaces and constraints may name sets that come after them, so they wait."""
+    deck, waiting = Deck(from_meshio), []
+    # User elements may be declared late too, so they are also read first.
+    for card in [*(card for card in cards if card.keyword == "userelement"), *cards]:
+        with card.named_in_errors():
+            _check_supported(card)
+            if card.keyword in _READERS:
+                _READERS[card.keyword](deck, card)
+            else:
+                waiting.append((card, deck.instance))
+    for instance, card in deck.named_instances.items():
+        with card.named_in_errors():
+            if instance and instance not in deck.placements:
+                raise InputError(f"there is no instance {card.options['instance']!r}")
+    return deck, waiting
+
+
+def _with_ties(
+    placed: Placed, deck: Deck, body: Body, surfaces: Surfaces, objections: Objections
+) -> tuple[Body, list[Link]]:
+    """The body with tied nodes as one, and the links between its nodes."""
+    local_axes = any(card.keyword == "transform" for card, _ in placed)
+    reader = LinkReader(deck, body, surfaces, local_axes=local_axes)
+    links, pairs = [], []
+    for card, instance in placed:
+        with objections.collected(card):
+            if card.keyword == "tie":
+                pairs += tied_pairs(card, instance, surfaces, body)
+            elif card.keyword in COUPLINGS:
+                links += reader.read(card, instance)
+    welded = body.welded(pairs + equated_pairs(links, body))
+    now = dict(zip(body.row_of.values(), welded.row_of.values(), strict=True))
+    return welded, [replace(link, rows=[now[row] for row in link.rows]) for link in links]
 
 
 def _assembled(cards: list[Card]) -> list[Card]:
@@ -91,11 +141,16 @@ def _assembled(cards: list[Card]) -> list[Card]:
             current = outside
         else:
             current.append(card)
-    if not any(card.keyword in ("instance", "element") for card in outside):
-        meshed = [part for part in parts.values() if any(c.keyword == "element" for c in part)]
+    if not any(card.keyword == "instance" for card in outside):
+        meshed = [
+            part for part in (outside, *parts.values()) if any(c.keyword == "element" for c in part)
+        ]
         if len(meshed) > 1:
             raise InputError("the deck has several parts, but no *instance that places them")
-        return [*outside, *(card for part in meshed for card in part)]
+        cards = [*outside, *(card for part in meshed if part is not outside for card in part)]
+        for card in cards:
+            card.options.pop("instance", None)  # It can only mean the one part.
+        return cards
     assembled = []
     for card in outside:
         assembled.append(card)

@@ -2,14 +2,16 @@
 
 import numpy as np
 
+from ....errors import InputError
 from ...raw import row_keys
 from .body import Body
 from .cards import Card, real
 from .deck import Deck, Label
+from .objections import Objections
 
 
 def plane_and_thickness(
-    sections: list[tuple[Card, str]], deck: Deck, body: Body, notices: list[str]
+    sections: list[tuple[Card, str]], deck: Deck, body: Body, objections: Objections
 ) -> tuple[str | None, float | None]:
     """Each is None if the deck does not state one value. `sections` come with their instances."""
     if body.dim != 2:
@@ -17,35 +19,35 @@ def plane_and_thickness(
     cells = _load_bearing(body)
     planes = {deck.elements[cell].kind.plane for cell in cells} - {None}
     if len(planes) > 1:
-        notices.append(
-            "the deck mixes plane-stress, plane-strain or axisymmetric elements, but plane in "
-            "[model] holds for the whole body"
+        objections.state(
+            "the deck mixes plane-stress, plane-strain or axisymmetric elements, but one plane "
+            "holds for the whole body; give the elements one kind, or use a 3D mesh"
         )
     stated: set[float | None] = set()
-    for card, instance in sections:
+    # A ring has no thickness, and Abaqus passes over that of its section.
+    for card, instance in sections if planes != {"axisymmetric"} else ():
         found = deck.find_set("elset", card.options.get("elset", ""), instance)
         if found and not cells.isdisjoint(found.members):
-            try:
+            with objections.collected(card):
                 stated.add(_thickness(card))
-            except ValueError:
-                notices.append(
-                    f"the thickness of {card.title} on {card.where} is not read; set thickness in "
-                    "[model]"
-                )
     # A section that leaves the thickness blank has 1.
     values = sorted({value or 1.0 for value in stated}) if any(stated) else []
     if len(values) > 1:
-        notices.append(
+        objections.state(
             f"the deck's sections have the thicknesses {', '.join(f'{v:g}' for v in values)}, but "
-            "thickness in [model] holds for the whole body"
+            "one holds for the whole body; give them one, or use a 3D mesh"
         )
     return planes.pop() if len(planes) == 1 else None, values[0] if len(values) == 1 else None
 
 
 def _thickness(card: Card) -> float | None:
     if {"composite", "nodalthickness", "shellthickness", "membranethickness"} & set(card.options):
-        raise ValueError("the thickness is given elsewhere")
-    return (real(card.lines[0][0]) or None) if card.text else None
+        raise InputError("its thickness must be one number on its data line")
+    if (written := card.lines[0][0] if card.text else "").startswith("<"):
+        raise InputError(f"the value of its thickness {written} is not known")
+    if not 0 <= (thickness := real(written)) < np.inf:
+        raise InputError(f"its thickness must be positive, not {written}")
+    return thickness or None
 
 
 def _load_bearing(body: Body) -> set[Label]:
