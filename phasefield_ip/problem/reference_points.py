@@ -100,7 +100,7 @@ class DeckPlaces:
         couplings = self._couplings.get(name, [])
         if len(couplings) > 1 and isinstance(boundary, Rigid):
             return [boundary]
-        moved = []
+        moved: list[Boundary] = []
         for coupling in couplings:
             # Each grip has columns of its own.
             apart = coupling.rigid and len(couplings) > 1
@@ -115,7 +115,7 @@ class DeckPlaces:
                 moved.append(replace(boundary, on=grip.on, name=label))
             else:
                 return [boundary]
-        return [*moved] or [boundary]
+        return moved or [boundary]
 
 
 def _parts(place: Place | None) -> list[Place]:

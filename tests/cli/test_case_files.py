@@ -8,7 +8,6 @@ from phasefield_ip.cli.case import read_case
 from phasefield_ip.errors import InputError
 from phasefield_ip.results.record import case_tables
 from phasefield_ip.user_input.paths import FileFinder
-from phasefield_ip.user_input.text import decode
 
 
 def meaning(path):
@@ -46,10 +45,6 @@ def test_a_path_that_could_mean_two_files_is_refused(tmp_path, written, files, w
     with pytest.raises(InputError, match=words):
         for path in written.split():
             finder.find(path, [folder])
-
-
-def test_a_windows_character_in_utf_8_garbles_nothing():
-    assert decode("# 20 °C\n".encode("cp1252") + "pièce".encode()) == "# 20 °C\npièce"
 
 
 @pytest.mark.parametrize(

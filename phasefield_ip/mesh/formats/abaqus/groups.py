@@ -31,15 +31,18 @@ class Groups:
             # Sets and surfaces have separate names in Abaqus, and groups of one name are joined.
             if namesake := deck.find_set("nset", name, ""):
                 listed = set(body.rows_of(namesake.members))
-                if surfaces.rows(surface, body) <= listed and not surface.faces:
+                own = surfaces.rows(surface, body)
+                if not surface.faces and own == {row for row in listed if body.is_corner[row]}:
                     continue
-                if not surfaces.rows(surface, body) <= listed or name != namesake.name:
+                if not (surface.faces and own <= listed) or name != namesake.name:
                     name = f"{name} (surface)"
                     if surface.faces:
                         self.surface_names[namesake.name] = name
             if surface.unread:
+                # An empty group is refused on use.
                 self.unread[name] = surface.unread
-            if surface.nodes:
+                self.all.append(RawGroup(name, None, [Block("vertex", np.empty((0, 1), int))]))
+            elif surface.nodes:
                 self.add_nodes(name, body.rows_of(surface.nodes))
             else:
                 self._add(name, (surfaces.corners(face, body) for face in surface.faces))
@@ -48,18 +51,17 @@ class Groups:
         self._add(name, (("vertex", [row]) for row in rows))
 
     def _add(self, name: str, entities: Iterable[tuple[str, list[int]]]) -> None:
-        """A set with nothing of the body stays as an empty group, which is refused on use."""
         by_shape = defaultdict(list)
         for cell_type, nodes in entities:
             by_shape[cell_type].append(nodes)
         blocks = [Block(cell_type, np.array(table)) for cell_type, table in by_shape.items()]
-        self.all.append(RawGroup(name, None, blocks or [Block("vertex", np.empty((0, 1), int))]))
+        self.all.append(RawGroup(name, None, blocks))
 
     def nodes_by_name(self, body: Body) -> dict[str, frozenset[int]]:
         """The rows that each name gives as a place: those of cells only if it names no others."""
         borders, regions = defaultdict[str, set[int]](set), defaultdict[str, set[int]](set)
         for group in self.all:
-            for block in (block for block in group.blocks if len(block.rows)):
+            for block in group.blocks:
                 rows = block.rows[body.is_corner[block.rows]].tolist()
                 (regions if block.dim == body.dim else borders)[group.name or ""].update(rows)
         return {name: frozenset(rows) for name, rows in (regions | borders).items()}

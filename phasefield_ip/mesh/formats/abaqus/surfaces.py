@@ -2,8 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
+from typing import Any
 
 from ....errors import InputError
 from ...data import FACES
@@ -15,7 +16,11 @@ type Face = tuple[Label, int]
 """An element and the number of its face. 0 is the element itself, as for a side of a shell."""
 
 _FACE_SHAPES = {2: "line", 3: "triangle", 4: "quadrilateral"}
-_COMBINATIONS = {"union": set.union, "intersection": set.intersection, "difference": set.difference}
+_COMBINATIONS: dict[str, Callable[..., set[Any]]] = {
+    "union": set.union,
+    "intersection": set.intersection,
+    "difference": set.difference,
+}
 
 
 class Surface:
