@@ -18,6 +18,7 @@ class Couplings:
 
     def __init__(self, deck: Deck, body: Body, groups: Groups, objections: Objections) -> None:
         self._deck, self._body, self._groups, self._objections = deck, body, groups, objections
+        self._own_names: dict[int, str] = {}
 
     def of(self, links: list[Link]) -> tuple[Coupling, ...]:
         body, by_leader = self._body, defaultdict[int, list[Link]](list)
@@ -58,17 +59,14 @@ class Couplings:
             if rows <= leaders and (len(rows) == 1 or not body.in_cells[list(rows)].any()):
                 for row in rows:
                     found[row].append(name)
+                    if len(rows) == 1:
+                        self._own_names.setdefault(row, name)
         return found
 
     def _coupling(self, leader: int, links: list[Link], point_sets: list[str]) -> Coupling:
         body, kinds = self._body, {link.kind for link in links}
-        alone = [
-            name
-            for name in point_sets
-            if len(set(body.rows_of(self._deck.resolve("nset", name, "")))) == 1
-        ]
-        reference = alone[0] if alone else ".".join(filter(None, map(str, links[0].leader)))
-        reference = reference if alone else f"node {reference}"
+        number = ".".join(filter(None, map(str, links[0].leader)))
+        reference = self._own_names.get(leader, f"node {number}")
         parts = [(link.name, self._corners(link.rows)) for link in links]
         rows = self._corners([leader]).union(*(part for _, part in parts))
         same_nodes = self._names_by_nodes.get(rows, [])
