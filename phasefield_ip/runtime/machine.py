@@ -1,12 +1,48 @@
 """How much memory there is."""
 
+import functools
 import os
+import resource
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from mpi4py import MPI
+
 
 def memory(root: Path = Path("/")) -> int:
+    """The bytes that one process may use: this machine's, or fewer under `ulimit -v` or `-d`."""
+    return min([_machine_memory(root), *_process_limits(root)])
+
+
+def memory_of_ranks(comm: MPI.Comm) -> int:
+    """The bytes of all ranks together. They share a machine, but each has its own `ulimit`."""
+    ranks = comm.allgather((MPI.Get_processor_name(), _machine_memory(Path("/")), memory()))
+    machines = {name: whole for name, whole, _ in ranks}
+    return sum(
+        min(whole, sum(own for name, _, own in ranks if name == machine))
+        for machine, whole in machines.items()
+    )
+
+
+def _process_limits(root: Path) -> Iterator[int]:
+    for kind, unused in _unused_pages(root).items():
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            yield max(limit - unused * resource.getpagesize(), 0)
+
+
+@functools.cache
+def _unused_pages(root: Path) -> dict[int, int]:
+    """For each limit, the pages that count against it though libraries have only reserved them.
+
+    They are read once, so that the limit stays the same throughout a run.
+    """
+    counts = "".join(_lines(root / "proc/self/statm")).split() or ["0"] * 6
+    mapped, resident, of_files, _, _, data = map(int, counts[:6])
+    return {resource.RLIMIT_AS: mapped - resident, resource.RLIMIT_DATA: data - resident + of_files}
+
+
+def _machine_memory(root: Path) -> int:
     """The bytes of this machine, or of this container or batch job if it has fewer."""
     limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
     for file in _limit_files(root):

@@ -5,14 +5,17 @@ import fcntl
 import json
 import os
 import re
+import resource
 import time
 
 import pytest
+from mpi4py import MPI
+from support import on_ranks
 
 from phasefield_ip.cli import main
 from phasefield_ip.errors import InputError, OutputError
 from phasefield_ip.results import lock
-from phasefield_ip.runtime.machine import memory
+from phasefield_ip.runtime.machine import memory, memory_of_ranks
 from phasefield_ip.simulation import progress
 
 V2 = "30 23 0:26 / /sys/fs/cgroup rw shared:4 - cgroup2 cgroup2 rw\n"
@@ -47,6 +50,31 @@ def test_the_tightest_limit_above_the_process_counts(tmp_path, groups, mounts, l
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(str(text))
     assert memory(tmp_path) == 5000
+
+
+@pytest.mark.parametrize(
+    ("kind", "unused"), [(resource.RLIMIT_AS, 700), (resource.RLIMIT_DATA, 50)]
+)
+def test_a_ulimit_counts_less_what_libraries_have_reserved(tmp_path, monkeypatch, kind, unused):
+    page = resource.getpagesize()
+    (tmp_path / "proc/self").mkdir(parents=True)
+    (tmp_path / "proc/self/statm").write_text("1000 300 100 1 0 250 0\n")
+    limits = {kind: (5000 * page, resource.RLIM_INFINITY)}
+    monkeypatch.setattr(resource, "getrlimit", lambda k: limits.get(k, [resource.RLIM_INFINITY]))
+    assert memory(tmp_path) == (5000 - unused) * page
+
+
+def share_the_machine_but_not_a_ulimit():
+    machine = memory()
+    assert memory_of_ranks(MPI.COMM_WORLD) == machine
+    resource.setrlimit(resource.RLIMIT_DATA, (machine // 3,) * 2)
+    assert memory() <= machine // 3
+    assert memory_of_ranks(MPI.COMM_WORLD) == MPI.COMM_WORLD.allreduce(memory())
+
+
+@pytest.mark.mpi
+def test_ranks_share_the_machine_but_not_a_ulimit():
+    on_ranks(2, share_the_machine_but_not_a_ulimit)
 
 
 def run(case, *options):
