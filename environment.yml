@@ -11,16 +11,20 @@ dependencies:
   - mpich
   - c-compiler
   - python-gmsh
+  - charset-normalizer
   - h5py
   - jupyterlab
   - matplotlib-base
   - meshio
   - netcdf4
   - numpy
+  - pandas
   - pillow
   - pyvista
   - scipy
+  - threadpoolctl
   - tomli-w
+  - vtk
   - pip
   - pip:
       - .

@@ -58,16 +58,6 @@ build_environment() {
   quiet_pip --no-deps --no-build-isolation -e .
 }
 
-# The DOLFINx wheel looks for MPI only beside its own libraries, so `import dolfinx` would fail
-# unless mpi4py came first.
-link_mpi() {
-  local folder
-  for folder in .venv/lib/python3*/site-packages/dolfinx_solver/lib; do
-    ln -sfn ../../../../libmpi.so.12 "$folder/libmpi.so.12"
-    ln -sfn ../../../../mpich "$folder/mpich"
-  done
-}
-
 python_name() { "$1" -c 'import sys; print("python%d.%d" % sys.version_info[:2])'; }
 
 quiet_pip() {
@@ -94,5 +84,5 @@ if [ "$(cat .venv/built-from 2>/dev/null)" != "$wanted" ]; then
   build_environment
   echo "$wanted" >.venv/built-from
 fi
-link_mpi
+bash scripts/link_mpi.sh .venv
 check_system

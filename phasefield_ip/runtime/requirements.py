@@ -5,7 +5,7 @@ import importlib
 _ADVICE = """phasefield-ip needs DOLFINx 0.11 with petsc4py, but {problem}. To get it:
   on Linux x86_64, in the phasefield-ip checkout:  pip install ".[binary]"
   with conda:   conda install -c conda-forge fenics-dolfinx=0.11 python-gmsh
-  with Docker:  start from the image dolfinx/dolfinx:v0.11.0"""
+  with Docker:  docker build -t phasefield-ip .  (in the checkout)"""
 
 try:
     # MPI has to be loaded before DOLFINx.
