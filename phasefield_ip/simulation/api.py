@@ -17,6 +17,7 @@ from ..results.history import Row
 from ..results.record import case_tables
 from ..runtime.interruption import abort_on_uncaught_errors, deferred_signals, never_alone
 from .choose_control import choose_control
+from .continued import as_begun
 from .run import Run
 from .step import Step, snapshot
 from .stepper import Stepper
@@ -74,6 +75,8 @@ def solve(
         raise InputError("resume needs an output folder, and cannot go with overwrite")
     abort_on_uncaught_errors(comm)
     with deferred_signals(comm) as poll, ExitStack() as cleanup, never_alone(comm):
+        if resume and output is not None:
+            problem = as_begun(problem, Path(output))
         control = choose_control(problem, loading, solver)
         stepper = cleanup.enter_context(closing(Stepper(problem, solver, poll)))
         run = Run(stepper, control, settings, started)

@@ -23,25 +23,26 @@ def as_begun(problem: Problem, folder: Path) -> Problem:
     mesh, model, boundaries = problem.mesh, problem.model, problem.boundaries
     if (stored := on_root(mesh.comm, lambda: _stored(folder))) is None:
         return problem
-    warned, stored_model = stored
+    warned, tables = stored
     annotations = replace(mesh.annotations, accepted=True)
     for key in ("plane", "thickness"):
         if f"to follow the file, set {key}" in warned and isinstance(getattr(model, key), Unstated):
-            model = replace(model, **{key: stored_model.get(key, getattr(model, key))})
+            model = replace(model, **{key: tables.get("model", {}).get(key, getattr(model, key))})
     if "is ignored; only the mesh is read" in warned:
         implied = list(map(DeckPlaces(mesh).free_grip, annotations.couplings))
-        boundaries = [boundary for boundary in boundaries if boundary not in implied]
+        count = len(tables.get("boundary", ()))
+        boundaries = [b for i, b in enumerate(boundaries) if i < count or b not in implied]
         annotations = replace(annotations, couplings=())
     mesh = replace(mesh, annotations=annotations)
     return replace(problem, mesh=mesh, model=model, boundaries=boundaries)
 
 
 def _stored(folder: Path) -> tuple[str, dict[str, Any]] | None:
-    """The warnings and the model of a folder that holds steps. Resuming mends damaged files."""
-    warnings, model = [], {}
+    """The warnings and the case of a folder that holds steps. Resuming mends damaged files."""
+    warnings, tables = [], {}
     with suppress(OSError, UnreadableSummary, ValueError):
         if not holds_steps(folder):
             return None
         warnings = read_summary(folder).get("warnings", [])
-        model = tomllib.loads((folder / CASE).read_text(encoding="utf-8")).get("model", {})
-    return "\n".join(warnings), model
+        tables = tomllib.loads((folder / CASE).read_text(encoding="utf-8"))
+    return "\n".join(warnings), tables
