@@ -120,7 +120,7 @@ def tidy(raw: RawMesh, axes: str | None = None) -> MeshData:
     back = np.isin(kept_numbers, raw.mirrored)
     cells[back] = cells[back][:, MIRRORED[cell_type]]
 
-    annotations = replace(raw.annotations, curved_edges=edges)
+    annotations = replace(raw.annotations, curved_edges=edges).turned(axes)
     mesh = MeshData(points, cell_type, cells, (), tuple(notices), annotations)
     return replace(mesh, groups=_groups(raw, mesh, used, axes))
 

@@ -15,12 +15,20 @@ from ..runtime.machine import gigabytes, memory
 from ..user_input.validation import choice
 from .data import MeshData
 from .formats.abaqus import read_abaqus
+from .formats.cad import CAD_SUFFIXES, read_part
 from .formats.dolfin_xml import read_dolfin_xml
 from .formats.exodus import read_exodus
 from .formats.geo import read_geo
 from .formats.gmsh_files import read_msh
 from .formats.joining import with_groups_of
+from .formats.kratos import read_kratos
+from .formats.med import read_med
 from .formats.meshio_files import FORMATS, read_with_meshio
+from .formats.nastran import read_nastran
+from .formats.netgen import read_netgen
+from .formats.tecplot import read_tecplot
+from .formats.unv import read_unv
+from .formats.vtk_files import VTK_SUFFIXES, read_vtk
 from .formats.xdmf import read_xdmf
 from .mesh import Mesh, distribute
 from .raw import RawMesh, tidy
@@ -46,7 +54,25 @@ _READERS: dict[str, Callable[[Path], RawMesh]] = {
     **dict.fromkeys((".xdmf", ".xmf"), read_xdmf),
     **dict.fromkeys((".e", ".exo", ".ex2", ".g", ".gen"), read_exodus),
     **dict.fromkeys((".xml", ".xml.gz"), read_dolfin_xml),
+    **dict.fromkeys(VTK_SUFFIXES, read_vtk),
+    **dict.fromkeys((".bdf", ".nas", ".fem"), read_nastran),
+    **dict.fromkeys((".dat", ".tec"), read_tecplot),
+    **dict.fromkeys((".vol", ".vol.gz"), read_netgen),
+    **dict.fromkeys((".med", ".mmed", ".rmed"), read_med),
+    ".mdpa": read_kratos,
+    ".unv": read_unv,
+    **dict.fromkeys(CAD_SUFFIXES, read_part),
 }
+_EXPORTS = {
+    (".k", ".key", ".dyn"): "an LS-DYNA deck; export the mesh as Nastran .bdf or Abaqus .inp",
+    (".cdb", ".db"): "an Ansys database; export the mesh as Nastran .bdf or Abaqus .inp",
+    (".cae", ".odb"): "an Abaqus database; write the job's .inp file",
+    (".mph", ".mphtxt", ".mphbin"): "a COMSOL file; export the mesh as Nastran .nas",
+    (".plt", ".szplt"): "a binary Tecplot file; save it as text, .dat",
+    (".cub", ".cub5"): "a Cubit session; export the mesh as Exodus .e",
+    (".h5",): "a file of arrays; give the .xdmf file that describes them",
+}
+"""What to do about the files that people are likely to try, and that are not read."""
 _PLANES = tuple(map("".join, permutations("xyz", 2)))
 
 
@@ -57,12 +83,10 @@ def read_mesh(
     axes: str | None = None,
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> Mesh:
-    """Read a mesh with its groups: `.msh`, `.geo`, `.inp`, `.xdmf`, or any that meshio reads.
+    """Read a mesh with its groups: `.msh`, `.geo`, `.step`, `.inp`, `.xdmf`, `.vtu` and many more.
 
     `tags` names further files with groups for this mesh. `axes`, such as "xz", names the two axes
     of a plane mesh that become x and y.
-
-    A `.geo` file is a script that gmsh runs: read only those you trust.
     """
     files: Sequence[Any] = tags if isinstance(tags, list | tuple) else [tags]
     if not all(isinstance(file, str | os.PathLike) for file in files):
@@ -92,6 +116,8 @@ def _naming(file: str) -> Iterator[None]:
         yield
     except (InputError, OSError) as error:
         raise InputError(f"{file}: {error}") from None
+    except Exception as error:  # a malformed file can trip a library, or a reader, anywhere
+        raise InputError(f"{file}: it cannot be read as a mesh: {error!r}") from error
 
 
 def _read(path: Path) -> RawMesh:
@@ -99,6 +125,9 @@ def _read(path: Path) -> RawMesh:
         raise InputError("the file does not exist")
     suffix = next((s for s in _READERS if path.name.lower().endswith(s)), None)
     if suffix is None:
+        for suffixes, advice in _EXPORTS.items():
+            if path.suffix.lower() in suffixes:
+                raise InputError(f"this format is not read. It is {advice}")
         raise InputError(f"a mesh file's name must end in one of {', '.join(sorted(_READERS))}")
     if (size := path.stat().st_size) > (limit := memory() / _MEMORY_PER_FILE_BYTE):
         raise InputError(

@@ -154,7 +154,8 @@ def test_bad_cells_are_named_with_their_position(tmp_path, simplex, moved_to, me
         ("a.inp", "*Node\n1, 0, 0\n*Element, type=CPE3\n1, 1, 2, 3", "undefined node 2"),
         ("a.inp", "*Include, input=a.inp", "includes itself"),
         ("a.xdmf", "<Xdmf", "not an XDMF mesh"),
-        ("a.step", "ISO-10303-21;", "must end in one of"),
+        ("a.doc", "", "must end in one of"),
+        ("a.key", "*KEYWORD", "LS-DYNA deck; export the mesh as Nastran"),
     ],
 )
 def test_unreadable_files(tmp_path, name, content, message):
@@ -178,13 +179,13 @@ def test_abaqus_part_instance_sets_and_surfaces(tmp_path, dim, simplex):
     """The part lies along x and is moved, then turned upright, by its instance."""
     data = block_data((2, 4, 2)[:dim], (1.0, 2.0, 1.0)[:dim], simplex=simplex)
     lying = np.column_stack([data.points[:, 1] - 5, -data.points[:, 0], data.points[:, 2:]])
-    kind = {(2, 4): "CPE4R", (2, 3): "cps3", (3, 8): "C3D8", (3, 4): "C3D4"}[
+    kind = {(2, 4): "CPE4R", (2, 3): "cpe3", (3, 8): "C3D8", (3, 4): "C3D4"}[
         dim, data.cells.shape[1]
     ]
     # Corners of S1, S2, ... as the Abaqus manual numbers them.
     faces = {
         "CPE4R": "12 23 34 41",
-        "cps3": "12 23 31",
+        "cpe3": "12 23 31",
         "C3D8": "1234 5876 1562 2673 3784 4851",
         "C3D4": "123 142 243 341",
     }[kind].split()

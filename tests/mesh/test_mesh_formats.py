@@ -183,9 +183,7 @@ def test_dolfin_xml_markers(tmp_path):
     (tmp_path / "m_ends.xml").write_text(
         f'<dolfin><mesh_value_collection dim="1">{values}</mesh_value_collection></dolfin>'
     )
-    (tmp_path / "m_facet_region.xml").write_text('<dolfin><mesh_function dim="1"/></dolfin>')
-    with pytest.warns(pf.Notice, match="'facet_region' are not read"):
-        assert x_of(pf.read_mesh(tmp_path / "m.xml"), 5) == [2]
+    assert x_of(pf.read_mesh(tmp_path / "m.xml"), 5) == [2]
 
 
 def test_nastran_local_coordinates_are_refused(tmp_path):
@@ -344,8 +342,7 @@ def xdmf(folder, grids):
 def test_a_second_grid_is_joined_or_refused(tmp_path):
     (tmp_path / "b.xml").write_text(square("b", 1))
     data = read_data(xdmf(tmp_path, square("a", 0) + '<xi:include href="b.xml"/>'))
-    assert (len(data.points), len(data.cells)) == (6, 4)
-    assert "'a' and 'b' were joined" in data.notices[0]
+    assert (len(data.points), len(data.cells), data.notices) == (6, 4, ())
     with pytest.raises(pf.InputError, match="more than one mesh"):
         read_data(xdmf(tmp_path, square("a", 0) + square("b", 0, 2)))
 

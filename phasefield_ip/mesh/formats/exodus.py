@@ -1,5 +1,10 @@
-"""Exodus II, as Cubit and MOOSE write it. meshio drops its side sets and the ids of its blocks."""
+"""Exodus II, as Cubit and MOOSE write it.
 
+meshio drops its side sets. VTK rounds its coordinates to single precision, and empties the sets
+of a file that is cut short.
+"""
+
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -9,7 +14,7 @@ import numpy as np
 from ...errors import InputError
 from ...runtime.parallel import Indices
 from ..data import FACES
-from ..raw import Block, RawGroup, RawMesh
+from ..raw import Block, RawGroup, RawMesh, row_keys
 from .tags import block_of, node_block
 
 _SIDES = FACES | {
@@ -26,22 +31,18 @@ _SIDES = FACES | {
 """The corners of each side, in the order of the Exodus II manual."""
 _SIDE_TYPES = {2: "line", 3: "triangle", 4: "quadrilateral"}
 
+type _SideSet = dict[int, tuple[Indices, Indices]]
+"""For each block, some of its cells and a side of each, counted from 0."""
+
 
 def read_exodus(path: Path) -> RawMesh:
     """Element blocks, side sets and node sets become groups, with their ids and names."""
-    try:
-        import netCDF4
-    except ImportError:
-        raise InputError("Exodus files need netCDF4: pip install netCDF4") from None
-    try:
-        with netCDF4.Dataset(path) as file:
-            file.set_auto_mask(False)
-            file.set_auto_chartostring(False)
-            return _read(file.variables)
-    except InputError:
-        raise
-    except (OSError, LookupError, ValueError, AttributeError, RuntimeError) as error:
-        raise InputError(f"it cannot be read as exodus: {error!r}") from None
+    import netCDF4
+
+    with netCDF4.Dataset(path) as file:
+        file.set_auto_mask(False)
+        file.set_auto_chartostring(False)
+        return _read(file.variables)
 
 
 def _read(arrays: dict[str, Any]) -> RawMesh:
@@ -49,21 +50,40 @@ def _read(arrays: dict[str, Any]) -> RawMesh:
         points = arrays["coord"][:].T
     else:
         points = np.column_stack([arrays[f"coord{a}"][:] for a in "xyz" if f"coord{a}" in arrays])
-    sides = [arrays[key][:] for key in arrays if key.startswith("side_ss")]
-    # A shell's sides 1 and 2 are its faces. Programs differ on whether a triangle in space is one.
-    triangles_are_shells = points.shape[1] == 3 and all((some > 2).all() for some in sides)
-    blocks, shells, groups = [], [], []
+    blocks, kinds, groups = [], [], []
     for table, name, number in _entries(arrays, "eb", "connect"):
-        kind = arrays[f"connect{table}"].elem_type.strip().upper()
-        blocks.append(block_of(kind, arrays[f"connect{table}"][:]))
-        shells.append("SHELL" in kind or (kind.startswith("TRI") and triangles_are_shells))
+        kinds.append(arrays[f"connect{table}"].elem_type.strip().upper())
+        blocks.append(block_of(kinds[-1], _counted(arrays[f"connect{table}"], len(points))))
         groups.append(RawGroup(name, number, blocks[-1:], "block"))
-    for table, name, number in _entries(arrays, "ss", "elem_ss"):
-        cells, which = arrays[f"elem_ss{table}"][:] - 1, arrays[f"side_ss{table}"][:] - 1
-        groups.append(RawGroup(name, number, list(_sides(blocks, shells, cells, which)), "sideset"))
+    starts = np.cumsum([0, *(len(block.rows) for block in blocks)])
+    entries = list(_entries(arrays, "ss", "elem_ss"))
+    side_sets = []
+    for table, _, _ in entries:
+        cells = _counted(arrays[f"elem_ss{table}"], starts[-1])
+        sides = _counted(arrays[f"side_ss{table}"], len(_SIDES["hexahedron"]))
+        owners = np.searchsorted(starts, cells, side="right") - 1
+        side_sets.append(
+            {b: (cells[owners == b] - starts[b], sides[owners == b]) for b in np.unique(owners)}
+        )
+    triangles = [index for index, kind in enumerate(kinds) if re.fullmatch(r"TRI(ANGLE)?\d*", kind)]
+    shells = {index for index, kind in enumerate(kinds) if "SHELL" in kind}
+    if points.shape[1] == 3 and _are_shells(triangles, blocks, side_sets):
+        shells.update(triangles)
+    for (_, name, number), parts in zip(entries, side_sets, strict=True):
+        found = [one for b, part in parts.items() for one in _sides(blocks[b], *part, b in shells)]
+        groups.append(RawGroup(name, number, found, "sideset"))
     for table, name, number in _entries(arrays, "ns", "node_ns"):
-        groups.append(RawGroup(name, number, [node_block(arrays[f"node_ns{table}"][:])], "nodeset"))
-    return RawMesh(np.arange(len(points)) + 1, points, blocks, groups)
+        nodes = node_block(_counted(arrays[f"node_ns{table}"], len(points)))
+        groups.append(RawGroup(name, number, [nodes], "nodeset"))
+    return RawMesh(np.arange(len(points)), points, blocks, groups)
+
+
+def _counted(array: Any, count: int) -> Indices:
+    """From 0. netCDF gives zeros for what is missing from a file."""
+    numbers = np.asarray(array[:], dtype=np.int64) - 1
+    if ((numbers < 0) | (numbers >= count)).any():
+        raise InputError(f"it is cut short or damaged: {array.name} has a number out of range")
+    return numbers
 
 
 def _entries(
@@ -77,18 +97,41 @@ def _entries(
             yield index + 1, name or None, int(number)
 
 
-def _sides(
-    blocks: list[Block], shells: list[bool], cells: Indices, sides: Indices
-) -> Iterator[Block]:
-    start = 0
-    for block, shell in zip(blocks, shells, strict=True):
-        inside = (start <= cells) & (cells < start + len(block.rows))
-        rows, which = block.corners[cells[inside] - start], sides[inside]
-        start += len(block.rows)
-        if shell:
-            if (which < 2).any():
-                yield Block(block.cell_type, rows[which < 2])
-            rows, which = rows[which >= 2], which[which >= 2] - 2
-        if len(rows) and block.dim > 1:
-            corners = np.array(_SIDES[block.cell_type])[which]
-            yield Block(_SIDE_TYPES[corners.shape[1]], np.take_along_axis(rows, corners, axis=1))
+def _are_shells(triangles: list[int], blocks: list[Block], side_sets: list[_SideSet]) -> bool:
+    """Whether these blocks of triangles in space have the edges 3 to 5, as the manual says.
+
+    libMesh and MOOSE number them 1 to 3. Where both can be meant, side 3 shows which: it is
+    another edge in each, and side sets follow the border of a block.
+    """
+    parts = [(b, *part) for one in side_sets for b, part in one.items() if b in triangles]
+    if not parts:
+        return False
+    if any(sides.max() > 2 for _, _, sides in parts) or any(block.dim == 3 for block in blocks):
+        return True
+    votes = 0
+    for index in triangles:
+        edges = row_keys(blocks[index].corners[:, FACES["triangle"]].reshape(-1, 2))
+        _, edge_of, counts = np.unique(edges, return_inverse=True, return_counts=True)
+        on_border = (counts[edge_of] == 1).reshape(-1, 3)
+        for cells in (cells[sides == 2] for b, cells, sides in parts if b == index):
+            votes += int(on_border[cells, 0].sum()) - int(on_border[cells, 2].sum())
+    if votes:
+        return votes > 0
+    # A set of faces takes in whole blocks.
+    low = [(len(np.unique(cells[sides < 2])), len(blocks[b].rows)) for b, cells, sides in parts]
+    return all(count in (0, whole) for count, whole in low)
+
+
+def _sides(block: Block, cells: Indices, sides: Indices, is_shell: bool) -> Iterator[Block]:
+    rows = block.corners[cells]
+    if block.dim < 2:
+        yield Block(block.cell_type, rows)
+        return
+    if is_shell:
+        # Its first two sides are its faces.
+        if (sides < 2).any():
+            yield Block(block.cell_type, rows[sides < 2])
+        rows, sides = rows[sides >= 2], sides[sides >= 2] - 2
+    if len(rows):
+        corners = np.array(_SIDES[block.cell_type])[sides]
+        yield Block(_SIDE_TYPES[corners.shape[1]], np.take_along_axis(rows, corners, axis=1))

@@ -1,6 +1,7 @@
 """Joining meshes with separate node numberings: further grids, and files of tags."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -16,14 +17,16 @@ _SAME_PLACE = 1e-5
 # Within that distance, a node matches only if it is at most this many times as far as the nearest.
 # This keeps the nodes of very small cells apart.
 _FURTHER = 2
+# Nodes of two pieces are one only if they are also closer than this share of their cells' edges.
+_OF_AN_EDGE = 0.01
 
 
 def with_groups_of(mesh: RawMesh, other: RawMesh) -> RawMesh:
     """Add the groups of `other`, which may have its own nodes, renumbered or pruned."""
     if not len(other.points) or _same_nodes(mesh, other):
-        for block in (block for group in other.groups for block in group.blocks):
-            if not np.isin(block.corners, mesh.node_numbers).all():
-                raise InputError("its tags are on nodes that the mesh does not define")
+        tagged = [block.corners.ravel() for group in other.groups for block in group.blocks]
+        if tagged and not np.isin(np.concatenate(tagged), mesh.node_numbers).all():
+            raise InputError("its tags are on nodes that the mesh does not define")
         return replace(mesh, groups=[*mesh.groups, *other.groups])
     twins = dict(zip(other.node_numbers.tolist(), _nodes_at(mesh, other.points), strict=True))
     groups = [
@@ -41,25 +44,55 @@ def lies_on(mesh: RawMesh, other: RawMesh) -> bool:
 
 def joined(mesh: RawMesh, other: RawMesh) -> RawMesh:
     """One mesh of both, with a single node wherever each has one. Nodes are numbered from 0."""
-    twins = _nodes_at(mesh, other.points)
-    shared = [nodes[0] for nodes in twins if nodes]
-    if any(len(nodes) > 1 for nodes in twins) or len(set(shared)) < len(shared):
-        raise InputError("its grids meet at a slit, so they cannot be joined; save them as one")
-    new = np.array([not nodes for nodes in twins])
-    numbers = len(mesh.points) + np.cumsum(new) - 1
-    numbers[~new] = shared
-    points = np.vstack([in_space(mesh.points), in_space(other.points[new])])
-
-    def renumbered(blocks: list[Block]) -> list[Block]:
-        return [Block(block.cell_type, numbers[block.rows]) for block in blocks]
-
+    numbers = shared_numbers([(part.points, part.blocks) for part in (mesh, other)])
+    own = numbers[len(mesh.points) :]
     return replace(
         mesh,
-        node_numbers=np.arange(len(points)),
-        points=points,
-        blocks=mesh.blocks + renumbered(other.blocks),
-        groups=mesh.groups + [replace(g, blocks=renumbered(g.blocks)) for g in other.groups],
+        node_numbers=np.arange(len(numbers)),
+        points=np.vstack([in_space(mesh.points), in_space(other.points)]),
+        blocks=mesh.blocks + renumbered(other.blocks, own),
+        groups=mesh.groups + [replace(g, blocks=renumbered(g.blocks, own)) for g in other.groups],
     )
+
+
+def renumbered(blocks: list[Block], numbers: Indices) -> list[Block]:
+    for block in blocks:
+        if len(unknown := block.rows[(block.rows < 0) | (block.rows >= len(numbers))]):
+            raise InputError(f"a cell uses node {unknown[0]}, which the mesh does not define")
+    return [Block(block.cell_type, numbers[block.rows]) for block in blocks]
+
+
+def shared_numbers(pieces: Sequence[tuple[Floats, list[Block]]]) -> Indices:
+    """Count through the points of all pieces; corners at one place all get the first number."""
+    points = np.vstack([in_space(own) for own, _ in pieces])
+    numbers = np.arange(len(points))
+    if len(pieces) == 1:
+        return numbers
+    piece_of = np.repeat(np.arange(len(pieces)), [len(own) for own, _ in pieces])
+    cells = [
+        block.corners
+        for index, (_, blocks) in enumerate(pieces)
+        for block in renumbered(blocks, numbers[piece_of == index])
+    ]
+    corners = np.unique(np.concatenate([rows.ravel() for rows in cells]))
+    if not np.isfinite(points[corners]).all():
+        raise InputError("a node has a coordinate that is not finite")
+    reach = np.full(len(points), _SAME_PLACE * np.ptp(points[corners], axis=0).max())
+    for rows in cells:
+        lengths = np.linalg.norm(points[rows] - points[np.roll(rows, 1, axis=1)], axis=2)
+        shortest = lengths.min(axis=1, keepdims=True, initial=np.inf, where=lengths > 0)
+        np.minimum.at(reach, rows, _OF_AN_EDGE * shortest)
+    pairs = corners[KDTree(points[corners]).query_pairs(reach.max(), output_type="ndarray")]
+    gaps = np.linalg.norm(points[pairs[:, 0]] - points[pairs[:, 1]], axis=1)
+    pairs = pairs[gaps <= reach[pairs].min(axis=1)]
+    within = piece_of[pairs[:, 0]] == piece_of[pairs[:, 1]]
+    if len(on_slit := np.intersect1d(pairs[within], pairs[~within])):
+        place = ", ".join(f"{c:g}" for c in points[on_slit[0]])
+        raise InputError(
+            f"its pieces meet at a slit, at ({place}), so they cannot be joined; save them as one"
+        )
+    np.minimum.at(numbers, pairs[~within, 1], pairs[~within, 0])
+    return numbers
 
 
 def _same_nodes(mesh: RawMesh, other: RawMesh) -> bool:

@@ -2,10 +2,9 @@
 
 import gzip
 import io
-import math
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import replace
 from pathlib import Path
@@ -18,9 +17,10 @@ import numpy as np
 from meshio._helpers import reader_map
 
 from ...errors import InputError
-from ...user_input.text import decode
+from ..collapsed import unsupported
 from ..raw import Block, RawGroup, RawMesh
-from .tags import TagSet, block_of, node_block, selected, tag_groups
+from .pieces import Piece, assembled
+from .tags import Picker, TagSet, block_of, node_block, physical_names
 
 FORMATS = {
     suffix: names[0]
@@ -29,13 +29,25 @@ FORMATS = {
 }
 """meshio's name for the format of each suffix."""
 
-_BINARY_STREAMS, _TEXT_STREAMS = ("ansys", "mdpa", "ply"), ("off", "tecplot")
 # A working reader reads past the end of its file a few times at most; this many is a hang.
 _READS_AT_THE_END = 1000
 
 
+class _EndGuardedText(io.StringIO):
+    """Text that stops the readers which wait for ever at the end of a file that is cut short."""
+
+    _empty_reads = 0
+
+    def readline(self, size: int = -1, /) -> str:  # type: ignore[override]
+        line = super().readline(size)
+        self._empty_reads += not line
+        if self._empty_reads > _READS_AT_THE_END:
+            raise EOFError("it is cut short")
+        return line
+
+
 class _EndGuardedFile(io.FileIO):
-    """A file that stops the readers which wait for ever at the end of one that is cut short."""
+    """The same for the readers that need a true file."""
 
     _empty_reads = 0
 
@@ -48,57 +60,62 @@ class _EndGuardedFile(io.FileIO):
 
 
 def read_with_meshio(path: Path, form: str) -> RawMesh:
+    mesh = _quietly(form, lambda: _read(path, form))
+    piece = piece_of(mesh)
+    if form == "su2":
+        names = _su2_markers(path, piece.blocks)
+        piece = replace(piece, arrays=[replace(array, names=names) for array in piece.arrays])
+    elif form == "tetgen":
+        piece = replace(piece, arrays=[*piece.arrays, *_tetgen_faces(path)])
+    elif form == "ansys" and not _lists_its_cells(path):
+        raise InputError(
+            "it is a Fluent mesh, which lists faces and no cells; export it from Ansys as an "
+            "Abaqus .inp or Nastran .bdf file"
+        )
+    raw = assembled([piece])
+    return replace(raw, groups=[*_sets(mesh, piece.blocks, form), *raw.groups])
+
+
+def read_text(text: str, form: str) -> Any:
+    return _quietly(form, lambda: reader_map[form](_EndGuardedText(text)))
+
+
+def _quietly(form: str, read: Callable[[], Any]) -> Any:
     try:
         with (
             redirect_stdout(io.StringIO()),
             redirect_stderr(io.StringIO()),
             warnings.catch_warnings(action="ignore"),
         ):
-            return _converted(_read(path, form), path, form)
+            return read()
     except InputError:
         raise
     except (Exception, SystemExit) as error:  # the readers let out whatever they run into
+        if shape := re.fullmatch(r"KeyError\('(pyramid|wedge)\d+'\)", repr(error)):
+            raise unsupported(shape[1]) from None
         raise InputError(f"it cannot be read as {form}: {error!r}") from None
 
 
 def _read(path: Path, form: str) -> Any:
-    if form == "nastran":
-        return _read_nastran(decode(path.read_bytes()))
-    if form in _BINARY_STREAMS + _TEXT_STREAMS:
+    if form in ("ansys", "ply", "off"):
         with io.BufferedReader(_EndGuardedFile(path)) as file:
-            return reader_map[form](file if form in _BINARY_STREAMS else io.TextIOWrapper(file))
+            return reader_map[form](io.TextIOWrapper(file) if form == "off" else file)
+    data = path.read_bytes()
     if form == "permas":
-        data = path.read_bytes()
         if b"$FIN" not in (gzip.decompress(data) if path.suffix == ".gz" else data).upper():
             raise InputError("it is cut short: it has no $FIN line")
-    if form == "tetgen":
+    elif form == "stl":
+        if b"endfacet" in data and b"endsolid" not in data.rpartition(b"endfacet")[2]:
+            raise InputError("it is cut short: it has no endsolid line")
+    elif form == "tetgen":
         for file_path in (path.with_suffix(".node"), path.with_suffix(".ele")):
             if not re.search(rb"(?m)^\s*\d", file_path.read_bytes()):
                 raise EOFError(f"{file_path.name} is empty")
     return reader_map[form](str(path))
 
 
-def _read_nastran(text: str) -> Any:
-    """meshio skips the cards that it does not know, also those that move or add nodes."""
-    _, *bulk = re.split(r"(?im)^\s*BEGIN\s+BULK.*", text, maxsplit=1)
-    cards = (bulk[0] if bulk else text).upper()
-    if bulk and not re.search(r"(?m)^\s*ENDDATA", cards):
-        raise InputError("it is cut short: it has no ENDDATA line")
-    has_systems = re.search(r"(?m)^CORD[12]", cards)
-    unread = r"INCLUDE|BEGIN|CQUADX|CTRIAX\b|CQUAD\b|CPLST[NS]\d|CTRAX3|C[A-Z0-9]+\*"
-    for found in re.findall(rf"(?m)^({unread}{'|GRDSET' if has_systems else ''})", cards):
-        if not found.startswith(("CORD", "CONM")):
-            raise InputError(f"its {found} cards are not read; export the mesh in another format")
-    if not re.search(r"(?m)^GRID", cards):
-        raise ValueError("no GRID card")
-    mesh = reader_map["nastran"](io.StringIO(f"BEGIN BULK\n{cards}\nENDDATA\n"))
-    # What meshio calls the reference of a node is its coordinate system.
-    if has_systems and np.any(mesh.point_data.pop("nastran:ref", 0)):
-        raise InputError("its nodes are in local coordinate systems; export them in the basic one")
-    return mesh
-
-
-def _converted(mesh: Any, path: Path, form: str) -> RawMesh:
+def piece_of(mesh: Any, name: str | None = None) -> Piece:
+    """A mesh of meshio's, with its arrays."""
     blocks = [block_of(cells.type, cells.data) for cells in mesh.cells]
     nodes = [node_block(np.arange(len(mesh.points)))]
     arrays = [
@@ -107,66 +124,64 @@ def _converted(mesh: Any, path: Path, form: str) -> RawMesh:
         if parts and all(part is not None for part in parts)
     ]
     arrays += [TagSet(t, np.asarray(v), nodes, on_nodes=True) for t, v in mesh.point_data.items()]
-    arrays = [replace(a, names=_names(a, mesh, path, form)) for a in arrays if a.holds_tags()]
-    groups = [*_sets(mesh, blocks, form), *(_families(mesh, blocks) if form == "med" else ())]
-    points = np.asarray(mesh.points, dtype=np.float64)
-    return RawMesh(np.arange(len(points)), points, blocks, groups + tag_groups(arrays))
+    arrays = [replace(a, names=physical_names(a.title, mesh.field_data)) for a in arrays]
+    return Piece(np.asarray(mesh.points, dtype=np.float64), blocks, arrays, name)
 
 
-def _names(array: TagSet, mesh: Any, path: Path, form: str) -> dict[tuple[int, int], str]:
-    by_number: dict[int, str] = {}
-    if form == "su2":
+def _lists_its_cells(path: Path) -> bool:
+    """Whether a section of cells has one type, and rows of nodes follow."""
+    return bool(re.search(rb"\(\s*(?:[23]0)?12\s*\([^)]*[1-9]\s*\)\s*\(", path.read_bytes()))
+
+
+def _su2_markers(path: Path, blocks: list[Block]) -> dict[tuple[int, int], str]:
+    """Their names. meshio mixes up several zones, and takes what is left of a file for all."""
+    text = path.read_text(errors="replace")
+
+    def entries(key: str) -> list[str]:
+        return re.findall(rf"(?m)^\s*(?:{key})\s*=\s*(\S+)", text)
+
+    if len(entries("NPOIN")) > 1:
+        raise InputError("it holds more than one mesh; save one zone alone")
+    markers, cells = entries("MARKER_TAG"), sum(len(block.rows) for block in blocks)
+    if sum(map(int, entries("NELEM|MARKER_ELEMS"))) != cells or not (
+        sum(map(int, entries("NMARK"))) <= len(markers) == len(entries("MARKER_ELEMS"))
+    ):
+        raise InputError("it is cut short: it has fewer cells or markers than it says")
+    number, by_number = 0, dict[int, str]()
+    for marker in markers:
         # meshio counts on from the last marker for one that has a name.
-        number = 0
-        for marker in re.findall(r"(?m)^\s*MARKER_TAG\s*=\s*(\S+)", path.read_text()):
-            number = int(marker) if marker.isdecimal() else number + 1
-            by_number |= {} if marker.isdecimal() else {number: marker}
-    elif form in ("vtu", "vtk"):
-        # meshio writes the sets a and b as the array "a-b", with 0, 1, and -1 for neither.
-        titles, values = _set_names(array.title), set(np.unique(array.values).tolist())
-        if values - {-1} == set(range(len(titles))) and len(values) > 1:
-            by_number = dict(enumerate(titles))
-    names = {(dim, number): name for number, name in by_number.items() for dim in range(4)}
-    if array.title in ("gmsh:physical", "netgen:index"):
-        pairs = {k: np.ravel(v) for k, v in mesh.field_data.items() if np.size(v) == 2}
-        names |= {(int(dim), int(number)): name for name, (number, dim) in pairs.items()}
-    return names
+        number = int(marker) if marker.isdecimal() else number + 1
+        if by_number.setdefault(number, marker) != marker:
+            raise InputError("its markers mix names and numbers; give each a name")
+    named = {number: name for number, name in by_number.items() if not name.isdecimal()}
+    return {(dim, number): name for number, name in named.items() for dim in range(4)}
 
 
-def _set_names(title: str) -> list[str]:
-    """For point sets, meshio 5.3 joins the names with "a-b" instead of "-", giving "aa-bb"."""
-    parts = title.split("-")
-    count = math.isqrt(len(parts) - 1) + 1
-    first, last = parts[0], parts[-1]
-    names = [first[: len(first) // 2], *parts[1 : count - 1], last[len(last) // 2 :]]
-    return names if "-".join(names).join(names) == title else parts
+def _tetgen_faces(path: Path) -> list[TagSet]:
+    """The markers of the `.face` file, which meshio does not open."""
+
+    def rows(suffix: str) -> list[list[str]]:
+        lines = path.with_suffix(suffix).read_text().splitlines()
+        return [words for line in lines if (words := line.partition("#")[0].split())]
+
+    if not path.with_suffix(".face").is_file():
+        return []
+    (count, has_markers), *faces = rows(".face")
+    if has_markers == "0":
+        return []
+    table = np.array([face[1:5] for face in faces], dtype=np.int64).reshape(int(count), 4)
+    triangles = Block("triangle", table[:, :3] - int(rows(".node")[1][0]))
+    return [TagSet("tetgen:face", table[:, 3], [triangles], declared=True)]
 
 
 def _sets(mesh: Any, blocks: list[Block], form: str) -> Iterator[RawGroup]:
     for name, nodes in mesh.point_sets.items():
         yield RawGroup(name, None, [node_block(nodes)])
-    starts = np.cumsum([0, *(len(block.rows) for block in blocks)])
+    # Only the FLAC3D reader counts through all the blocks.
+    starts = np.cumsum([0, *(0 if form == "flac3d" else len(block.rows) for block in blocks)])
+    pick = Picker(blocks)
     for name, parts in mesh.cell_sets.items():
-        chosen = np.zeros(starts[-1], dtype=bool)
-        for start, part in zip(starts, parts, strict=False):
-            if part is not None:
-                # Only the FLAC3D reader counts through all the blocks.
-                chosen[np.asarray(part, dtype=np.int64) + (0 if form == "flac3d" else start)] = True
+        given = zip(starts, parts, strict=False)
+        chosen = [np.asarray(part, np.int64) + start for start, part in given if part is not None]
         label = name.split(":")[1] if form == "flac3d" else name
-        yield RawGroup(label, None, selected(blocks, chosen))
-
-
-def _families(mesh: Any, blocks: list[Block]) -> Iterator[RawGroup]:
-    """MED gives each cell and node a family, and each family the names of its groups."""
-    nodes = [node_block(np.arange(len(mesh.points)))]
-    of_cells = mesh.cell_data.get("cell_tags")
-    for families, values, entities in (
-        (mesh.cell_tags, np.concatenate(of_cells) if of_cells else None, blocks),
-        (mesh.point_tags, mesh.point_data.get("point_tags"), nodes),
-    ):
-        for name in sorted({name for names in families.values() for name in names}):
-            if values is not None:
-                chosen = np.isin(values, [n for n, names in families.items() if name in names])
-                # meshio takes each byte of a name for a character.
-                text = decode(name.rstrip("\0 ").encode("latin-1"))
-                yield RawGroup(text, None, selected(entities, chosen))
+        yield RawGroup(label, None, pick(np.concatenate([starts[:0], *chosen])))

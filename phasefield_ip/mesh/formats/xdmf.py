@@ -4,22 +4,20 @@ import re
 import xml.etree.ElementTree as ET
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 from meshio.xdmf.common import xdmf_idx_to_meshio_type
 
 from ...errors import InputError
-from ...runtime.parallel import Floats, Indices
+from ...runtime.parallel import Floats
 from ..data import CORNERS
 from ..raw import Block, RawGroup, RawMesh, find_rows, in_space
 from .joining import joined, lies_on, with_groups_of
-from .tags import TagSet, block_of, cell_type_of, node_block, selected, tag_groups
+from .tags import Picker, TagSet, block_of, blocks_of, cell_type_of, node_block, tag_groups
 from .xdmf_document import Document
 
-_POLYGON = 3
-_COUNTED = (1, 2, _POLYGON)
+_COUNTED = {1: "polyvertex", 2: "polyline", 3: "polygon"}
 """In a mixed topology, these codes are followed by the number of nodes."""
 # Grids whose boxes share less than this fraction of their width only touch.
 _TOUCHING = 1e-6
@@ -61,11 +59,10 @@ def _read(document: Document) -> RawMesh:
         if other.dim < mesh.dim or _repeats_cells(mesh, other):
             mesh = with_groups_of(mesh, other)
             continue
-        both = f"the grids {first.get('Name', '')!r} and {grid.get('Name', '')!r}"
         if grid not in pieces and _overlap(mesh, other):
+            both = f"the grids {first.get('Name', '')!r} and {grid.get('Name', '')!r}"
             raise InputError(f"it holds more than one mesh: {both} overlap; save one alone")
-        notice = f"{both} were joined into one mesh, at the nodes that they share"
-        mesh = replace(joined(mesh, other), notices=[*mesh.notices, notice])
+        mesh = joined(mesh, other)
     return mesh
 
 
@@ -112,10 +109,13 @@ def _mesh(document: Document, points: Floats, grids: list[ET.Element]) -> RawMes
             centre, title = attribute.get("Center", "Node"), attribute.get("Name", "")
             if centre == "Cell":
                 on_cells.append(TagSet(title, document.arrays(attribute)[0], blocks, names))
+            elif centre in ("Face", "Edge") and document.arrays(attribute)[0].dtype.kind in "iu":
+                raise _on_sides(title)
             elif centre == "Node" and attribute.find("DataItem[@ItemType]") is None:
                 arrays.append(TagSet(title, document.arrays(attribute)[0], nodes, on_nodes=True))
         arrays += _named(on_cells)
-        sets += [_set(document, one, blocks) for one in document.children(grid, "Set")]
+        pick = Picker(blocks)
+        sets += [_set(document, one, pick) for one in document.children(grid, "Set")]
     blocks = [block for some in topologies.values() for block in some]
     return RawMesh(np.arange(len(points)), points, blocks, tag_groups(arrays) + sets)
 
@@ -135,14 +135,19 @@ def _named(arrays: list[TagSet]) -> list[TagSet]:
     return [replace(array, names=names(array)) for array in arrays]
 
 
-def _set(document: Document, element: ET.Element, blocks: list[Block]) -> RawGroup:
+def _set(document: Document, element: ET.Element, pick: Picker) -> RawGroup:
     kind, name = element.get("SetType") or element.get("Type"), element.get("Name")
-    members = document.arrays(element)[0].ravel()
-    if kind == "Node":
-        return RawGroup(name, None, [node_block(members)])
-    # A set of faces or edges gives no group; the list of groups shows that.
-    chosen = np.isin(np.arange(sum(len(block.rows) for block in blocks)), members)
-    return RawGroup(name, None, selected(blocks, chosen) if kind == "Cell" else [])
+    if kind not in ("Node", "Cell"):
+        raise _on_sides(name)
+    members = document.arrays(element)[0].ravel().astype(np.int64)
+    return RawGroup(name, None, [node_block(members)] if kind == "Node" else pick(members))
+
+
+def _on_sides(name: str | None) -> InputError:
+    return InputError(
+        f"{name!r} is given on faces or edges, which XDMF does not number; save those as a grid "
+        "of their own, or leave it out"
+    )
 
 
 def _group_names(root: ET.Element) -> dict[tuple[int, int], str]:
@@ -160,7 +165,7 @@ def _blocks(document: Document, topology: ET.Element) -> list[Block]:
     rows = document.arrays(topology)[0].astype(np.int64)
     offset = int(topology.get("BaseOffset", 0))
     if kind.lower() == "mixed":
-        return [block_of(name, cells - offset) for name, cells in _mixed(rows.ravel().tolist())]
+        return [replace(b, rows=b.rows - offset) for b in blocks_of(_mixed(rows.ravel().tolist()))]
     if rows.ndim == 1 or rows.shape[1] == 1:
         rows = rows.reshape(-1, int(topology.get("NodesPerElement") or _node_count(kind)))
     return [block_of(kind, rows - offset)]
@@ -171,20 +176,18 @@ def _node_count(name: str) -> int:
     return int(stated[0]) if stated else CORNERS[cell_type_of(name)]
 
 
-def _mixed(stream: list[int]) -> Iterator[tuple[str, Indices]]:
-    """Runs of cells of one type. meshio's own function loses its place at vertices."""
-    cells, at = [], 0
+def _mixed(stream: list[int]) -> Iterator[tuple[str, list[int]]]:
+    """The shape and nodes of each cell. meshio's own function loses its place at vertices."""
+    at = 0
     while at < len(stream):
         code = stream[at]
-        name = "polygon" if code == _POLYGON else xdmf_idx_to_meshio_type[code]
+        name = _COUNTED.get(code) or xdmf_idx_to_meshio_type[code]
         at += 2 if code in _COUNTED else 1
         count = stream[at - 1] if code in _COUNTED else _node_count(name)
         if not 0 < count <= len(stream) - at:
             raise ValueError("the mixed topology is cut short")
-        cells.append((name, stream[at : at + count]))
+        yield name, stream[at : at + count]
         at += count
-    for (name, _), run in groupby(cells, key=lambda cell: (cell[0], len(cell[1]))):
-        yield name, np.array([nodes for _, nodes in run])
 
 
 def _repeats_cells(mesh: RawMesh, other: RawMesh) -> bool:
