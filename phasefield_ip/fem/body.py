@@ -15,12 +15,13 @@ from ..runtime.parallel import Floats, Mask, anywhere
 from ..user_input.formulas import names_load
 from .assembler import Assembler, Inputs
 from .derivatives import Derivatives
+from .dilatation_fields import cell_fields
 from .dirichlet import DirichletConditions
 from .energy import (
+    DILATATION_FIELD,
     FATIGUE_THRESHOLD,
     FREE_SURFACE,
     MATERIAL,
-    PATCH_WEIGHT,
     RESIDUAL_STIFFNESS,
     TOUGHNESS_FACTOR,
 )
@@ -83,7 +84,9 @@ class Body:
         self.fatigue_thresholds = cell_values(
             nodes, problem, materials, "fatigue_threshold", _NEVER
         )
+        self.dilatation_fields = cell_fields(nodes, formulation.deformation_kinds, materials)
         self.parameters: Inputs = {
+            DILATATION_FIELD: self.dilatation_fields.astype(float),
             MATERIAL: np.transpose(self.constants),
             RESIDUAL_STIFFNESS: problem.model.residual_stiffness,
             TOUGHNESS_FACTOR: 1.0,
@@ -93,7 +96,7 @@ class Body:
         self.patches: Patches | None = None
         if formulation.energy.averaged:
             self.patches = Patches(self.assembler, self.parameters)
-            self.parameters = {**self.parameters, PATCH_WEIGHT: self.patches.weights}
+            self.parameters = {**self.parameters, **self.patches.weights}
         self.heat = Heat(self) if problem.thermal else None
         if self.heat:
             self.is_proportional &= self.heat.is_proportional

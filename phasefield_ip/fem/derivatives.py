@@ -13,7 +13,7 @@ from ..runtime.outer_product import with_outer_factor
 from ..runtime.parallel import Indices
 from .assembler import Assembler, BoundForm, Inputs
 from .energy import Energy
-from .fields import DILATATION, DISPLACEMENT
+from .fields import DISPLACEMENT
 from .formulation import Recipe
 from .matrices import assemble, assemble_shared, number_own_block, upper_matrix
 from .patches import Patches
@@ -68,8 +68,9 @@ class Derivatives:
         self.ties, self.patches = ties, patches
         self.is_tied = DISPLACEMENT in names and ties.exist
         self.varies_dilatation = DISPLACEMENT in names and patches is not None
-        self._varied = (*names, DILATATION) if self.varies_dilatation else names
-        self.vector = la.vector(assembler.nodes.index_map, self.width + self.varies_dilatation)
+        dilatations = patches.names if patches and self.varies_dilatation else ()
+        self._varied = (*names, *dilatations)
+        self.vector = la.vector(assembler.nodes.index_map, self.width + len(dilatations))
         """It has the fields that the forms are differentiated by."""
 
     @cached_property

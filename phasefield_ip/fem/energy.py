@@ -18,6 +18,7 @@ from ..model.rounding import cracking_strain
 from ..problem.constants import Constants, Expr
 from ..problem.problem import Problem
 from .dilatation import with_mean_dilatation
+from .dilatation_fields import field_count, numbered
 from .fields import DAMAGE, DILATATION, DISPLACEMENT, FATIGUE, PLASTIC_STRAIN, PLASTIC_TENSOR
 from .hardening import hardening_term
 from .symbols import Symbols, previous
@@ -27,6 +28,9 @@ MATERIAL, RESIDUAL_STIFFNESS, ROUNDING_WIDTH = "material", "residual_stiffness",
 TOUGHNESS_FACTOR, FATIGUE_THRESHOLD = "toughness_factor", "fatigue_threshold"
 THERMAL_STRAIN, THERMAL_DILATATION = "thermal_strain", "thermal_dilatation"
 CRACK_PRESSURE, FREE_SURFACE = "crack_pressure", "free_surface"
+
+DILATATION_FIELD = "dilatation_field"
+"""The number of the nodal dilatation that each cell uses."""
 
 PATCH_WEIGHT = "patch_weight"
 """It turns the vertex rule's weight of each node into the volume of its patch."""
@@ -46,6 +50,7 @@ class Energy:
         model, materials = problem.model, problem.materials
         self._thermal, self._pressurized = problem.thermal, bool(problem.pressurized_crack)
         self._fatigues = problem.fatigues
+        self.dilatation_count = field_count(problem)
         self.model, self.symbols, self.dx = model, symbols, symbols.dx
         self.constants = Constants(*symbols.coefficient(MATERIAL, "cells", len(Constants._fields)))
         self.residual_stiffness = symbols.constant(RESIDUAL_STIFFNESS)
@@ -66,7 +71,9 @@ class Energy:
             threshold = symbols.coefficient(FATIGUE_THRESHOLD, "cells")
             self._toughness_factor *= toughness_left(symbols[FATIGUE][0], threshold)
         self.averaged = self._averaged_dilatation()
-        self.reduced = model.volumetric_integration == "reduced" and not self.averaged
+        # A nodal dilatation cannot lock, and one point would fail the patch test with it.
+        nodal = self.averaged or (self.plastic and model.plane == "stress")
+        self.reduced = model.volumetric_integration == "reduced" and not nodal
         self.strain = self.strain_of(symbols[DISPLACEMENT])
         self.densities = self.densities_at(self.strain)
 
@@ -78,15 +85,24 @@ class Energy:
         needed = (plastic or reduced) if symbols.axisymmetric else (plastic and symbols.is_simplex)
         if not needed or self.model.plane == "stress":
             return None
-        dilatation = symbols.coefficient(DILATATION, "nodes")
+        dilatation = self._of_own_field(DILATATION)
         if self._thermal:
-            dilatation -= symbols.coefficient(THERMAL_DILATATION, "nodes")
-        return Averaged(dilatation, self.averaged_shares(self.constants))
+            dilatation -= self._of_own_field(THERMAL_DILATATION)
+        some_brittle = plastic and not (plastic.everywhere or reduced)
+        return Averaged(dilatation, self.constants.ductile if some_brittle else 1)
 
-    def averaged_shares(self, constants: Constants) -> Expr:
-        """1 in the cells whose dilatation is averaged, and else 0."""
-        plastic, reduced = self.plastic, self.model.volumetric_integration == "reduced"
-        return constants.ductile if plastic and not (plastic.everywhere or reduced) else 1
+    def uses_dilatation(self, index: Expr) -> Expr:
+        """1 in the cells that use this one of the nodal dilatations, and else 0."""
+        own = self.symbols.coefficient(DILATATION_FIELD, "cells")
+        return ufl.conditional(ufl.eq(own, index), 1, 0)
+
+    def _of_own_field(self, name: str) -> Expr:
+        """Of the nodal values that each dilatation has under this name, those of the cell's own."""
+        count = self.dilatation_count
+        symbols = [self.symbols.coefficient(numbered(name, i), "nodes") for i in range(count)]
+        if count == 1:
+            return symbols[0]
+        return sum(self.uses_dilatation(i) * symbol for i, symbol in enumerate(symbols))
 
     def geometric_strain(self, displacement: Expr) -> Expr:
         """sym ∇u. In axisymmetry, zz is the hoop strain u_x / x."""
@@ -108,7 +124,7 @@ class Energy:
             strain -= self.symbols.coefficient(THERMAL_STRAIN, "cells") * axes
         if self.plastic and self.model.plane == "stress":
             share = 1 if self.plastic.everywhere else self.constants.ductile
-            thinning = self.symbols[DILATATION] - ufl.tr(strain)
+            thinning = self._of_own_field(DILATATION) - ufl.tr(strain)
             return elasticity.with_thickness_strain(strain, share * thinning)
         return strain
 
@@ -133,7 +149,7 @@ class Energy:
         if not self.reduced:
             form = (terms.volumetric + terms.elastic + terms.plastic + terms.fracture) * self.dx
             if self.averaged:
-                weight = self.symbols.coefficient(PATCH_WEIGHT, "nodes")
+                weight = self._of_own_field(PATCH_WEIGHT)
                 form += weight * terms.averaged * self.symbols.at_vertices
             return form
         rest = terms.elastic + terms.plastic + terms.fracture

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from ..problem.constants import Expr
 from ..problem.problem import Problem
 from ..runtime.parallel import Floats, Mask
+from .dilatation_fields import MOST_FIELDS, field_count, numbered
 from .scales import Scales
 from .symbols import Location
 
@@ -74,6 +75,20 @@ def _dilatation_scales(scales: Scales, applied_stress: float) -> tuple[Floats, F
     return stress / scales.young_modulus, stress * scales.volume
 
 
+def _sheet_dilatation(index: int) -> Field:
+    def outside(body: "Body") -> Mask:
+        nodes = body.nodes
+        return ~nodes.marked(nodes.of_cells[body.dilatation_fields == index])[: nodes.owned]
+
+    return Field(
+        numbered(DILATATION, index),
+        None,
+        _dilatation_scales,
+        is_used=lambda problem: problem.model.plane == "stress" and index < field_count(problem),
+        fixed_nodes=outside,
+    )
+
+
 FIELDS = (
     Field(DISPLACEMENT, "displacement", _displacement_scales, is_vector=True),
     Field(
@@ -95,13 +110,7 @@ FIELDS = (
         irreversible=True,
         fixed_nodes=lambda body: ~body.scales.ductile,
     ),
-    Field(
-        DILATATION,
-        None,
-        _dilatation_scales,
-        is_used=lambda problem: problem.ductile and problem.model.plane == "stress",
-        fixed_nodes=lambda body: ~body.scales.ductile,
-    ),
+    *map(_sheet_dilatation, range(MOST_FIELDS[2])),
 )
 RESULT_FIELDS = tuple(field for field in FIELDS if field.label)
 

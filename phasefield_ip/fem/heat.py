@@ -10,6 +10,7 @@ from ..runtime.parallel import Floats, largest
 from ..user_input.formulas import names_load
 from .assembler import Inputs
 from .conduction import Conduction
+from .dilatation_fields import numbered
 from .energy import THERMAL_DILATATION, THERMAL_STRAIN
 from .fields import TEMPERATURE
 from .regions import cell_values
@@ -50,12 +51,12 @@ class Heat:
         """Each cell expands by its mean temperature. A linear cell cannot follow a thermal strain
         that varies within it, and would take the rest for stress."""
         body, strain = self._body, self._strain(temperature)
-        if not body.patches:
-            return {THERMAL_STRAIN: strain}
-        shares = body.formulation.energy.averaged_shares(body.constants)
-        volumes = body.cell_volumes * body.circumferences * shares
-        sums, totals = (body.nodes.lumped(volumes * each) for each in (3 * strain, 1.0))
-        return {THERMAL_STRAIN: strain, THERMAL_DILATATION: sums / np.where(totals, totals, 1)}
+        inputs = {THERMAL_STRAIN: strain}
+        for index in range(len(body.patches.names) if body.patches else 0):
+            volumes = body.cell_volumes * body.circumferences * (body.dilatation_fields == index)
+            sums, totals = (body.nodes.lumped(volumes * each) for each in (3 * strain, 1.0))
+            inputs[numbered(THERMAL_DILATATION, index)] = sums / np.where(totals, totals, 1)
+        return inputs
 
     def stress(self, temperature: Floats) -> float:
         """The largest stress of a bar that could not expand."""

@@ -47,7 +47,7 @@ def load_pieces(
             central = np.abs([values_at(value, corners.mean(axis=1), load) for value in varying])
         scale = max(scale, largest(nodes.comm, central[np.isfinite(central)]))
         rough: Mask = np.any(
-            [(high - low > _SMOOTH * scale) | (jump & (high > low)) for low, high, jump in ranges],
+            [high > low + np.where(jumps, 0, _SMOOTH * scale) for low, high, jumps in ranges],
             axis=0,
         )
         if not 0 < 2**dim * total(nodes.comm, rough) <= _MOST_PIECES:

@@ -13,7 +13,7 @@ from ..runtime.parallel import Floats, Mask, anywhere, total
 from ..runtime.short_rows import copy_rows
 from .assembler import Inputs
 from .derivatives import Derivatives
-from .fields import DAMAGE, DILATATION, DISPLACEMENT, Point
+from .fields import DAMAGE, DISPLACEMENT, Point
 from .patches import Patches
 
 _BROKEN = 0.9
@@ -35,7 +35,7 @@ class Evaluation:
 
 def with_dilatation(point: Point, patches: Patches | None) -> Point:
     """The point, with the averaged dilatation that its displacement gives."""
-    return point | {DILATATION: patches.dilatation(point[DISPLACEMENT])} if patches else point
+    return point | patches.dilatations(point[DISPLACEMENT]) if patches else point
 
 
 class Objective:
@@ -157,7 +157,7 @@ class Objective:
         derivatives, dim = self.derivatives, self.nodes.mesh.dim
         rows = vector.array.reshape(-1, vector.block_size)[: self.nodes.owned]
         if derivatives.patches and derivatives.varies_dilatation:
-            rows[:, :dim] += derivatives.patches.forces(rows[:, -1])
+            rows[:, :dim] += derivatives.patches.forces(rows[:, self.width :])
         if derivatives.is_tied:
             rows[:, :dim] += derivatives.ties.to_masters(rows[:, :dim])
         return np.asarray(rows[:, : self.width].ravel() - self.forces)

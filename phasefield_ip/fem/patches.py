@@ -12,55 +12,73 @@ import ufl
 from dolfinx import fem
 from scipy.sparse import diags_array
 
+from ..problem.constants import Expr
 from ..runtime.parallel import Floats
 from .assembler import Assembler, Inputs
-from .energy import Energy
+from .dilatation_fields import numbered
+from .energy import PATCH_WEIGHT, Energy
+from .fields import DILATATION, Point
 from .ties import Triplets
+
+_INDEX = "dilatation_index"
 
 
 class Patches:
-    """θ = P u. Each rank holds the terms of P that come from its own cells."""
+    """θ = P u, with one P for each of the `names`. Each rank holds the terms from its own cells."""
 
     def __init__(self, assembler: Assembler, parameters: Inputs) -> None:
         self._nodes = nodes = assembler.nodes
-        volumes, lumped = (
-            assembler.at_nodes(assembler.form(_volumes, at_vertices), parameters)
-            for at_vertices in (False, True)
-        )
-        volumes, lumped = (np.where(part > 0, part, 1) for part in (volumes, lumped))
-        self.weights: Floats = volumes / lumped
-        form = assembler.form(_volume_changes).given(parameters)
-        changes = fem.assemble_matrix(form).to_scipy(ghosted=True).tocsr()
+        indices = range(assembler.formulation.energy.dilatation_count)
+        self.names = tuple(numbered(DILATATION, index) for index in indices)
+        self.weights: dict[str, Floats] = {}
+        self._matrices = []
         dofs, dim = nodes.size * nodes.mesh.dim, nodes.mesh.dim
-        self._matrix = diags_array(1 / volumes[:, 0]) @ changes[:dofs:dim, :dofs]
+        for index in indices:
+            inputs = {**parameters, _INDEX: float(index)}
+            volumes, lumped = (
+                assembler.at_nodes(assembler.form(_volumes, at_vertices), inputs)
+                for at_vertices in (False, True)
+            )
+            volumes, lumped = (np.where(part > 0, part, 1) for part in (volumes, lumped))
+            self.weights[numbered(PATCH_WEIGHT, index)] = volumes / lumped
+            form = assembler.form(_volume_changes).given(inputs)
+            changes = fem.assemble_matrix(form).to_scipy(ghosted=True).tocsr()
+            self._matrices.append(diags_array(1 / volumes[:, 0]) @ changes[:dofs:dim, :dofs])
 
-    def dilatation(self, displacement: Floats) -> Floats:
+    def dilatations(self, displacement: Floats) -> Point:
         """P u, from and at the local nodes."""
-        return self._nodes.summed((self._matrix @ displacement.ravel())[:, None])
+        return {
+            name: self._nodes.summed((matrix @ displacement.ravel())[:, None])
+            for name, matrix in zip(self.names, self._matrices, strict=True)
+        }
 
     def forces(self, derivatives: Floats) -> Floats:
-        """Pᵀ times the derivatives by θ, from and at the owned nodes."""
+        """Pᵀ times the derivatives by θ, which have a column for each, from and at owned nodes."""
         nodes = self._nodes
-        shares = self._matrix.T @ nodes.with_ghosts(derivatives.ravel())
+        columns = nodes.with_ghosts(derivatives).T
+        shares = np.sum([m.T @ c for m, c in zip(self._matrices, columns, strict=True)], axis=0)
         return nodes.summed(shares.reshape(nodes.size, nodes.mesh.dim))[: nodes.owned]
 
-    def triplets(self) -> Triplets:
-        """This rank's terms, by global node and global dof."""
-        matrix, numbers, dim = self._matrix.tocoo(), self._nodes.numbers, self._nodes.mesh.dim
+    def triplets(self, index: int) -> Triplets:
+        """This rank's terms of one P, by global node and global dof."""
+        matrix = self._matrices[index].tocoo()
+        numbers, dim = self._nodes.numbers, self._nodes.mesh.dim
         return numbers[matrix.row], dim * numbers[matrix.col // dim] + matrix.col % dim, matrix.data
+
+
+def _share(energy: Energy) -> Expr:
+    return energy.uses_dilatation(energy.symbols.constant(_INDEX))
 
 
 def _volumes(energy: Energy, at_vertices: bool) -> ufl.Form:
     symbols = energy.symbols
-    assert energy.averaged
     test = ufl.TestFunction(symbols.space("nodes"))
-    return energy.averaged.share * test * (symbols.at_vertices if at_vertices else symbols.dx)
+    return _share(energy) * test * (symbols.at_vertices if at_vertices else symbols.dx)
 
 
 def _volume_changes(energy: Energy) -> ufl.Form:
     symbols = energy.symbols
-    assert energy.averaged
     space = symbols.space("nodes", symbols.dim)
     # DOLFINx assembles only square blocks, so one component of a vector is the test function.
     motion, test = ufl.TrialFunction(space), ufl.TestFunction(space)[0]
-    return energy.averaged.share * test * ufl.tr(energy.geometric_strain(motion)) * symbols.dx
+    return _share(energy) * test * ufl.tr(energy.geometric_strain(motion)) * symbols.dx

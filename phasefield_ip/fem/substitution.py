@@ -18,11 +18,11 @@ from .ties import Ties, Triplets
 
 class Substitution:
     """The unknowns have `width` components a node, of which the displacement comes first. With
-    `patches`, z has the dilatation as one more."""
+    `patches`, z also has their dilatations."""
 
     def __init__(self, nodes: Nodes, width: int, ties: Ties, patches: Patches | None) -> None:
         self._nodes, self._width, dim = nodes, width, nodes.mesh.dim
-        wide = width + bool(patches)
+        wide = width + (len(patches.names) if patches else 0)
 
         def unknowns(dofs: Indices) -> Indices:
             return width * (dofs // dim) + dofs % dim
@@ -30,9 +30,10 @@ class Substitution:
         owned = nodes.numbers[: nodes.owned, None]
         same, shifted = ((each * owned + np.arange(width)).ravel() for each in (width, wide))
         parts: list[Triplets] = [(shifted, same, np.ones(len(same)))]
-        if patches:
-            rows, columns, values = patches.triplets()
-            parts.append((wide * rows + width, unknowns(columns), values))
+        for index in range(wide - width):
+            assert patches
+            rows, columns, values = patches.triplets(index)
+            parts.append((wide * rows + width + index, unknowns(columns), values))
         self._map = self._matrix(wide, width, parts)
         if ties.exist:
             rows, columns, values = ties.triplets()

@@ -1,7 +1,7 @@
 """Cutting cells into pieces on paper, to look inside them. The mesh stays as it is."""
 
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import cache
 
 import numpy as np
 
@@ -21,7 +21,7 @@ tetrahedra keep their shape however often they are cut (Bey, 1995)."""
 def _children(dim: int, corners: int) -> Floats:
     """The weights of the parent's corners, indexed by child, its corner and the parent's corner."""
     if corners > dim + 1:
-        return reduce(np.kron, [_children(1, 2)] * dim)
+        return np.kron(_children(1, 2), _children(dim - 1, corners // 2)).astype(float)
     ends = [[list(map(int, c)) for c in row.split()] for row in _SIMPLEX_CHILDREN[dim].split(",")]
     return np.asarray(np.eye(corners)[np.array(ends)].mean(axis=2))
 
