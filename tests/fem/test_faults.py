@@ -22,7 +22,7 @@ TWO_PIECES = block_data((2, 2), (1.0, 1.0))
 
 TWO_PIECES = replace(
     TWO_PIECES,
-    points=np.vstack([TWO_PIECES.points, TWO_PIECES.points + np.array([1, 0])]),
+    points=np.vstack([TWO_PIECES.points, TWO_PIECES.points + np.array([2, 0])]),
     cells=np.vstack([TWO_PIECES.cells, TWO_PIECES.cells + 9]),
 )
 
@@ -52,7 +52,7 @@ def test_faults_are_named(dim, change, message):
 
 
 def test_a_piece_that_nothing_holds_is_found():
-    with pytest.raises(pf.InputError, match=r"2 unconnected pieces, and the one at \(1, 0\)"):
+    with pytest.raises(pf.InputError, match=r"2 unconnected pieces, and the one at \(2, 0\)"):
         history(pulled(distribute(MPI.COMM_WORLD, lambda: TWO_PIECES)), [0, 1e-3], 1e-3)
 
 
