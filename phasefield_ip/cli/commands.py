@@ -26,6 +26,7 @@ from .case import EXAMPLES, read_case
 from .doctor import examine
 from .fit_command import add_measured_options, fit_lines, measured_curve
 from .overview import overview
+from .part_faces import part_lines
 from .strengths import strength_lines
 
 _EXIT_STATUS = {InputError: 2, ConvergenceError: 3, OutputError: 1}
@@ -119,14 +120,19 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 
 def _check(arguments: argparse.Namespace) -> None:
+    _list(on_root(MPI.COMM_WORLD, lambda: part_lines(arguments.case, arguments.set)))
     case = read_case(arguments.case, arguments.set)
     checked = CheckedBody(case.problem, case.solver)
     checked_curve(
         checked.body, case.output, choose_control(case.problem, case.loading, case.solver)
     )
-    for name, fact in (overview(case, checked) | strength_lines(case.problem)).items():
-        _say(f"{name:<11} {fact}")
+    _list(overview(case, checked) | strength_lines(case.problem))
     _say(f"{arguments.case} is ready to run.")
+
+
+def _list(facts: dict[str, str]) -> None:
+    for name, fact in facts.items():
+        _say(f"{name:<11} {fact}")
 
 
 def _run(arguments: argparse.Namespace) -> None:

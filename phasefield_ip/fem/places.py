@@ -8,6 +8,7 @@ import numpy as np
 from ..errors import InputError
 from ..mesh.data import Group
 from ..mesh.mesh import find_groups
+from ..mesh.nested import NestedMesh
 from ..problem.boundaries import Boundary
 from ..problem.places import AXES, Place
 from ..runtime.parallel import Floats, Indices, Mask, anywhere
@@ -31,10 +32,10 @@ def default_name(nodes: Nodes, place: Place) -> str:
     return "_".join(default_name(nodes, part) for part in place)
 
 
-def _written(nodes: Nodes, coordinate: float) -> str:
+def _written(nodes: Nodes, coordinate: float, share: float = _NAMED) -> str:
     """In six digits, or in as many as tell it from its neighbours far from the origin."""
     texts = (f"{coordinate:.{digits}g}" for digits in range(6, 18))
-    return next(text for text in texts if abs(float(text) - coordinate) <= _NAMED * nodes.extent)
+    return next(text for text in texts if abs(float(text) - coordinate) <= share * nodes.extent)
 
 
 def name_of(nodes: Nodes, entry: Boundary) -> str:
@@ -113,5 +114,32 @@ def _inside(nodes: Nodes, points: Floats, box: Mapping[str, object], noun: str) 
             points[:, axis] <= ends.max() + margin
         )
     if not anywhere(nodes.comm, inside):
-        raise InputError(f"no {noun} lies at {dict(box)}; the mesh spans {nodes.span}")
+        span = ", ".join(
+            f"{axis} from {_written(nodes, low)} to {_written(nodes, high)}"
+            for axis, low, high in zip(AXES, *nodes.box, strict=False)
+        )
+        remedy = _nearest_node(nodes, box) if noun == "node" else ""
+        raise InputError(f"no {noun} lies at {dict(box)}; the mesh spans {span}{remedy}")
     return inside
+
+
+def _nearest_node(nodes: Nodes, box: Mapping[str, object]) -> str:
+    """What to do about a place within the body's span that has no node."""
+    axes = [AXES.index(letter) for letter in box]
+    ends = [np.atleast_1d(np.asarray(span)) for span in box.values()]
+    low, high = np.array([[span.min(), span.max()] for span in ends]).T
+    margin = TOLERANCE * nodes.extent
+    if (high < nodes.box[0][axes] - margin).any() or (low > nodes.box[1][axes] + margin).any():
+        return ""
+    own = nodes.points[:, axes]
+    gaps = np.linalg.norm(own - own.clip(low, high), axis=1)
+    candidates = [(gaps.min(), *min(own[gaps == gaps.min()].tolist()))] if len(own) else []
+    _, *nearest = min(found for some in nodes.comm.allgather(candidates) for found in some)
+    place = ", ".join(
+        f"{a} = {_written(nodes, x, TOLERANCE / 2)}" for a, x in zip(box, nearest, strict=True)
+    )
+    remedy = "use that, give a range that holds a node, or draw the place in the geometry"
+    is_point = len(box) == nodes.mesh.dim and (low == high).all()
+    if is_point and not isinstance(nodes.mesh, NestedMesh):
+        remedy += ". With [adaptivity], any point of the body gets a node"
+    return f". The nearest node is at {{ {place} }}: {remedy}"

@@ -53,13 +53,15 @@ def gmsh_model(options: dict[str, float] | None = None) -> Iterator[Any]:
 
 def extract(gmsh: Any) -> RawMesh:
     numbers, coordinates, _ = gmsh.model.mesh.getNodes()
-    groups = []
-    for dim, number in gmsh.model.getPhysicalGroups():
-        entities = gmsh.model.getEntitiesForPhysicalGroup(dim, number)
-        blocks = [block for entity in entities for block in _blocks(gmsh, dim, abs(entity))]
-        groups.append(
-            RawGroup(gmsh.model.getPhysicalName(dim, number) or None, int(number), blocks)
-        )
+    # Asking a group for its entities would walk through all entities for each group.
+    members: dict[tuple[int, int], list[Block]] = {}
+    for dim, entity in gmsh.model.getEntities():
+        for number in {abs(int(n)) for n in gmsh.model.getPhysicalGroupsForEntity(dim, entity)}:
+            members.setdefault((dim, number), []).extend(_blocks(gmsh, dim, entity))
+    groups = [
+        RawGroup(gmsh.model.getPhysicalName(dim, number) or None, number, blocks)
+        for (dim, number), blocks in sorted(members.items())
+    ]
     return RawMesh(numbers.astype(np.int64), coordinates.reshape(-1, 3), _blocks(gmsh), groups)
 
 

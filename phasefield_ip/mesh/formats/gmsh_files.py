@@ -22,6 +22,8 @@ tag set, and `true` for a companion. Other programs skip a section that they do 
 """
 CURVES_START, CURVES_END = b"$PhaseFieldCurves\n", b"$EndPhaseFieldCurves\n"
 """The section before that one, if the geometry is known. Each line is a curved edge in JSON."""
+MIRRORED_START, MIRRORED_END = b"$PhaseFieldMirrored\n", b"$EndPhaseFieldMirrored\n"
+"""The section before those: the numbers of the cells that were turned to a positive volume."""
 
 
 def read_msh(path: Path) -> RawMesh:
@@ -34,12 +36,16 @@ def read_msh(path: Path) -> RawMesh:
     if not is_whole(data):
         raise InputError("it is cut short: its last section has no $End line")
     labels, annotations = None, Annotations()
+    mirrored: list[int] = []
     # Anywhere but at the end, the section is a leftover in a mesh that gmsh has saved anew.
     if data.endswith(LABELS_END):
         data, _, labels = data.removesuffix(LABELS_END).rpartition(LABELS_START)
         if data.endswith(CURVES_END):
             data, _, curves = data.removesuffix(CURVES_END).rpartition(CURVES_START)
             annotations = _with_curves(curves)
+        if data.endswith(MIRRORED_END):
+            data, _, numbers = data.removesuffix(MIRRORED_END).rpartition(MIRRORED_START)
+            mirrored = list(map(int, numbers.split()))
     # From a copy, because gmsh also runs a script that it finds beside the file.
     with tempfile.TemporaryDirectory() as folder, gmsh_model() as gmsh:
         copy = Path(folder, "mesh.msh")
@@ -51,7 +57,9 @@ def read_msh(path: Path) -> RawMesh:
         raw = replace(extract(gmsh), annotations=annotations)
     raw = replace(raw, groups=raw.groups + neper_groups(data, raw))
     if labels is not None:
-        return replace(raw, groups=_relabelled(raw.groups, labels), keep_corner_order=True)
+        return replace(
+            raw, groups=_relabelled(raw.groups, labels), keep_corner_order=True, mirrored=mirrored
+        )
     # The first release stored its meshes without that section.
     stored = path.name == "mesh.msh" and path.with_name("summary.json").exists()
     return replace(raw, keep_corner_order=stored)
