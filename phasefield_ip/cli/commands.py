@@ -207,8 +207,8 @@ def _report(arguments: argparse.Namespace) -> None:
     if page.suffix.lower() not in (".html", ".htm"):
         page /= "report.html"
     curve = arguments.curve and tuple(arguments.curve)
-    if not arguments.measured and (arguments.columns or arguments.scale):
-        raise InputError("--columns and --scale need --measured")
+    if not arguments.measured and (arguments.columns or arguments.scale or arguments.lines):
+        raise InputError("--columns, --scale and --lines need --measured")
     measured = measured_curve(arguments) if arguments.measured else None
     plots = on_root(MPI.COMM_WORLD, lambda: write_report(arguments.folders, page, curve, measured))
     _say(f"Report: {page}")

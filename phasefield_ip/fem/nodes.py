@@ -110,7 +110,12 @@ class Nodes:
     @property
     def span(self) -> str:
         ends = zip(AXES, *self.box, strict=False)
-        return ", ".join(f"{axis} from {low:g} to {high:g}" for axis, low, high in ends)
+        return ", ".join(f"{a} from {self.written(x)} to {self.written(y)}" for a, x, y in ends)
+
+    def written(self, coordinate: float, share: float = 1e-4) -> str:
+        """In six digits, or in as many as give it to this share of the body's size."""
+        texts = (f"{coordinate:.{digits}g}" for digits in range(6, 18))
+        return next(text for text in texts if abs(float(text) - coordinate) <= share * self.extent)
 
     def lumped(self, cell_totals: Floats) -> Floats:
         """Share each cell's total equally among its corners: quadrature at the vertices."""

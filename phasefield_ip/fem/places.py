@@ -16,8 +16,6 @@ from .nodes import Nodes
 
 TOLERANCE = 1e-6
 """Coordinates match within this share of the body's size."""
-_NAMED = 1e-4
-"""A name gives a coordinate to this share of the body's size."""
 
 
 def default_name(nodes: Nodes, place: Place) -> str:
@@ -25,17 +23,10 @@ def default_name(nodes: Nodes, place: Place) -> str:
         return _groups(nodes, place)[0].label
     if isinstance(place, Mapping):
         spans = (
-            "..".join(_written(nodes, end) for end in np.atleast_1d(span))
-            for span in place.values()
+            "..".join(nodes.written(end) for end in np.atleast_1d(span)) for span in place.values()
         )
         return "_".join(f"{axis}={span}" for axis, span in zip(place, spans, strict=True))
     return "_".join(default_name(nodes, part) for part in place)
-
-
-def _written(nodes: Nodes, coordinate: float, share: float = _NAMED) -> str:
-    """In six digits, or in as many as tell it from its neighbours far from the origin."""
-    texts = (f"{coordinate:.{digits}g}" for digits in range(6, 18))
-    return next(text for text in texts if abs(float(text) - coordinate) <= share * nodes.extent)
 
 
 def name_of(nodes: Nodes, entry: Boundary) -> str:
@@ -114,12 +105,8 @@ def _inside(nodes: Nodes, points: Floats, box: Mapping[str, object], noun: str) 
             points[:, axis] <= ends.max() + margin
         )
     if not anywhere(nodes.comm, inside):
-        span = ", ".join(
-            f"{axis} from {_written(nodes, low)} to {_written(nodes, high)}"
-            for axis, low, high in zip(AXES, *nodes.box, strict=False)
-        )
         remedy = _nearest_node(nodes, box) if noun == "node" else ""
-        raise InputError(f"no {noun} lies at {dict(box)}; the mesh spans {span}{remedy}")
+        raise InputError(f"no {noun} lies at {dict(box)}; the mesh spans {nodes.span}{remedy}")
     return inside
 
 
@@ -136,7 +123,7 @@ def _nearest_node(nodes: Nodes, box: Mapping[str, object]) -> str:
     candidates = [(gaps.min(), *min(own[gaps == gaps.min()].tolist()))] if len(own) else []
     _, *nearest = min(found for some in nodes.comm.allgather(candidates) for found in some)
     place = ", ".join(
-        f"{a} = {_written(nodes, x, TOLERANCE / 2)}" for a, x in zip(box, nearest, strict=True)
+        f"{a} = {nodes.written(x, TOLERANCE / 2)}" for a, x in zip(box, nearest, strict=True)
     )
     remedy = "use that, give a range that holds a node, or draw the place in the geometry"
     is_point = len(box) == nodes.mesh.dim and (low == high).all()

@@ -70,11 +70,10 @@ def _draw_faces(axes: Axes, faces: dict[str, Floats], eye: Floats) -> set[str]:
     borders = (shown != np.roll(shown, 1, axis=0)) | (shown != np.roll(shown, 1, axis=1))
     image[borders] = 0.1
     axes.imshow(image, origin="lower")
-    # Each number stands where its face is widest.
-    numbers = np.unique(shown[shown >= 0])
-    places = ndimage.maximum_position(
-        ndimage.distance_transform_edt(~borders), shown + 1, numbers + 1
-    )
+    # Each number stands where its face is widest. A face behind an outline shows as a mere line.
+    widths = ndimage.distance_transform_edt(~borders)
+    numbers = np.unique(shown[(shown >= 0) & (widths > 1)])
+    places = ndimage.maximum_position(widths, shown + 1, numbers + 1)
     labels = list(faces)
     for number, place in zip(numbers, places, strict=True):
         _label(axes, np.array(place[::-1]), labels[number], colours[number])
