@@ -14,7 +14,7 @@ from ..mesh.formats.cad import is_part, length_unit
 from ..mesh.readers import read_mesh
 from ..mesh.writer import collect
 from ..results.ledger import Ledger
-from .case import _find_file
+from ..user_input.paths import FileFinder
 from .case_text import apply_override, read_case_text
 
 _KINDS = {1: "edge", 2: "face", 3: "solid"}
@@ -25,9 +25,9 @@ def part_lines(case: Path, overrides: Sequence[str]) -> dict[str, str]:
     text = read_case_text(case)
     for override in overrides:
         apply_override(text, override)
-    match table := text.tables.get("mesh"):
-        case {"file": str(name)} if is_part(Path(name.strip())) and "\0" not in name:
-            path = _find_file(name, case.parent)
+    match text.tables.get("mesh"):
+        case {"file": str(name), **table} if is_part(Path(name.strip())) and "\0" not in name:
+            path = FileFinder().find(name, [case.parent]) or case.parent / name
         case _:
             return {}
     try:

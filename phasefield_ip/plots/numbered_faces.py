@@ -80,7 +80,8 @@ def _draw_faces(axes: Axes, faces: dict[str, Floats], eye: Floats) -> set[str]:
     for name, direction in zip("xyz", frame[:, :2] * 0.06 * _PIXELS, strict=True):
         origin = np.full(2, 0.04 * _PIXELS)
         axes.arrow(*origin, *direction, head_width=6, color="black", clip_on=False)
-        axes.text(*(origin + 1.5 * direction), name, _LABEL)
+        x, y = origin + 1.5 * direction
+        axes.text(x, y, name, _LABEL)
     axes.set_axis_off()
     return {labels[number] for number in numbers}
 

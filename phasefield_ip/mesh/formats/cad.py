@@ -103,7 +103,8 @@ def _step_unit(text: str) -> float | None:
 def _iges_unit(text: str) -> float | None:
     """Fields 14 and 15 of the global section give the unit's flag and name."""
     section = "".join(line[:72] for line in text.splitlines() if line[72:73] == "G")
-    separator, fields = section[2] if section.startswith("1H") else ",", []
+    separator = section[2] if section.startswith("1H") else ","
+    fields: list[str] = []
     while section and len(fields) < 15:
         # A string is given as its length, H, and that many characters.
         string = re.match(r"\s*(\d+)H", section)

@@ -75,7 +75,7 @@ class GmshProcess:
 def gmsh_process() -> Iterator[GmshProcess]:
     load_gmsh()
     environment = {k: v for k, v in os.environ.items() if not k.startswith(_LAUNCHER_VARIABLES)}
-    paths = [str(Path(path).absolute()) for path in (*sys.path, Path(__file__).parent)]
+    paths = [str(Path(path).absolute()) for path in (*sys.path, str(Path(__file__).parent))]
     with (
         tempfile.TemporaryDirectory() as name,
         subprocess.Popen(
