@@ -27,6 +27,8 @@ _SHAPES = {
     }.items()
     for code in codes.split()
 }
+_WHOLE = "MED_NO_PROFILE_INTERNAL/CO"
+"""Where a field keeps its values if it has some for every cell of a type, or for every node."""
 
 
 def read_med(path: Path) -> RawMesh:
@@ -54,6 +56,10 @@ def read_med(path: Path) -> RawMesh:
             for array, kind in zip(arrays, ("ELEME", "NOEUD"), strict=True)
             for group in _named(array, families.get(kind, {}))
         ]
+        supports = {f"MAI.{code}": b for code, b in zip(step["MAI"], blocks, strict=True)}
+        for title, times in file.get("CHA", {}).items():
+            arrays += _field(title, times, supports, on_nodes=False)
+            arrays += _field(title, times, {"NOE": nodes[0]}, on_nodes=True)
     return RawMesh(np.arange(len(points)), points, blocks, groups + tag_groups(arrays))
 
 
@@ -63,8 +69,21 @@ def _table(dataset: Any) -> np.ndarray:
 
 def _family_numbers(title: str, entries: list[Any], blocks: list[Block], on_nodes: bool) -> TagSet:
     given = [(e["FAM"], block) for e, block in zip(entries, blocks, strict=True) if "FAM" in e]
+    return _tag_set(title, given, on_nodes)
+
+
+def _tag_set(title: str, given: list[tuple[Any, Block]], on_nodes: bool) -> TagSet:
     values = np.concatenate([np.empty(0, dtype=np.int64), *(numbers for numbers, _ in given)])
     return TagSet(title, values, [block for _, block in given], on_nodes=on_nodes)
+
+
+def _field(title: str, times: Any, supports: dict[str, Block], on_nodes: bool) -> list[TagSet]:
+    """Its first values. They may be tags, as in a file that meshio has converted."""
+    start = next(iter(times.values()), {})
+    given = [
+        (start[path], b) for key, b in supports.items() if (path := f"{key}/{_WHOLE}") in start
+    ]
+    return [_tag_set(title, given, on_nodes)] if given else []
 
 
 def _named(array: TagSet, families: Any) -> list[RawGroup]:

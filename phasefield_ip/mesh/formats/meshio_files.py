@@ -105,8 +105,11 @@ def _read(path: Path, form: str) -> Any:
         if b"$FIN" not in (gzip.decompress(data) if path.suffix == ".gz" else data).upper():
             raise InputError("it is cut short: it has no $FIN line")
     elif form == "stl":
-        if b"endfacet" in data and b"endsolid" not in data.rpartition(b"endfacet")[2]:
+        if b"outer loop" in data and b"endsolid" not in data.rpartition(b"outer loop")[2]:
             raise InputError("it is cut short: it has no endsolid line")
+    elif form == "wkt":
+        if data.count(b"(") != data.count(b")"):
+            raise InputError("it is cut short: a bracket is left open")
     elif form == "tetgen":
         for file_path in (path.with_suffix(".node"), path.with_suffix(".ele")):
             if not re.search(rb"(?m)^\s*\d", file_path.read_bytes()):
@@ -117,6 +120,8 @@ def _read(path: Path, form: str) -> Any:
 def piece_of(mesh: Any, name: str | None = None) -> Piece:
     """A mesh of meshio's, with its arrays."""
     blocks = [block_of(cells.type, cells.data) for cells in mesh.cells]
+    if not blocks:
+        raise InputError("it holds no cells")
     nodes = [node_block(np.arange(len(mesh.points)))]
     arrays = [
         TagSet(title, np.concatenate([np.ravel(part) for part in parts]), blocks)

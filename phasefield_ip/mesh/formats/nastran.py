@@ -20,13 +20,14 @@ _ELEMENTS = {
         ("triangle", 6, "CTRIA6 CTRIAX CTRIAX6 CTRAX6 CPLSTN6 CPLSTS6"),
         ("quad", 4, "CQUAD4 CQUADR CSHEAR CQUADX4 CPLSTN4 CPLSTS4"),
         ("quad", 8, "CQUAD8 CQUAD9 CQUAD CQUADX CQUADX8 CPLSTN8 CPLSTS8"),
-        ("tetra", 10, "CTETRA"),
-        ("hexahedron", 20, "CHEXA"),
-        ("wedge", 15, "CPENTA"),
-        ("pyramid", 13, "CPYRA CPYRAM"),
+        ("tetra", 10, "CTETRA CTETRA_"),
+        ("hexahedron", 20, "CHEXA CHEXA_"),
+        ("wedge", 15, "CPENTA CPENTA_"),
+        ("pyramid", 13, "CPYRA CPYRAM CPYRA_"),
     )
     for card in cards.split()
 }
+"""The shape of each card, and its most nodes. meshio adds _ to the name of a second-order solid."""
 _NODES_IN_A_RING = ("CTRIAX6", "CTRAX6")
 _UNREAD = re.compile(r"INCLUDE|BEGIN|=|C\w*(TRI|TRA|QUAD|QD|TET|HEX|PEN|PYR|PLST)\w*")
 """The cards that add nodes or cells. All others may be skipped."""
@@ -87,7 +88,8 @@ def _cards(text: str) -> Iterator[tuple[str, list[str]]]:
     """The name and fields of each card, with those of the lines that continue it."""
     _, *bulk = re.split(r"(?m)^\s*BEGIN\s+BULK.*", text, maxsplit=1)
     data, *end = re.split(r"(?m)^\s*ENDDATA", bulk[0] if bulk else text, maxsplit=1)
-    if bulk and not end:
+    # A file that is made to be included has neither line. gmsh writes only the last.
+    if not end and (bulk or text.startswith("$ CREATED BY GMSH")):
         raise InputError("it is cut short: it has no ENDDATA line")
     name, fields = "", list[str]()
     for line in data.splitlines():

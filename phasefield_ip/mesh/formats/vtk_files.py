@@ -5,6 +5,7 @@ import re
 import tempfile
 import xml.etree.ElementTree as ET
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -45,7 +46,7 @@ def read_vtk(path: Path) -> RawMesh:
         sources = re.findall(r'Source="([^"]*)"', whole.read_text(errors="replace"))
         if len(sources) > 1 and path.name in sources:
             raise InputError(f"it is one of {len(sources)} pieces of a mesh; give {whole.name}")
-    grids = [(grid, name) for file, name in _files(path) for grid in _read(file) if grid.n_cells]
+    grids = [(grid, name) for file, name in _files(path) for grid in _read(file)]
     if not grids:
         raise InputError("it holds no cells")
     left_out = _HIDDEN | _COPY if len(grids) > 1 else _HIDDEN
@@ -80,20 +81,37 @@ def _read(path: Path) -> list[Any]:
 def _grids(path: Path) -> list[Any]:
     import pyvista
 
-    with pyvista.vtk_verbosity("off"), pyvista.VtkErrorCatcher(send_to_logging=False) as caught:
+    grids = []
+    with _refusing_on_messages() as messages:
         reader = pyvista.get_reader(path).reader
         reader.UpdateInformation()
         count = reader.GetNumberOfPieces() if path.suffix.lower() in _IN_PIECES else 1
-        grids = []
         for piece in range(count):
             reader.UpdatePiece(piece, count, 0)
-            if not caught.events:
-                grid = pyvista.wrap(reader.GetOutputDataObject(0))
-                grids.append(grid.cast_to_unstructured_grid())
-    # VTK goes on after an error, with whatever it has read so far.
-    if caught.events:
-        raise InputError(f"it cannot be read as VTK: {caught.events[0].alert.strip()}")
+            # Converting half a grid can crash the process.
+            if not messages.GetOutput() and reader.GetOutputDataObject(0).GetNumberOfCells():
+                grids.append(
+                    pyvista.wrap(reader.GetOutputDataObject(0)).cast_to_unstructured_grid()
+                )
     return grids
+
+
+@contextmanager
+def _refusing_on_messages() -> Iterator[Any]:
+    """VTK reads on after an error, and pyvista's own catcher misses some of its messages."""
+    import pyvista
+    from vtkmodules.vtkCommonCore import vtkOutputWindow, vtkStringOutputWindow
+
+    usual, messages = vtkOutputWindow.GetInstance(), vtkStringOutputWindow()
+    vtkOutputWindow.SetInstance(messages)
+    try:
+        with pyvista.vtk_verbosity("off"):
+            yield messages
+    finally:
+        vtkOutputWindow.SetInstance(usual)
+    if text := messages.GetOutput():
+        reason = re.sub(r"^.*line \d+\s+(vtk\w+ \(\w+\): )?", "", text).partition("\n")[0]
+        raise InputError(f"it cannot be read as VTK: {reason.strip()}")
 
 
 def _piece(grid: Any, name: str | None, left_out: int) -> Piece:
