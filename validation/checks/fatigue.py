@@ -1,23 +1,33 @@
-"""Fatigue: the life of a uniform bar, skipping cycles, and Paris's law on a double cantilever."""
+"""Fatigue: the life of a uniform bar, skipping cycles, and Paris's law.
+
+Far above its threshold, Carrara's toughness falls as 1 / ᾱ², and ᾱ grows as N P². A given state of
+damage needs a toughness in proportion to P², so N P³ is constant: da/dN grows as G^(3/2).
+Paris's law also says that da/dN depends on ΔG alone, and not on the force or on the crack's past.
+"""
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 
 import phasefield_ip as pf
 from phasefield_ip.results.crack_growth import growth_rates
-from phasefield_ip.results.history import columns
 
-from ..cases import ROOT, grid, run_case
+from ..cases import EXAMPLES, ROOT, grid, run_case
 from ..row import Row, worst
 
 YOUNG, TOUGHNESS, LENGTH_SCALE = 210e3, 2.7, 0.5
 
 PARIS_TOLERANCE = 0.25
-"""A tip advances cell by cell, so each rate is uncertain by a cell in its few cells of growth.
-Measured rates of one material scatter by a factor of two."""
+"""A tip advances cell by cell, so each rate is uncertain by a cell in its few cells of growth."""
+CYCLES_TOLERANCE, STEADY_TOLERANCE = 0.1, 0.15
+"""A ratio of two counts of cycles. Each is good to 3% from the skipping, and to one cell in its
+growth: 45 cells in the first ratio, and half as many in the second."""
+
+DEPTH = 1.5
+"""Of the cantilever's arms. Their stress reaches about two depths ahead of the tip."""
 
 
 def check() -> list[Row]:
-    return [_bar(50, jump=False), _bar(500_000, jump=True), _skipping(), *_paris()]
+    return [_bar(50, jump=False), _bar(500_000, jump=True), _skipping(), *_cantilever(), _strip()]
 
 
 def _bar(cycles: int, *, jump: bool) -> Row:
@@ -60,15 +70,13 @@ def _skipping() -> Row:
     )
 
 
-def _cantilever_rates(force: float) -> np.ndarray:
-    """ΔG and da/dN of a double cantilever beam, whose arms cannot break. The model is one half.
+def _cantilever_growth(force: float) -> tuple[np.ndarray, np.ndarray]:
+    """N and ∫ G^(3/2) dN of a double cantilever beam, at a growth of 2, 3.5 and 5 depths.
 
-    Fatigue gathers wherever there is stress, so a rate depends on how long the material ahead has
-    been loaded. A cantilever's stress reaches about two depths ahead. Once the crack has grown that
-    far, the rate depends on ΔG alone.
+    The model is one half, and its arms cannot break. Once the crack has grown by two depths, all
+    material ahead of it has had the same past.
     """
-    depth = 1.5
-    ys = [*np.linspace(0, 0.5, 6), 0.75, 1.1, depth]
+    ys = [*np.linspace(0, 0.5, 6), 0.75, 1.1, DEPTH]
     problem = pf.Problem(
         mesh=grid(np.linspace(0, 16, 161), ys),
         materials=[
@@ -84,36 +92,61 @@ def _cantilever_rates(force: float) -> np.ndarray:
         ],
         boundaries=[
             pf.Fix({"x": 16}),
-            pf.Traction({"x": 0, "y": [0.5, depth]}, y=1),
+            pf.Traction({"x": 0, "y": [0.5, DEPTH]}, y=1),
             pf.Fix({"y": 0}, ["y"]),
         ],
         cracks=[pf.Crack([(0, 0), (4, 0)])],
         gauges=[pf.Gauge("tip", {"x": [1, 15]}, advance=[1, 0])],
         model=pf.Model(damage="AT1", split="none"),
     )
-    rows = []
-    for step in pf.steps(problem, pf.Loading([0, force], force, cycles=10**8, cycle_jump=True)):
-        row = step.row | {name: 2 * step.row[name] for name in ("crack_size", "gauge_tip_G")}
-        if row["crack_size"] > 5 * depth:
+    rows, marks = [], DEPTH * np.array([2, 3.5, 5])
+    for step in pf.steps(problem, pf.Loading([0, force], force, cycles=10**12, cycle_jump=True)):
+        rows.append([step.row["cycle"], 2 * step.row["crack_size"], 2 * step.row["gauge_tip_G"]])
+        if rows[-1][1] > marks[-1]:
             break
-        if row["crack_size"] > 2 * depth:
-            rows.append(row)
-    return growth_rates(columns(rows), 0)
+    cycles, sizes, release_rates = np.transpose(rows)
+    driven = cumulative_trapezoid(release_rates**1.5, cycles, initial=0)
+    return np.interp(marks, sizes, cycles), np.interp(marks, sizes, driven)
 
 
-def _paris() -> list[Row]:
-    """Each amplitude against the one line that fits all three."""
-    forces = (22, 30, 40)
-    curves = [np.log(_cantilever_rates(force)) for force in forces]
-    all_ranges, all_rates = np.concatenate(curves, axis=1)
-    line = np.polynomial.Polynomial.fit(all_ranges, all_rates, 1).convert()
+def _cantilever() -> list[Row]:
+    """The forces keep G below Gc / 250, so that ᾱ at the tip is over 30 times its threshold."""
+    (slow, driven), (fast, _) = _cantilever_growth(2), _cantilever_growth(4)
+    earlier, later = np.diff(driven)
     return [
-        worst(
-            f"da/dN of a double cantilever under a force of {force}, at its worst [nm]",
-            1e6 * np.exp(line(ranges)),
-            f"One line through all, with the exponent {line.coef[1]:.2f} of ΔG",
-            1e6 * np.exp(rates),
-            PARIS_TOLERANCE,
-        )
-        for force, (ranges, rates) in zip(forces, curves, strict=True)
+        Row(
+            quantity="Cycles of a double cantilever's growth, over those at twice the force",
+            reference=8,
+            source="N P³ is constant, with Carrara's f",
+            computed=np.ptp(slow) / np.ptp(fast),
+            tolerance=CYCLES_TOLERANCE,
+        ),
+        Row(
+            quantity="Its da/dN over G^(3/2), in the second half of that growth over the first",
+            reference=1,
+            source="Paris's law, with that exponent",
+            computed=earlier / later,
+            tolerance=STEADY_TOLERANCE,
+        ),
     ]
+
+
+def _strip() -> Row:
+    """The built-in example under two forces, over the values of ΔG that both reach."""
+    (ranges, rates), (other_ranges, other_rates) = map(_strip_rates, (700, 1400))
+    shared = (ranges >= other_ranges[0]) & (ranges <= other_ranges[-1])
+    return worst(
+        "da/dN of a strip under a force of 700, at its worst [nm]",
+        1e6 * np.exp(np.interp(ranges[shared], other_ranges, other_rates)),
+        "Paris's law: that at the same ΔG under 1400",
+        1e6 * np.exp(rates[shared]),
+        PARIS_TOLERANCE,
+    )
+
+
+def _strip_rates(force: float) -> np.ndarray:
+    """The logarithms of ΔG and da/dN."""
+    path = [force / 10, force, force / 10]
+    result = run_case(EXAMPLES / "fatigue.toml", f"loading.path={path}")
+    rates = growth_rates(result.history, result.summary["load_ratio"])
+    return np.log(rates[:, np.isfinite(rates[0])])

@@ -16,6 +16,10 @@ YOUNG, EXPANSION, LENGTH_SCALE, DIFFUSIVITY = 340e3, 8e-6, 0.046, 31 / 3.5
 CRITICAL = (3 * YOUNG * 0.0425 / (8 * LENGTH_SCALE)) ** 0.5 / (YOUNG * EXPANSION)
 BROKEN = 0.9
 
+ALTERNATION_TOLERANCE = 0.15
+"""An even number of cracks between two like sides has one flaw in its pattern, which spoils two
+cracks of some twenty. Random depths would give a share of 2/3, and equal ones 0."""
+
 
 def check() -> list[Row]:
     # The surface alone reaches the strength, so a mild quench takes until the slab is cold.
@@ -74,7 +78,7 @@ def _array_of_cracks(step: pf.Step) -> list[Row]:
     order = np.argsort(x)
     groups = np.split(order, np.flatnonzero(np.diff(x[order]) > LENGTH_SCALE) + 1)
     places, depths = np.array([(x[group].mean(), y[group].max()) for group in groups]).T
-    spacings, is_long = np.diff(places), depths > np.median(depths)
+    spacings = np.diff(places)
     return [
         Row(
             quantity=f"Severe quench: scatter of the spacing of its {len(places)} cracks",
@@ -85,11 +89,18 @@ def _array_of_cracks(step: pf.Step) -> list[Row]:
             absolute=True,
         ),
         Row(
-            quantity="Share of neighbours of which one has stopped and one goes on",
+            quantity="Share of its cracks that are longer, or shorter, than both neighbours",
             reference=1,
-            source="Period doubling; an even number of cracks needs one exception",
-            computed=float(np.mean(is_long[1:] != is_long[:-1])),
-            tolerance=0.2,
+            source="Period doubling, by more than ℓ",
+            computed=alternating_share(depths),
+            tolerance=ALTERNATION_TOLERANCE,
             absolute=True,
         ),
     ]
+
+
+def alternating_share(depths: np.ndarray) -> float:
+    """Every other crack stops, so the depths zigzag however often that has happened."""
+    rises = np.diff(depths)
+    signs = np.sign(rises) * (np.abs(rises) > LENGTH_SCALE)
+    return float(np.mean(signs[1:] * signs[:-1] < 0))

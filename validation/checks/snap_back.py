@@ -19,10 +19,10 @@ def check() -> list[Row]:
 
 
 def _cohesive_bar() -> list[Row]:
-    """With linear softening, u = σL / E + (2 Gc / f_t)(1 − σ / f_t).
+    """With linear softening, σ = f_t ⟨1 − f_t w / 2Gc⟩ at the opening w = u − σL / E.
 
-    Once it has broken, σ = 0 at any elongation, so the last step is checked by its work instead.
-    The bar is fine and breakable in its middle alone, a little beyond the band's width of πℓ.
+    That holds in every step from the peak on, also once the bar has broken. The cells are ℓ / 40,
+    which makes a crack tougher by about h / πℓ = 0.8%.
     """
     young, toughness, strength, length = 30e3, 0.02, 3.0, 400.0
     concrete = pf.Material(
@@ -33,22 +33,29 @@ def _cohesive_bar() -> list[Row]:
         tensile_strength=strength,
     )
     problem = pf.Problem(
-        mesh=grid([0, 1], [0, *np.linspace(180, 220, 1601), length]),
+        mesh=grid([0, 1], np.linspace(0, length, 1601)),
         materials=[concrete],
         boundaries=[
             pf.Fix({"y": 0}),
             pf.Displacement({"y": length}, y=1.0),
-            pf.Unbreakable([{"y": [0, 180]}, {"y": [220, length]}]),
+            pf.Unbreakable([{"y": 0}, {"y": length}]),
         ],
         model=pf.Model(damage="PF-CZM", split="none"),
     )
     rows = pf.solve(problem, pf.Loading([0, 0.09], 0.03, crack_step=0.05), quiet=True).history
-    softening = slice(rows["force"].argmax(), -1)
-    stress, travel = rows["force"][softening], rows["displacement"][softening]
-    expected = stress * length / young + 2 * toughness / strength * (1 - stress / strength)
-    quantity = "Elongation of a cohesive bar, at the worst point of its snap-back [µm]"
+    stress, travel = (rows[name][rows["force"].argmax() :] for name in ("force", "displacement"))
+    opening = travel - stress * length / young
+    expected = strength * (1 - strength * opening / (2 * toughness)).clip(0)
+    index = np.abs(stress - expected).argmax()
     return [
-        worst(quantity, 1e3 * expected, "Linear softening", 1e3 * travel, TOLERANCE),
+        Row(
+            quantity="Stress over f_t in a cohesive bar, at the worst opening of its snap-back",
+            reference=expected[index] / strength,
+            source="Linear softening",
+            computed=stress[index] / strength,
+            tolerance=TOLERANCE,
+            absolute=True,
+        ),
         Row(
             quantity="The work that breaks it [J/m²]",
             reference=1e3 * toughness,

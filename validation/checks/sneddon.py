@@ -5,6 +5,8 @@ in 2D, p³ = 2 E′ Gc² / πV. Its damage makes it longer by a share of ℓ, so
 """
 
 import math
+from dataclasses import replace
+from typing import Any
 
 import dolfinx
 import numpy as np
@@ -19,35 +21,44 @@ YOUNG, POISSON, TOUGHNESS = 30e3, 0.2, 1e-4
 MODULUS = YOUNG / (1 - POISSON**2)
 PRESSURE, FAR, BORE = 0.01, 30.0, 0.005
 """The crack has a = 1. The hexahedra are revolved round a tiny bore."""
-SCALES = {2: (0.04, 0.02), 3: (0.08, 0.04)}
-"""Below these, the error of the graded mesh would hide that of ℓ."""
 AXIS = pf.Fix({"x": [0, BORE], "z": [0, BORE]}, ["x", "z"])
+
+SCALES = (0.02, 0.01)
+"""Of ℓ / a. A tip is uncertain by ℓ, so the volume may be off by 2ℓ / a in 2D and 3ℓ / a in 3D."""
+LIMIT_TOLERANCE = 0.005
+"""What extrapolation leaves: (3ℓ / a)² = 0.4%, and (a / 30a)² = 0.1% from the body's surface."""
 
 
 def check() -> list[Row]:
-    rows = [
-        Row(
-            quantity=f"Volume of a crack in {dim}D, ℓ = {scale} a [10⁻⁶ a^{dim}]",
-            reference=1e6 * PRESSURE / MODULUS * (2 * math.pi if dim == 2 else 16 / 3),
-            source="Sneddon",
-            computed=1e6 * 2**dim * _volume(dim, scale),
-            tolerance=0.05 if dim == 2 else 0.1,
-        )
-        for dim in (2, 3)
-        for scale in SCALES[dim]
+    hexahedra = _row("a penny-shaped crack in hexahedra", 3, SCALES[0], _in_hexahedra(SCALES[0]))
+    return [
+        *_series("a straight crack", 2, "strain"),
+        *_series("a penny-shaped crack in axisymmetry", 3, "axisymmetric"),
+        hexahedra,
+        _growth(),
     ]
-    falls = [
-        Row(
-            quantity=f"Its error in {dim}D at the shorter ℓ, over that at the longer",
-            reference=0,
-            source="First order in ℓ gives a half",
-            computed=abs(series[-1].error / series[0].error),
-            tolerance=0.75,
-            absolute=True,
-        )
-        for dim, series in ((2, rows[:2]), (3, rows[2:]))
-    ]
-    return [*rows, *falls, _growth()]
+
+
+def _row(crack: str, dim: int, scale: float, volume: float) -> Row:
+    return Row(
+        quantity=f"Volume of {crack}, ℓ = {scale} a [10⁻⁶ a^{dim}]",
+        reference=1e6 * PRESSURE / MODULUS * (2 * math.pi if dim == 2 else 16 / 3),
+        source="Sneddon",
+        computed=1e6 * volume,
+        tolerance=dim * scale,
+    )
+
+
+def _series(crack: str, dim: int, plane: str) -> list[Row]:
+    coarse, fine = (_row(crack, dim, scale, _in_section(plane, scale)) for scale in SCALES)
+    limit = replace(
+        fine,
+        quantity="The same, extrapolated to ℓ = 0",
+        source="Sneddon, with an error of first order in ℓ",
+        computed=2 * fine.computed - coarse.computed,
+        tolerance=LIMIT_TOLERANCE,
+    )
+    return [coarse, fine, limit]
 
 
 def _graded(first: float, length: float, ratio: float) -> np.ndarray:
@@ -57,31 +68,41 @@ def _graded(first: float, length: float, ratio: float) -> np.ndarray:
     return np.append(ends[ends < 0.85 * length], length)
 
 
-def _volume(dim: int, scale: float) -> float:
-    """Of the part with positive coordinates. The crack lies on y = 0."""
-    cell, ratio = scale / 2, 1.15
-    bore = BORE * (dim - 2)
-    xs = np.union1d(1 - _graded(cell, 1 - bore, ratio), 1 + _graded(cell, FAR, ratio))
-    ys = _graded(cell, FAR, ratio)
+def _axes(scale: float, ratio: float, bore: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+    """Graded from the tip, with cells of ℓ / 2 there. The crack lies on y = 0."""
+    outwards = _graded(scale / 2, FAR, ratio)
+    return np.union1d(1 - _graded(scale / 2, 1 - bore, ratio), 1 + outwards), outwards
+
+
+def _in_section(plane: str, scale: float) -> float:
+    """The error of a grading is of second order in its rate. A rate of √ℓ makes it, like the
+    others, of first order in ℓ."""
+    mesh, supports = grid(*_axes(scale, 1 + math.sqrt(scale))), [pf.Fix({"x": 0}, ["x"])]
+    part = _volume(mesh, {"x": [0, 1], "y": 0}, supports, scale, plane=plane)
+    return (4 if plane == "strain" else 2) * part
+
+
+def _in_hexahedra(scale: float) -> float:
+    supports = [pf.Fix({"x": 0}, ["x"]), pf.Fix({"z": 0}, ["z"]), AXIS]
+    return 8 * _volume(_revolved(*_axes(scale, 1.25, BORE)), "crack", supports, scale)
+
+
+def _volume(mesh: Any, crack: Any, supports: list[pf.Fix], scale: float, **model: Any) -> float:
     rock = pf.Material(
         young_modulus=YOUNG, poisson_ratio=POISSON, toughness=TOUGHNESS, length_scale=scale
     )
     problem = pf.Problem(
-        mesh=grid(xs, ys) if dim == 2 else _revolved(xs, ys),
+        mesh=mesh,
         materials=[rock],
-        boundaries=[pf.Fix({axis: 0}, [axis]) for axis in "xyz"[:dim]] + [AXIS] * (dim - 2),
-        cracks=[
-            pf.Crack(on="crack", pressure=PRESSURE)
-            if dim == 3
-            else pf.Crack(on={"x": [0, 1], "y": 0}, pressure=PRESSURE)
-        ],
-        model=pf.Model(damage="AT1", split="none"),
+        boundaries=[pf.Fix({"y": 0}, ["y"]), *supports],
+        cracks=[pf.Crack(on=crack, pressure=PRESSURE)],
+        model=pf.Model(damage="AT1", split="none", **model),
     )
     return next(pf.steps(problem, pf.Loading([0, 1], 1))).row["crack_volume"]
 
 
 def _revolved(xs: np.ndarray, ys: np.ndarray) -> pf.Mesh:
-    counts = [len(xs) - 1, len(ys) - 1, 10]
+    counts = [len(xs) - 1, len(ys) - 1, 6]
     domain = dolfinx.mesh.create_box(
         MPI.COMM_WORLD, [(0, 0, 0), counts], counts, dolfinx.mesh.CellType.hexahedron
     )
