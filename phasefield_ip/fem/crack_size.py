@@ -12,12 +12,13 @@ slant gains little length from the steps that the cells give it.
 """
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import ufl
 from scipy.spatial import KDTree
 
+from ..problem.model import Model
 from ..runtime.parallel import Floats, anywhere
 from .assembler import BoundForm
 from .energy import Energy
@@ -26,24 +27,44 @@ from .fields import DAMAGE
 if TYPE_CHECKING:
     from .body import Body
 
-_LOWEST, _HIGHEST = 0.6, 0.9
-"""The levels a and b. The first is well above AT2's diffuse damage, which is 0.25 at the peak
-stress. The second is reached all along a crack, also on a coarse mesh."""
-_INITIAL_BAND = 1.0
-"""Cells within this many ℓ of an initial crack are left out. Its damage falls to the lowest level
-within about ℓ/2, in each of the built-in models."""
+
+class Levels(NamedTuple):
+    """The levels a and b, and the distance in ℓ within which an initial crack's damage has fallen
+    well below a. Cells that are nearer to one are left out."""
+
+    lowest: float
+    highest: float
+    initial_band: float
+
+
+BRITTLE = Levels(0.6, 0.9, 1.0)
+"""a is well above AT2's diffuse damage, which is 0.25 at the peak stress. b is reached all along a
+crack, also on a coarse mesh."""
+COHESIVE = Levels(0.1, 0.3, 1.5)
+"""A cohesive crack opens long before it is free of stress. With linear softening, it has lost the
+share α of its strength. Damage that has not gathered in a band stays at a few hundredths."""
 _INDICATOR, _SLOPE = "crack_indicator", "damage_slope"
+
+
+def levels_of(model: Model) -> Levels:
+    """The user's own degradation is cohesive if it has an elastic limit, and has lost as much
+    stiffness within the cohesive levels as (1 − α)² has at the first brittle one."""
+    if not model.degradation:
+        return COHESIVE if model.damage == "PF-CZM" else BRITTLE
+    left = ufl.as_ufl(model.degradation(ufl.variable(ufl.as_ufl(COHESIVE.highest))))(())
+    has_limit = model.damage != "AT2" or model.dissipation
+    return COHESIVE if has_limit and left < (1 - BRITTLE.lowest) ** 2 else BRITTLE
 
 
 class CrackSize:
     def __init__(self, body: "Body") -> None:
-        self._body = body
+        self._body, self._levels = body, levels_of(body.problem.model)
 
     def read(self, damage: Floats) -> float:
-        body = self._body
-        if not anywhere(body.comm, damage > _LOWEST):
+        body, (lowest, highest, _) = self._body, self._levels
+        if not anywhere(body.comm, damage > lowest):
             return 0.0
-        indicator = ((damage - _LOWEST) / (_HIGHEST - _LOWEST)).clip(0, 1)
+        indicator = ((damage - lowest) / (highest - lowest)).clip(0, 1)
         assembler = body.assembler
         slope = assembler.at_nodes(assembler.form(_weighted_slope), {DAMAGE: damage})
         slope /= body.nodes.lumped(body.cell_volumes * body.circumferences)[:, None]
@@ -56,7 +77,7 @@ class CrackSize:
         counted = ~body.initially_cracked[cells].any(axis=1)
         initial = np.concatenate(body.comm.allgather(nodes.points[body.initially_cracked]))
         if len(initial):
-            reach = _INITIAL_BAND * body.constants.length_scale[: nodes.owned_cells]
+            reach = self._levels.initial_band * body.constants.length_scale[: nodes.owned_cells]
             distances, _ = KDTree(initial).query(
                 nodes.points[cells].mean(axis=1), distance_upper_bound=2 * reach.max(initial=0)
             )

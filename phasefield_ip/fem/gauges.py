@@ -1,7 +1,5 @@
 """A problem's gauges on one mesh, and the columns that they add to the history."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
@@ -27,8 +25,10 @@ class Gauges:
         self._body, self.crack_size = body, CrackSize(body)
         self._bound: dict[str, ReleaseRate | list[Probe]] = {}
         for gauge in body.problem.gauges:
-            with _naming(gauge.name):
+            try:
                 self._bound[gauge.name] = self._bind(gauge)
+            except InputError as error:
+                raise InputError(f"gauge {gauge.name!r}: {error}") from None
 
     def _bind(self, gauge: Gauge) -> ReleaseRate | list[Probe]:
         body = self._body
@@ -49,9 +49,7 @@ class Gauges:
             columns["crack_volume"] = problem.model.thickness * step.crack_volume(point)
         for name, bound in self._bound.items():
             if isinstance(bound, ReleaseRate):
-                with _naming(name):
-                    bound.check_unloaded(step.forces)
-                readings = {"G": bound.read(step.inputs(point))}
+                readings = {"G": bound.read(step.inputs(point), step.forces)}
             else:
                 readings = dict(zip(AXES, self._read(bound, point[DISPLACEMENT]), strict=False))
                 if step.temperature is not None:
@@ -62,11 +60,3 @@ class Gauges:
     def _read(self, probes: list[Probe], values: Floats) -> list[float]:
         at, *minus = (probe.share(values) for probe in probes)
         return list(self._body.comm.allreduce(at - sum(minus)).tolist())
-
-
-@contextmanager
-def _naming(name: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"gauge {name!r}: {error}") from None

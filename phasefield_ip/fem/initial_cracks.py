@@ -34,17 +34,22 @@ def cracked_nodes(nodes: Nodes, crack: Crack) -> Mask:
         cells = cells[given[cells].any(axis=1)]
     edges = cells[:, basix.topology(nodes.mesh.domain.basix_cell())[1]]
     ends, margin = nodes.points[edges], TOLERANCE * nodes.extent
-    # A crack along the body's surface has cells on one side only.
-    for side in (1, -1):
-        cut = np.zeros(edges.shape[:2], dtype=bool)
-        for piece in pieces:
-            cut |= _crosses(ends, piece, side, margin)
-        broken = nodes.marked(cells[cut.sum(axis=1) >= nodes.mesh.dim])
-        if anywhere(nodes.comm, broken):
-            return broken | given
-    if crack.on is None:
-        raise InputError(f"the crack {crack.points} cuts no cell; the mesh spans {nodes.span}")
-    return given
+    for is_broken in (_cut_through, _cut_in_the_middle):
+        # A crack along the body's surface has cells on one side only.
+        for side in (1, -1):
+            broken = nodes.marked(cells[is_broken(ends, pieces, side, margin)])
+            if anywhere(nodes.comm, broken):
+                return broken | given
+    if crack.on is not None:
+        return given
+    corners, centre = nodes.points[cells], np.concatenate(pieces).mean(axis=0)
+    near = (corners.min(axis=1) <= centre + margin) & (centre - margin <= corners.max(axis=1))
+    if anywhere(nodes.comm, near.all(axis=1)):
+        raise InputError(
+            f"the crack {crack.points} is too small for the cells there, as it cuts less than half "
+            "of any; use smaller cells, or a smaller cell_size with adaptivity"
+        )
+    raise InputError(f"the crack {crack.points} cuts no cell; the mesh spans {nodes.span}")
 
 
 def crack_pieces(points: Floats, nodes: Nodes) -> list[Floats]:
@@ -63,24 +68,54 @@ def crack_pieces(points: Floats, nodes: Nodes) -> list[Floats]:
     return [points]
 
 
-def _crosses(ends: Floats, piece: Floats, side: int, margin: float) -> Mask:
-    """Which edges pass through a segment or polygon. A node on it counts as behind it."""
+def _cut_through(ends: Floats, pieces: list[Floats], side: int, margin: float) -> Mask:
+    """The cells that the crack enters and leaves. `ends` are those of each cell's edges."""
+    cut = np.zeros(ends.shape[:2], dtype=bool)
+    for piece in pieces:
+        crossing, hits = _crossings(ends, piece, side, margin)
+        cut[crossing] |= _lies_on(piece, hits, margin)
+    return np.asarray(cut.sum(axis=1) >= ends.shape[-1])
+
+
+def _cut_in_the_middle(ends: Floats, pieces: list[Floats], side: int, margin: float) -> Mask:
+    """For a crack of less than two cells: those whose section has its middle on the crack, and is
+    at most twice as long as that."""
+    broken = np.zeros(len(ends), dtype=bool)
+    for piece in pieces:
+        crossing, hits = _crossings(ends, piece, side, margin)
+        sections = np.full((*crossing.shape, ends.shape[-1]), np.nan)
+        sections[crossing] = hits
+        sections = sections[met := crossing.any(axis=1)]
+        spans = np.nanmax(sections, axis=1) - np.nanmin(sections, axis=1)
+        size = np.linalg.norm(np.ptp(np.concatenate(pieces), axis=0))
+        fits = np.linalg.norm(spans, axis=1) <= 2 * size + margin
+        broken[met] |= fits & _lies_on(piece, np.nanmean(sections, axis=1), margin)
+    return broken
+
+
+def _crossings(ends: Floats, piece: Floats, side: int, margin: float) -> tuple[Mask, Floats]:
+    """Which edges pass through the line or plane of a piece, and where. A node on it counts as
+    behind it."""
     centre = piece.mean(axis=0)
-    *tangents, normal = np.linalg.svd(piece - centre)[2]
+    normal = np.linalg.svd(piece - centre)[2][-1]
     normal = normal * side * np.copysign(1, normal @ _UPWARD[: len(normal)])
     height = (ends - centre) @ normal
     height[np.abs(height) <= margin] = 0
     crossing: Mask = (height[..., 0] > 0) != (height[..., 1] > 0)
     (start, end), (first, second) = ends[crossing].transpose(1, 0, 2), height[crossing].T
-    hits = start + (first / (first - second))[:, None] * (end - start)
-    within, outline = ((p - centre) @ np.transpose(tangents) for p in (hits, piece))
-    if len(tangents) == 1:
-        crossing[crossing] = np.abs(within[:, 0]) <= np.abs(outline).max() + margin
-    elif len(within):
-        from matplotlib.path import Path
+    return crossing, start + (first / (first - second))[:, None] * (end - start)
 
-        # Which sign of the radius widens the polygon depends on the order of its corners.
-        polygon = Path(np.vstack([outline, outline[:1]]), closed=True)
-        wider, narrower = (polygon.contains_points(within, radius=r * margin) for r in (2, -2))
-        crossing[crossing] = wider | narrower
-    return crossing
+
+def _lies_on(piece: Floats, points: Floats, margin: float) -> Mask:
+    """Which points of its line or plane lie on a segment or polygon."""
+    centre = piece.mean(axis=0)
+    tangents = np.linalg.svd(piece - centre)[2][:-1]
+    within, outline = ((p - centre) @ tangents.T for p in (points, piece))
+    if len(tangents) == 1:
+        return np.asarray(np.abs(within[:, 0]) <= np.abs(outline).max() + margin)
+    from matplotlib.path import Path
+
+    # Which sign of the radius widens the polygon depends on the order of its corners.
+    polygon = Path(np.vstack([outline, outline[:1]]), closed=True)
+    wider, narrower = (polygon.contains_points(within, radius=r * margin) for r in (2, -2))
+    return np.asarray(wider | narrower)

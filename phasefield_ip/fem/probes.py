@@ -11,7 +11,8 @@ from scipy.spatial.distance import pdist
 from ..errors import InputError
 from ..problem.gauges import Coordinates
 from ..problem.places import Place
-from ..runtime.parallel import Floats, Indices, Mask, largest, smallest, total
+from ..runtime.parallel import Floats, Indices, Mask, anywhere, largest, smallest, total
+from .facets import quadrature
 from .nodes import Nodes
 from .places import TOLERANCE, cells_at, facets_at, is_facet_group, nodes_at
 
@@ -96,7 +97,8 @@ def _hit(nodes: Nodes, cell: int, target: Floats, cracked: Mask) -> _Hit:
     hull = np.pad(scaled, [(0, 0), (0, 3 - len(target))])
     nearest = compute_distance_gjk(hull, np.zeros((1, 3)))[None, : len(target)]
     reference = domain.geometry.cmaps[0].pull_back(nearest, scaled).clip(0, 1)
-    weights = _shape_functions(domain.basix_cell(), reference)[0, 0]
+    element = basix.create_element(basix.ElementFamily.P, domain.basix_cell(), 1)
+    weights = np.asarray(element.tabulate(0, reference)).ravel()
     return _Hit(
         distance=float(np.linalg.norm(weights @ (corners - target))),
         rank=nodes.comm.rank,
@@ -137,16 +139,11 @@ def _owned_entities(nodes: Nodes, place: Place, inside: Mask, dim: int) -> Indic
 
 
 def _nodal_measures(nodes: Nodes, corners: Indices, dim: int) -> Floats:
-    """∫ Nᵢ over each entity, for each of its corners i."""
-    shape = basix.cell.sub_entity_type(nodes.mesh.domain.basix_cell(), dim, 0)
-    points, weights = basix.make_quadrature(shape, 2)
-    table = _shape_functions(shape, np.asarray(points))
-    tangents = np.einsum("tqi,eid->eqtd", table[1:], nodes.points[corners])
-    measures = np.sqrt(np.abs(np.linalg.det(tangents @ tangents.swapaxes(2, 3))))
-    return np.asarray((measures * weights) @ table[0])
-
-
-def _shape_functions(shape: basix.CellType, points: Floats) -> Floats:
-    """Indexed by derivative (the value first), point and corner."""
-    element = basix.create_element(basix.ElementFamily.P, shape, 1)
-    return np.asarray(element.tabulate(1, points))[..., 0]
+    """∫ Nᵢ over each entity, for each of its corners i. In axisymmetry it is over what the entity
+    sweeps out, unless all lie on the axis."""
+    rule = quadrature(nodes, nodes.points[corners], dim)
+    metric = np.einsum("seqd,teqd->eqst", rule.tangents, rule.tangents)
+    measures = np.sqrt(np.abs(np.linalg.det(metric))) * rule.weights
+    if anywhere(nodes.comm, rule.points[..., 0] > TOLERANCE * nodes.extent):
+        measures *= nodes.circumference(rule.points)
+    return np.asarray(measures @ rule.shapes)

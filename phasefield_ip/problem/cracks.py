@@ -16,7 +16,8 @@ class Crack:
     """A line through `points` in 2D, a flat polygon with these corners in 3D, or a group.
 
     Every cell that it cuts is broken right through, since damage 1 on a single row of nodes would
-    still carry load. If it runs along cell faces, the cells on one side are broken.
+    still carry load. If it runs along cell faces, the cells on one side are broken. A crack that
+    is too short to cut any right through breaks those whose middle it reaches.
 
     A fluid's `pressure`, times the load or the `amplitude`, acts in the whole crack as it grows.
     """

@@ -88,6 +88,7 @@ def test_an_adaptive_run_measures_the_crack_that_cuts_the_ligament():
     assert rows["crack_size"][-1] == pytest.approx(0.7, abs=1.5 * length_scale)
     assert rows["crack_size"][0] == 0
     assert rows["gauge_clip_y"][-1] == pytest.approx(0.008, rel=0.01)
+    assert np.isnan(rows["gauge_tip_G"][-1]), "the tip has left the region"
     uniform = replace(problem, mesh=block((40, 40), (1.0, 1.0), simplex=True), adaptivity=None)
     wanted = history(uniform, [0, 0.002], 0.002)["gauge_tip_G"][0]
     assert rows["gauge_tip_G"][0] == pytest.approx(wanted, rel=0.05)
