@@ -10,7 +10,7 @@ import re
 import time
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -21,7 +21,7 @@ from mpi4py import MPI
 
 from ..errors import InputError
 from ..fem.body import Body
-from ..fem.fields import Point
+from ..fem.fields import DILATATION, Point
 from ..fem.nodes import Nodes
 from ..fem.state import State, initial_state
 from ..mesh.mesh import Mesh
@@ -57,6 +57,11 @@ def _arrays(body: Body, state: State) -> dict[str, Point]:
         kind = "node" if variable.location == "nodes" else "cell"
         arrays[kind][variable.name] = state.history[variable.name]
     return arrays
+
+
+def _stored_name(name: str, stored: Container[str]) -> str:
+    """An earlier release had one dilatation for all materials, which each of them starts from."""
+    return name if name in stored else re.sub(rf"(?<=\.{DILATATION})_\d+", "", name)
 
 
 def _input_numbers(nodes: Nodes, kind: str) -> Indices:
@@ -163,7 +168,7 @@ class Checkpoints:
                         _, mine, theirs = shared
                         filled[kind][mine] = True
                         for name, array in values.items():
-                            stored = piece[f"{kind}.{name}"][theirs]
+                            stored = piece[_stored_name(f"{kind}.{name}", piece)][theirs]
                             array[mine] = stored.reshape(len(mine), *array.shape[1:])
         except (*_READ_ERRORS, NotImplementedError):
             sound = False

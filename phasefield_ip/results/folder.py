@@ -18,6 +18,7 @@ from ..mesh.mesh import Mesh
 from ..mesh.writer import collect, write_msh
 from ..runtime.parallel import on_root, together
 from . import frames
+from .amplitude_digests import abridged
 from .checkpoints import Checkpoints
 from .files import force_to_disk, replace_text
 from .history import HISTORY, ITERATIONS, Row, append_row, as_text, drop_rows_after, write_rows
@@ -42,6 +43,8 @@ from .resuming import check_same_job, identity, without_function_names
 from .sketch import SKETCH, Sketch, as_json
 from .summary import SUMMARY, UnreadableSummary, read_summary
 
+_OTHER_RULE = "an earlier release measured force or displacement by another rule"
+
 
 class Folder:
     """Every public method is collective; rank 0 writes all but the fields and checkpoints."""
@@ -51,6 +54,7 @@ class Folder:
         self._checkpoints = Checkpoints(path, body.comm)
         self._mesh = collect(body.formulation.problem.mesh)
         self._identity = self._comm.bcast(self._mesh and identity(tables, self._mesh))
+        self._abridged = abridged(self._identity)
         self._terms = sample_terms(body)
         self._lock, self._ledger = FolderLock(path), Ledger(path)
         self._may_hold_drawings = True
@@ -154,17 +158,19 @@ class Folder:
             )
         for number in (number for number in candidates if number > step):
             announce(f"the checkpoint of step {number} is damaged; using step {step}")
-        stored = rows
-        if notes.get("curve_rule") != CURVE_RULE:
-            rows = remeasured(body, state, rows)
-        return Recovered(rows, later, notes["warnings"], rows != stored, body, state)
+        present = rows if notes.get("curve_rule") == CURVE_RULE else remeasured(body, state, rows)
+        if present is None:
+            announce(f"{_OTHER_RULE}, which the history cannot convert; its steps are solved again")
+            return Recovered(later_rows=rows + later)
+        return Recovered(present, later, notes["warnings"], present != rows, body, state)
 
     def _check_same_job(self, notes: dict[str, Any]) -> None:
+        stored, given = notes["job"], abridged(self._identity, notes["job"])
         if "terms" in notes:
-            check_same_job(*map(without_function_names, (notes["job"], self._identity)))
+            check_same_job(*map(without_function_names, (stored, given)))
             check_same_terms(notes["terms"], self._terms)
         else:
-            check_same_job(notes["job"], self._identity)
+            check_same_job(stored, given)
 
     def begin(self, found: Recovered, summary: dict[str, Any], sketch: Sketch) -> list[str]:
         """Record the job, and make the folder end at the rows that were found. Returns notices."""
@@ -183,7 +189,7 @@ class Folder:
         rows, job = found.rows, self._job_files(sketch)
         self._lock.hold()
         start_ledger(self.path)
-        replaced = [*job, frames.SERIES, SUMMARY, *([] if rows else [HISTORY])]
+        replaced = [*job, frames.SERIES, SUMMARY, *([] if rows or found.later_rows else [HISTORY])]
         replaced += [ITERATIONS] if self._tables["output"]["iteration_log"] else []
         foreign = [name for name in replaced if is_foreign(self.path, name)]
         notices = self._history_notices(found)
@@ -218,10 +224,7 @@ class Folder:
     def _history_notices(self, found: Recovered) -> list[str]:
         rows, history = found.rows, self.path / HISTORY
         if found.remeasured:
-            return [
-                "an earlier release measured force or displacement by another rule; the "
-                f"{len(rows)} stored steps have been converted to the present one"
-            ]
+            return [f"{_OTHER_RULE}; the stored steps have been converted to the present one"]
         stored = history.read_bytes() if len(rows) > 1 and history.exists() else b""
         # A kill may fall between the last checkpoint and its row. A gauge may have been added for
         # the last row, which changes the rows before it too.
@@ -256,7 +259,7 @@ class Folder:
     def _write_checkpoint(
         self, body: Body, state: State, rows: list[Row], notices: list[str]
     ) -> None:
-        notes = {"row": rows[-1], "warnings": notices, "job": self._identity, "terms": self._terms}
+        notes = {"row": rows[-1], "warnings": notices, "job": self._abridged, "terms": self._terms}
         with self.writing():
             self._checkpoints.write(
                 len(rows), body, state, notes | {"journal": True, "curve_rule": CURVE_RULE}

@@ -104,7 +104,7 @@ def keep_aside(folder: Path, names: Sequence[str]) -> Path:
 def set_aside(folder: Path, found: Recovered, foreign: Sequence[str]) -> Path | None:
     """Save the `foreign` files, and all that resuming would replace, in a new folder. Returns that
     if there is any."""
-    if not found.rows:
+    if not (found.rows or found.later_rows):
         return keep_aside(folder, foreign) if foreign else None
     step, history, log = len(found.rows), folder / HISTORY, folder / ITERATIONS
     later = [(number, path) for number, path in _step_files(folder) if number > step]

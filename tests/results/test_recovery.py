@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import signal
+from dataclasses import replace
 from pathlib import Path
 from zlib import crc32
 
@@ -291,3 +292,22 @@ def resume_own_split(folder):
 def test_a_python_split_is_known_by_its_values_on_any_ranks(tmp_path):
     resume_own_split(tmp_path)
     on_ranks(2, resume_own_split, str(tmp_path))
+
+
+def test_a_long_amplitude_is_compared_but_not_stored_at_every_step(tmp_path, monkeypatch):
+    monkeypatch.setattr("phasefield_ip.results.amplitude_digests._LONGEST", 2)
+
+    def solve(*amplitude):
+        problem = pulled(block((4, 8), (1.0, 2.0)))
+        side = pf.Traction("right", x=1.0, amplitude=amplitude)
+        problem = replace(problem, boundaries=[*problem.boundaries, side])
+        loading = pf.Loading([1e-4 * i for i in range(len(amplitude))], 1.0)
+        return pf.solve(problem, loading, output=tmp_path, resume=True, pictures=False, quiet=True)
+
+    solve(0, 1.2345, 2)
+    assert (
+        "1.2345" not in (tmp_path / "checkpoints" / "step-000002.json").read_text().split("job")[1]
+    )
+    with pytest.raises(pf.InputError, match=r"boundary\.2\.amplitude was '3 values"):
+        solve(0, 1, 2, 3)
+    assert solve(0, 1.2345, 2, 3).summary["steps"] == 3

@@ -9,11 +9,16 @@
 """
 
 import shutil
+from dataclasses import replace
+from pathlib import Path
 
+import numpy as np
 import pytest
-from support import ROOT, stored_history
+from support import DUCTILE, ROOT, block, on_ranks, pulled, stored_history
 
+import phasefield_ip as pf
 from phasefield_ip.cli import main
+from phasefield_ip.fem.load_cell import LoadCell
 from phasefield_ip.results.frames import read_series
 
 
@@ -43,3 +48,69 @@ def test_a_stored_folder_is_reported_and_resumed(tmp_path, name, path):
         assert resumed[column] == pytest.approx(fresh[column], abs=1e-5 * abs(fresh[column]).max())
     assert not (folder / "report.html").exists() and not (folder / "report-plots").exists()
     assert list(read_series(folder)) == fresh["step"].tolist()
+
+
+def solve(problem, folder, path, step):
+    loading = pf.Loading(path, step)
+    return pf.solve(problem, loading, output=folder, resume=True, pictures=False, quiet=True)
+
+
+OTHER_RULES = {
+    "one of two noses": (
+        [pf.Displacement({"y": 2, "x": x}, name=str(x), y=1e-3) for x in (0, 0.75)],
+        lambda force, travel: (force * (0.5 + travel), travel),
+        "converted",
+    ),
+    "both ends counted": (
+        [pf.Traction("top", y=10.0)],
+        lambda force, travel: (2 * force, travel / 2),
+        "converted",
+    ),
+    "another travel": (
+        [pf.Traction("top", y=10.0)],
+        lambda force, travel: (force, 2 * travel),
+        "solved again",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", OTHER_RULES)
+def test_a_history_never_mixes_two_rules_for_the_curve(tmp_path, name):
+    (loads, rule, outcome), read = OTHER_RULES[name], LoadCell.read
+    problem = replace(pulled(block((4, 8), (1.0, 2.0))), boundaries=[pf.Fix("bottom"), *loads])
+    folder = Path(tmp_path, "old")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("phasefield_ip.results.folder.CURVE_RULE", 0)
+        patch.setattr(LoadCell, "read", lambda *arguments: rule(*read(*arguments)))
+        old = solve(problem, folder, [0, 2, 1], 1).history
+    assert outcome in solve(problem, folder, [0, 2, 1], 1).summary["warnings"][-1]
+    resumed = solve(problem, folder, [0, 2, 1, 3], 1).history
+    fresh = solve(problem, Path(tmp_path, "fresh"), [0, 2, 1, 3], 1).history
+    for column in ("force", "displacement"):
+        assert resumed[column] == pytest.approx(fresh[column], rel=1e-5)
+        assert stored_history(folder / "superseded-1")[column].tolist() == old[column].tolist()
+    assert not (folder / "superseded-2").exists()
+
+
+@pytest.mark.mpi
+def test_a_curve_is_converted_on_two_ranks(tmp_path):
+    test = test_a_history_never_mixes_two_rules_for_the_curve
+    on_ranks(2, test, str(tmp_path), "one of two noses")
+
+
+def test_a_checkpoint_with_one_dilatation_for_two_materials_resumes(tmp_path):
+    materials = [
+        pf.Material(**DUCTILE),
+        pf.Material(**DUCTILE | {"young_modulus": 7e4}, region="lower"),
+    ]
+    problem = replace(pulled(block((2, 4), (1.0, 2.0)), plane="stress"), materials=materials)
+    first = solve(problem, tmp_path, [0, 0.004], 0.002).history["seconds"]
+    for path in tmp_path.glob("checkpoints/*.npz"):
+        with np.load(path) as piece:
+            kept = {name: piece[name] for name in piece if "dilatation_1" not in name}
+            assert len(kept) < len(piece)
+        np.savez(path, **kept)
+    resumed = solve(problem, tmp_path, [0, 0.008], 0.002).history
+    assert resumed["seconds"][:2].tolist() == first.tolist()
+    fresh = solve(problem, tmp_path / "fresh", [0, 0.008], 0.002).history
+    assert resumed["force"] == pytest.approx(fresh["force"], rel=1e-4)
