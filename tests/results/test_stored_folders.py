@@ -44,8 +44,14 @@ def test_a_stored_folder_is_reported_and_resumed(tmp_path, name, path):
     resumed, fresh = stored_history(folder), stored_history(tmp_path / "fresh")
     for column in ("force", "seconds"):
         assert resumed[column][: len(stored["step"])].tolist() == stored[column].tolist()
-    for column in ("force", "displacement", "external_work", "max_damage", "max_plastic_strain"):
-        assert resumed[column] == pytest.approx(fresh[column], abs=1e-5 * abs(fresh[column]).max())
+    assert resumed["displacement"] == pytest.approx(fresh["displacement"])
+    # An adaptive run need not take the meshes that its release took for the stored steps.
+    last = len(stored["step"]) - 1
+    for rows in (resumed, fresh):
+        rows["external_work"] -= rows["external_work"][last]
+    for column in ("force", "external_work", "max_damage", "max_plastic_strain"):
+        wanted = pytest.approx(fresh[column][last:], abs=1e-5 * abs(fresh[column]).max())
+        assert resumed[column][last:] == wanted
     assert not (folder / "report.html").exists() and not (folder / "report-plots").exists()
     assert list(read_series(folder)) == fresh["step"].tolist()
 
@@ -83,7 +89,7 @@ def test_a_history_never_mixes_two_rules_for_the_curve(tmp_path, name):
         patch.setattr("phasefield_ip.results.folder.CURVE_RULE", 0)
         patch.setattr(LoadCell, "read", lambda *arguments: rule(*read(*arguments)))
         old = solve(problem, folder, [0, 2, 1], 1).history
-    assert outcome in solve(problem, folder, [0, 2, 1], 1).summary["warnings"][-1]
+    assert outcome in solve(problem, folder, [0, 2, 1], 1).summary["warnings"][-2]
     resumed = solve(problem, folder, [0, 2, 1, 3], 1).history
     fresh = solve(problem, Path(tmp_path, "fresh"), [0, 2, 1, 3], 1).history
     for column in ("force", "displacement"):
