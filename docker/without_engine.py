@@ -127,8 +127,9 @@ def build(folder: Path) -> None:
             *sources, target = rest.split()
             copy(CONTEXT, files, sources, root / target.lstrip("/"))
         elif keyword == "ENV":
-            pairs = shlex.split(Template(rest).substitute(image.environment))
-            image.environment.update(pair.split("=", 1) for pair in pairs)
+            for pair in shlex.split(Template(rest).substitute(image.environment)):
+                name, value = pair.split("=", 1)
+                image.environment[name] = value
         elif keyword == "USER":
             image.user = rest
         elif keyword == "WORKDIR":
