@@ -114,8 +114,10 @@ def read_data(path: Path, tags: Sequence[Path] = (), axes: str | None = None) ->
 def _naming(file: str) -> Iterator[None]:
     try:
         yield
-    except (InputError, OSError) as error:
+    except InputError as error:
         raise InputError(f"{file}: {error}") from None
+    except OSError as error:
+        raise InputError(f"{file}: it cannot be read as a mesh: {error}") from None
     except Exception as error:  # a malformed file can trip a library, or a reader, anywhere
         raise InputError(f"{file}: it cannot be read as a mesh: {error!r}") from error
 

@@ -1,19 +1,21 @@
 """Storing a mesh with its groups, so that a results folder can rerun its job."""
 
-import errno
 import json
 import re
-import tempfile
-from dataclasses import replace
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ..runtime.parallel import Indices
-from .data import TENSOR_ORDER, MeshData
-from .formats.gmsh_files import CURVES_END, CURVES_START, LABELS_END, LABELS_START, is_whole
-from .gmsh_model import gmsh_model
+from ..runtime.parallel import Floats, Indices
+from .data import MIRRORED, TENSOR_ORDER, Group, MeshData
+from .formats import gmsh_files
 from .mesh import Mesh, entity_nodes
+from .quality import is_mirrored
+from .raw import in_space
 
 _GMSH_TYPES = {(0, 1): 15, (1, 2): 1, (2, 3): 2, (2, 4): 3, (3, 4): 4, (3, 8): 5}
 """By dimension and number of corners."""
@@ -63,54 +65,108 @@ def _in_cyclic_order(facets: Indices) -> Indices:
     return facets[:, TENSOR_ORDER["quadrilateral"]] if facets.shape[1] == 4 else facets
 
 
+@dataclass(frozen=True)
+class _Entity:
+    """Elements of one dimension that are in the same physical groups."""
+
+    numbers: Indices
+    rows: Indices
+    physicals: list[int] = field(default_factory=list)
+
+
 def write_msh(path: Path, data: MeshData) -> None:
-    """Write MSH 4.1. Cells that belong to the same groups share one gmsh entity."""
-    cell_groups = [group for group in data.groups if group.dim == data.dim]
-    belongs = np.zeros((len(data.cells), len(cell_groups) + 1), dtype=bool)
-    for column, group in enumerate(cell_groups):
-        belongs[group.members, column] = True
-    patterns, pattern_of = np.unique(belongs, axis=0, return_inverse=True)
-    options = {"Mesh.SaveAll": 1, "Mesh.Binary": 1, "Mesh.MshFileVersion": 4.1}
-    # The user's own gmsh session may have set these otherwise.
-    options |= {"Mesh.ScalingFactor": 1, "Mesh.SaveWithoutOrphans": 0}
-    labels = []
-    with gmsh_model(options) as gmsh:
-        model = gmsh.model
-        bodies = np.array([model.addDiscreteEntity(data.dim) for _ in patterns])
-        points = np.pad(data.points, ((0, 0), (0, 3 - data.dim)))
-        model.mesh.addNodes(data.dim, bodies[0], np.arange(len(points)) + 1, points.ravel())
-        for index, entity in enumerate(bodies):
-            cells = np.flatnonzero(pattern_of == index)
-            kind = _GMSH_TYPES[data.dim, data.cells.shape[1]]
-            model.mesh.addElementsByType(entity, kind, cells + 1, data.cells[cells].ravel() + 1)
-        spare = max([0, *(n for g in data.groups if (n := g.number or 0) < _LARGEST_NUMBER)])
-        columns = iter(patterns.T)
-        for group in data.groups:
-            if group.dim == data.dim:
-                entities = bodies[next(columns)].tolist()
-            elif not len(group.members):
-                continue
-            else:
-                entities = [model.addDiscreteEntity(group.dim)]
-                kind = _GMSH_TYPES[group.dim, group.members.shape[1]]
-                model.mesh.addElementsByType(entities[0], kind, [], group.members.ravel() + 1)
-            number = group.number or 0
-            if not 0 < number < _LARGEST_NUMBER or (group.dim, number) in model.getPhysicalGroups():
-                number = spare = spare + 1
-            # gmsh has no number below 1, so such a group keeps its number as its name.
-            stand_in = "" if number == group.number else group.label
-            name = re.sub(r'["\x00-\x1f]', " ", group.name or stand_in)[:_LONGEST_NAME]
-            model.addPhysicalGroup(group.dim, entities, number, name)
-            label = [group.dim, number, group.name, group.number, group.tag_set]
-            labels.append([*label, True] if group.companion else label)
-        # gmsh does not notice a full disk, so it never writes to the place itself.
-        with tempfile.TemporaryDirectory() as folder:
-            gmsh.write(f"{folder}/mesh.msh")
-            content = Path(folder, "mesh.msh").read_bytes()
-    if not is_whole(content):
-        raise OSError(errno.ENOSPC, "no space left for temporary files")
+    """Write binary MSH 4.1, in which every cell has a positive volume.
+
+    gmsh itself takes a time that grows with the square of the groups to make them.
+    """
+    mirrored = is_mirrored(data.points, data.cell_type, data.cells)
+    cells = np.where(mirrored[:, None], data.cells[:, MIRRORED[data.cell_type]], data.cells)
+    groups = [group for group in data.groups if group.dim == data.dim or len(group.members)]
+    physicals = list(zip(groups, _physical_numbers(groups), strict=True))
+    entities = _entities(cells, data.dim, physicals)
+    names = [f'{g.dim} {n} "{name}"\n' for g, n in physicals if (name := _name(g, n))]
+    points = in_space(data.points)
+    sections = {
+        "MeshFormat": b"4.1 1 8\n" + struct.pack("=i", 1),
+        "PhysicalNames": f"{len(names)}\n{''.join(names)}".removesuffix("\n").encode(),
+        "Entities": b"".join(_entity_table(entities, points)),
+        "Nodes": struct.pack("=4Q3iQ", 1, len(points), 1, len(points), data.dim, 1, 0, len(points))
+        + np.arange(1, len(points) + 1, dtype=np.uint64).tobytes()
+        + points.tobytes(),
+        "Elements": b"".join(_element_table(entities)),
+    }
+    content = [f"${n}\n".encode() + body + f"\n$End{n}\n".encode() for n, body in sections.items()]
+    if mirrored.any():
+        turned = _lines((np.flatnonzero(mirrored) + 1).tolist())
+        content += [gmsh_files.MIRRORED_START, turned, gmsh_files.MIRRORED_END]
     if (edges := data.annotations.curved_edges) is not None:
-        curves = "".join(json.dumps(edge) + "\n" for edge in edges.tolist())
-        content += CURVES_START + curves.encode() + CURVES_END
-    lines = "".join(json.dumps(label, default=int) + "\n" for label in labels)
-    path.write_bytes(content + LABELS_START + lines.encode() + LABELS_END)
+        content += [gmsh_files.CURVES_START, _lines(edges.tolist()), gmsh_files.CURVES_END]
+    labels = [[g.dim, n, g.name, g.number, g.tag_set, *[True] * g.companion] for g, n in physicals]
+    content += [gmsh_files.LABELS_START, _lines(labels), gmsh_files.LABELS_END]
+    path.write_bytes(b"".join(content))
+
+
+def _lines(values: list[Any]) -> bytes:
+    return "".join(json.dumps(value, default=int) + "\n" for value in values).encode()
+
+
+def _physical_numbers(groups: list[Group]) -> Iterator[int]:
+    """Each group's own number, unless gmsh cannot hold it or another group has it."""
+    spare = max([0, *(n for group in groups if (n := group.number or 0) < _LARGEST_NUMBER)])
+    taken = set()
+    for group in groups:
+        number = group.number or 0
+        if not 0 < number < _LARGEST_NUMBER or (group.dim, number) in taken:
+            number = spare = spare + 1
+        taken.add((group.dim, number))
+        yield number
+
+
+def _name(group: Group, number: int) -> str:
+    # A group that has lost its number keeps it as its name.
+    name = group.name or ("" if number == group.number else group.label)
+    return re.sub(r'["\x00-\x1f]', " ", name)[:_LONGEST_NAME]
+
+
+def _entities(cells: Indices, dim: int, physicals: list[tuple[Group, int]]) -> list[list[_Entity]]:
+    """By dimension. Cells that belong to the same groups share one entity."""
+    regions = [(group.members, number) for group, number in physicals if group.dim == dim]
+    patterns, unused = np.zeros(len(cells), dtype=np.int64), 1
+    for members, _ in regions:
+        patterns[members] = unused + np.unique(patterns[members], return_inverse=True)[1]
+        unused += len(members)
+    _, entity_of, sizes = np.unique(patterns, return_inverse=True, return_counts=True)
+    parts = np.split(np.argsort(entity_of, kind="stable"), np.cumsum(sizes)[:-1])
+    entities: list[list[_Entity]] = [[], [], [], []]
+    entities[dim] = [_Entity(part + 1, cells[part]) for part in parts]
+    for members, number in regions:
+        for index in np.unique(entity_of[members]):
+            entities[dim][index].physicals.append(number)
+    count = len(cells)
+    for group, number in physicals:
+        if group.dim < dim:
+            numbers = count + 1 + np.arange(len(group.members))
+            entities[group.dim].append(_Entity(numbers, group.members, [number]))
+            count += len(numbers)
+    return entities
+
+
+def _entity_table(entities: list[list[_Entity]], points: Floats) -> Iterator[bytes]:
+    yield struct.pack("=4Q", *map(len, entities))
+    for dim, some in enumerate(entities):
+        for tag, entity in enumerate(some, start=1):
+            nodes, count = points[entity.rows.ravel()], len(entity.physicals)
+            box = [*nodes.min(axis=0), *nodes.max(axis=0)] if dim else nodes[0]
+            yield struct.pack(f"=i{len(box)}dQ{count}i", tag, *box, count, *entity.physicals)
+            if dim:
+                yield struct.pack("=Q", 0)  # the entities that bound it
+
+
+def _element_table(entities: list[list[_Entity]]) -> Iterator[bytes]:
+    sizes = [len(entity.rows) for some in entities for entity in some]
+    yield struct.pack("=4Q", len(sizes), sum(sizes), 1, sum(sizes))
+    for dim, some in enumerate(entities):
+        for tag, entity in enumerate(some, start=1):
+            kind = _GMSH_TYPES[dim, entity.rows.shape[1]]
+            yield struct.pack("=3iQ", dim, tag, kind, len(entity.rows))
+            yield np.column_stack([entity.numbers, entity.rows + 1]).astype(np.uint64).tobytes()

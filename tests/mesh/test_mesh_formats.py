@@ -4,18 +4,17 @@ import dolfinx
 import meshio
 import numpy as np
 import pytest
+from bars import BAR, KINDS, POINTS, cell_count, dolfinx_bar, facet_tags, x_of
 from mpi4py import MPI
 from support import block_data, stored_history
 
 import phasefield_ip as pf
 from phasefield_ip.cli import main
+from phasefield_ip.mesh import writer
 from phasefield_ip.mesh.gmsh_model import gmsh_model
-from phasefield_ip.mesh.mesh import entity_corners, find_groups
 from phasefield_ip.mesh.readers import read_data
 from phasefield_ip.mesh.writer import collect, write_msh
 
-BAR = block_data((4, 2), (2.0, 1.0), simplex=True)
-POINTS = np.pad(BAR.points, ((0, 0), (0, 1)))
 CASE = """
 model = { damage = "AT1", plane = "stress" }
 material = [{ young_modulus = 1e3, poisson_ratio = 0.25, toughness = 100.0, length_scale = 2.0 }]
@@ -41,17 +40,6 @@ ENDS = np.vstack([edges_at(0), edges_at(2)])
 def tagged(title="tags", dtype=np.int32, points=POINTS):
     values = [np.array([1, 1, 2, 2], dtype), np.full(len(BAR.cells), 3, dtype)]
     return meshio.Mesh(points, [("line", ENDS), ("triangle", BAR.cells)], cell_data={title: values})
-
-
-def x_of(mesh, key):
-    """The values of x on a group of the boundary."""
-    groups = find_groups(mesh, key, range(mesh.dim))
-    nodes = [entity_corners(mesh.domain, group.dim)[group.members].ravel() for group in groups]
-    return np.unique(mesh.domain.geometry.x[np.concatenate(nodes), 0].round(6)).tolist()
-
-
-def cell_count(mesh):
-    return mesh.domain.topology.index_map(mesh.dim).size_global
 
 
 def last_force(folder, keys):
@@ -255,26 +243,6 @@ def test_tags_of_another_mesh_or_of_an_unknown_face_of_a_slit(tmp_path):
         read([[0, 0], [5, 0]])
 
 
-def dolfinx_bar(kind):
-    dim = 2 if kind in ("triangle", "quadrilateral") else 3
-    create = dolfinx.mesh.create_rectangle if dim == 2 else dolfinx.mesh.create_box
-    corners = np.array([[0, 0, 0], [2.0, 1, 1]])[:, :dim]
-    domain = create(MPI.COMM_WORLD, corners, (4, 2, 1)[:dim], dolfinx.mesh.CellType[kind])
-    domain.topology.create_connectivity(dim - 1, dim)
-    return domain
-
-
-def facet_tags(domain, name, x, value):
-    dim = domain.topology.dim - 1
-    facets = dolfinx.mesh.locate_entities(domain, dim, lambda p: np.isclose(p[0], x))
-    tags = dolfinx.mesh.meshtags(domain, dim, facets, value)
-    tags.name = name
-    return tags
-
-
-KINDS = ["triangle", "quadrilateral", "tetrahedron", "hexahedron"]
-
-
 @pytest.mark.parametrize("encoding", ["HDF5", "ASCII"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_dolfinx_tag_sets_time_series_and_file_of_tags(tmp_path, kind, encoding):
@@ -376,7 +344,9 @@ def test_a_stored_mesh_comes_back_exactly(tmp_path, kind):
 
 
 @pytest.mark.parametrize("first_release", [False, True])
-def test_a_run_on_a_dolfinx_mesh_resumes_from_its_case_file(tmp_path, first_release):
+def test_a_run_on_a_dolfinx_mesh_resumes_from_its_case_file(tmp_path, monkeypatch, first_release):
+    if first_release:  # which stored clockwise cells as they were
+        monkeypatch.setattr(writer, "is_mirrored", lambda *mesh: np.zeros(len(mesh[2]), bool))
     problem = pf.Problem(
         mesh=dolfinx_bar("triangle"),
         model=pf.Model(damage="AT1", plane="stress"),

@@ -26,6 +26,7 @@ def read_tecplot(path: Path) -> RawMesh:
         if _entry("VARSHARELIST|CONNECTIVITYSHAREZONE|D", zone):
             raise InputError("its zones share their data; save it without sharing")
         text = f"{head}ZONE {re.sub(_REMARKS, '', zone).upper()}"
+        text = re.sub(r"(?m)^[\s,]*\n", "", text)
         pieces.append(piece_of(read_text(text, "tecplot"), _entry("T", zone)))
     return assembled(pieces)
 
