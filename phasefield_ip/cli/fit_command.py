@@ -11,11 +11,12 @@ from mpi4py import MPI
 
 from ..errors import InputError
 from ..results.curve_choice import DEFAULT_CURVE, curve_of
+from ..results.ledger import Ledger
 from ..results.record import CASE
 from ..results.summary import read_summary
 from ..runtime.parallel import Floats, on_root
 from ..simulation.fitting.fit import fit
-from ..simulation.fitting.folder import FIT, PICTURE, write_own
+from ..simulation.fitting.folder import FIT, PICTURE
 from ..user_input.measured import MeasuredFile
 from .case import read_case
 from .case_text import apply_override, read_case_text
@@ -106,4 +107,4 @@ def _keep_geometry(arguments: argparse.Namespace, folder: Path) -> None:
         mesh["file"] = os.path.relpath(file.resolve(), folder.resolve())
     if "adaptivity" in given.tables:
         fitted = tomllib.loads((folder / CASE).read_text(encoding="utf-8"))
-        write_own(folder, {CASE: tomli_w.dumps(fitted | {"mesh": mesh}).encode()})
+        Ledger(folder).write(CASE, tomli_w.dumps(fitted | {"mesh": mesh}).encode())

@@ -4,21 +4,24 @@ import io
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import mode
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
 from .text import ENCODINGS, decode_among
+from .titles import JAPANESE_WORDS
 
+_SPACED = r'"?[-+−]?([\d.]+|\d+(\.\d{3})*,\d+|\d+(,\d{3})+\.\d+)([eE][-+]?\d+)?%?"?'
 _SEPARATORS = {
-    ";": r"\d[%\" ]*;",
-    "\t": r"\d[%\" ]*\t.*\d",
-    "|": r"\d[%\" ]*\|",
-    r"\s+": r'^ *("?[-+−]?[\d.]*,?\d[\d.eE+-]*%?"?( +|$)){2,}$',
-    ",": r"\d[%\" ]*,",
+    ";": r'\d[%" ]*;.*\d',
+    "\t": r'\d[%" ]*\t.*\d',
+    "|": r'\d[%" ]*\|.*\d',
+    " ": rf"(?<!\S){_SPACED} +{_SPACED}(?!\S)",
+    ",": r'\d[%" ]*,.*\d',
 }
-"""How each shows in a row of numbers. A comma comes late, since it may be a decimal mark."""
+"""How each shows in a row of numbers. A comma comes last, since it may be a decimal mark."""
 
 _NUMBER = re.compile(
     r"(?!\d{1,2}\.\d{1,2}\.\d+$|\d{4}\.\d\d\.\d\d$)"  # a date
@@ -41,33 +44,42 @@ class Cells:
     """Of each row in the file, from 1."""
     source: list[str]
     """The file's lines. The last is empty if the file has a final line end."""
-    is_spaced: bool
-    """Spaces separate the cells, so an empty one leaves no trace."""
+    separator: str
+
+    @property
+    def is_spaced(self) -> bool:
+        """Then an empty cell leaves no trace."""
+        return self.separator == " "
+
+
+def _separator_of_rows(lines: list[str]) -> str:
+    """pandas would look in the first line alone, which in a record is no row of numbers."""
+    sample = (line[:500] for line in lines[:: 1 + len(lines) // 500])
+    found = ([s for s, row in _SEPARATORS.items() if re.search(row, line)] for line in sample)
+    return mode([each[0] for each in found if each][::-1] or " ")
 
 
 def read_cells(path: Path) -> Cells:
     import pandas  # it would slow the start of every run
 
     try:
-        # Japanese machines write Shift JIS.
-        source = decode_among(path.read_bytes(), ENCODINGS | {"cp932": 2}).split("\n")
+        data = path.read_bytes()
     except OSError as error:
         raise InputError(f"it cannot be read: {error.strerror}") from None
+    # Shimadzu's machines write Shift JIS, which is often valid Windows-1252 as well.
+    is_japanese = any(word.encode("cp932") in data for word in JAPANESE_WORDS)
+    source = decode_among(data, ENCODINGS | {"cp932": 1} if is_japanese else ENCODINGS).split("\n")
     # A comment's quotes mean nothing, and a line that was cut off may leave one open.
     lines = [line.replace('"', "") if line.startswith("#") else line for line in source]
     if lines[-1].count('"') % 2:
         lines[-1] = lines[-1].rpartition('"')[0]
-    # pandas looks for the separator in the first line alone, which in a record is no row.
-    sample = lines[:: 1 + len(lines) // 500]
-    separator = max(
-        _SEPARATORS, key=lambda s: sum(bool(re.search(_SEPARATORS[s], line)) for line in sample)
-    )
-    is_spaced = separator == r"\s+"
-    width = 1 + max(len(line.split(None if is_spaced else separator)) for line in lines)
+    separator = _separator_of_rows(lines)
+    lines = [line.rstrip(separator) for line in lines]
+    width = 1 + max(len(line.split(separator.strip(" ") or None)) for line in lines)
     try:
         frame = pandas.read_csv(
             io.StringIO("\n".join(lines) + "\n"),
-            sep=separator,
+            sep=separator.replace(" ", r"\s+"),
             names=range(width),
             dtype=object,
             na_filter=False,
@@ -86,7 +98,7 @@ def read_cells(path: Path) -> Cells:
     heights = 1 + spans.sum(axis=1)
     kept = (texts != "").any(axis=1)
     starts = 1 + np.cumsum(heights) - heights
-    return Cells(texts[kept], is_number[kept], starts[kept], source, is_spaced)
+    return Cells(texts[kept], is_number[kept], starts[kept], source, separator)
 
 
 def decimal_mark(texts: NDArray[np.object_]) -> str | None:

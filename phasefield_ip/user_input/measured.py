@@ -72,6 +72,11 @@ class MeasuredFile:
         scale = unit_factors(table, chosen, units) if self.scale is None else self.scale
         factors = [number("scale", factor) for factor in scale]
         values = found.values * factors / np.where(found.is_percent, 100, 1)
+        if strays := strokes.strays(values.T):
+            raise InputError(
+                f"the rows before line {found.lines[strays]} do not lead into its curve; leave "
+                "them out with --lines"
+            )
         points, notices = _from_its_start(values.T, has_slack)
         _check_one_test(points, found.lines)
         if (end := strokes.end_of_test(points)) < len(found.lines):

@@ -10,6 +10,7 @@ from .text import folded
 from .titles import Title, as_unit
 
 _OPENING = r"\bc[mt]?od\b|clip|opening|mouth|aufweitung|開口"
+_RESULT = r"max|peak|break|bruch|最大|破断"
 _CROSSHEAD = r"cross ?head|stroke|position|piston|actuator|traverse|ストローク"
 
 _PLAIN_UNITS = (("mm", "N"), ("m", "N"), ("in", "lbf"), ("inch", "lbf"), ("in", "lb"))
@@ -21,7 +22,11 @@ def _of(table: Table, quantity: str | None) -> list[int]:
 
 
 def has_a_curve(table: Table) -> bool:
-    return bool(_of(table, "length") and _of(table, "force")) and len(table.rows) >= FEWEST_POINTS
+    """As opposed to one row of results for each specimen."""
+    return len(table.rows) >= FEWEST_POINTS and all(
+        any(not table.titles[column].says(_RESULT) for column in _of(table, quantity))
+        for quantity in ("length", "force")
+    )
 
 
 def named_column(table: Table, name: str | int) -> int:

@@ -65,6 +65,17 @@ def origin(points: Points) -> float:
     return float(x[0] - (preload if y[0] > _UNLOADED / 3 * peak else 0))
 
 
+def strays(points: Points) -> int:
+    """The number of first points that the travel jumps back from, as from a row of results."""
+    x = points[0]
+    for start in range(1, min(FEWEST_POINTS, len(x) - 2 * FEWEST_POINTS)):
+        rest = x[start:]
+        direction = np.sign(rest[FEWEST_POINTS] - rest[0])
+        if direction * (x[start - 1] - rest[0]) > np.ptp(rest) / 4:
+            return start
+    return 0
+
+
 def restarts(points: Points, follows_a_gap: NDArray[np.bool_]) -> list[int]:
     """Where the travel jumps back to its start, and a new specimen is loaded. A reloading differs
     in that no gap comes before it, and that it stays below the force that it left."""
@@ -97,6 +108,14 @@ def _last_furthest(x: Points) -> int:
     return len(x) - 1 - int(x[::-1].argmax())
 
 
+def _breaks(points: Points) -> NDArray[np.bool_]:
+    """The steps in which much of the force goes, with far less recoil than an unloading has."""
+    x, y = points
+    is_loaded = y > _LOADED * y.max()
+    compliance, falls = (x[is_loaded] / y[is_loaded]).min(), -np.diff(y)
+    return np.asarray((falls > y.max() / 4) & (-np.diff(x) < falls * compliance / 10))
+
+
 def on_envelope(points: Points) -> NDArray[np.bool_]:
     """Which points belong to no unloading. However short its way back, an unloading is no break.
 
@@ -108,6 +127,7 @@ def on_envelope(points: Points) -> NDArray[np.bool_]:
     falls = (y[fronts] - np.minimum.reduceat(y, fronts))[:-1]
     is_noise = (falls < _UNLOADED * y.max()) & (depths < _RETREAT * np.ptp(x))
     kept = behind <= depths[is_noise].max(initial=0)
+    kept[1:] |= kept[:-1] & _breaks(points)
     if kept.sum() < FEWEST_POINTS or y[kept].max() < y.max() / 2 or x[y.argmax()] <= 0:
         raise InputError(
             "the measured displacement must grow from about 0; check the columns and their order"

@@ -81,7 +81,14 @@ class Table:
                 f"the others: {cells.source[cells.lines[spoiled[0]] - 1].strip()[:80]}"
             )
         texts, lines = texts[is_whole], cells.lines[rows[is_whole]]
-        mark, values = decimal_mark(cells.texts[rows][cells.is_number[rows]]), []
+        every = cells.texts[rows][cells.is_number[rows]]
+        *first, last = map(str, self.titles.values())
+        if cells.separator == "," and any(first) and not (last or any("." in t for t in every)):
+            raise InputError(
+                "its rows have more numbers than titles, so a comma may mark decimals or "
+                "part the columns; save it with semicolons"
+            )
+        mark, values = decimal_mark(every), []
         for line, row in zip(lines.tolist(), texts.tolist(), strict=True):
             try:
                 values.append([as_number(text, mark) for text in row])
@@ -153,7 +160,9 @@ def _tables(cells: Cells) -> list[Table]:
     tables, end = list[Table](), 0
     for run in _runs(cells, _rows_of_numbers(cells)):
         heading, end = range(end, run[0]), run[-1] + 1
-        columns = np.flatnonzero(cells.is_number[run[:_SMALL]].any(axis=0)).tolist()
+        is_number = cells.is_number[run]
+        is_column = is_number[:_SMALL].any(axis=0) | (is_number.mean(axis=0) > 0.5)
+        columns = np.flatnonzero(is_column).tolist()
         titles, top = _titles(cells, heading, columns)
         if not (tables and _goes_on(tables[-1], titles, run)):
             notes = range(top, run[0]) if any(map(str, titles.values())) else heading[-2:]
@@ -179,6 +188,11 @@ def _goes_on(table: Table, titles: dict[int, Title], run: NDArray[np.int_]) -> b
     is_titled = any(str(title) and title != table.titles.get(c) for c, title in titles.items())
     if is_set_apart and is_titled and len(run) < _SMALL <= len(table.rows):
         return False
+    is_of_results = any(map(str, table.titles.values())) and not any(
+        title.quantity for title in table.titles.values()
+    )
+    if is_titled and is_of_results and len(table.rows) < _SMALL <= len(run):
+        return False
     is_narrower = set(titles) < set(table.titles) and len(table.rows) >= _SMALL
     return list(titles) == list(table.titles) or is_narrower or len(titles) < 2
 
@@ -198,7 +212,7 @@ def _rows_of_numbers(cells: Cells) -> NDArray[np.bool_]:
     numeric &= is_number[several].any(axis=0)
     is_row = (is_number & numeric).any(axis=1)
     is_doubtful = (is_text & numeric).any(axis=1) | ~several
-    for row in np.flatnonzero(is_row & is_text.any(axis=1)):
+    for row in np.flatnonzero(is_row & is_text.any(axis=1)).tolist():
         if cells.texts[row, 0].startswith("#") and _is_note(cells, row):
             is_row[row] = False
         elif is_doubtful[row]:

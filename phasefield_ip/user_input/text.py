@@ -8,7 +8,7 @@ from charset_normalizer import from_bytes
 
 from ..errors import InputError
 
-ENCODINGS = {"utf_8": 0, "utf_16": 0, "utf_32": 0, "cp1252": 1, "utf_16_le": 3, "utf_16_be": 3}
+ENCODINGS = {"utf_8": 0, "utf_16": 0, "utf_32": 0, "cp1252": 2, "utf_16_le": 3, "utf_16_be": 3}
 """Of those that fit, the lowest is preferred. Statistics alone take a short Windows-1252 file for
 Chinese in UTF-16."""
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 
 _POUND = 4.4482216152605
 
@@ -35,6 +36,7 @@ _WORDS = {
 """The first that matches counts, so that a "load-line displacement" is a length."""
 
 _ANY_WORD = "|".join(_WORDS.values())
+JAPANESE_WORDS = re.findall("[ぁ-鿿]{2,}", _ANY_WORD)
 _BRACKETED = r"[(\[{]([^()\[\]{}]*)[)\]}]"
 
 
@@ -51,6 +53,7 @@ class Unit:
     size: float
 
 
+@lru_cache(1000)
 def as_unit(text: str) -> Unit | None:
     """Letter case counts only where it tells two units apart, as mN from MN."""
     name = _plain(text).strip("()[]{} ")
@@ -85,7 +88,8 @@ class Title:
         ending = [words[-1], words[-1].partition("/")[2]] if len(words[-1]) else []
         # A number ends many names, as in "Strain 1", and is no unit there.
         texts = [self.below, *re.findall(_BRACKETED, name), *(e for e in ending if e != "1")]
-        texts += [word for word in words if word.casefold() in ("%", "percent", "kn")]
+        texts += [word for word in words if word.casefold() in ("%", "percent")]
+        texts += re.findall(r"kN|(?i:\bkn\b)", name)
         units = (as_unit(text.removeprefix("in ")) for text in texts)
         return next((unit for unit in units if unit), None)
 
@@ -102,9 +106,7 @@ class Title:
 def split_titles(line: str, count: int) -> list[str] | None:
     """The `count` titles in a line whose spaces may lie within titles as well as between them."""
     line = line.strip().lstrip("#").strip()
-    words: list[str] = []
-    for word in re.findall(rf'("[^"]*"|{_BRACKETED}|[^\s(\[{{]+)', line):
-        words.append(word[0].strip('"'))
+    words = [word[0].strip('"') for word in re.finditer(rf'"[^"]*"|{_BRACKETED}|[^\s(\[{{]+', line)]
     with_units, phrases = list[str](), list[str]()
     for word in words:
         is_unit = bool(re.fullmatch(_BRACKETED, word) or as_unit(word))

@@ -40,6 +40,9 @@ FILES = {
     "savetxt": (text("{u} {f} {i} 2{i}", "# displacement force time temp\n"), {}),
     "savetxt with commas": (text("{f} {u}", "# force, displacement\n# by hand\n"), {}),
     "units alone": (text("{f},{u}", "N,mm\n"), {}),
+    "a comma in the preamble": (text("{u};{f}", "Beam 7, day 2\n", mark=","), {}),
+    "a clock among spaces": (text("10:15:0{i} {u} {f}", "Uhr Weg Kraft\n", mark=","), {}),
+    "results above other titles": (text("{u},{f}", "Width,Depth\n10,2\nu,F\n"), {}),
     "padded": (text(" {f} , {u} ", " Load , Travel\n"), {}),
     "index": (text("{i},{f},{u}", ",load,displacement\n"), {}),
     "Instron": (
@@ -124,6 +127,8 @@ def test_each_file_gives_the_clean_curve(tmp_path, name, encoding):
         (text("{u},{k}", "Travel (mm),Load (kN)\n"), {}, "is in mm and kN"),
         (text("{u}  {k}", "Travel in µm  Load/N\n"), {}, "is in μm and N"),
         (text("{u},{f}", "Travel,Load\nmm,lbf\n"), {}, "is in mm and lbf"),
+        (text("{u},{f}", "Weg,Kraft\n", mark=","), {}, "more numbers than titles"),
+        ("9,2\n" + "".join(f"{i},{i}\n" for i in range(20)), {}, "rows before line 2"),
         ("0,0\n1,1\n", {}, "5 or more pairs"),
         ("", {}, "no row of two or more numbers"),
     ],
@@ -136,10 +141,10 @@ def test_what_is_ambiguous_is_named(tmp_path, content, options, message):
 
 @pytest.mark.parametrize("encoding", ["cp932", "utf-8"])
 def test_a_shimadzu_record_says_what_was_taken(tmp_path, capsys, encoding):
-    head = '"試験1"\n"時間","試験力","ストローク"\n"sec","N","mm"\n'
+    head = '"試験1"\n"時間","試験力","変位"\n"sec","N","mm"\n'
     (file := tmp_path / "test.csv").write_text(text('"{i}","{f}","{u}"', head), encoding)
     assert pf.read_measured(file) == pytest.approx(CURVE)
-    said = "column 2 '試験力 N' against column 3 'ストローク mm', lines 4 to 8"
+    said = "column 2 '試験力 N' against column 3 '変位 mm', lines 4 to 8"
     assert said in capsys.readouterr().out
 
 
@@ -194,3 +199,9 @@ def test_a_short_unloading_is_no_break_and_noise_is_no_unloading(noise):
     kept = on_envelope(np.array([x, y]))
     assert kept[:1000].mean() > 0.99
     assert y[kept][-1] > 0.75 * 3.9
+
+
+@pytest.mark.parametrize(("last", "is_break"), [(0.99, True), (0.0, False)])
+def test_a_break_may_recoil_a_little(last, is_break):
+    rising = np.linspace(0, 1, 10)
+    assert on_envelope(np.array([[*rising, last], [*rising, 0]]))[-1] == is_break

@@ -1,6 +1,5 @@
 """The folder of a fit. It keeps every run's curve, so that a stopped fit repeats none."""
 
-import hashlib
 import io
 import json
 import tempfile
@@ -15,7 +14,8 @@ import tomli_w
 from ...errors import InputError, OutputError
 from ...mesh.mesh import Mesh
 from ...mesh.writer import collect, write_msh
-from ...results.files import replace_text, replacing
+from ...results.files import replace_text
+from ...results.ledger import Ledger
 from ...results.lock import LOCK, FolderLock
 from ...results.record import CASE, MESH, Table
 from ...results.resuming import identity
@@ -33,45 +33,11 @@ type Trials = dict[tuple[float, ...], Trial | str]
 _RESULTS = (CASE, MESH, FIT, PICTURE)
 
 
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
-
-
-def _stored(folder: Path) -> dict[str, Any]:
+def _is_empty(trials: Path) -> bool:
     try:
-        return dict(json.loads((folder / TRIALS).read_text(encoding="utf-8-sig")))
-    except (FileNotFoundError, ValueError, TypeError):
-        return {}
-
-
-def _own_files(folder: Path) -> dict[str, list[str]]:
-    """The digests of the results that a fit has written here. Raises `InputError` if other files
-    have their names."""
-    there = {name: (folder / name).read_bytes() for name in _RESULTS if (folder / name).exists()}
-    digests = {name: [_digest(content)] for name, content in there.items()}
-    trials = (folder / TRIALS).read_bytes() if (folder / TRIALS).exists() else b""
-    names = [name for name in (*there, TRIALS, SUMMARY) if (folder / name).exists()]
-    if names and not (b'"format_version"' in trials and b'"job"' in trials):
-        raise InputError(f"{folder} has a {names[0]} and is no fit's folder; choose another")
-    # Where no digests are listed, the fitted case and its mesh show that a fit has ended here.
-    written = _stored(folder).get("written", digests if {CASE, MESH} <= set(there) else {})
-    for name, (digest,) in digests.items():
-        if digest not in written.get(name, ()):
-            raise InputError(
-                f"{folder / name} is not as a fit wrote it; move it, or name another folder"
-            )
-    return digests
-
-
-def write_own(folder: Path, contents: Mapping[str, bytes]) -> None:
-    """Their digests are stored first, so that a fit which is killed here still knows its files."""
-    written = _own_files(folder)
-    for name, content in contents.items():
-        written.setdefault(name, []).append(_digest(content))
-    replace_text(folder / TRIALS, json.dumps(_stored(folder) | {"written": written}), sync=True)
-    for name, content in contents.items():
-        with replacing(folder / name, sync=True) as draft:
-            draft.write_bytes(content)
+        return bool(json.loads(trials.read_bytes())["trials"] == [])
+    except (ValueError, KeyError, TypeError):
+        return False
 
 
 class FitFolder:
@@ -82,9 +48,8 @@ class FitFolder:
     def __init__(self, path: Path, mesh: Mesh, job: Table, aim: Table) -> None:
         self.path, self._comm, self._mesh = path, mesh.comm, collect(mesh)
         self._job = self._mesh and json.loads(json.dumps(identity(job, self._mesh) | aim))
-        self._lock = FolderLock(path)
+        self._lock, self._ledger = FolderLock(path), Ledger(path)
         self._is_new = self._is_replaced = False
-        self._written: dict[str, list[str]] = {}
 
     def _on_root[T](self, action: Callable[[], T]) -> T:
         try:
@@ -96,8 +61,15 @@ class FitFolder:
         return self._on_root(lambda: self._open(target, overwrite, resume))
 
     def _open(self, target: Target, overwrite: bool, resume: bool) -> Trials:
-        self._written = _own_files(self.path)
-        is_fit = (self.path / TRIALS).exists() and _stored(self.path).get("trials") != []
+        is_fit = (self.path / TRIALS).exists()
+        stored = (self.path / TRIALS).read_bytes() if is_fit else b""
+        if not (b'"format_version"' in stored and b'"job"' in stored):
+            for name in (*_RESULTS, TRIALS, SUMMARY):
+                if (self.path / name).exists():
+                    raise InputError(
+                        f"{self.path} has a {name} and is no fit's folder; choose another"
+                    )
+        is_fit = is_fit and not _is_empty(self.path / TRIALS)
         if is_fit and not (overwrite or resume):
             raise InputError(
                 f"{self.path} already holds a fit; pass --resume to continue it or --overwrite to "
@@ -107,9 +79,21 @@ class FitFolder:
         self.path.mkdir(parents=True, exist_ok=True)
         self._lock.acquire()
         trials = self._read(target) if is_fit and resume else {}
+        there = [name for name in _RESULTS if (self.path / name).is_file()]
+        # Where there is no ledger, the fitted case and its mesh show that a fit has ended here.
+        if not self._ledger.names() and {CASE, MESH} <= set(there):
+            for name in there:
+                self._ledger.note(name, (self.path / name).read_bytes())
+        self._check_results_are_own()
         self._lock.hold()
         self._is_replaced = not trials
         return trials
+
+    def _check_results_are_own(self) -> None:
+        for name in filter(self._ledger.is_foreign, _RESULTS):
+            raise InputError(
+                f"{self.path / name} is not as a fit wrote it; move it, or name another folder"
+            )
 
     def _read(self, target: Target) -> Trials:
         try:
@@ -144,16 +128,14 @@ class FitFolder:
         self._on_root(lambda: self._write(trials))
 
     def _write(self, trials: Trials) -> None:
-        if self._is_replaced:
-            for name in _own_files(self.path):
-                (self.path / name).unlink()
-            self._is_replaced, self._written = False, {}
+        for name in _RESULTS if self._is_replaced else ():
+            self._ledger.remove(name)
+        self._is_replaced = False
         entries = [
             {"values": values, **({"failure": trial} if isinstance(trial, str) else vars(trial))}
             for values, trial in trials.items()
         ]
-        content: Table = {"format_version": FORMAT_VERSION, "job": self._job, "trials": entries}
-        content["written"] = self._written
+        content = {"format_version": FORMAT_VERSION, "job": self._job, "trials": entries}
         replace_text(self.path / TRIALS, json.dumps(content, default=np.ndarray.tolist), sync=True)
 
     def finish(self, summary: Mapping[str, Any], fitted: Table, plot: Callable[[], Any]) -> None:
@@ -165,7 +147,9 @@ class FitFolder:
                 write_msh(mesh := Path(scratch, MESH), self._mesh)
                 contents = {CASE: tomli_w.dumps(fitted).encode(), MESH: mesh.read_bytes()}
             contents[FIT] = (json.dumps(summary, indent=2) + "\n").encode()
-            write_own(self.path, contents | {PICTURE: picture.getvalue()})
+            self._check_results_are_own()
+            for name, content in (contents | {PICTURE: picture.getvalue()}).items():
+                self._ledger.write(name, content)
 
         self._on_root(write)
 

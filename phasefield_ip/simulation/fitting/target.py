@@ -26,6 +26,9 @@ _RAMP = 0.04
 """Where only the computed curve drops, it is given this share of the travel to do so. Points then
 lie on the drop, and pull it."""
 
+_KNEE = 0.03
+"""A step over which the test bulges by more than this share of its peak is halved."""
+
 _LEAST_NOISE = 1e-5
 """As a share of the peak. It keeps the weights finite for a curve that is exactly straight."""
 
@@ -62,6 +65,15 @@ class Target:
             return bool(points[0, -1] >= (1 + _NARROW) * self.travel)
         index, place = _fall_below(points, drop.share)
         return index < points.shape[1] and points[0, -1] - place >= self.travel - drop.start
+
+    def has_knee_between(self, start: float, end: float) -> bool:
+        """Whether it rises there in a way that a straight line would miss, as at yielding."""
+        inside = (self.x > start) & (self.x < end)
+        if not inside.any() or end > self.x[self.y.argmax()]:
+            return False
+        ends = np.interp([start, end], np.append(0, self.x), np.append(0, self.y))
+        bulge = self.y[inside] - np.interp(self.x[inside], [start, end], ends)
+        return bool(bulge.max() > _KNEE * self.peak + 4 * self._noise)
 
     def is_reached_by(self, points: Floats) -> bool:
         """Whether a computed curve says something of the whole test: it has the test's drop, or

@@ -60,7 +60,7 @@ class TrialRun:
     def follow(self, levels: Sequence[Level], target: Target) -> Trial:
         """Along the levels and beyond them, until the curve covers the target."""
         for level in _continued(levels):
-            self._advance(level)
+            self._advance(level, target)
             trial = self._so_far()
             if target.is_covered_by(trial.points) or self._force < _BROKEN * self._peak:
                 break
@@ -81,9 +81,16 @@ class TrialRun:
     def _falls_to(self, force: float) -> bool:
         return self._force - force > _SUDDEN * self._peak
 
-    def _advance(self, level: Level) -> None:
+    def _skips_a_knee(self, solution: Solution, target: Target) -> bool:
+        reached = curve_point(solution).get(self._curve[0], 0.0)
+        return target.has_knee_between(abs(self._points[-1][0]), abs(reached))
+
+    def _advance(self, level: Level, target: Target) -> None:
         stepper, end, kept = self._stepper, level, len(self._points)
         solution, force = self._attempt(end)
+        while self._skips_a_knee(solution, target) and not _are_close(stepper.state.level, end):
+            end = stepper.state.level.halfway_to(end)
+            solution, force = self._attempt(end)
         while self._falls_to(force) and not _are_close(stepper.state.level, end):
             middle = stepper.state.level.halfway_to(end)
             halfway, there = self._attempt(middle)
@@ -98,7 +105,7 @@ class TrialRun:
         if shifts is not None:
             self._join_drop(kept, shifts)
         if end != level:
-            self._advance(level)
+            self._advance(level, target)
 
     def _accept(self, solution: Solution) -> None:
         stepper, before = self._stepper, abs(self._points[-1][0])

@@ -115,6 +115,16 @@ def test_how_a_tensile_test_ends_does_not_change_its_hardening(ending):
     assert found.values[key] == pytest.approx(1e3, rel=0.01)
 
 
+def test_a_step_that_skips_the_yield_point_is_halved():
+    steel = STEEL | {"toughness": 1e9, "yield_stress": 210.0, "hardening_modulus": 1e3}
+    problem, key = bar(block((1, 1), (1.0, 1.0)), steel, damage="AT1"), "material.0.yield_stress"
+    rows = pf.solve(problem, pf.Loading([0, 0.02], 1e-3), quiet=True).history
+    start, curve = with_values(problem, {key: 180}), (rows["displacement"], rows["force"])
+    curve = [np.append(0, values) for values in curve]
+    found = pf.fit(start, pf.Loading([0, 0.02], 0.01), curve, [key], quiet=True)
+    assert found.values[key] == pytest.approx(210, rel=0.01)
+
+
 @pytest.mark.parametrize("scale", [(1e3, 1), (1e-3, 1), (1, 1e3), (1, 1e-3)])
 def test_other_units_are_refused_and_leave_no_folder(tmp_path, scale):
     x, y = measured()
@@ -174,6 +184,12 @@ def test_the_command_resumes_and_its_case_reruns(case, capsys, monkeypatch):
     assert summary["parameters"][TOUGHNESS]["value"] == pytest.approx(2.7, rel=0.002)
     assert "lines 2 to 6 of test.csv" in summary["measured"]["source"]
     assert main(["run", "fit/case.toml", "-o", "again"]) == 0
+    capsys.readouterr()
+    monkeypatch.setattr("phasefield_ip.plots.report.write_report", lambda *a: drawn.append(a[-1]))
+    drawn = []
+    assert main(["report", "again", "--measured=test.csv", "--scale", "1", "1000"]) == 0
+    assert "against column 2 'Travel [mm]', lines 2 to 6" in capsys.readouterr().out
+    assert drawn[0][1] == pytest.approx(rows["force"])
     assert stored_history(case.parent / "again")["force"] == pytest.approx(rows["force"], rel=0.002)
 
 
