@@ -18,6 +18,8 @@ from phasefield_ip.mesh.root import root_mesh
 
 CASE = """[mesh]
 file = "part.step"
+[model]
+damage = "AT1"
 [[material]]
 young_modulus = 1000
 poisson_ratio = 0
@@ -124,6 +126,7 @@ def test_a_part_keeps_the_unit_of_its_file(tmp_path, suffix, old, new, unit):
     [
         (lambda occ: occ.addCircle(0, 0, 0, 1), "no face or solid"),
         (lambda occ: occ.extrude([(1, occ.addCircle(0, 0, 0, 1))], 0, 0, 1), "enclose no solid"),
+        (lambda occ: (bar(occ), occ.addRectangle(3, 0, 0, 1, 1)), "faces that bound none"),
     ],
 )
 def test_a_file_with_no_body_is_refused(tmp_path, draw, message):

@@ -138,12 +138,25 @@ def test_a_body_in_no_physical_group(tmp_path):
     assert "no Physical Surface" in data.notices[0]
 
 
-@pytest.mark.parametrize(("faces", "dim"), [("1", 2), ("1, top[0]", 3)])
-def test_a_solid_with_physical_surfaces_only(tmp_path, faces, dim):
-    solid = f"top[] = Extrude {{0, 0, 1}} {{ Surface{{1}}; }}; Physical Surface(7) = {{{faces}}};"
-    data = read(tmp_path, BAR + solid)
+SOLID = BAR + "top[] = Extrude {0, 0, 1} { Surface{1}; }; Physical Surface(7) = {1};"
+
+
+@pytest.mark.parametrize(
+    ("ending", "dim"),
+    [
+        ("Physical Surface(8) = {top[0]};", 3),
+        ("Physical Volume(1) = Volume{:};", 3),
+        ("Delete {Volume{:};}", 2),
+    ],
+)
+def test_a_solid_with_physical_surfaces(tmp_path, ending, dim):
+    data = read(tmp_path, SOLID + ending)
     assert (data.dim, measure(data)) == (dim, pytest.approx(2))
-    assert "no Physical Volume" in data.notices[0]
+
+
+def test_a_solid_that_may_stand_for_one_of_its_faces_is_refused(tmp_path):
+    with pytest.raises(pf.InputError, match="it draws a solid"):
+        read(tmp_path, SOLID)
 
 
 @pytest.mark.parametrize(

@@ -106,7 +106,7 @@ def _result(answer: dict[str, Any]) -> dict[str, Any]:
             "counts of nodes, layers and refinements; with [adaptivity], coarse cells will do"
         )
     if "error" in answer:
-        raise InputError(f"gmsh says: {answer['error']}")
+        raise InputError(answer["error"])
     if (status := answer.get("status")) is not None:
         cause = f"status {status}; remove any Exit from the files it includes"
         cause = signal.strsignal(-status) or cause if status < 0 else cause

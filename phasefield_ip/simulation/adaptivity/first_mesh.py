@@ -1,7 +1,7 @@
 """The mesh that an adaptive run starts on: fine along initial cracks, on the borders of boxes,
 and where a formula has detail."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import combinations
 
 import numpy as np
@@ -15,6 +15,7 @@ from ...mesh.nested import NestedMesh, WholeMesh
 from ...mesh.refinement import TooManyCells, simplex_measures
 from ...mesh.root import root_mesh
 from ...mesh.writer import collect
+from ...problem.boundaries import Boundary
 from ...problem.constants import constants_of, length_scales
 from ...problem.cracks import Crack
 from ...problem.places import AXES, Place
@@ -22,18 +23,19 @@ from ...problem.problem import Problem
 from ...runtime.parallel import Floats, Indices, Mask, smallest, together
 from .crack_marks import band_radius
 from .formula_marks import for_formulas
+from .point_places import with_nodes_for
 from .request import Balls, Request, finest_sizes, most_cells, refine
 
 _CELLS_ACROSS_A_REGION = 4
 """Enough for the stress in a region to show. Its border is refined further near a crack."""
 
 
-def root_of(mesh: Mesh) -> tuple[NestedMesh, list[str]]:
-    """The mesh in simplices, and the notices about that."""
+def root_of(mesh: Mesh, boundaries: Iterable[Boundary] = ()) -> tuple[NestedMesh, list[str]]:
+    """The mesh in simplices, with a node wherever a condition is at a point; and its notices."""
     comm, data, whole, notices = mesh.comm, collect(mesh), None, []
     with together(comm):
         if data is not None:
-            root = root_mesh(data)
+            root = with_nodes_for(root_mesh(data), boundaries)
             whole = WholeMesh.of_root(root)
             notices = [*root.notices, *whole.geometry.notices]
     return NestedMesh.distributed(comm, whole), comm.bcast(notices)

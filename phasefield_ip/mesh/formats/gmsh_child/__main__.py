@@ -1,7 +1,7 @@
 """The supervisor. It runs no user's file itself: each task gets a confined process of its own.
 
 The request is a line of JSON on standard input, and the answer one on standard output: {"result"},
-{"error": gmsh's message}, {"status": how gmsh died} or {"cells": a count above the limit}. When
+{"error": a message}, {"status": how gmsh died} or {"cells": a count above the limit}. When
 standard input closes, however the solver ended, it ends gmsh and removes the scratch folder.
 """
 
@@ -23,7 +23,7 @@ import gmsh
 
 from .confinement import confine
 from .forecast import Trial, cells_beyond, trial
-from .meshing import convert, mesh_script, save_edges
+from .meshing import Refusal, convert, mesh_script, save_edges
 from .parts import mesh_part
 
 _TASKS: dict[str, Callable[..., Any]] = {
@@ -62,7 +62,8 @@ class _Job:
                     confine(str(folder))
                 sender.send_bytes(json.dumps({"result": task(gmsh)}).encode())
             except Exception as error:  # gmsh raises nothing more specific
-                sender.send_bytes(json.dumps({"error": str(error)}).encode())
+                source = "" if isinstance(error, Refusal) else "gmsh says: "
+                sender.send_bytes(json.dumps({"error": f"{source}{error}"}).encode())
             else:
                 then(gmsh)
 

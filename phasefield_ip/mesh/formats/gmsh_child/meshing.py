@@ -12,6 +12,10 @@ EXIT_MARK = "the script exits with status"
 _FLATNESS = 1e-8
 
 
+class Refusal(Exception):
+    """An error in our own words, and not in gmsh's."""
+
+
 def run_script(gmsh: Any, script: str) -> bool:
     """Load the script's model, and say whether it ended with `Exit`."""
     try:
@@ -39,7 +43,10 @@ def mesh_script(gmsh: Any, script: str, output: Path) -> dict[str, Any]:
         if model.getPhysicalGroups(dim):
             pass
         elif dim == 3 and _physical_surfaces_are_plane(model):
-            notices.append("the script has no Physical Volume, so its physical surfaces are solved")
+            raise Refusal(
+                "it draws a solid, but its only physical surfaces lie in one plane. To solve the "
+                "solid, add Physical Volume(1) = Volume{:}; to solve the plane, Delete {Volume{:};}"
+            )
         else:
             notices.append(
                 f"the script has no Physical {kind}, so gmsh would save no body; "

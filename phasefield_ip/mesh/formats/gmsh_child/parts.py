@@ -4,7 +4,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from .meshing import complete_mesh, save
+from .meshing import Refusal, complete_mesh, save
 
 _CELLS_ROUND_A_CIRCLE = 20
 """The polygon then has 98% of the circle's area, and adaptivity finds the rest."""
@@ -19,9 +19,9 @@ _SEWING = 1e-6
 def mesh_part(gmsh: Any, file: str, scale: float, output: Path) -> dict[str, Any]:
     """`scale` turns OpenCASCADE's millimetres back into the file's unit."""
     model, occ = gmsh.model, gmsh.model.occ
-    shapes = occ.importShapes(file, highestDimOnly=False)
+    occ.importShapes(file, highestDimOnly=False)
     if not occ.getEntities(2):
-        raise ValueError("it holds no face or solid; export the part itself, and not its sketch")
+        raise Refusal("it holds no face or solid; export the part itself, and not its sketch")
     occ.synchronize()
     # Sketches and datum points are no part of the body.
     for dim in (1, 0):
@@ -31,13 +31,15 @@ def mesh_part(gmsh: Any, file: str, scale: float, output: Path) -> dict[str, Any
     box = model.getBoundingBox(-1, -1)
     spans = [high - low for low, high in zip(box[:3], box[3:], strict=True)]
     size = sum(span**2 for span in spans) ** 0.5
-    if shapes and not occ.getEntities(3) and not _is_plane(model, size):
+    if not occ.getEntities(3) and not _is_plane(model, size):
         _sew(occ, _SEWING * size)
     dim = 3 if occ.getEntities(3) else 2
     # The bodies of an assembly each have their own copy of a face that they share.
     if len(occ.getEntities(dim)) > 1:
         occ.fragment(occ.getEntities(dim), [])
     occ.synchronize()
+    if dim == 3 and any(not len(model.getAdjacencies(*face)[0]) for face in model.getEntities(2)):
+        raise Refusal("beside its solids it has faces that bound none; export the solids alone")
     bodies = model.getEntities(dim)
     for entity in sorted({*bodies, *model.getBoundary(bodies, combined=False, oriented=False)}):
         model.addPhysicalGroup(entity[0], [entity[1]], entity[1])
@@ -67,7 +69,7 @@ def _sew(occ: Any, tolerance: float) -> None:
     occ.healShapes([], tolerance, False, False, False, sewFaces=True, makeSolids=True)
     solids = occ.getEntities(3)
     if not solids:
-        raise ValueError("its faces enclose no solid, and lie in no plane of constant x, y or z")
+        raise Refusal("its faces enclose no solid, and lie in no plane of constant x, y or z")
     if len(solids) > 1:
         # A shell within a shell is the wall of a cavity.
         shells = Counter(piece for pieces in occ.fragment(solids, [])[1] for piece in pieces)
