@@ -18,9 +18,10 @@ test: setup
 	$(PYTEST) -m "mpi and not long"
 
 # CHECKS=name runs one check of validation/checks, and not the endurance tests.
+# Those come first, since a check that misses its reference ends make.
 validate: setup
-	$(BIN)/python -m validation $(CHECKS)
 	$(if $(CHECKS),,$(PYTEST) -m long)
+	$(BIN)/python -m validation $(CHECKS)
 
 lint: setup
 	$(BIN)/ruff check .
