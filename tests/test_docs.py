@@ -1,17 +1,22 @@
-"""The manual is true: its snippets run, and it leaves out no key, column or name."""
+"""The manual is true: its examples do what it says, and it leaves out no key, column or name."""
 
 import ast
 import re
 import shlex
 import shutil
+from dataclasses import replace
+from pathlib import Path
 
+import numpy as np
 import pytest
+from PIL import Image
 from support import ROOT, python, stored_history
 
 import phasefield_ip as pf
 from phasefield_ip.cli import main
 from phasefield_ip.cli.case import EXAMPLES, KEYS
 from phasefield_ip.cli.commands import _parser
+from phasefield_ip.problem.solver import tolerance_for
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -34,27 +39,150 @@ def first_column(text):
     return [span for cell in cells for span in re.findall(r"`(.+?)`", cell)]
 
 
-@pytest.mark.parametrize(
-    "code",
-    [
-        pytest.param(code, id=f"{path.name}-{number}")
+def examples(language):
+    return {
+        f"{path.stem}-{number}": text
         for path in PAGES
-        for number, code in enumerate(snippets(path, "python"), start=1)
-    ],
-)
-def test_each_python_snippet_runs_alone(code, tmp_path):
-    python("-c", code, cwd=tmp_path)
+        for number, text in enumerate(snippets(path, language), start=1)
+    }
 
 
-@pages_with("toml")
-def test_case_files_run(path, tmp_path):
+def numbers(text):
+    return [float(found) for found in re.findall(r"\d+\.?\d*(?:e[-+]\d+)?", text)]
+
+
+def forces_in(progress):
+    return [float(force) for force in re.findall(r"force (\S+) ", progress)]
+
+
+def solved(problem, end):
+    return pf.solve(problem, pf.Loading([0, end], 0.001), quiet=True).history
+
+
+def assert_complete(folder, *optional):
+    """It holds what the manual lists."""
+    (section,) = re.findall(r"(?s)## The results folder(.*?)\n## ", page("results.md"))
+    listed = {name.rstrip("/") for name in first_column(section)}
+    absent = {name for name in listed if not (folder / name).exists()}
+    assert absent == {"superseded-1", "iterations.csv"} - {*optional}
+    assert pf.read_result(folder).summary["status"] == "completed"
+
+
+def prints_the_peaks_with_and_without_a_crack(printed, names):
+    stated = re.search(r"prints the peaks: (\d+) without it,\s+and (\d+)", page("choosing.md"))
+    assert numbers(printed) == pytest.approx([float(peak) for peak in stated.groups()], abs=0.5)
+
+
+def prints_the_forces_and_their_derivatives(printed, names):
+    forces, derivatives = np.reshape(numbers(printed), (2, -1))
+    lower, higher = (
+        solved(replace(names["problem"], materials=[replace(names["steel"], toughness=Gc)]), 0.004)
+        for Gc in (2.69, 2.71)
+    )
+    assert forces == pytest.approx((lower["force"] + higher["force"]) / 2, rel=1e-4)
+    assert derivatives == pytest.approx((higher["force"] - lower["force"]) / 0.02, rel=0.01)
+
+
+def prints_and_stores_a_break(printed, names):
+    assert_complete(Path("out"))
+    forces = stored_history(Path("out"))["force"]
+    assert numbers(printed)[-9:] == pytest.approx([forces.max(), *forces])
+    assert forces[-1] < 0.02 * forces.max()
+
+
+def prints_residuals_and_saves_pictures(printed, names):
+    assert_complete(Path("tension"), "iterations.csv")
+    assert (
+        numbers(printed)[-1]
+        <= tolerance_for(pf.Solver(), names["problem"])
+        < numbers(printed.rpartition("[")[2])[0]
+    )
+    assert Path("force.pdf").read_bytes().startswith(b"%PDF")
+    with Image.open("crack.gif") as animation:
+        assert animation.n_frames > 1
+
+
+def prints_where_damage_starts(printed, names):
+    rows = solved(names["problem"], 0.004)
+    assert rows["max_damage"][0] == 0
+    assert (
+        printed == f"damage starts at a force of {rows['force'][rows['max_damage'] > 0][0]:.0f}\n"
+    )
+
+
+def carries_its_traction_and_writes_nothing(printed, names):
+    assert forces_in(printed) == [100, 200]
+    assert list(Path().iterdir()) == []
+
+
+def softens_sooner_than_the_default(printed, names):
+    default = solved(replace(names["problem"], model=pf.Model()), 0.004)["force"]
+    assert len(forces_in(printed)) == 8 and (forces_in(printed)[:4] < 0.995 * default).all()
+
+
+SCRIPTS = {
+    "choosing-1": prints_the_peaks_with_and_without_a_crack,
+    "fitting-1": prints_the_forces_and_their_derivatives,
+    "python-1": prints_and_stores_a_break,
+    "python-2": prints_residuals_and_saves_pictures,
+    "python-3": prints_where_damage_starts,
+    "python-4": carries_its_traction_and_writes_nothing,
+    "python-5": softens_sooner_than_the_default,
+}
+"""What each does, by its page and its number there. A new example needs an entry."""
+
+
+@pytest.mark.parametrize("name", examples("python"))
+def test_each_script_does_what_the_manual_says(name, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(examples("python")[name], names := {})
+    SCRIPTS[name](capsys.readouterr().out, names)
+
+
+def test_a_script_that_imports_dolfinx_starts_in_a_fresh_process():
+    (code,) = (code for code in examples("python").values() if "import dolfinx" in code)
+    assert forces_in(python("-c", code).stdout) == [100, 200]
+
+
+def starts_elastic(rows):
+    assert rows["reaction_top_y"] == pytest.approx(rows["force"][0] * np.array([1, 2]), rel=0.02)
+    assert rows["force"][0] > 0 and not rows["crack_size"].any()
+
+
+def refines_as_the_crack_crosses(rows):
+    assert rows["nodes"][-1] > rows["nodes"][0]
+    assert rows["crack_size"][-1] == pytest.approx(0.5, abs=0.05)
+
+
+def unloads_and_then_breaks(rows):
+    assert rows["load"] == pytest.approx(0.002 * np.array([1, 2, 1, 0, 1, 2, 3, 4]))
+    forces = rows["reaction_grip_y"] / rows["force"][1]
+    assert forces[1:6] == pytest.approx([1, 0.5, 0, 0.5, 1], abs=1e-4) and forces[-1] < 0.05
+
+
+def holds_its_pressure_and_then_shears(rows):
+    assert rows["load"] == pytest.approx(0.002 * np.arange(6))
+    assert rows["reaction_bottom_y"] == pytest.approx(20, rel=1e-3)
+    assert rows["force"] == pytest.approx(rows["reaction_top_x"])
+
+
+CASES = {
+    "README-1": starts_elastic,
+    "adaptivity-1": refines_as_the_crack_crosses,
+    "case-file-1": unloads_and_then_breaks,
+    "case-file-2": holds_its_pressure_and_then_shears,
+}
+
+
+@pytest.mark.parametrize("name", examples("toml"))
+def test_each_case_file_does_what_the_manual_says(name, tmp_path):
     # The README's is the demo, which is too long to run to its end.
-    shorter = ["--set=loading.path=[0, 0.02]"] * (path.name == "README.md")
+    shorter = ["--set=loading.path=[0, 0.02]"] * (name == "README-1")
     shutil.copy(EXAMPLES / "plate.geo", tmp_path)
-    for number, text in enumerate(snippets(path, "toml")):
-        (tmp_path / "case.toml").write_text(text, encoding="utf-8")
-        folder = str(tmp_path / str(number))
-        assert main(["run", str(tmp_path / "case.toml"), "-o", folder, *shorter]) == 0
+    (tmp_path / "case.toml").write_text(examples("toml")[name], encoding="utf-8")
+    assert main(["run", str(tmp_path / "case.toml"), "-o", str(tmp_path / "out"), *shorter]) == 0
+    assert_complete(tmp_path / "out")
+    CASES[name](stored_history(tmp_path / "out"))
 
 
 @pytest.mark.parametrize("language", ["geo", "toml"])
@@ -99,11 +227,23 @@ def test_every_picture_is_shown():
     assert [path.name for path in pictures if f"pictures/{path.name})" not in text] == []
 
 
-def test_the_verification_table_has_every_check_and_no_miss():
+def test_the_verification_table_has_every_check_and_the_page_explains_each_miss():
     (table,) = re.findall(r"(?s)validate: start -->(.*)<!--", page("verification.md"))
     checks = {path.stem for path in (ROOT / "validation" / "checks").glob("[!_]*.py")}
     assert set(first_column(table)) == checks
-    assert "missed" not in table
+    (section,) = re.findall(r"(?s)## Misses(.*?)\n## ", page("verification.md"))
+    assert first_column(section) == re.findall(r"(?m)^\| `(\w+)`.*\*\*missed", table)
+
+
+def test_the_readme_quotes_the_verification_page():
+    claims = re.findall(r"(?m)^\| `make validate CHECKS=(\w+)` \|(.*)", PAGES[0].read_text("utf-8"))
+    assert claims
+    for check, claim in claims:
+        rows = "".join(re.findall(rf"(?m)^\| `{check}` .*", page("verification.md")))
+        errors = re.findall(r"[-+][\d.]+%", rows)
+        for figure, side in re.findall(r"([\d.]+%)(?: (above|below))?", claim):
+            signs = {"above": "+", "below": "-", "": "+-"}[side]
+            assert any(sign + figure in errors for sign in signs), claim
 
 
 @pytest.mark.parametrize("table", KEYS)

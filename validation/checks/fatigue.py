@@ -73,8 +73,8 @@ def _skipping() -> Row:
 def _cantilever_growth(force: float) -> tuple[np.ndarray, np.ndarray]:
     """N and ∫ G^(3/2) dN of a double cantilever beam, at a growth of 2, 3.5 and 5 depths.
 
-    The model is one half, and its arms cannot break. Once the crack has grown by two depths, all
-    material ahead of it has had the same past.
+    The model is one half, and its arms cannot break. The first two depths are left out, as the
+    material there was stressed before the crack started.
     """
     ys = [*np.linspace(0, 0.5, 6), 0.75, 1.1, DEPTH]
     problem = pf.Problem(
