@@ -1,7 +1,7 @@
 """Taking the user's own DOLFINx mesh."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import dolfinx
@@ -52,7 +52,7 @@ def from_dolfinx(domain: Any, *tags: Any, names: Mapping[str, int] | None = None
 
 
 def _groups(
-    domain: dolfinx.mesh.Mesh, tags: list[Any], named: list[tuple[str, int | None, int]]
+    domain: dolfinx.mesh.Mesh, tags: list[Any], named: Sequence[tuple[str, int | None, int]]
 ) -> Iterator[Group]:
     names_of = defaultdict(list)
     for name, dim, number in named:

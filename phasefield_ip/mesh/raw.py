@@ -173,7 +173,8 @@ def _attached(mesh: MeshData, used: Indices, blocks: list[Block]) -> tuple[Indic
     """The entities that have the shape and the nodes of the mesh's, renumbered, and the others."""
     dim = blocks[0].dim
     width = _sides(mesh.cell_type, dim).shape[1] if dim > 1 else dim + 1
-    kept, others = [np.empty((0, width), dtype=np.int64)], []
+    kept: list[Indices] = [np.empty((0, width), dtype=np.int64)]
+    others = []
     for block in _uncollapsed(blocks):
         # The faces of a collapsed cell include some with no area.
         corners = block.corners[(np.diff(np.sort(block.corners, axis=1), axis=1) != 0).all(axis=1)]

@@ -45,6 +45,12 @@ def test_voxels_beside_hexahedra(tmp_path):
     assert sizes(read_data(tmp_path / "m.vtu")) == (12, 2, {})
 
 
+def test_an_image_that_cannot_fit(tmp_path):
+    pyvista.ImageData(dimensions=(10001,) * 3).save(tmp_path / "m.vti")
+    with pytest.raises(pf.InputError, match="1,000,000,000,000 cells; the limit"):
+        read_data(tmp_path / "m.vti")
+
+
 def test_a_blanked_cell_is_no_material(tmp_path):
     image().cast_to_structured_grid().hide_cells([0]).save(tmp_path / "m.vts")
     assert sizes(read_data(tmp_path / "m.vts")) == (4, 1, {"2": 1})

@@ -179,6 +179,16 @@ def test_exodus_triangles_in_either_numbering(tmp_path, turns, first_edge, with_
     assert (x_of(mesh, 1), x_of(mesh, 2)) == ([0], [2])
 
 
+def test_exodus_element_sets(tmp_path):
+    meshio.Mesh(POINTS, [("triangle", BAR.cells)]).write(tmp_path / "m.e")
+    with netCDF4.Dataset(tmp_path / "m.e", "a") as file:
+        for name, values in (("els_prop1", [4]), ("elem_els1", [1, 16])):
+            file.createDimension(f"size_{name}", len(values))
+            file.createVariable(name, "i4", f"size_{name}")[:] = values
+    group = read_data(tmp_path / "m.e").groups[-1]
+    assert (group.name, group.members.tolist()) == ("elemset=4", [0, 15])
+
+
 @pytest.mark.parametrize(("cell", "side"), [(16, 3), (0, 0)])
 def test_exodus_sides_that_no_cell_has(tmp_path, cell, side):
     with pytest.raises(pf.InputError, match="out of range"):
@@ -245,6 +255,7 @@ REFUSED = [
     ("vol", NETGEN.partition("materials")[0], "cut short"),
     ("su2", SU2.removesuffix("5 0 2 3 1\n"), "cut short"),
     ("su2", f"NZONE= 2\nIZONE= 1\n{SU2}IZONE= 2\n{SU2}", "more than one mesh"),
+    ("post", "$ELEMENT TYPE=TET4 ESET=rock\n$FIN\n", "ESET cards are not read"),
     ("msh", FLUENT, "Fluent mesh, which lists faces"),
     ("xdmf", XDMF, "'end' is given on faces or edges"),
     ("wkt", "TIN (((0 0 0, 1 0 0, 0 1 0, 0 0 0)), ((0 0", "cut short"),

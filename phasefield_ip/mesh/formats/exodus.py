@@ -15,7 +15,7 @@ from ...errors import InputError
 from ...runtime.parallel import Indices
 from ..data import FACES
 from ..raw import Block, RawGroup, RawMesh, row_keys
-from .tags import block_of, node_block
+from .tags import Picker, block_of, node_block
 
 _SIDES = FACES | {
     "tetrahedron": [[0, 1, 3], [1, 2, 3], [0, 3, 2], [0, 2, 1]],
@@ -36,7 +36,7 @@ type _SideSet = dict[int, tuple[Indices, Indices]]
 
 
 def read_exodus(path: Path) -> RawMesh:
-    """Element blocks, side sets and node sets become groups, with their ids and names."""
+    """Blocks and sets of sides, nodes and elements become groups, with their ids and names."""
     import netCDF4
 
     with netCDF4.Dataset(path) as file:
@@ -72,6 +72,10 @@ def _read(arrays: dict[str, Any]) -> RawMesh:
     for (_, name, number), parts in zip(entries, side_sets, strict=True):
         found = [one for b, part in parts.items() for one in _sides(blocks[b], *part, b in shells)]
         groups.append(RawGroup(name, number, found, "sideset"))
+    pick = Picker(blocks)
+    for table, name, number in _entries(arrays, "els", "elem_els"):
+        cells = _counted(arrays[f"elem_els{table}"], starts[-1])
+        groups.append(RawGroup(name or f"elemset={number}", None, pick(cells)))
     for table, name, number in _entries(arrays, "ns", "node_ns"):
         nodes = node_block(_counted(arrays[f"node_ns{table}"], len(points)))
         groups.append(RawGroup(name, number, [nodes], "nodeset"))

@@ -68,11 +68,12 @@ def shared_numbers(pieces: Sequence[tuple[Floats, list[Block]]]) -> Indices:
     numbers = np.arange(len(points))
     if len(pieces) == 1:
         return numbers
-    piece_of = np.repeat(np.arange(len(pieces)), [len(own) for own, _ in pieces])
+    counts = [len(own) for own, _ in pieces]
+    piece_of = np.repeat(np.arange(len(pieces)), counts)
     cells = [
         block.corners
-        for index, (_, blocks) in enumerate(pieces)
-        for block in renumbered(blocks, numbers[piece_of == index])
+        for (_, blocks), own in zip(pieces, np.split(numbers, np.cumsum(counts)[:-1]), strict=True)
+        for block in renumbered(blocks, own)
     ]
     corners = np.unique(np.concatenate([rows.ravel() for rows in cells]))
     if not np.isfinite(points[corners]).all():

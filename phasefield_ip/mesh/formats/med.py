@@ -79,7 +79,7 @@ def _tag_set(title: str, given: list[tuple[Any, Block]], on_nodes: bool) -> TagS
 
 def _field(title: str, times: Any, supports: dict[str, Block], on_nodes: bool) -> list[TagSet]:
     """Its first values. They may be tags, as in a file that meshio has converted."""
-    start = next(iter(times.values()), {})
+    start: Any = next(iter(times.values()), {})
     given = [
         (start[path], b) for key, b in supports.items() if (path := f"{key}/{_WHOLE}") in start
     ]

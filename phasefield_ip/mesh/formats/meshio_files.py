@@ -102,8 +102,13 @@ def _read(path: Path, form: str) -> Any:
             return reader_map[form](io.TextIOWrapper(file) if form == "off" else file)
     data = path.read_bytes()
     if form == "permas":
-        if b"$FIN" not in (gzip.decompress(data) if path.suffix == ".gz" else data).upper():
+        text = (gzip.decompress(data) if path.suffix == ".gz" else data).upper()
+        if b"$FIN" not in text:
             raise InputError("it is cut short: it has no $FIN line")
+        if found := re.search(rb"(?m)^\s*\$.*?\b([NE]SET)\b", text):
+            raise InputError(
+                f"its {found[1].decode()} cards are not read; export the mesh in another format"
+            )
     elif form == "stl":
         if b"outer loop" in data and b"endsolid" not in data.rpartition(b"outer loop")[2]:
             raise InputError("it is cut short: it has no endsolid line")

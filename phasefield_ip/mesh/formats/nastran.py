@@ -37,7 +37,8 @@ _TAGS = "nastran:ref"
 def read_nastran(path: Path) -> RawMesh:
     """Each property id is a group."""
     index_of: dict[int, int] = {}
-    points, systems, elements, names = [], [], [], set()
+    points: list[list[float]] = []
+    systems, elements, names = [], [], set()
     for name, fields in _cards(decode(path.read_bytes()).upper()):
         names.add(name)
         if name == "GRID":

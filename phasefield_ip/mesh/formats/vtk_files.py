@@ -15,6 +15,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...errors import InputError
+from ...runtime.machine import memory
 from ...runtime.parallel import Indices
 from ..raw import Block, RawMesh
 from .pieces import Piece, assembled
@@ -38,6 +39,8 @@ _TYPE_NAMES = {
 _GLOBAL_IDS = ("GlobalNodeId", "GlobalPointIds", "vtkOriginalPointIds")
 # The bits of vtkGhostType for a copy of another piece's cell, and for a cell that is blanked out.
 _COPY, _HIDDEN = 1, 32
+_MEMORY_PER_CELL = 1000
+"""A rough allowance in bytes. The size of its file says nothing of how large an image is."""
 
 
 def read_vtk(path: Path) -> RawMesh:
@@ -88,11 +91,15 @@ def _grids(path: Path) -> list[Any]:
         count = reader.GetNumberOfPieces() if path.suffix.lower() in _IN_PIECES else 1
         for piece in range(count):
             reader.UpdatePiece(piece, count, 0)
+            grid = reader.GetOutputDataObject(0)
             # Converting half a grid can crash the process.
-            if not messages.GetOutput() and reader.GetOutputDataObject(0).GetNumberOfCells():
-                grids.append(
-                    pyvista.wrap(reader.GetOutputDataObject(0)).cast_to_unstructured_grid()
+            if messages.GetOutput() or not (cells := grid.GetNumberOfCells()):
+                continue
+            if cells > (limit := int(memory() / _MEMORY_PER_CELL)):
+                raise InputError(
+                    f"it has {cells:,} cells; the limit for this machine's memory is {limit:,}"
                 )
+            grids.append(pyvista.wrap(grid).cast_to_unstructured_grid())
     return grids
 
 
