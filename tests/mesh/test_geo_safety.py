@@ -11,6 +11,7 @@ import pytest
 
 import phasefield_ip as pf
 from phasefield_ip.mesh.formats import geo, gmsh_process
+from phasefield_ip.mesh.formats.gmsh_child.forecast import cells_beyond
 from phasefield_ip.mesh.readers import read_data
 
 SQUARE = """
@@ -113,8 +114,8 @@ def test_an_ordinary_script_works(tmp_path, confined):
 BOX = "Field[1] = Box; Field[1].XMin = 40; Field[1].XMax = 50; Field[1].YMax = 20;"
 TOO_FINE = {
     "option": "Mesh.MeshSizeMax = 0.001;",
-    "own mesh": 'Mesh.MeshSizeFactor = 1e-5; Mesh 2; Save "m.msh"; Exit;',
-    "points": "MeshSize{:} = 0.001;",
+    "own mesh": 'Mesh.MeshSizeFactor = 1e-5; Mesh 2; Save "m.msh"; Delete All;',
+    "points": "MeshSize{:} = 0.001; Exit;",
     "field": BOX + "Field[1].VIn = 1e-4; Field[1].VOut = 5; Background Field = 1;",
     "transfinite": "Transfinite Curve{:} = 100000; Transfinite Surface{1};",
     "layers": "Extrude {0, 0, 1} {Surface{1}; Layers{1e8};}",
@@ -126,17 +127,52 @@ TOO_FINE = {
 @pytest.mark.parametrize("ending", TOO_FINE.values(), ids=TOO_FINE)
 def test_a_mesh_that_cannot_fit_is_refused(tmp_path, ending):
     write(tmp_path, {"m.geo": SQUARE + ending})
-    with pytest.raises(pf.InputError, match=r"it asks for at least \de\+\d\d cells"):
+    with pytest.raises(pf.InputError, match=r"it asks for some \de\+\d\d cells"):
         read_data(tmp_path / "m.geo")
 
 
-def test_a_slow_script_whose_mesh_fits_is_not_refused(tmp_path, monkeypatch):
-    """The trials have more cells than this mesh has before it is refined."""
-    monkeypatch.setattr(gmsh_process, "_most_cells", lambda: 600)
-    counts = "Transfinite Curve{:} = 3; Transfinite Surface{1};"
-    slow = 'If (GetNumber("trial coarsening", 0) == 0) Sleep 3; EndIf '
-    write(tmp_path, {"m.geo": SQUARE + counts + slow + "Mesh 2;" + "RefineMesh;" * 3})
-    assert len(read_data(tmp_path / "m.geo").cells) == 512
+@pytest.mark.parametrize(
+    ("ending", "cells"),
+    [
+        ("Transfinite Curve{:} = 3; Transfinite Surface{1}; Mesh 2;" + "RefineMesh;" * 3, 512),
+        (
+            "MeshSize{:} = 100; Mesh.MeshSizeMax = 100; Extrude {0,0,9} {Surface{1}; Layers{40};}",
+            480,
+        ),
+    ],
+    ids=["refined", "layered"],
+)
+def test_a_slow_script_whose_mesh_just_fits_is_not_refused(tmp_path, monkeypatch, ending, cells):
+    """The trials are given more cells than this mesh starts from. The script waits for them."""
+    monkeypatch.setattr(gmsh_process, "_most_cells", lambda: cells + 1)
+    last = 'GetNumber("trial coarsening", 0) == 1 || GetNumber("trial layering", 0) == 4'
+    waiting = f"""If ({last}) Printf("") > "last trial"; EndIf
+    For i In {{1:1200}}
+      done = FileExists(StrCat(CurrentDirectory, "UP/trial/last trial"));
+      If (!GetNumber("trial coarsening", 0) && !done) Sleep 0.1; EndIf
+    EndFor
+    If (!GetNumber("trial coarsening", 0)) Sleep 0.5; EndIf
+    """
+    up = "/".join([".."] * len(tmp_path.resolve().parts))
+    write(tmp_path, {"m.geo": waiting.replace("UP", up) + SQUARE + ending})
+    assert len(read_data(tmp_path / "m.geo").cells) == cells
+
+
+@pytest.mark.parametrize(
+    "count",
+    [
+        lambda f: max(1000, 2e6 / f**2),
+        lambda f: 10 if f > 300 else max(1000, 2e6 / f**2),
+        lambda f: 1000 + (f < 70) * 2e6 / f,
+    ],
+    ids=["even", "few at first", "a band found late"],
+)
+def test_the_forecast_is_close_to_the_count_and_not_above_it(count):
+    def run_trial(coarsening):
+        return round(count(coarsening)), 2, 0
+
+    assert cells_beyond(1.05 * count(1), run_trial) is None
+    assert 0.5 * count(1) < cells_beyond(0.5 * count(1), run_trial) < 1.05 * count(1)
 
 
 def started_with(variable):

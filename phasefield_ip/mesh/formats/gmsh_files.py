@@ -43,9 +43,9 @@ def read_msh(path: Path) -> RawMesh:
         if data.endswith(CURVES_END):
             data, _, curves = data.removesuffix(CURVES_END).rpartition(CURVES_START)
             annotations = _with_curves(curves)
-        if data.endswith(MIRRORED_END):
-            data, _, numbers = data.removesuffix(MIRRORED_END).rpartition(MIRRORED_START)
-            mirrored = list(map(int, numbers.split()))
+    if data.endswith(MIRRORED_END):
+        data, _, numbers = data.removesuffix(MIRRORED_END).rpartition(MIRRORED_START)
+        mirrored = list(map(int, numbers.split()))
     # From a copy, because gmsh also runs a script that it finds beside the file.
     with tempfile.TemporaryDirectory() as folder, gmsh_model() as gmsh:
         copy = Path(folder, "mesh.msh")
@@ -54,12 +54,10 @@ def read_msh(path: Path) -> RawMesh:
             gmsh.merge(str(copy))
         except Exception as error:  # gmsh raises nothing more specific
             raise InputError(f"gmsh says: {str(error).replace(str(copy), path.name)}") from None
-        raw = replace(extract(gmsh), annotations=annotations)
+        raw = replace(extract(gmsh), annotations=annotations, mirrored=mirrored)
     raw = replace(raw, groups=raw.groups + neper_groups(data, raw))
     if labels is not None:
-        return replace(
-            raw, groups=_relabelled(raw.groups, labels), keep_corner_order=True, mirrored=mirrored
-        )
+        return replace(raw, groups=_relabelled(raw.groups, labels), keep_corner_order=True)
     # The first release stored its meshes without that section.
     stored = path.name == "mesh.msh" and path.with_name("summary.json").exists()
     return replace(raw, keep_corner_order=stored)

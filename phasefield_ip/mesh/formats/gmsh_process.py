@@ -47,7 +47,7 @@ class GmshProcess:
         return self.folder / "writable"
 
     def mesh(
-        self, task: str, trial: dict[str, str] | None = None, **arguments: Any
+        self, task: str, trial: dict[str, Any] | None = None, **arguments: Any
     ) -> tuple[RawMesh, dict[str, Any]]:
         """The mesh of one of the child's tasks, and what else the task returned."""
         output = self.writable / "mesh.msh"
@@ -101,7 +101,7 @@ def _most_cells() -> float:
 def _result(answer: dict[str, Any]) -> dict[str, Any]:
     if "cells" in answer:
         raise InputError(
-            f"it asks for at least {answer['cells']:.0e} cells, and {gigabytes(memory())} of "
+            f"it asks for some {answer['cells']:.0e} cells or more, and {gigabytes(memory())} of "
             f"memory hold about {_most_cells():.0e}. Check the units of its mesh sizes, and its "
             "counts of nodes, layers and refinements; with [adaptivity], coarse cells will do"
         )

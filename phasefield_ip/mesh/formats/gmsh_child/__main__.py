@@ -92,17 +92,18 @@ def _answer(request: dict[str, Any]) -> dict[str, Any]:
     # The edges come after the answer, so that even a crash there loses only the curves.
     job = _Job(request, output.parent, task, partial(save_edges, output=output.with_suffix(".npz")))
 
-    def run_trial(coarsening: float) -> Trial | None:
+    def run_trial(coarsening: float, layered: bool) -> Trial | None:
         if not job.process.is_alive():
             return None
         copy = request["trial"]
-        mesh = partial(trial, script=copy["script"], coarsening=coarsening)
+        mesh = partial(trial, script=copy["script"], coarsening=coarsening, layered=layered)
         other = _Job(request, Path(copy["folder"]), mesh)
         return other.answer().get("result") if _first_to_end(job, other) is other else None
 
-    slow = request["trial"] and not _first_to_end(job, timeout=_PATIENCE)
-    if slow and (cells := cells_beyond(request["most_cells"], run_trial)):
-        return {"cells": cells}
+    if request["trial"] and not _first_to_end(job, timeout=_PATIENCE):
+        for layered in (False, True) if request["trial"]["layers"] else (False,):
+            if cells := cells_beyond(request["most_cells"], partial(run_trial, layered=layered)):
+                return {"cells": cells}
     _first_to_end(job)
     return job.answer()
 

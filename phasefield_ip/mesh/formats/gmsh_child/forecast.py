@@ -10,39 +10,67 @@ from typing import Any
 
 from .meshing import complete_mesh, run_script
 
-COARSENING, REFINEMENTS = "trial coarsening", "trial refinements"
-"""The ONELAB numbers through which a script's trial copy gets F, and counts its `RefineMesh`."""
+COARSENING, LAYERING = "trial coarsening", "trial layering"
+"""The ONELAB numbers that give a script's trial copy F, and what to divide its layers by."""
+REFINEMENTS, SURFACE_CELLS, SOLID_CELLS = "trial refinements", "trial faces", "trial solids"
+"""Those in which it counts its `RefineMesh`, and the cells of its last `Mesh`."""
 
 _STEP, _STEPS = 4, 15
 """F falls by this factor, from 10⁹. A trial then has at most 64 times the cells of the last."""
+_RESOLVED = 8000
+"""Cells. It is several times the thousand or so that a trial is given to find fine places."""
+_NEARBY = 1.25
+"""The ratio of the F that give the slope: cheap trials, whose counts still differ clearly."""
 
 type Trial = tuple[int, int, int]
 """The cells, their dimension, and how many times the script would then refine them."""
 
 
-def trial(gmsh: Any, script: str, coarsening: float) -> Trial:
-    gmsh.onelab.setNumber(COARSENING, [coarsening])
-    gmsh.onelab.setNumber(REFINEMENTS, [0])
+def trial(gmsh: Any, script: str, coarsening: float, layered: bool) -> Trial:
+    """A trial has either its share of the layers, or a single layer of evenly small cells.
+
+    Both at once would multiply to more cells than the script asks for.
+    """
+    numbers = {COARSENING: coarsening, LAYERING: coarsening if layered else _STEP ** (2 * _STEPS)}
+    for name, value in (
+        dict.fromkeys((REFINEMENTS, SURFACE_CELLS, SOLID_CELLS), 0) | numbers
+    ).items():
+        gmsh.onelab.setNumber(name, [value])
     run_script(gmsh, script)
-    dim, refinements = gmsh.model.getDimension(), int(gmsh.onelab.getNumber(REFINEMENTS)[0])
+    refinements, surface_cells, solid_cells = (
+        int(gmsh.onelab.getNumber(name)[0]) for name in (REFINEMENTS, SURFACE_CELLS, SOLID_CELLS)
+    )
+    if (dim := gmsh.model.getDimension()) < 2:  # The script has saved its model and cleared it.
+        return (solid_cells, 3, refinements) if solid_cells else (surface_cells, 2, refinements)
     complete_mesh(gmsh)
     return sum(map(len, gmsh.model.mesh.getElements(dim)[1])), dim, refinements
 
 
 def cells_beyond(limit: float, run_trial: Callable[[float], Trial | None]) -> float | None:
     """A count above the limit that the mesh will reach. None if the trials show no such count."""
-    counts: list[int] = []
-    for power in range(_STEPS, -1, -1):
-        if not (found := run_trial(_STEP**power)) or not found[0]:
-            counts.clear()
+    fewest, refinements = math.inf, 0
+    for coarsening in (float(_STEP**power) for power in range(_STEPS, 0, -1)):
+        if not (found := run_trial(coarsening)) or not found[0]:
             continue
         cells, dim, refinements = found
-        counts.append(cells)
-        # Until they have doubled, the cells are mostly those that every trial is given.
-        if power and cells < 2 * min(counts):
-            continue
-        growth = min(max(cells / counts[-2], 1), _STEP**dim) if power else 1
-        logarithm = math.log2(cells) + power * math.log2(growth) + dim * refinements
-        if logarithm > math.log2(limit):
-            return float(2 ** min(logarithm, 1000))
-    return None
+        fewest = min(fewest, cells)
+        # Until then, the cells are mostly those that every trial has.
+        resolved = cells >= max(_RESOLVED, 2 * fewest)
+        if resolved and _refined(cells * coarsening**dim, dim, refinements) > limit:
+            slope = min(_slope(cells, coarsening, run_trial), dim)
+            if (expected := _refined(cells * coarsening**slope, dim, refinements)) > limit:
+                return expected
+    # Without refinements, this last trial would be the true mesh over again.
+    expected = _refined(*found) if refinements and (found := run_trial(1)) else 0
+    return expected if expected > limit else None
+
+
+def _slope(cells: int, coarsening: float, run_trial: Callable[[float], Trial | None]) -> float:
+    """−d log N / d log F. The smaller of two, since N jumps where a trial first finds a feature."""
+    nearby = [run_trial(coarsening * _NEARBY**power) for power in (1, 2)]
+    counts = [cells, *(found[0] if found and found[0] else cells for found in nearby)]
+    return max(math.log(min(counts[0] / counts[1], counts[1] / counts[2]), _NEARBY), 0)
+
+
+def _refined(cells: float, dim: int, refinements: int) -> float:
+    return cells * 2.0 ** min(dim * refinements, 300)
