@@ -3,46 +3,34 @@
 The first load sets the machine's axis. Loads that act the same way along it add up, as the two
 noses of a four-point test do. Loads that act the opposite way are the machine's other grip: they
 add to its travel, and not to its force. Loads across the axis belong to another actuator.
+The same holds for rotations and moments.
 """
 
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
 from ..errors import InputError
 from ..problem.amplitudes import Amplitude, Level
-from ..problem.places import AXES
 from ..problem.problem import Problem
-from ..runtime.parallel import Floats, Mask, anywhere, largest, smallest, total
-from ..user_input.formulas import names_position
-from .dirichlet import Constraint, DirichletConditions
+from ..runtime.parallel import Floats, Mask, total
+from .dirichlet import DirichletConditions
+from .displacement_control import Restraint, displacement_control, restraint
 from .load_patches import Patch, load_patches
-from .loads import AppliedForces, Load, ProportionalLoad
+from .loads import AppliedForces, ProportionalLoad
+from .machine import ALIGNED, PROBING_LOADS, Control, direction_name, listed
 from .nodes import Nodes
+from .rigid_motion import rigid_modes
 
-_ALIGNED = 0.9
-"""The cosine (25°) within which two loads share an axis, so that slightly inclined noses add up."""
-_ROUND_OFF = 1e-9
-"""A direction whose cosine with a coordinate axis is this close to 1 is named after that axis."""
-_PROBING_LOADS = (1e-9, 1e-3, 1.0, 1e3, 1e9)
-"""Forces that are formulas of the load take the machine's axis from the first of these at which
-they act. The range allows for any units."""
-
-_NOTHING = "nothing is loaded"
-
-
-class _Control(Protocol):
-    description: str
-
-    def read(self, load: float, reactions: Floats, displacement: Floats) -> tuple[float, float]: ...
+_NO_COUPLE = 1e-6
+"""A moment below this share of the forces times the body's size is rounding error."""
 
 
 @dataclass(frozen=True)
 class LoadCell:
-    _control: _Control
+    _control: Control | None
     _history: int
     """0 if it reads the entries that follow the load, or else 1 + the index of their amplitude."""
     reads_fluid: bool = False
@@ -53,16 +41,21 @@ class LoadCell:
         """What is measured, for the summary."""
         if self.reads_fluid:
             return "force: the crack's pressure; displacement: its volume"
-        return self._control.description
+        return self._control.description if self._control else "nothing is loaded"
 
     @property
     def reads_nothing(self) -> bool:
-        return self.description == _NOTHING
+        """Whether nothing travels, so that there is no curve of force against displacement."""
+        return not self.reads_fluid and isinstance(self._control, Restraint | None)
+
+    @property
+    def reads_applied_force(self) -> bool:
+        return self.reads_fluid or isinstance(self._control, _ForceControl | _VaryingForceControl)
 
     def read(self, level: Level, reactions: Floats, displacement: Floats) -> tuple[float, float]:
         """The force and the travel, from values at the owned nodes."""
         factor = (level.load, *level.factors)[self._history]
-        return self._control.read(factor, reactions, displacement)
+        return self._control.read(factor, reactions, displacement) if self._control else (0.0, 0.0)
 
 
 def load_cell(
@@ -71,125 +64,35 @@ def load_cell(
     """`forces` are those that follow the load, then those of each amplitude.
 
     The first drive the test. Without any, the amplitude does that changes last along the path.
-    Among its entries, prescribed displacements come before applied forces.
+    Among its entries, prescribed displacements come before applied forces, and the temperature
+    comes last. It is read by the supports that hold the expansion back.
     """
     nodes, amplitudes = forces[0].nodes, problem.amplitudes
-    rates = [dirichlet.displacement.rate(0.0), *dirichlet.by_amplitude]
     latest_first = sorted(range(len(amplitudes)), key=lambda i: -_last_change(amplitudes[i]))
-    idle = _DisplacementControl(nodes, dirichlet.constrained, rates[0], [])
-    crack = problem.pressurized_crack
+    crack, thickness = problem.pressurized_crack, problem.model.thickness
+    heating = problem.temperature.amplitude if problem.temperature else None
+    stands_still = not any(each.value for each in dirichlet.constraints)
     for history in (0, *(index + 1 for index in latest_first)):
-        driven = [each for each in dirichlet.constraints if each.history == history and each.value]
-        if not all(isinstance(each.value, float) for each in driven):
-            load = ProportionalLoad(rates[history]) if history else dirichlet.displacement
-            return LoadCell(_formula_control(nodes, driven, load), history)
-        if moving := dirichlet.moving[history]:
-            control = _DisplacementControl(nodes, dirichlet.constrained, rates[history], moving)
+        applied, amplitude = forces[history], (None, *amplitudes)[history]
+        if control := displacement_control(nodes, dirichlet, history):
             return LoadCell(control, history)
-        applied, thickness = forces[history], problem.model.thickness
         if not applied.is_proportional:
             return LoadCell(
                 _VaryingForceControl(applied, dirichlet.constrained, thickness), history
             )
         if patches := load_patches(applied, dirichlet.constrained):
             return LoadCell(_ForceControl(nodes, patches, thickness), history)
-        if crack and crack.amplitude == (None, *amplitudes)[history]:
-            return LoadCell(idle, history, reads_fluid=True)
-    return LoadCell(idle, 0)
+        if crack and crack.amplitude == amplitude:
+            return LoadCell(None, history, reads_fluid=True)
+        heats = problem.thermal and heating == amplitude and stands_still
+        if heats and (control := restraint(nodes, dirichlet)):
+            return LoadCell(control, history)
+    return LoadCell(None, 0)
 
 
 def _last_change(amplitude: Amplitude) -> int:
     """The last leg of the path in which it changes, or -1."""
     return int(np.flatnonzero(np.diff(np.atleast_1d(amplitude))).max(initial=-1))
-
-
-class _DisplacementControl:
-    def __init__(
-        self, nodes: Nodes, constrained: Mask, rates: Floats, moving: list[tuple[str, Mask]]
-    ) -> None:
-        self._comm = nodes.comm
-        self._directions = np.zeros_like(rates)
-        self._travel, self.description = ProportionalLoad(np.zeros(())), _NOTHING
-        if not moving:
-            return
-        names, masks = zip(*moving, strict=True)
-        motions = np.array([self._motion(rates[mask]) for mask in masks])
-        lengths = np.linalg.norm(motions, axis=1)
-        axis = motions[0] / lengths[0]
-        cosines = motions @ axis / lengths
-        aligned = np.abs(cosines) > _ALIGNED
-        travels = np.sign(cosines) * lengths
-        slowest, fastest = travels[aligned].min(), travels[aligned].max()
-        has_fixed_grip = anywhere(self._comm, (constrained & (rates == 0))[:, axis != 0])
-        # Travel is measured from the grip that moves furthest backwards. If all move forwards and
-        # no dof is fixed along the axis, it is measured from the slowest.
-        frame = slowest if slowest < 0 or (slowest < fastest and not has_fixed_grip) else 0.0
-        driving = np.flatnonzero(aligned & (travels > max(frame, 0)))
-        for index in driving:
-            self._directions[masks[index]] = motions[index] / lengths[index]
-        self._travel = ProportionalLoad(np.array(fastest - frame))
-        other = [names[index] for index in np.flatnonzero(aligned & (travels == frame))]
-        self.description = (
-            f"force: the reaction of {_listed([names[index] for index in driving])} along "
-            f"{_direction(axis)}; displacement: the travel there"
-            + (f", relative to {_listed(other)}" if other else "")
-        )
-
-    def _motion(self, rates: Floats) -> Floats:
-        """The components of the prescribed displacement that are uniform over these nodes."""
-        ends = [
-            (smallest(self._comm, column), largest(self._comm, column, -np.inf))
-            for column in rates.T
-        ]
-        return np.array([low if low == high else 0.0 for low, high in ends])
-
-    def read(self, load: float, reactions: Floats, displacement: Floats) -> tuple[float, float]:
-        # Axis by axis, so that it equals a reaction's column to the last digit.
-        pairs = zip(reactions.T, self._directions.T, strict=True)
-        force = sum(total(self._comm, (r * d)[d != 0]) for r, d in pairs)
-        return force, float(self._travel.values(load))
-
-
-def _formula_control(nodes: Nodes, driven: list[Constraint], load: Load) -> _Control:
-    first = driven[0]
-    if len(driven) == 1 and not names_position(first.value):
-        return _GripControl(nodes, first)
-    angles = {each.angle for each in driven}
-    angle = angles.pop() if len(angles) == 1 else 0.0
-    return _ConjugateControl(nodes, _listed([each.name for each in driven]), load, angle)
-
-
-class _GripControl:
-    """One grip whose travel along an axis is a formula of the load alone."""
-
-    def __init__(self, nodes: Nodes, grip: Constraint) -> None:
-        self._comm, self._grip = nodes.comm, grip
-        self.description = (
-            f"force: the reaction of {grip.name} along +{AXES[grip.axis]}; "
-            "displacement: the travel there"
-        )
-
-    def read(self, load: float, reactions: Floats, displacement: Floats) -> tuple[float, float]:
-        dofs = self._grip.covered, self._grip.axis
-        return total(self._comm, reactions[dofs]), largest(self._comm, displacement[dofs], -np.inf)
-
-
-class _ConjugateControl:
-    """A field of displacements has no one travel. For a twist, this gives torque and angle."""
-
-    def __init__(self, nodes: Nodes, names: str, load: Load, angle: float) -> None:
-        """`angle` is the rotation for each unit of load, if a grip is only turned."""
-        self._comm, self._load, self._unit = nodes.comm, load, angle or 1.0
-        self.description = (
-            f"force: the moment of {names}; displacement: its rotation"
-            if angle
-            else f"force: the work of the reactions of {names} for each unit of their factor; "
-            "displacement: that factor"
-        )
-
-    def read(self, load: float, reactions: Floats, displacement: Floats) -> tuple[float, float]:
-        power = total(self._comm, reactions * self._load.rate(load))
-        return power / self._unit, load * self._unit
 
 
 class _ForceControl:
@@ -199,18 +102,21 @@ class _ForceControl:
         self._comm = nodes.comm
         if patches[0].is_cavity:
             counted = [patch for patch in patches if patch.is_cavity]
-            force = sum(patch.magnitude for patch in counted)
-            what = f"{patches[0].measure} on {_listed([n for p in counted for n in p.names])}"
+            driving = counted
+            if (axis := _couple(nodes, patches[0])).any():
+                cosines = [_couple(nodes, patch) @ axis for patch in counted]
+                counted, driving = _along_axis(counted, cosines)
+            force = sum(patch.magnitude for patch in driving)
+            what = f"{patches[0].measure} on {listed([n for p in driving for n in p.names])}"
         else:
             directed = [patch for patch in patches if not patch.is_cavity]
             cosines = [patch.direction @ patches[0].direction for patch in directed]
-            counted = [p for p, c in zip(directed, cosines, strict=True) if abs(c) > _ALIGNED]
-            driving = [p for p, c in zip(directed, cosines, strict=True) if c > _ALIGNED]
+            counted, driving = _along_axis(directed, cosines)
             resultant = np.sum([patch.resultant for patch in driving], axis=0)
             force = float(np.linalg.norm(resultant))
             what = (
-                f"the load on {_listed([name for patch in driving for name in patch.names])} "
-                f"along {_direction(resultant / force)}"
+                f"the load on {listed([name for patch in driving for name in patch.names])} "
+                f"along {direction_name(resultant / force)}"
             )
         self._force = ProportionalLoad(np.array(force * thickness))
         self.weights = np.zeros((nodes.owned, nodes.mesh.dim))
@@ -228,7 +134,7 @@ class _VaryingForceControl:
     def __init__(self, applied: AppliedForces, constrained: Mask, thickness: float) -> None:
         self._applied, self._constrained, self._thickness = applied, constrained, thickness
         self._first: _ForceControl | None = None
-        for load in _PROBING_LOADS:
+        for load in PROBING_LOADS:
             with suppress(InputError):
                 self._first = self._first or self._control_at(load)
         self.description = self._first.description if self._first else "force: the applied load"
@@ -247,12 +153,19 @@ class _VaryingForceControl:
         return force, travel
 
 
-def _listed(names: list[str]) -> str:
-    return " and ".join(dict.fromkeys(names))
+def _along_axis(patches: list[Patch], cosines: list[float]) -> tuple[list[Patch], list[Patch]]:
+    """Those that act along the axis, and those of them that act forwards."""
+    pairs = list(zip(patches, cosines, strict=True))
+    return [p for p, c in pairs if abs(c) > ALIGNED], [p for p, c in pairs if c > ALIGNED]
 
 
-def _direction(unit: Floats) -> str:
-    main = int(np.abs(unit).argmax())
-    if abs(unit[main]) > 1 - _ROUND_OFF:
-        return f"{'-' if unit[main] < 0 else '+'}{AXES[main]}"
-    return f"({', '.join(f'{component:.3g}' for component in unit)})"
+def _couple(nodes: Nodes, patch: Patch) -> Floats:
+    """The unit vector of the moment of a load with no resultant, or 0 if it has none."""
+    modes = rigid_modes(nodes.points[patch.nodes] - nodes.box.mean(axis=0))
+    sums = nodes.comm.allreduce(np.einsum("mnd,nd->m", modes, patch.nodal_forces))
+    force, moment = np.split(sums, [nodes.mesh.dim])
+    rounding = _NO_COUPLE * total(nodes.comm, np.abs(patch.nodal_forces))
+    # A pressure that ends on planes of symmetry is balanced only by its mirror images.
+    is_pure = np.linalg.norm(force) <= rounding and not nodes.axisymmetric
+    size = np.linalg.norm(moment)
+    return moment / size if is_pure and size > rounding * nodes.extent else 0 * moment

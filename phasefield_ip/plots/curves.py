@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ..problem.output import Curve
+from ..problem.peak import Peak, as_rows
 from ..results.crack_growth import at_peaks, growth_rates
 from ..results.curve_choice import DEFAULT_CURVE, curve_of
 from ..results.history import History
@@ -50,10 +51,18 @@ def draw_force(
         axes.plot(*(np.append(origin, history[name]) for name in curve), **_style(index))
     if measured is not None:
         # A measured curve is read as positive, and takes the signs of the computed one.
-        signs = [np.sign(history[name][np.nanargmax(np.abs(history[name]))]) or 1 for name in curve]
+        peak = Peak(as_rows(history))
+        signs = [
+            peak.sign if name in DEFAULT_CURVE else _main_sign(history[name]) for name in curve
+        ]
         _draw_measured(axes, measured * np.array(signs)[:, None])
         names = [*(name or "computed" for name in names), "measured"]
     _finish(axes, names, *map(labels, curve))
+
+
+def _main_sign(values: Floats) -> float:
+    known = np.nan_to_num(values)
+    return float(np.sign(known[np.abs(known).argmax()])) or 1.0
 
 
 def _draw_measured(axes: Axes, points: Floats) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import InputError
 from ..user_input.validation import count, flag, number, positive, store_checked
 from .amplitudes import Amplitude
+from .peak import Peak
 
 MOST_STEPS = 1_000_000
 """More steps than this almost surely come from a mistyped step size."""
@@ -89,13 +90,7 @@ class Loading:
 
     def stops_after(self, rows: Sequence[Mapping[str, float]]) -> bool:
         """Whether `stop_below` ends the run. A force that is low from unloading does not count."""
-        if self.stop_below is None or not rows:
-            return False
-        loads, forces = (np.abs([row[name] for row in rows]) for name in ("load", "force"))
-        # An amplitude can take the displacement back while the load parameter goes on.
-        travels = np.abs([row.get("displacement", 0.0) for row in rows])
-        furthest = loads[-1] >= loads.max() and travels[-1] >= travels.max()
-        return bool(furthest and forces[-1] < self.stop_below * forces.max())
+        return self.stop_below is not None and Peak(rows).has_fallen(self.stop_below)
 
     def _legs(self) -> list[tuple[float, float, float]]:
         sizes = np.broadcast_to(self.step, len(self.path) - 1).tolist()

@@ -1,7 +1,10 @@
 """Whether a job continues the one in a results folder."""
 
 import hashlib
+import tomllib
 from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,7 +12,7 @@ import numpy as np
 from ..errors import InputError
 from ..mesh.data import MeshData
 from .own_energy import TERMS
-from .record import PYTHON_FUNCTION, Table
+from .record import CASE, PYTHON_FUNCTION, Table
 
 _PHYSICS = ("model", "material", "boundary", "crack")
 _LISTED = 4
@@ -18,7 +21,7 @@ _LISTED = 4
 
 def identity(tables: Table, mesh: MeshData) -> dict[str, Any]:
     """What must not change on resuming: the mesh, the physics, the scheme's history variables,
-    and what each gauge measures."""
+    what each gauge measures, and a cycle that is skipped."""
     groups = sorted((g for g in mesh.groups if len(g.members)), key=lambda g: (g.label, g.dim))
     members = [g.members if g.dim == mesh.dim else np.sort(g.members, axis=1) for g in groups]
     irreversibility = tables["solver"]["irreversibility"].replace("active-set", "interior-point")
@@ -36,7 +39,23 @@ def identity(tables: Table, mesh: MeshData) -> dict[str, Any]:
         # Its cell size may change, as when memory has run short.
         **({"adaptivity": "on"} if "adaptivity" in tables else {}),
         "solver": {"irreversibility": irreversibility},
+        **_skipped_cycle(tables),
     }
+
+
+def _skipped_cycle(tables: Table) -> dict[str, Any]:
+    """The rows of other runs show their loads, but these have only one load of each cycle."""
+    loading = tables.get("loading", {})
+    if not loading.get("cycle_jump"):
+        return {}
+    return {"loading": {key: loading.get(key) for key in ("path", "step")}}
+
+
+def with_stored_cycle(job: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """For a checkpoint that does not record its cycle, which the folder's case file does."""
+    with suppress(OSError, ValueError):
+        return _skipped_cycle(tomllib.loads((folder / CASE).read_text("utf-8-sig"))) | job
+    return job
 
 
 def _digest(*arrays: np.ndarray) -> str:
@@ -53,6 +72,9 @@ def check_same_job(stored: dict[str, Any], given: dict[str, Any]) -> None:
     # Gauges may come and go, but one column must not hold the readings of two.
     kept = [name for name in stored.get("gauge", {}) if name in given.get("gauge", {})]
     stored, given = (job | {"gauge": {n: job["gauge"][n] for n in kept}} for job in (stored, given))
+    if not ("loading" in stored and "loading" in given):
+        # The load control then compares the stored rows with the loading.
+        stored, given = (job | {"loading": None} for job in (stored, given))
     if changes := list(_changes("", stored, given)):
         more = f", and {len(changes) - _LISTED} more" if len(changes) > _LISTED else ""
         raise InputError(f"the job has changed: {'; '.join(changes[:_LISTED])}{more}")

@@ -11,6 +11,7 @@ import petsc4py
 import ufl
 
 from ..errors import InputError
+from ..problem.peak import Peak
 from ..version import __version__
 from .history import Row
 
@@ -19,7 +20,7 @@ FORMAT_VERSION = 1
 
 
 def totals(rows: Sequence[Row]) -> dict[str, Any]:
-    peak = max(rows, key=lambda row: abs(row["force"]), default={})
+    peak = Peak(rows).row
     return {
         "steps": len(rows),
         **{f"peak_{name}": peak.get(name) for name in ("force", "step", "load")},
@@ -53,11 +54,18 @@ def summarize(rows: Sequence[Row], status: str, **details: Any) -> dict[str, Any
 
 
 def describe_ending(summary: dict[str, Any]) -> str | None:
-    """Of a run with `cycles` or `crack_step` that has ended."""
+    """Of a run that has ended, unless it simply followed its path to the end."""
     if "life" in summary:
         life = summary["life"]
         return f"the part failed in cycle {life:,}" if life else "the part outlasted all cycles"
-    return "the part has broken through" if summary.get("broken_through") else None
+    if summary.get("broken_through"):
+        return "the part has broken through"
+    if summary.get("stopped_early"):
+        return (
+            f"stopped early, after step {summary['steps']}: the force fell below stop_below of "
+            "its peak"
+        )
+    return None
 
 
 class UnreadableSummary(InputError):

@@ -10,12 +10,12 @@ from .crack_control import CrackControl
 from .cycle_jump import CycleJumps
 from .cycles import Cycles
 from .load_control import LoadControl
+from .periodic import is_periodic
 
 
 def choose_control(problem: Problem, loading: Loading, solver: Solver) -> LoadControl:
     if problem.conducts_heat:
         _check_load_is_time(loading)
-    kind = LoadControl
     if loading.crack_step:
         if solver.scheme != "monolithic" or solver.published:
             raise InputError(
@@ -23,18 +23,18 @@ def choose_control(problem: Problem, loading: Loading, solver: Solver) -> LoadCo
             )
         if not any(material.breakable for material in problem.materials):
             raise InputError("crack_step needs a material that can break")
-        kind = CrackControl
-    elif loading.cycle_jump:
+        return CrackControl(loading, problem.amplitudes)
+    if loading.cycle_jump:
         if not problem.fatigues:
             raise InputError("cycle_jump needs a material with a fatigue_threshold")
         if problem.ductile:
             raise InputError(
                 "cycle_jump is not available with plasticity, whose strain it would not carry on"
             )
-        kind = CycleJumps
-    elif loading.cycles:
-        kind = Cycles
-    return kind(loading, problem.amplitudes)
+    if loading.cycles:
+        kind = CycleJumps if loading.cycle_jump else Cycles
+        return kind(loading, problem.amplitudes, periodic=is_periodic(problem, loading))
+    return LoadControl(loading, problem.amplitudes)
 
 
 def _check_load_is_time(loading: Loading) -> None:

@@ -69,11 +69,11 @@ class CrackControl(LoadControl):
         self._origin = Level(0.0, (0.0,) * len(amplitudes)).with_held_factors(amplitudes)
         self._gave_way = False
 
-    def advance(self, stepper: Stepper, rows: Sequence[Row]) -> Row | None:
+    def _next_row(self, stepper: Stepper, rows: Sequence[Row]) -> Row | None:
         reached = _reached(rows, len(rows) - 1)
-        if reached == len(self.levels) or self._has_fallen(rows, self.loading.stop_below or 0):
+        if reached == len(self.levels) or self._meets_stop_below(stepper):
             return None
-        if self._has_fallen(rows, _THROUGH) or self.loading.stops_after(rows):
+        if self._has_fallen(rows, max(self.loading.stop_below or 0, _THROUGH)):
             return None
         leg = Leg(self.levels[reached - 1] if reached else self._origin, self.levels[reached])
         try:
@@ -86,9 +86,12 @@ class CrackControl(LoadControl):
 
     def _has_fallen(self, rows: Sequence[Row], share: float) -> bool:
         """Whether the last step followed the crack, and ended below this share of the peak."""
-        if not _follows_crack(rows, len(rows) - 1):
+        return _follows_crack(rows, len(rows) - 1) and self.peak.has_fallen(share)
+
+    def _skips_peak(self, solution: Solution, rows: Sequence[Row]) -> bool:
+        if not self.peak.is_rising:
             return False
-        return abs(rows[-1]["force"]) < share * max(abs(row["force"]) for row in rows)
+        return curve_point(solution)["force"] / rows[-1]["force"] < 1 - _PEAK_DROP
 
     def _solve(self, stepper: Stepper, rows: Sequence[Row], leg: Leg) -> Solution:
         number, following = len(rows) + 1, _follows_crack(rows, len(rows) - 1)
@@ -101,7 +104,7 @@ class CrackControl(LoadControl):
                 if self._share(stepper, solution, rows) <= 1:
                     return solution
             stepper.discretization.partial_state = None
-        under_way = following or (rows and not _is_at_peak(rows))
+        under_way = following or (rows and not self.peak.is_rising)
         last, growth = self._growths(stepper, rows) if under_way else (0.0, 0.0)
         toughness = smallest(stepper.body.comm, stepper.body.toughness[stepper.body.breakable])
         if growth < (first := _FIRST_SHARE * self._most * toughness) and not (following and last):
@@ -118,7 +121,9 @@ class CrackControl(LoadControl):
                     raise _Through from None
             else:
                 share = self._share(stepper, solution, rows)
-                if share <= 1 and (share < _LEAST_SHARE_AT_PEAK or not _skips_peak(solution, rows)):
+                if share <= 1 and (
+                    share < _LEAST_SHARE_AT_PEAK or not self._skips_peak(solution, rows)
+                ):
                     return solution
             growth /= 2
         if isinstance(failure, CrackRuns) and self._has_fallen(rows, _NEARLY_THROUGH):
@@ -175,16 +180,6 @@ def _reached(rows: Sequence[Row], index: int) -> int:
 
 def _follows_crack(rows: Sequence[Row], index: int) -> bool:
     return index >= 0 and _reached(rows, index) == _reached(rows, index - 1)
-
-
-def _is_at_peak(rows: Sequence[Row]) -> bool:
-    return abs(rows[-1]["force"]) == max(abs(row["force"]) for row in rows)
-
-
-def _skips_peak(solution: Solution, rows: Sequence[Row]) -> bool:
-    if not rows or not _is_at_peak(rows):
-        return False
-    return abs(curve_point(solution)["force"]) < (1 - _PEAK_DROP) * abs(rows[-1]["force"])
 
 
 def _fracture(step: LoadStep, damage: Floats, constants: Floats | None = None) -> float:

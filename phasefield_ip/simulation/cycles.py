@@ -1,79 +1,129 @@
 """Repeating the load path, cycle by cycle, until the part fails."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from ..errors import InputError
+from ..fem.solution import Solution
 from ..problem.amplitudes import Amplitude, Level
 from ..problem.loading import Loading
+from ..problem.peak import CYCLE_PEAK
 from ..results.history import Row
 from ..schemes.overload import Overload
+from .extremes import Extreme, Extremes
 from .load_control import LoadControl, levels_of
 from .stepper import Stepper
 
 CYCLE = "cycle"
 
 _FAILED = 0.1
-"""Without `stop_below`, a part has failed once a cycle's force is below this share of the peak."""
+"""Without `stop_below`, a part has failed once its force is below this share of the peak."""
 
 _LATER, _LONGER = 2.0, 1.1
 """By default, fields are stored when the cycles have doubled or the crack has grown by a tenth."""
 
 
 class Cycles(LoadControl):
-    """`levels` are those of one cycle, which ends where it began."""
+    """`levels` are those of one cycle, which ends where it began. If it is `periodic`, formulas
+    bring the loads back, and the load parameter starts anew in each cycle."""
 
-    columns: tuple[str, ...] = (CYCLE,)
+    columns: tuple[str, ...] = (CYCLE, CYCLE_PEAK)
 
-    def __init__(self, loading: Loading, amplitudes: Sequence[Amplitude]) -> None:
+    def __init__(
+        self, loading: Loading, amplitudes: Sequence[Amplitude], *, periodic: bool
+    ) -> None:
         super().__init__(loading, amplitudes)
         assert loading.cycles
-        self.cycles, levels = loading.cycles, levels_of(*loading.closed(amplitudes))
+        self.cycles, self._periodic = loading.cycles, periodic
+        levels = self.levels if periodic else levels_of(*loading.closed(amplitudes))
         self._lead, self.levels = (levels[:1], levels[1:]) if loading.path[0] else ([], levels)
-        sizes = [(abs(level.load), *np.abs(level.factors)) for level in self.levels]
-        self.peak = sizes.index(max(sizes))
-        """The index of the level with the largest load."""
         self.steps = len(self._lead) + self.cycles * len(self.levels)
-        highest = self.levels[self.peak].load
-        ratios = [level.load / highest if highest else 0.0 for level in self.levels]
-        self.facts = {"load_ratio": min(ratios)}
+        self.facts = {"load_ratio": 0.0}
         self.life: int | None = None
+        self._extremes: Extremes | None = None
+        self._carried, self._sound_cycle = 0.0, 0
+        """The largest force as a share of a sound part's, and the last cycle known to be held."""
         self._stored: Row | None = None
 
-    def advance(self, stepper: Stepper, rows: Sequence[Row]) -> Row | None:
-        if self.has_failed(rows) or len(rows) == self.steps:
+    @property
+    def extremes(self) -> Extremes:
+        assert self._extremes
+        return self._extremes
+
+    def _prepare(self, stepper: Stepper) -> None:
+        if self._extremes is None:
+            self._extremes = Extremes(stepper, self.levels)
+            self.facts = {"load_ratio": self._extremes.load_ratio}
+
+    def _next_row(self, stepper: Stepper, rows: Sequence[Row]) -> Row | None:
+        if self.life or len(rows) == self.steps:
             return None
-        number, level = len(rows) + 1, self.planned_level(rows, len(rows))
+        number, level = len(rows) + 1, self._level(len(rows))
         cycle = max(len(rows) - len(self._lead), 0) // len(self.levels) + 1
         try:
-            row = stepper.take(
-                number, lambda: stepper.reach(number, level, halve_overload=cycle == 1)
-            )
+            row = stepper.take(number, lambda: self._reach(stepper, number, level, cycle))
         except Overload:
             self.life = cycle
             return None
-        return row | {CYCLE: cycle}
+        return row | {CYCLE: cycle, CYCLE_PEAK: int(self._is_at(self.extremes.peak, len(rows)))}
 
-    def peak_rows(self, rows: Sequence[Row]) -> Sequence[Row]:
-        return rows[len(self._lead) + self.peak :: len(self.levels)]
+    def _reach(self, stepper: Stepper, number: int, level: Level, cycle: int) -> Solution:
+        start, (first, *_, last) = stepper.discretization.start, self.loading.path
+        if self._periodic and level is self.levels[0] and start.load == last:
+            # A step that is halved must not take the way back along the path.
+            none = (0.0,) * len(start.load_increments)
+            stepper.discretization.partial_state = replace(start, load=first, load_increments=none)
+        return stepper.reach(number, level, halve_overload=cycle == 1)
 
-    def is_failure(self, force: float, peaks: Sequence[Row]) -> bool:
+    def _note(self, row: Row) -> None:
+        super()._note(row)
+        extremes, cycle = self.extremes, int(row[CYCLE])
+        # A folder may have been stored with no load cell on the supports.
+        if self.life or not (row[extremes.column] and extremes.peak.sound):
+            return
+        self._carried = max(self._carried, self._largest(row) / extremes.peak.sound)
+        if not (readings := self._readings(row, self._noted - 1)):
+            return
+        if not self._has_failed(readings):
+            self._sound_cycle = cycle
+        elif self._is_located(cycle):
+            self.life = cycle
+        else:
+            raise InputError(
+                f"the part failed between cycles {self._sound_cycle + 1:,} and {cycle:,}, and the "
+                "stored steps do not tell in which. Run the job again from the start"
+            )
+
+    def _largest(self, row: Row) -> float:
+        return row[self.extremes.column]
+
+    def _readings(self, row: Row, index: int) -> dict[Extreme, float]:
+        """At those ends of the cycle that the row with this index has met."""
+        ends = (self.extremes.peak, self.extremes.valley)
+        return {end: row[self.extremes.column] for end in ends if self._is_at(end, index)}
+
+    def _is_at(self, extreme: Extreme, index: int) -> bool:
+        """Whether the row with this index was solved at that end of a cycle."""
+        place = index - len(self._lead)
+        return place >= 0 and place % len(self.levels) == extreme.index
+
+    def _is_located(self, cycle: int) -> bool:
+        """Whether a failure that is found in this cycle cannot have come much earlier."""
+        return cycle <= self._sound_cycle + 1
+
+    def _has_failed(self, readings: dict[Extreme, float]) -> bool:
         share = self.loading.stop_below or _FAILED
-        return abs(force) < share * max((abs(row["force"]) for row in peaks), default=0)
-
-    def has_failed(self, rows: Sequence[Row]) -> bool:
-        peaks = self.peak_rows(rows)
-        if peaks and peaks[-1] is rows[-1] and self.is_failure(rows[-1]["force"], peaks):
-            self.life = int(rows[-1][CYCLE])
-        return self.life is not None
+        return any(
+            self.extremes.has_failed(end, reading, self._carried, share)
+            for end, reading in readings.items()
+        )
 
     def stores_fields(self, rows: Sequence[Row], every: int) -> bool:
         if every != 1:
             return super().stores_fields(rows, every)
-        row, stored, peaks = rows[-1], self._stored, self.peak_rows(rows)
-        if not peaks or peaks[-1] is not row:
+        row, stored = rows[-1], self._stored
+        if not self._is_at(self.extremes.peak, len(rows) - 1):
             return False
         if (
             stored is None
@@ -87,9 +137,20 @@ class Cycles(LoadControl):
         """The `life` is the cycle in which the part failed, or None if it outlasted all."""
         return {"stopped_early": self.life is not None, "life": self.life}
 
-    def planned_level(self, rows: Sequence[Row], index: int) -> Level:
+    def check_continues(self, rows: Sequence[Row]) -> None:
+        if self._periodic and self.columns[-1] not in rows[0] and CYCLE in rows[0]:
+            raise InputError(
+                "its release ran the path forth and back in each cycle, though the formulas close "
+                "the cycle in one pass, so its cycles are miscounted. Run the job in another folder"
+            )
+        super().check_continues(rows)
+
+    def planned_level(self, rows: Sequence[Row], index: int) -> Level | None:
         if self.steps and index >= self.steps:
             raise InputError(f"it has {len(rows)} steps already, and the cycles have {self.steps}")
+        return self._level(index)
+
+    def _level(self, index: int) -> Level:
         if index < len(self._lead):
             return self._lead[index]
         return self.levels[(index - len(self._lead)) % len(self.levels)]

@@ -8,11 +8,16 @@ import numpy as np
 from ..errors import InputError
 from ..problem.amplitudes import Amplitude, Level, factors_at
 from ..problem.loading import Loading
+from ..problem.peak import Peak
 from ..results.history import Row
+from .sound_part import sound_response
 from .stepper import Stepper
 
 _ROUND_OFF = 1e-12
 """Loads that differ by this fraction of the largest are equal: a path keeps 14 digits of them."""
+
+_SOUND_MARGIN = 0.99
+"""The sound part's force is solved for roughly, so this share of the peak counts as all of it."""
 
 _KEEP_THE_PATH = "keep the path as far as it was solved, and add legs to it"
 
@@ -26,6 +31,7 @@ class LoadControl:
     """Follows the loads of a `Loading`, until its `stop_below` is met.
 
     It decides from the rows of the history and the state alone, so a resumed run goes on alike.
+    The rows of one call must begin with those of the call before.
     """
 
     columns: tuple[str, ...] = ()
@@ -37,12 +43,40 @@ class LoadControl:
         """The number of steps, if it is known beforehand."""
         self.facts: dict[str, float] = {}
         """For the summary."""
+        self.peak, self._noted = Peak(), 0
 
     def advance(self, stepper: Stepper, rows: Sequence[Row]) -> Row | None:
         """Solve the step that follows these rows, or return None at the end."""
-        if len(rows) == len(self.levels) or self.loading.stops_after(rows):
+        self._prepare(stepper)
+        for row in rows[self._noted :]:
+            self._note(row)
+        # A new row is noted while it is whole: the caller may keep only some of its columns.
+        if (new := self._next_row(stepper, rows)) is not None:
+            self._note(new)
+        return new
+
+    def _prepare(self, stepper: Stepper) -> None:
+        """Called before any row is noted."""
+
+    def _note(self, row: Row) -> None:
+        """Called once with each row, in their order."""
+        self.peak.add(row)
+        self._noted += 1
+
+    def _next_row(self, stepper: Stepper, rows: Sequence[Row]) -> Row | None:
+        if len(rows) == len(self.levels) or self._meets_stop_below(stepper):
             return None
         return stepper.advance(len(rows) + 1, *self.levels[len(rows)])
+
+    def _meets_stop_below(self, stepper: Stepper) -> bool:
+        peak, body = self.peak, stepper.body
+        if not (self.loading.stop_below and peak.has_fallen(self.loading.stop_below)):
+            return False
+        if body.is_proportional and not (body.heat or body.has_forces or body.problem.amplitudes):
+            return True
+        # Other loads can relieve the part while the travel goes on. They relieve a sound part too.
+        force = peak.row["force"]
+        return peak.cracking and sound_response(stepper).force / force > _SOUND_MARGIN
 
     def stores_fields(self, rows: Sequence[Row], every: int) -> bool:
         """Whether the fields of the last row are written."""

@@ -45,6 +45,8 @@ STRETCHED_BY_ONE = {
     "both ends, unequally": [moved("left", -0.25), moved(LOWER, 0.75), moved(UPPER, 0.75)],
     "both ends, centre held": [moved("left", -0.5), MIDDLE, moved("right", 0.5)],
     "both ends the same way": [moved("left", 2), moved("right", 3)],
+    "both ends, by formulas": [moved("left", "-load / 4"), moved("right", "3 * sin(load) / 4")],
+    "one end, by a function": [LEFT, moved("right", lambda x, load: np.sin(load))],
     "a traction": [LEFT, pulled_by("right", 1)],
     "a traction in two entries": [LEFT, pulled_by(LOWER, 1), pulled_by(UPPER, 1)],
     "tractions that partly cancel": [LEFT, pulled_by("right", 3), pulled_by("right", -2)],
@@ -60,6 +62,49 @@ def test_a_bar_reads_the_same_however_it_is_pulled(name, dim=2):
     rollers = [pf.Fix("bottom", ["y"]), pf.Fix("back", ["z"])][: dim - 1]
     for entries in permutations(STRETCHED_BY_ONE[name]):
         assert read(mesh, [*rollers, *entries]) == pytest.approx((STIFFNESS, 1, STIFFNESS), 1e-5)
+
+
+def grip(place, dim, **turning):
+    """It bends a plane bar, and twists a solid one."""
+    values = {key: {"z" if dim == 2 else "x": value} for key, value in turning.items()}
+    if place == "left":
+        values["displacement"] = dict.fromkeys("xyz"[:dim], 0.0)
+        if dim == 3:
+            values["rotation"] = {"y": 0, "z": 0} | values.get("rotation", {})
+    return pf.Rigid(place, **values)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_bar_reads_the_same_however_it_is_turned(dim):
+    mesh = block((4, 2, 2)[:dim], (2.0, 1.0, 1.0)[:dim])
+    moment, *_ = expected = read(
+        mesh, [grip("left", dim, rotation=0), grip("right", dim, rotation=1)]
+    )
+    assert expected == pytest.approx((moment, 1, moment), 1e-5)
+    pairs = [(-0.5, 0.5), (0.25, -0.75), (1, 0), (2, 3), (0, "sin(load)"), ("-load / 2", 0.5)]
+    for left, right in pairs:
+        for grips in permutations(
+            [grip("left", dim, rotation=left), grip("right", dim, rotation=right)]
+        ):
+            assert read(mesh, grips) == pytest.approx(expected, 1e-5), (left, right)
+    ends = [grip("left", dim, moment=-moment), grip("right", dim, moment=moment)]
+    upright = pf.Fix({"x": 1, "y": 0.5, "z": 0} if dim == 3 else {"x": 1, "y": 0.5}, ["y"])
+    assert read(mesh, [*ends, upright]) == pytest.approx(expected, 1e-5)
+
+
+def test_ends_that_are_twisted_by_formulas_read_the_torque():
+    def twisted(place, angle):
+        return pf.Displacement(place, x=0, y=f"{-angle} * (z - 0.5)", z=f"{angle} * (y - 0.5)")
+
+    mesh = block((4, 2, 2), (2.0, 1.0, 1.0))
+    one_end = read(mesh, [pf.Fix("left"), twisted("right", 1)])
+    assert read(mesh, [twisted("left", -0.5), twisted("right", 0.5)]) == pytest.approx(one_end)
+
+
+def test_grips_that_turn_the_same_way_against_their_pins_add_up():
+    pins = [pf.Rigid(end, displacement={"x": 0, "y": 0}, rotation=1) for end in ("left", "right")]
+    force, travel, work = read(block((4, 2), (2.0, 1.0)), pins)
+    assert (force, travel) == pytest.approx((work, 1))
 
 
 def test_two_noses_add_up():
@@ -113,6 +158,7 @@ def in_3d_and_curved():
     for name in ("both ends the same way", "one pressure on both ends", "tractions on both ends"):
         test_a_bar_reads_the_same_however_it_is_pulled(name, 3)
     test_two_noses_add_up()
+    test_a_bar_reads_the_same_however_it_is_turned(3)
     test_a_pressure_on_a_curved_wall()
 
 

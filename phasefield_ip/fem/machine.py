@@ -1,0 +1,35 @@
+"""What the ways of reading a testing machine share: its axis, and the words for it."""
+
+from typing import Protocol
+
+import numpy as np
+
+from ..problem.places import AXES
+from ..runtime.parallel import Floats
+
+ALIGNED = 0.9
+"""The cosine (25°) within which two loads share an axis, so that slightly inclined noses add up."""
+
+PROBING_LOADS = (1e-9, 1e-3, 1.0, 1e3, 1e9)
+"""Formulas of the load take the machine's axis from the first of these at which they act. The range
+allows for any units."""
+
+_ROUND_OFF = 1e-9
+"""A direction whose cosine with a coordinate axis is this close to 1 is named after that axis."""
+
+
+class Control(Protocol):
+    description: str
+
+    def read(self, load: float, reactions: Floats, displacement: Floats) -> tuple[float, float]: ...
+
+
+def listed(names: list[str]) -> str:
+    return " and ".join(dict.fromkeys(names))
+
+
+def direction_name(unit: Floats) -> str:
+    main = int(np.abs(unit).argmax())
+    if abs(unit[main]) > 1 - _ROUND_OFF:
+        return f"{'-' if unit[main] < 0 else '+'}{AXES[main]}"
+    return f"({', '.join(f'{component:.3g}' for component in unit)})"

@@ -1,0 +1,85 @@
+"""How the part would answer a load if it were new, and stayed elastic.
+
+That measures how hard all loads together drive the part, however they are written.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from ..errors import ConvergenceError
+from ..fem.fields import DISPLACEMENT, FATIGUE, TEMPERATURE
+from ..fem.load_step import LoadStep
+from ..fem.solution import Solution
+from ..fem.state import initial_state
+from ..optimize.problem import NotConverged
+from ..problem.amplitudes import Level
+from ..runtime.parallel import total
+from ..schemes.base import bounded, displacement_only
+from .measures import curve_point
+from .stepper import Stepper
+
+_TOLERANCE, _MOST_ITERATIONS = 1e-6, 200
+"""This solve has its own limits, so that the solver's settings do not change what failure is."""
+
+_STRESS_FREE = 1e-4
+"""A thermal stress below this share of a fully restrained bar's is the solver's error."""
+
+
+class Response(NamedTuple):
+    force: float
+    energy: float
+    """The elastic energy."""
+    opening: float
+    """Proportional to the share of that energy which a crack could release. It is known only with
+    fatigue, and else 0."""
+
+
+def sound_response(stepper: Stepper, level: Level | None = None) -> Response:
+    """At this level, or by default under the loads and the temperature of the last step."""
+    body, state, start = stepper.body, stepper.state, initial_state(stepper.body)
+    if level is None:
+        warmed = {name: values for name, values in state.history.items() if name == TEMPERATURE}
+        start = replace(
+            start, load=state.load, factors=state.factors, history=start.history | warmed
+        )
+    step = LoadStep(body, start, level)
+    if step.applied_stress == float("inf"):
+        return Response(0.0, 0.0, 0.0)
+    solution, thickness = _equilibrium(stepper, step), body.problem.model.thickness
+    force, energy = curve_point(solution)["force"], step.energy_parts(solution.point)
+    stored, volumes, opening = (
+        energy["elastic_energy"],
+        body.cell_volumes * body.circumferences,
+        0.0,
+    )
+    owned = slice(body.nodes.owned_cells)
+    if body.load_cell.reads_nothing:
+        stress = _STRESS_FREE * step.applied_stress
+        if abs(force) < stress * thickness * total(body.comm, volumes[owned]) / body.nodes.extent:
+            force = 0.0
+        if stored < stress**2 * total(body.comm, (volumes / body.constants.young_modulus)[owned]):
+            stored = 0.0
+    if body.problem.fatigues and stored > 0:
+        driving = solution.as_state().history[FATIGUE][..., 1].mean(axis=1)
+        opening = total(body.comm, (driving * volumes)[owned]) / stored
+    return Response(force, thickness * stored, opening)
+
+
+def _equilibrium(stepper: Stepper, step: LoadStep) -> Solution:
+    """It is no step of the run, so it refines no mesh and stays out of the log."""
+    recorder, whole = stepper.recorder, step.objective(step.start.fields)
+    checks, log = recorder.checks, recorder.log
+    recorder.checks, recorder.log = [lambda *iterate: stepper.poll()], None
+    try:
+        point, _ = stepper.discretization.stage.scheme.minimize(
+            step,
+            displacement_only(whole, bounded(step, whole)),
+            DISPLACEMENT,
+            tolerance=_TOLERANCE,
+            max_iterations=_MOST_ITERATIONS,
+        )
+    except NotConverged as failure:
+        raise ConvergenceError(f"the elastic solution was not found: {failure}") from None
+    finally:
+        recorder.checks, recorder.log = checks, log
+    return Solution(step, point)
