@@ -104,13 +104,13 @@ class _ForceControl:
             counted = [patch for patch in patches if patch.is_cavity]
             driving = counted
             if (axis := _couple(nodes, patches[0])).any():
-                cosines = [_couple(nodes, patch) @ axis for patch in counted]
+                cosines = [float(_couple(nodes, patch) @ axis) for patch in counted]
                 counted, driving = _along_axis(counted, cosines)
             force = sum(patch.magnitude for patch in driving)
             what = f"{patches[0].measure} on {listed([n for p in driving for n in p.names])}"
         else:
             directed = [patch for patch in patches if not patch.is_cavity]
-            cosines = [patch.direction @ patches[0].direction for patch in directed]
+            cosines = [float(patch.direction @ patches[0].direction) for patch in directed]
             counted, driving = _along_axis(directed, cosines)
             resultant = np.sum([patch.resultant for patch in driving], axis=0)
             force = float(np.linalg.norm(resultant))
