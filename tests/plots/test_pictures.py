@@ -136,7 +136,8 @@ def test_the_report_is_self_contained_and_overlays_folders(case):
     assert all(link.startswith("data:") for link in links)
     assert len(page.slides()) == 6 and page.all("input")[0]["max"] == "5"
     peak = f"{pf.read_result(first).peak_force:.6g}"
-    for text in ("a/out", "b/out", peak, "KKT residual", "young_modulus", "dolfinx", "ℓ/2"):
+    warning = pf.read_result(first).summary["warnings"][0]
+    for text in ("a/out", "b/out", peak, "KKT residual", "young_modulus", "dolfinx", warning):
         assert text in page.text
     drawn = {path.name for path in (case.parent / "both-plots").iterdir()}
     assert {"force.png", "effort.png", "2-energies.png", "1-animation.gif"} <= drawn
