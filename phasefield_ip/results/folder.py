@@ -39,7 +39,7 @@ from .recovery import (
 )
 from .remeasuring import CURVE_RULE, remeasured
 from .report_files import REPORT, ReportFiles
-from .resuming import check_same_job, identity, without_function_names
+from .resuming import check_same_job, identity, with_stored_cycle, without_function_names
 from .sketch import SKETCH, Sketch, as_json
 from .summary import SUMMARY, UnreadableSummary, read_summary
 
@@ -165,7 +165,8 @@ class Folder:
         return Recovered(present, later, notes["warnings"], present != rows, body, state)
 
     def _check_same_job(self, notes: dict[str, Any]) -> None:
-        stored, given = notes["job"], abridged(self._identity, notes["job"])
+        stored = with_stored_cycle(notes["job"], self.path)
+        given = abridged(self._identity, stored)
         if "terms" in notes:
             check_same_job(*map(without_function_names, (stored, given)))
             check_same_terms(notes["terms"], self._terms)

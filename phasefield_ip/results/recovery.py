@@ -19,7 +19,14 @@ from .history import HISTORY, ITERATIONS, Row, as_text, read_rows
 from .journal import read_journal
 from .own_files import is_foreign
 
-_MAY_BE_EMPTY = {"negative_modes", "inertia_seconds", CRACK_SIZE}
+_MAY_BE_EMPTY = {
+    "negative_modes",
+    "inertia_seconds",
+    CRACK_SIZE,
+    "cycle_peak",
+    "largest_force",
+    "least_force",
+}
 """The columns that only some schemes fill, or that an earlier release did not write."""
 
 
