@@ -26,12 +26,12 @@ def part_lines(case: Path, overrides: Sequence[str]) -> dict[str, str]:
     for override in overrides:
         apply_override(text, override)
     match text.tables.get("mesh"):
-        case {"file": str(name), **table} if is_part(Path(name.strip())) and "\0" not in name:
+        case {"file": str(name)} if is_part(Path(name.strip())) and "\0" not in name:
             path = FileFinder().find(name, [case.parent]) or case.parent / name
         case _:
             return {}
     try:
-        mesh = read_mesh(path, axes=table.get("axes"), comm=MPI.COMM_SELF)
+        mesh = read_mesh(path, axes=text.tables["mesh"].get("axes"), comm=MPI.COMM_SELF)
     except InputError as error:
         raise InputError(f"{case}: {error}") from None
     part = collect(mesh)
