@@ -99,8 +99,7 @@ class CycleJumps(Cycles):
         stored, levels = self._resumed
         return index >= stored or extreme.index in levels
 
-    def _largest(self, row: Row) -> float:
-        column = self.extremes.column
+    def _largest(self, row: Row, column: str) -> float:
         return row.get(LARGEST_FORCE, row[column]) if column == "force" else row[column]
 
     def _note(self, row: Row) -> None:
@@ -116,7 +115,7 @@ class CycleJumps(Cycles):
         """The first row ends at the first peak, and may not have passed the valley."""
         extremes = self.extremes
         valley = {extremes.valley: row[LEAST_FORCE]} if index and LEAST_FORCE in row else {}
-        return valley | {extremes.peak: row[extremes.column]}
+        return valley | {end: row[end.column] for end in (extremes.peak, *extremes.others)}
 
     def _is_located(self, cycle: int) -> bool:
         return cycle - self._sound_cycle - 1 <= _RESOLUTION * self._sound_cycle

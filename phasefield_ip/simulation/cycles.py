@@ -8,7 +8,7 @@ from ..errors import InputError
 from ..fem.solution import Solution
 from ..problem.amplitudes import Amplitude, Level
 from ..problem.loading import Loading
-from ..problem.peak import CYCLE_PEAK
+from ..problem.peak import CYCLE_PEAK, LARGEST_FORCE
 from ..results.history import Row
 from ..schemes.overload import Overload
 from .extremes import Extreme, Extremes
@@ -42,8 +42,10 @@ class Cycles(LoadControl):
         self.facts = {"load_ratio": 0.0}
         self.life: int | None = None
         self._extremes: Extremes | None = None
-        self._carried, self._sound_cycle = 0.0, 0
-        """The largest force as a share of a sound part's, and the last cycle known to be held."""
+        self._carried: dict[str, float] = {}
+        """By column, the largest reading as a share of a sound part's at the peak."""
+        self._sound_cycle = 0
+        """The last that the part is known to have survived."""
         self._stored: Row | None = None
 
     @property
@@ -80,9 +82,11 @@ class Cycles(LoadControl):
         super()._note(row)
         extremes, cycle = self.extremes, int(row[CYCLE])
         # A folder may have been stored with no load cell on the supports.
-        if self.life or not (row[extremes.column] and extremes.peak.sound):
+        if self.life or not row[extremes.peak.column]:
             return
-        self._carried = max(self._carried, self._largest(row) / extremes.peak.sound)
+        for end in (each for each in (extremes.peak, *extremes.others) if each.sound):
+            share = self._largest(row, end.column) / end.sound
+            self._carried[end.column] = max(self._carried.get(end.column, 0.0), share)
         if not (readings := self._readings(row, self._noted - 1)):
             return
         if not self._has_failed(readings):
@@ -95,13 +99,13 @@ class Cycles(LoadControl):
                 "stored steps do not tell in which. Run the job again from the start"
             )
 
-    def _largest(self, row: Row) -> float:
-        return row[self.extremes.column]
+    def _largest(self, row: Row, column: str) -> float:
+        return row[column]
 
     def _readings(self, row: Row, index: int) -> dict[Extreme, float]:
         """At those ends of the cycle that the row with this index has met."""
-        ends = (self.extremes.peak, self.extremes.valley)
-        return {end: row[self.extremes.column] for end in ends if self._is_at(end, index)}
+        ends = (self.extremes.peak, self.extremes.valley, *self.extremes.others)
+        return {end: row[end.column] for end in ends if self._is_at(end, index)}
 
     def _is_at(self, extreme: Extreme, index: int) -> bool:
         """Whether the row with this index was solved at that end of a cycle."""
@@ -113,9 +117,14 @@ class Cycles(LoadControl):
         return cycle <= self._sound_cycle + 1
 
     def _has_failed(self, readings: dict[Extreme, float]) -> bool:
-        share = self.loading.stop_below or _FAILED
+        extremes, share = self.extremes, self.loading.stop_below or _FAILED
         return any(
-            self.extremes.has_failed(end, reading, self._carried, share)
+            extremes.has_failed(
+                end,
+                reading,
+                self._carried.get(end.column, 0.0),
+                min(share, _FAILED) if end in extremes.others else share,
+            )
             for end, reading in readings.items()
         )
 
@@ -138,7 +147,7 @@ class Cycles(LoadControl):
         return {"stopped_early": self.life is not None, "life": self.life}
 
     def check_continues(self, rows: Sequence[Row]) -> None:
-        if self._periodic and self.columns[-1] not in rows[0] and CYCLE in rows[0]:
+        if self._periodic and rows[0].keys() & {CYCLE, CYCLE_PEAK, LARGEST_FORCE} == {CYCLE}:
             raise InputError(
                 "its release ran the path forth and back in each cycle, though the formulas close "
                 "the cycle in one pass, so its cycles are miscounted. Run the job in another folder"

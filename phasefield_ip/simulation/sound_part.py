@@ -32,6 +32,8 @@ class Response(NamedTuple):
     opening: float
     """Proportional to the share of that energy which a crack could release. It is known only with
     fatigue, and else 0."""
+    reactions: dict[str, float]
+    """By column of the history."""
 
 
 def sound_response(stepper: Stepper, level: Level | None = None) -> Response:
@@ -44,7 +46,7 @@ def sound_response(stepper: Stepper, level: Level | None = None) -> Response:
         )
     step = LoadStep(body, start, level)
     if step.applied_stress == float("inf"):
-        return Response(0.0, 0.0, 0.0)
+        return Response(0.0, 0.0, 0.0, {})
     solution, thickness = _equilibrium(stepper, step), body.problem.model.thickness
     force, energy = curve_point(solution)["force"], step.energy_parts(solution.point)
     stored, volumes, opening = (
@@ -53,16 +55,18 @@ def sound_response(stepper: Stepper, level: Level | None = None) -> Response:
         0.0,
     )
     owned = slice(body.nodes.owned_cells)
+    reactions = solution.reaction_columns
     if body.load_cell.reads_nothing:
         stress = _STRESS_FREE * step.applied_stress
-        if abs(force) < stress * thickness * total(body.comm, volumes[owned]) / body.nodes.extent:
-            force = 0.0
+        least = stress * thickness * total(body.comm, volumes[owned]) / body.nodes.extent
+        force = force if abs(force) > least else 0.0
+        reactions = {name: value for name, value in reactions.items() if abs(value) > least}
         if stored < stress**2 * total(body.comm, (volumes / body.constants.young_modulus)[owned]):
             stored = 0.0
     if body.problem.fatigues and stored > 0:
         driving = solution.as_state().history[FATIGUE][..., 1].mean(axis=1)
         opening = total(body.comm, (driving * volumes)[owned]) / stored
-    return Response(force, thickness * stored, opening)
+    return Response(force, thickness * stored, opening, reactions)
 
 
 def _equilibrium(stepper: Stepper, step: LoadStep) -> Solution:

@@ -9,7 +9,7 @@ from support import STEEL, block, on_ranks
 
 import phasefield_ip as pf
 from phasefield_ip.problem.peak import Peak
-from phasefield_ip.results.crack_growth import at_peaks
+from phasefield_ip.results.crack_growth import at_peaks, growth_rates
 from phasefield_ip.results.summary import describe_ending
 
 EXPANSION, HEIGHT = 1e-5, 0.5
@@ -192,9 +192,39 @@ def test_following_a_crack_from_a_preload(preload):
     assert 0 < result.history["force"][-1] < 0.4 * result.peak_force < result.history["force"][-2]
 
 
+def test_a_stricter_stop_below_cannot_place_a_failure_among_skipped_cycles(tmp_path):
+    job = (*CYCLES["plain"], 20 * ENERGY, tmp_path)
+    assert solve(*job, cycles=120, cycle_jump=True).summary["life"] is None
+    with pytest.raises(pf.InputError, match="the part failed between cycles"):
+        solve(*job, resume=True, cycles=500, cycle_jump=True, stop_below=0.8)
+
+
+def test_the_rates_of_a_crack_need_no_origin_of_the_travel():
+    """With the compliance C = 1 + a and a travel of 1 from its origin, G = 1 / 2C²."""
+    sizes = np.linspace(0, 1, 201)
+    force = 1 / (1 + sizes)
+    rows = {"cycle": 1 + np.arange(201), "crack_size": sizes, "force": force, "load": 0 * sizes}
+    rows |= {"displacement": 0 * sizes + 7, "elastic_energy": force / 2}
+    gauged = rows | {"gauge_tip_G": np.where(sizes < 0.5, force**2 / 2, np.nan)}
+    middles = (np.arange(8) + 0.5) / 8
+    for history in (rows, gauged):
+        assert growth_rates(history, 0)[0] == pytest.approx(0.5 / (1 + middles) ** 2, rel=0.015)
+
+
 def test_a_stored_run_has_the_same_peak(tmp_path):
     result = solve(*PATHS["large preload"], output=tmp_path, stop_below=0.4)
     assert pf.read_result(tmp_path).peak_force == result.peak_force > 0
+
+
+@pytest.mark.parametrize("jump", [False, True])
+def test_a_part_that_breaks_across_the_machines_axis_fails_too(jump):
+    """The load cell reads a slight compression from the side, which a broken bar carries."""
+    side = pf.Displacement("right", x=-A / 10)
+    result = solve(
+        [HELD, side, top(A, amplitude=[0, 1])], [0, 1], 1, ENERGY, cycles=99, cycle_jump=jump
+    )
+    assert result.summary["life"] == pytest.approx(bar_life(ENERGY, 0.1), abs=jump)
+    assert result.history["force"][-1] == pytest.approx(YOUNG * A / 10 * HEIGHT, rel=1e-3)
 
 
 def test_a_free_body_fails_when_its_thermal_stress_is_gone():
