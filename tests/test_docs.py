@@ -61,7 +61,7 @@ def solved(problem, end):
 
 def assert_complete(folder, *optional):
     """It holds what the manual lists."""
-    (section,) = re.findall(r"(?s)## The results folder(.*?)\n## ", page("results.md"))
+    (section,) = re.findall(r"(?s)## The results folder(.*?)\n#", page("results.md"))
     listed = {name.rstrip("/") for name in first_column(section)}
     absent = {name for name in listed if not (folder / name).exists()}
     assert absent == {"superseded-1", "iterations.csv"} - {*optional}
