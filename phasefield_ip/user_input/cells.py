@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from .text import ENCODINGS, decode_among
-from .titles import JAPANESE_WORDS
+from .text import decode
 
 _SPACED = r'"?[-+−]?([\d.]+|\d+(\.\d{3})*,\d+|\d+(,\d{3})+\.\d+)([eE][-+]?\d+)?%?"?'
 _SEPARATORS = {
@@ -66,9 +65,7 @@ def read_cells(path: Path) -> Cells:
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"it cannot be read: {error.strerror}") from None
-    # Shimadzu's machines write Shift JIS, which is often valid Windows-1252 as well.
-    is_japanese = any(word.encode("cp932") in data for word in JAPANESE_WORDS)
-    source = decode_among(data, ENCODINGS | {"cp932": 1} if is_japanese else ENCODINGS).split("\n")
+    source = decode(data).split("\n")
     # A comment's quotes mean nothing, and a line that was cut off may leave one open.
     lines = [line.replace('"', "") if line.startswith("#") else line for line in source]
     if lines[-1].count('"') % 2:

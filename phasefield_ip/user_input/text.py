@@ -1,32 +1,25 @@
 """Text as people save it."""
 
-import math
 import unicodedata
-from collections.abc import Mapping
 
-from charset_normalizer import from_bytes
+import chardet
 
 from ..errors import InputError
 
-ENCODINGS = {"utf_8": 0, "utf_16": 0, "utf_32": 0, "cp1252": 2, "utf_16_le": 3, "utf_16_be": 3}
-"""Of those that fit, the lowest is preferred. Statistics alone take a short Windows-1252 file for
-Chinese in UTF-16."""
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp932")
+"""The last is Shift JIS, which Shimadzu's machines write."""
 
 
 def decode(data: bytes) -> str:
-    """Decode UTF-8, UTF-16 or Windows-1252, and end every line with a line feed."""
-    return decode_among(data, ENCODINGS)
-
-
-def decode_among(data: bytes, encodings: Mapping[str, int]) -> str:
-    matches = from_bytes(
-        data, cp_isolation=list(encodings), threshold=math.inf, preemptive_behaviour=False
-    )
-    fitting = [name for match in matches for name in match.could_be_from_charset]
-    texts = (data.decode(name) for name in sorted(fitting, key=encodings.__getitem__))
-    if (text := next((text for text in texts if "\0" not in text), None)) is None:
+    """The text, with a line feed at the end of each line."""
+    data = data.replace(b"\n\x1a", b"\n")  # DOS marks the end of a file so
+    encoding = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS)[
+        "encoding"
+    ]
+    if encoding is None:
         raise InputError("it is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = data.decode(encoding, errors="replace")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def folded(name: str) -> str:

@@ -36,7 +36,6 @@ _WORDS = {
 """The first that matches counts, so that a "load-line displacement" is a length."""
 
 _ANY_WORD = "|".join(_WORDS.values())
-JAPANESE_WORDS = re.findall("[ぁ-鿿]{2,}", _ANY_WORD)
 _BRACKETED = r"[(\[{]([^()\[\]{}]*)[)\]}]"
 
 
