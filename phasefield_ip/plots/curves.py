@@ -134,6 +134,10 @@ def fatigue_figure(history: History, load_ratio: float, thickness: float) -> Pic
     paris.loglog(ranges[shown], rates[shown], **_style(0) | {"markersize": 4})
     exponent = np.polyfit(np.log(ranges[shown]), np.log(rates[shown]), 1)[0]
     paris.set(xlabel="ΔG", ylabel="da/dN", title=f"slope {exponent:.2f}")
+    if ranges[shown].max() < 2 * ranges[shown].min():
+        # So short a span has many labelled ticks, which overlap as powers of ten.
+        paris.xaxis.set_minor_formatter("{x:.4g}")
+        paris.xaxis.set_major_formatter("{x:.4g}")
     paris.grid(alpha=0.3, which="both")
     return figure
 
