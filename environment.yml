@@ -11,7 +11,7 @@ dependencies:
   - mpich
   - c-compiler
   - python-gmsh
-  - charset-normalizer
+  - chardet>=7.4.3
   - h5py
   - jupyterlab
   - matplotlib-base
