@@ -7,13 +7,12 @@ import math
 from dataclasses import dataclass
 
 import dolfinx
-from mpi4py import MPI
 
 from ..errors import InputError
 from ..fem.fields import FIELDS
 from ..problem.problem import Problem
 from ..problem.solver import Solver
-from ..runtime.machine import gigabytes, memory
+from ..runtime.machine import gigabytes, memory_of_ranks
 
 _BYTES_PER_RANK = 2e8
 """Each rank loads Python, PETSc and DOLFINx before it has any mesh."""
@@ -71,14 +70,13 @@ def estimate(problem: Problem) -> Size:
         + _BYTES_PER_UNKNOWN * nodes * width
         + _BYTES_PER_CELL * cells
     )
-    machines = dict(problem.mesh.comm.allgather((MPI.Get_processor_name(), memory())))
     return Size(
         cells,
         nodes,
         width * nodes,
         direct_memory=base + _DIRECT_BYTES_PER_ENTRY * entries + _BYTES_PER_FACTOR_ENTRY * fill,
         krylov_memory=base + _KRYLOV_BYTES_PER_ENTRY * entries,
-        available_memory=sum(machines.values()),
+        available_memory=memory_of_ranks(problem.mesh.comm),
     )
 
 

@@ -9,10 +9,12 @@ from dolfinx import fem
 
 from ..errors import InputError
 from ..fem.body import Body
+from ..fem.nodes import Nodes
 from ..fem.places import cells_at, name_of, nodes_at
 from ..problem.boundaries import BodyForce, Displacement, applied_values
+from ..problem.problem import Problem
 from ..runtime.parallel import Floats, anywhere, together
-from ..user_input.formulas import is_repeatable, names_load, values_at
+from ..user_input.formulas import check_repeatable, is_repeatable, names_load, values_at
 
 
 @dataclass
@@ -21,6 +23,16 @@ class _Watched:
     last: Floats
     load_name: str | None
     """None for a material's constant."""
+
+
+def check_constants_repeat(problem: Problem) -> None:
+    """Runs that are compared must not each draw random constants of their own."""
+    nodes = Nodes(problem.mesh)
+    for material in problem.materials:
+        for value in material.fields.values():
+            if callable(value) and not isinstance(value, fem.Function):
+                with together(nodes.comm):
+                    check_repeatable(value, nodes.cell_centres, 1.0)
 
 
 class FunctionWatch:

@@ -64,7 +64,7 @@ class CheckedBody:
         plane = problem.model.plane.replace("axisymmetric", "strain")
         in_plane = replace(problem, model=replace(problem.model, plane=plane))
         _check_terms_are_free_of_the_mesh(formulate(in_plane, solver))
-        root, notices = root_of(problem.mesh)
+        root, notices = root_of(problem.mesh, problem.boundaries)
         for notice in notices:
             self.notices.announce(notice)
         problem = replace(problem, mesh=root)

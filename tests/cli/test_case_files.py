@@ -82,7 +82,7 @@ def test_check_sizes_up_a_case_and_solves_nothing(case, capsys, monkeypatch):
 
 
 def test_a_problem_too_large_for_memory_is_refused(case, capsys, monkeypatch):
-    monkeypatch.setattr("phasefield_ip.schemes.sizing.memory", lambda: 10**8)
+    monkeypatch.setattr("phasefield_ip.schemes.sizing.memory_of_ranks", lambda _: 10**8)
     assert main(["check", str(case)]) == 2
     assert "135 unknowns need about 0.2 GB" in capsys.readouterr().err
 

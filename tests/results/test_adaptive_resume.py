@@ -127,7 +127,9 @@ def test_running_out_of_memory_leaves_a_folder_that_resumes(case, capsys, monkey
     between = (nodes[0] + nodes[-1]) / 2
     with monkeypatch.context() as patch:
         if limit == "solver":
-            patch.setattr(sizing, "memory", lambda: sizing._BYTES_PER_RANK + 5600 * between)
+            patch.setattr(
+                sizing, "memory_of_ranks", lambda _: sizing._BYTES_PER_RANK + 5600 * between
+            )
         else:
             patch.setattr(request, "memory", lambda: 1.85 * between * request._BYTES_PER_CELL)
         assert run(case, out) == 3

@@ -15,6 +15,7 @@ from ...results.history import History, Row, columns
 from ...runtime.interruption import abort_on_uncaught_errors, never_alone
 from ...schemes.crack_growth import CrackGrowth
 from ...schemes.sensitivity import CHANGE, Linearization
+from ..changed_functions import check_constants_repeat
 from ..choose_control import choose_control
 from ..measures import measure, read_gauges
 from ..stepper import Stepper
@@ -32,6 +33,7 @@ class SensitiveStepper(Stepper):
     """Each solution has a neighbour for each of the `keys`, and a last one for the loads' scale."""
 
     def __init__(self, problem: Problem, solver: Solver, keys: Sequence[str]) -> None:
+        check_constants_repeat(problem)
         values = values_of(problem, keys)
         changes = [CHANGE * (value or 1.0) for value in values.values()]
         self._problems = [

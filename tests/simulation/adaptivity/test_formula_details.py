@@ -131,6 +131,9 @@ def test_random_numbers_are_drawn_once_or_refused():
     ):
         with pytest.raises(pf.InputError, match="other values at the same points"):
             history(problem, [0, 1e-5], 1e-5)
+    problem = strip(PULL, adaptive=False, young_modulus=scattered)
+    with pytest.raises(pf.InputError, match="other values at the same points"):
+        pf.sensitivities(problem, pf.Loading([0, 1e-5], 1e-5), "material.0.toughness")
 
 
 @pytest.mark.parametrize("adaptive", [False, True])
