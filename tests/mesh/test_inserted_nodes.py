@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 from mpi4py import MPI
+from support import on_ranks
 
 import phasefield_ip as pf
+from phasefield_ip.cli import main
 from phasefield_ip.fem.nodes import Nodes
 from phasefield_ip.fem.places import default_name, nodes_at
 from phasefield_ip.mesh.annotations import Annotations
@@ -96,3 +98,47 @@ def test_a_point_with_no_node_is_told_the_nearest_one():
 )
 def test_a_name_tells_a_boundary_from_its_neighbours(offset, name):
     assert default_name(nodes_of(offset), {"y": offset + 1}) == name
+
+
+BEAM = """[mesh]
+file = "beam.geo"
+[adaptivity]
+[model]
+damage = "AT1"
+[[material]]
+young_modulus = 1000
+poisson_ratio = 0.3
+toughness = 1000
+length_scale = 3
+[[boundary]]
+name = "left"
+on = { x = -9.0, y = 0.0 }
+fix = ["x", "y"]
+[[boundary]]
+name = "right"
+on = { x = 8.5, y = 0.0 }
+fix = ["y"]
+[[boundary]]
+on = { x = 1.3, y = 4.0 }
+displacement = { y = -1.0 }
+[loading]
+path = [0, 0.001]
+step = 0.001
+"""
+
+
+def bend_and_resume(folder):
+    run = ["run", f"{folder}/case.toml", "-o", f"{folder}/out", "--set=output.pictures=false"]
+    assert main(run) == 0
+    assert main([*run, "--resume", "--set=loading.path=[0, 0.002]"]) == 0
+    history = pf.read_result(f"{folder}/out").history
+    lever = history["reaction_left_y"] / history["reaction_right_y"]
+    assert list(lever) == pytest.approx([(8.5 - 1.3) / (1.3 + 9)] * 2)
+
+
+@pytest.mark.mpi
+def test_adaptivity_supports_a_beam_at_the_very_points(tmp_path):
+    geometry = 'SetFactory("OpenCASCADE"); Rectangle(1) = {-10, 0, 0, 20, 4}; MeshSize{:} = 4;'
+    (tmp_path / "beam.geo").write_text(geometry)
+    (tmp_path / "case.toml").write_text(BEAM)
+    on_ranks(2, bend_and_resume, str(tmp_path))
