@@ -118,7 +118,7 @@ def _build(text: CaseText, folder: Path, comm: MPI.Comm) -> Case:
         return finder.find(given, [folder]) or folder / given.strip().replace("\\", "/")
 
     problem = Problem(
-        materials=entries("material", lambda _, table: _material(table, find, comm)),
+        materials=entries("material", lambda _, table: _material(table, find, output, comm)),
         boundaries=[boundary for some in entries("boundary", _boundaries) for boundary in some],
         cracks=entries("crack", _instance),
         gauges=entries("gauge", _instance),
@@ -162,9 +162,12 @@ def _instance(name: str, table: Table) -> Any:
     return _CLASSES[name](**table)
 
 
-def _material(table: Table, find: Callable[[str], Path], comm: MPI.Comm) -> Material:
+def _material(
+    table: Table, find: Callable[[str], Path], output: OutputSettings, comm: MPI.Comm
+) -> Material:
     if isinstance(file := table.get("hardening"), str):
-        points = on_root(comm, lambda: read_hardening(find(file)))
+        modulus = table.get("young_modulus")
+        points = on_root(comm, lambda: read_hardening(find(file), modulus, output.units))
         table = table | {"hardening": points}
     return Material(**table)
 

@@ -14,10 +14,10 @@ from ..results.curve_choice import DEFAULT_CURVE, curve_of
 from ..results.ledger import Ledger
 from ..results.record import CASE
 from ..results.summary import read_summary
-from ..runtime.parallel import Floats, on_root
+from ..runtime.parallel import on_root
 from ..simulation.fitting.fit import fit
 from ..simulation.fitting.folder import FIT, PICTURE
-from ..user_input.measured import MeasuredFile
+from ..user_input.measured import MeasuredFile, Record
 from .case import read_case
 from .case_text import apply_override, read_case_text
 
@@ -41,16 +41,16 @@ def _measured_file(arguments: argparse.Namespace) -> MeasuredFile:
     return MeasuredFile(arguments.measured, arguments.columns, arguments.scale, arguments.lines)
 
 
-def measured_curve(arguments: argparse.Namespace) -> Floats:
+def measured_curve(arguments: argparse.Namespace) -> Record:
     """For a report, whose curve and units are those of its runs."""
 
-    def read() -> Floats:
+    def read() -> Record:
         summaries = [read_summary(folder) for folder in arguments.folders]
         curves = {curve_of(summary) for summary in summaries}
         along, _ = arguments.curve or (curves.pop() if len(curves) == 1 else DEFAULT_CURVE)
         record = _measured_file(arguments).read(along, summaries[0].get("units"))
         record.announce()
-        return record.points
+        return record
 
     return on_root(MPI.COMM_WORLD, read)
 

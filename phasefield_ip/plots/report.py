@@ -23,6 +23,7 @@ from ..results.record import CASE
 from ..results.report_files import ReportFiles
 from ..results.stored import stored_steps
 from ..runtime.parallel import Floats
+from ..user_input.measured import Record
 from . import curves
 from .animation import as_gif
 from .labels import Labels
@@ -34,11 +35,12 @@ _TEMPLATE = Path(__file__).with_name("report.html")
 
 
 def write_report(
-    folders: Sequence[Path], page: Path, curve: Curve | None = None, measured: Floats | None = None
+    folders: Sequence[Path], page: Path, curve: Curve | None = None, record: Record | None = None
 ) -> Path:
     """Returns the folder of the plots."""
     runs = dict(zip(_labels(folders), map(read_result, folders), strict=True))
     runs = _with_one_curve(runs, curve)
+    measured = record.points if record else None
     files, plots = ReportFiles(page), dict[str, bytes]()
     try:
         files.check_page()
@@ -49,7 +51,12 @@ def write_report(
             title = f": {escape(label)}" if several else ""
             parts.append(f"<h2>The crack{title}</h2>{_crack(result, gallery, measured)}")
             details.append(f"<h2>Details{title}</h2>{_details(result, gallery)}")
-        parts += [_curve(runs, shared, measured), *details, _certificate(runs, shared)]
+        parts += [
+            _curve(runs, shared, measured),
+            _origin(record),
+            *details,
+            _certificate(runs, shared),
+        ]
         parts += [_job(label, result) for label, result in runs.items()]
         text = Template(_TEMPLATE.read_text(encoding="utf-8"))
         files.write(text.substitute(title=escape(", ".join(runs)), body="\n".join(parts)), plots)
@@ -129,6 +136,13 @@ def _missing(name: str, error: Exception) -> str:
 
 def _warning(text: object) -> str:
     return f'<p class="warning">{escape(str(text))}</p>'
+
+
+def _origin(record: Record | None) -> str:
+    if not record:
+        return ""
+    source = record.source.encode(errors="surrogateescape").decode(errors="replace")
+    return f"<p>Measured: {escape(source)}.</p>{''.join(map(_warning, record.notices))}"
 
 
 def _solved(runs: dict[str, Result]) -> dict[str, History]:

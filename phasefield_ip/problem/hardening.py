@@ -1,6 +1,7 @@
 """Nonlinear isotropic hardening: a measured table, or the law of Voce or of Swift."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 from ..errors import InputError
 from ..runtime.parallel import Floats
 from ..user_input.tables import Table, read_table
-from ..user_input.titles import Title
+from ..user_input.titles import Title, as_unit
 from ..user_input.validation import choice, number, positive
 
 type Points = tuple[tuple[float, float], ...]
@@ -27,16 +28,19 @@ _THINNING = 1e-3
 """Points within this share of the stress from the line between their neighbours are left out of the
 energy, which holds each point. It is below the accuracy of a tensile test."""
 
+_YIELD_STRAINS, _STIFFEST = (2e-5, 0.2), 1.3e12
+"""The range of σ_y / E among solids, and more than diamond's E in Pa."""
+
 _ENGINEERING = r"engineering|\beng\b|nominal|\bnom\b|technisch|\bnenn|公称"
 _PLASTIC = r"plast|\bpl\b|peeq|umformgrad|塑性"
 _TRUE = r"true|flow|wahr|fliess|真"
 
 
-def checked_hardening(given: Any, yield_stress: Any) -> Hardening:
+def checked_hardening(given: Any, yield_stress: Any, young_modulus: Any) -> Hardening:
     if isinstance(given, Mapping):
         return _checked_law(given, yield_stress)
     if isinstance(given, str | os.PathLike):
-        points = read_hardening(Path(given))
+        points = read_hardening(Path(given), young_modulus)
     else:
         try:
             rows = [[number("each value of hardening", value) for value in row] for row in given]
@@ -86,9 +90,12 @@ def _checked_points(rows: Sequence[Sequence[float]], places: Sequence[str]) -> P
     return tuple((float(strain), float(stress)) for strain, stress in rows)
 
 
-def read_hardening(path: Path) -> Points:
+def read_hardening(
+    path: Path, young_modulus: Any = None, units: Mapping[str, str] | None = None
+) -> Points:
+    """`units` are those that the case names."""
     try:
-        table = read_table(path, lambda table: all(_of(table, q) for q in ("strain", "stress")))
+        table = read_table(path, _has_titles, is_rival=_starts_at_yield)
         strain, stress = _columns(table)
         found = table.numbers([strain, stress])
         if found.left_out.size:
@@ -97,9 +104,42 @@ def read_hardening(path: Path) -> Points:
         size = unit.size if unit and unit.quantity == "strain" else 1.0
         rows[:, 0] /= np.where(found.is_percent[:, 0], 100, round(1 / size))
         _check_measures(table, strain, stress, rows[0, 0])
+        rows[:, 1] *= _stress_factor(table.titles[stress], rows[0, 1], young_modulus, units or {})
         return _checked_points(rows.tolist(), [f"line {line}" for line in found.lines])
     except InputError as error:
         raise InputError(f"hardening file {path}: {error}") from None
+
+
+def _has_titles(table: Table) -> bool:
+    return all(_of(table, quantity) for quantity in ("strain", "stress"))
+
+
+def _starts_at_yield(table: Table) -> bool:
+    """As does each table of a material that has one for each rate or temperature."""
+    first = table.cells.texts[table.rows[0], list(table.titles)[:2]]
+    return _has_titles(table) or any(re.fullmatch(r"[0.,]+([eE].*)?", text) for text in first)
+
+
+def _stress_factor(
+    title: Title, yield_stress: float, young_modulus: Any, units: Mapping[str, str]
+) -> float:
+    """From the title's unit to the case's. If that is not named, the two must be able to agree."""
+    wanted = as_unit(units.get("stress") or f"{units.get('force')}/{units.get('length')}2")
+    given = title.unit if title.unit and title.unit.quantity == "stress" else None
+    if wanted and title.has_unknown_unit:
+        raise InputError(f"{str(title)!r} names no known unit of stress; title it in {wanted.name}")
+    if given and wanted:
+        return given.size / wanted.size
+    if given and isinstance(young_modulus, int | float) and min(young_modulus, yield_stress) > 0:
+        least, most = _YIELD_STRAINS
+        strain = yield_stress / young_modulus
+        if not least < strain < most or young_modulus * given.size > _STIFFEST:
+            raise InputError(
+                f"no solid has a yield stress of {yield_stress:g} {given.name} and a young_modulus "
+                f"of {young_modulus:g} {given.name}. Give both in one unit, or name the case's "
+                "units in [output]"
+            )
+    return 1.0
 
 
 def _of(table: Table, quantity: str, *preferred: str) -> list[int]:
@@ -142,6 +182,8 @@ def _check_measures(table: Table, strain: int, stress: int, first_strain: float)
             f"its titles name engineering values or a total strain: {table.listed()}. Give the "
             "true stress σ = s (1 + e), and the plastic strain ln(1 + e) − σ / E"
         )
+    if title.has_factor or table.titles[stress].has_factor:
+        raise InputError(f"its titles hold a factor: {table.listed()}. Give the values themselves")
     if not title.unit and caption.says(r"(?m)[^\d\s] *%|^\W*%\W*$|percent"):
         raise InputError(
             f"it is not clear which column is in percent: {table.caption.strip()}. "

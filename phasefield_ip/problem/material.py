@@ -92,7 +92,8 @@ class Material:
     def _check_hardening(self) -> None:
         if self.hardening_modulus:
             raise InputError("give hardening or hardening_modulus, not both")
-        store_checked(self, hardening=checked_hardening(self.hardening, self.yield_stress))
+        hardening = checked_hardening(self.hardening, self.yield_stress, self.young_modulus)
+        store_checked(self, hardening=hardening)
         if not isinstance(self.hardening, dict):
             store_checked(self, yield_stress=self.hardening[0][1])
 

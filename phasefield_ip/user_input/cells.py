@@ -33,6 +33,9 @@ _GROUPED = {
 }
 """Numbers whose thousands are marked, by decimal mark."""
 
+_OVERFLOW = 1e30
+"""Instruments write 9.9e37 or the like for a reading that is out of range."""
+
 
 @dataclass(frozen=True)
 class Cells:
@@ -119,6 +122,6 @@ def as_number(text: str, mark: str | None) -> float:
         value = float(digits.replace(other, "").replace(",", "."))
     except ValueError:
         value = np.inf
-    if abs(value) == np.inf:
-        raise InputError(f"{text} is not a number")
+    if abs(value) >= _OVERFLOW:
+        raise InputError(f"{text} is not a number, or marks an overflow")
     return value

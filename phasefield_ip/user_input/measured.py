@@ -72,6 +72,11 @@ class MeasuredFile:
         scale = unit_factors(table, chosen, units) if self.scale is None else self.scale
         factors = [number("scale", factor) for factor in scale]
         values = found.values * factors / np.where(found.is_percent, 100, 1)
+        if (spoiled := found.lines[strokes.overflows(values.T)]).size:
+            raise InputError(
+                f"line {spoiled[0]} has a value far beyond all others, which marks an overflow; "
+                "delete the line"
+            )
         if strays := strokes.strays(values.T):
             raise InputError(
                 f"the rows before line {found.lines[strays]} do not lead into its curve; leave "

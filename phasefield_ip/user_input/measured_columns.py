@@ -7,11 +7,14 @@ from ..errors import InputError
 from .strokes import FEWEST_POINTS
 from .tables import Table
 from .text import folded
-from .titles import Title, as_unit
+from .titles import Title, Unit, as_unit, is_sizeless_unit
 
 _OPENING = r"\bc[mt]?od\b|clip|opening|mouth|aufweitung|開口"
 _RESULT = r"max|peak|break|bruch|最大|破断"
 _CROSSHEAD = r"cross ?head|stroke|position|piston|actuator|traverse|ストローク"
+
+_UNIT = r"\bunit[sé]?\b|einheit|単位"
+_NOTE_WORD = r'[^\s,;:=|"]+'
 
 _PLAIN_UNITS = (("mm", "N"), ("m", "N"), ("in", "lbf"), ("inch", "lbf"), ("in", "lb"))
 """A record in one of these pairs is taken to be in the units of a case that names none."""
@@ -67,8 +70,9 @@ def columns_by_titles(table: Table, along: str | None) -> list[int]:
 
 def _hints_at_force_first(table: Table) -> bool:
     words = [*table.caption.split(), *map(str, table.titles.values())]
-    first = next(filter(None, (Title(word).quantity for word in words)), None)
-    return first == "force" or Title(words[-2]).says(r"torque|moment|^[fp]\b")
+    named = (Title(word).quantity for word in words)
+    first = next((each for each in named if each not in (None, "time", "other")), "length")
+    return first != "length" or Title(words[-2]).says(r"torque|moment|^[fp]\b")
 
 
 def _like_the_gauge(table: Table, travels: list[int], along: str) -> list[int]:
@@ -86,13 +90,57 @@ def _like_the_gauge(table: Table, travels: list[int], along: str) -> list[int]:
     return travels
 
 
+def _unit_of(table: Table, column: int, quantity: str) -> Unit | None:
+    """From the column's title, or else from the text below the titles, or else from above them."""
+    for titles in (
+        [table.titles[column]],
+        _units_in(table.caption, quantity),
+        [title for line in table.preamble for title in _units_in_note(line, quantity)],
+    ):
+        units = {title.unit for title in titles if title.unit and title.unit.name not in ("-", "1")}
+        if (
+            any(title.has_unknown_unit for title in titles)
+            or any(unit.quantity != quantity for unit in units)
+            or len({unit.size for unit in units}) > 1
+        ):
+            raise InputError(
+                f"{' and '.join(repr(str(title)) for title in titles)} names no known unit of "
+                f"{quantity}. Give --scale (read_measured's scale in Python): the factors from its "
+                "two columns to the case's units"
+            )
+        if units:
+            return units.pop()
+    return None
+
+
+def _units_in(text: str, quantity: str) -> list[Title]:
+    """The words of a text that are, or may be, units of this quantity."""
+    words = map(Title, re.findall(_NOTE_WORD, re.sub(r"\bin +(?=\S)", "", text)))
+    return [
+        word
+        for word in words
+        if is_sizeless_unit(word.name)
+        or (word.quantity == quantity and (word.unit or word.has_unknown_unit))
+    ]
+
+
+def _units_in_note(line: str, quantity: str) -> list[Title]:
+    """As in "Force unit: kN" or "Force in kN". "Load cell: 10 kN" gives a value, and no unit."""
+    words = re.findall(_NOTE_WORD, line)
+    note, found = Title(" ".join(words)), _units_in(line, quantity)
+    if note.says(_UNIT):
+        is_named = any(Title(word).quantity == quantity for word in words)
+        is_unknown = note.has_factor or not (found or Title(words[-1]).says(_UNIT))
+        return [Title(" ".join(words[:-1]), words[-1])] if is_named and is_unknown else found
+    is_label = len(words) <= 3 and not note.says(rf"\d|{_RESULT}")
+    return found if is_label and Title(words[0] if words else "").quantity == quantity else []
+
+
 def unit_factors(table: Table, columns: Sequence[int], units: Mapping[str, str]) -> list[float]:
     """From the record's units to the case's `units`."""
     factors, unmatched = [1.0, 1.0], {}
     for side, quantity in enumerate(("length", "force")):
-        titles = [table.titles[columns[side]], *map(Title, table.caption.split())]
-        found = (title.unit for title in titles if title.unit and str(title) != "in")
-        if given := next((unit for unit in found if unit.quantity == quantity), None):
+        if given := _unit_of(table, columns[side], quantity):
             wanted = as_unit(units.get(quantity, ""))
             if wanted and wanted.quantity == quantity:
                 factors[side] = given.size / wanted.size

@@ -35,12 +35,23 @@ def checked_points(measured: ArrayLike) -> Points:
 
 
 def signs(points: Points) -> Points:
-    """Those of the travel and of the force, where the loaded specimen is furthest from the start.
-    The extremes would not do: a piston may go home beyond its start."""
+    """That of the travel where the loaded specimen is furthest from the start, and that of the
+    force's work on the way out. The extremes would not do: a piston may go home beyond its start,
+    and a load cell rebounds after a break."""
     x, y = points
     travel = np.where(np.abs(y) > _LOADED * np.abs(y).max(), x - x[0], 0)
-    furthest = np.abs(travel).argmax()
-    return np.where([[travel[furthest] < 0], [y[furthest] < 0]], -1.0, 1.0)
+    way = -1.0 if travel[np.abs(travel).argmax()] < 0 else 1.0
+    # The force that both ends of a step bear, so that one sample does no work.
+    held = np.median([y[:-1], y[1:], np.zeros(len(y) - 1)], axis=0)
+    work = held @ np.diff(np.maximum.accumulate(way * travel))
+    return np.array([[way], [-1.0 if (work or y.sum()) < 0 else 1.0]])
+
+
+def overflows(points: Points) -> NDArray[np.bool_]:
+    """The points at a value that dwarfs all others, such as −9999 for a missing reading."""
+    sizes = np.abs(points)
+    others = np.where(sizes < sizes.max(axis=1, keepdims=True), sizes, 0).max(axis=1, keepdims=True)
+    return np.asarray(((sizes > 100 * others) & (others > 0)).any(axis=0))
 
 
 def origin(points: Points) -> float:

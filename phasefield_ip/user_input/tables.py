@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from .cells import Cells, as_number, decimal_mark, read_cells
-from .titles import Title, as_unit, names_a_quantity, split_titles
+from .titles import Title, as_unit, is_sizeless_unit, names_a_quantity, split_titles
 
 _WORD = re.compile(r"(?!nan$|inf|null$|none$|err|over|#)(.*[^\W\d_]{2}|.*[:=]$)", re.IGNORECASE)
 """A label, as opposed to a spoiled number or to what a program writes for a missing one."""
@@ -48,6 +48,12 @@ class Table:
     @property
     def span(self) -> str:
         return f"{self.cells.lines[self.rows[0]]} to {self.cells.lines[self.rows[-1]]}"
+
+    @property
+    def preamble(self) -> list[str]:
+        """The lines above its first row that are no rows of numbers."""
+        is_text = self.cells.is_number[: self.rows[0]].sum(axis=1) < 2
+        return [self.cells.source[line - 1] for line in self.cells.lines[: self.rows[0]][is_text]]
 
     def label(self, column: int) -> str:
         title = str(self.titles[column])
@@ -133,22 +139,26 @@ def _is_start_of_one_like(text: str, before: Sequence[str]) -> bool:
 
 
 def read_table(
-    path: Path, suits: Callable[[Table], bool], lines: Sequence[int] | None = None
+    path: Path,
+    suits: Callable[[Table], bool],
+    lines: Sequence[int] | None = None,
+    is_rival: Callable[[Table], bool] = lambda _: False,
 ) -> Table:
     """The longest table of those whose titles suit, or else of all. `lines` has the first and the
-    last line to look at."""
+    last line to look at. A rival is never passed over, however short it is."""
     tables = _tables(read_cells(path))
     first, last = lines or (1, np.inf)
     for table in tables:
         table.rows = [row for row in table.rows if first <= table.cells.lines[row] <= last]
     if not (tables := [table for table in tables if table.rows]):
         raise InputError("it has no row of two or more numbers" + " in those lines" * bool(lines))
+    rivals = [table for table in tables if is_rival(table)]
     longest = max(len(table.rows) for table in tables)
     tables = [table for table in tables if _SMALL * len(table.rows) > longest]
     tables = [table for table in tables if len(table.rows) >= min(_SMALL, longest) or suits(table)]
     tables = [table for table in tables if suits(table)] or tables
-    if len(tables) > 1:
-        spans = ", ".join(table.span for table in tables)
+    if len(found := {table.rows[0]: table.span for table in tables + rivals}) > 1:
+        spans = ", ".join(found[row] for row in sorted(found))
         raise InputError(
             f"it holds several tables, in lines {spans}. Keep one in the file, or choose a "
             "measured curve's with --lines"
@@ -254,8 +264,9 @@ def _over_columns(cells: Cells, row: int, columns: list[int]) -> list[str] | Non
 def _are_units(texts: list[str]) -> bool:
     filled = [text for text in texts if text]
     known = [text for text in filled if as_unit(text) or re.fullmatch(r"[(\[].*[)\]]", text)]
+    known += [text for text in filled if text not in known and is_sizeless_unit(text)]
     return 2 * len(known) >= len(filled) and not any(
-        names_a_quantity(text) for text in filled if text not in known
+        names_a_quantity(text) or ": " in text for text in filled if text not in known
     )
 
 
@@ -275,6 +286,8 @@ def _titles(cells: Cells, heading: range, columns: list[int]) -> tuple[dict[int,
     if named:
         names, above = found[named[0]], found.get(named[0] - 1, blank)
     below = found[units[-1]] if units else found.get(named[0] + 1, blank)
+    if not units and below is not blank and _is_note(cells, named[0] + 1):
+        below = blank
     if len(set(names)) < len(names):
         # Specimens side by side have their names above their first columns.
         above = [next(filter(None, above[i::-1]), "") for i in range(len(above))]

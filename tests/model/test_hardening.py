@@ -8,6 +8,7 @@ from support import CASE, STEEL, block, history, on_ranks, stored_history
 
 import phasefield_ip as pf
 from phasefield_ip.cli import main
+from phasefield_ip.cli.case import read_case
 from phasefield_ip.model.hardening import hardening_parameters, hardening_work
 
 TOUGH = STEEL | {"toughness": 1e5}
@@ -131,6 +132,12 @@ def test_a_file_as_people_save_it(tmp_path, name, encoding):
         ("Total strain,True stress\n0.002,400\n0.05,500\n", "total strain"),
         ("True strain,True stress\n0.0019,400\n0.05,500\n", "total strain"),
         ("strain stress\n%\n0 400\n5 500\n", "which column is in percent"),
+        ("*Plastic\n400,0\n500,0.05\n600,0.2\n*Plastic, rate=10.\n450,0\n550,.05\n", "several tab"),
+        ("0,400\n0.1,9.9e37\n", "line 2.*overflow"),
+        ("strain (x10^-3),stress\n0,400\n50,500\n", "hold a factor"),
+        ("strain,stress (GPa)\n0,0.4\n0.1,0.5\n", "no solid has"),
+        ("strain,stress (Pa)\n0,4e8\n0.1,5e8\n", "no solid has"),
+        ("strain,stress (ksi)\n0,58\n0.1,70\n", "no solid has"),
         ("0,400,1\n0.1,500,2\n", "3 column"),
         ("0;1,200\n1;1,300\n", "decimals or thousands"),
     ],
@@ -141,6 +148,25 @@ def test_faults_are_named(tmp_path, given, message):
         given = {"hardening": tmp_path / "curve.csv"}
     with pytest.raises(pf.InputError, match=message):
         pf.Material(**STEEL, **given)
+
+
+@pytest.mark.parametrize(
+    ("unit", "value", "units"),
+    [
+        ("GPa", 0.4, "length='mm', force='N'"),
+        ("ksi", 58.0151, "stress='MPa'"),
+        ("kgf/mm²", 40.78865, "stress='N/mm^2'"),
+        ("bar", None, "stress='MPa'"),
+    ],
+)
+def test_the_stress_is_converted_to_the_units_that_the_case_names(case, unit, value, units):
+    case.with_name("curve.csv").write_text(f"strain,stress ({unit})\n0,{value or 1}\n0.1,99\n")
+    settings = ["material.0.hardening='curve.csv'", f"output.units={{{units}}}"]
+    if value:
+        assert read_case(case, settings).problem.materials[0].yield_stress == pytest.approx(400)
+    else:
+        with pytest.raises(pf.InputError, match="no known unit of stress"):
+            read_case(case, settings)
 
 
 def test_an_adaptive_case_reads_its_file_and_resumes_without_it(case):

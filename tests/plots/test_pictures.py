@@ -210,13 +210,16 @@ def test_a_wrong_curve_is_refused_before_solving_with_the_columns(case, capsys):
 
 def test_the_report_leads_with_the_crack_and_overlays_a_test(case):
     folder = solved(case, "out", f"--set=output.units={{length='mm', force={json.dumps(HOSTILE)}}}")
-    case.with_name("test.csv").write_text("".join(f"{i / 1e3},{i * 50}\n" for i in range(9)))
+    rows = "".join(f"{i / 1e3},{i * 50}\n" for i in range(9))
+    case.with_name("test.csv").write_text(f"Travel,Load <b>\n{rows}0,0\n")
     plain = main(["report", str(folder)]), (folder / "report-plots" / "force.png").read_bytes()
     overlaid = main(["report", str(folder), "--measured", str(case.with_name("test.csv"))])
     assert plain[0] == overlaid == 0
     assert plain[1] != (folder / "report-plots" / "force.png").read_bytes()
     text = Page(folder / "report.html").text
     assert text.index("The crack") < text.index("The curve") < text.index("Certificate")
+    assert "column 2 'Load <b>' against column 1 'Travel', lines 2 to 10" in text
+    assert "the return stroke, from line 11 on, is left out" in text
     axes = pf.read_result(folder).plot_force().axes[0]
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("displacement [mm]", f"force [{HOSTILE}]")
 

@@ -129,6 +129,9 @@ def test_each_file_gives_the_clean_curve(tmp_path, name, encoding):
         (text("{u},{f}", "Travel,Load\nmm,lbf\n"), {}, "is in mm and lbf"),
         (text("{u},{f}", "Weg,Kraft\n", mark=","), {}, "more numbers than titles"),
         ("9,2\n" + "".join(f"{i},{i}\n" for i in range(20)), {}, "rows before line 2"),
+        (text("2020-01-02 10:00:0{i} {f} {u}", "Time Load Crosshead\n"), {}, "not clear which"),
+        (text("{u},{f}", foot="9.9e37,9.9e37\n"), {}, "line 6.*overflow"),
+        (text("{u},{f}", foot="0.6,-999999\n0.7,-999999\n"), {}, "line 6.*overflow"),
         ("0,0\n1,1\n", {}, "5 or more pairs"),
         ("", {}, "no row of two or more numbers"),
     ],
@@ -176,6 +179,49 @@ def test_a_record_is_converted_to_the_units_that_the_case_names(tmp_path):
     record = MeasuredFile(file).read("displacement", {"length": "m", "force": "N"})
     assert record.points == pytest.approx(CURVE * [[1e-3], [1]])
     assert "'Load (kN)' times 1000" in record.source
+
+
+@pytest.mark.parametrize(
+    ("head", "factors"),
+    [
+        ("Weg,Kraft\nmm,kg", (1, 9.80665)),
+        ("Travel (mils),Load (klbf)", (0.0254, 4448.2216)),
+        ("Travel,Load\nmm,kilonewton", (1, 1000)),
+        ("Force unit:,kN\n\nTravel,Load", (1, 1000)),
+        ("Force in kN\nSpecimen 3\nTravel,Load", (1, 1000)),
+        ("Units: in, lbf\nTravel,Load", (25.4, 4.4482216)),
+        ("Load cell:,10,kN\nUnit number,3\nTravel,Load", (1, 1)),
+        ("Travel (Channel 2),Load (Channel 1)\nmm,N", (1, 1)),
+        ("Travel (mm),Load (ton)", None),
+        ("Travel,Load_tons", None),
+        ("Travel,Load/dyn", None),
+        ("Travel,Load\nV,V", None),
+        ("Travel (mm),Load (x1000 N)", None),
+        ("Travel (mm),Load x 1000 (N)", None),
+        ("Travel (10^-3 mm),Load (N)", None),
+        ("Travel (mm),Load (kN/m)", None),
+        ("Travel (%),Load (MPa)", None),
+        ("Force unit:,dyn\nTravel,Load", None),
+        ("Force unit:,1000 N\nTravel,Load", None),
+    ],
+)
+def test_a_stated_unit_is_converted_or_needs_a_scale(tmp_path, head, factors):
+    (file := tmp_path / "test.csv").write_text(text("{u},{f}", head + "\n"))
+    units, scale = {"length": "mm", "force": "N"}, None
+    if not factors:
+        with pytest.raises(pf.InputError, match="names no known unit"):
+            MeasuredFile(file, (1, 2)).read(None, units)
+        factors = scale = (2, 3)
+    record = MeasuredFile(file, (1, 2), scale).read(None, units)
+    assert record.points == pytest.approx(CURVE * np.c_[list(factors)])
+
+
+@pytest.mark.parametrize("signs", [(1, 1), (-1, -1), (1, -1)])
+@pytest.mark.parametrize("rebound", [[-1600], [-20000], [-1900, -1700, 400]])
+def test_a_rebound_does_not_mirror_the_test(signs, rebound):
+    y = [*np.linspace(0, 1500, 30), *rebound, 0]
+    curve = np.array([np.arange(len(y)), y])
+    assert record_of(curve * np.c_[list(signs)], has_slack=False).points == pytest.approx(curve)
 
 
 @pytest.mark.parametrize("start", [412.5, -0.3, 0.02])
