@@ -21,6 +21,8 @@ _TIE = 1e-9
 """Areas this close are equal, so that round-off does not choose the diagonal of a rectangle."""
 _NEAREST_CELLS = 16
 """The cell that holds a point is sought among this many, by the distance of their centres."""
+_SAMPLE = 1000
+"""So many cells of a block show the order of its nodes."""
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,7 @@ def tidy(raw: RawMesh, axes: str | None = None) -> MeshData:
     notices = list(raw.notices)
     if any(block.rows.shape != block.corners.shape for block in blocks):
         notices.append(TO_FIRST_ORDER)
+        _require_corners_first(raw, blocks)
     edges = raw.annotations.curved_edges
     edges = _edges_from_nodes(raw, blocks) if edges is None else edges
     blocks = _uncollapsed(blocks)
@@ -210,6 +213,25 @@ def _on_the_body(
     )
     inside: Mask = within.all(axis=2).any(axis=1)
     return dict(zip(owners[inside].tolist(), centres[inside], strict=True))
+
+
+def _require_corners_first(raw: RawMesh, blocks: list[Block]) -> None:
+    """A middle node p lies between two corners a and b: (p − a)·(p − b) ≤ 0, up to a half circle.
+
+    A wrong order spoils most cells. A few stray middle nodes do not harm the first-order mesh.
+    """
+    for block in blocks:
+        rows = block.rows[:: 1 + len(block.rows) // _SAMPLE]
+        rows, count = rows[np.isin(rows, raw.node_numbers).all(axis=1)], CORNERS[block.cell_type]
+        nodes = _points_of(raw, rows.ravel()).reshape(*rows.shape, raw.points.shape[1])
+        arms = nodes[:, count:, None] - nodes[:, None, :count]
+        products = arms @ arms.swapaxes(2, 3)
+        outside = products.min(axis=(2, 3)) > _FLATNESS * products.max(axis=(2, 3))
+        if 2 * outside.any(axis=1).sum() > len(rows):
+            raise InputError(
+                f"its {block.cell_type} cells of {rows.shape[1]} nodes do not list their corners "
+                "first; export the mesh with first-order cells, or in another format"
+            )
 
 
 def _edges_from_nodes(raw: RawMesh, blocks: list[Block]) -> Floats | None:

@@ -23,6 +23,7 @@ from .formats.gmsh_files import read_msh
 from .formats.joining import with_groups_of
 from .formats.kratos import read_kratos
 from .formats.med import read_med
+from .formats.medit import read_medit
 from .formats.meshio_files import FORMATS, read_with_meshio
 from .formats.nastran import read_nastran
 from .formats.netgen import read_netgen
@@ -59,6 +60,7 @@ _READERS: dict[str, Callable[[Path], RawMesh]] = {
     **dict.fromkeys((".dat", ".tec"), read_tecplot),
     **dict.fromkeys((".vol", ".vol.gz"), read_netgen),
     **dict.fromkeys((".med", ".mmed", ".rmed"), read_med),
+    ".mesh": read_medit,
     ".mdpa": read_kratos,
     ".unv": read_unv,
     **dict.fromkeys(CAD_SUFFIXES, read_part),

@@ -134,6 +134,11 @@ def test_a_file_with_no_body_is_refused(tmp_path, draw, message):
         read_data(saved(tmp_path / "part.step", draw))
 
 
+def test_touching_solids_in_iges_are_refused_with_the_remedy(tmp_path):
+    with pytest.raises(pf.InputError, match="export the solids as STEP"):
+        read_data(saved(tmp_path / "part.iges", assembly))
+
+
 @pytest.mark.parametrize("offset", [0, 1e6])
 def test_refinement_follows_a_parts_curves_wherever_it_lies(tmp_path, offset):
     path = saved(tmp_path / "disc.step", lambda occ: occ.addDisk(offset, offset, 0, 1, 1))

@@ -69,6 +69,7 @@ def test_the_body_is_the_one_that_gmsh_saves(tmp_path, script, area):
         ('Mesh 2; Mesh.SaveAll = 1; Mesh.MshFileVersion = 2.2; Save "m.msh"; Exit;', 1),
         ('Printf("a; b") > "m.msh"; Abort; Mesh 2; RefineMesh;', 1),
         ('// Exit;\nIf (0) Exit; EndIf Printf("Exit;"); Mesh 2; RefineMesh;', 2),
+        ('Mesh 2; PartitionMesh 2; Mesh.PartitionSplitMeshFiles = 1; Save "m.msh"; Exit;', 1),
         ("Mesh 2; PartitionMesh 2;", 1),
         ("Mesh.ElementOrder = 2; Mesh.Format = 39;", 1),
     ],
@@ -163,6 +164,7 @@ def test_a_solid_that_may_stand_for_one_of_its_faces_is_refused(tmp_path):
     ("ending", "message"),
     [
         ('Printf("Exit;") > "a.geo"; Include "a.geo";', "gmsh ended before it had saved a mesh"),
+        ('Mesh 2; Save "a.msh"; RefineMesh; Save "b.msh"; Exit;', "several different meshes"),
         ("Exit 3;", "exits with status 3"),
         ('/* one\ntwo */ Save "a.msh";\nLine(9) = ;', "'m.geo', line 10"),
     ],

@@ -360,3 +360,44 @@ def test_a_run_on_a_dolfinx_mesh_resumes_from_its_case_file(tmp_path, monkeypatc
     longer = "--set=loading.path=[0, 0.001, 0.002]"
     assert main(["run", str(tmp_path / "case.toml"), "-o", str(tmp_path), "--resume", longer]) == 0
     assert stored_history(tmp_path)["force"] == pytest.approx([0.5, 1])
+
+
+def gmsh_bar(path, options, finish):
+    with gmsh_model({"Mesh.MeshSizeMax": 0.5, **options}) as gmsh:
+        gmsh.model.occ.addRectangle(0, 0, 0, 2, 1)
+        gmsh.model.occ.synchronize()
+        gmsh.model.mesh.generate(2)
+        finish(gmsh.model.mesh)
+        gmsh.write(str(path))
+    return path
+
+
+@pytest.mark.parametrize("version", [2.2, 4.1])
+def test_one_partition_of_a_mesh_is_refused(tmp_path, version):
+    for split in (0, 1):
+        options = {"Mesh.MshFileVersion": version, "Mesh.PartitionSplitMeshFiles": split}
+        path = gmsh_bar(tmp_path / "m.msh", options, lambda mesh: mesh.partition(2))
+    assert np.ptp(read_data(path).points, axis=0) == pytest.approx([2, 1])
+    for name in ("m_1.msh", "m_2.msh"):
+        with pytest.raises(pf.InputError, match="one partition"):
+            read_data(tmp_path / name)
+
+
+def test_second_order_medit(tmp_path):
+    mesh = pf.read_mesh(gmsh_bar(tmp_path / "m.mesh", {}, lambda mesh: mesh.setOrder(2)))
+    assert (x_of(mesh, 4), x_of(mesh, 2)) == ([0], [2])
+
+
+@pytest.mark.parametrize(
+    ("suffix", "kind", "nodes"),
+    [
+        ("post", "quad9", [0, 2, 8, 6, 1, 5, 7, 3, 4]),
+        ("post", "triangle6", [0, 2, 6, 1, 4, 3]),
+        ("vtu", "quad8", [0, 1, 2, 5, 8, 7, 6, 3]),
+    ],
+)
+def test_middle_nodes_are_not_taken_for_corners(tmp_path, suffix, kind, nodes):
+    points = np.array([[x, y, 0.0] for y in range(3) for x in range(3)])
+    meshio.Mesh(points, [(kind, [nodes])]).write(tmp_path / f"m.{suffix}")
+    with pytest.raises(pf.InputError, match="do not list their corners first"):
+        read_data(tmp_path / f"m.{suffix}")

@@ -29,13 +29,22 @@ def read_geo(path: Path) -> RawMesh:
         # A script that exits, or clears its model, leaves only what it has saved itself.
         saved = sorted(filter(_is_msh, staging.written.iterdir()), key=os.path.getmtime)
         if saved and (result["exited"] or final.dim < 2):
-            last = read_msh(saved[-1])
+            last = _only_mesh([read_msh(file) for file in saved])
             # With SaveAll, the MSH 2 format loses the groups.
             lost_groups = _has_groups(final) and not _has_groups(last)
             if last.dim >= final.dim and not lost_groups:
                 same = _same_nodes(last, final)
                 return replace(last, annotations=final.annotations) if same else last
         return final
+
+
+def _only_mesh(saved: list[RawMesh]) -> RawMesh:
+    """The last copy of the body. Its surface may have been saved too."""
+    dim = max(mesh.dim for mesh in saved)
+    *others, last = (mesh for mesh in saved if mesh.dim == dim)
+    if not all(_same_nodes(other, last) for other in others):
+        raise InputError("the script saves several different meshes; keep the Save of only one")
+    return last
 
 
 def _same_nodes(one: RawMesh, other: RawMesh) -> bool:

@@ -115,7 +115,7 @@ class Staging:
         naming = f"staged_name = Str({operand}); "
         redirected = f'StrCat("{self.written}/", StrRelative(staged_name))'
         if command not in _READS:
-            return f"{naming}{command} {redirected};"
+            return f"{naming}Mesh.PartitionSplitMeshFiles = 0; {command} {redirected};"
         refusal = _error(f'"{unconfined("reading a file that the script wrote")}"')
         return (
             f"{naming}If (FileExists({redirected})) "

@@ -4,6 +4,7 @@ import json
 import tempfile
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -55,12 +56,28 @@ def read_msh(path: Path) -> RawMesh:
         except Exception as error:  # gmsh raises nothing more specific
             raise InputError(f"gmsh says: {str(error).replace(str(copy), path.name)}") from None
         raw = replace(extract(gmsh), annotations=annotations, mirrored=mirrored)
+        if _is_one_partition(gmsh.model, raw.dim, path):
+            raise InputError(
+                "it is one partition of a mesh; save it with Mesh.PartitionSplitMeshFiles = 0"
+            )
     raw = replace(raw, groups=raw.groups + neper_groups(data, raw))
     if labels is not None:
         return replace(raw, groups=_relabelled(raw.groups, labels), keep_corner_order=True)
     # The first release stored its meshes without that section.
     stored = path.name == "mesh.msh" and path.with_name("summary.json").exists()
     return replace(raw, keep_corner_order=stored)
+
+
+def _is_one_partition(model: Any, dim: int, path: Path) -> bool:
+    held = {
+        partition
+        for entity in model.getEntities(dim)
+        if model.getType(*entity).startswith("Partition")
+        and len(model.mesh.getElementTypes(*entity))
+        for partition in model.getPartitions(*entity)
+    }
+    # MSH 2 does not count the partitions, so only its name gives the first one away.
+    return len(held) == 1 and (model.getNumberOfPartitions() > 1 or path.stem.endswith("_1"))
 
 
 def is_whole(msh: bytes) -> bool:

@@ -28,6 +28,9 @@ FORMATS = {
     if names[0] in reader_map
 }
 """meshio's name for the format of each suffix."""
+HIGHER_ORDER = (
+    "its higher-order cells are not read in this format; save it in first order, or as .msh"
+)
 
 # A working reader reads past the end of its file a few times at most; this many is a hang.
 _READS_AT_THE_END = 1000
@@ -109,6 +112,10 @@ def _read(path: Path, form: str) -> Any:
             raise InputError(
                 f"its {found[1].decode()} cards are not read; export the mesh in another format"
             )
+    elif form == "su2":
+        # These are VTK's numbers for cells with middle nodes.
+        if re.search(rb"(?m)^\s*NELEM\s*=.*\s+[2-7]\d\s", data):
+            raise InputError(HIGHER_ORDER)
     elif form == "stl":
         if b"outer loop" in data and b"endsolid" not in data.rpartition(b"outer loop")[2]:
             raise InputError("it is cut short: it has no endsolid line")

@@ -35,7 +35,7 @@ def plane_and_thickness(
     if len(values) > 1:
         objections.state(
             f"the deck's sections have the thicknesses {', '.join(f'{v:g}' for v in values)}, but "
-            "one holds for the whole body; give them one, or use a 3D mesh"
+            "one holds for the whole body; give them one (a blank is 1), or use a 3D mesh"
         )
     return planes.pop() if len(planes) == 1 else None, values[0] if len(values) == 1 else None
 

@@ -16,7 +16,7 @@ REFINEMENTS, SURFACE_CELLS, SOLID_CELLS = "trial refinements", "trial faces", "t
 """Those in which it counts its `RefineMesh`, and the cells of its last `Mesh`."""
 
 _STEP, _STEPS = 4, 15
-"""F falls by this factor, from 10⁹. A trial then has at most 64 times the cells of the last."""
+"""F falls by this factor, from 10⁹ down to 4. Once the count grows, F only halves, to save time."""
 _RESOLVED = 8000
 """Cells. It is several times the thousand or so that a trial is given to find fine places."""
 _NEARBY = 1.25
@@ -49,14 +49,20 @@ def trial(gmsh: Any, script: str, coarsening: float, layered: bool) -> Trial:
 def cells_beyond(limit: float, run_trial: Callable[[float], Trial | None]) -> float | None:
     """A count above the limit that the mesh will reach. None if the trials show no such count."""
     fewest, refinements = math.inf, 0
-    for coarsening in (float(_STEP**power) for power in range(_STEPS, 0, -1)):
+    coarsening, growing = float(_STEP ** (_STEPS + 1)), False
+    while coarsening > _STEP:
+        coarsening = max(coarsening / (2 if growing else _STEP), _STEP)
         if not (found := run_trial(coarsening)) or not found[0]:
             continue
         cells, dim, refinements = found
         fewest = min(fewest, cells)
         # Until then, the cells are mostly those that every trial has.
-        resolved = cells >= max(_RESOLVED, 2 * fewest)
-        if resolved and _refined(cells * coarsening**dim, dim, refinements) > limit:
+        growing = cells >= 2 * fewest
+        if (
+            growing
+            and cells >= _RESOLVED
+            and _refined(cells * coarsening**dim, dim, refinements) > limit
+        ):
             slope = min(_slope(cells, coarsening, run_trial), dim)
             if (expected := _refined(cells * coarsening**slope, dim, refinements)) > limit:
                 return expected

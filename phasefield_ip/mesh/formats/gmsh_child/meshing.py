@@ -57,10 +57,13 @@ def mesh_script(gmsh: Any, script: str, output: Path) -> dict[str, Any]:
     return {"exited": exited and not added_to, "notices": notices}
 
 
-def convert(gmsh: Any, file: str, output: Path) -> dict[str, Any]:
-    """Save all the elements of a mesh in another format."""
+def convert(gmsh: Any, file: str, output: Path, numbered: bool = False) -> dict[str, Any]:
+    """Save all the elements of a mesh in another format. `numbered` makes each entity a group."""
     gmsh.option.setNumber("Mesh.ReadGroupsOfElements", 0)
     gmsh.merge(file)
+    for dim, number in gmsh.model.getEntities():
+        if numbered and number > 0:
+            gmsh.model.addPhysicalGroup(dim, [number], number)
     gmsh.option.setNumber("Mesh.SaveAll", 1)
     save(gmsh, output)
     return {}

@@ -14,6 +14,7 @@ _FLATNESS = 1e-6
 """A part is plane if its depth is below this share of its size."""
 _SEWING = 1e-6
 """Loose faces are joined across gaps of this share of the part's size."""
+_USE_STEP = "Loose faces, as in IGES, can give only one solid: export the solids as STEP"
 
 
 def mesh_part(gmsh: Any, file: str, scale: float, output: Path) -> dict[str, Any]:
@@ -31,7 +32,7 @@ def mesh_part(gmsh: Any, file: str, scale: float, output: Path) -> dict[str, Any
     box = model.getBoundingBox(-1, -1)
     spans = [high - low for low, high in zip(box[:3], box[3:], strict=True)]
     size = sum(span**2 for span in spans) ** 0.5
-    if not occ.getEntities(3) and not _is_plane(model, size):
+    if sewn := not occ.getEntities(3) and not _is_plane(model, size):
         _sew(occ, _SEWING * size)
     dim = 3 if occ.getEntities(3) else 2
     # The bodies of an assembly each have their own copy of a face that they share.
@@ -50,7 +51,14 @@ def mesh_part(gmsh: Any, file: str, scale: float, output: Path) -> dict[str, Any
     }
     for name, value in options.items():
         gmsh.option.setNumber(f"Mesh.{name}", value)
-    complete_mesh(gmsh)
+    try:
+        complete_mesh(gmsh)
+    except Exception as error:  # gmsh raises nothing more specific
+        if sewn:
+            raise Refusal(
+                f"its faces enclose no solid that gmsh can mesh ({error}). {_USE_STEP}"
+            ) from None
+        raise
     save(gmsh, output)
     return {}
 
@@ -69,7 +77,9 @@ def _sew(occ: Any, tolerance: float) -> None:
     occ.healShapes([], tolerance, False, False, False, sewFaces=True, makeSolids=True)
     solids = occ.getEntities(3)
     if not solids:
-        raise Refusal("its faces enclose no solid, and lie in no plane of constant x, y or z")
+        raise Refusal(
+            f"its faces enclose no solid, and lie in no plane of constant x, y or z. {_USE_STEP}"
+        )
     if len(solids) > 1:
         # A shell within a shell is the wall of a cavity.
         shells = Counter(piece for pieces in occ.fragment(solids, [])[1] for piece in pieces)
