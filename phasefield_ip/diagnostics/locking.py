@@ -76,7 +76,7 @@ class Locking:
     def _locks_in_flow(self, state: State, cells: Mask) -> bool:
         """Compare the oscillation with the flow stress, both weighted by the plastic strain."""
         body, constants = self._body, self._body.constants
-        kappa = state.fields[PLASTIC_STRAIN][body.nodes.of_cells, 0].mean(axis=1) * cells
+        kappa = body.at_corners(state.fields[PLASTIC_STRAIN]).mean(axis=1) * cells
         if not anywhere(body.comm, kappa):
             return False
         flow_stress = constants.yield_stress + constants.hardening_modulus * kappa

@@ -6,7 +6,6 @@ That is right on a plane of symmetry that continues a notch, and an artefact els
 
 from functools import cached_property
 
-import dolfinx
 import numpy as np
 
 from ..fem.body import Body
@@ -124,9 +123,7 @@ class _Surface:
 
     def __init__(self, body: Body) -> None:
         nodes, dim = body.nodes, body.nodes.mesh.dim
-        topology = nodes.mesh.domain.topology
-        topology.create_connectivity(dim - 1, dim)
-        facets = dolfinx.mesh.exterior_facet_indices(topology)
+        facets = nodes.outer_facets
         self.cells: Indices = adjacent_cells(nodes, facets)
         self.corners: Indices = nodes.of_entities(dim - 1)[facets]
         area_vectors = weighted_normals(nodes, facets).sum(axis=1)

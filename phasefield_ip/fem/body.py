@@ -15,10 +15,10 @@ from ..runtime.parallel import Floats, Mask, anywhere
 from ..user_input.formulas import names_load
 from .assembler import Assembler, Inputs
 from .derivatives import Derivatives
-from .dilatation_fields import cell_fields
 from .dirichlet import DirichletConditions
+from .ductile_kinds import cell_fields
 from .energy import (
-    DILATATION_FIELD,
+    CELL_FIELD,
     FATIGUE_THRESHOLD,
     FREE_SURFACE,
     MATERIAL,
@@ -84,9 +84,9 @@ class Body:
         self.fatigue_thresholds = cell_values(
             nodes, problem, materials, "fatigue_threshold", _NEVER
         )
-        self.dilatation_fields = cell_fields(nodes, formulation.deformation_kinds, materials)
+        self.cell_fields = cell_fields(nodes, formulation.deformation_kinds, materials)
         self.parameters: Inputs = {
-            DILATATION_FIELD: self.dilatation_fields.astype(float),
+            CELL_FIELD: self.cell_fields.astype(float),
             MATERIAL: np.transpose(self.constants),
             RESIDUAL_STIFFNESS: problem.model.residual_stiffness,
             TOUGHNESS_FACTOR: 1.0,
@@ -109,6 +109,20 @@ class Body:
         """Whether, at fixed damage, the displacement is proportional to the load parameter."""
         self._full_matrices = full_matrices
         self._derivatives: dict[Hashable, Derivatives] = {}
+
+    def nodes_of_fields(self, count: int) -> Mask:
+        """By local node, where each of so many fields of the `ductile_kinds` is in use."""
+        if count == 1:
+            return np.ones((self.nodes.size, 1), dtype=bool)
+        cells = (self.nodes.of_cells[self.cell_fields == index] for index in range(count))
+        return np.column_stack([self.nodes.marked(corners) for corners in cells])
+
+    def at_corners(self, scalar: Floats) -> Floats:
+        """By local cell and corner. Of a field for each of the `ductile_kinds`, the cell's own."""
+        if scalar.shape[1] == 1:
+            return scalar[self.nodes.of_cells, 0]
+        own = self.cell_fields[:, None]
+        return np.where(own >= 0, scalar[self.nodes.of_cells, own], 0)
 
     def loads_at(self, level: Level) -> tuple[Floats, Floats]:
         """The prescribed displacements and the applied forces at the owned nodes."""

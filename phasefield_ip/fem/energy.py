@@ -18,7 +18,7 @@ from ..model.rounding import cracking_strain
 from ..problem.constants import Constants, Expr
 from ..problem.problem import Problem
 from .dilatation import with_mean_dilatation
-from .dilatation_fields import field_count, numbered
+from .ductile_kinds import field_count, numbered
 from .fields import DAMAGE, DILATATION, DISPLACEMENT, FATIGUE, PLASTIC_STRAIN, PLASTIC_TENSOR
 from .hardening import hardening_term
 from .symbols import Symbols, previous
@@ -29,8 +29,8 @@ TOUGHNESS_FACTOR, FATIGUE_THRESHOLD = "toughness_factor", "fatigue_threshold"
 THERMAL_STRAIN, THERMAL_DILATATION = "thermal_strain", "thermal_dilatation"
 CRACK_PRESSURE, FREE_SURFACE = "crack_pressure", "free_surface"
 
-DILATATION_FIELD = "dilatation_field"
-"""The number of the nodal dilatation that each cell uses."""
+CELL_FIELD = "cell_field"
+"""Which of the fields of the `ductile_kinds` each cell uses."""
 
 PATCH_WEIGHT = "patch_weight"
 """It turns the vertex rule's weight of each node into the volume of its patch."""
@@ -50,15 +50,15 @@ class Energy:
         model, materials = problem.model, problem.materials
         self._thermal, self._pressurized = problem.thermal, bool(problem.pressurized_crack)
         self._fatigues = problem.fatigues
-        self.dilatation_count = field_count(problem)
+        self.field_count = field_count(problem)
         self.model, self.symbols, self.dx = model, symbols, symbols.dx
         self.constants = Constants(*symbols.coefficient(MATERIAL, "cells", len(Constants._fields)))
         self.residual_stiffness = symbols.constant(RESIDUAL_STIFFNESS)
         ductile = [material.yield_stress is not None for material in materials]
         self.plastic: Plastic | None = None
         if any(ductile):
-            kappa = symbols[PLASTIC_STRAIN]
-            increment = kappa - symbols[previous(PLASTIC_STRAIN)]
+            kappa = self.own(symbols[PLASTIC_STRAIN])
+            increment = kappa - self.own(symbols[previous(PLASTIC_STRAIN)])
             if symbols.is_simplex:
                 # The cell's one strain must yield at all its points, so the least Δκ among them
                 # would limit the flow, and the force would be too high by a share of order h.
@@ -91,18 +91,22 @@ class Energy:
         some_brittle = plastic and not (plastic.everywhere or reduced)
         return Averaged(dilatation, self.constants.ductile if some_brittle else 1)
 
-    def uses_dilatation(self, index: Expr) -> Expr:
-        """1 in the cells that use this one of the nodal dilatations, and else 0."""
-        own = self.symbols.coefficient(DILATATION_FIELD, "cells")
+    def uses_field(self, index: Expr) -> Expr:
+        """1 in the cells that use this one of the fields of the `ductile_kinds`, and else 0."""
+        own = self.symbols.coefficient(CELL_FIELD, "cells")
         return ufl.conditional(ufl.eq(own, index), 1, 0)
+
+    def own(self, scalar: Expr) -> Expr:
+        """Of a field for each of the `ductile_kinds`, the cell's own."""
+        if not scalar.ufl_shape:
+            return scalar
+        return sum(self.uses_field(index) * part for index, part in enumerate(scalar))
 
     def _of_own_field(self, name: str) -> Expr:
         """Of the nodal values that each dilatation has under this name, those of the cell's own."""
-        count = self.dilatation_count
+        count = self.field_count
         symbols = [self.symbols.coefficient(numbered(name, i), "nodes") for i in range(count)]
-        if count == 1:
-            return symbols[0]
-        return sum(self.uses_dilatation(i) * symbol for i, symbol in enumerate(symbols))
+        return self.own(ufl.as_vector(symbols) if count > 1 else symbols[0])
 
     def geometric_strain(self, displacement: Expr) -> Expr:
         """sym ∇u. In axisymmetry, zz is the hoop strain u_x / x."""
@@ -124,7 +128,7 @@ class Energy:
             strain -= self.symbols.coefficient(THERMAL_STRAIN, "cells") * axes
         if self.plastic and self.model.plane == "stress":
             share = 1 if self.plastic.everywhere else self.constants.ductile
-            thinning = self._of_own_field(DILATATION) - ufl.tr(strain)
+            thinning = self.own(self.symbols[DILATATION]) - ufl.tr(strain)
             return elasticity.with_thickness_strain(strain, share * thinning)
         return strain
 

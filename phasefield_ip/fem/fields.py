@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from ..problem.constants import Expr
 from ..problem.problem import Problem
 from ..runtime.parallel import Floats, Mask
-from .dilatation_fields import MOST_FIELDS, field_count, numbered
+from .ductile_kinds import field_count, plastic_field_count
 from .scales import Scales
 from .symbols import Location
 
@@ -38,16 +38,14 @@ class Field:
     counts as the displacement, and is left out of the results."""
     scales: Callable[[Scales, float], tuple[Floats | float, Floats]]
     """The variable scale and the gradient scale at each node, given the applied stress."""
-    is_vector: bool = False
+    components: Callable[[Problem], int] = lambda problem: 1
+    """A vector's; or a scalar has one for each of the `ductile_kinds`."""
     is_used: Callable[[Problem], bool] = lambda problem: True
     irreversible: bool = False
     """If so, it lies between its last value and `ceiling`. If not, it has no bounds."""
     ceiling: float = math.inf
     fixed_nodes: "Callable[[Body], Mask | bool]" = lambda body: False
-    """The owned nodes at which a scalar field keeps its last value."""
-
-    def components(self, dim: int) -> int:
-        return dim if self.is_vector else 1
+    """The owned nodes, by component, at which a scalar field keeps its last value."""
 
 
 @dataclass(frozen=True)
@@ -75,22 +73,14 @@ def _dilatation_scales(scales: Scales, applied_stress: float) -> tuple[Floats, F
     return stress / scales.young_modulus, stress * scales.volume
 
 
-def _sheet_dilatation(index: int) -> Field:
-    def outside(body: "Body") -> Mask:
-        nodes = body.nodes
-        return ~nodes.marked(nodes.of_cells[body.dilatation_fields == index])[: nodes.owned]
-
-    return Field(
-        numbered(DILATATION, index),
-        None,
-        _dilatation_scales,
-        is_used=lambda problem: problem.model.plane == "stress" and index < field_count(problem),
-        fixed_nodes=outside,
-    )
+def _outside_ductile(body: "Body", name: str) -> Mask:
+    nodes, ductile = body.nodes, body.constants.ductile > 0
+    inside = body.nodes_of_fields(body.formulation.widths[name])
+    return ~(inside & nodes.marked(nodes.of_cells[ductile])[:, None])[: nodes.owned]
 
 
 FIELDS = (
-    Field(DISPLACEMENT, "displacement", _displacement_scales, is_vector=True),
+    Field(DISPLACEMENT, "displacement", _displacement_scales, lambda problem: problem.mesh.dim),
     Field(
         DAMAGE,
         "damage",
@@ -107,10 +97,18 @@ FIELDS = (
             scales.strength * scales.volume,
         ),
         is_used=lambda problem: problem.ductile,
+        components=plastic_field_count,
         irreversible=True,
-        fixed_nodes=lambda body: ~body.scales.ductile,
+        fixed_nodes=lambda body: _outside_ductile(body, PLASTIC_STRAIN),
     ),
-    *map(_sheet_dilatation, range(MOST_FIELDS[2])),
+    Field(
+        DILATATION,
+        None,
+        _dilatation_scales,
+        components=field_count,
+        is_used=lambda problem: problem.ductile and problem.model.plane == "stress",
+        fixed_nodes=lambda body: _outside_ductile(body, DILATATION),
+    ),
 )
 RESULT_FIELDS = tuple(field for field in FIELDS if field.label)
 

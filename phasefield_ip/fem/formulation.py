@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Sequence
 import ufl
 
 from ..problem.problem import Problem
-from .dilatation_fields import deformation_kinds
+from .ductile_kinds import deformation_kinds
 from .energy import Energy
 from .fields import FIELDS, HistoryVariable, history_variables
 from .kernels import Kernel
@@ -26,7 +26,7 @@ class Formulation:
         axisymmetric = problem.model.plane == "axisymmetric"
         self.symbols = symbols = Symbols(domain.ufl_domain(), axisymmetric=axisymmetric)
         self.fields = {field.name: field for field in FIELDS if field.is_used(problem)}
-        self.widths = {name: field.components(symbols.dim) for name, field in self.fields.items()}
+        self.widths = {name: field.components(problem) for name, field in self.fields.items()}
         self.history_variables = (*history_variables(problem), *more_history)
         for name, width in self.widths.items():
             symbols.coefficient(name, "nodes", width)

@@ -1,6 +1,5 @@
 """The surface through which a pressurised crack is open."""
 
-import dolfinx
 import numpy as np
 
 from ..problem.boundaries import Boundary, Pressure
@@ -14,9 +13,7 @@ def free_surface(
     nodes: Nodes, boundaries: tuple[Boundary, ...], dirichlet: DirichletConditions
 ) -> Floats:
     """1 at the local nodes of the outer facets that have no pressure and no support, and else 0."""
-    topology, dim = nodes.mesh.domain.topology, nodes.mesh.dim
-    topology.create_connectivity(dim - 1, dim)
-    facets = dolfinx.mesh.exterior_facet_indices(topology)
+    facets, dim = nodes.outer_facets, nodes.mesh.dim
     for entry in boundaries:
         if isinstance(entry, Pressure):
             facets = np.setdiff1d(facets, outer_facets_at(nodes, entry.on))

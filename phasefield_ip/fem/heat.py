@@ -10,7 +10,7 @@ from ..runtime.parallel import Floats, largest
 from ..user_input.formulas import names_load
 from .assembler import Inputs
 from .conduction import Conduction
-from .dilatation_fields import numbered
+from .ductile_kinds import numbered
 from .energy import THERMAL_DILATATION, THERMAL_STRAIN
 from .fields import TEMPERATURE
 from .regions import cell_values
@@ -53,7 +53,7 @@ class Heat:
         body, strain = self._body, self._strain(temperature)
         inputs = {THERMAL_STRAIN: strain}
         for index in range(len(body.patches.names) if body.patches else 0):
-            volumes = body.cell_volumes * body.circumferences * (body.dilatation_fields == index)
+            volumes = body.cell_volumes * body.circumferences * (body.cell_fields == index)
             sums, totals = (body.nodes.lumped(volumes * each) for each in (3 * strain, 1.0))
             inputs[numbered(THERMAL_DILATATION, index)] = sums / np.where(totals, totals, 1)
         return inputs

@@ -168,7 +168,7 @@ class LoadStep:
         if field.name == DISPLACEMENT:
             fixed, values = body.dirichlet.bounded, body.dirichlet.ties.bounds(self._displacements)
         else:
-            fixed, values = np.reshape(field.fixed_nodes(body), (-1, 1)), last
+            fixed, values = np.atleast_2d(np.transpose(field.fixed_nodes(body))).T, last
         lower = np.where(fixed, values, last if field.irreversible else -np.inf)
         upper = np.where(fixed, values, field.ceiling)
         scales = field.scales(body.scales, self.applied_stress)

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 from dolfinx import fem, la
+from dolfinx.mesh import exterior_facet_indices
 
 from ..mesh.data import Group
 from ..mesh.mesh import Mesh, entity_corners
@@ -98,6 +99,13 @@ class Nodes:
         if dim not in self._corners:
             self._corners[dim] = self._of_geometry[entity_corners(self.mesh.domain, dim)]
         return self._corners[dim]
+
+    @cached_property
+    def outer_facets(self) -> Indices:
+        """Those of the body's surface that this rank owns. The first use is collective."""
+        topology = self.mesh.domain.topology
+        topology.create_connectivity(topology.dim - 1, topology.dim)
+        return np.asarray(exterior_facet_indices(topology))
 
     def of_group(self, group: Group) -> Mask:
         return self.marked(self.of_entities(group.dim)[group.members])

@@ -15,7 +15,7 @@ from scipy.sparse import diags_array
 from ..problem.constants import Expr
 from ..runtime.parallel import Floats
 from .assembler import Assembler, Inputs
-from .dilatation_fields import numbered
+from .ductile_kinds import numbered
 from .energy import PATCH_WEIGHT, Energy
 from .fields import DILATATION, Point
 from .ties import Triplets
@@ -28,7 +28,7 @@ class Patches:
 
     def __init__(self, assembler: Assembler, parameters: Inputs) -> None:
         self._nodes = nodes = assembler.nodes
-        indices = range(assembler.formulation.energy.dilatation_count)
+        indices = range(assembler.formulation.energy.field_count)
         self.names = tuple(numbered(DILATATION, index) for index in indices)
         self.weights: dict[str, Floats] = {}
         self._matrices = []
@@ -67,7 +67,7 @@ class Patches:
 
 
 def _share(energy: Energy) -> Expr:
-    return energy.uses_dilatation(energy.symbols.constant(_INDEX))
+    return energy.uses_field(energy.symbols.constant(_INDEX))
 
 
 def _volumes(energy: Energy, at_vertices: bool) -> ufl.Form:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 
-import dolfinx
 import numpy as np
 
 from ..errors import InputError
@@ -61,14 +60,11 @@ def is_facet_group(nodes: Nodes, place: Place) -> bool:
 
 
 def outer_facets_at(nodes: Nodes, place: Place) -> Indices:
-    topology = nodes.mesh.domain.topology
-    facets = facets_at(nodes, place)
-    topology.create_connectivity(topology.dim - 1, topology.dim)
-    outer = np.intersect1d(facets, dolfinx.mesh.exterior_facet_indices(topology))
+    outer = np.intersect1d(facets_at(nodes, place), nodes.outer_facets)
     if not anywhere(nodes.comm, len(outer)):
         raise InputError(
             f"{default_name(nodes, place)!r} holds no whole "
-            f"{'edge' if topology.dim == 2 else 'face'} of the body's surface to put a load on"
+            f"{'edge' if nodes.mesh.dim == 2 else 'face'} of the body's surface to put a load on"
         )
     return outer
 

@@ -6,7 +6,7 @@ Dividing by these scales makes every tolerance dimensionless.
 import numpy as np
 
 from ..problem.constants import Constants
-from ..runtime.parallel import Floats, Mask, largest, smallest, total
+from ..runtime.parallel import Floats, largest, smallest, total
 from .nodes import Nodes
 
 
@@ -28,7 +28,6 @@ class Scales:
         self.young_modulus, self.w0 = nodal_mean(young), nodal_mean(constants.w0)
         self.shear_modulus = nodal_mean(constants.shear_modulus)
         self.strength = nodal_mean(strength)
-        self.ductile: Mask = nodal_mean(constants.ductile)[:, 0] > 0
         self.least_strength = smallest(nodes.comm, self.strength)
         self._least_modulus = smallest(nodes.comm, young)
 

@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-import dolfinx
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -34,9 +33,8 @@ class TipRegion:
     def __init__(self, body: "Body", place: Place, direction: Floats) -> None:
         self._body, self._direction, nodes = body, direction, body.nodes
         self._along = nodes.points @ direction
-        topology = nodes.mesh.domain.topology
-        facets = dolfinx.mesh.exterior_facet_indices(topology)
-        corners = nodes.of_entities(topology.dim - 1)[facets]
+        facets = nodes.outer_facets
+        corners = nodes.of_entities(nodes.mesh.dim - 1)[facets]
         normals = weighted_normals(nodes, facets).sum(axis=1)
         normals /= np.linalg.norm(normals, axis=1, keepdims=True)
         self.inside = nodes_at(nodes, place)

@@ -124,10 +124,12 @@ class Peak:
 
     def has_fallen(self, share: float) -> bool:
         """Whether the last force is below this share of the peak, and not from unloading."""
+        return self._is_furthest and self._sense is self._driven and self.is_below(share)
+
+    def is_below(self, share: float) -> bool:
+        """The same, whatever the cause."""
         sense = self._sense
-        if not (self._is_furthest and sense is self._driven and sense.force):
-            return False
-        return sense.sign * self._last["force"] < share * sense.force
+        return bool(sense.force) and sense.sign * self._last["force"] < share * sense.force
 
 
 def as_rows(history: Mapping[str, Iterable[float]]) -> Iterator[_Row]:

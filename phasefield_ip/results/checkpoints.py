@@ -10,7 +10,7 @@ import re
 import time
 import zipfile
 import zlib
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -21,7 +21,7 @@ from mpi4py import MPI
 
 from ..errors import InputError
 from ..fem.body import Body
-from ..fem.fields import DILATATION, Point
+from ..fem.fields import Point
 from ..fem.nodes import Nodes
 from ..fem.state import State, initial_state
 from ..mesh.mesh import Mesh
@@ -57,11 +57,6 @@ def _arrays(body: Body, state: State) -> dict[str, Point]:
         kind = "node" if variable.location == "nodes" else "cell"
         arrays[kind][variable.name] = state.history[variable.name]
     return arrays
-
-
-def _stored_name(name: str, stored: Container[str]) -> str:
-    """An earlier release had one dilatation for all materials, which each of them starts from."""
-    return name if name in stored else re.sub(rf"(?<=\.{DILATATION})_\d+", "", name)
 
 
 def _input_numbers(nodes: Nodes, kind: str) -> Indices:
@@ -168,8 +163,11 @@ class Checkpoints:
                         _, mine, theirs = shared
                         filled[kind][mine] = True
                         for name, array in values.items():
-                            stored = piece[_stored_name(f"{kind}.{name}", piece)][theirs]
-                            array[mine] = stored.reshape(len(mine), *array.shape[1:])
+                            stored = piece[f"{kind}.{name}"]
+                            # An earlier release had one κ and one dilatation for all materials.
+                            # Each of them starts from that.
+                            shape = (len(stored), *array.shape[1:-1], -1 if stored.size else 1)
+                            array[mine] = stored.reshape(shape)[theirs]
         except (*_READ_ERRORS, NotImplementedError):
             sound = False
         if anywhere(self._comm, not sound or not all(mask.all() for mask in filled.values())):

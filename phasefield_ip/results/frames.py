@@ -14,7 +14,7 @@ from mpi4py import MPI
 
 from ..errors import InputError
 from ..fem.body import Body
-from ..fem.fields import RESULT_FIELDS, TEMPERATURE
+from ..fem.fields import DISPLACEMENT, RESULT_FIELDS, TEMPERATURE
 from ..fem.interfaces import split_nodes
 from ..fem.state import State
 from ..fem.stress import nodal_stress
@@ -60,8 +60,12 @@ def local_frame(body: Body, state: State) -> Frame:
     to_3d = ((0, 0), (0, 3 - nodes.mesh.dim))
     arrays = {}
     for field in RESULT_FIELDS:
-        values = state.fields.get(field.name, np.zeros((nodes.size, 1)))[copies.node]
-        arrays[field.name] = np.pad(values, to_3d) if field.is_vector else values[:, 0]
+        values = state.fields.get(field.name, np.zeros((nodes.size, 1)))
+        if field.name == DISPLACEMENT:
+            arrays[field.name] = np.pad(values[copies.node], to_3d)
+        else:
+            arrays[field.name] = np.empty(len(copies.node))
+            arrays[field.name][copies.of_cells] = body.at_corners(values)[: nodes.owned_cells]
     if TEMPERATURE in state.history:
         arrays[TEMPERATURE] = state.history[TEMPERATURE][copies.node, 0]
     arrays["stress"] = nodal_stress(body, state)

@@ -59,7 +59,7 @@ def estimate(problem: Problem) -> Size:
     """Nested dissection fills about 3 n log₂ n nodal blocks in 2D, and 10 n^(4/3) in 3D."""
     domain, dim = problem.mesh.domain, problem.mesh.dim
     cells, nodes = (int(domain.topology.index_map(d).size_global) for d in (dim, 0))
-    width = sum(field.components(dim) for field in FIELDS if field.is_used(problem))
+    width = sum(field.components(problem) for field in FIELDS if field.is_used(problem))
     neighbours = (
         2 ** (dim + 1) - 1 if dolfinx.cpp.mesh.is_simplex(domain.topology.cell_type) else 3**dim
     )

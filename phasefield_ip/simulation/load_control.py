@@ -69,12 +69,15 @@ class LoadControl:
         return stepper.advance(len(rows) + 1, *self.levels[len(rows)])
 
     def _meets_stop_below(self, stepper: Stepper) -> bool:
-        peak, body = self.peak, stepper.body
-        if not (self.loading.stop_below and peak.has_fallen(self.loading.stop_below)):
+        peak, body, share = self.peak, stepper.body, self.loading.stop_below
+        if not (share and peak.is_below(share)):
             return False
         if body.is_proportional and not (body.heat or body.has_forces or body.problem.amplitudes):
-            return True
-        # Other loads can relieve the part while the travel goes on. They relieve a sound part too.
+            return peak.has_fallen(share)
+        if body.problem.ductile and not peak.has_fallen(share):
+            return False
+        # Other loads can relieve the part or strain it, whichever way the travel goes. They do the
+        # same to a sound part, unless this one has yielded.
         force = peak.row["force"]
         return peak.cracking and sound_response(stepper).force / force > _SOUND_MARGIN
 

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 from dolfinx import fem
 
 from ..fem.body import Body
-from ..fem.fields import RESULT_FIELDS, TEMPERATURE
+from ..fem.fields import DISPLACEMENT, RESULT_FIELDS, TEMPERATURE
 from ..fem.state import State
 from ..results.history import Row
 
@@ -22,15 +23,16 @@ class Step:
     displacement: fem.Function
     damage: fem.Function
     plastic_strain: fem.Function
-    """κ."""
+    """κ. Where it jumps between two materials, the larger value."""
     temperature: fem.Function | None = None
 
 
 def snapshot(body: Body, state: State, row: Row) -> Step:
     functions, given = {}, state.fields | state.history
-    widths = {field.name: field.components(body.nodes.mesh.dim) for field in RESULT_FIELDS}
-    for name, width in (widths | ({TEMPERATURE: 1} if body.heat else {})).items():
-        functions[name] = function = fem.Function(body.nodes.space(width), name=name)
-        if name in given:
-            function.x.array[:] = given[name].ravel()
+    for name in [field.name for field in RESULT_FIELDS] + [TEMPERATURE] * bool(body.heat):
+        values = given.get(name, np.zeros((body.nodes.size, 1)))
+        if name != DISPLACEMENT and values.shape[1] > 1:
+            values = (values * body.nodes_of_fields(values.shape[1])).max(axis=1, keepdims=True)
+        functions[name] = fem.Function(body.nodes.space(values.shape[1]), name=name)
+        functions[name].x.array[:] = values.ravel()
     return Step(int(row["step"]), row["load"], row["force"], row, **functions)

@@ -67,13 +67,13 @@ def test_a_constant_formula_is_its_number():
 
 @pytest.mark.parametrize("adaptive", [False, True])
 @pytest.mark.parametrize(("text", "power"), [("y", 1), ("y * 1e3 * load^2", 2)])
-def test_a_field_gives_the_force_that_does_work_on_the_load(text, power, adaptive):
+def test_a_field_gives_the_force_that_does_work_on_its_size(text, power, adaptive):
     adaptivity = pf.Adaptivity() if adaptive else None
     problem = square(pf.Displacement(SIDES, x=0, y=text), adaptivity=adaptivity)
     rows = history(problem, [0, 1e-3], 2.5e-4)
     strain = 1e-3 * (rows["load"] / 1e-3) ** power
-    assert rows["displacement"] == pytest.approx(rows["load"])
-    assert rows["force"] == pytest.approx(power * YOUNG * strain**2 / rows["load"], rel=1e-5)
+    assert rows["displacement"] == pytest.approx(strain)
+    assert rows["force"] == pytest.approx(YOUNG * strain, rel=1e-5)
     assert rows["external_work"] == pytest.approx(YOUNG * strain**2 / 2, rel=1e-5)
 
 
@@ -134,5 +134,5 @@ def test_a_case_resumes_with_its_formula_only(case):
 @pytest.mark.mpi
 def test_on_two_ranks():
     on_ranks(
-        2, test_a_field_gives_the_force_that_does_work_on_the_load, "y * 1e3 * load^2", 2, True
+        2, test_a_field_gives_the_force_that_does_work_on_its_size, "y * 1e3 * load^2", 2, True
     )

@@ -382,3 +382,18 @@ def read_on_ranks():
 @pytest.mark.mpi
 def test_several_ranks_read_what_one_does():
     on_ranks(2, read_on_ranks)
+
+
+def test_the_release_rate_on_a_refined_outline_with_no_groups():
+    mesh = distribute(MPI.COMM_WORLD, lambda: replace(block_data((4, 4), (2.0, 2.0)), groups=()))
+    tip = pf.Gauge("tip", {"x": [0.5, 1.5], "y": [0.5, 1.5]}, advance=[1, 0])
+    problem = pf.Problem(
+        mesh=mesh,
+        materials=[pf.Material(**STEEL | {"length_scale": 0.1})],
+        boundaries=[pf.Fix({"y": 0}), pf.Displacement({"y": 2}, y=1.0)],
+        cracks=[pf.Crack([(0, 1), (1, 1)])],
+        gauges=[tip],
+        adaptivity=pf.Adaptivity(),
+    )
+    first, second = history(problem, [0, 2e-5], 1e-5)["gauge_tip_G"]
+    assert second == pytest.approx(4 * first, rel=1e-2) and first > 0

@@ -99,12 +99,41 @@ def test_layers_of_ductile_metals_keep_their_own_pressure(plane, simplex, count)
     assert force == pytest.approx(1e-3 * share[plane] / np.mean(1 / moduli), rel=1e-5)
 
 
-def in_parallel():
+@pytest.mark.parametrize(("plane", "simplex"), [("stress", True), ("axisymmetric", True)])
+def test_a_metal_yields_freely_beside_a_harder_one(plane, simplex, tmp_path):
+    """With ν near ½ both contract alike, so the core of a round bar is in uniaxial stress too."""
+    metal = STEEL | {"toughness": 1e6, "hardening_modulus": HARDENING, "poisson_ratio": 0.4999}
+    problem = pf.Problem(
+        mesh=block((4, 4), (1.0, 1.0), simplex=simplex),
+        materials=[
+            pf.Material(**metal, yield_stress=YIELD, region={"x": [0, 0.5]}),
+            pf.Material(**metal, yield_stress=1e4),
+        ],
+        boundaries=[pf.Fix("left", ["x"]), pf.Fix("bottom", ["y"]), pf.Displacement("top", y=1)],
+        model=pf.Model(damage="AT1", plane=plane),
+    )
+    kappa = (YOUNG * STRAIN - YIELD) / (YOUNG + HARDENING)
+    loading = pf.Loading([0, STRAIN], STRAIN / 2)
+    *_, step = pf.steps(problem, loading)
+    soft = step.plastic_strain.function_space.tabulate_dof_coordinates()[:, 0] < 0.501
+    assert step.plastic_strain.x.array == pytest.approx(kappa * soft, abs=1e-3 * kappa)
+    whole, share = (np.pi, 0.25) if plane == "axisymmetric" else (1, 0.5)
+    assert step.force == pytest.approx(whole * YOUNG * (STRAIN - share * kappa), rel=1e-3)
+    result = pf.solve(problem, loading, output=tmp_path, pictures=False, quiet=True)
+    if problem.mesh.comm.rank == 0:
+        profile = result.plot_profile((0, 0.4), (0.999, 0.4), "plastic_strain")
+        stored = profile.axes[0].lines[0].get_ydata()
+        assert stored[:495] == pytest.approx(kappa, rel=1e-3)
+        assert stored[505:] == pytest.approx(0, abs=1e-3 * kappa)
+
+
+def in_parallel(folder):
+    test_a_metal_yields_freely_beside_a_harder_one("stress", True, folder)
     test_a_uniform_state_stays_uniform("axisymmetric", "simplex", True)
     test_layers_of_ductile_metals_keep_their_own_pressure("strain", True, 6)
     test_layers_of_ductile_metals_keep_their_own_pressure("stress", False, 2)
 
 
 @pytest.mark.mpi
-def test_on_two_ranks():
-    on_ranks(2, in_parallel)
+def test_on_two_ranks(tmp_path):
+    on_ranks(2, in_parallel, str(tmp_path))

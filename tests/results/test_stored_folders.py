@@ -104,17 +104,25 @@ def test_a_curve_is_converted_on_two_ranks(tmp_path):
     on_ranks(2, test, str(tmp_path), "one of two noses")
 
 
-def test_a_checkpoint_with_one_dilatation_for_two_materials_resumes(tmp_path):
+def test_a_checkpoint_with_one_plastic_strain_and_dilatation_for_two_materials_resumes(tmp_path):
+    local = DUCTILE | {"plastic_length_scale": 0.0}
     materials = [
-        pf.Material(**DUCTILE),
-        pf.Material(**DUCTILE | {"young_modulus": 7e4}, region="lower"),
+        pf.Material(**local),
+        pf.Material(**local | {"young_modulus": 7e4}, region="lower"),
     ]
     problem = replace(pulled(block((2, 4), (1.0, 2.0)), plane="stress"), materials=materials)
     first = solve(problem, tmp_path, [0, 0.004], 0.002).history["seconds"]
     for path in tmp_path.glob("checkpoints/*.npz"):
         with np.load(path) as piece:
-            kept = {name: piece[name] for name in piece if "dilatation_1" not in name}
-            assert len(kept) < len(piece)
+            kept = dict(piece)
+        for name in (
+            "dilatation",
+            "plastic_strain",
+            "dilatation_changes",
+            "plastic_strain_changes",
+        ):
+            assert kept[f"node.{name}"].shape[-1] == 2
+            kept[f"node.{name}"] = kept[f"node.{name}"].max(axis=-1, keepdims=True)
         np.savez(path, **kept)
     resumed = solve(problem, tmp_path, [0, 0.008], 0.002).history
     assert resumed["seconds"][:2].tolist() == first.tolist()

@@ -167,6 +167,7 @@ PATHS = {
     "amplitude": ([HELD, top(LIMIT, amplitude=np.arange(12) / 4)], [0] * 12, 1),
     "temperature": ([HELD, STILL, stretch()], [0, 9 * LIMIT], STEP),
     "heating between": ([HELD, STILL, stretch()], [0, 1.25 * LIMIT, -2 * LIMIT, 9 * LIMIT], STEP),
+    "cooling that outweighs a push": ([HELD, top(-1.0), stretch(2.0)], [0, 9 * LIMIT], STEP),
     "relief by heat while the travel goes on": (
         [HELD, top(), stretch(LIMIT, amplitude=[0, 0, -2, -2])],
         [0, 1.25 * LIMIT, 2 * LIMIT, 9 * LIMIT],
@@ -179,7 +180,8 @@ PATHS = {
 def test_stop_below_and_peak(name):
     """Past its limit, the bar's force falls with the cube of the strain: 0.512, then 0.296."""
     result = solve(*PATHS[name], stop_below=0.4)
-    assert result.peak_force * (-1 if name == "negative" else 1) == pytest.approx(STRENGTH, 1e-2)
+    sign = -1 if name in ("negative", "cooling that outweighs a push") else 1
+    assert result.peak_force * sign == pytest.approx(STRENGTH, 1e-2)
     assert abs(result.history["force"][-1]) == pytest.approx(STRENGTH / 1.5**3, rel=1e-3)
     assert describe_ending(result.summary).startswith("stopped early")
 

@@ -71,7 +71,7 @@ def _stress_and_driving_energy(energy: Energy) -> ufl.Form:
 
 def _slope(energy: Energy, name: str) -> ufl.Form:
     test = ufl.TestFunction(energy.symbols.space("cells", energy.symbols.dim))
-    return ufl.dot(ufl.grad(energy.symbols[name]), test) * ufl.dx
+    return ufl.dot(ufl.grad(energy.own(energy.symbols[name])), test) * ufl.dx
 
 
 class ErrorMarks:
@@ -208,5 +208,6 @@ class ErrorMarks:
 
     def _kinks(self, name: str, values: Floats) -> Floats:
         """The error in the change of a nodal field across each cell."""
-        slopes = self._squared_errors(self._cell_means({name: values}, _slope, name))
+        inputs = {**self._body.parameters, name: values}
+        slopes = self._squared_errors(self._cell_means(inputs, _slope, name))
         return np.asarray(self._sizes * np.sqrt(slopes.sum(axis=1)))

@@ -1,7 +1,8 @@
-"""Which nodal dilatation each cell uses.
+"""Which of several nodal fields of the dilatation, and of κ, each ductile cell uses.
 
-The dilatation jumps between materials that deform differently. One continuous field would smear
-that jump, and stiffen the cells on the interface. So such materials have fields of their own.
+Both jump between materials that deform differently. One continuous field would smear that jump: the
+cells on the interface would be too stiff, and a hard metal would hold back its neighbour's flow. So
+such materials have fields of their own.
 """
 
 import numpy as np
@@ -43,6 +44,14 @@ def deformation_kinds(problem: Problem) -> Indices:
 
 def field_count(problem: Problem) -> int:
     return min(int(deformation_kinds(problem).max()) + 1, MOST_FIELDS[problem.mesh.dim])
+
+
+def plastic_field_count(problem: Problem) -> int:
+    """A gradient term in every ductile material makes κ continuous."""
+    ductile = [each for each in problem.materials if each.yield_stress is not None]
+    if all(each.plastic_length_scale or each.eta_p for each in ductile):
+        return 1
+    return field_count(problem)
 
 
 def cell_fields(nodes: Nodes, kinds: Indices, materials: Indices) -> Indices:
