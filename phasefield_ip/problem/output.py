@@ -30,7 +30,7 @@ class OutputSettings:
     iteration_log: bool = False
     curve: Sequence[str] | None = None
     units: Mapping[str, str] | None = None
-    """Names for the axes of the plots. Only a measured file is converted to them."""
+    """Names for the axes of the plots. Only files of tables are converted to them."""
 
     def __post_init__(self) -> None:
         store_checked(self, fields_every=count("fields_every", self.fields_every, 0))
