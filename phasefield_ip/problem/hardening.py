@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..runtime.parallel import Floats
+from ..user_input.measured_columns import with_noted_unit
 from ..user_input.tables import Table, read_table
 from ..user_input.titles import Title, as_unit
 from ..user_input.validation import choice, number, positive
@@ -31,7 +33,16 @@ energy, which holds each point. It is below the accuracy of a tensile test."""
 _YIELD_STRAINS, _STIFFEST = (2e-5, 0.2), 1.3e12
 """The range of σ_y / E among solids, and more than diamond's E in Pa."""
 
-_ENGINEERING = r"engineering|\beng\b|nominal|\bnom\b|technisch|\bnenn|公称"
+_LARGEST_STRAIN = 3
+"""A twentyfold stretch. Only a table's last row, which extends it, may pass that with no unit."""
+
+_EDGE = r"(\b|strain|stress|eps(ilon)?|sig(ma)?|[εσ])"
+"""Of an abbreviation, as in eng_strain or EngStrain."""
+
+_ENGINEERING = (
+    rf"engineering|nominal|technisch|conventionnel|\bnenn|公称|{_EDGE}(eng[gr]?|nom){_EDGE}"
+)
+_TOTAL = rf"total|gesamt|全|{_EDGE}(tot|ges){_EDGE}"
 _PLASTIC = r"plast|\bpl\b|peeq|umformgrad|塑性"
 _TRUE = r"true|flow|wahr|fliess|真"
 
@@ -100,10 +111,11 @@ def read_hardening(
         found = table.numbers([strain, stress])
         if found.left_out.size:
             raise InputError(f"line {found.left_out[0]} is not a row of 2 numbers like the others")
-        rows, unit = found.values, table.titles[strain].unit
-        size = unit.size if unit and unit.quantity == "strain" else 1.0
-        rows[:, 0] /= np.where(found.is_percent[:, 0], 100, round(1 / size))
+        for column, quantity in ((strain, "strain"), (stress, "stress")):
+            table.titles[column] = with_noted_unit(table, column, quantity)
+        rows = found.values
         _check_measures(table, strain, stress, rows[0, 0])
+        rows[:, 0] = _as_fractions(table.titles[strain], rows[:, 0], found.is_percent[:, 0])
         rows[:, 1] *= _stress_factor(table.titles[stress], rows[0, 1], young_modulus, units or {})
         return _checked_points(rows.tolist(), [f"line {line}" for line in found.lines])
     except InputError as error:
@@ -118,6 +130,17 @@ def _starts_at_yield(table: Table) -> bool:
     """As does each table of a material that has one for each rate or temperature."""
     first = table.cells.texts[table.rows[0], list(table.titles)[:2]]
     return _has_titles(table) or any(re.fullmatch(r"[0.,]+([eE].*)?", text) for text in first)
+
+
+def _as_fractions(title: Title, strains: Floats, is_percent: NDArray[np.bool_]) -> Floats:
+    remedy = 'title it "plastic strain [%]" or "plastic strain [-]"'
+    if title.has_unknown_unit:
+        raise InputError(f"{str(title)!r} names no known unit of strain; {remedy}")
+    unit = title.unit if title.unit and title.unit.quantity == "strain" else None
+    strains = strains / np.where(is_percent, 100, round(1 / unit.size) if unit else 1)
+    if not unit and strains[0] <= _PROOF_STRAIN and (strains[:-1] > _LARGEST_STRAIN).any():
+        raise InputError(f"a plastic strain of {strains.max():g} may be in percent; {remedy}")
+    return strains
 
 
 def _stress_factor(
@@ -174,7 +197,7 @@ def _check_measures(table: Table, strain: int, stress: int, first_strain: float)
     """A total strain at yield is about as large as that of the proof stress, so only the titles
     tell them apart."""
     title, caption = table.titles[strain], Title(table.caption)
-    is_total = title.says("total|gesamt|全") or (title.says(_TRUE) and first_strain > 0)
+    is_total = title.says(_TOTAL) or (title.says(_TRUE) and first_strain > 0)
     if (is_total and not title.says(_PLASTIC)) or any(
         each.says(_ENGINEERING) for each in (title, table.titles[stress], caption)
     ):

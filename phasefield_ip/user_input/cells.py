@@ -47,10 +47,12 @@ class Cells:
     source: list[str]
     """The file's lines. The last is empty if the file has a final line end."""
     separator: str
+    is_aligned: bool
+    """Whether its columns have fixed widths, which show the empty cells among spaces."""
 
     @property
     def is_spaced(self) -> bool:
-        """Then an empty cell leaves no trace."""
+        """Then an empty cell leaves no trace, unless the columns are aligned."""
         return self.separator == " "
 
 
@@ -59,6 +61,25 @@ def _separator_of_rows(lines: list[str]) -> str:
     sample = (line[:500] for line in lines[:: 1 + len(lines) // 500])
     found = ([s for s, row in _SEPARATORS.items() if re.search(row, line)] for line in sample)
     return mode([each[0] for each in found if each][::-1] or " ")
+
+
+def _aligned_rows(lines: list[str]) -> dict[int, str]:
+    """By their index, the rows of fixed-width columns that end one after another, with "" for each
+    empty cell. pandas.read_fwf would cut titles and notes at the same places."""
+    rows = {i: line for i, line in enumerate(lines) if re.fullmatch(r"[-+−\d.,eE% ]+", line)}
+    counts = {i: count for i, line in rows.items() if (count := len(line.split())) > 1}
+    if len(set(counts.values())) < 2 or "  " not in rows[min(counts)]:
+        return {}
+    letters = np.array([rows[i] for i in counts])[:, None].view("U1")
+    is_inked = ((letters != " ") & (letters != "")).any(axis=0)
+    spans = np.flatnonzero(np.diff(is_inked, prepend=False, append=False)).reshape(-1, 2).tolist()
+    texts = np.array([[rows[i][start:end].strip() for start, end in spans] for i in counts])
+    is_filled = texts != ""
+    if (is_filled.sum(axis=1) != [*counts.values()]).any() or (
+        is_filled[1:] > is_filled[:-1]
+    ).any():
+        return {}
+    return dict(zip(counts, map(" ".join, np.where(is_filled, texts, '""')), strict=True))
 
 
 def read_cells(path: Path) -> Cells:
@@ -75,6 +96,8 @@ def read_cells(path: Path) -> Cells:
         lines[-1] = lines[-1].rpartition('"')[0]
     separator = _separator_of_rows(lines)
     lines = [line.rstrip(separator) for line in lines]
+    aligned = _aligned_rows(lines) if separator == " " else {}
+    lines = [aligned.get(i, line) for i, line in enumerate(lines)]
     width = 1 + max(len(line.split(separator.strip(" ") or None)) for line in lines)
     try:
         frame = pandas.read_csv(
@@ -98,7 +121,7 @@ def read_cells(path: Path) -> Cells:
     heights = 1 + spans.sum(axis=1)
     kept = (texts != "").any(axis=1)
     starts = 1 + np.cumsum(heights) - heights
-    return Cells(texts[kept], is_number[kept], starts[kept], source, separator)
+    return Cells(texts[kept], is_number[kept], starts[kept], source, separator, bool(aligned))
 
 
 def decimal_mark(texts: NDArray[np.object_]) -> str | None:

@@ -14,6 +14,7 @@ _RESULT = r"max|peak|break|bruch|最大|破断"
 _CROSSHEAD = r"cross ?head|stroke|position|piston|actuator|traverse|ストローク"
 
 _UNIT = r"\bunit[sé]?\b|einheit|単位"
+_SUBJECT = rf"(\w+?)[ _]?(?:{_UNIT}| in\b)"
 _NOTE_WORD = r'[^\s,;:=|"]+'
 
 _PLAIN_UNITS = (("mm", "N"), ("m", "N"), ("in", "lbf"), ("inch", "lbf"), ("in", "lb"))
@@ -134,6 +135,22 @@ def _units_in_note(line: str, quantity: str) -> list[Title]:
         return [Title(" ".join(words[:-1]), words[-1])] if is_named and is_unknown else found
     is_label = len(words) <= 3 and not note.says(rf"\d|{_RESULT}")
     return found if is_label and Title(words[0] if words else "").quantity == quantity else []
+
+
+def with_noted_unit(table: Table, column: int, quantity: str) -> Title:
+    """A column's title. If that states no unit, it gets those of the notes on its quantity."""
+    title = table.titles[column]
+    notes = [
+        note
+        for line in table.preamble
+        if re.match(rf"\W*({_UNIT})", line.casefold())
+        or any(Title(name).quantity == quantity for name in re.findall(_SUBJECT, line.casefold()))
+        for note in _units_in_note(line, quantity)
+    ]
+    if title.unit or title.has_unknown_unit or not notes:
+        return title
+    names = {n.unit.name if n.unit and not n.has_unknown_unit else n.below or n.name for n in notes}
+    return Title(title.name, " or ".join(sorted(names)))
 
 
 def unit_factors(table: Table, columns: Sequence[int], units: Mapping[str, str]) -> list[float]:

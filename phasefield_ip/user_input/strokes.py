@@ -88,8 +88,8 @@ def strays(points: Points) -> int:
 
 
 def restarts(points: Points, follows_a_gap: NDArray[np.bool_]) -> list[int]:
-    """Where the travel jumps back to its start, and a new specimen is loaded. A reloading differs
-    in that no gap comes before it, and that it stays below the force that it left."""
+    """Where the travel is back at its start, and a new specimen is loaded. After a jump, a
+    reloading differs in that no gap comes before it, and that it stays below the force it left."""
     x, y = points
     reached, found = np.maximum.accumulate(x), []
     is_far = reached - x[0] > _LOADED * np.ptp(x)
@@ -98,12 +98,37 @@ def restarts(points: Points, follows_a_gap: NDArray[np.bool_]) -> list[int]:
         again = y[start:end][x[start:end] < x[start - 1]].max()
         if again > _LOADED * y.max() + (0 if follows_a_gap[start] else max(y[start - 1], 0)):
             found.append(int(start))
-    return found
+    is_home = is_far & (x - x[0] < _LOADED * (reached - x[0]))
+    arrivals = np.flatnonzero(is_home[1:] & ~is_home[:-1]) + 1
+    for stay in np.split(np.arange(len(x)), arrivals)[1:]:
+        idle = stay[is_home[stay] & (np.abs(y[stay]) < _LOADED * y.max())]
+        if idle.size and not np.isin(found, stay).any():
+            gaps = idle[follows_a_gap[idle]]
+            first = int(gaps[-1] if gaps.size else idle[_last_furthest(-x[idle])])
+            if _is_new_specimen(points[:, : stay[-1] + 1], first):
+                found.append(first)
+    return sorted(found)
+
+
+def _is_new_specimen(points: Points, start: int) -> bool:
+    """After a return stroke. The old one would regain neither the strength that it has lost, nor
+    the length that it had before its permanent set."""
+    (x, y), peak = points[:, :start], points[1].max()
+    again_x, again_y = points[:, start:][:, np.maximum.accumulate(points[0, start:]) < x.max()]
+    left = y[x >= x.max() - _RETREAT * (x.max() - x[0])].max()
+    slack = x[np.flatnonzero(np.abs(y) > _UNLOADED * peak).max(initial=0) :][1:2]
+    borne = np.where(again_x < (x[0] + slack.max(initial=x[0])) / 2, 0, max(left, 0))
+    return bool((again_y > borne + _LOADED * peak).any())
 
 
 def end_of_test(points: Points) -> int:
-    """The number of points before the machine goes home with no force."""
+    """The number of points before the machine goes home. On that way it may press the specimen,
+    which counts as a loading only in a test that is cyclic, or that goes far beyond its start."""
     x, y = points
+    is_pressed = y < -_LOADED * y.max()
+    is_reloaded = np.maximum.accumulate(is_pressed) & (y > _LOADED * y.max())
+    if not (is_reloaded | is_pressed & (x[0] - x > (x.max() - x[0]) / 2)).any():
+        y = np.maximum(y, 0)
     is_loaded = np.abs(y) > _UNLOADED * y.max()
     last = int(np.flatnonzero(is_loaded)[-1])
     if x[last:].max() - x[-1] <= _RETREAT * (x.max() - x[0]):

@@ -80,8 +80,12 @@ class Table:
         is_after = np.arange(len(rows)) > np.flatnonzero(is_whole)[-1]
         has_ended = is_after & (is_number | is_empty).all(axis=1)
         has_ended[-1] |= is_cut
-        is_sound = is_whole & self._has_its_places() | has_ended
-        if (spoiled := rows[used & ~is_sound]).size:
+        has_places = self._has_its_places()
+        is_spoiled = used & ~(is_whole & has_places | has_ended)
+        # Among spaces, the numbers of a short row may belong to any columns.
+        is_short = ~used & ~has_places & (cells.is_number[rows].sum(axis=1) > 1)
+        is_short[-1] &= not is_cut
+        if (spoiled := rows[is_spoiled | is_short]).size:
             raise InputError(
                 f"line {cells.lines[spoiled[0]]} is not a row of {len(self.titles)} numbers like "
                 f"the others: {cells.source[cells.lines[spoiled[0]] - 1].strip()[:80]}"
@@ -106,7 +110,8 @@ class Table:
     def _has_its_places(self) -> NDArray[np.bool_]:
         """A stray separator, or a missing cell among spaces, moves a row's later cells."""
         is_number, last = self.cells.is_number[self.rows], max(self.titles)
-        return ~is_number[:, last + 1] & (is_number[:, last] | (not self.cells.is_spaced))
+        shows_gaps = self.cells.is_aligned or not self.cells.is_spaced
+        return ~is_number[:, last + 1] & (is_number[:, last] | shows_gaps)
 
     def _is_cut_off(self, columns: Sequence[int]) -> bool:
         """Whether the file ends within one of these cells of the last row, or before it."""
@@ -119,7 +124,9 @@ class Table:
             return end <= max(columns) and bool(re.fullmatch(r"[-+\d.,eE]+", text))
         if end not in columns:
             return bool(end < max(columns))
-        return _is_start_of_one_like(text, before)
+        # A few whole numbers were typed, and often with no last line end.
+        is_typed = len(self.rows) < _SMALL**2 and all(each.lstrip("-").isdigit() for each in before)
+        return not is_typed and _is_start_of_one_like(text, before)
 
 
 def _is_start_of_one_like(text: str, before: Sequence[str]) -> bool:
@@ -174,6 +181,11 @@ def _tables(cells: Cells) -> list[Table]:
         is_column = is_number[:_SMALL].any(axis=0) | (is_number.mean(axis=0) > 0.5)
         columns = np.flatnonzero(is_column).tolist()
         titles, top = _titles(cells, heading, columns)
+        if tables and set(columns) < set(tables[-1].titles):
+            # The titles of a specimen that has ended are repeated with the others.
+            repeated = _titles(cells, heading, list(tables[-1].titles))
+            if repeated[0] == tables[-1].titles and any(map(str, repeated[0].values())):
+                titles, top = repeated
         if not (tables and _goes_on(tables[-1], titles, run)):
             notes = range(top, run[0]) if any(map(str, titles.values())) else heading[-2:]
             caption = "\n".join(cells.source[line - 1] for line in cells.lines[notes])

@@ -43,11 +43,20 @@ _FACTOR = r"([×*/]|\bx) ?10|\b10 ?[-−^*]|\b1e[-+−]?\d|\b(10{2,}|10[36]|0[.,
 _SIZELESS = r"\b(ton(ne)?s?|m?v|volts?|(kilo|milli|micro)(newton|met|gra|pon|volt)\w*)$"
 """Words that are units even where no bracket or row of units shows it."""
 
+_REMARK = (
+    r"(?i)((exp(t|eriment\w*)?|meas(ured)?|test|specimen|sample|probe|ch(annel)?|avg|average|mean"
+    r"|tot(al)?|net|abs(olute)?|rel(ative)?|corr(ected)?|filtered|smoothed|sim(ulat\w+)?|fe[am]?"
+    r"|model|axial|vertical|horizontal|left|right|top|bottom|mid(span)?|true|log(arithmic)?"
+    r"|e?pl?|plastic|eq(v|uiv(alent)?)?|eff(ective)?|(von )?mises|(dimension|unit)less"
+    r"|[abxyz]|.*\b(offset|proof)( stress)?)(\W*\d+)?\b\W*)+"
+)
+"""Words in brackets that are surely no units. Any other may be one."""
+
 
 def _plain(text: str) -> str:
     """With one form of µ, ² and of Japanese letters, and with spaces for underscores."""
     text = unicodedata.normalize("NFKC", text).replace("_", " ").strip()
-    return re.sub("(?i)per cent|percentage", "percent", text)
+    return re.sub("(?i)per cent|percentage|pour ?cent", "percent", text)
 
 
 @dataclass(frozen=True)
@@ -115,6 +124,7 @@ class Title:
         name = _plain(self.name)
         places = [self.below, *re.findall(_BRACKETED, name)]
         stated = [text for text in places if re.search(r"\w", text) and not names_a_quantity(text)]
+        stated = [text for text in stated if not re.fullmatch(_REMARK, text.strip("()[] "))]
         if self.has_factor or stated:
             return self.has_factor or not any(as_unit(t.removeprefix("in ")) for t in stated)
         ending = re.search(r"(/| in ) ?(\S+)$", name)

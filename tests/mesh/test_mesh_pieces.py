@@ -173,7 +173,8 @@ def zone(title, left, time=0):
 
 def test_tecplot_zones(tmp_path):
     path, head = tmp_path / "m.dat", 'TITLE = "bar"\nVARIABLES = "X"\n"Y"\n'
-    path.write_text(head + zone("a, b", 0) + zone("c", 0.1) + zone("later", 5, time=1))
+    repeated = zone("c", 0.1).replace("0 0 1 1", "2*0 2*1.0")
+    path.write_text(head + zone("a, b", 0) + repeated + zone("later", 5, time=1))
     data = read_data(path)
     assert sizes(data) == (6, 2, {"a, b": 1, "c": 1})
     assert data.points[:, 0].max() == 0.2

@@ -89,6 +89,11 @@ FILES = {
     "percent in words": "Plastic strain (percent),True stress\n" + IN_PERCENT,
     "percent below": "plastic strain,true stress\n%,\n" + IN_PERCENT,
     "percent in German": "plastische Dehnung in %,Fließspannung\n" + IN_PERCENT,
+    "percent in French": "Déformation plastique (pour cent),Contrainte vraie\n" + IN_PERCENT,
+    "percent above": "Strain unit: %\nplastic strain,true stress\n" + IN_PERCENT,
+    "units above": "Units: %, MPa\nplastic strain,true stress\n" + IN_PERCENT,
+    "another's percent": "Humidity unit: %\nstrain (plastic),stress (true)\n" + PLAIN,
+    "an offset": "plastic strain (from 0.2% offset),stress\n" + PLAIN,
     "percent twice": "plastic strain (%),stress\n0,400\n2%,1000.5\n5%,1100\n12.5%,1120\n",
     "percent in a note": "Proof stress 0.2%,400 MPa\nplastic strain,true stress\n" + PLAIN,
     "percent in a note alone": "Proof stress 0.2%,400 MPa\n" + PLAIN,
@@ -138,6 +143,12 @@ def test_a_file_as_people_save_it(tmp_path, name, encoding):
         ("strain,stress (GPa)\n0,0.4\n0.1,0.5\n", "no solid has"),
         ("strain,stress (Pa)\n0,4e8\n0.1,5e8\n", "no solid has"),
         ("strain,stress (ksi)\n0,58\n0.1,70\n", "no solid has"),
+        ("EngStrain,EngStress\n0,400\n0.05,500\n", "engineering values"),
+        ("eps_tot,sigma\n0,400\n0.05,500\n", "total strain"),
+        ("strain (por ciento),stress\n0,400\n1,500\n", "no known unit of strain"),
+        ("Strain unit: ppm\nstrain,stress\n0,400\n1,500\n", "no known unit of strain"),
+        ("Stress unit: GPa\nstrain,stress\n0,0.4\n0.1,0.5\n", "no solid has"),
+        ("0,400\n5,500\n10,520\n", "of 10 may be in percent"),
         ("0,400,1\n0.1,500,2\n", "3 column"),
         ("0;1,200\n1;1,300\n", "decimals or thousands"),
     ],
@@ -148,6 +159,12 @@ def test_faults_are_named(tmp_path, given, message):
         given = {"hardening": tmp_path / "curve.csv"}
     with pytest.raises(pf.InputError, match=message):
         pf.Material(**STEEL, **given)
+
+
+@pytest.mark.parametrize("start", ["0,400\n1,500", "strain [-],stress\n0,400\n5,500"])
+def test_a_table_may_be_extended_to_a_huge_strain(tmp_path, start):
+    (tmp_path / "curve.csv").write_text(start + "\n100,600\n")
+    assert pf.Material(**STEEL, hardening=tmp_path / "curve.csv").hardening[-1] == (100, 600)
 
 
 @pytest.mark.parametrize(

@@ -89,6 +89,7 @@ FILES = {
         text("{f},{u},{f},{u}", "B1,,B2,\nForce,Stroke,Force,Stroke\nN,mm,N,mm\n", "9,1,,\n" * 9),
         {"columns": ("B2 Stroke", 3)},
     ),
+    "remarks": (text("{u},{f}", "Displacement (exp),Force (avg.)\n"), {}),
     "one below another": (text("{u},{f}", "Travel,Load\n") * 2, {"lines": (7, 12)}),
 }
 
@@ -132,6 +133,7 @@ def test_each_file_gives_the_clean_curve(tmp_path, name, encoding):
         (text("2020-01-02 10:00:0{i} {f} {u}", "Time Load Crosshead\n"), {}, "not clear which"),
         (text("{u},{f}", foot="9.9e37,9.9e37\n"), {}, "line 6.*overflow"),
         (text("{u},{f}", foot="0.6,-999999\n0.7,-999999\n"), {}, "line 6.*overflow"),
+        (text("{u} {f} {u} {f}", foot="0.6 9\n0.7 5\n"), {"columns": (3, 4)}, "line 6 is not a"),
         ("0,0\n1,1\n", {}, "5 or more pairs"),
         ("", {}, "no row of two or more numbers"),
     ],
@@ -251,3 +253,72 @@ def test_a_short_unloading_is_no_break_and_noise_is_no_unloading(noise):
 def test_a_break_may_recoil_a_little(last, is_break):
     rising = np.linspace(0, 1, 10)
     assert on_envelope(np.array([[*rising, last], [*rising, 0]]))[-1] == is_break
+
+
+def test_a_typed_table_needs_no_last_line_end(tmp_path):
+    (file := tmp_path / "test.csv").write_text("0,0\n0.1,100\n0.2,150\n0.3,80\n0.5,5")
+    assert pf.read_measured(file)[1].tolist() == [0, 100, 150, 80, 5]
+
+
+@pytest.mark.parametrize("lengths", [(6, 20), (20, 6)])
+@pytest.mark.parametrize("cell", ["{:>9}", "{:<9}", "{};"])
+@pytest.mark.parametrize("buffer", [8, 20])
+def test_each_specimen_side_by_side_is_whole(tmp_path, lengths, cell, buffer):
+    rows = []
+    for i in range(20):
+        if i % buffer == 0:
+            rows += [["B1", "", "B2", ""], ["Weg", "Kraft"] * 2]
+        rows.append([value if i < n else "" for n in lengths for value in (i / 4, i * n)])
+    (file := tmp_path / "test.txt").write_text("".join((cell * 4).format(*r) + "\n" for r in rows))
+    for columns, n in zip([(1, 2), (3, 4)], lengths, strict=True):
+        assert pf.read_measured(file, columns=columns) == pytest.approx(np.c_[[0.25, n]] * range(n))
+
+
+def path_through(*corners):
+    """Ten points from each corner of displacement and force to the next."""
+    at = np.linspace(0, len(corners) - 1, 10 * len(corners) - 9)
+    return np.array([np.interp(at, range(len(corners)), each) for each in np.transpose(corners)])
+
+
+SOFTENED, YIELDED = [(0, 0), (0.1, 10), (1, 3)], [(0, 0), (0.1, 8), (1, 10)]
+
+
+@pytest.mark.parametrize("titles", ["", "Travel,Load"])
+@pytest.mark.parametrize("test", [SOFTENED, [*SOFTENED, (0.7, 0)], [*YIELDED, (0.9, 0)]])
+def test_a_return_stroke_does_not_join_two_tests(tmp_path, test, titles):
+    first = path_through(*test, (0, 0))
+    with (tmp_path / "test.csv").open("w") as file:
+        for points in (first, first * [[1], [0.8]]):
+            np.savetxt(file, points.T, delimiter=",", header=titles, comments="")
+    last = first.shape[1] + bool(titles)
+    with pytest.raises(pf.InputError, match=f"several tests, in lines . to {last}, "):
+        pf.read_measured(tmp_path / "test.csv")
+
+
+@pytest.mark.parametrize(
+    "corners",
+    [
+        [*SOFTENED, (0, 0), (1, 3), (2, 1)],
+        [*SOFTENED, (0.7, 0), (0, 0), (0.6, 0), (1, 3), (2, 1)],
+        [*YIELDED, (0.9, 0), (0, 0), (0.9, 0), (1, 10), (1.02, 14), (0.9, 4), (1.1, 15)],
+        [*YIELDED, (0.8, -8), (0, -10), (0.2, 10), (1, 13), (0.8, -10), (0, -13)],
+        [*YIELDED, (0.8, -8), (-1, -12)],
+    ],
+)
+def test_a_cyclic_test_is_whole(tmp_path, corners):
+    np.savetxt(tmp_path / "test.txt", path_through(*corners).T)
+    assert pf.read_measured(tmp_path / "test.txt") == pytest.approx(path_through(*corners))
+
+
+@pytest.mark.parametrize(
+    ("test", "home"),
+    [
+        (YIELDED, [(0.8, -9), (0, -12)]),
+        (SOFTENED, [(0, -5)]),
+        ([*YIELDED, (1.1, 0)], [(0.1, 0), (0, -25)]),
+    ],
+)
+def test_a_return_stroke_may_press_the_specimen(test, home):
+    record = record_of(path_through(*test, *home), has_slack=False)
+    assert record.points == pytest.approx(path_through(*test))
+    assert "return stroke" in record.notices[0]

@@ -12,6 +12,7 @@ from .pieces import assembled
 _VALUE = r"""\s*=\s*("[^"]*"|\([^)]*\)|[^\s,]+)"""
 # meshio fails on these, which say nothing of the cells.
 _REMARKS = rf"(?i)\b(T|C|DT|STRANDID|SOLUTIONTIME|PARENTZONE|AUXDATA\s+\S+?){_VALUE}"
+_REPEATED = r"(?<![^\s,])(\d+)\*([-+.\dE]+)"  # 3*1.5 is 1.5 1.5 1.5
 
 
 def read_tecplot(path: Path) -> RawMesh:
@@ -27,6 +28,7 @@ def read_tecplot(path: Path) -> RawMesh:
             raise InputError("its zones share their data; save it without sharing")
         text = f"{head}ZONE {re.sub(_REMARKS, '', zone).upper()}"
         text = re.sub(r"(?m)^[\s,]*\n", "", text)
+        text = re.sub(_REPEATED, lambda found: f"{found[2]} " * int(found[1]), text)
         pieces.append(piece_of(read_text(text, "tecplot"), _entry("T", zone)))
     return assembled(pieces)
 
