@@ -16,7 +16,6 @@ from ..user_input.formulas import names_load
 from .assembler import Assembler, Inputs
 from .derivatives import Derivatives
 from .dirichlet import DirichletConditions
-from .ductile_kinds import cell_fields
 from .energy import (
     CELL_FIELD,
     FATIGUE_THRESHOLD,
@@ -84,7 +83,7 @@ class Body:
         self.fatigue_thresholds = cell_values(
             nodes, problem, materials, "fatigue_threshold", _NEVER
         )
-        self.cell_fields = cell_fields(nodes, formulation.deformation_kinds, materials)
+        self.cell_fields = formulation.ductile_kinds.cell_fields(nodes, materials)
         self.parameters: Inputs = {
             CELL_FIELD: self.cell_fields.astype(float),
             MATERIAL: np.transpose(self.constants),

@@ -1,4 +1,4 @@
-"""The load cell's reading where the supports move, turn, or hold back a thermal expansion."""
+"""The load cell's reading where the supports move or turn."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -14,7 +14,6 @@ from .dirichlet import Constraint, DirichletConditions
 from .loads import Load, ProportionalLoad
 from .machine import ALIGNED, PROBING_LOADS, Control, direction_name, listed
 from .nodes import Nodes
-from .places import TOLERANCE
 from .rigid_motion import rigid_modes
 
 _SAME_SHAPE = 1e-6
@@ -244,33 +243,3 @@ class _ShapeControl:
     def read(self, load: float, reactions: Floats, displacement: Floats) -> tuple[float, float]:
         force = total(self._nodes.comm, reactions * self._shape)
         return force, _amount(self._nodes, self._load.values(load), self._shape)
-
-
-class Restraint:
-    """Supports that stand still at both ends of the body. Tension is positive."""
-
-    def __init__(self, nodes: Nodes, far_end: Mask, axis: int, names: list[str]) -> None:
-        self._comm, self._dofs = nodes.comm, (far_end, axis)
-        self.description = (
-            f"force: the reaction of {listed(names)} along +{AXES[axis]}; displacement: 0"
-        )
-
-    def read(self, load: float, reactions: Floats, displacement: Floats) -> tuple[float, float]:
-        return total(self._comm, reactions[self._dofs]), 0.0
-
-
-def restraint(nodes: Nodes, dirichlet: DirichletConditions) -> Restraint | None:
-    """Along the axis on which the supports are furthest apart, with none in the middle third."""
-    comm, found, longest = nodes.comm, None, TOLERANCE * nodes.extent
-    for axis in reversed(range(nodes.axisymmetric, nodes.mesh.dim)):
-        held, heights = dirichlet.constrained[:, axis], nodes.points[: nodes.owned, axis]
-        low, high = smallest(comm, heights[held]), largest(comm, heights[held], -np.inf)
-        if high - low <= longest:
-            continue
-        offsets = (heights - low) / (high - low) - 1 / 2
-        if not anywhere(comm, held & (np.abs(offsets) < 1 / 6 + TOLERANCE)):
-            far_end, longest = held & (offsets > 0), high - low + TOLERANCE * nodes.extent
-            along = (each for each in dirichlet.constraints if each.axis == axis)
-            names = [each.name for each in along if anywhere(comm, far_end[each.nodes])]
-            found = Restraint(nodes, far_end, axis, names)
-    return found

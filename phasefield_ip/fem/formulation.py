@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Sequence
 import ufl
 
 from ..problem.problem import Problem
-from .ductile_kinds import deformation_kinds
+from .ductile_kinds import DuctileKinds
 from .energy import Energy
 from .fields import FIELDS, HistoryVariable, history_variables
 from .kernels import Kernel
@@ -33,7 +33,7 @@ class Formulation:
             symbols.coefficient(previous(name), "nodes", width)
         for variable in self.history_variables:
             symbols.coefficient(variable.name, variable.location, variable.components(symbols.dim))
-        self.deformation_kinds = deformation_kinds(problem)
+        self.ductile_kinds = DuctileKinds(problem)
         self.energy = Energy(problem, symbols)
         self._kernels: dict[Hashable, Kernel] = {}
 

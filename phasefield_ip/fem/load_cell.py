@@ -17,11 +17,12 @@ from ..problem.amplitudes import Amplitude, Level
 from ..problem.problem import Problem
 from ..runtime.parallel import Floats, Mask, total
 from .dirichlet import DirichletConditions
-from .displacement_control import Restraint, displacement_control, restraint
+from .displacement_control import displacement_control
 from .load_patches import Patch, load_patches
 from .loads import AppliedForces, ProportionalLoad
 from .machine import ALIGNED, PROBING_LOADS, Control, direction_name, listed
 from .nodes import Nodes
+from .restraint import Restraint, restraint
 from .rigid_motion import rigid_modes
 
 _NO_COUPLE = 1e-6

@@ -88,8 +88,8 @@ class ReleaseRate:
 
 
 class _Interfaces:
-    """The sum over facets. A rank has no ghost cells to integrate over inner facets, so each cell
-    is told what lies beyond each of its facets, and takes half of that facet's term."""
+    """The sum over facets. A rank may have no ghost cells to integrate over inner facets, so each
+    cell is told what lies beyond each of its facets, and takes half of that facet's term."""
 
     def __init__(self, body: "Body", inside: Mask, direction: Floats) -> None:
         self._body, nodes = body, body.nodes
@@ -102,6 +102,7 @@ class _Interfaces:
         other = self._beyond(material)
         differs = other.any(axis=2) & (other != material[:, None]).any(axis=2)
         differs &= inside[corners].any(axis=2)
+        differs[nodes.owned_cells :] = False
         self._other_material = np.where(differs[..., None], other, material[:, None])
         cells, sides = np.nonzero(differs)
         normals = weighted_normals(nodes, facets[cells, sides])
@@ -121,7 +122,8 @@ class _Interfaces:
         topology = self._body.nodes.mesh.domain.topology
         vector = la.vector(topology.index_map(topology.dim - 1), values.shape[1])
         both = vector.array.reshape(-1, values.shape[1])
-        np.add.at(both, self._facets, values[:, None])
+        owned = self._body.nodes.owned_cells
+        np.add.at(both, self._facets[:owned], values[:owned, None])
         vector.scatter_reverse(la.InsertMode.add)
         vector.scatter_forward()
         return np.asarray(both[self._facets] - values[:, None])

@@ -30,6 +30,15 @@ class Elimination:
     """The indices of the rollers that hold the nodes."""
 
 
+def flat_normal(nodes: Nodes, points: Floats) -> Floats | None:
+    """Of the line or plane that the points of all ranks span, if they span one."""
+    centre = nodes.comm.allreduce(points.sum(axis=0)) / (total(nodes.comm, len(points)) or 1)
+    squares, axes = np.linalg.eigh(nodes.comm.allreduce((points - centre).T @ (points - centre)))
+    is_flat = squares[0] <= _FLATNESS**2 * squares[-1] < squares[1]
+    normal: Floats | None = nodes.comm.bcast(axes[:, 0] if is_flat else None)
+    return normal
+
+
 class Rollers:
     """`fixed` marks the owned dofs with a Dirichlet condition, and `rigid` the nodes of grips."""
 
@@ -59,18 +68,16 @@ class Rollers:
                 raise InputError(f"the normal of the roller {name!r} needs {dim} components")
             return np.array(entry.normal) / np.linalg.norm(entry.normal)
         points = nodes.points[: nodes.owned][mask]
-        offsets = points - nodes.comm.allreduce(points.sum(axis=0)) / total(nodes.comm, mask)
-        squares, axes = np.linalg.eigh(nodes.comm.allreduce(offsets.T @ offsets))
-        if not squares[0] <= _FLATNESS**2 * squares[-1] < squares[1]:
+        if (normal := flat_normal(nodes, points)) is None:
             raise InputError(
                 f"the roller {name!r} is not on one flat {'edge' if dim == 2 else 'face'}; give "
                 "each its own entry, or give the normal, as in roller = [1, 1]"
             )
         # It points into the body, so that a support which pushes has a positive reaction.
         corners = nodes.of_cells[nodes.with_ghosts(mask.astype(float))[nodes.of_cells].any(axis=1)]
-        height = largest(nodes.comm, points @ axes[:, 0], -np.inf)
-        inward = total(nodes.comm, nodes.points[corners] @ axes[:, 0] - height)
-        return np.asarray(nodes.comm.bcast(np.copysign(1, inward) * axes[:, 0]))
+        height = largest(nodes.comm, points @ normal, -np.inf)
+        inward = total(nodes.comm, nodes.points[corners] @ normal - height)
+        return np.asarray(np.copysign(1, inward) * normal)
 
     def _eliminate(self, nodes: Indices, fixed: Mask, rollers: Indices) -> Elimination:
         normals = self.normals[rollers]

@@ -30,15 +30,17 @@ class Solution:
         return self.objective.gradient(self.objective.start)
 
     @cached_property
+    def residual(self) -> Floats:
+        """Of equilibrium at each owned node, for the full thickness."""
+        return self.objective.nodal_residual(self.gradient) * self.step.body.problem.model.thickness
+
+    @cached_property
     def _reactions(self) -> tuple[Floats, dict[str, float]]:
-        body = self.step.body
-        residual = self.objective.nodal_residual(self.gradient) * body.problem.model.thickness
-        return body.dirichlet.rollers.split(residual)
+        return self.step.body.dirichlet.rollers.split(self.residual)
 
     @property
     def reactions(self) -> Floats:
-        """The residual of equilibrium at each owned node, for the full thickness. The reactions of
-        rollers do no work, and are left out."""
+        """The `residual` without the reactions of rollers, which do no work."""
         return self._reactions[0]
 
     @property

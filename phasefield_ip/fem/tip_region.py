@@ -45,8 +45,9 @@ class TipRegion:
         self.inside = self.inside & ~uneven
         tips = roots | _slit_tips(nodes, corners, normals) | support_ends
         self._has_drawn_tip = anywhere(nodes.comm, tips & self.inside)
-        self.cells: Indices = np.flatnonzero(self.inside[nodes.of_cells].any(axis=1))
-        """The cells that they move."""
+        owned = nodes.of_cells[: nodes.owned_cells]
+        self.cells: Indices = np.flatnonzero(self.inside[owned].any(axis=1))
+        """The owned cells that they move."""
         self._rim = nodes.marked(nodes.of_cells[self.cells]) & ~self.inside
         self._surface = nodes.marked(corners) & self.inside
         self._scales = nodes.largest_of_cells(body.constants.length_scale)

@@ -45,6 +45,8 @@ class Discretization:
         self.stage, self.state = Stage(body, solver, recorder), state
         self.partial_state: State | None = None
         """The state within a step that is solved in parts."""
+        self._has_all_details = True
+        """Whether the mesh resolves the formulas that do not name the load."""
         self.reset_counts()
 
     @property
@@ -73,11 +75,15 @@ class Discretization:
             self.stage = Stage(body, self._solver, self._recorder)
         self.state = state
 
+    def resume(self, body: Body, state: State) -> None:
+        """An earlier release may have stored a mesh that misses a formula's detail."""
+        self.move_to(body, state)
+        self._has_all_details = False
+
     def renew_constants(self) -> None:
         """Evaluate the materials' functions again."""
         self.move_to(self.body_on(self.stage.body.nodes.mesh), self.state)
-        if self.stage.marks:
-            self._refined_for_formulas(LoadStep(self.stage.body, self.state), None)
+        self._has_all_details = False
 
     def check_iterate(self, step: LoadStep, objective: Objective, x: Floats) -> None:
         if self.stage.marks:
@@ -91,6 +97,8 @@ class Discretization:
             if growth and isinstance(scheme, Monolithic):
                 return growth.solve_from(scheme, step, growth.first_guess(scheme, step))
             return scheme.solve(step)
+        if not self._has_all_details:
+            step, self._has_all_details = self._refined_for_formulas(step, None), True
         step = self._refined_for_formulas(step, level.load)
         long_step = abs(level.load - self.start.load) > _LONG_STEP * self.start.largest_load
         for before, after in zip(self.start.factors, level.factors, strict=True):

@@ -35,7 +35,8 @@ def curve_point(solution: Solution) -> Row:
         volume = body.problem.model.thickness * step.crack_volume(point)
         return {"force": step.crack_pressure, "displacement": volume}
     displacement = point[DISPLACEMENT][: body.nodes.owned]
-    force, travel = body.load_cell.read(step.level, solution.reactions, displacement)
+    reactions = solution.residual if body.load_cell.reads_nothing else solution.reactions
+    force, travel = body.load_cell.read(step.level, reactions, displacement)
     return {"force": force, "displacement": travel}
 
 

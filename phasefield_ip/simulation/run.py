@@ -69,7 +69,7 @@ class Run:
         if folder.claim(reuse=overwrite or resume) and resume:
             found = self._recover(folder)
             if found.body and found.state:
-                stepper.discretization.move_to(found.body, found.state)
+                stepper.discretization.resume(found.body, found.state)
             self._last = stepper.body, stepper.state
             self._rows = list(found.rows)
             self._notices.kept[:] = dict.fromkeys([*found.notices, *self._notices.kept])

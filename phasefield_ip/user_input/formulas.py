@@ -66,6 +66,7 @@ type _Term = Callable[[Mapping[str, Any]], Any]
 class Formula:
     def __init__(self, text: str) -> None:
         self.variables: set[str] = set()
+        self._tests: list[_Term] = []
         self._source, self._columns = _python_spelling(text)
         if len(text) > _MOST_CHARACTERS:
             raise InputError(f"it is longer than {_MOST_CHARACTERS} characters")
@@ -80,10 +81,11 @@ class Formula:
 
     def at(self, points: NDArray[np.float64], load: float) -> NDArray[np.float64]:
         """One value for each point, which may be NaN. Missing coordinates are 0."""
-        x, y, z = np.pad(points, ((0, 0), (0, 3 - points.shape[1]))).T
-        with np.errstate(all="ignore"):
-            values = self._term({"x": x, "y": y, "z": z, "load": load} | _ON_NUMBERS)
-        return np.asarray(values + np.zeros(len(points)))
+        return _evaluated(self._term, points, load)
+
+    def comparisons_at(self, points: NDArray[np.float64]) -> list[NDArray[np.bool_]]:
+        """Whether each of its comparisons holds. It can jump only where one of them changes."""
+        return [_evaluated(test, points, 1.0) == 1 for test in self._tests]
 
     def over(self, low: NDArray[np.float64], high: NDArray[np.float64], load: float) -> Interval:
         """Bounds on the values in each box, given its lower and upper corner."""
@@ -115,7 +117,9 @@ class Formula:
             case ast.BinOp(left, operator, right) if _name(operator) in _ON_NUMBERS:
                 return apply(_name(operator), left, right)
             case ast.Compare(left, tests, rest) if all(_name(t) in _ON_NUMBERS for t in tests):
-                return _chained(tests, [self._translate(each, depth + 1) for each in (left, *rest)])
+                terms = [self._translate(each, depth + 1) for each in (left, *rest)]
+                self._tests.append(_chained(tests, terms))
+                return self._tests[-1]
             case ast.Call(ast.Name(name), arguments, []) if name in _FUNCTIONS:
                 if len(arguments) != (count := _FUNCTIONS[name]):
                     raise self._fault(node.col_offset, f"{name} takes {count} argument(s)")
@@ -130,6 +134,13 @@ class Formula:
     def _fault(self, column: int, fault: str, hint: str = "") -> InputError:
         position = self._columns[min(column, len(self._columns) - 1)] + 1
         return InputError(f"at character {position}, {fault}{hint}")
+
+
+def _evaluated(term: _Term, points: NDArray[np.float64], load: float) -> NDArray[np.float64]:
+    x, y, z = np.pad(points, ((0, 0), (0, 3 - points.shape[1]))).T
+    with np.errstate(all="ignore"):
+        values = term({"x": x, "y": y, "z": z, "load": load} | _ON_NUMBERS)
+    return np.asarray(values + np.zeros(len(points)))
 
 
 def _name(operator: ast.AST) -> str:

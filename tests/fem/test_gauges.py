@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import dolfinx
 import numpy as np
 import pytest
 import ufl
@@ -397,3 +398,25 @@ def test_the_release_rate_on_a_refined_outline_with_no_groups():
     )
     first, second = history(problem, [0, 2e-5], 1e-5)["gauge_tip_G"]
     assert second == pytest.approx(4 * first, rel=1e-2) and first > 0
+
+
+def release_rates_with_and_without_ghost_cells():
+    found = []
+    for mode in (dolfinx.mesh.GhostMode.none, dolfinx.mesh.GhostMode.shared_facet):
+        mesh = dolfinx.mesh.create_rectangle(
+            MPI.COMM_WORLD, [(0, 0), (4, 2)], [16, 8], ghost_mode=mode
+        )
+        problem = pf.Problem(
+            mesh=mesh,
+            materials=[pf.Material(**STEEL | {"young_modulus": "1e5 * exp(x / 2)"})],
+            boundaries=[pf.Fix({"y": 0, "x": [2, 4]}), pf.Displacement({"y": 2}, y=1.0)],
+            gauges=[pf.Gauge("tip", {"x": [0.5, 3.5], "y": [0, 1.5]}, advance=[1, 0])],
+            model=pf.Model(damage="AT1"),
+        )
+        found.append(history(problem, [0, 1e-4], 1e-4)["gauge_tip_G"][0])
+    assert found[1] == pytest.approx(found[0], rel=1e-6) and found[0] > 0
+
+
+@pytest.mark.mpi
+def test_ghost_cells_add_nothing_to_the_release_rate():
+    on_ranks(2, release_rates_with_and_without_ghost_cells)

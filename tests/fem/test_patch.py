@@ -99,16 +99,20 @@ def test_layers_of_ductile_metals_keep_their_own_pressure(plane, simplex, count)
     assert force == pytest.approx(1e-3 * share[plane] / np.mean(1 / moduli), rel=1e-5)
 
 
-@pytest.mark.parametrize(("plane", "simplex"), [("stress", True), ("axisymmetric", True)])
-def test_a_metal_yields_freely_beside_a_harder_one(plane, simplex, tmp_path):
+@pytest.mark.parametrize("by_formula", [False, True])
+@pytest.mark.parametrize("plane", ["stress", "axisymmetric"])
+def test_a_metal_yields_freely_beside_a_harder_one(plane, by_formula, tmp_path):
     """With ν near ½ both contract alike, so the core of a round bar is in uniaxial stress too."""
     metal = STEEL | {"toughness": 1e6, "hardening_modulus": HARDENING, "poisson_ratio": 0.4999}
+    materials = [
+        pf.Material(**metal, yield_stress=YIELD, region={"x": [0, 0.5]}),
+        pf.Material(**metal, yield_stress=1e4),
+    ]
+    if by_formula:
+        materials = [pf.Material(**metal, yield_stress=f"where(x < 0.5, {YIELD}, 1e4)")]
     problem = pf.Problem(
-        mesh=block((4, 4), (1.0, 1.0), simplex=simplex),
-        materials=[
-            pf.Material(**metal, yield_stress=YIELD, region={"x": [0, 0.5]}),
-            pf.Material(**metal, yield_stress=1e4),
-        ],
+        mesh=block((4, 4), (1.0, 1.0), simplex=True),
+        materials=materials,
         boundaries=[pf.Fix("left", ["x"]), pf.Fix("bottom", ["y"]), pf.Displacement("top", y=1)],
         model=pf.Model(damage="AT1", plane=plane),
     )
