@@ -47,7 +47,7 @@ def restraint(nodes: Nodes, dirichlet: DirichletConditions) -> Restraint | None:
 
 
 def _directions(nodes: Nodes, dirichlet: DirichletConditions) -> Iterator[Floats]:
-    """The axes, and then the normals of the rollers and of a flat clamp at the far end of an axis."""
+    """The axes, and then the normals of the rollers and of a flat clamp at the end of an axis."""
     yield from np.eye(nodes.mesh.dim)[nodes.axisymmetric :][::-1]
     if nodes.axisymmetric:
         return
