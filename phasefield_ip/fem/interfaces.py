@@ -4,6 +4,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 from dolfinx import fem
+from scipy.sparse import csr_array
 
 from ..problem.material import Material
 from ..problem.model import Model
@@ -42,11 +43,13 @@ class SplitNodes:
         copies, inverse = np.unique(sides * nodes.size + corners.ravel(), return_inverse=True)
         self._side, self.node = np.divmod(copies, max(nodes.size, 1))
         self.of_cells: Indices = inverse.reshape(corners.shape)
+        entries = (np.ones(corners.size), (inverse, np.arange(corners.size)))
+        self._sum_by_copy = csr_array(entries, shape=(len(copies), corners.size))
 
     def summed(self, at_corners: Floats) -> Floats:
         """For each copy, the sum over all ranks of values by cell, corner and component."""
-        sums = np.zeros((len(self.node), at_corners.shape[2]))
-        np.add.at(sums, self.of_cells, at_corners[: len(self.of_cells)])
+        owned = at_corners[: len(self.of_cells)].reshape(-1, at_corners.shape[2])
+        sums: Floats = self._sum_by_copy @ owned
         for side in range(self._most):
             shares, here = np.zeros((self._nodes.size, sums.shape[1])), self._side == side
             shares[self.node[here]] = sums[here]

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from weakref import WeakKeyDictionary
 
 import meshio
 import numpy as np
@@ -53,6 +54,10 @@ class Frame:
         return meshio.Mesh(self.points, cells, self.arrays, cell_data)
 
 
+_CELLS: WeakKeyDictionary[Body, Indices] = WeakKeyDictionary()
+"""They are the same in each step on a mesh."""
+
+
 def local_frame(body: Body, state: State) -> Frame:
     """This rank's part of the body, with a point on an interface once for each side. A field that
     the problem does not have is stored as zeros."""
@@ -70,11 +75,18 @@ def local_frame(body: Body, state: State) -> Frame:
         arrays[TEMPERATURE] = state.history[TEMPERATURE][copies.node, 0]
     arrays["stress"] = nodal_stress(body, state)
     cell_type, points = nodes.mesh.domain.topology.cell_name(), nodes.points[copies.node]
-    cells = copies.of_cells[:, TENSOR_ORDER.get(cell_type, slice(None))].astype(np.int32)
+    if body not in _CELLS:
+        _CELLS[body] = _with_positive_volumes(points, cell_type, copies.of_cells)
+    regions = body.materials[: nodes.owned_cells].astype(np.int32)
+    return Frame(np.pad(points, to_3d), cell_type, _CELLS[body], arrays, regions=regions)
+
+
+def _with_positive_volumes(points: Floats, cell_type: str, cells: Indices) -> Indices:
+    """From DOLFINx's order of the corners to VTK's."""
+    cells = cells[:, TENSOR_ORDER.get(cell_type, slice(None))].astype(np.int32)
     mirrored = is_mirrored(points, cell_type, cells)
     cells[mirrored] = cells[mirrored][:, MIRRORED[cell_type]]
-    regions = body.materials[: nodes.owned_cells].astype(np.int32)
-    return Frame(np.pad(points, to_3d), cell_type, cells, arrays, regions=regions)
+    return cells
 
 
 def joined(parts: Sequence[Frame]) -> Frame:
