@@ -36,8 +36,9 @@ def _branches(material: Material, points: Floats) -> tuple[Indices, int]:
     """Which branch of the material's formulas holds at each point, and how many there may be."""
     formulas = [value for name in _DEFORMING if isinstance(value := getattr(material, name), str)]
     holding = [test for text in formulas for test in parsed(text).comparisons_at(points)]
+    holding = holding[:_MOST_COMPARISONS]
     branches = np.zeros(len(points), dtype=int)
-    for bit, holds in enumerate(holding := holding[:_MOST_COMPARISONS]):
+    for bit, holds in enumerate(holding):
         branches += holds << bit
     return branches, 2 ** len(holding)
 

@@ -87,7 +87,7 @@ FIELDS = (
         lambda scales, _: (1.0, scales.w0 * scales.volume),
         irreversible=True,
         ceiling=1.0,
-        fixed_nodes=lambda body: body.fixed_damage,
+        fixed_nodes=lambda body: body.fixed_damage[:, None],
     ),
     Field(
         PLASTIC_STRAIN,

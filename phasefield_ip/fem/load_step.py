@@ -168,7 +168,7 @@ class LoadStep:
         if field.name == DISPLACEMENT:
             fixed, values = body.dirichlet.bounded, body.dirichlet.ties.bounds(self._displacements)
         else:
-            fixed, values = np.atleast_2d(np.transpose(field.fixed_nodes(body))).T, last
+            fixed, values = np.asarray(field.fixed_nodes(body)), last
         lower = np.where(fixed, values, last if field.irreversible else -np.inf)
         upper = np.where(fixed, values, field.ceiling)
         scales = field.scales(body.scales, self.applied_stress)

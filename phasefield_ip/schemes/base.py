@@ -60,6 +60,14 @@ class Scheme:
         )
         return objective.point_at(minimum.x), minimum
 
+    def elastic_point(self, step: LoadStep, tolerance: float, max_iterations: int) -> Point:
+        """The displacement in equilibrium, with the other fields as the step starts."""
+        whole = step.objective(step.start.fields)
+        problem = displacement_only(whole, bounded(step, whole))
+        return self.minimize(
+            step, problem, DISPLACEMENT, tolerance=tolerance, max_iterations=max_iterations
+        )[0]
+
     def close(self) -> None:
         self.solvers.close()
 

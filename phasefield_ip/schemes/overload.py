@@ -14,7 +14,7 @@ from ..fem.state import State, initial_state
 from ..optimize.problem import NotConverged
 from ..problem.amplitudes import Level
 from ..runtime.parallel import Floats, largest
-from .base import Scheme, bounded, displacement_only
+from .base import Scheme
 
 _RUNAWAY = 1e4
 """A displacement of so many times the elastic one means collapse. On a logarithmic scale, it is
@@ -43,14 +43,7 @@ def _elastic_displacement(scheme: Scheme, level: Level) -> float:
         return 0.0
     scale = _ELASTIC_SHARE * body.scales.least_strength / stress
     step = LoadStep(body, initial_state(body), level, scale)
-    whole = step.objective(step.start.fields)
-    point, _ = scheme.minimize(
-        step,
-        displacement_only(whole, bounded(step, whole)),
-        DISPLACEMENT,
-        tolerance=_ELASTIC_TOLERANCE,
-        max_iterations=_MOST_ELASTIC_ITERATIONS,
-    )
+    point = scheme.elastic_point(step, _ELASTIC_TOLERANCE, _MOST_ELASTIC_ITERATIONS)
     return largest(body.comm, np.abs(point[DISPLACEMENT])) / scale
 
 

@@ -7,14 +7,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ..errors import ConvergenceError
-from ..fem.fields import DISPLACEMENT, FATIGUE, TEMPERATURE
+from ..fem.fields import FATIGUE, TEMPERATURE
 from ..fem.load_step import LoadStep
 from ..fem.solution import Solution
 from ..fem.state import initial_state
 from ..optimize.problem import NotConverged
 from ..problem.amplitudes import Level
 from ..runtime.parallel import total
-from ..schemes.base import bounded, displacement_only
 from .measures import curve_point
 from .stepper import Stepper
 
@@ -48,12 +47,9 @@ def sound_response(stepper: Stepper, level: Level | None = None) -> Response:
     if step.applied_stress == float("inf"):
         return Response(0.0, 0.0, 0.0, {})
     solution, thickness = _equilibrium(stepper, step), body.problem.model.thickness
-    force, energy = curve_point(solution)["force"], step.energy_parts(solution.point)
-    stored, volumes, opening = (
-        energy["elastic_energy"],
-        body.cell_volumes * body.circumferences,
-        0.0,
-    )
+    force = curve_point(solution)["force"]
+    stored = step.energy_parts(solution.point)["elastic_energy"]
+    volumes, opening = body.cell_volumes * body.circumferences, 0.0
     owned = slice(body.nodes.owned_cells)
     reactions = solution.reaction_columns
     if body.load_cell.reads_nothing:
@@ -71,17 +67,11 @@ def sound_response(stepper: Stepper, level: Level | None = None) -> Response:
 
 def _equilibrium(stepper: Stepper, step: LoadStep) -> Solution:
     """It is no step of the run, so it refines no mesh and stays out of the log."""
-    recorder, whole = stepper.recorder, step.objective(step.start.fields)
+    recorder, scheme = stepper.recorder, stepper.discretization.stage.scheme
     checks, log = recorder.checks, recorder.log
     recorder.checks, recorder.log = [lambda *iterate: stepper.poll()], None
     try:
-        point, _ = stepper.discretization.stage.scheme.minimize(
-            step,
-            displacement_only(whole, bounded(step, whole)),
-            DISPLACEMENT,
-            tolerance=_TOLERANCE,
-            max_iterations=_MOST_ITERATIONS,
-        )
+        point = scheme.elastic_point(step, _TOLERANCE, _MOST_ITERATIONS)
     except NotConverged as failure:
         raise ConvergenceError(f"the elastic solution was not found: {failure}") from None
     finally:
