@@ -1,9 +1,10 @@
-"""Formulas in the coordinates and the load. They are parsed, and never run as code."""
+"""Formulas in the coordinates, the load and named variables. They are parsed, never run as code."""
 
 import ast
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import lru_cache, reduce
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,8 @@ from ..errors import InputError
 from .intervals import OPERATIONS, Interval
 from .validation import number, suggestion
 
-VARIABLES = ("x", "y", "z", "load")
+_COORDINATES = ("x", "y", "z")
+_STANDARD_VARIABLES = (*_COORDINATES, "load")
 _MOST_CHARACTERS, _MOST_NESTING = 2000, 100
 _ROUND_OFF = 1e-9
 
@@ -22,11 +24,11 @@ _FUNCTIONS = {
     **dict.fromkeys(("sqrt", "exp", "log", "sin", "cos", "tan", "tanh", "abs", "erf", "erfc"), 1),
     **{"atan2": 2, "min": 2, "max": 2, "where": 3},
 }
-"""Each with its number of arguments."""
+"""The functions that a formula may call, each with its number of arguments."""
 
 
 def _test(holds: Callable[..., Any]) -> Callable[..., Any]:
-    """It gives 1 or 0; or NaN, so that a comparison does not hide one."""
+    """A comparison that gives 1 or 0, or NaN if an operand is NaN, so as not to hide it."""
     return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, holds(a, b))
 
 
@@ -57,16 +59,23 @@ _ON_NUMBERS: dict[str, Callable[..., Any]] = {
 """Operators have the names of Python's syntax tree. `intervals.OPERATIONS` has the same keys."""
 
 type Value = float | str | Callable[..., Any]
-"""A number, a formula, or a Python function f(x) or f(x, load) of points x, with shape (3, n)."""
+"""A number, a formula, or a Python function of points x, with shape (3, n). The function's further
+parameters get the variables of their names, and one that names no variable gets the load."""
 
-type _Term = Callable[[Mapping[str, Any]], Any]
-"""It is given the variables and the operations by name."""
+type Variables = Mapping[str, Any]
+"""Further variables by name, such as the time: each a number, or an array with one per point."""
+
+_NO_VARIABLES: Variables = MappingProxyType({})
+
+type _Expression = Callable[[Variables, Mapping[str, Callable[..., Any]]], Any]
+"""A part of a formula, as a function of the variables and of the operations to compute with."""
 
 
 class Formula:
     def __init__(self, text: str) -> None:
-        self.variables: set[str] = set()
-        self._tests: list[_Term] = []
+        self.variables: dict[str, int] = {}
+        """The names in it, each with the column where it first stands."""
+        self._comparisons: list[_Expression] = []
         self._source, self._columns = _python_spelling(text)
         if len(text) > _MOST_CHARACTERS:
             raise InputError(f"it is longer than {_MOST_CHARACTERS} characters")
@@ -77,55 +86,81 @@ class Formula:
             raise self._fault(column, "it cannot be read") from None
         except (RecursionError, MemoryError):
             raise InputError(f"it is nested more than {_MOST_NESTING} deep") from None
-        self._term = self._translate(tree.body, 0)
+        self._expression = self._translate(tree.body, 0)
 
-    def at(self, points: NDArray[np.float64], load: float) -> NDArray[np.float64]:
-        """One value for each point, which may be NaN. Missing coordinates are 0."""
-        return _evaluated(self._term, points, load)
+    def check_names(self, variables: Collection[str]) -> None:
+        known = [*_STANDARD_VARIABLES, *variables]
+        for name, column in self.variables.items():
+            if name not in known:
+                hint = suggestion(name, [*known, "pi", *_FUNCTIONS])
+                raise self._fault(column, f"{name!r} is not known", hint)
 
-    def comparisons_at(self, points: NDArray[np.float64]) -> list[NDArray[np.bool_]]:
+    def at(
+        self, points: NDArray[np.float64], load: float, variables: Variables = _NO_VARIABLES
+    ) -> NDArray[np.float64]:
+        """One value for each point. Missing coordinates are 0, and missing variables are NaN."""
+        return self._evaluated(self._expression, points, {**variables, "load": load})
+
+    def comparisons_at(
+        self, points: NDArray[np.float64], variables: Variables = _NO_VARIABLES
+    ) -> list[NDArray[np.bool_]]:
         """Whether each of its comparisons holds. It can jump only where one of them changes."""
-        return [_evaluated(test, points, 1.0) == 1 for test in self._tests]
+        given = {**variables, "load": 1.0}
+        return [self._evaluated(each, points, given) == 1 for each in self._comparisons]
 
-    def over(self, low: NDArray[np.float64], high: NDArray[np.float64], load: float) -> Interval:
-        """Bounds on the values in each box, given its lower and upper corner."""
-        lows, highs = (np.pad(ends, ((0, 0), (0, 3 - low.shape[1]))).T for ends in (low, high))
-        x, y, z = map(Interval, lows, highs)
-        variables = {"x": x, "y": y, "z": z, "load": OPERATIONS["number"](load)}
+    def over(
+        self,
+        low: NDArray[np.float64],
+        high: NDArray[np.float64],
+        load: float,
+        variables: Variables = _NO_VARIABLES,
+    ) -> Interval:
+        """Bounds in each box, given its lower and upper corner. Missing variables are unbounded."""
+        given = dict.fromkeys(self.variables, Interval(-np.inf, np.inf))
+        given |= {name: OPERATIONS["number"](v) for name, v in {**variables, "load": load}.items()}
+        given |= zip(_COORDINATES, map(Interval, _xyz(low), _xyz(high)), strict=True)
         with np.errstate(all="ignore"):
-            bounds = self._term(variables | OPERATIONS)
+            bounds = self._expression(given, OPERATIONS)
         return Interval(*(np.broadcast_to(part, len(low)) for part in bounds))
 
-    def _translate(self, node: ast.expr, depth: int) -> _Term:
-        def apply(operation: str, *arguments: ast.expr) -> _Term:
+    def _evaluated(
+        self, expression: _Expression, points: NDArray[np.float64], variables: Variables
+    ) -> NDArray[np.float64]:
+        coordinates = dict(zip(_COORDINATES, _xyz(points), strict=True))
+        given = {**dict.fromkeys(self.variables, np.nan), **variables, **coordinates}
+        with np.errstate(all="ignore"):
+            return np.asarray(expression(given, _ON_NUMBERS) + np.zeros(len(points)))
+
+    def _translate(self, node: ast.expr, depth: int) -> _Expression:
+        def apply(operation: str, *arguments: ast.expr) -> _Expression:
             terms = [self._translate(argument, depth + 1) for argument in arguments]
-            return lambda given: given[operation](*(term(given) for term in terms))
+            return lambda given, ops: ops[operation](*(term(given, ops) for term in terms))
 
         if depth > _MOST_NESTING:
             raise self._fault(node.col_offset, f"it is nested more than {_MOST_NESTING} deep")
         match node:
             case ast.Constant(int() | float() as value) if not isinstance(value, bool):
                 constant = number("each number", value)
-                return lambda given: given["number"](constant)
+                return lambda given, ops: ops["number"](constant)
             case ast.Name("pi"):
-                return lambda given: given["number"](np.pi)
-            case ast.Name(name) if name in VARIABLES:
-                self.variables.add(name)
-                return lambda given: given[name]
+                return lambda given, ops: ops["number"](np.pi)
+            case ast.Name(name) if name not in _FUNCTIONS:
+                self.variables.setdefault(name, node.col_offset)
+                return lambda given, ops: given[name]
             case ast.UnaryOp(operator, operand) if _name(operator) in _ON_NUMBERS:
                 return apply(_name(operator), operand)
             case ast.BinOp(left, operator, right) if _name(operator) in _ON_NUMBERS:
                 return apply(_name(operator), left, right)
             case ast.Compare(left, tests, rest) if all(_name(t) in _ON_NUMBERS for t in tests):
                 terms = [self._translate(each, depth + 1) for each in (left, *rest)]
-                self._tests.append(_chained(tests, terms))
-                return self._tests[-1]
+                self._comparisons.append(_chained(tests, terms))
+                return self._comparisons[-1]
             case ast.Call(ast.Name(name), arguments, []) if name in _FUNCTIONS:
                 if len(arguments) != (count := _FUNCTIONS[name]):
                     raise self._fault(node.col_offset, f"{name} takes {count} argument(s)")
                 return apply(name, *arguments)
             case ast.Name(name) | ast.Call(ast.Name(name), _, []):
-                hint = suggestion(name, [*VARIABLES, "pi", *_FUNCTIONS])
+                hint = suggestion(name, [*_STANDARD_VARIABLES, "pi", *_FUNCTIONS])
                 raise self._fault(node.col_offset, f"{name!r} is not known", hint)
             case ast.Tuple():
                 raise self._fault(node.col_offset, "it is a list", "; write a decimal point")
@@ -136,24 +171,22 @@ class Formula:
         return InputError(f"at character {position}, {fault}{hint}")
 
 
-def _evaluated(term: _Term, points: NDArray[np.float64], load: float) -> NDArray[np.float64]:
-    x, y, z = np.pad(points, ((0, 0), (0, 3 - points.shape[1]))).T
-    with np.errstate(all="ignore"):
-        values = term({"x": x, "y": y, "z": z, "load": load} | _ON_NUMBERS)
-    return np.asarray(values + np.zeros(len(points)))
+def _xyz(points: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The points with shape (3, n), and 0 for a missing coordinate."""
+    return np.pad(points, ((0, 0), (0, 3 - points.shape[1]))).T
 
 
 def _name(operator: ast.AST) -> str:
     return type(operator).__name__
 
 
-def _chained(tests: list[ast.cmpop], terms: list[_Term]) -> _Term:
+def _chained(tests: list[ast.cmpop], terms: list[_Expression]) -> _Expression:
     """A chain of comparisons, such as 1 < x < 2."""
 
-    def evaluate(given: Mapping[str, Any]) -> Any:
-        values = [term(given) for term in terms]
-        holds = [given[_name(test)](*values[i : i + 2]) for i, test in enumerate(tests)]
-        return reduce(given["And"], holds)
+    def evaluate(given: Variables, ops: Mapping[str, Callable[..., Any]]) -> Any:
+        values = [term(given, ops) for term in terms]
+        holds = [ops[_name(test)](*values[i : i + 2]) for i, test in enumerate(tests)]
+        return reduce(ops["And"], holds)
 
     return evaluate
 
@@ -177,16 +210,25 @@ def parsed(text: str) -> Formula:
     return Formula(text)
 
 
-def number_or_formula(name: str, value: Any) -> Value:
-    """A formula with no variables becomes its number."""
+def number_or_formula(name: str, value: Any, variables: Collection[str] | None = ()) -> Value:
+    """Check a value that may name `variables` besides x, y, z and the load.
+
+    With None, any name passes: call again once the names are known. A formula with no variables
+    becomes its number.
+    """
     if callable(value):
-        if _arguments(value) not in (1, 2):
-            raise InputError(f"{name}, as a function, must take (x) or (x, load)")
+        parameters = _parameters(value)
+        unknown = [] if variables is None else [p for p in parameters[1:] if p not in variables]
+        if not parameters or len(unknown) > 1:
+            further = f", and then any of {', '.join(variables)}" if variables else ""
+            raise InputError(f"{name}, as a function, must take (x) or (x, load){further}")
         return value
     if not isinstance(value, str):
         return number(name, value)
     try:
         formula = parsed(value)
+        if variables is not None:
+            formula.check_names(variables)
     except InputError as error:
         raise InputError(
             f"{name} must be a number or a formula: in {value!r:.80}, {error}"
@@ -194,35 +236,48 @@ def number_or_formula(name: str, value: Any) -> Value:
     return value if formula.variables else number(name, float(formula.at(np.zeros((1, 3)), 0)[0]))
 
 
-def _arguments(function: Callable[..., Any]) -> int:
-    """The number of those without a default."""
+def _parameters(function: Callable[..., Any]) -> list[str]:
+    """The names of the positional parameters that have no default."""
     try:
         parameters = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):
-        return 0
-    return sum(each.default is each.empty and each.kind < each.KEYWORD_ONLY for each in parameters)
+        return []
+    return [p.name for p in parameters if p.default is p.empty and p.kind < p.KEYWORD_ONLY]
 
 
-def names_load(value: Value) -> bool:
+def variables_of(value: Value) -> frozenset[str]:
+    """The names in a formula, or a function's parameters after x, other than x, y, z and load."""
     if callable(value):
-        return _arguments(value) == 2
+        return frozenset(_parameters(value)[1:]) - {"load"}
+    names = parsed(value).variables if isinstance(value, str) else ()
+    return frozenset(names).difference(_STANDARD_VARIABLES)
+
+
+def names_load(value: Value, variables: Collection[str] = ()) -> bool:
+    """A function's parameter after x is the load, whatever its name, unless it is a variable."""
+    if callable(value):
+        return any(name not in variables for name in _parameters(value)[1:])
     return isinstance(value, str) and "load" in parsed(value).variables
 
 
 def names_position(value: Value) -> bool:
-    return callable(value) or (isinstance(value, str) and parsed(value).variables != {"load"})
-
-
-def values_at(value: Value, points: NDArray[np.float64], load: float) -> NDArray[np.float64]:
-    """At each point; it may be NaN. One that does not name the load is multiplied by it."""
     if isinstance(value, str):
-        values = parsed(value).at(points, load)
+        return any(name in parsed(value).variables for name in _COORDINATES)
+    return callable(value)
+
+
+def values_at(
+    value: Value, points: NDArray[np.float64], load: float, variables: Variables = _NO_VARIABLES
+) -> NDArray[np.float64]:
+    """The value at each point, maybe NaN. One that does not name the load is multiplied by it."""
+    if isinstance(value, str):
+        values = parsed(value).at(points, load, variables)
     elif callable(value):
-        values = _called(value, points, load)
+        values = _called(value, points, load, variables)
     else:
         values = np.full(len(points), value)
     with np.errstate(all="ignore"):
-        return values if names_load(value) else values * load
+        return values if names_load(value, variables) else values * load
 
 
 def is_repeatable(value: Value, points: NDArray[np.float64], load: float) -> bool:
@@ -243,20 +298,27 @@ def check_repeatable(value: Value, points: NDArray[np.float64], load: float) -> 
         )
 
 
-def range_over(value: Value, corners: NDArray[np.float64], load: float, samples: int) -> Interval:
+def range_over(
+    value: Value,
+    corners: NDArray[np.float64],
+    load: float,
+    samples: int,
+    variables: Mapping[str, float] = _NO_VARIABLES,
+) -> Interval:
     """The range of `values_at` in each cell, given corners by cell, corner and axis.
 
-    A formula is bounded. A Python function can only be sampled: at the corners, and at so many
+    A formula is bounded. A Python function can only be sampled: at the corners, and at `samples`
     evenly spread points in each cell.
     """
     if isinstance(value, str):
-        bounds = parsed(value).over(corners.min(axis=1), corners.max(axis=1), load)
+        bounds = parsed(value).over(corners.min(axis=1), corners.max(axis=1), load, variables)
         if names_load(value):
             return bounds
         with np.errstate(all="ignore"):
             return OPERATIONS["Mult"](bounds, OPERATIONS["number"](load))
     points = _spread_weights(corners.shape[1], samples) @ corners
-    values = values_at(value, points.reshape(-1, corners.shape[2]), load).reshape(points.shape[:2])
+    values = values_at(value, points.reshape(-1, corners.shape[2]), load, variables)
+    values = values.reshape(points.shape[:2])
     low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
     return Interval(low, high, np.zeros(len(corners), dtype=bool))
 
@@ -268,14 +330,14 @@ def _spread_weights(corners: int, samples: int) -> NDArray[np.float64]:
 
 
 def _called(
-    function: Callable[..., Any], points: NDArray[np.float64], load: float
+    function: Callable[..., Any], points: NDArray[np.float64], load: float, variables: Variables
 ) -> NDArray[np.float64]:
     if not len(points):
         return np.empty(0)
-    x = np.pad(points, ((0, 0), (0, 3 - points.shape[1]))).T
+    arguments = [variables.get(name, load) for name in _parameters(function)[1:]]
     try:
         with np.errstate(all="ignore"):
-            given = function(x, load) if names_load(function) else function(x)
+            given = function(_xyz(points), *arguments)
         return np.array(np.broadcast_to(given, len(points)), dtype=float)
     except Exception as error:
         raise InputError(
