@@ -1,7 +1,18 @@
 """The `phasefield-ip` command. It is outside the package, to set the process up before import."""
 
+import ctypes
 import gc
 import sys
+
+_M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4
+"""Parameters of glibc's `mallopt`, from malloc.h."""
+
+
+def _keep_freed_memory() -> None:
+    """MUMPS frees its workspace after each factorisation, and would have to page it in again."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_TRIM_THRESHOLD, 2**30)
+        mallopt(_M_MMAP_MAX, 0)
 
 
 def main() -> int:
@@ -17,6 +28,7 @@ def main() -> int:
     finally:
         gc.freeze()
         gc.enable()
+    _keep_freed_memory()
     return cli.main()
 
 

@@ -8,6 +8,7 @@ from phasefield_ip.optimize.interior_point import minimize
 from phasefield_ip.optimize.linear.direct import DirectSolver
 from phasefield_ip.optimize.linear.system import LinearWork
 from phasefield_ip.optimize.problem import BoundedProblem
+from phasefield_ip.runtime.hessian import Hessian
 
 COMM = MPI.COMM_WORLD
 
@@ -20,16 +21,15 @@ def whole(part):
     return np.concatenate(COMM.allgather(part))
 
 
-def petsc_matrix(dense):
+def dense_hessian(dense):
     rows, n = owned(dense), len(dense)
     pattern = (n * np.arange(len(rows) + 1), np.tile(np.arange(n), len(rows)))
     csr = (*(array.astype(PETSc.IntType) for array in pattern), rows.ravel())
-    return PETSc.Mat().createAIJ(((len(rows), n),) * 2, csr=csr, comm=COMM)
+    return Hessian(PETSc.Mat().createAIJ(((len(rows), n),) * 2, csr=csr, comm=COMM))
 
 
 class Dense:
     comm = COMM
-    latest_hessian = PETSc.Mat()
 
     def __init__(self, value, gradient, hessian):
         self._value, self._gradient, self._hessian = value, gradient, hessian
@@ -41,7 +41,7 @@ class Dense:
         return owned(self._gradient(whole(x)))
 
     def hessian(self, x):
-        return petsc_matrix(self._hessian(whole(x)))
+        return dense_hessian(self._hessian(whole(x)))
 
 
 def quadratic(matrix, linear):

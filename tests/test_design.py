@@ -135,7 +135,7 @@ def test_objectives_that_share_their_forms_do_not_disturb_each_other():
     def evaluated(step, point):
         objective = step.objective(point)
         x = objective.start
-        return objective.value(x), objective.gradient(x), objective.hessian(x)[:, :]
+        return objective.value(x), objective.gradient(x), objective.hessian(x).sparse[:, :]
 
     first = evaluated(step, here)
     kept = deepcopy((first, here, vars(step.start)))

@@ -13,7 +13,7 @@ from ..errors import ConvergenceError, InputError, Notice, OutputError
 from ..results.curve_choice import describe_curve
 from ..results.folder import PICTURES
 from ..results.summary import describe_ending
-from ..runtime.interruption import never_alone
+from ..runtime.interruption import abort_on_local_error
 from ..runtime.parallel import on_root
 from ..simulation.api import solve
 from ..simulation.checks import CheckedBody
@@ -37,7 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # PETSc reports SIGTERM as a crash.
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     try:
-        with warnings.catch_warnings(), never_alone(MPI.COMM_WORLD):
+        with warnings.catch_warnings(), abort_on_local_error(MPI.COMM_WORLD):
             warnings.simplefilter("always", Notice)
             warnings.showwarning = _show_warning
             return int(arguments.command(arguments) or 0)

@@ -11,12 +11,12 @@ s is small enough. That holds on a snap-back too, where the true energy has a sa
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from petsc4py import PETSc
 
-from ..runtime.outer_product import with_outer_factor
+from ..runtime.hessian import Hessian
 from ..runtime.parallel import Floats
 from .assembler import Inputs
 from .energy import TOUGHNESS_FACTOR, Energy
@@ -77,8 +77,8 @@ class _Resisted(Objective):
         factor = math.exp(self._step.excess(x[self._damage]))
         return {**self._inputs_at(x), TOUGHNESS_FACTOR: factor}
 
-    def hessian(self, x: Floats) -> PETSc.Mat:
+    def hessian(self, x: Floats) -> Hessian:
         step, damage, factor = self._step, x[self._damage], np.zeros_like(x)
         stiffness = math.exp(step.excess(damage)) / step.growth
         factor[self._damage] = stiffness**0.5 * step.fracture_gradient(damage)
-        return with_outer_factor(super().hessian(x), factor)
+        return replace(super().hessian(x), low_rank=(factor,))

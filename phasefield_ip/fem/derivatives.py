@@ -9,7 +9,6 @@ from dolfinx import la
 from petsc4py import PETSc
 
 from ..problem.constants import Expr
-from ..runtime.outer_product import with_outer_factor
 from ..runtime.parallel import Indices
 from .assembler import Assembler, BoundForm, Inputs
 from .energy import Energy
@@ -125,7 +124,7 @@ class Derivatives:
             matrix = assemble_shared(self._matrix, *forms)
         else:
             matrix = assemble(self._matrix, self.hessian.packed(inputs))
-        return with_outer_factor(matrix, None)
+        return matrix
 
     def close(self) -> None:
         if "_matrix" in vars(self):

@@ -6,9 +6,8 @@ from functools import cached_property
 
 import numpy as np
 from dolfinx import fem, la
-from petsc4py import PETSc
 
-from ..runtime.ill_conditioned import with_ill_conditioned_nodes
+from ..runtime.hessian import Hessian
 from ..runtime.parallel import Floats, Mask, anywhere, total
 from ..runtime.short_rows import copy_rows
 from .assembler import Inputs
@@ -162,9 +161,9 @@ class Objective:
             rows[:, :dim] += derivatives.ties.to_masters(rows[:, :dim])
         return np.asarray(rows[:, : self.width].ravel() - self.forces)
 
-    def hessian(self, x: Floats) -> PETSc.Mat:
+    def hessian(self, x: Floats) -> Hessian:
         inputs = self._derivative_inputs(x)
         matrix = self.derivatives.assemble_hessian(inputs)
         damage = np.asarray(inputs[DAMAGE])[: self.nodes.owned, 0]
-        broken = damage > _BROKEN if DISPLACEMENT in self.names else None
-        return with_ill_conditioned_nodes(matrix, broken)
+        broken = np.repeat(damage > _BROKEN, self.width) if DISPLACEMENT in self.names else None
+        return Hessian(matrix, direct_rows=broken)

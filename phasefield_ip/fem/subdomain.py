@@ -10,6 +10,7 @@ from dolfinx import fem, la
 from petsc4py import PETSc
 from scipy.spatial import KDTree
 
+from ..runtime.hessian import Hessian
 from ..runtime.parallel import Floats, Indices, Mask, largest, total
 from ..runtime.short_rows import row_maxima
 from .assembler import BoundForm
@@ -107,8 +108,8 @@ class Subdomain:
         self._vector.scatter_reverse(la.InsertMode.add)
         return np.asarray(entries[self.rows] - self._forces)
 
-    def hessian(self, x: Floats) -> PETSc.Mat:
-        return assemble(self._matrix, ReadyForm(self._form_at(self._hessian, x)))
+    def hessian(self, x: Floats) -> Hessian:
+        return Hessian(assemble(self._matrix, ReadyForm(self._form_at(self._hessian, x))))
 
     def close(self) -> None:
         self._matrix.destroy()

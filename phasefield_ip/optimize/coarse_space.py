@@ -9,9 +9,10 @@ from typing import Protocol
 import numpy as np
 from petsc4py import PETSc
 
+from ..runtime.hessian import Hessian
 from ..runtime.parallel import Floats, Indices, Mask
 from .interior import Iterate
-from .linear.system import multiply
+from .linear.system import hessian_times
 from .problem import BoundedProblem, Objective
 
 _RANK_TOLERANCE = 1e-8
@@ -49,7 +50,7 @@ class CoarseSpace:
         point: Iterate,
         subdomain: Subdomain,
         directions: list[Floats],
-        hessian: tuple[Floats, PETSc.Mat],
+        hessian: tuple[Floats, Hessian],
     ) -> None:
         self._point, self._subdomain, self.comm = point, subdomain, subdomain.comm
         whole, rows = point.interior.problem, subdomain.rows
@@ -78,9 +79,9 @@ class CoarseSpace:
         self._slope = self.comm.allreduce(self._modes @ point.gradient - subdomain_slope)
         self._border = np.flatnonzero(subdomain.beside_rim)
 
-    def _project(self, matrix: PETSc.Mat, modes: Floats) -> tuple[Floats, Floats]:
+    def _project(self, hessian: Hessian, modes: Floats) -> tuple[Floats, Floats]:
         """The products H d of the modes d, and the Galerkin projection Dᵀ H D."""
-        images = np.array([multiply(matrix, mode) for mode in modes])
+        images = np.array([hessian_times(hessian, mode) for mode in modes])
         return images, self.comm.allreduce(modes @ images.T)
 
     def problem(self) -> BoundedProblem:
@@ -132,9 +133,10 @@ class CoarseSpace:
             (coarse_gradient + self._slope + self._curvature @ c)[: self._owned_amplitudes],
         )
 
-    def hessian(self, y: Floats) -> PETSc.Mat:
-        matrix, width = self._subdomain.hessian(self._split(y)[0]), self._subdomain.spare
-        images, corner = self._project(matrix, self._local_modes)
+    def hessian(self, y: Floats) -> Hessian:
+        hessian = self._subdomain.hessian(self._split(y)[0])
+        matrix, width = hessian.sparse, self._subdomain.spare
+        images, corner = self._project(hessian, self._local_modes)
         first, last = matrix.getOwnershipRange()[0] // width, matrix.getSize()[0] // width - 1
         blocks = images.T[: self._size].reshape(-1, width, width)
         rows = (first + self._border).astype(PETSc.IntType)
@@ -143,4 +145,4 @@ class CoarseSpace:
         if self._owned_amplitudes:
             matrix.setValuesBlocked([last], [last], corner + self._curvature, add)
         matrix.assemble()
-        return matrix
+        return hessian

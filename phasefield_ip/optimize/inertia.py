@@ -7,8 +7,8 @@
 from dataclasses import replace
 
 import numpy as np
-from petsc4py import PETSc
 
+from ..runtime.hessian import Hessian
 from ..runtime.parallel import Floats, Mask
 from .interior import Iterate
 from .linear.system import LinearSolver, NewtonMatrix, diagonal_of
@@ -62,7 +62,10 @@ def condensed(point: Iterate) -> NewtonMatrix:
     """The matrix of Eqs. (20) and (21). It also stores the Hessian and curvature on `point`."""
     problem = point.interior.problem
     hessian = problem.objective.hessian(point.x)
-    point.curvature, point.hessian = curvature_of(problem, diagonal_of(hessian)), (point.x, hessian)
+    point.curvature, point.hessian = (
+        curvature_of(problem, diagonal_of(hessian.sparse)),
+        (point.x, hessian),
+    )
     return NewtonMatrix(hessian, point.interior.free, point.barrier_curvature(), problem.block)
 
 
@@ -135,7 +138,7 @@ class IdentityShift:
         if solver.factorize(system) is None:
             raise NotConverged("the Newton matrix is singular")
 
-    def _find_shift(self, hessian: PETSc.Mat, tested: Mask, solver: LinearSolver) -> None:
+    def _find_shift(self, hessian: Hessian, tested: Mask, solver: LinearSolver) -> None:
         def definite(shift: float) -> bool:
             work, before = solver.work, solver.work.factorization_seconds
             negative = solver.factorize(NewtonMatrix(hessian, tested, np.full(len(tested), shift)))

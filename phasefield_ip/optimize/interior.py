@@ -8,8 +8,8 @@ import operator
 from dataclasses import dataclass
 
 import numpy as np
-from petsc4py import PETSc
 
+from ..runtime.hessian import Hessian
 from ..runtime.parallel import Floats, Mask, largest, total
 from .problem import BoundedProblem
 
@@ -90,7 +90,7 @@ class Iterate:
     primal_length: float = 1.0
     """The step length that led here."""
     dual_length: float = 1.0
-    hessian: tuple[Floats, PETSc.Mat] | None = None
+    hessian: tuple[Floats, Hessian] | None = None
     """The point at which the latest Hessian of this minimisation was taken, and that Hessian."""
     _known_residuals: tuple[tuple[Floats, ...], Floats] | None = None
 

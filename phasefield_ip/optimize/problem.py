@@ -5,8 +5,8 @@ from typing import Protocol
 
 import numpy as np
 from mpi4py import MPI
-from petsc4py import PETSc
 
+from ..runtime.hessian import Hessian
 from ..runtime.parallel import Floats, Mask, largest
 
 
@@ -19,12 +19,8 @@ class Objective(Protocol):
 
     def gradient(self, x: Floats) -> Floats: ...
 
-    def hessian(self, x: Floats) -> PETSc.Mat:
-        """A symmetric matrix that stores its diagonal and keeps its pattern from call to call.
-
-        The next call may overwrite it. It may have an `outer_factor` v, and then stands for A + v
-        vᵀ.
-        """
+    def hessian(self, x: Floats) -> Hessian:
+        """The next call may overwrite its sparse part."""
 
 
 class NotConverged(Exception):

@@ -8,12 +8,12 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from petsc4py import PETSc
 
+from ..runtime.hessian import Hessian
 from ..runtime.parallel import Floats, Mask, largest, total
 from .inertia import ROUNDING, InertiaCorrection, curvature_of
 from .line_search import VALUE_ROUNDING
-from .linear.system import LinearSolver, NewtonMatrix, diagonal_of, multiply
+from .linear.system import LinearSolver, NewtonMatrix, diagonal_of, hessian_times
 from .problem import BoundedProblem, NotConverged
 
 _MOST_EIGEN_ITERATIONS = 300
@@ -57,14 +57,14 @@ def with_nearly_active_bounds_fixed(problem: BoundedProblem, x: Floats) -> Bound
 
 
 def negative_modes(
-    problem: BoundedProblem, x: Floats, hessian: PETSc.Mat, solver: LinearSolver
+    problem: BoundedProblem, x: Floats, hessian: Hessian, solver: LinearSolver
 ) -> int:
     """Count the Hessian's negative eigenvalues on the variables strictly between their bounds."""
     return _on_reduced_hessian(solver.count_negative, problem, x, hessian)
 
 
 def factorize_reduced_hessian(
-    problem: BoundedProblem, x: Floats, hessian: PETSc.Mat, solver: LinearSolver
+    problem: BoundedProblem, x: Floats, hessian: Hessian, solver: LinearSolver
 ) -> None:
     """Prepare the solver for the Hessian on the variables strictly between their bounds."""
     _on_reduced_hessian(solver.factorize, problem, x, hessian)
@@ -74,9 +74,12 @@ def _on_reduced_hessian(
     factorize: Callable[[NewtonMatrix], int | None],
     problem: BoundedProblem,
     x: Floats,
-    hessian: PETSc.Mat,
+    hessian: Hessian,
 ) -> int:
-    free, curvature = _between_bounds(problem, x), curvature_of(problem, diagonal_of(hessian))
+    free, curvature = (
+        _between_bounds(problem, x),
+        curvature_of(problem, diagonal_of(hessian.sparse)),
+    )
     for margin in (ROUNDING, _RETRY_MARGIN * ROUNDING):
         system = NewtonMatrix(hessian, free, margin * curvature, problem.block)
         if (count := factorize(system)) is not None:
@@ -85,10 +88,13 @@ def _on_reduced_hessian(
 
 
 def leave_saddle(
-    problem: BoundedProblem, x: Floats, hessian: PETSc.Mat, solver: LinearSolver
+    problem: BoundedProblem, x: Floats, hessian: Hessian, solver: LinearSolver
 ) -> Floats | None:
     """The first minimum along a direction of negative curvature, or None if it is no lower."""
-    free, curvature = _between_bounds(problem, x), curvature_of(problem, diagonal_of(hessian))
+    free, curvature = (
+        _between_bounds(problem, x),
+        curvature_of(problem, diagonal_of(hessian.sparse)),
+    )
     InertiaCorrection().make_definite(
         NewtonMatrix(hessian, free, np.zeros_like(x), problem.block), curvature, solver
     )
@@ -119,7 +125,7 @@ def _first_minimum_along(
 
 
 def _lowest_mode(
-    problem: BoundedProblem, hessian: PETSc.Mat, curvature: Floats, solver: LinearSolver
+    problem: BoundedProblem, hessian: Hessian, curvature: Floats, solver: LinearSolver
 ) -> Floats:
     """Minimise vᵀHv / vᵀDv, D the diagonal, by LOBPCG with the solver's factor as preconditioner.
 
@@ -133,7 +139,7 @@ def _lowest_mode(
         weights, axes = np.linalg.eigh(comm.allreduce(basis * curvature @ basis.T))
         independent = weights > _RANK_TOLERANCE * weights[-1]
         orthonormal = axes[:, independent] / np.sqrt(weights[independent])
-        images = np.array([multiply(hessian, vector) for vector in basis])
+        images = np.array([hessian_times(hessian, vector) for vector in basis])
         projected = orthonormal.T @ comm.allreduce(basis @ images.T) @ orthonormal
         values, vectors = np.linalg.eigh(projected)
         coefficients = comm.bcast(orthonormal @ vectors[:, 0])

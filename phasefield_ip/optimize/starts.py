@@ -22,7 +22,7 @@ def warm_start(interior: Interior, guess: Floats, solver: LinearSolver) -> Itera
     objective = interior.problem.objective
     diagonal = solver.hessian_diagonal
     if diagonal is None:
-        diagonal = diagonal_of(objective.hessian(guess))
+        diagonal = diagonal_of(objective.hessian(guess).sparse)
     curvature = curvature_of(interior.problem, diagonal)
     point = Iterate(interior, guess, objective.gradient(guess), np.empty(0), 0.0, curvature)
     point.barrier = barrier_for(point.residual())

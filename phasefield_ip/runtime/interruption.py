@@ -11,7 +11,6 @@ from types import FrameType
 
 from mpi4py import MPI
 
-from ..errors import ConvergenceError, InputError, OutputError
 from .parallel import anywhere
 
 _FORWARDING_SECONDS = 0.5
@@ -59,19 +58,18 @@ class Interrupted(KeyboardInterrupt):
 
 
 @contextmanager
-def never_alone(comm: MPI.Comm) -> Iterator[None]:
+def abort_on_local_error(comm: MPI.Comm) -> Iterator[None]:
     """Abort the job if this rank fails and the others carry on: they would wait for it for ever."""
     try:
         yield
-    except (InputError, ConvergenceError, OutputError, Interrupted):
-        raise
     except (Exception, KeyboardInterrupt) as error:
-        if not hasattr(error, "on_all_ranks") and not _all_failed(comm):
+        # The note on the error saves an enclosing block from asking the same ranks again.
+        if getattr(error, "failed_ranks", 1) < comm.size and not _all_failed(comm):
             traceback.print_exc()
             sys.stderr.flush()
             time.sleep(_FORWARDING_SECONDS)
             comm.Abort(1)
-        vars(error)["on_all_ranks"] = True
+        vars(error)["failed_ranks"] = comm.size
         raise
 
 
@@ -86,17 +84,3 @@ def _all_failed(comm: MPI.Comm) -> bool:
             return False
         time.sleep(_POLL_SECONDS)
     return True
-
-
-def abort_on_uncaught_errors(comm: MPI.Comm) -> None:
-    """Abort the job if the user's own script raises an uncaught error on only some ranks."""
-    if comm.size == 1 or sys.excepthook is not sys.__excepthook__:
-        return
-
-    def hook(*error: object) -> None:
-        sys.__excepthook__(*error)  # type: ignore[arg-type]
-        sys.stderr.flush()
-        if not _all_failed(MPI.COMM_WORLD):
-            MPI.COMM_WORLD.Abort(1)
-
-    sys.excepthook = hook

@@ -61,7 +61,7 @@ class _FieldSolver:
     def __init__(self, objective: Objective, recorder: Recorder) -> None:
         self._recorder = recorder
         self._name = objective.names[0]
-        self._matrix = objective.hessian(objective.start)
+        self._matrix = objective.hessian(objective.start).sparse
         self._matrix.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
         self._vectors = [self._matrix.createVecLeft() for _ in range(4)]
         self._snes = snes = PETSc.SNES().create(objective.comm)

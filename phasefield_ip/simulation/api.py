@@ -15,7 +15,7 @@ from ..problem.solver import Solver
 from ..results.folder import Folder
 from ..results.history import Row
 from ..results.record import case_tables
-from ..runtime.interruption import abort_on_uncaught_errors, deferred_signals, never_alone
+from ..runtime.interruption import abort_on_local_error, deferred_signals
 from .choose_control import choose_control
 from .continued import as_begun
 from .run import Run
@@ -29,8 +29,7 @@ _DECIDING = ("load", "force", "displacement", "crack_size", "max_damage")
 def steps(problem: Problem, loading: Loading, solver: Solver = Solver()) -> Iterator[Step]:
     """Yield each load step as it converges, and write nothing."""
     comm, rows = problem.mesh.comm, list[Row]()
-    abort_on_uncaught_errors(comm)
-    with never_alone(comm):
+    with abort_on_local_error(comm):
         control = choose_control(problem, loading, solver)
         stepper = Stepper(problem, solver)
         try:
@@ -73,8 +72,7 @@ def solve(
     )
     if resume and (overwrite or output is None):
         raise InputError("resume needs an output folder, and cannot go with overwrite")
-    abort_on_uncaught_errors(comm)
-    with deferred_signals(comm) as poll, ExitStack() as cleanup, never_alone(comm):
+    with deferred_signals(comm) as poll, ExitStack() as cleanup, abort_on_local_error(comm):
         if resume and output is not None:
             problem = as_begun(problem, Path(output))
         control = choose_control(problem, loading, solver)

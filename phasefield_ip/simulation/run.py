@@ -18,7 +18,7 @@ from ..results.own_files import PICTURES
 from ..results.recovery import Recovered
 from ..results.sketch import sketch_of
 from ..results.summary import summarize
-from ..runtime.interruption import Interrupted, never_alone
+from ..runtime.interruption import Interrupted, abort_on_local_error
 from ..schemes.effort import Recorder
 from .discretization import ADAPTIVE_COLUMNS
 from .load_control import LoadControl
@@ -102,7 +102,7 @@ class Run:
     def solve(self, *, quiet: bool) -> Result:
         try:
             # Finishing a run is collective, so an error on only some ranks must abort first.
-            with never_alone(self._comm):
+            with abort_on_local_error(self._comm):
                 self._solve_steps(quiet)
         except ConvergenceError as error:
             self._finish("not-converged", message=str(error))

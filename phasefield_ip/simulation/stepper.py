@@ -15,7 +15,6 @@ from ..problem.amplitudes import Level
 from ..problem.problem import Problem
 from ..problem.solver import Solver
 from ..results.history import Row
-from ..runtime.allocator import keep_freed_memory
 from ..runtime.parallel import anywhere
 from ..schemes.crack_growth import CrackGrowth
 from ..schemes.effort import IterateCheck, Recorder
@@ -40,7 +39,6 @@ class Stepper:
     def __init__(
         self, problem: Problem, solver: Solver, poll: Callable[[], None] = lambda: None
     ) -> None:
-        keep_freed_memory()
         _close_abandoned(problem.mesh.comm)
         checked = CheckedBody(problem, solver)
         self.notices, self.poll = checked.notices, poll

@@ -34,7 +34,7 @@ def test_taylor_remainders_fall_at_second_order(name):
     energy = LoadStep(body, replace(start, history=history)).objective(start.fields)
     size = np.where(energy.rows_of("damage"), 0.9, 5e-3)
     x, direction = size * rng.random(len(size)), size * rng.normal(size=len(size))
-    value, gradient, hessian = energy.value(x), energy.gradient(x), energy.hessian(x)[:, :]
+    value, gradient, hessian = energy.value(x), energy.gradient(x), energy.hessian(x).sparse[:, :]
     assert hessian == pytest.approx(hessian.T, abs=1e-12 * abs(hessian).max())
     errors = [
         (
@@ -83,4 +83,6 @@ def test_one_point_rule_does_not_leak_into_the_full_one(fields):
     assert [len(recipe(body.formulation.energy).integrals()) for recipe in recipes] == [1, 1]
     assert together.value(x) == pytest.approx(sum(part.value(x) for part in parts))
     assert together.gradient(x) == pytest.approx(sum(part.gradient(x) for part in parts))
-    assert together.hessian(x)[:, :] == pytest.approx(sum(part.hessian(x)[:, :] for part in parts))
+    assert together.hessian(x).sparse[:, :] == pytest.approx(
+        sum(part.hessian(x).sparse[:, :] for part in parts)
+    )

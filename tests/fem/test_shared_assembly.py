@@ -6,7 +6,7 @@ from support import DUCTILE, block, on_ranks, pulled, unloaded
 
 from phasefield_ip.fem.body import Body
 from phasefield_ip.fem.formulation import Formulation
-from phasefield_ip.optimize.linear.system import multiply
+from phasefield_ip.optimize.linear.system import hessian_times
 
 
 def compare_with_the_first():
@@ -14,7 +14,7 @@ def compare_with_the_first():
     whole, rng = unloaded(body)[1], np.random.default_rng(body.comm.rank)
     size = np.where(whole.rows_of("damage"), 0.9, 5e-3)
     x, other, probe = size * rng.random((3, len(size)))
-    first, between, again = (multiply(whole.hessian(at), probe) for at in (x, other, x))
+    first, between, again = (hessian_times(whole.hessian(at), probe) for at in (x, other, x))
     assert between != pytest.approx(first, rel=1e-3)
     assert again == pytest.approx(first, rel=1e-9)
 

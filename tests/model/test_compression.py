@@ -69,7 +69,7 @@ def assert_sound(whole, x, elastic, dim, poisson=POISSON):
     """The energy is of degree 2 in u, convex, and its stiffness is bounded."""
     u, stiffest = whole.rows_of("displacement"), np.linalg.eigvalsh(stiffness_of(poisson))[-1]
     assert whole.value(x) - 0.5 * W0 == pytest.approx(elastic, abs=1e-12)
-    gradient, stiffness = whole.gradient(x)[u], whole.hessian(x)[:, :][u][:, u]
+    gradient, stiffness = whole.gradient(x)[u], whole.hessian(x).sparse[:, :][u][:, u]
     assert gradient @ x[u] == pytest.approx(2 * elastic, abs=1e-11)
     assert stiffness @ x[u] == pytest.approx(gradient, abs=1e-4)
     eigenvalues = np.linalg.eigvalsh(stiffness)
@@ -112,7 +112,7 @@ def test_the_rounded_no_tension_energy_is_convex_and_tends_to_the_true_one():
         x = half_damaged(body, whole, strain)
         gaps.append(abs(first.value(x) - whole.value(x)))
         assert last.value(x) == pytest.approx(whole.value(x), abs=1e-8)
-        assert np.linalg.eigvalsh(first.hessian(x)[:, :][u][:, u]).min() > -1e-6 * YOUNG
+        assert np.linalg.eigvalsh(first.hessian(x).sparse[:, :][u][:, u]).min() > -1e-6 * YOUNG
     assert max(gaps) > 1e-4
     # The stress does not jump where an eigenvalue in the plane passes ε_zz.
     sides = [half_damaged(body, whole, np.diag([1e-3, side, 0])) for side in (-1e-12, 1e-12)]

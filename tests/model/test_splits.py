@@ -46,7 +46,7 @@ def test_spectral_split_is_sound_at_repeated_eigenvalues(dim):
             elastic = whole.value(x) - 0.25 * body.constants.w0[0]
             assert elastic == pytest.approx(spectral_energy(strain, degradation), abs=1e-13)
             u = whole.rows_of("displacement")
-            gradient, stiffness = whole.gradient(x)[u], whole.hessian(x)[:, :][u][:, u]
+            gradient, stiffness = whole.gradient(x)[u], whole.hessian(x).sparse[:, :][u][:, u]
             # The energy is of degree 2 in u, convex, and no stiffer than the intact material.
             assert gradient @ x[u] == pytest.approx(2 * elastic, abs=1e-12)
             assert stiffness @ x[u] == pytest.approx(gradient, abs=1e-4)

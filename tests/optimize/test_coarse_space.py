@@ -8,7 +8,7 @@ from phasefield_ip.fem.subdomain import Subdomain
 from phasefield_ip.optimize.coarse_space import CoarseSpace
 from phasefield_ip.optimize.interior import Interior, Iterate
 from phasefield_ip.optimize.linear.direct import DirectSolver
-from phasefield_ip.optimize.linear.system import LinearWork, NewtonMatrix, multiply
+from phasefield_ip.optimize.linear.system import LinearWork, NewtonMatrix, hessian_times
 from phasefield_ip.optimize.problem import BoundedProblem
 from phasefield_ip.runtime.parallel import largest
 
@@ -38,13 +38,13 @@ def test_a_subdomain_with_its_coarse_space_is_the_whole_energy_in_fewer_unknowns
     difference = free * (reduced.gradient(y + step) - reduced.gradient(y - step)) / 2
     hessian = reduced.hessian(y)
     tolerance = 1e-6 * largest(comm, abs(difference))
-    assert free * multiply(hessian, step) == pytest.approx(difference, abs=tolerance)
+    assert free * hessian_times(hessian, step) == pytest.approx(difference, abs=tolerance)
 
     # Its solver, with the coupling halved.
     solver, sides = DirectSolver(LinearWork(), pivoting=True), (small.block, ~small.block)
     solver.factorize(NewtonMatrix(hessian, free, np.zeros(len(y)), small.block, 0.5))
-    uncoupled = sum(side * multiply(hessian, side * step) for side in sides)
-    solved = solver.solve((multiply(hessian, step) + uncoupled) / 2)
+    uncoupled = sum(side * hessian_times(hessian, side * step) for side in sides)
+    solved = solver.solve((hessian_times(hessian, step) + uncoupled) / 2)
     assert solved == pytest.approx(step, rel=1e-5, abs=1e-18)
 
 

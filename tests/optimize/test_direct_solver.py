@@ -2,18 +2,19 @@
 
 import numpy as np
 import pytest
-from dense import owned, petsc_matrix
+from dense import dense_hessian, owned
 from petsc4py import PETSc
 
 from phasefield_ip.optimize.linear.direct import DirectSolver
 from phasefield_ip.optimize.linear.system import LinearWork, NewtonMatrix
 from phasefield_ip.optimize.problem import NotConverged
+from phasefield_ip.runtime.hessian import Hessian
 
 
 def factorize(solver, dense):
     n = len(dense)
     return solver.factorize(
-        NewtonMatrix(petsc_matrix(dense), owned(np.ones(n) > 0), owned(np.zeros(n)))
+        NewtonMatrix(dense_hessian(dense), owned(np.ones(n) > 0), owned(np.zeros(n)))
     )
 
 
@@ -39,7 +40,9 @@ def test_too_little_workspace_is_retried_with_more():
     solver, options = DirectSolver(LinearWork(), pivoting=True), PETSc.Options()
     options["phasefield_ip_direct_mat_mumps_icntl_14"] = 0
     try:
-        negative = solver.factorize(NewtonMatrix(matrix, np.ones(3600) > 0, np.zeros(3600)))
+        negative = solver.factorize(
+            NewtonMatrix(Hessian(matrix), np.ones(3600) > 0, np.zeros(3600))
+        )
     finally:
         del options["phasefield_ip_direct_mat_mumps_icntl_14"]
     assert solver.work.factorizations > 1

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from dense import owned, petsc_matrix, whole
+from dense import dense_hessian, owned, whole
 from support import on_ranks
 
 from phasefield_ip.optimize.linear.free_nodes import FreeNodeSolver
@@ -18,7 +18,7 @@ def test_it_solves_and_counts_on_the_free_unknowns_as_they_change():
     right_side, sizes = rng.normal(size=SIZE), []
     for count in (4, 2, 6, 12, 0):
         free = np.arange(SIZE) < count
-        system = NewtonMatrix(petsc_matrix(dense), owned(free), owned(np.zeros(SIZE)))
+        system = NewtonMatrix(dense_hessian(dense), owned(free), owned(np.zeros(SIZE)))
         part, exact = dense[free][:, free], np.zeros(SIZE)
         exact[free] = np.linalg.solve(part, right_side[free])
         assert solver.factorize(system) == (np.linalg.eigvalsh(part) < 0).sum()

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from dense import petsc_matrix
+from dense import dense_hessian
 
 from phasefield_ip.optimize.linear.lasting_factor import LastingFactor
 from phasefield_ip.optimize.linear.system import LinearWork, NewtonMatrix
@@ -11,7 +11,7 @@ RIGHT_SIDE = np.array([1.0, -1.0])
 
 
 def system(coupling):
-    matrix = petsc_matrix(np.array([[1, coupling], [coupling, 1]]))
+    matrix = dense_hessian(np.array([[1, coupling], [coupling, 1]]))
     return NewtonMatrix(matrix, np.ones(2) > 0, np.zeros(2), right_side=RIGHT_SIDE)
 
 
@@ -45,7 +45,7 @@ def chain(stiffened, size=40):
     dense[stiffened, stiffened] *= 2
     right_side = np.sin(np.arange(size))
     free = np.ones(size, dtype=bool)
-    return NewtonMatrix(petsc_matrix(dense), free, np.zeros(size), right_side=right_side), dense
+    return NewtonMatrix(dense_hessian(dense), free, np.zeros(size), right_side=right_side), dense
 
 
 def test_a_patch_is_kept_while_it_covers_the_change_and_is_not_too_large(monkeypatch):

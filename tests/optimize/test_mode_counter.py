@@ -21,7 +21,7 @@ def softening_box():
 
 
 def eigenvalues_of(system):
-    hessian, comm = system.hessian, system.hessian.comm.tompi4py()
+    hessian, comm = system.hessian.sparse, system.hessian.sparse.comm.tompi4py()
 
     def gathered(own):
         return np.concatenate(comm.allgather(own))
@@ -37,8 +37,11 @@ def eigenvalues_of(system):
 def test_the_count_is_that_of_the_dense_matrix_whatever_is_fixed():
     (hessian, damage), counts = softening_box(), set()
     counter = ModeCounter(LinearWork(), SharedPattern())
-    draw = np.random.default_rng(hessian.comm.rank).random(len(damage))
-    shift, on_rank_0 = 1e-3 * abs(diagonal_of(hessian)), np.full(len(draw), hessian.comm.rank == 0)
+    draw = np.random.default_rng(hessian.sparse.comm.rank).random(len(damage))
+    shift, on_rank_0 = (
+        1e-3 * abs(diagonal_of(hessian.sparse)),
+        np.full(len(draw), hessian.sparse.comm.rank == 0),
+    )
     for free in (draw < 2, draw < 0.98, ~damage | (draw < 0.3), draw < 0.6, on_rank_0, draw < 0):
         for coupling in (1.0, 0.7):
             system = NewtonMatrix(hessian, free, shift, damage, coupling)
@@ -55,7 +58,7 @@ def test_on_three_ranks():
 
 def test_fixed_unknowns_are_not_factorised():
     (hessian, damage), original = softening_box(), DirectSolver.factorize
-    system = NewtonMatrix(hessian, ~damage, abs(diagonal_of(hessian)))
+    system = NewtonMatrix(hessian, ~damage, abs(diagonal_of(hessian.sparse)))
     with patch.object(DirectSolver, "factorize", autospec=True, side_effect=original) as factorize:
         assert ModeCounter(LinearWork(), SharedPattern()).count(system) == 0
     assert [len(call.args[1].free) for call in factorize.call_args_list] == [(~damage).sum()]

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from dense import Dense, owned, petsc_matrix, quadratic, solve, whole
+from dense import Dense, dense_hessian, owned, quadratic, solve, whole
 from petsc4py import PETSc
 from scipy import sparse
 from scipy.optimize import rosen, rosen_der, rosen_hess
@@ -9,6 +9,7 @@ from support import on_ranks
 from phasefield_ip.optimize.linear.direct import DirectSolver
 from phasefield_ip.optimize.linear.system import LinearWork, NewtonMatrix
 from phasefield_ip.optimize.problem import NotConverged
+from phasefield_ip.runtime.hessian import Hessian
 
 ROSENBROCK = Dense(rosen, rosen_der, rosen_hess)
 
@@ -92,7 +93,7 @@ def test_inertia_matches_dense_eigenvalues(pivoting):
         matrix = basis * (rng.uniform(0.5, 5, n) * np.where(np.arange(n) < negative, -1, 1))
         matrix = matrix @ basis.T
         free, block, diagonal = rng.random(n) < 0.9, rng.random(n) < 0.5, 0.1 * rng.random(n)
-        system = NewtonMatrix(petsc_matrix(matrix), *map(owned, (free, diagonal, block)), 0.8)
+        system = NewtonMatrix(dense_hessian(matrix), *map(owned, (free, diagonal, block)), 0.8)
         dense = np.where(block[:, None] == block, matrix, 0.8 * matrix) + np.diag(diagonal)
         dense = dense[np.ix_(free, free)]
         assert solver.factorize(system) == (np.linalg.eigvalsh(dense) < 0).sum()
@@ -113,7 +114,7 @@ def test_fronts_large_enough_to_compress_keep_the_inertia_and_the_solution():
     matrix = PETSc.Mat().createAIJ(((rows.shape[0], n**3),) * 2, csr=csr)
     ones, lowest = np.ones(rows.shape[0]), eigenvalues.min()
     for shift in (5 * lowest, lowest * (1 + 1e-8), lowest * (1 - 1e-8), 0):
-        negative = solver.factorize(NewtonMatrix(matrix, ones > 0, -shift * ones))
+        negative = solver.factorize(NewtonMatrix(Hessian(matrix), ones > 0, -shift * ones))
         assert negative == (eigenvalues < shift).sum()
     answer = np.random.default_rng(0).normal(size=n**3)
     assert whole(solver.solve(rows @ answer)) == pytest.approx(answer, abs=1e-10)

@@ -14,7 +14,7 @@ def hessians_and_probes():
     whole, rng = unloaded(body)[1], np.random.default_rng(body.comm.rank)
     size = np.where(whole.rows_of("damage"), 0.9, 5e-3)
     for x, probe in size * rng.random((2, 2, len(size))):
-        yield whole.hessian(x), probe
+        yield whole.hessian(x).sparse, probe
 
 
 def test_a_multiple_is_added_to_a_duplicate_and_to_a_submatrix():

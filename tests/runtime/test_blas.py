@@ -78,10 +78,10 @@ def mumps_imports_gemmt():
 def test_low_rank_blocks_are_used_only_where_mumps_calls_the_slow_gemmt():
     script = """
 import numpy as np
-from dense import DirectSolver, LinearWork, petsc_matrix
+from dense import DirectSolver, LinearWork, dense_hessian
 from phasefield_ip.optimize.linear.system import NewtonMatrix
 solver = DirectSolver(LinearWork())
-solver.factorize(NewtonMatrix(petsc_matrix(np.eye(2)), np.ones(2) > 0, np.zeros(2)))
+solver.factorize(NewtonMatrix(dense_hessian(np.eye(2)), np.ones(2) > 0, np.zeros(2)))
 print(solver._ksp.getPC().getFactorMatrix().getMumpsIcntl(35))
 """
     low_rank = int(python("-c", script, PHASEFIELD_IP_PLAIN_BLAS="1").stdout) > 0

@@ -26,8 +26,11 @@ ONE_RANK_FAILS = {
 from phasefield_ip.fem.objective import Objective
 if rank: Objective.gradient = lambda *_: 1 / 0
 history(problem, [0, 0.004], 0.002)""",
-    "in the user's loop": """
-for step in pf.steps(problem, pf.Loading([0, 0.004], 0.002)): 1 / (1 - rank)""",
+    "as an error that is usually shared": """
+from phasefield_ip.fem.objective import Objective
+def refuse(*_): raise pf.InputError("not a ZeroDivisionError")
+if rank: Objective.gradient = refuse
+history(problem, [0, 0.004], 0.002)""",
 }
 
 

@@ -17,9 +17,9 @@ def test_the_cheap_certificate_bounds_the_schur_complement_from_below(model):
     moving = ~damage & (limits.lower < limits.upper)
     for _ in range(10):
         x = np.where(damage, rng.random(len(damage)), 3e-3 * rng.normal(size=len(damage)))
-        hessian = whole.hessian(x)[:, :]
+        hessian = whole.hessian(x).sparse[:, :]
         coupling, stiffness = hessian[moving][:, damage], hessian[moving][:, moving]
         schur = hessian[damage][:, damage] - coupling.T @ np.linalg.solve(stiffness, coupling)
         bound = step.objective(whole.point_at(x), ["damage"], Energy.schur_bound)
-        margins = np.linalg.eigvalsh(schur - bound.hessian(x[damage])[:, :])
+        margins = np.linalg.eigvalsh(schur - bound.hessian(x[damage]).sparse[:, :])
         assert margins.min() > -1e-9 * margins.max()

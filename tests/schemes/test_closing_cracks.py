@@ -125,7 +125,7 @@ def test_the_rounded_energy_tends_to_the_true_one(dim, model):
         rounded = step.objective(whole.point, energy=energy, parameters=parameters)
         errors.append(abs(rounded.value(x) / whole.value(x) - 1))
         # An unstrained body has every eigenvalue on the kink.
-        assert np.isfinite(rounded.hessian(x * damage)[:, :]).all()
+        assert np.isfinite(rounded.hessian(x * damage).sparse[:, :]).all()
     assert errors[0] > 1e-5 and errors[-1] < 1e-8
     assert rounded.gradient(x) == pytest.approx(whole.gradient(x), rel=1e-5, abs=1e-5)
 

@@ -14,7 +14,6 @@ from statistics import fmean
 import numpy as np
 from petsc4py import PETSc
 
-from ...runtime.outer_product import outer_factor
 from ...runtime.parallel import Floats, Mask, anywhere, total
 from .patch import Patch, Seeds
 from .system import OPTIONS_PREFIX, LinearSolver, LinearWork, NewtonMatrix, part_of
@@ -80,16 +79,16 @@ class ConjugateGradients(LinearSolver):
         if self._patch and anywhere(self._comm, rows != self._patch.rows):
             self._drop_patch()
         self._blames_preconditioner = False
-        self._solved, factor = None, outer_factor(system.hessian)
-        factor = None if factor is None else factor * system.free
+        self._solved = None
+        low_rank = tuple(factor * system.free for factor in system.hessian.low_rank)
         if anywhere(self._comm, rows):
             self._patch = self._patch or Patch(rows)
             self._patch_work.factorizations += 1  # its seconds count with the whole solve's
-            if self._patch.factorize(self._matrix, factor) != 0:
+            if self._patch.factorize(self._matrix, low_rank) != 0:
                 return 1
         if not self._ksp:
             self._ksp = self._new_ksp()
-        self._set_operator(factor)
+        self._set_operator(low_rank)
         self._accuracy = system.accuracy
         self._ksp.setTolerances(max_it=most)
         solution = self._apply(system.right_side)
@@ -169,13 +168,13 @@ class ConjugateGradients(LinearSolver):
         preconditioner.destroy()
         return ksp
 
-    def _set_operator(self, factor: Floats | None) -> None:
-        if factor is None:
+    def _set_operator(self, low_rank: tuple[Floats, ...]) -> None:
+        if not low_rank:
             self._ksp.setOperators(self._matrix, self._matrix)
             return
-        sizes = (self._matrix.getSizes()[0], (PETSc.DECIDE, 1))
+        sizes = (self._matrix.getSizes()[0], (PETSc.DECIDE, len(low_rank)))
         column = PETSc.Mat().createDense(sizes, comm=self._comm)
-        column.getDenseArray()[:, 0] = factor
+        column.getDenseArray()[:] = np.transpose(low_rank)
         column.assemble()
         operator = PETSc.Mat().createLRC(self._matrix, column, None, None)
         self._ksp.setOperators(operator, self._matrix)

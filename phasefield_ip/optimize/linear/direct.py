@@ -8,8 +8,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from ...runtime.blas import tuned_blas
-from ...runtime.outer_product import outer_factor
-from ...runtime.parallel import Floats, total
+from ...runtime.parallel import Floats
 from ..problem import NotConverged
 from .system import OPTIONS_PREFIX, LinearSolver, LinearWork, NewtonMatrix
 
@@ -92,20 +91,21 @@ class DirectSolver(LinearSolver):
             raise NotConverged(f"MUMPS failed with INFOG(1) = {status}{cause}")
         negative = int(self._ksp.getPC().getFactorMatrix().getMumpsInfog(12))
         self._update = None
-        if (factor := outer_factor(system.hessian)) is not None:
-            image = self._apply(factor)
-            pivot = 1 + total(self._comm, factor @ image)
-            self._update = image, factor / pivot
-            # det(A + v vᵀ) = det A (1 + vᵀA⁻¹v), and the term can only raise an eigenvalue.
-            negative -= negative > 0 > pivot
+        if system.hessian.low_rank:
+            factors = np.array(system.hessian.low_rank)
+            images = np.array([self._apply(factor) for factor in factors])
+            capacitance = np.eye(len(factors)) + self._comm.allreduce(factors @ images.T)
+            self._update = images, np.linalg.solve(capacitance, factors)
+            # By Haynsworth's inertia formula, each negative eigenvalue here removes one of A's.
+            negative = max(negative - int((np.linalg.eigvalsh(capacitance) < 0).sum()), 0)
         return negative
 
     def _apply(self, right_side: Floats) -> Floats:
-        """With an outer product, by the formula of Sherman and Morrison."""
+        """With a low-rank part, by Woodbury's formula."""
         solution = super()._apply(right_side)
         if self._update:
-            image, weights = self._update
-            solution -= image * total(self._comm, weights @ solution)
+            images, weights = self._update
+            solution -= self._comm.allreduce(weights @ solution) @ images
         return solution
 
     def _attempt(self) -> int:

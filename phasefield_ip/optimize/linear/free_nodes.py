@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...runtime.outer_product import outer_factor, with_outer_factor
+from ...runtime.hessian import Hessian
 from ...runtime.parallel import Floats, Mask, anywhere, total
 from .direct import DirectSolver
 from .patch import whole_nodes
@@ -31,14 +31,13 @@ class FreeNodeSolver(LinearSolver):
         self._rows: Mask | None = None
 
     def factorize(self, system: NewtonMatrix) -> int | None:
-        rows, width = self._rows_for(system), system.hessian.getBlockSize()
+        rows, width = self._rows_for(system), system.hessian.sparse.getBlockSize()
         if self._is_whole:
             return self._solver.factorize(system)
-        part = part_of(system.hessian, np.flatnonzero(rows[::width]))
-        factor = outer_factor(system.hessian)
+        part = part_of(system.hessian.sparse, np.flatnonzero(rows[::width]))
         smaller = replace(
             system,
-            hessian=with_outer_factor(part, None if factor is None else factor[rows]),
+            hessian=Hessian(part, tuple(factor[rows] for factor in system.hessian.low_rank)),
             free=system.free[rows],
             diagonal=system.diagonal[rows],
             block=None if system.block is None else system.block[rows],
@@ -50,12 +49,12 @@ class FreeNodeSolver(LinearSolver):
 
     def _rows_for(self, system: NewtonMatrix) -> Mask:
         """The last rows while they hold all free unknowns, since their analysis then lasts."""
-        comm = system.hessian.comm.tompi4py()
+        comm = system.hessian.sparse.comm.tompi4py()
         if self._rows is not None and not anywhere(comm, system.free & ~self._rows):
             return self._rows
         rows = whole_nodes(system, system.free)
         most = _MOST_FREE if self._short_lived else _MOST_FREE_IF_LASTING
-        self._is_whole = not 0 < total(comm, rows) <= most * system.hessian.getSize()[0]
+        self._is_whole = not 0 < total(comm, rows) <= most * system.hessian.sparse.getSize()[0]
         self._rows = rows | self._is_whole
         self._solver.close()
         self._solver = DirectSolver(self.work, short_lived=self._short_lived or not self._is_whole)

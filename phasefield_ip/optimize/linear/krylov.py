@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 from petsc4py import PETSc
 
-from ...runtime.ill_conditioned import ill_conditioned_nodes
 from ...runtime.parallel import Floats, Mask, total
 from .coarse_levels import PREFIX, Field
 from .conjugate_gradients import ConjugateGradients
@@ -94,18 +93,18 @@ class KrylovSolver(ConjugateGradients):
             return Seeds.none(system)
         random, scales = np.random.default_rng(self._comm.rank), system.free / self._diagonal**0.5
         probes = random.choice([-1, 1], (_PROBES, len(scales))) * scales * ~system.block
-        images = [multiply(system.hessian, probe, outer=False) * scales for probe in probes]
+        images = [multiply(system.hessian.sparse, probe) * scales for probe in probes]
         strength, least = np.mean(np.square(images), axis=0) * system.block, _STRONG_COUPLING
-        most = min(_COUPLED_SHARE * system.hessian.getSize()[0], _MOST_COUPLED)
+        most = min(_COUPLED_SHARE * system.hessian.sparse.getSize()[0], _MOST_COUPLED)
         while total(self._comm, (seeds := Seeds.of(system, strength > least)).with_ring) > most:
             least *= 2
         return seeds
 
     def _ill_conditioned(self, system: NewtonMatrix) -> Seeds:
-        if (nodes := ill_conditioned_nodes(system.hessian)) is None:
+        if system.hessian.direct_rows is None:
             return Seeds.none(system)
-        seeds = Seeds.of(system, np.repeat(nodes, system.hessian.getBlockSize()))
-        most = max(_ILL_CONDITIONED_SHARE * system.hessian.getSize()[0], _MOST_COUPLED)
+        seeds = Seeds.of(system, system.hessian.direct_rows)
+        most = max(_ILL_CONDITIONED_SHARE * system.hessian.sparse.getSize()[0], _MOST_COUPLED)
         return seeds if total(self._comm, seeds.with_ring) <= most else Seeds.none(system)
 
     def _solve_cost(self) -> float:

@@ -62,7 +62,7 @@ class LastingFactor(ConjugateGradients):
     def _prepare(self, system: NewtonMatrix) -> int | None:
         changed = changed_unknowns(system, self._diagonal, self._old_diagonal)
         rows = self._patch_rows(Seeds.of(system, changed))
-        if total(self._comm, rows) > _LARGEST_PATCH * system.hessian.getSize()[0]:
+        if total(self._comm, rows) > _LARGEST_PATCH * system.hessian.sparse.getSize()[0]:
             return None
         ratio = self._diagonal / self._old_diagonal
         similar = (ratio < _TRUSTED_CHANGE) & (ratio > 1 / _TRUSTED_CHANGE)

@@ -1,6 +1,5 @@
 """Multigrid for the Newton steps, and a factorisation for the count of negative modes."""
 
-from ...runtime.outer_product import outer_factor
 from ...runtime.parallel import Floats
 from .krylov import KrylovSolver
 from .lasting_factor import LastingFactor
@@ -46,9 +45,9 @@ class MixedSolver(LinearSolver):
 
     def count_negative(self, system: NewtonMatrix) -> int | None:
         # An outer product's share of the count takes a solve.
-        if self.has_factor or outer_factor(system.hessian) is not None:
+        if self.has_factor or system.hessian.low_rank:
             return self.factorize(system)
-        self.hessian_diagonal = diagonal_of(system.hessian)
+        self.hessian_diagonal = diagonal_of(system.hessian.sparse)
         return self._counter.count(system)
 
     def solve(self, right_side: Floats) -> Floats:

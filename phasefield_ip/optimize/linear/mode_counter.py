@@ -6,6 +6,7 @@ of a node. Where most nodes have one of four fixed, leaving those out nearly hal
 
 import numpy as np
 
+from ...runtime.hessian import Hessian
 from ...runtime.parallel import total
 from .direct import DirectSolver
 from .shared_matrix import SharedPattern
@@ -24,7 +25,7 @@ class ModeCounter:
 
     def count(self, system: NewtonMatrix) -> int | None:
         """The number of negative eigenvalues, or None if the matrix is singular."""
-        hessian = system.hessian
+        hessian = system.hessian.sparse
         if not 0 < total(hessian.comm.tompi4py(), system.free) <= _MOST_FREE * hessian.getSize()[0]:
             return self._whole.factorize(system)
         reduced, solver = self._reduced(system), DirectSolver(self._work, count_only=True)
@@ -32,14 +33,16 @@ class ModeCounter:
             return solver.factorize(reduced)
         finally:
             solver.close()
-            reduced.hessian.destroy()
+            reduced.hessian.sparse.destroy()
 
     def _reduced(self, system: NewtonMatrix) -> NewtonMatrix:
-        free, whole = system.free, self._pattern.both_triangles(system.hessian)
+        free, whole = system.free, self._pattern.both_triangles(system.hessian.sparse)
         part = part_by_rows(whole, np.flatnonzero(free))
         whole.destroy()
         block = None if system.block is None else system.block[free]
-        return NewtonMatrix(part, free[free], system.diagonal[free], block, system.coupling)
+        return NewtonMatrix(
+            Hessian(part), free[free], system.diagonal[free], block, system.coupling
+        )
 
     def close(self) -> None:
         self._whole.close()

@@ -40,7 +40,7 @@ class Multigrid:
     ) -> None:
         self._matrix, self._old_diagonal = matrix, abs(diagonal_of(matrix))
         self._step, self._image = matrix.createVecs()
-        whole = pattern.both_triangles(system.hessian)  # as GAMG needs
+        whole = pattern.both_triangles(system.hessian.sparse)  # as GAMG needs
         self._row_sums = _scaled_row_sums(whole)
         # The Newton matrix follows from this copy sooner than from a second conversion.
         self._step.array[:] = system.free
@@ -52,7 +52,7 @@ class Multigrid:
 
     def follow(self, system: NewtonMatrix, diagonal: Floats, *, patch: Mask) -> None:
         """Prepare for the matrix's new values. The `patch` is solved exactly, and not smoothed."""
-        curvature = abs(diagonal_of(system.hessian))
+        curvature = abs(diagonal_of(system.hessian.sparse))
         self._inverse = (system.free & ~patch) / (diagonal + (self._row_sums - 1) * curvature)
         self._corrected = system.free & (diagonal < _STIFFENED * self._old_diagonal)
 

@@ -6,7 +6,7 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from ...runtime.outer_product import with_outer_factor
+from ...runtime.hessian import Hessian
 from ...runtime.parallel import Floats, Mask, anywhere, total
 from ...runtime.short_rows import row_maxima
 from .direct import DirectSolver
@@ -37,7 +37,7 @@ def changed_unknowns(system: NewtonMatrix, diagonal: Floats, old: Floats) -> Mas
 
 def whole_nodes(system: NewtonMatrix, rows: Mask) -> Mask:
     """All unknowns of these rows' nodes."""
-    width = system.hessian.getBlockSize()
+    width = system.hessian.sparse.getBlockSize()
     return np.repeat(row_maxima(rows.reshape(-1, width)), width)
 
 
@@ -52,12 +52,12 @@ class Seeds:
 
     @classmethod
     def of(cls, system: NewtonMatrix, rows: Mask) -> "Seeds":
-        if not anywhere(system.hessian.comm.tompi4py(), rows):
+        if not anywhere(system.hessian.sparse.comm.tompi4py(), rows):
             return cls.none(system)
         nodes = whole_nodes(system, rows)
         # Uneven weights keep the entries of a row from cancelling.
         weights = 1 + np.random.default_rng(0).random(len(rows))
-        reached = multiply(system.hessian, weights * nodes, outer=False) != 0
+        reached = multiply(system.hessian.sparse, weights * nodes) != 0
         return cls(rows, whole_nodes(system, nodes | reached))
 
     @classmethod
@@ -80,12 +80,12 @@ class Patch:
         covers = not anywhere(comm, seeds.rows & ~self.rows)
         return covers and total(comm, self.rows) <= _SLACK * total(comm, seeds.with_ring)
 
-    def factorize(self, matrix: PETSc.Mat, factor: Floats | None) -> int | None:
-        """With the outer product of `factor` added. Returns the number of negative eigenvalues."""
+    def factorize(self, matrix: PETSc.Mat, low_rank: tuple[Floats, ...]) -> int | None:
+        """Returns the number of negative eigenvalues."""
         size, width = len(self._rows), matrix.getBlockSize()
         part = part_of(matrix, self._rows[::width] // width)
-        with_outer_factor(part, None if factor is None else factor[self._rows])
-        system = NewtonMatrix(part, np.ones(size, dtype=bool), np.zeros(size))
+        hessian = Hessian(part, tuple(factor[self._rows] for factor in low_rank))
+        system = NewtonMatrix(hessian, np.ones(size, dtype=bool), np.zeros(size))
         negative_modes = self._solver.factorize(system)
         part.destroy()
         return negative_modes

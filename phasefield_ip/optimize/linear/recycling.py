@@ -33,7 +33,7 @@ class RecycledSteps:
         self._comm = matrix.comm.tompi4py()
         shape = (len(self._steps), len(moving))
         steps = np.reshape(self._steps, shape) * moving
-        images = np.reshape([multiply(matrix, step, outer=False) for step in steps], shape)
+        images = np.reshape([multiply(matrix, step) for step in steps], shape)
         curvatures = self._comm.allreduce(steps @ images.T)
         scales = np.where(curvatures.diagonal() > 0, curvatures.diagonal(), np.inf) ** -0.5
         values, vectors = np.linalg.eigh(curvatures * np.outer(scales, scales))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from petsc4py import PETSc
 
-from ...runtime.outer_product import outer_factor
+from ...runtime.hessian import Hessian
 from ...runtime.parallel import Floats, Indices, Mask, anywhere, total
 from ..problem import NotConverged
 from .shared_matrix import SharedPattern
@@ -27,7 +27,7 @@ class NewtonMatrix:
     `coupling`.
     """
 
-    hessian: PETSc.Mat
+    hessian: Hessian
     free: Mask
     diagonal: Floats
     block: Mask | None = None
@@ -49,16 +49,20 @@ class LinearWork:
     krylov_iterations: int = 0
 
 
-def multiply(matrix: PETSc.Mat, vector: Floats, *, outer: bool = True) -> Floats:
-    """With `outer`, the matrix's outer product counts too."""
+def multiply(matrix: PETSc.Mat, vector: Floats) -> Floats:
     right, left = matrix.createVecs()
     right.array[:] = vector
     matrix.mult(right, left)
     product: Floats = left.array_r.copy()
     right.destroy()
     left.destroy()
-    if outer and (factor := outer_factor(matrix)) is not None:
-        product += factor * total(matrix.comm.tompi4py(), factor @ vector)
+    return product
+
+
+def hessian_times(hessian: Hessian, vector: Floats) -> Floats:
+    product = multiply(hessian.sparse, vector)
+    for factor in hessian.low_rank:
+        product += factor * total(hessian.sparse.comm.tompi4py(), factor @ vector)
     return product
 
 
@@ -154,7 +158,7 @@ class LinearSolver:
         return np.asarray(self._left.array_r * self._scaling)
 
     def _fill(self, system: NewtonMatrix) -> Floats:
-        hessian = system.hessian
+        hessian = system.hessian.sparse
         if not self._matrix:
             self._matrix = self._matrix_like(hessian)
             self._left, self._right = hessian.createVecs()

@@ -21,7 +21,7 @@ from ...problem.varied import with_values
 from ...results.curve_choice import DEFAULT_CURVE
 from ...results.record import case_tables
 from ...results.summary import FORMAT_VERSION
-from ...runtime.interruption import abort_on_uncaught_errors, never_alone
+from ...runtime.interruption import abort_on_local_error
 from ...runtime.parallel import Floats, on_root
 from ...user_input.measured import MeasuredFile, Record, record_of
 from ...user_input.strokes import on_envelope
@@ -141,8 +141,7 @@ def fit(
         raise InputError("a fit needs a path that only grows, with no cycles")
     if resume and (overwrite or output is None):
         raise InputError("resume needs an output folder, and cannot go with overwrite")
-    abort_on_uncaught_errors(comm)
-    with ExitStack() as cleanup, never_alone(comm):
+    with ExitStack() as cleanup, abort_on_local_error(comm):
         record = _record(comm, measured, [vary] if isinstance(vary, str) else list(vary), settings)
         if comm.rank == 0:
             record.announce(quiet=quiet)

@@ -12,7 +12,7 @@ from ...problem.problem import Problem
 from ...problem.solver import Solver
 from ...problem.varied import values_of, with_values
 from ...results.history import History, Row, columns
-from ...runtime.interruption import abort_on_uncaught_errors, never_alone
+from ...runtime.interruption import abort_on_local_error
 from ...schemes.crack_growth import CrackGrowth
 from ...schemes.sensitivity import CHANGE, Linearization
 from ..changed_functions import check_constants_repeat
@@ -85,8 +85,7 @@ def sensitivities(
     """
     keys, rows, derivatives = [vary] if isinstance(vary, str) else list(vary), list[Row](), []
     check_differentiable(loading, solver)
-    abort_on_uncaught_errors(problem.mesh.comm)
-    with never_alone(problem.mesh.comm):
+    with abort_on_local_error(problem.mesh.comm):
         control = choose_control(problem, loading, solver)
         with closing(SensitiveStepper(problem, solver, keys)) as stepper:
             while (row := control.advance(stepper, rows)) is not None:
