@@ -24,8 +24,8 @@ from phasefield_ip.cli.case import read_case
 from phasefield_ip.fem.nodes import Nodes
 from phasefield_ip.mesh.writer import collect, write_msh
 from phasefield_ip.results.frames import read_frame, read_series
-from phasefield_ip.simulation.adaptivity.first_mesh import root_of
-from phasefield_ip.simulation.adaptivity.request import Request, finest_sizes, refine
+from phasefield_ip.stepping.adaptivity.first_mesh import root_of
+from phasefield_ip.stepping.adaptivity.request import Request, finest_sizes, refine
 
 CASES = Path(__file__).parent / "adaptive"
 TWIST = Path(__file__).parent.parent / "demos" / "twisting_crack.toml"

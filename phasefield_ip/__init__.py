@@ -7,6 +7,8 @@ from .runtime import requirements as _requirements  # noqa: F401  (must come bef
 
 # isort: split
 from .errors import ConvergenceError, InputError, Notice, OutputError, RenderingError
+from .fitting.fit import Fit, fit
+from .fitting.sensitivities import sensitivities
 from .mesh.adopt import from_dolfinx
 from .mesh.mesh import Mesh
 from .mesh.readers import read_mesh
@@ -31,10 +33,8 @@ from .problem.material import Material
 from .problem.model import Model
 from .problem.problem import Problem
 from .problem.solver import Solver
-from .simulation.api import solve, steps
-from .simulation.fitting.fit import Fit, fit
-from .simulation.fitting.sensitivities import sensitivities
-from .simulation.step import Step
+from .stepping.api import solve, steps
+from .stepping.step import Step
 from .user_input.measured import read_measured
 from .version import __version__ as __version__
 

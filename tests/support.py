@@ -13,9 +13,9 @@ import pytest
 from mpi4py import MPI
 
 import phasefield_ip as pf
-from phasefield_ip.fem.body import Body
-from phasefield_ip.fem.formulation import Formulation
-from phasefield_ip.fem.load_step import LoadStep
+from phasefield_ip.body.body import Body
+from phasefield_ip.body.formulation import Formulation
+from phasefield_ip.body.load_step import LoadStep
 from phasefield_ip.fem.state import initial_state
 from phasefield_ip.mesh.data import Group, MeshData
 from phasefield_ip.mesh.mesh import distribute

@@ -12,19 +12,19 @@ import ufl
 from support import DUCTILE, STEEL, bar, block, body_of, breaking_block, history, pulled, unloaded
 
 import phasefield_ip as pf
-from phasefield_ip.fem import formulation as formulation_module
-from phasefield_ip.fem.body import Body
-from phasefield_ip.fem.fields import DAMAGE, DISPLACEMENT, HistoryVariable
-from phasefield_ip.fem.formulation import Formulation
-from phasefield_ip.fem.load_step import LoadStep
-from phasefield_ip.fem.solution import Solution
+from phasefield_ip.body import formulation as formulation_module
+from phasefield_ip.body.body import Body
+from phasefield_ip.body.formulation import Formulation
+from phasefield_ip.body.load_step import LoadStep
+from phasefield_ip.body.solution import Solution
 from phasefield_ip.fem.state import initial_state
-from phasefield_ip.fem.stress import nodal_stress
+from phasefield_ip.measures.columns import measure, measure_state
+from phasefield_ip.measures.stress import nodal_stress
 from phasefield_ip.optimize.problem import NotConverged
+from phasefield_ip.physics.fields import DAMAGE, DISPLACEMENT, HistoryVariable
 from phasefield_ip.results.checkpoints import Checkpoints
 from phasefield_ip.schemes.choose import choose_scheme
 from phasefield_ip.schemes.effort import Recorder
-from phasefield_ip.simulation.measures import measure, measure_state
 
 
 def scheme_for(body, **solver):

@@ -11,15 +11,15 @@ from mpi4py import MPI
 
 from ..errors import ConvergenceError, InputError, Notice, OutputError
 from ..results.curve_choice import describe_curve
-from ..results.folder import PICTURES
+from ..results.own_files import PICTURES
 from ..results.summary import describe_ending
 from ..runtime.interruption import abort_on_local_error
 from ..runtime.parallel import on_root
-from ..simulation.api import solve
-from ..simulation.checks import CheckedBody
-from ..simulation.choose_control import choose_control
-from ..simulation.progress import clear_line
-from ..simulation.run import checked_curve
+from ..stepping.api import solve
+from ..stepping.checks import CheckedBody
+from ..stepping.choose_control import choose_control
+from ..stepping.progress import clear_line
+from ..stepping.run import checked_curve
 from ..user_input.validation import choice
 from ..version import __version__
 from .case import EXAMPLES, read_case

@@ -10,13 +10,13 @@ import tomli_w
 from mpi4py import MPI
 
 from ..errors import InputError
+from ..fitting.fit import fit
+from ..fitting.folder import FIT, PICTURE
 from ..results.curve_choice import DEFAULT_CURVE, curve_of
 from ..results.ledger import Ledger
 from ..results.record import CASE
 from ..results.summary import read_summary
 from ..runtime.parallel import on_root
-from ..simulation.fitting.fit import fit
-from ..simulation.fitting.folder import FIT, PICTURE
 from ..user_input.measured import MeasuredFile, Record
 from .case import read_case
 from .case_text import apply_override, read_case_text

@@ -10,8 +10,8 @@ from ..problem.problem import Problem
 from ..problem.solver import Solver
 from ..runtime.machine import gigabytes
 from ..schemes.sizing import estimate, mixes_solvers, uses_krylov
-from ..simulation.adaptivity.request import finest_sizes
-from ..simulation.checks import CheckedBody
+from ..stepping.adaptivity.request import finest_sizes
+from ..stepping.checks import CheckedBody
 from .case import Case
 
 

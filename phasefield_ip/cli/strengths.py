@@ -2,7 +2,7 @@
 
 import math
 
-from ..model.strengths import strengths
+from ..physics.laws.strengths import strengths
 from ..problem.constants import constants_of, normalization
 from ..problem.problem import Problem
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..fem.body import Body
-from ..fem.fields import DAMAGE
+from ..body.body import Body
 from ..fem.nodes import Nodes
 from ..fem.state import State
+from ..physics.fields import DAMAGE
 from ..runtime.parallel import Floats, Mask
 
 _CRACKED = 0.9

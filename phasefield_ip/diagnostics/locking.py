@@ -7,11 +7,11 @@ mean stress that swings from one quadrature point to the next, and the part come
 import numpy as np
 import ufl
 
-from ..fem.body import Body
-from ..fem.energy import Energy
-from ..fem.fields import DAMAGE, PLASTIC_STRAIN
-from ..fem.load_step import LoadStep
+from ..body.body import Body
+from ..body.load_step import LoadStep
 from ..fem.state import State
+from ..physics.fields import DAMAGE, PLASTIC_STRAIN
+from ..physics.potential import Energy
 from ..problem import hardening
 from ..problem.constants import Expr
 from ..runtime.parallel import Floats, Mask, anywhere, total

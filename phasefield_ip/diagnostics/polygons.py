@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..fem.body import Body
+from ..body.body import Body
 from ..fem.state import State
 from ..mesh.nested import NestedMesh
 from ..runtime.parallel import Mask, anywhere

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..fem.body import Body
+from ..body.body import Body
 from ..fem.state import State
 from ..runtime.parallel import Floats, anywhere, largest, smallest
 from .cracking import corner_offsets, crack_normals, grown_crack

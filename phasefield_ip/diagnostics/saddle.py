@@ -9,13 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..fem.body import Body
-from ..fem.energy import Energy
-from ..fem.fields import DAMAGE, DISPLACEMENT
-from ..fem.solution import Solution
+from ..body.body import Body
+from ..body.solution import Solution
 from ..optimize.linear.system import LinearWork
 from ..optimize.problem import BoundedProblem, NotConverged
 from ..optimize.saddles import leave_saddle, negative_modes, with_nearly_active_bounds_fixed
+from ..physics.fields import DAMAGE, DISPLACEMENT
+from ..physics.potential import Energy
 from ..problem.solver import Solver
 from ..runtime.parallel import Mask, anywhere
 from ..schemes.base import bounded, coupled

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..fem.body import Body
+from ..body.body import Body
 from ..fem.facets import adjacent_cells, weighted_normals
 from ..fem.places import default_name, facets_at
 from ..fem.state import State

@@ -6,10 +6,10 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
+from ..body.formulation import FormBuilder, Formulation
+from ..physics.potential import Energy
 from ..problem.constants import Expr
 from ..runtime.parallel import Floats, Indices, total
-from .energy import Energy
-from .formulation import Formulation, Recipe
 from .kernels import Kernel
 from .nodes import Nodes
 from .packing import PackedCoefficients, ReadyForm
@@ -137,13 +137,15 @@ class Assembler:
         self._forms: dict[Hashable, BoundForm] = {}
         self._quadrature_weights: Floats | None = None
 
-    def form(self, recipe: Recipe, *arguments: Hashable) -> BoundForm:
-        if (key := (recipe, *arguments)) not in self._forms:
-            self._forms[key] = self.form_on(slice(None), recipe, *arguments)
+    def form(self, builder: FormBuilder, *arguments: Hashable) -> BoundForm:
+        if (key := (builder, *arguments)) not in self._forms:
+            self._forms[key] = self.form_on(slice(None), builder, *arguments)
         return self._forms[key]
 
-    def form_on(self, entities: Indices | slice, recipe: Recipe, *arguments: Hashable) -> BoundForm:
-        return BoundForm(self.formulation.kernel(recipe, *arguments), self.workspace, entities)
+    def form_on(
+        self, entities: Indices | slice, builder: FormBuilder, *arguments: Hashable
+    ) -> BoundForm:
+        return BoundForm(self.formulation.kernel(builder, *arguments), self.workspace, entities)
 
     def scalar(self, form: BoundForm, inputs: Inputs) -> float:
         return total(self.nodes.comm, fem.assemble_scalar(form.given(inputs)))

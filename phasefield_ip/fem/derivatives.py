@@ -8,16 +8,16 @@ import ufl
 from dolfinx import la
 from petsc4py import PETSc
 
+from ..body.formulation import FormBuilder
+from ..physics.fields import DISPLACEMENT
+from ..physics.potential import Energy
 from ..problem.constants import Expr
 from ..runtime.parallel import Indices
+from ..supports.ties import Ties
 from .assembler import Assembler, BoundForm, Inputs
-from .energy import Energy
-from .fields import DISPLACEMENT
-from .formulation import Recipe
+from .averages import Patches
 from .matrices import assemble, assemble_shared, number_own_block, upper_matrix
-from .patches import Patches
 from .substitution import Substitution
-from .ties import Ties
 
 
 def _derivative(energy: Energy, form: ufl.Form, names: tuple[str, ...], number: int) -> ufl.Form:
@@ -35,12 +35,12 @@ def _derivative(energy: Energy, form: ufl.Form, names: tuple[str, ...], number: 
     return ufl.derivative(form, fields, tuple(directions))
 
 
-def _gradient(energy: Energy, recipe: Recipe, names: tuple[str, ...]) -> ufl.Form:
-    return _derivative(energy, recipe(energy), names, 0)
+def _gradient(energy: Energy, builder: FormBuilder, names: tuple[str, ...]) -> ufl.Form:
+    return _derivative(energy, builder(energy), names, 0)
 
 
-def _hessian(energy: Energy, recipe: Recipe, names: tuple[str, ...]) -> ufl.Form:
-    return _derivative(energy, _gradient(energy, recipe, names), names, 1)
+def _hessian(energy: Energy, builder: FormBuilder, names: tuple[str, ...]) -> ufl.Form:
+    return _derivative(energy, _gradient(energy, builder, names), names, 1)
 
 
 class Derivatives:
@@ -53,8 +53,8 @@ class Derivatives:
         self,
         assembler: Assembler,
         names: tuple[str, ...],
-        energy: Recipe,
-        tangent: Recipe,
+        energy: FormBuilder,
+        tangent: FormBuilder,
         full_matrix: bool,
         ties: Ties,
         patches: Patches | None,

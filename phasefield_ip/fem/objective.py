@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 from dolfinx import fem, la
 
+from ..physics.fields import DAMAGE, DISPLACEMENT, Point
 from ..runtime.hessian import Hessian
 from ..runtime.parallel import Floats, Mask, anywhere, total
 from ..runtime.short_rows import copy_rows
 from .assembler import Inputs
+from .averages import Patches
 from .derivatives import Derivatives
-from .fields import DAMAGE, DISPLACEMENT, Point
-from .patches import Patches
 
 _BROKEN = 0.9
 """Above this damage, a closed crack is nearly incompressible, and an open one nearly void."""

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..problem.amplitudes import Level
-from .body import Body
-from .fields import DAMAGE, TEMPERATURE, Point
+from ..body.body import Body
+from ..physics.fields import DAMAGE, TEMPERATURE, Point
+from ..problem.amplitudes import LoadLevel
 
 _STEPS_KEPT = 4
 """The number of past increments kept, and so the highest degree of the predictor's polynomial.
@@ -31,12 +31,12 @@ class State:
     """Of the problem's amplitudes."""
     factor_rates: tuple[float, ...] = ()
     """Their changes for each unit of load, in the steps that `load_increments` lists."""
-    neighbours: "tuple[State, ...]" = ()
+    perturbed: "tuple[State, ...]" = ()
     """The states of runs with slightly other constants, which carry the sensitivities."""
 
     @property
-    def level(self) -> Level:
-        return Level(self.load, self.factors)
+    def level(self) -> LoadLevel:
+        return LoadLevel(self.load, self.factors)
 
 
 def initial_state(body: Body) -> State:

@@ -9,11 +9,11 @@ import numpy as np
 from petsc4py import PETSc
 
 from ..runtime.parallel import Indices
+from ..supports.ties import Ties, Triplets
+from .averages import Patches
 from .matrices import assemble
 from .nodes import Nodes
 from .packing import ReadyForm
-from .patches import Patches
-from .ties import Ties, Triplets
 
 
 class Substitution:

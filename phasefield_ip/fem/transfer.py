@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..body.body import Body
 from ..mesh.refinement import Ancestry, interpolated
+from ..physics.fields import Point
 from ..runtime.parallel import Floats, gather_rows, scatter_rows
-from .body import Body
-from .fields import Point
 from .state import State
 from .symbols import Location
 
@@ -31,7 +31,7 @@ class Transfer:
     def state(self, state: State) -> State:
         parts = {name: getattr(state, name) for name in ("fields", "history", "increments")}
         moved: dict = {name: self.point(part) for name, part in parts.items()}
-        return replace(state, **moved, neighbours=tuple(map(self.state, state.neighbours)))
+        return replace(state, **moved, perturbed=tuple(map(self.state, state.perturbed)))
 
     def _moved(self, values: Floats, location: Location) -> Floats:
         coarse, fine, ancestry = self._coarse, self._fine, self._ancestry

@@ -13,7 +13,7 @@ type Amplitude = float | tuple[float, ...]
 """One factor that is held from the first step, or one for each point of the load path."""
 
 
-class Level(NamedTuple):
+class LoadLevel(NamedTuple):
     """The load parameter, and the factor of each of the problem's `amplitudes`."""
 
     load: float
@@ -25,21 +25,21 @@ class Level(NamedTuple):
             return self.load
         return self.factors[amplitudes.index(amplitude)] if self.factors else 0.0
 
-    def with_held_factors(self, amplitudes: Sequence[Amplitude]) -> "Level":
+    def with_held_factors(self, amplitudes: Sequence[Amplitude]) -> "LoadLevel":
         """For the unloaded state, the level just after it, when each amplitude has its first
         value."""
         if self.load or any(self.factors):
             return self
-        return Level(0.0, tuple(float(np.ravel(amplitude)[0]) for amplitude in amplitudes))
+        return LoadLevel(0.0, tuple(float(np.ravel(amplitude)[0]) for amplitude in amplitudes))
 
-    def towards(self, other: "Level", share: float) -> "Level":
+    def towards(self, other: "LoadLevel", share: float) -> "LoadLevel":
         pairs = zip((self.load, *self.factors), (other.load, *other.factors), strict=True)
         load, *factors = (own + share * (theirs - own) for own, theirs in pairs)
-        return Level(load, tuple(factors))
+        return LoadLevel(load, tuple(factors))
 
-    def halfway_to(self, other: "Level") -> "Level":
+    def halfway_to(self, other: "LoadLevel") -> "LoadLevel":
         pairs = zip(self.factors, other.factors, strict=True)
-        return Level((self.load + other.load) / 2, tuple((a + b) / 2 for a, b in pairs))
+        return LoadLevel((self.load + other.load) / 2, tuple((a + b) / 2 for a, b in pairs))
 
     def __str__(self) -> str:
         factors = ", ".join(f"{factor:.6g}" for factor in self.factors)

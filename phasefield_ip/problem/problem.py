@@ -87,7 +87,7 @@ class Problem:
 
     @property
     def amplitudes(self) -> tuple[Amplitude, ...]:
-        """The distinct amplitudes of the loads, in the order of a `Level`'s factors."""
+        """The distinct amplitudes of the loads, in the order of a `LoadLevel`'s factors."""
         given = [amplitude_of(boundary) for boundary in self.boundaries]
         given += [each.amplitude for each in (*self.cracks, self.temperature) if each]
         return tuple(dict.fromkeys(amplitude for amplitude in given if amplitude is not None))

@@ -19,13 +19,13 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
+from ..body.body import Body
 from ..errors import InputError
-from ..fem.body import Body
-from ..fem.fields import Point
 from ..fem.nodes import Nodes
 from ..fem.state import State, initial_state
 from ..mesh.mesh import Mesh
 from ..mesh.nested import NestedMesh
+from ..physics.fields import Point
 from ..runtime.parallel import Indices, anywhere, on_root, together
 from .files import force_to_disk, replacing
 from .summary import FORMAT_VERSION

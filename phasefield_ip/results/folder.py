@@ -11,8 +11,8 @@ from typing import Any
 
 import tomli_w
 
+from ..body.body import Body
 from ..errors import InputError, OutputError, RenderingError
-from ..fem.body import Body
 from ..fem.state import State
 from ..mesh.mesh import Mesh
 from ..mesh.writer import collect, write_msh

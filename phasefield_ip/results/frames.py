@@ -13,14 +13,14 @@ import meshio
 import numpy as np
 from mpi4py import MPI
 
+from ..body.body import Body
 from ..errors import InputError
-from ..fem.body import Body
-from ..fem.fields import DISPLACEMENT, RESULT_FIELDS, TEMPERATURE
-from ..fem.interfaces import split_nodes
 from ..fem.state import State
-from ..fem.stress import nodal_stress
+from ..measures.interfaces import split_nodes
+from ..measures.stress import nodal_stress
 from ..mesh.data import CELL_DIMENSION, MESHIO_NAMES, MIRRORED, TENSOR_ORDER
 from ..mesh.quality import is_mirrored
+from ..physics.fields import DISPLACEMENT, RESULT_FIELDS, TEMPERATURE
 from ..runtime.parallel import Floats, Indices, on_root, together
 from .files import replace_text
 from .sketch import Sketch, read_sketch

@@ -11,14 +11,14 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
+from ..body.body import Body
+from ..body.load_step import LoadStep
 from ..errors import InputError
 from ..fem.assembler import Inputs
-from ..fem.body import Body
-from ..fem.energy import Energy
-from ..fem.load_step import LoadStep
 from ..fem.nodes import Nodes
 from ..fem.sampling import at_cell_centres
 from ..fem.state import State
+from ..physics.potential import Energy
 from ..problem.constants import Expr
 from ..problem.problem import Problem
 from ..runtime.parallel import Floats, together

@@ -9,10 +9,10 @@ from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
 
+from ..body.body import Body
 from ..errors import InputError
-from ..fem.body import Body
-from ..fem.gauges import CRACK_SIZE, GAUGE_PREFIX
 from ..fem.state import State
+from ..measures.gauges import CRACK_SIZE, GAUGE_PREFIX
 from . import checkpoints, frames
 from .files import force_to_disk
 from .history import HISTORY, ITERATIONS, Row, as_text, read_rows

@@ -6,10 +6,10 @@ rule's weights are found by reading the load cell for arbitrary reactions.
 
 import numpy as np
 
-from ..fem.body import Body
-from ..fem.fields import DISPLACEMENT
+from ..body.body import Body
 from ..fem.state import State
-from ..problem.amplitudes import Level
+from ..physics.fields import DISPLACEMENT
+from ..problem.amplitudes import LoadLevel
 from ..runtime.parallel import Floats
 from .curve_choice import DEFAULT_CURVE
 from .history import Row
@@ -55,7 +55,7 @@ def _from_columns(body: Body, rows: list[Row]) -> dict[str, Floats]:
     # Twice at every stored load, and often enough that no other rule fits by chance.
     for load in [row["load"] for row in rows] * (2 + 2 * len(names) // len(rows)):
         reactions, displacement = own.normal(size=(2, *shape))
-        level = Level(load, tuple(shared.normal(size=len(body.problem.amplitudes)).tolist()))
+        level = LoadLevel(load, tuple(shared.normal(size=len(body.problem.amplitudes)).tolist()))
         sample = body.dirichlet.reactions(reactions)
         samples.append([sample[name] for name in names])
         readings.append(body.load_cell.read(level, reactions, displacement))

@@ -8,10 +8,10 @@ from pathlib import Path
 import basix
 import numpy as np
 
+from ..body.body import Body
 from ..errors import InputError
-from ..fem.body import Body
 from ..fem.nodes import Nodes
-from ..problem.amplitudes import Level
+from ..problem.amplitudes import LoadLevel
 from ..runtime.parallel import Floats, anywhere
 
 SKETCH = "sketch.json"
@@ -33,7 +33,7 @@ class Sketch:
     has_initial_crack: bool
 
 
-def sketch_of(body: Body, level: Level) -> Sketch:
+def sketch_of(body: Body, level: LoadLevel) -> Sketch:
     """With the directions that the loads have at this level."""
     nodes, dirichlet = body.nodes, body.dirichlet
     displacements = forces = np.zeros(dirichlet.constrained.shape)

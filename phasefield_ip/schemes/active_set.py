@@ -9,12 +9,12 @@ from collections.abc import Callable
 import numpy as np
 from petsc4py import PETSc
 
-from ..fem.body import Body
-from ..fem.fields import DISPLACEMENT, Point
-from ..fem.load_step import LoadStep
+from ..body.body import Body
+from ..body.load_step import LoadStep
 from ..fem.objective import Objective
 from ..optimize.linear.system import OPTIONS_PREFIX
 from ..optimize.problem import BoundedProblem, NotConverged
+from ..physics.fields import DISPLACEMENT, Point
 from ..problem.solver import Solver
 from ..runtime.parallel import Floats
 from .effort import Recorder

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..fem.body import Body
-from ..fem.fields import DAMAGE, DISPLACEMENT, Point
-from ..fem.load_step import LoadStep
+from ..body.body import Body
+from ..body.load_step import LoadStep
+from ..body.solution import Solution
 from ..fem.objective import Objective
-from ..fem.solution import Solution
 from ..optimize.interior_point import Minimum, Monitor, Progress, minimize
 from ..optimize.methods import TUNED, Method
 from ..optimize.problem import BoundedProblem
+from ..physics.fields import DAMAGE, DISPLACEMENT, Point
 from ..problem.solver import Solver, tolerance_for
 from .effort import Recorder
 from .linear_solvers import LinearSolvers

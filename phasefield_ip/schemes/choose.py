@@ -1,7 +1,7 @@
 """Choosing the scheme, and the discretisation that it needs, from the solver settings."""
 
-from ..fem.body import Body
-from ..fem.formulation import Formulation
+from ..body.body import Body
+from ..body.formulation import Formulation
 from ..mesh.mesh import Mesh
 from ..problem.problem import Problem
 from ..problem.solver import Solver

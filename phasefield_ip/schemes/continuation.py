@@ -6,11 +6,11 @@ and the true energy is minimised last, so the smoother ones only supply a starti
 
 from collections.abc import Iterator
 
+from ..body.formulation import FormBuilder
+from ..body.load_step import LoadStep
 from ..fem.assembler import Inputs
-from ..fem.energy import RESIDUAL_STIFFNESS, ROUNDING_WIDTH, Energy
-from ..fem.formulation import Recipe
-from ..fem.load_step import LoadStep
-from ..model.rounding import has_closure_kink
+from ..physics.laws.rounding import has_closure_kink
+from ..physics.potential import RESIDUAL_STIFFNESS, ROUNDING_WIDTH, Energy
 
 _FIRST_WIDTH = 0.1
 """The first smoothing width δ, as a share of the cracking strain. It changes the driving energy by
@@ -33,7 +33,9 @@ def rounds_kinks(step: LoadStep) -> bool:
     return has_closure_kink(step.body.problem.model)
 
 
-def easier_energies(step: LoadStep, tolerance: float) -> Iterator[tuple[Recipe, Inputs, float]]:
+def easier_energies(
+    step: LoadStep, tolerance: float
+) -> Iterator[tuple[FormBuilder, Inputs, float]]:
     """Each stage's energy and parameters, with the tolerance to minimise it to.
 
     The kinks of a split are rounded where they can be. Any other energy gets more residual

@@ -11,12 +11,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..fem.crack_resistance import ResistedStep
-from ..fem.fields import DAMAGE, DISPLACEMENT, Point
-from ..fem.load_step import LoadStep
-from ..fem.solution import Solution
+from ..body.dissipation_control import DissipationControl
+from ..body.load_step import LoadStep
+from ..body.solution import Solution
 from ..optimize.problem import NotConverged
-from ..problem.amplitudes import Level
+from ..physics.fields import DAMAGE, DISPLACEMENT, Point
+from ..problem.amplitudes import LoadLevel
 from ..runtime.parallel import largest
 from .base import bounded
 from .monolithic import Monolithic
@@ -54,10 +54,10 @@ class CrackRuns(Exception):
 class Leg:
     """The line through two levels of the path: position 0 is the `first`, and 1 the `last`."""
 
-    first: Level
-    last: Level
+    first: LoadLevel
+    last: LoadLevel
 
-    def _driven(self, level: Level) -> float:
+    def _driven(self, level: LoadLevel) -> float:
         """The load parameter, or if that stands still, the amplitude that changes most."""
         if self.first.load != self.last.load or not level.factors:
             return level.load
@@ -67,10 +67,10 @@ class Leg:
     def length(self) -> float:
         return self._driven(self.last) - self._driven(self.first)
 
-    def level(self, position: float) -> Level:
+    def level(self, position: float) -> LoadLevel:
         return self.last if position == 1 else self.first.towards(self.last, position)
 
-    def position(self, level: Level) -> float:
+    def position(self, level: LoadLevel) -> float:
         return (self._driven(level) - self._driven(self.first)) / self.length
 
     def size(self, position: float) -> float:
@@ -114,7 +114,7 @@ class CrackGrowth:
         trials: list[_Trial] = []
         here, runaway_position = self._leg.position(step.start.level), math.inf
         for _ in range(_MOST_TRIALS):
-            resisted = ResistedStep(plain := self._plain(step), self._growth)
+            resisted = DissipationControl(plain := self._plain(step), self._growth)
             try:
                 found = scheme.solve_from(resisted, guess, _INNER_TOLERANCE * scheme.tolerance)
             except (Overload, CrackRuns):

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 
-from ..fem.fields import DAMAGE, DISPLACEMENT, RESULT_FIELDS, Point
-from ..fem.load_step import LoadStep
+from ..body.load_step import LoadStep
 from ..fem.objective import Objective
 from ..optimize.interior_point import Monitor, Progress
 from ..optimize.linear.system import LinearWork
+from ..physics.fields import DAMAGE, DISPLACEMENT, RESULT_FIELDS, Point
 from ..runtime.parallel import Floats, largest
 
 type Entry = dict[str, float | str]

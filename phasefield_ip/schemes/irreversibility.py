@@ -10,15 +10,15 @@ from dataclasses import replace
 import numpy as np
 import ufl
 
-from ..fem.body import Body
-from ..fem.energy import Energy
-from ..fem.fields import DAMAGE, HistoryVariable, Point
-from ..fem.load_step import LoadStep
+from ..body.body import Body
+from ..body.load_step import LoadStep
 from ..fem.objective import Objective
 from ..fem.symbols import previous
-from ..model.damage import default_penalty
-from ..model.elasticity import positive_part
 from ..optimize.problem import BoundedProblem, NotConverged
+from ..physics.fields import DAMAGE, HistoryVariable, Point
+from ..physics.laws.damage import default_penalty
+from ..physics.laws.elasticity import positive_part
+from ..physics.potential import Energy
 from ..problem.constants import Expr
 from ..problem.solver import Solver
 from ..runtime.parallel import largest

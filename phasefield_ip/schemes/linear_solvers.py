@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from ..fem.body import Body
-from ..fem.fields import DAMAGE, DISPLACEMENT
+from ..body.body import Body
 from ..fem.objective import Objective
-from ..fem.rigid_motion import rigid_modes
 from ..optimize.linear.coarse_levels import Field
 from ..optimize.linear.direct import DirectSolver
 from ..optimize.linear.free_nodes import FreeNodeSolver
@@ -13,7 +11,9 @@ from ..optimize.linear.krylov import KrylovSolver
 from ..optimize.linear.lasting_factor import LastingFactor
 from ..optimize.linear.mixed import MixedSolver
 from ..optimize.linear.system import LinearSolver, LinearWork
+from ..physics.fields import DAMAGE, DISPLACEMENT
 from ..problem.solver import Solver
+from ..supports.rigid_motion import rigid_modes
 from .sizing import mixes_solvers, uses_krylov
 
 

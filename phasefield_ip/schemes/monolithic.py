@@ -7,18 +7,18 @@ continuation and a test of stability. `published.py` has the paper's own scheme.
 from dataclasses import replace
 from functools import partial
 
-from ..fem.body import Body
-from ..fem.energy import Energy
-from ..fem.fields import DAMAGE, DISPLACEMENT, Point
-from ..fem.load_step import LoadStep
+from ..body.body import Body
+from ..body.load_step import LoadStep
+from ..body.solution import Solution
 from ..fem.objective import Objective
-from ..fem.solution import Solution
 from ..fem.subdomain import subdomain_round
 from ..optimize.elimination import NonlinearElimination
 from ..optimize.interior_point import Minimum, Progress, stable_minimum
 from ..optimize.methods import TUNED
 from ..optimize.problem import BoundedProblem, NotConverged
 from ..optimize.saddles import negative_modes
+from ..physics.fields import DAMAGE, DISPLACEMENT, Point
+from ..physics.potential import Energy
 from ..problem.solver import Solver
 from ..runtime.parallel import Floats, anywhere, largest
 from .base import Scheme, bounded, coupled, displacement_only
@@ -131,7 +131,7 @@ class Monolithic(Scheme):
         growing = whole.rows_of(DAMAGE) & (problem.lower < x) & (x < problem.upper)
         if energy.convex_at_fixed_damage and not anywhere(self.body.comm, growing):
             return True
-        if step.is_resisted:
+        if step.controls_dissipation:
             return False
         self._schur_tests_to_skip -= 1
         if not energy.has_schur_bound or self._schur_tests_to_skip >= 0:

@@ -5,14 +5,14 @@ The energy then has no minimum, or only one in which the residual stiffness carr
 
 import numpy as np
 
-from ..fem.energy import RESIDUAL_STIFFNESS
-from ..fem.fields import DISPLACEMENT
-from ..fem.load_step import LoadStep
+from ..body.load_step import LoadStep
+from ..body.solution import Solution
 from ..fem.objective import Objective
-from ..fem.solution import Solution
 from ..fem.state import State, initial_state
 from ..optimize.problem import NotConverged
-from ..problem.amplitudes import Level
+from ..physics.fields import DISPLACEMENT
+from ..physics.potential import RESIDUAL_STIFFNESS
+from ..problem.amplitudes import LoadLevel
 from ..runtime.parallel import Floats, largest
 from .base import Scheme
 
@@ -36,7 +36,7 @@ class Overload(NotConverged):
     pass
 
 
-def _elastic_displacement(scheme: Scheme, level: Level) -> float:
+def _elastic_displacement(scheme: Scheme, level: LoadLevel) -> float:
     """The largest displacement that these loads would give if the body stayed elastic."""
     body = scheme.body
     if (stress := LoadStep(body, initial_state(body), level).applied_stress) == np.inf:
@@ -54,12 +54,12 @@ class OverloadWatch:
         """The largest elastic displacement for a load of 1, and that of all amplitudes' peaks."""
         if body.has_forces and body.is_proportional:
             amplitudes = body.problem.amplitudes
-            levels = (Level(unit[0], tuple(unit[1:])) for unit in np.eye(1 + len(amplitudes)))
+            levels = (LoadLevel(unit[0], tuple(unit[1:])) for unit in np.eye(1 + len(amplitudes)))
             self._compliance, *others = (_elastic_displacement(scheme, each) for each in levels)
             peaks = [np.abs(amplitude).max() for amplitude in amplitudes]
             self._held_displacement = float(np.dot(others, peaks))
 
-    def expect(self, scheme: Scheme, start: State, level: Level) -> None:
+    def expect(self, scheme: Scheme, start: State, level: LoadLevel) -> None:
         """Call it before each step. Loads that change their shape need a new elastic response."""
         body = scheme.body
         if body.has_forces and not body.is_proportional:

@@ -5,8 +5,8 @@ The paper starts from the last converged state instead.
 
 import numpy as np
 
-from ..fem.fields import DAMAGE, DISPLACEMENT, Point
-from ..fem.load_step import LoadStep
+from ..body.load_step import LoadStep
+from ..physics.fields import DAMAGE, DISPLACEMENT, Point
 from ..runtime.parallel import Floats, largest
 
 MOST_DAMAGE_CHANGE = 0.2

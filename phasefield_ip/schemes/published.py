@@ -10,15 +10,15 @@ from dataclasses import replace
 import numpy as np
 import ufl
 
-from ..fem.energy import Energy
-from ..fem.fields import DAMAGE, DISPLACEMENT, PLASTIC_STRAIN, Point
-from ..fem.load_step import LoadStep
+from ..body.load_step import LoadStep
+from ..body.solution import Solution
 from ..fem.objective import Objective
-from ..fem.solution import Solution
 from ..optimize.methods import published
 from ..optimize.problem import BoundedProblem
 from ..optimize.saddles import negative_modes
 from ..optimize.stopping import absolute_residuals
+from ..physics.fields import DAMAGE, DISPLACEMENT, PLASTIC_STRAIN, Point
+from ..physics.potential import Energy
 from ..runtime.parallel import Floats, largest
 from .base import Scheme, bounded, displacement_only
 from .staggered import Staggered

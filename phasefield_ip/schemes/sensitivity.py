@@ -11,9 +11,9 @@ from copy import copy
 
 import numpy as np
 
-from ..fem.body import Body
-from ..fem.load_step import LoadStep
-from ..fem.solution import Solution
+from ..body.body import Body
+from ..body.load_step import LoadStep
+from ..body.solution import Solution
 from ..optimize.linear.system import LinearWork
 from ..optimize.saddles import factorize_reduced_hessian
 from ..problem.problem import Problem
@@ -42,11 +42,11 @@ class Linearization:
             self._neighbours.append((Body(formulation, body.nodes.mesh), 1.0))
         self._neighbours.append((body, 1 + CHANGE))
 
-    def neighbours_of(self, solution: Solution) -> tuple[Solution, ...]:
+    def perturbed_solutions(self, solution: Solution) -> tuple[Solution, ...]:
         step, whole = solution.step, solution.objective
         problem, x, solver = coupled(step, whole), whole.start, self._solvers.of(whole)
         factorize_reduced_hessian(problem, x, whole.hessian(x), solver)
-        starts = step.start.neighbours or [step.start] * len(self._neighbours)
+        starts = step.start.perturbed or [step.start] * len(self._neighbours)
         found = []
         for (body, scale), start in zip(self._neighbours, starts, strict=True):
             nearby = LoadStep(body, start, step.level, scale)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import dolfinx
 
 from ..errors import InputError
-from ..fem.fields import FIELDS
+from ..physics.fields import FIELDS
 from ..problem.problem import Problem
 from ..problem.solver import Solver
 from ..runtime.machine import gigabytes, memory_of_ranks

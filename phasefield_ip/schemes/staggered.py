@@ -7,12 +7,12 @@ sweeps end when the first two still hold after the damage update.
 from collections.abc import Callable
 from dataclasses import replace
 
-from ..fem.body import Body
-from ..fem.fields import DAMAGE, Point
-from ..fem.load_step import LoadStep
+from ..body.body import Body
+from ..body.load_step import LoadStep
+from ..body.solution import Solution
 from ..fem.objective import Objective
-from ..fem.solution import Solution
 from ..optimize.problem import BoundedProblem, NotConverged
+from ..physics.fields import DAMAGE, Point
 from ..problem.solver import Solver
 from .acceleration import Acceleration
 from .base import Scheme, bounded

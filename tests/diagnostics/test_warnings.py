@@ -19,7 +19,7 @@ from phasefield_ip.mesh.data import MeshData
 from phasefield_ip.mesh.mesh import distribute
 from phasefield_ip.optimize.problem import NotConverged
 from phasefield_ip.schemes.monolithic import Monolithic
-from phasefield_ip.simulation.checks import CheckedBody
+from phasefield_ip.stepping.checks import CheckedBody
 
 SCALE = STEEL["length_scale"]
 STRENGTH_STRAIN = np.sqrt(3 * STEEL["toughness"] / (8 * SCALE * STEEL["young_modulus"]))

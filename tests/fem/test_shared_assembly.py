@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from support import DUCTILE, block, on_ranks, pulled, unloaded
 
-from phasefield_ip.fem.body import Body
-from phasefield_ip.fem.formulation import Formulation
+from phasefield_ip.body.body import Body
+from phasefield_ip.body.formulation import Formulation
 from phasefield_ip.optimize.linear.system import hessian_times
 
 

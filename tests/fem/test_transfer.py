@@ -8,12 +8,12 @@ from adaptive import adaptive
 from support import DUCTILE, block, on_ranks, pulled
 
 import phasefield_ip as pf
-from phasefield_ip.fem.load_step import LoadStep
+from phasefield_ip.body.load_step import LoadStep
 from phasefield_ip.fem.state import initial_state
 from phasefield_ip.fem.transfer import Transfer
 from phasefield_ip.schemes.choose import discretize
-from phasefield_ip.simulation.adaptivity.request import Request, refine
-from phasefield_ip.simulation.checks import CheckedBody
+from phasefield_ip.stepping.adaptivity.request import Request, refine
+from phasefield_ip.stepping.checks import CheckedBody
 
 
 def rough(points, like, seed):

@@ -13,7 +13,7 @@ import phasefield_ip as pf
 from phasefield_ip.mesh.formats.abaqus import read_abaqus
 from phasefield_ip.mesh.formats.abaqus.body import Body
 from phasefield_ip.mesh.readers import read_data
-from phasefield_ip.simulation.checks import CheckedBody
+from phasefield_ip.stepping.checks import CheckedBody
 
 pytestmark = pytest.mark.filterwarnings("ignore::phasefield_ip.Notice")
 

@@ -3,8 +3,8 @@ import pytest
 from support import ROOT, long, pulled, python, stored_history
 
 import phasefield_ip as pf
+from phasefield_ip.body.formulation import Formulation
 from phasefield_ip.fem.assembler import Assembler
-from phasefield_ip.fem.formulation import Formulation
 from phasefield_ip.fem.nodes import Nodes
 
 

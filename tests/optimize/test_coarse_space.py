@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from support import block, on_ranks, pulled, unloaded
 
-from phasefield_ip.fem.body import Body
-from phasefield_ip.fem.formulation import Formulation
+from phasefield_ip.body.body import Body
+from phasefield_ip.body.formulation import Formulation
 from phasefield_ip.fem.subdomain import Subdomain
 from phasefield_ip.optimize.coarse_space import CoarseSpace
 from phasefield_ip.optimize.interior import Interior, Iterate

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from support import block, on_ranks, pulled, unloaded
 
-from phasefield_ip.fem.body import Body
-from phasefield_ip.fem.formulation import Formulation
+from phasefield_ip.body.body import Body
+from phasefield_ip.body.formulation import Formulation
 from phasefield_ip.optimize.linear.shared_matrix import SharedPattern
 from phasefield_ip.optimize.linear.system import multiply, part_of
 

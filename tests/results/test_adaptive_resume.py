@@ -26,7 +26,7 @@ from phasefield_ip.mesh.mesh import distribute
 from phasefield_ip.mesh.writer import write_msh
 from phasefield_ip.results.frames import read_frame
 from phasefield_ip.schemes import sizing
-from phasefield_ip.simulation.adaptivity import request
+from phasefield_ip.stepping.adaptivity import request
 
 pytestmark = pytest.mark.filterwarnings("ignore::phasefield_ip.Notice")
 

@@ -14,10 +14,10 @@ from mpi4py import MPI
 from support import ROOT, block, on_ranks, pulled, stored_history
 
 import phasefield_ip as pf
+from phasefield_ip.body.load_step import LoadStep
 from phasefield_ip.cli import main
-from phasefield_ip.fem.load_step import LoadStep
 from phasefield_ip.results.frames import read_frame, read_series
-from phasefield_ip.simulation.stepper import Stepper
+from phasefield_ip.stepping.stepper import Stepper
 
 FOUR_STEPS = "--set=loading.path=[0, 0.008]"
 

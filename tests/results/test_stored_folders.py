@@ -18,7 +18,7 @@ from support import DUCTILE, ROOT, block, on_ranks, pulled, stored_history
 
 import phasefield_ip as pf
 from phasefield_ip.cli import main
-from phasefield_ip.fem.load_cell import LoadCell
+from phasefield_ip.measures.load_cell import LoadCell
 from phasefield_ip.results.frames import read_series
 
 

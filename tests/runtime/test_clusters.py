@@ -16,7 +16,7 @@ from phasefield_ip.cli import main
 from phasefield_ip.errors import InputError, OutputError
 from phasefield_ip.results import lock
 from phasefield_ip.runtime.machine import memory, memory_of_ranks
-from phasefield_ip.simulation import progress
+from phasefield_ip.stepping import progress
 
 V2 = "30 23 0:26 / /sys/fs/cgroup rw shared:4 - cgroup2 cgroup2 rw\n"
 V1 = "36 32 0:33 {} /sys/fs/cgroup/memory rw - cgroup cgroup rw,memory\n"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import block, body_of, pulled, unloaded
 
-from phasefield_ip.fem.energy import Energy
+from phasefield_ip.physics.potential import Energy
 
 
 @pytest.mark.parametrize(

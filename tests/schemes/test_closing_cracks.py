@@ -11,8 +11,8 @@ import ufl
 from support import STEEL, block, body_of, history, on_ranks, pulled, unloaded
 
 import phasefield_ip as pf
-from phasefield_ip.model.spectral import principal_squares
 from phasefield_ip.optimize.line_search import projected_search
+from phasefield_ip.physics.laws.spectral import principal_squares
 from phasefield_ip.schemes import monolithic
 from phasefield_ip.schemes.continuation import easier_energies
 

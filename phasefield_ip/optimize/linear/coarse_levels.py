@@ -64,7 +64,7 @@ class CoarseLevels:
         return np.asarray(self._correction.array_r)
 
     def _add_correction(self, level: int, finer_residual: PETSc.Vec, finer: PETSc.Vec) -> None:
-        """A V-cycle from this level down. Level 0 is the coarsest, and is solved exactly."""
+        """A V-cycle from this level down. LoadLevel 0 is the coarsest, and is solved exactly."""
         solver, interpolation = self._solvers[level], self._interpolations[level]
         right_side, step, residual = self._vectors[level]
         interpolation.multTranspose(finer_residual, right_side)

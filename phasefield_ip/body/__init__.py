@@ -1,0 +1,1 @@
+"""The energy on one mesh, and the minimisation that each load step is."""

@@ -1,0 +1,91 @@
+"""The least-squares problem of a fit, for SciPy's trust-region method."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from ..runtime.parallel import Floats
+from .target import Target
+from .trial import Trial
+from .uncertainty import covariance
+from .unknowns import Unknowns, on_the_rig
+
+_SETTLED = 1e-3
+"""The fit ends once a step would change every constant by less than this share."""
+
+_NEGLIGIBLE = 0.2
+"""Or by less than this share of its standard error."""
+
+_DIFFERENCE = 1e-7
+"""Of a variable, for the residuals' derivatives along a curve's own slopes. That takes no run."""
+
+
+class OutOfRuns(Exception):
+    pass
+
+
+class _Settled(Exception):
+    pass
+
+
+class LeastSquares:
+    """`run` gives the trial for some values, or None if it fails. `best` is the best so far."""
+
+    def __init__(
+        self, unknowns: Unknowns, target: Target, run: Callable[[dict[str, float]], Trial | None]
+    ) -> None:
+        self._unknowns, self._target, self._run = unknowns, target, run
+        self.best, self._size = np.zeros(len(unknowns.keys)), 0
+        self._failed: list[Floats] = []
+        self._wanted_step = 0.0
+
+    def solve(self) -> None:
+        from scipy.optimize import least_squares  # it would slow the start of every run
+
+        bounds = tuple(self._unknowns.bounds)
+        with suppress(_Settled):
+            # This method starts where it is told to, even on a bound.
+            least_squares(
+                self.residuals, self.best, self._accept, bounds, "dogbox", 1e-4, _SETTLED, None
+            )
+
+    @property
+    def is_held_back(self) -> bool:
+        """Whether it has stopped short of a step that it wants, since runs fail within that."""
+        return any(np.linalg.norm(v - self.best) <= self._wanted_step for v in self._failed)
+
+    def residuals(self, variables: Floats) -> Floats:
+        """Those of a failed run are infinite, which makes SciPy try a shorter step."""
+        values = self._unknowns.values(variables)
+        if (trial := self._run(values)) is None:
+            self._failed.append(variables.copy())
+            return np.full(self._size, np.inf)
+        residuals = self._target.residuals(on_the_rig(trial.points, values))
+        self._size = len(residuals)
+        return residuals
+
+    def jacobian(self, variables: Floats) -> Floats:
+        unknowns, here, columns = self._unknowns, self.residuals(variables), []
+        trial = self._run(values := unknowns.values(variables))
+        assert trial
+        for step in _DIFFERENCE * np.eye(len(variables)):
+            moved = unknowns.values(variables + step)
+            changes = [moved[key] - values[key] for key in unknowns.constants]
+            points = trial.points + np.tensordot(changes, trial.slopes, 1)
+            columns.append((self._target.residuals(on_the_rig(points, moved)) - here) / _DIFFERENCE)
+        return np.transpose(columns)
+
+    def _accept(self, variables: Floats) -> Floats:
+        """SciPy asks for the Jacobian at each point that it has accepted."""
+        from scipy.optimize import lsq_linear
+
+        self.best = variables.copy()
+        jacobian, residuals = self.jacobian(variables), self.residuals(variables)
+        step = lsq_linear(jacobian, -residuals, tuple(self._unknowns.bounds - variables)).x
+        errors = np.sqrt(np.diag(covariance(jacobian, residuals + jacobian @ step)))
+        if (np.abs(step) < np.maximum(_SETTLED, _NEGLIGIBLE * errors)).all():
+            self._wanted_step = 0.0
+            raise _Settled
+        self._wanted_step = float(np.linalg.norm(step))
+        return jacobian

@@ -1,0 +1,100 @@
+"""The length of new crack, or in 3D its area, from the contours of the damage.
+
+A contour runs along both sides of a crack. By the coarea formula, half the mean length of the
+contours between the levels a and b is
+
+    ½ ∫ ∇φ · n,  with φ = (α − a) / (b − a) cut off at 0 and 1, and n = ∇α / |∇α|.
+
+Unlike the fracture energy over Gc, this depends neither on the width of the damaged band, and so
+on the cell size, nor on diffuse damage. φ is interpolated from the nodes, which makes its integral
+across a band exact. ∇α is averaged round each node, so that a band which crosses the mesh at a
+slant gains little length from the steps that the cells give it.
+"""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import ufl
+from scipy.spatial import KDTree
+
+from ..fem.assembler import BoundForm
+from ..physics.fields import DAMAGE
+from ..physics.potential import Energy
+from ..problem.model import Model
+from ..runtime.parallel import Floats, anywhere
+
+if TYPE_CHECKING:
+    from ..body.body import Body
+
+
+class Levels(NamedTuple):
+    """The levels a and b, and the distance in ℓ within which an initial crack's damage has fallen
+    well below a. Cells that are nearer to one are left out."""
+
+    lowest: float
+    highest: float
+    initial_band: float
+
+
+BRITTLE = Levels(0.6, 0.9, 1.0)
+"""a is well above AT2's diffuse damage, which is 0.25 at the peak stress. b is reached all along a
+crack, also on a coarse mesh."""
+COHESIVE = Levels(0.1, 0.3, 1.5)
+"""A cohesive crack opens long before it is free of stress. With linear softening, it has lost the
+share α of its strength. Damage that has not gathered in a band stays at a few hundredths."""
+_INDICATOR, _SLOPE = "crack_indicator", "damage_slope"
+
+
+def levels_of(model: Model) -> Levels:
+    """The user's own degradation is cohesive if it has an elastic limit, and has lost as much
+    stiffness within the cohesive levels as (1 − α)² has at the first brittle one."""
+    if not model.degradation:
+        return COHESIVE if model.damage == "PF-CZM" else BRITTLE
+    left = ufl.as_ufl(model.degradation(ufl.variable(ufl.as_ufl(COHESIVE.highest))))(())
+    has_limit = model.damage != "AT2" or model.dissipation
+    return COHESIVE if has_limit and left < (1 - BRITTLE.lowest) ** 2 else BRITTLE
+
+
+class CrackSize:
+    def __init__(self, body: "Body") -> None:
+        self._body, self._levels = body, levels_of(body.problem.model)
+
+    def read(self, damage: Floats) -> float:
+        body, (lowest, highest, _) = self._body, self._levels
+        if not anywhere(body.comm, damage > lowest):
+            return 0.0
+        indicator = ((damage - lowest) / (highest - lowest)).clip(0, 1)
+        assembler = body.assembler
+        slope = assembler.at_nodes(assembler.form(_weighted_slope), {DAMAGE: damage})
+        slope /= body.nodes.lumped(body.cell_volumes * body.circumferences)[:, None]
+        return assembler.scalar(self._form, {_SLOPE: slope, _INDICATOR: indicator})
+
+    @cached_property
+    def _form(self) -> BoundForm:
+        body, nodes = self._body, self._body.nodes
+        cells = nodes.of_cells[: nodes.owned_cells]
+        counted = ~body.initially_cracked[cells].any(axis=1)
+        initial = np.concatenate(body.comm.allgather(nodes.points[body.initially_cracked]))
+        if len(initial):
+            reach = self._levels.initial_band * body.constants.length_scale[: nodes.owned_cells]
+            distances, _ = KDTree(initial).query(
+                nodes.points[cells].mean(axis=1), distance_upper_bound=2 * reach.max(initial=0)
+            )
+            counted &= distances > reach
+        return body.assembler.form_on(np.flatnonzero(counted), _half_contour)
+
+
+def _weighted_slope(energy: Energy) -> ufl.Form:
+    symbols = energy.symbols
+    test = ufl.TestFunction(symbols.space("nodes", symbols.dim))
+    return ufl.dot(ufl.grad(symbols[DAMAGE]), test) * symbols.dx
+
+
+def _half_contour(energy: Energy) -> ufl.Form:
+    symbols = energy.symbols
+    slope = symbols.coefficient(_SLOPE, "nodes", symbols.dim)
+    rise = ufl.grad(symbols.coefficient(_INDICATOR, "nodes"))
+    steepness = ufl.sqrt(ufl.dot(slope, slope))
+    across = ufl.dot(rise, slope) / ufl.conditional(ufl.gt(steepness, 0), steepness, 1)
+    return abs(across) / 2 * symbols.dx

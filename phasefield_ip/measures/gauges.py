@@ -1,0 +1,62 @@
+"""A problem's gauges on one mesh, and the columns that they add to the history."""
+
+from typing import TYPE_CHECKING, Any
+
+from ..errors import InputError
+from ..fem.probes import Probe, place_probe, point_probe
+from ..physics.fields import DAMAGE, DISPLACEMENT, Point
+from ..problem.gauges import Gauge
+from ..problem.places import AXES
+from ..runtime.parallel import Floats
+from .crack_size import CrackSize
+from .release_rate import ReleaseRate
+
+if TYPE_CHECKING:
+    from ..body.body import Body
+    from ..body.load_step import LoadStep
+
+CRACK_SIZE, GAUGE_PREFIX = "crack_size", "gauge_"
+
+
+class Gauges:
+    """Building them checks them against the mesh, and raises `InputError`."""
+
+    def __init__(self, body: "Body") -> None:
+        self._body, self.crack_size = body, CrackSize(body)
+        self._bound: dict[str, ReleaseRate | list[Probe]] = {}
+        for gauge in body.problem.gauges:
+            try:
+                self._bound[gauge.name] = self._bind(gauge)
+            except InputError as error:
+                raise InputError(f"gauge {gauge.name!r}: {error}") from None
+
+    def _bind(self, gauge: Gauge) -> ReleaseRate | list[Probe]:
+        body = self._body
+        ends: list[Any] = [end for end in (gauge.at, gauge.minus) if end is not None]
+        if gauge.advance:
+            return ReleaseRate(body, gauge, ends[0])
+        return [
+            point_probe(body.nodes, end, body.initially_cracked)
+            if isinstance(end, tuple)
+            else place_probe(body.nodes, end)
+            for end in ends
+        ]
+
+    def read(self, step: "LoadStep", point: Point) -> dict[str, float]:
+        """By column."""
+        columns = {CRACK_SIZE: self.crack_size.read(point[DAMAGE])}
+        if (problem := self._body.problem).pressurized_crack:
+            columns["crack_volume"] = problem.model.thickness * step.crack_volume(point)
+        for name, bound in self._bound.items():
+            if isinstance(bound, ReleaseRate):
+                readings = {"G": bound.read(step.inputs(point), step.forces)}
+            else:
+                readings = dict(zip(AXES, self._read(bound, point[DISPLACEMENT]), strict=False))
+                if step.temperature is not None:
+                    (readings["T"],) = self._read(bound, step.temperature)
+            columns |= {f"{GAUGE_PREFIX}{name}_{key}": value for key, value in readings.items()}
+        return columns
+
+    def _read(self, probes: list[Probe], values: Floats) -> list[float]:
+        at, *minus = (probe.share(values) for probe in probes)
+        return list(self._body.comm.allreduce(at - sum(minus)).tolist())

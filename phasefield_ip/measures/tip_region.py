@@ -1,0 +1,153 @@
+"""The region of a gauge for G: which of its nodes advance, and whether it holds a tip."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..errors import InputError
+from ..fem.facets import weighted_normals
+from ..fem.nodes import Nodes
+from ..fem.places import TOLERANCE, nodes_at
+from ..problem.boundaries import BodyForce, Displacement, Fix, Rigid, Roller, applied_values
+from ..problem.places import Place
+from ..runtime.parallel import Floats, Indices, Mask, anywhere, largest, smallest
+from ..user_input.formulas import names_position
+from .crack_size import BRITTLE, levels_of
+
+if TYPE_CHECKING:
+    from ..body.body import Body
+
+_PARALLEL = 0.1
+"""A surface runs along the advance if its normal's cosine with that is below this (6°). It admits
+a slit that is drawn as a thin wedge."""
+
+_DAMAGED_ZONE = 1.5
+"""In ℓ: how far damage reaches beyond the level that counts as a crack. AT1's ends there."""
+
+_SLIGHT, _CLEARANCE = 0.05, 3
+"""θ may fall where the damage is slight, and so many cells away from more of it and from slits."""
+
+
+class TipRegion:
+    def __init__(self, body: "Body", place: Place, direction: Floats) -> None:
+        self._body, self._direction, nodes = body, direction, body.nodes
+        self._along = nodes.points @ direction
+        facets = nodes.outer_facets
+        corners = nodes.of_entities(nodes.mesh.dim - 1)[facets]
+        normals = weighted_normals(nodes, facets).sum(axis=1)
+        normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+        self.inside = nodes_at(nodes, place)
+        """The nodes that advance."""
+        roots = self._checked_roots(corners, normals @ direction)
+        self._check_unloaded()
+        uneven, support_ends = self._supports()
+        self.inside = self.inside & ~uneven
+        tips = roots | _slit_tips(nodes, corners, normals) | support_ends
+        self._has_drawn_tip = anywhere(nodes.comm, tips & self.inside)
+        owned = nodes.of_cells[: nodes.owned_cells]
+        self.cells: Indices = np.flatnonzero(self.inside[owned].any(axis=1))
+        """The owned cells that they move."""
+        self._rim = nodes.marked(nodes.of_cells[self.cells]) & ~self.inside
+        self._surface = nodes.marked(corners) & self.inside
+        self._scales = nodes.largest_of_cells(body.constants.length_scale)
+        self._cracked_above = levels_of(body.problem.model).lowest
+
+    def _checked_roots(self, corners: Indices, cosines: Floats) -> Mask:
+        """The roots of notches. To move any other surface is refused, as G would count that too."""
+        nodes, inside = self._body.nodes, self.inside
+        # A notch's root faces backwards, lies wholly in the region, and is not the body's rear end.
+        rear = self._along <= smallest(nodes.comm, self._along) + TOLERANCE * nodes.extent
+        root = (cosines < 0) & (inside & ~rear)[corners].all(axis=1)
+        moved = corners[(np.abs(cosines) > _PARALLEL) & ~root]
+        if anywhere(nodes.comm, inside[moved]):
+            raise InputError(
+                "the region reaches a surface that does not run along advance, at "
+                f"{nodes.position_of(nodes.points[moved[inside[moved]]])}; keep it clear of that"
+            )
+        return nodes.marked(corners[root & (cosines < -_PARALLEL)])
+
+    def _check_unloaded(self) -> None:
+        """The formula has no term for the work of forces on a surface."""
+        nodes = self._body.nodes
+        for entry in self._body.problem.boundaries:
+            if isinstance(entry, BodyForce) or not any(applied_values(entry)):
+                continue
+            if anywhere(nodes.comm, loaded := self.inside & nodes_at(nodes, entry.on)):
+                raise InputError(
+                    "the energy release rate needs a region that is free of tractions, pressures "
+                    f"and loaded grips, and one acts at {nodes.position_of(nodes.points[loaded])}"
+                )
+
+    def _supports(self) -> tuple[Mask, Mask]:
+        """The nodes of supports that change along the advance, and the rear ends of the others.
+
+        To move the first would release energy too. The second are tips on a plane of symmetry.
+        """
+        nodes, along = self._body.nodes, self._along
+        front = largest(nodes.comm, along[self.inside], -np.inf)
+        uneven, ends = np.zeros((2, nodes.size), dtype=bool)
+        for entry in self._body.problem.boundaries:
+            if isinstance(entry, Fix | Displacement | Roller | Rigid):
+                held = nodes_at(nodes, entry.on)
+                values = entry.vector.values() if isinstance(entry, Displacement) else ()
+                varies = isinstance(entry, Rigid) or any(map(names_position, values))
+                if varies or largest(nodes.comm, along[held], -np.inf) <= front:
+                    uneven |= held
+                else:
+                    ends |= held & (along == smallest(nodes.comm, along[held]))
+        return uneven, ends
+
+    def near_crack(self, damage: Floats) -> Mask:
+        nodes, near = self._body.nodes, self._surface | (damage > _SLIGHT)
+        for _ in range(_CLEARANCE):
+            near = nodes.marked(nodes.of_cells[near[nodes.of_cells].any(axis=1)])
+        return near
+
+    def holds_tip(self, damage: Floats) -> bool:
+        """Whether one tip lies inside, with all of its damaged zone.
+
+        The tip is the foremost cracked node. With none, it can only be that of a slit or a notch.
+        """
+        nodes, inside = self._body.nodes, self.inside
+        cracked = damage > self._cracked_above
+        if not anywhere(nodes.comm, cracked & inside):
+            return self._has_drawn_tip and not anywhere(nodes.comm, cracked & self._rim)
+        rim = self._rim & self._beside_the_front(cracked & inside)
+        crossing = largest(nodes.comm, damage[cracked & rim])
+        if not (crossing or self._has_drawn_tip):
+            return False  # Both tips of the crack are inside.
+        if 0 < crossing < BRITTLE.highest:
+            return False  # The crack's faces still carry stress where it crosses the rim.
+        foremost = largest(nodes.comm, self._along[cracked & inside], -np.inf)
+        if anywhere(nodes.comm, self._along[cracked & rim] > foremost):
+            return False
+        tip = cracked & inside & (self._along >= foremost - TOLERANCE * nodes.extent)
+        gaps, _ = KDTree(_gathered(nodes, tip)).query(nodes.points[rim])
+        return not anywhere(nodes.comm, gaps < _DAMAGED_ZONE * self._scales[rim])
+
+    def _beside_the_front(self, cracked: Mask) -> Mask:
+        """In 3D the front may run on beyond the region. This leaves out the nodes there."""
+        nodes = self._body.nodes
+        if nodes.mesh.dim == 2:
+            return np.ones(nodes.size, dtype=bool)
+        across = nodes.points - np.outer(self._along, self._direction)
+        points = _gathered(nodes, cracked)
+        points -= np.outer(points @ self._direction, self._direction)
+        position = across @ np.linalg.eigh(np.cov(points.T, bias=True))[1][:, -1]
+        first = smallest(nodes.comm, position[self.inside])
+        last = largest(nodes.comm, position[self.inside], -np.inf)
+        return np.asarray(np.abs(position - position.clip(first, last)) <= TOLERANCE * nodes.extent)
+
+
+def _slit_tips(nodes: Nodes, corners: Indices, normals: Floats) -> Mask:
+    """The nodes where the surface folds back: the unit normals round them all but cancel."""
+    sums = np.zeros((nodes.size, nodes.mesh.dim + 1))
+    np.add.at(sums, corners, np.column_stack([normals, np.ones(len(normals))])[:, None])
+    sums = nodes.summed(sums)
+    return np.asarray(np.linalg.norm(sums[:, :-1], axis=1) < sums[:, -1] / 2)
+
+
+def _gathered(nodes: Nodes, chosen: Mask) -> Floats:
+    """The points of these nodes, from all ranks."""
+    return np.concatenate(nodes.comm.allgather(nodes.points[: nodes.owned][chosen[: nodes.owned]]))

@@ -1,0 +1,121 @@
+"""Initial cracks: the nodes whose damage is 1 from the start."""
+
+from itertools import pairwise
+
+import basix
+import numpy as np
+
+from ..errors import InputError
+from ..fem.nodes import Nodes
+from ..fem.places import TOLERANCE, facets_at, is_facet_group, nodes_at
+from ..problem.cracks import Crack
+from ..runtime.parallel import Floats, Mask, anywhere
+
+_UPWARD = np.array([0.0113, 0.9923, 0.1231])
+"""Picks a side for a crack that runs along cell faces; no usual crack plane contains it."""
+_FLATNESS = 1e-3
+"""A polygon may leave its plane by this fraction of its size: typed corners have few digits."""
+_COLLINEAR = 1e-9
+"""A polygon narrower than this fraction of its length is a line, up to round-off."""
+
+
+def cracked_nodes(nodes: Nodes, crack: Crack) -> Mask:
+    cells, given = nodes.of_cells, np.zeros(nodes.size, dtype=bool)
+    if crack.on is None:
+        pieces = crack_pieces(np.array(crack.points), nodes)
+    else:
+        given = nodes_at(nodes, crack.on)
+        if anywhere(nodes.comm, given[cells].all(axis=1)) and not is_facet_group(nodes, crack.on):
+            return given
+        facets = nodes.of_entities(nodes.mesh.dim - 1)[facets_at(nodes, crack.on)]
+        if facets.shape[1] == 4:
+            facets = np.vstack([facets[:, :3], facets[:, 1:]])
+        pieces = list(np.concatenate(nodes.comm.allgather(nodes.points[facets])))
+        cells = cells[given[cells].any(axis=1)]
+    edges = cells[:, basix.topology(nodes.mesh.domain.basix_cell())[1]]
+    ends, margin = nodes.points[edges], TOLERANCE * nodes.extent
+    for is_broken in (_cut_through, _cut_in_the_middle):
+        # A crack along the body's surface has cells on one side only.
+        for side in (1, -1):
+            broken = nodes.marked(cells[is_broken(ends, pieces, side, margin)])
+            if anywhere(nodes.comm, broken):
+                return broken | given
+    if crack.on is not None:
+        return given
+    corners, centre = nodes.points[cells], np.concatenate(pieces).mean(axis=0)
+    near = (corners.min(axis=1) <= centre + margin) & (centre - margin <= corners.max(axis=1))
+    if anywhere(nodes.comm, near.all(axis=1)):
+        raise InputError(
+            f"the crack {crack.points} is too small for the cells there, as it cuts less than half "
+            "of any; use smaller cells, or a smaller cell_size with adaptivity"
+        )
+    raise InputError(f"the crack {crack.points} cuts no cell; the mesh spans {nodes.span}")
+
+
+def crack_pieces(points: Floats, nodes: Nodes) -> list[Floats]:
+    dim = nodes.mesh.dim
+    if points.shape[1] != dim:
+        raise InputError(f"a crack's points need {dim} coordinates each in a {dim}D mesh")
+    if dim == 2:
+        return [np.array(segment) for segment in pairwise(points) if np.ptp(segment, axis=0).any()]
+    spread = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
+    if (
+        len(points) < 3
+        or not spread[2] <= _FLATNESS * spread[0]
+        or spread[1] <= _COLLINEAR * spread[0]
+    ):
+        raise InputError("in 3D, a crack's points must be three or more corners of a flat polygon")
+    return [points]
+
+
+def _cut_through(ends: Floats, pieces: list[Floats], side: int, margin: float) -> Mask:
+    """The cells that the crack enters and leaves. `ends` are those of each cell's edges."""
+    cut = np.zeros(ends.shape[:2], dtype=bool)
+    for piece in pieces:
+        crossing, hits = _crossings(ends, piece, side, margin)
+        cut[crossing] |= _lies_on(piece, hits, margin)
+    return np.asarray(cut.sum(axis=1) >= ends.shape[-1])
+
+
+def _cut_in_the_middle(ends: Floats, pieces: list[Floats], side: int, margin: float) -> Mask:
+    """For a crack of less than two cells: those whose section has its middle on the crack, and is
+    at most twice as long as that."""
+    broken = np.zeros(len(ends), dtype=bool)
+    for piece in pieces:
+        crossing, hits = _crossings(ends, piece, side, margin)
+        sections = np.full((*crossing.shape, ends.shape[-1]), np.nan)
+        sections[crossing] = hits
+        sections = sections[met := crossing.any(axis=1)]
+        spans = np.nanmax(sections, axis=1) - np.nanmin(sections, axis=1)
+        size = np.linalg.norm(np.ptp(np.concatenate(pieces), axis=0))
+        fits = np.linalg.norm(spans, axis=1) <= 2 * size + margin
+        broken[met] |= fits & _lies_on(piece, np.nanmean(sections, axis=1), margin)
+    return broken
+
+
+def _crossings(ends: Floats, piece: Floats, side: int, margin: float) -> tuple[Mask, Floats]:
+    """Which edges pass through the line or plane of a piece, and where. A node on it counts as
+    behind it."""
+    centre = piece.mean(axis=0)
+    normal = np.linalg.svd(piece - centre)[2][-1]
+    normal = normal * side * np.copysign(1, normal @ _UPWARD[: len(normal)])
+    height = (ends - centre) @ normal
+    height[np.abs(height) <= margin] = 0
+    crossing: Mask = (height[..., 0] > 0) != (height[..., 1] > 0)
+    (start, end), (first, second) = ends[crossing].transpose(1, 0, 2), height[crossing].T
+    return crossing, start + (first / (first - second))[:, None] * (end - start)
+
+
+def _lies_on(piece: Floats, points: Floats, margin: float) -> Mask:
+    """Which points of its line or plane lie on a segment or polygon."""
+    centre = piece.mean(axis=0)
+    tangents = np.linalg.svd(piece - centre)[2][:-1]
+    within, outline = ((p - centre) @ tangents.T for p in (points, piece))
+    if len(tangents) == 1:
+        return np.asarray(np.abs(within[:, 0]) <= np.abs(outline).max() + margin)
+    from matplotlib.path import Path
+
+    # Which sign of the radius widens the polygon depends on the order of its corners.
+    polygon = Path(np.vstack([outline, outline[:1]]), closed=True)
+    wider, narrower = (polygon.contains_points(within, radius=r * margin) for r in (2, -2))
+    return np.asarray(wider | narrower)

@@ -1,0 +1,1 @@
+"""Material laws: energy densities as pure functions that return UFL."""

@@ -1,0 +1,94 @@
+"""Which material each cell is made of, and its constants there."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import InputError
+from ..fem.nodes import Nodes
+from ..fem.places import cells_at
+from ..fem.sampling import at_cell_centres
+from ..problem.constants import Constants, constants_of, normalization
+from ..problem.problem import Problem, check_material
+from ..runtime.parallel import Floats, Indices, Mask, anywhere, total
+
+
+def cell_materials(nodes: Nodes, problem: Problem) -> Indices:
+    """For each local cell, its index in `problem.materials`."""
+    owner = np.full(len(nodes.of_cells), -1)
+    defaults = [i for i, material in enumerate(problem.materials) if material.region is None]
+    if len(defaults) > 1:
+        raise InputError(f"materials {defaults[0]} and {defaults[1]} both have no region")
+    for index, material in enumerate(problem.materials):
+        if material.region is not None:
+            inside = cells_at(nodes, material.region)
+            if anywhere(nodes.comm, clash := inside & (owner >= 0)):
+                raise InputError(
+                    f"the region of material {index} overlaps an earlier one in "
+                    f"{_some_cells(nodes, clash)}; a material with no region fills what is left"
+                )
+            owner[inside] = index
+    if defaults:
+        owner[owner < 0] = defaults[0]
+    elif anywhere(nodes.comm, owner < 0):
+        raise InputError(f"there is no material in {_some_cells(nodes, owner < 0)}")
+    return owner
+
+
+def _some_cells(nodes: Nodes, cells: Mask) -> str:
+    position = nodes.position_of(nodes.points[nodes.of_cells[cells]].mean(axis=1))
+    return f"{total(nodes.comm, cells[: nodes.owned_cells]):.0f} cell(s), as at {position}"
+
+
+def cell_constants(nodes: Nodes, problem: Problem, materials: Indices) -> Constants:
+    """The constants of the energy, each as an array over the local cells."""
+    table = np.empty((len(Constants._fields), len(materials)))
+    for index, material in enumerate(problem.materials):
+        cells = np.flatnonzero(materials == index)
+        fields = {
+            name: at_cell_centres(nodes, value, cells, f"the {name} of material {index}")
+            for name, value in material.fields.items()
+        }
+        with np.errstate(all="ignore"):
+            constants = constants_of(material, normalization(problem.model), fields)
+        if fields:
+            _check_extremes(nodes, problem, index, nodes.cell_centres[cells], fields, constants)
+        for row, values in zip(table, constants, strict=True):
+            row[cells] = values
+    return Constants(*table)
+
+
+def cell_values(
+    nodes: Nodes, problem: Problem, materials: Indices, name: str, default: float
+) -> Floats:
+    """One of the materials' keys, as an array over the local cells."""
+    values = np.full(len(materials), default)
+    for index, material in enumerate(problem.materials):
+        if (value := getattr(material, name)) is not None:
+            cells = np.flatnonzero(materials == index)
+            values[cells] = at_cell_centres(nodes, value, cells, f"the {name} of material {index}")
+    return values
+
+
+def _check_extremes(
+    nodes: Nodes,
+    problem: Problem,
+    index: int,
+    points: Floats,
+    fields: dict[str, Floats],
+    constants: Constants,
+) -> None:
+    """Check the cells in which a given or a derived constant is least or greatest, as if each were
+    a uniform material."""
+    lame_share = constants.lame_lambda / constants.bulk_modulus
+    derived = (constants.a1, constants.star_convex_gamma, lame_share)
+    columns = [values + np.zeros(len(points)) for values in (*fields.values(), *derived)]
+    cells = [find(c) for c in columns for find in (np.argmin, np.argmax)] if len(points) else []
+    own = [(points[cell], {name: float(v[cell]) for name, v in fields.items()}) for cell in cells]
+    for point, values in (case for cases in nodes.comm.allgather(own) for case in cases):
+        try:
+            uniform = replace(problem.materials[index], **values)
+            check_material("it", uniform, problem.model)
+        except InputError as error:
+            position = ", ".join(f"{coordinate:.4g}" for coordinate in point)
+            raise InputError(f"material {index}, at ({position}): {error}") from None

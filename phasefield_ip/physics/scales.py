@@ -1,0 +1,44 @@
+"""Typical magnitudes at each node, from which the variable and gradient scales are built.
+
+Dividing by these scales makes every tolerance dimensionless.
+"""
+
+import numpy as np
+
+from ..fem.nodes import Nodes
+from ..problem.constants import Constants
+from ..runtime.parallel import Floats, largest, smallest, total
+
+
+class Scales:
+    """Each array is one column, with a row for each owned node."""
+
+    def __init__(self, nodes: Nodes, constants: Constants, cell_volumes: Floats) -> None:
+        self._nodes = nodes
+        self.spacing = nodes.lumped(cell_volumes)[: nodes.owned, None] ** (1 / nodes.mesh.dim)
+        cell_volumes = cell_volumes * nodes.circumference(nodes.cell_centres)
+        self.volume = nodes.lumped(cell_volumes)[: nodes.owned, None]
+
+        def nodal_mean(values: Floats) -> Floats:
+            return nodes.lumped(cell_volumes * values)[: nodes.owned, None] / self.volume
+
+        young = constants.young_modulus
+        brittle_strength = np.sqrt(young * constants.w0)
+        strength = np.where(constants.ductile, constants.yield_stress, brittle_strength)
+        self.young_modulus, self.w0 = nodal_mean(young), nodal_mean(constants.w0)
+        self.shear_modulus = nodal_mean(constants.shear_modulus)
+        self.strength = nodal_mean(strength)
+        self.least_strength = smallest(nodes.comm, self.strength)
+        self._least_modulus = smallest(nodes.comm, young)
+
+    def stress_of(self, displacements: Floats, forces: Floats) -> float:
+        """A typical stress under these prescribed displacements and applied nodal forces."""
+        comm, extent, dim = self._nodes.comm, self._nodes.extent, self._nodes.mesh.dim
+        magnitudes = np.linalg.norm(forces, axis=1, keepdims=True)
+        if self._nodes.axisymmetric:
+            magnitudes *= self.spacing**dim / self.volume
+        return max(
+            self._least_modulus * largest(comm, np.abs(displacements)) / extent,
+            largest(comm, magnitudes / self.spacing ** (dim - 1)),
+            total(comm, magnitudes) / extent ** (dim - 1),
+        )

@@ -1,0 +1,131 @@
+"""Keeping a growing crack inside fine cells.
+
+The mesh is refined as soon as an iterate has damage next to a coarse cell. It is then also refined
+along the way that each tip is heading, so that a long crack needs few refinements.
+"""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ...body.body import Body
+from ...body.load_step import LoadStep
+from ...physics.fields import DAMAGE, Point
+from ...runtime.parallel import Floats, Mask, anywhere
+from .request import Balls
+
+_SOFTENING, _COHESIVE_SOFTENING = 0.5, 0.15
+"""a₁ α at which a node counts as damaged. That is α = ¼ for AT1 and AT2, where a bar of AT2 has its
+peak stress. A uniform bar of AT1 or PF-CZM gets there 15% beyond the strain at its strength."""
+
+_MARGIN = {2: 1.5, 3: 0.7}
+"""In ℓ, by dimension: the cells this close to a damaged node are made fine. AT1's damage ends 1 ℓ
+beyond such a node. In 3D, where nodes cost far more, the graded cells take the tail."""
+
+_CORE = 1.2
+"""In ℓ: the half-width of a crack's damaged nodes, which is 1 for AT1 and 1.4 for AT2."""
+
+_LOOK_AHEAD = {2: (4.0, 60.0), 3: (2.0, 3.0)}
+"""In ℓ: the least and the largest length that is refined ahead of a tip. In between it is half of
+the step's growth so far, so a wrong guess wastes no more than a share of the crack's own cells."""
+
+_TIP_BALL, _WAKE_BALL = 2.5, 6.0
+"""In ℓ: the first spans the crack's width. The second is enough larger to show its direction."""
+
+_LOPSIDED = 0.15
+"""The centroids in those balls lie 0.4 of the larger radius apart at a tip, and 0 on a flank."""
+
+_GROWING = 0.1
+"""A tip runs if its damage has risen by this much in the step."""
+
+
+def band_radius(dim: int, length_scale: float) -> float:
+    """How far the fine cells reach from the middle of a crack."""
+    return (_CORE + _MARGIN[dim]) * length_scale
+
+
+class CrackMarks:
+    def __init__(self, body: Body, coarse: Mask, finest: Floats) -> None:
+        self._body, nodes = body, body.nodes
+        breakable, cells = body.breakable, nodes.of_cells
+
+        def nodal_largest(values: Floats) -> Floats:
+            return nodes.largest_of_cells(values * breakable)[: nodes.owned]
+
+        cohesive = body.problem.model.damage == "PF-CZM"
+        self._softening = _COHESIVE_SOFTENING if cohesive else _SOFTENING
+        self._a1 = nodal_largest(body.constants.a1)
+        self._length_scales = nodal_largest(body.constants.length_scale)
+        self._finest = nodal_largest(finest)
+        exposed = nodes.marked(cells[coarse])
+        if nodes.mesh.dim == 2:
+            exposed = nodes.marked(cells[exposed[cells].any(axis=1)])
+        self._exposed: Mask = exposed[: nodes.owned]
+
+    def _damaged(self, damage: Floats) -> Mask:
+        return np.asarray(self._a1 * damage[: len(self._a1), 0] > self._softening)
+
+    def reaches_coarse_cells(self, damage: Floats) -> bool:
+        return anywhere(self._body.comm, self._damaged(damage) & self._exposed)
+
+    def accept(self, damage: Floats) -> None:
+        """Stop reporting damaged nodes that have fine cells all round them already."""
+        self._exposed = self._exposed & ~self._damaged(damage)
+
+    def balls(self, step: LoadStep, point: Point) -> list[Balls]:
+        """On rank 0, where the cells must be fine for the crack to go on."""
+        body, damaged = self._body, np.flatnonzero(self._damaged(point[DAMAGE]))
+        damage, dim = point[DAMAGE][damaged, 0], body.nodes.mesh.dim
+        parts = body.comm.gather(
+            (
+                body.nodes.points[damaged],
+                # The high power picks out the middle of the crack.
+                damage**4 * body.scales.volume[damaged, 0],
+                damage - step.start.fields[DAMAGE][damaged, 0] > _GROWING,
+                self._exposed[damaged],
+                np.column_stack([self._length_scales[damaged], self._finest[damaged]]),
+            )
+        )
+        if parts is None:
+            return []
+        points, weights, growing, exposed, lengths = map(np.concatenate, zip(*parts, strict=True))
+        tree, balls = KDTree(points), []
+        for length_scale, finest in np.unique(lengths[exposed], axis=0):
+            here = exposed & (lengths == (length_scale, finest)).all(axis=1)
+            # With cells nearly as large as ℓ, the margin must still hold a few of them.
+            scale = max(length_scale, 2 * finest)
+            margin, front = _MARGIN[dim] * scale, _thinned(points[here], scale)
+            nearby = np.unique(np.concatenate(tree.query_ball_point(front, _WAKE_BALL * scale)))
+            balls.append(Balls(points[nearby], margin))
+            if (here & growing).any():
+                growth = float(np.linalg.norm(np.ptp(points[growing], axis=0)))
+                least, most = _LOOK_AHEAD[dim]
+                ahead = float(np.clip(growth / 2, least * scale, most * scale))
+                tips = _thinned(points[here & growing], scale)
+                path = _paths_ahead(tree, weights, tips, scale, ahead)
+                balls.append(Balls(path, band_radius(dim, scale)))
+        return balls
+
+
+def _thinned(points: Floats, spacing: float) -> Floats:
+    """One point in each box of a grid, whatever the order of the points."""
+    points = points[np.lexsort(points.T)]
+    boxes = np.floor((points - points.min(axis=0)) / spacing)
+    return np.asarray(points[np.unique(boxes, axis=0, return_index=True)[1]])
+
+
+def _paths_ahead(tree: KDTree, weights: Floats, tips: Floats, scale: float, ahead: float) -> Floats:
+    """Points on the line that leads from the damage behind each tip through the tip."""
+
+    def centroids(centres: Floats, radius: float) -> Floats:
+        balls = tree.query_ball_point(centres, radius)
+        return np.array([np.average(tree.data[b], axis=0, weights=weights[b]) for b in balls])
+
+    wake = max(_WAKE_BALL * scale, ahead / 2)
+    centres = centroids(centroids(tips, _TIP_BALL * scale), _TIP_BALL * scale)
+    headings = centres - centroids(centres, wake)
+    lengths = np.linalg.norm(headings, axis=1)
+    is_tip = lengths > _LOPSIDED * wake
+    directions = headings[is_tip] / lengths[is_tip, None]
+    distances = np.arange(0, ahead + _TIP_BALL * scale, scale / 2)
+    paths = centres[is_tip, None] + distances[:, None] * directions[:, None]
+    return np.asarray(paths.reshape(-1, tips.shape[1]))

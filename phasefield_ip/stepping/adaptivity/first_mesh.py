@@ -1,0 +1,167 @@
+"""The mesh that an adaptive run starts on: fine along initial cracks, on the borders of boxes,
+and where a formula has detail."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import combinations
+
+import numpy as np
+
+from ...fem.nodes import Nodes
+from ...fem.places import TOLERANCE, facets_at, nodes_at
+from ...mesh.mesh import Mesh
+from ...mesh.nested import NestedMesh, WholeMesh
+from ...mesh.refinement import TooManyCells, simplex_measures
+from ...mesh.root import root_mesh
+from ...mesh.writer import collect
+from ...physics.initial_cracks import crack_pieces
+from ...physics.regions import cell_materials
+from ...problem.boundaries import Boundary
+from ...problem.constants import constants_of, length_scales
+from ...problem.cracks import Crack
+from ...problem.places import AXES, Place
+from ...problem.problem import Problem
+from ...runtime.parallel import Floats, Indices, Mask, smallest, together
+from .crack_marks import band_radius
+from .formula_marks import for_formulas
+from .point_places import with_nodes_for
+from .request import Balls, Request, finest_sizes, most_cells, refine
+
+_CELLS_ACROSS_A_REGION = 4
+"""Enough for the stress in a region to show. Its border is refined further near a crack."""
+
+
+def root_of(mesh: Mesh, boundaries: Iterable[Boundary] = ()) -> tuple[NestedMesh, list[str]]:
+    """The mesh in simplices, with a node wherever a condition is at a point; and its notices."""
+    comm, data, whole, notices = mesh.comm, collect(mesh), None, []
+    with together(comm):
+        if data is not None:
+            root = with_nodes_for(root_mesh(data), boundaries)
+            whole = WholeMesh.of_root(root)
+            notices = [*root.notices, *whole.geometry.notices]
+    return NestedMesh.distributed(comm, whole), comm.bcast(notices)
+
+
+def first_mesh(problem: Problem) -> Mesh:
+    """The problem's own mesh must be a root."""
+    nodes = Nodes(problem.mesh)
+    if finer := refine(nodes, _for_boxes(nodes, problem)):
+        nodes = Nodes(finer[0])
+    while (request := for_formulas(nodes, problem)) and (finer := refine(nodes, request)):
+        nodes = Nodes(finer[0])
+    # A box region may give new cells another material, and so another size.
+    while problem.cracks and (finer := refine(nodes, _for_cracks(nodes, problem))):
+        nodes = Nodes(finer[0])
+    return nodes.mesh
+
+
+def _boxes(place: Place | None, dim: int) -> Iterator[Floats]:
+    """The lower and the upper corner of each box of coordinates in a place."""
+    if isinstance(place, Mapping):
+        spans = [np.atleast_1d(place.get(axis, [-np.inf, np.inf])) for axis in AXES[:dim]]
+        yield np.array([[span.min(), span.max()] for span in spans]).T
+    elif isinstance(place, list | tuple):
+        for part in place:
+            yield from _boxes(part, dim)
+
+
+def _for_boxes(nodes: Nodes, problem: Problem) -> Request:
+    """A box selects whole cells or nodes, so its border is only as sharp as the cells on it."""
+    dim, finest = nodes.mesh.dim, float(finest_sizes(problem)[0].min())
+    borders = [(box, finest) for entry in problem.boundaries for box in _boxes(entry.on, dim)]
+    for material in problem.materials:
+        for box in _boxes(material.region, dim):
+            widths = np.minimum(box[1], nodes.box[1]) - np.maximum(box[0], nodes.box[0])
+            # No crack starts in a region that cannot break, so it need only hold some cells.
+            across = _CELLS_ACROSS_A_REGION if material.breakable else 1
+            coarser = widths.min() / across if _deform_alike(problem) else 0.0
+            borders.append((box, max(finest, coarser)))
+    cracks = [box for crack in problem.cracks for box in _boxes(crack.on, dim)]
+    margin = TOLERANCE * nodes.extent
+
+    def size_field(corners: Floats, parents: Indices) -> Floats:
+        low, high = corners.min(axis=1), corners.max(axis=1)
+
+        def meets(box: Floats) -> Mask:
+            return np.asarray(((low <= box[1] + margin) & (high >= box[0] - margin)).all(axis=1))
+
+        sizes = np.full(len(corners), np.inf)
+        for box, size in borders:
+            across = [(low < end - margin) & (high > end + margin) for end in box]
+            cut = (np.logical_or(*across) & (box[0] < box[1])).any(axis=1) & meets(box)
+            sizes[cut] = np.minimum(sizes[cut], size)
+        for box in cracks:
+            sizes[meets(box)] = finest
+        return sizes
+
+    unlimited = np.full(len(nodes.of_cells), np.inf)
+    return Request(unlimited, unlimited, size_field=size_field)
+
+
+def _deform_alike(problem: Problem) -> bool:
+    """Whether the materials differ only in how they break."""
+    if any(material.fields for material in problem.materials):
+        return False
+    constants = [constants_of(material, 1.0) for material in problem.materials]
+    table = [
+        (c.bulk_modulus, c.shear_modulus, c.yield_stress, c.hardening_modulus) for c in constants
+    ]
+    laws = [material.hardening for material in problem.materials]
+    return bool(np.allclose(table, table[0], atol=0)) and laws.count(laws[0]) == len(laws)
+
+
+def _for_cracks(nodes: Nodes, problem: Problem) -> Request:
+    finest, dim = finest_sizes(problem)[0], nodes.mesh.dim
+    scales = [length_scales(material)[0] for material in problem.materials]
+    # The solver widens the band where the length scale is larger.
+    radius = band_radius(dim, min((scale for scale in scales if scale), default=0.0))
+    spacing = max(radius / 2, float(finest.min()))
+    # Each point stands for a block of the band that holds at least this many cells.
+    cells_per_point = max((spacing / finest.max()) ** dim, 1)
+    most_points = smallest(nodes.comm, most_cells()) / cells_per_point
+    points = [
+        _sampled(simplices, spacing, nodes.box, most_points)
+        for crack in problem.cracks
+        for simplices in _simplices(nodes, crack)
+    ]
+    balls = Balls(np.concatenate(points), max(radius, 2 * spacing))
+    unlimited = np.full(len(nodes.of_cells), np.inf)
+    return Request(unlimited, finest[cell_materials(nodes, problem)], [balls])
+
+
+def _simplices(nodes: Nodes, crack: Crack) -> list[Floats]:
+    """Simplices that cover the crack, indexed by simplex, corner and axis."""
+    if crack.on is None:
+        pieces = crack_pieces(np.array(crack.points), nodes)
+        if nodes.mesh.dim == 2:
+            return [np.array(pieces)]
+        return [pieces[0][[[0, i, i + 1] for i in range(1, len(pieces[0]) - 1)]]]
+    given = nodes_at(nodes, crack.on)
+    facets = nodes.of_entities(nodes.mesh.dim - 1)[facets_at(nodes, crack.on)]
+    cells = nodes.of_cells[given[nodes.of_cells].all(axis=1)]
+    own = [nodes.points[rows] for rows in (np.flatnonzero(given)[:, None], facets, cells)]
+    return [np.concatenate(nodes.comm.allgather(part)) for part in own]
+
+
+def _sampled(simplices: Floats, spacing: float, box: Floats, most: float) -> Floats:
+    """Points at most `spacing` apart on the parts of the simplices that lie in the box.
+
+    Raises `TooManyCells` as soon as it is clear that there would be more than the `most`.
+    """
+    pairs = np.array(list(combinations(range(simplices.shape[1]), 2)) or [(0, 0)])
+    points = [np.empty((0, simplices.shape[2]))]
+    while len(simplices):
+        low, high = simplices.min(axis=1), simplices.max(axis=1)
+        within = ((low >= box[0] - spacing) & (high <= box[1] + spacing)).all(axis=1)
+        if simplex_measures(simplices[within]).sum() > most * spacing ** (simplices.shape[1] - 1):
+            raise TooManyCells
+        simplices = simplices[((low <= box[1] + spacing) & (high >= box[0] - spacing)).all(axis=1)]
+        lengths = np.linalg.norm(np.diff(simplices[:, pairs], axis=2)[:, :, 0], axis=2)
+        small = lengths.max(axis=1) <= spacing
+        points.append(simplices[small].reshape(-1, simplices.shape[2]))
+        simplices, ends = simplices[~small], pairs[lengths[~small].argmax(axis=1)]
+        rows, halves = np.arange(len(simplices)), [simplices.copy(), simplices.copy()]
+        middles = simplices[rows[:, None], ends].mean(axis=1)
+        for half, end in zip(halves, ends.T, strict=True):
+            half[rows, end] = middles
+        simplices = np.concatenate(halves)
+    return np.unique(np.concatenate(points), axis=0)

@@ -1,0 +1,88 @@
+"""The checks that precede a run."""
+
+from dataclasses import replace
+
+import ufl
+from ufl.algorithms import extract_type
+
+from ..body.formulation import Formulation
+from ..diagnostics.resolution import Resolution
+from ..diagnostics.unglued import unglued_cells
+from ..errors import InputError
+from ..fem.nodes import Nodes
+from ..mesh.mesh import Mesh
+from ..mesh.refinement import TooManyCells
+from ..problem.problem import Problem
+from ..problem.reference_points import DeckPlaces
+from ..problem.solver import Solver, check_compatible
+from ..schemes.choose import discretize, formulate
+from ..schemes.sizing import memory_needed
+from ..supports.rigid_motion import check_constrained
+from .adaptivity.first_mesh import first_mesh, root_of
+from .notices import Notices
+
+_LISTED = 4
+"""The number of objections in a message, so that it stays readable."""
+
+
+class CheckedBody:
+    """A body that has passed every check, with the notices about it. Raises `InputError`."""
+
+    def __init__(self, problem: Problem, solver: Solver) -> None:
+        check_compatible(solver, problem)
+        self.notices = Notices(problem.mesh.comm, problem.mesh.notices)
+        self._check_input_is_followed(problem)
+        if problem.adaptivity:
+            formulation, mesh = self._prepare_adaptivity(problem, solver)
+        else:
+            formulation, mesh = formulate(problem, solver), problem.mesh
+        self.memory = memory_needed(solver, replace(problem, mesh=mesh))
+        self.body = discretize(formulation, solver, mesh)
+        dirichlet = self.body.dirichlet
+        check_constrained(self.body.nodes, dirichlet.bounded, dirichlet.ties.unknowns)
+        self.resolution = Resolution(self.body)
+        self.notices.announce(self.resolution.before_run())
+
+    def _check_input_is_followed(self, problem: Problem) -> None:
+        mesh, model = problem.mesh, problem.model
+        objections = [
+            *mesh.annotations.objections,
+            *mesh.annotations.conflicts(model.plane, model.thickness),
+            *DeckPlaces(mesh).objections(problem.boundaries),
+        ]
+        # A deck's own objection names the cause of its loose pieces.
+        if not objections and (unglued := unglued_cells(Nodes(mesh))):
+            objections.append(unglued)
+        if objections and not mesh.annotations.accepted:
+            raise InputError(". Also, ".join(objections[:_LISTED]))
+        for objection in objections[:_LISTED]:
+            self.notices.announce(f"the stored run goes on, but a new one is refused: {objection}")
+
+    def _prepare_adaptivity(self, problem: Problem, solver: Solver) -> tuple[Formulation, Mesh]:
+        """The formulation on the root mesh, which is the one that a results folder stores."""
+        # Axisymmetry brings a coordinate of its own, which serves every mesh.
+        plane = problem.model.plane.replace("axisymmetric", "strain")
+        in_plane = replace(problem, model=replace(problem.model, plane=plane))
+        _check_terms_are_free_of_the_mesh(formulate(in_plane, solver))
+        root, notices = root_of(problem.mesh, problem.boundaries)
+        for notice in notices:
+            self.notices.announce(notice)
+        problem = replace(problem, mesh=root)
+        try:
+            return formulate(problem, solver), first_mesh(problem)
+        except TooManyCells:
+            raise InputError(
+                "the initial cracks and the borders of boxes need more cells than memory can hold; "
+                "check the units of length_scale and of adaptivity's cell_size"
+            ) from None
+
+
+def _check_terms_are_free_of_the_mesh(formulation: Formulation) -> None:
+    form = formulation.energy.total()
+    foreign = {*form.coefficients(), *form.constants()} - formulation.symbols.names.keys()
+    # Plasticity has a coordinate of its own, and cannot go with the user's split.
+    if foreign or (not formulation.energy.plastic and extract_type(form, ufl.SpatialCoordinate)):
+        raise InputError(
+            "adaptivity cannot take an energy that holds functions, constants or coordinates of "
+            "one mesh; use plain numbers in it, and materials with regions"
+        )

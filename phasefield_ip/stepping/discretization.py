@@ -1,0 +1,161 @@
+"""The present mesh of a run, and the solution of a load step while that mesh is refined."""
+
+import time
+from dataclasses import replace
+
+from ..body.body import Body
+from ..body.load_step import LoadStep
+from ..body.solution import Solution
+from ..errors import ConvergenceError
+from ..fem.objective import Objective
+from ..fem.state import State
+from ..fem.transfer import Transfer
+from ..mesh.mesh import Mesh
+from ..mesh.refinement import TooManyCells
+from ..physics.fields import DAMAGE, Point
+from ..problem.amplitudes import LoadLevel
+from ..problem.solver import Solver
+from ..runtime.parallel import Floats
+from ..schemes.choose import discretize
+from ..schemes.crack_growth import CrackGrowth
+from ..schemes.effort import Recorder
+from ..schemes.monolithic import Monolithic
+from ..schemes.sizing import TooLargeForMemory, memory_needed
+from .adaptivity.formula_marks import for_formulas
+from .adaptivity.marks import CoarseCellsReached
+from .adaptivity.request import Request, refine
+from .stage import Stage
+
+ADAPTIVE_COLUMNS = ("nodes", "refinements", "refinement_seconds")
+
+_LONG_STEP = 0.2
+"""Of the largest load so far. After a shorter step the mesh is nearly fine enough already, so it is
+checked only at the solution. Before a longer one it is also checked at the first guess."""
+
+
+class OutOfMemory(ConvergenceError):
+    """The next mesh would not fit. It is foreseen, so the results so far are safe."""
+
+
+class Discretization:
+    """Holds the last converged `state`, on the mesh of the present `stage`."""
+
+    def __init__(self, body: Body, state: State, solver: Solver, recorder: Recorder) -> None:
+        self._solver, self._recorder = solver, recorder
+        self.stage, self.state = Stage(body, solver, recorder), state
+        self.partial_state: State | None = None
+        """The state within a step that is solved in parts."""
+        self._has_all_details = True
+        """Whether the mesh resolves the formulas that do not name the load."""
+        self.reset_counts()
+
+    @property
+    def start(self) -> State:
+        return self.partial_state or self.state
+
+    def reset_counts(self) -> None:
+        self._refinements, self._seconds = 0, 0.0
+
+    def columns(self) -> dict[str, float]:
+        """The seconds include moving the state, and binding the forms to each new mesh."""
+        if not self.stage.marks:
+            return {}
+        nodes = self.stage.body.nodes.index_map.size_global
+        return dict(zip(ADAPTIVE_COLUMNS, (nodes, self._refinements, self._seconds), strict=True))
+
+    def body_on(self, mesh: Mesh) -> Body:
+        """Raises `InputError` if it would not fit in memory."""
+        body = self.stage.body
+        memory_needed(self._solver, replace(body.problem, mesh=mesh))
+        return discretize(body.formulation, self._solver, mesh)
+
+    def move_to(self, body: Body, state: State) -> None:
+        if body is not self.stage.body:
+            self.stage.close()
+            self.stage = Stage(body, self._solver, self._recorder)
+        self.state = state
+
+    def resume(self, body: Body, state: State) -> None:
+        """An earlier release may have stored a mesh that misses a formula's detail."""
+        self.move_to(body, state)
+        self._has_all_details = False
+
+    def renew_constants(self) -> None:
+        """Evaluate the materials' functions again."""
+        self.move_to(self.body_on(self.stage.body.nodes.mesh), self.state)
+        self._has_all_details = False
+
+    def check_iterate(self, step: LoadStep, objective: Objective, x: Floats) -> None:
+        if self.stage.marks:
+            self.stage.marks.check_iterate(objective, x)
+
+    def solve(self, level: LoadLevel, growth: CrackGrowth | None = None) -> Solution:
+        """The solution on a mesh that is fine enough for it. That becomes the present mesh."""
+        step = LoadStep(self.stage.body, self.start, level)
+        if not self.stage.marks:
+            scheme = self.stage.scheme
+            if growth and isinstance(scheme, Monolithic):
+                return growth.solve_from(scheme, step, growth.first_guess(scheme, step))
+            return scheme.solve(step)
+        if not self._has_all_details:
+            step, self._has_all_details = self._refined_for_formulas(step, None), True
+        step = self._refined_for_formulas(step, level.load)
+        long_step = abs(level.load - self.start.load) > _LONG_STEP * self.start.largest_load
+        for before, after in zip(self.start.factors, level.factors, strict=True):
+            long_step |= abs(after - before) > _LONG_STEP * abs(before)
+        long_step &= growth is None
+        search = growth or Monolithic
+        guess: Point | None = None
+        while True:
+            scheme, marks = self.stage.scheme, self.stage.marks
+            assert isinstance(scheme, Monolithic) and marks
+            try:
+                if guess is None:
+                    guess = search.first_guess(scheme, step)
+                    request = marks.for_accuracy(step, guess) if long_step else None
+                    if request and (moved := self._refine(request, step, {})):
+                        step, guess = moved[0], None
+                        continue
+                solution = search.solve_from(scheme, step, guess)
+                marks.check_iterate(solution.objective, solution.objective.start)
+            except CoarseCellsReached as reached:
+                guess = reached.point
+                if moved := self._refine(marks.for_crack(step, guess), step, guess):
+                    step, guess = moved
+                else:
+                    marks.crack.accept(guess[DAMAGE])
+                continue
+            request = marks.for_accuracy(solution.step, solution.point)
+            if not request or not (moved := self._refine(request, step, solution.point)):
+                return solution
+            step, guess = moved
+
+    def _refined_for_formulas(self, step: LoadStep, load: float | None) -> LoadStep:
+        while request := for_formulas(step.body.nodes, step.body.problem, load):
+            if not (moved := self._refine(request, step, {})):
+                break
+            step = moved[0]
+        return step
+
+    def _refine(
+        self, request: Request, step: LoadStep, point: Point
+    ) -> tuple[LoadStep, Point] | None:
+        """The step and the point on a finer mesh, or None if the request is met already."""
+        started, coarse = time.perf_counter(), self.stage.body
+        try:
+            if (finer := refine(coarse.nodes, request)) is None:
+                return None
+            fine = self.body_on(finer[0])
+        except (TooManyCells, TooLargeForMemory) as error:
+            cause = str(error) or "it would have more cells than memory can hold"
+            raise OutOfMemory(
+                f"at load {step.load:g} the mesh must be refined again, but {cause}. The steps "
+                "so far are kept: --resume with more memory, or with a larger adaptivity.cell_size"
+            ) from None
+        transfer = Transfer(coarse, fine, finer[1])
+        self.partial_state = self.partial_state and transfer.state(self.partial_state)
+        self.move_to(fine, transfer.state(self.state))
+        moved = LoadStep(fine, self.start, step.level), transfer.point(point)
+        self._refinements += 1
+        self._seconds += time.perf_counter() - started
+        return moved

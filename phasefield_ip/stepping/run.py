@@ -1,0 +1,207 @@
+"""One run: its steps, its progress display and its results folder."""
+
+import time
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from ..body.body import Body
+from ..errors import ConvergenceError, InputError, OutputError
+from ..fem.state import initial_state
+from ..measures.columns import measure_state
+from ..plots.result import Result
+from ..problem.output import Curve, OutputSettings, as_curve
+from ..results import frames
+from ..results.curve_choice import DEFAULT_CURVE, check_columns
+from ..results.folder import Folder
+from ..results.history import Row, columns
+from ..results.own_files import PICTURES
+from ..results.recovery import Recovered
+from ..results.sketch import sketch_of
+from ..results.summary import summarize
+from ..runtime.interruption import Interrupted, abort_on_local_error
+from ..schemes.effort import Recorder
+from .discretization import ADAPTIVE_COLUMNS
+from .load_control import LoadControl
+from .progress import ProgressDisplay
+from .stepper import Stepper
+
+_SUMMARY_INTERVAL = 2.0
+"""Seconds between updates of the summary. Each is forced to disk, which would slow quick steps."""
+
+_SUMMARY_INTERVAL_PER_ROW = 1e-3
+"""A summary reads every row, so it is renewed less often as the history grows."""
+
+
+def checked_curve(body: Body, settings: OutputSettings, control: LoadControl) -> Curve:
+    """The curve's columns. Raises `InputError` if this body's history will not have them, or
+    if one of its gauges cannot be read."""
+    default = DEFAULT_CURVE
+    if control.loading.cycle_jump or (body.heat and body.load_cell.reads_nothing):
+        default = ("cycle" if control.loading.cycle_jump else "load", "crack_size")
+    if settings.curve is None and not body.problem.gauges:
+        return default
+    curve, effort = as_curve(settings.curve or default), Recorder().columns()
+    measured = measure_state(body, initial_state(body))
+    adaptive = ADAPTIVE_COLUMNS if body.problem.adaptivity else ()
+    added = ["seconds", "substeps", *adaptive, *control.columns]
+    check_columns(curve, ["step", "load", *measured, *effort, *added])
+    return curve
+
+
+class Run:
+    def __init__(
+        self, stepper: Stepper, control: LoadControl, settings: OutputSettings, started: float
+    ) -> None:
+        self._stepper, self._settings, self._comm = stepper, settings, stepper.body.comm
+        self._control, self._notices = control, stepper.notices
+        self._started = self._summarized = started
+        self._folder: Folder | None = None
+        self._rows: list[Row] = []
+        self._curve = checked_curve(stepper.body, settings, control)
+        highest = max(reversed(control.levels), key=lambda level: abs(level.load))
+        self._sketch = sketch_of(stepper.body, highest)
+        self._last = stepper.body, stepper.state
+        """The body and the state of the last row. The stepper may have gone beyond it."""
+
+    def attach(self, folder: Folder, *, overwrite: bool, resume: bool) -> None:
+        stepper, found = self._stepper, Recovered()
+        if folder.claim(reuse=overwrite or resume) and resume:
+            found = self._recover(folder)
+            if found.body and found.state:
+                stepper.discretization.resume(found.body, found.state)
+            self._last = stepper.body, stepper.state
+            self._rows = list(found.rows)
+            self._notices.kept[:] = dict.fromkeys([*found.notices, *self._notices.kept])
+            self._started -= sum(row["seconds"] for row in self._rows)
+        elif resume:
+            self._notices.announce(
+                f"{folder.path} has nothing to resume; starting from the first step"
+            )
+        for notice in folder.begin(found, self._summary("running"), self._sketch):
+            self._notices.announce(notice)
+        self._folder = folder
+        if len(self._rows) % (self._settings.fields_every or 1) == 0:
+            self._store_last_fields()
+        if self._settings.iteration_log:
+            stepper.recorder.log = lambda entry: folder.write_iteration(
+                {"step": len(self._rows) + 1} | entry
+            )
+
+    def _recover(self, folder: Folder) -> Recovered:
+        stepper, control = self._stepper, self._control
+        body_on, announce = stepper.discretization.body_on, self._notices.announce
+        try:
+            found = folder.resume(stepper.body, body_on, control.check_continues, announce)
+            if found.state:
+                control.check_amplitudes(found.rows, found.state.level)
+        except InputError as error:
+            raise InputError(f"{folder.path} cannot be resumed: {error}") from None
+        return found
+
+    def solve(self, *, quiet: bool) -> Result:
+        try:
+            # Finishing a run is collective, so an error on only some ranks must abort first.
+            with abort_on_local_error(self._comm):
+                self._solve_steps(quiet)
+        except ConvergenceError as error:
+            self._finish("not-converged", message=str(error))
+            raise
+        except Interrupted:
+            raise Interrupted(self._stop("interrupted by a signal")) from None
+        except (Exception, KeyboardInterrupt) as error:
+            with suppress(OutputError):
+                self._stop(str(error) if isinstance(error, OutputError) else repr(error))
+            raise
+        return self._finish("completed", **self._control.ending(self._rows))
+
+    def _solve_steps(self, quiet: bool) -> None:
+        display = ProgressDisplay(self._control.steps, silent=quiet or self._comm.rank > 0)
+        self._stepper.recorder.watch = lambda *progress: display.show_iteration(
+            len(self._rows) + 1, *progress
+        )
+        try:
+            while (row := self._control.advance(self._stepper, self._rows)) is not None:
+                self._store_step(row)
+                display.show(self._rows[-1])
+                self._stepper.poll()
+        finally:
+            self._stepper.recorder.watch = None
+            display.end_line()
+
+    def _store_step(self, row: Row) -> None:
+        solved, rows, folder = (self._stepper.body, self._stepper.state), self._rows, self._folder
+        rows.append(row)
+        if folder:
+            try:
+                with_fields = self._control.stores_fields(rows, self._settings.fields_every)
+                folder.write_step(*solved, rows, self._notices.kept, with_fields=with_fields)
+            except BaseException:
+                rows.pop()
+                raise
+        self._last = solved
+        interval = max(_SUMMARY_INTERVAL, _SUMMARY_INTERVAL_PER_ROW * len(rows))
+        if folder and self._comm.bcast(time.perf_counter() - self._summarized > interval):
+            folder.write_summary(self._summary("running"))
+            self._summarized = time.perf_counter()
+
+    def _store_last_fields(self) -> None:
+        folder, step = self._folder, len(self._rows)
+        if folder and step and self._settings.fields_every and step not in folder.stored_frames:
+            folder.write_fields(step, *self._last)
+
+    def _store_ending(self, folder: Folder, summary: dict[str, Any]) -> None:
+        try:
+            self._store_last_fields()
+        except OutputError as error:
+            folder.write_summary(self._summary("interrupted", message=str(error)))
+            raise
+        folder.write_summary(summary)
+        folder.sync(len(self._rows))
+
+    def _stop(self, cause: str) -> str:
+        if self._folder is None:
+            return f"interrupted after step {len(self._rows)}"
+        self._store_ending(self._folder, self._summary("interrupted", message=cause))
+        return (
+            f"interrupted after step {len(self._rows)}, which is stored in {self._folder.path}. "
+            "To continue, repeat the command with --resume (resume=True in Python)."
+        )
+
+    def _finish(self, status: str, **details: Any) -> Result:
+        folder, frame = self._folder, None
+        if folder is None or self._settings.pictures:
+            parts = self._comm.gather(frames.local_frame(*self._last))
+            frame = replace(frames.joined(parts), sketch=self._sketch) if parts else None
+        summary = self._comm.bcast(self._summary(status, **details))
+        result = Result(columns(self._rows), summary, folder.path if folder else None, frame)
+        if folder:
+            self._store_ending(folder, summary)
+            if self._settings.pictures and self._rows:
+                self._notices.announce(folder.write_picture(PICTURES[0], result.plot_force))
+                self._notices.announce(folder.write_picture(PICTURES[1], result.plot_crack))
+                summary["warnings"] = list(self._notices.kept)
+                folder.write_summary(summary)
+        return result
+
+    def _summary(self, status: str, **details: Any) -> dict[str, Any]:
+        # A gauge that was added on resuming has no column until a step has been solved.
+        recorded = not self._rows or set(self._curve) <= self._rows[-1].keys()
+        x, y = self._curve if recorded else DEFAULT_CURVE
+        return summarize(
+            self._rows,
+            status,
+            seconds=time.perf_counter() - self._started,
+            warnings=list(self._notices.kept),
+            ranks=self._comm.size,
+            fields=frames.SERIES if self._settings.fields_every else None,
+            curve={
+                "x": x,
+                "y": y,
+                "description": self._stepper.body.load_cell.description,
+            },
+            thickness=self._stepper.body.problem.model.thickness,
+            units=self._settings.units,
+            **self._control.facts,
+            **details,
+        )

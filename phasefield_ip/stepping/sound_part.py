@@ -1,0 +1,79 @@
+"""How the part would answer a load if it were new, and stayed elastic.
+
+That measures how hard all loads together drive the part, however they are written.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from ..body.load_step import LoadStep
+from ..body.solution import Solution
+from ..errors import ConvergenceError
+from ..fem.state import initial_state
+from ..measures.columns import curve_point
+from ..optimize.problem import NotConverged
+from ..physics.fields import FATIGUE, TEMPERATURE
+from ..problem.amplitudes import LoadLevel
+from ..runtime.parallel import total
+from .stepper import Stepper
+
+_TOLERANCE, _MOST_ITERATIONS = 1e-6, 200
+"""This solve has its own limits, so that the solver's settings do not change what failure is."""
+
+_STRESS_FREE = 1e-4
+"""A thermal stress below this share of a fully restrained bar's is the solver's error."""
+
+
+class Response(NamedTuple):
+    force: float
+    energy: float
+    """The elastic energy."""
+    opening: float
+    """Proportional to the share of that energy which a crack could release. It is known only with
+    fatigue, and else 0."""
+    reactions: dict[str, float]
+    """By column of the history."""
+
+
+def sound_response(stepper: Stepper, level: LoadLevel | None = None) -> Response:
+    """At this level, or by default under the loads and the temperature of the last step."""
+    body, state, start = stepper.body, stepper.state, initial_state(stepper.body)
+    if level is None:
+        warmed = {name: values for name, values in state.history.items() if name == TEMPERATURE}
+        start = replace(
+            start, load=state.load, factors=state.factors, history=start.history | warmed
+        )
+    step = LoadStep(body, start, level)
+    if step.applied_stress == float("inf"):
+        return Response(0.0, 0.0, 0.0, {})
+    solution, thickness = _equilibrium(stepper, step), body.problem.model.thickness
+    force = curve_point(solution)["force"]
+    stored = step.energy_parts(solution.point)["elastic_energy"]
+    volumes, opening = body.cell_volumes * body.circumferences, 0.0
+    owned = slice(body.nodes.owned_cells)
+    reactions = solution.reaction_columns
+    if body.load_cell.reads_nothing:
+        stress = _STRESS_FREE * step.applied_stress
+        least = stress * thickness * total(body.comm, volumes[owned]) / body.nodes.extent
+        force = force if abs(force) > least else 0.0
+        reactions = {name: value for name, value in reactions.items() if abs(value) > least}
+        if stored < stress**2 * total(body.comm, (volumes / body.constants.young_modulus)[owned]):
+            stored = 0.0
+    if body.problem.fatigues and stored > 0:
+        driving = solution.as_state().history[FATIGUE][..., 1].mean(axis=1)
+        opening = total(body.comm, (driving * volumes)[owned]) / stored
+    return Response(force, thickness * stored, opening, reactions)
+
+
+def _equilibrium(stepper: Stepper, step: LoadStep) -> Solution:
+    """It is no step of the run, so it refines no mesh and stays out of the log."""
+    recorder, scheme = stepper.recorder, stepper.discretization.stage.scheme
+    checks, log = recorder.checks, recorder.log
+    recorder.checks, recorder.log = [lambda *iterate: stepper.poll()], None
+    try:
+        point = scheme.elastic_point(step, _TOLERANCE, _MOST_ITERATIONS)
+    except NotConverged as failure:
+        raise ConvergenceError(f"the elastic solution was not found: {failure}") from None
+    finally:
+        recorder.checks, recorder.log = checks, log
+    return Solution(step, point)

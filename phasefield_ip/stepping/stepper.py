@@ -1,0 +1,203 @@
+"""Solving the load steps one after another, and halving those that do not converge."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from mpi4py import MPI
+
+from ..body.body import Body
+from ..body.solution import Solution
+from ..errors import ConvergenceError
+from ..fem.state import State, initial_state
+from ..measures.columns import measure, read_gauges
+from ..optimize.problem import NotConverged
+from ..problem.amplitudes import LoadLevel
+from ..problem.problem import Problem
+from ..problem.solver import Solver
+from ..results.history import Row
+from ..runtime.parallel import anywhere
+from ..schemes.crack_growth import CrackGrowth
+from ..schemes.effort import IterateCheck, Recorder
+from ..schemes.overload import Overload, OverloadWatch
+from .changed_functions import FunctionWatch
+from .checks import CheckedBody
+from .discretization import Discretization
+
+_HALVED = "did not converge at once"
+_NEGATIVE_MODES = "negative mode(s)"
+_HALVED_STEPS_LISTED = 5
+"""More would bury the other warnings of the summary, and the history lists them all."""
+
+
+class Stepper:
+    """Holds the last converged `state`, and must be closed on all ranks together.
+
+    `poll` is called in every iteration.
+    """
+
+    def __init__(
+        self, problem: Problem, solver: Solver, poll: Callable[[], None] = lambda: None
+    ) -> None:
+        _close_abandoned(problem.mesh.comm)
+        checked = CheckedBody(problem, solver)
+        self.notices, self.poll = checked.notices, poll
+        self._halvings = 0 if solver.published else solver.max_halvings
+        self.recorder = Recorder()
+        body = checked.body
+        self._functions = FunctionWatch(body)
+        self.discretization = Discretization(body, initial_state(body), solver, self.recorder)
+        try:
+            self._overload = OverloadWatch(self.discretization.stage.scheme)
+        except NotConverged as failure:
+            raise ConvergenceError(f"the elastic solution was not found: {failure}") from None
+        self.recorder.checks = [
+            lambda *iterate: poll(),
+            self._overload.check_iterate,
+            self.discretization.check_iterate,
+        ]
+        self._checking_seconds, self._halved = 0.0, 0
+        self.abandoned = False
+        """Once this is set on all ranks, the next stepper to be created closes this one."""
+        _open_steppers.append(self)
+
+    @property
+    def body(self) -> Body:
+        return self.discretization.stage.body
+
+    @property
+    def state(self) -> State:
+        return self.discretization.state
+
+    def advance(self, number: int, load: float, factors: tuple[float, ...] = ()) -> Row:
+        return self.take(number, lambda: self.reach(number, LoadLevel(load, factors)))
+
+    def take(self, number: int, solve: Callable[[], Solution]) -> Row:
+        """Make what `solve` returns the next step, and return its row. If that fails, the state is
+        as it was before."""
+        started, self._checking_seconds, self._halved = time.perf_counter(), 0.0, 0
+        self.recorder.reset()
+        self.discretization.reset_counts()
+        if self._functions.constants_changed():
+            self.discretization.renew_constants()
+        try:
+            solution, parts = solve(), 1 + self._halved
+        finally:
+            self.discretization.partial_state = None
+        columns, curve = measure(solution)
+        readings = read_gauges(solution)
+        self.discretization.state, modes = solution.as_state(), solution.negative_modes
+        seconds = time.perf_counter() - started - self._checking_seconds
+        self._announce_findings(number, parts, modes)
+        effort = self.recorder.columns()
+        row = {"step": number, "load": solution.step.load, **columns}
+        row |= {name: effort.pop(name) for name in ("iterations", "factorizations")}
+        row |= {"seconds": seconds, **curve}
+        row |= {} if modes is None else {"negative_modes": modes}
+        shared: Row = self.body.comm.bcast(
+            row | {"substeps": parts} | effort | self.discretization.columns() | readings
+        )
+        return shared
+
+    def reach(self, number: int, level: LoadLevel, *, halve_overload: bool = True) -> Solution:
+        """The solution at `level`, in as many parts as it takes. Unless `halve_overload`, an
+        `Overload` is left to the caller."""
+        discretization, pending = self.discretization, [(level, 0)]
+        while True:
+            (target, depth), reached = pending.pop(), discretization.start.level
+            try:
+                solution = self.solve(number, target)
+            except NotConverged as failure:
+                if isinstance(failure, Overload) and not halve_overload:
+                    raise
+                if depth == self._halvings or target == reached:
+                    text = _failure_text(failure, reached, target, depth)
+                    if isinstance(failure, Overload) and self.body.problem.pressurized_crack:
+                        text += (
+                            " A surface that the crack opens on must have its pressure, or none."
+                        )
+                    raise ConvergenceError(f"step {number} (load {level.load:g}) {text}") from None
+                self.notices.warn(_halving_text(number, failure, reached, target))
+                pending += [(target, depth + 1), (reached.halfway_to(target), depth + 1)]
+                continue
+            if not pending:
+                return solution
+            discretization.partial_state = solution.as_state()
+            self._halved += 1
+
+    @contextmanager
+    def checking(self, check: IterateCheck) -> Iterator[None]:
+        """Within the block, `check` sees every iterate before the mesh is refined for it."""
+        self.recorder.checks.insert(0, check)
+        try:
+            yield
+        finally:
+            self.recorder.checks.pop(0)
+
+    def solve(self, number: int, level: LoadLevel, growth: CrackGrowth | None = None) -> Solution:
+        """One attempt at `level`, or with a `growth`, at a load on the way there."""
+        self._overload.expect(self.discretization.stage.scheme, self.discretization.start, level)
+        solution = self.discretization.solve(level, growth)
+        self._overload.check_solution(solution)
+        check = self.discretization.stage.saddle_check
+        if check and not self.notices.count(check.topic):
+            # This is no part of a staggered scheme, so the step's `seconds` leave it out.
+            started = time.perf_counter()
+            self.notices.announce(check.after_solving(number, solution))
+            self._checking_seconds += time.perf_counter() - started
+        return solution
+
+    def _announce_findings(self, number: int, parts: int, modes: int | None) -> None:
+        announce = self.notices.announce
+        if parts > 1 and self.notices.count(_HALVED) < _HALVED_STEPS_LISTED:
+            announce(f"step {number} {_HALVED}, and was solved in {parts} parts")
+        elif parts > 1:
+            announce("more steps were solved in parts; see the history's column substeps")
+        if modes and not self.notices.count(_NEGATIVE_MODES):
+            announce(
+                f"step {number} ended with {modes} {_NEGATIVE_MODES}, along which the bounds or a "
+                "kink of the energy block the way down; see the history's column negative_modes"
+            )
+        for diagnostic in self.discretization.stage.diagnostics:
+            if not self.notices.count(diagnostic.topic):
+                announce(diagnostic.after_step(self.state))
+
+    def close(self) -> None:
+        self.recorder.checks, self.recorder.log = [], None
+        _open_steppers.remove(self)
+        self.discretization.stage.close()
+
+
+_open_steppers: list[Stepper] = []
+
+
+def _close_abandoned(comm: MPI.Comm) -> None:
+    """Close abandoned steppers: each uses a dozen communicators, and MPICH has only 2,048."""
+    for stepper in list(_open_steppers):
+        same_ranks = comm.Compare(stepper.body.comm) in (MPI.IDENT, MPI.CONGRUENT)
+        if same_ranks and not anywhere(comm, not stepper.abandoned):
+            stepper.close()
+
+
+def _halving_text(number: int, failure: NotConverged, reached: LoadLevel, target: LoadLevel) -> str:
+    cause = "the part gave way" if isinstance(failure, Overload) else failure
+    return (
+        f"step {number} failed at load {target} ({cause}); "
+        f"halving it, to load {reached.halfway_to(target)}"
+    )
+
+
+def _failure_text(
+    failure: NotConverged, reached: LoadLevel, target: LoadLevel, halvings: int
+) -> str:
+    if isinstance(failure, Overload):
+        return (
+            f"is more than the part can carry: it held the applied forces at load {reached}, "
+            f"and gave way by {target}. To follow it past its peak, prescribe a displacement "
+            "or set loading.crack_step."
+        )
+    halved = f", even after {halvings} halvings (at load {target})" if halvings else ""
+    return (
+        f"did not converge{halved}: {failure}. Try a larger max_iterations, a smaller step, "
+        "or the other scheme."
+    )

@@ -1,0 +1,1 @@
+"""The supports and the applied forces of a problem, on one mesh."""

@@ -1,0 +1,208 @@
+"""Dirichlet conditions on the displacement, with grips and rollers, and their reactions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..errors import InputError
+from ..fem.nodes import Nodes
+from ..fem.places import TOLERANCE, facets_at, name_of, nodes_at
+from ..fem.sampling import sampled
+from ..problem.amplitudes import Amplitude
+from ..problem.boundaries import Boundary, Displacement, Fix, amplitude_of
+from ..problem.places import AXES
+from ..runtime.parallel import Floats, Indices, Mask, anywhere, largest, smallest, total
+from ..user_input.formulas import Value, names_load
+from .grips import Grip
+from .loads import Load, ProportionalLoad, VaryingLoad
+from .rollers import Rollers
+from .ties import Mirror, Ties
+
+_ROUND_OFF = 1e-9
+"""Two supports agree within this share of the largest displacement, as sin(π) and 0 do."""
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """One component of a Dirichlet condition, or of a grip's prescribed motion."""
+
+    name: str
+    axis: int
+    value: Value
+    history: int
+    """0 if it follows the load, or else 1 + the index of its amplitude."""
+    covered: Indices
+    """Its owned nodes."""
+    nodes: Indices
+    """Those whose reaction it reports."""
+    reported: bool = True
+    adds_up: bool = False
+    """A grip has one for each history, and their values add up."""
+    angle: float = 0.0
+    """The rotation for each unit of load, of a grip that is only turned."""
+
+
+class DirichletConditions:
+    """`constrained` marks the owned dofs whose values `displacement` prescribes.
+
+    `bounded` marks the optimiser's unknowns that are fixed: these, and the slaves of the `ties`.
+    """
+
+    def __init__(
+        self,
+        nodes: Nodes,
+        boundaries: tuple[Boundary, ...],
+        amplitudes: Sequence[Amplitude],
+        grips: Sequence[Grip],
+    ) -> None:
+        self._nodes, self._grips, self._histories = nodes, grips, [None, *amplitudes]
+        self.constrained: Mask = np.zeros((nodes.owned, nodes.mesh.dim), dtype=bool)
+        self.constraints: list[Constraint] = []
+        if nodes.axisymmetric:
+            self._hold_axis()
+        for support in boundaries:
+            if isinstance(support, Fix | Displacement):
+                self._add_support(support)
+        fixed = self.constrained.copy()
+        for grip in grips:
+            self._add_grip(grip)
+        rigid = np.any([np.zeros(nodes.owned), *(grip.mask for grip in grips)], axis=0)
+        self.rollers = Rollers(nodes, boundaries, fixed, rigid)
+        self.ties = Ties(nodes, grips, self.rollers, fixed, self._mirrors(boundaries))
+        self.bounded: Mask = fixed | self.ties.slaves
+        self.moving = [self._moving(boundaries, history) for history in range(len(self._histories))]
+        """The name and the owned nodes of each nonzero prescribed displacement: first those that
+        follow the load, then those of each amplitude."""
+        self.is_proportional = not any(names_load(each.value) for each in self.constraints)
+        general = VaryingLoad(partial(self._values, 0))
+        self.displacement: Load = (
+            ProportionalLoad(general.values(1.0)) if self.is_proportional else general
+        )
+        self.by_amplitude = [self._values(1 + index, 1.0) for index in range(len(amplitudes))]
+        """The prescribed displacements for a factor of 1."""
+
+    def _claim(self, mask: Mask, axis: int) -> Indices:
+        """The nodes of the mask that were not constrained along the axis before."""
+        own = np.flatnonzero(mask & ~self.constrained[:, axis])
+        self.constrained[own, axis] = True
+        return own
+
+    def _hold_axis(self) -> None:
+        nodes, margin = self._nodes, TOLERANCE * self._nodes.extent
+        if nodes.box[0, 0] < -margin:
+            raise InputError(
+                f'with plane = "axisymmetric", x is the radius, but the mesh spans {nodes.span}'
+            )
+        own = self._claim(nodes.points[: nodes.owned, 0] <= margin, 0)
+        self.constraints.append(Constraint("the axis", 0, 0.0, 0, own, own, reported=False))
+
+    def _add_support(self, support: Fix | Displacement) -> None:
+        nodes, dim = self._nodes, self._nodes.mesh.dim
+        mask, name = nodes_at(nodes, support.on)[: nodes.owned], name_of(nodes, support)
+        history = self._histories.index(amplitude_of(support))
+        for letter, value in _prescribed(support, dim).items():
+            if (axis := AXES.index(letter)) >= dim:
+                raise InputError(f"boundary {name!r} holds z, but the mesh is 2D")
+            own = self._claim(mask, axis)
+            self.constraints.append(
+                Constraint(name, axis, value, history, np.flatnonzero(mask), own)
+            )
+
+    def _mirrors(self, boundaries: tuple[Boundary, ...]) -> list[Mirror]:
+        """The supports that hold a whole edge or face of a plane along its normal alone."""
+        nodes, found = self._nodes, []
+        for entry in boundaries if self._grips else ():
+            if isinstance(entry, Fix) and entry.components and len(entry.components) == 1:
+                axis, mask = AXES.index(entry.components[0]), nodes_at(nodes, entry.on)
+                heights = nodes.points[mask, axis]
+                spread = largest(nodes.comm, heights, -np.inf) - smallest(nodes.comm, heights)
+                if spread <= TOLERANCE * nodes.extent and anywhere(
+                    nodes.comm, len(facets_at(nodes, entry.on))
+                ):
+                    found.append((mask[: nodes.owned], np.eye(nodes.mesh.dim)[axis]))
+        return found
+
+    def _add_grip(self, grip: Grip) -> None:
+        for axis in range(self._nodes.mesh.dim):
+            own = grip.nodes[:0]
+            if prescribed := bool(grip.prescribed[axis]):
+                own = self._claim(grip.mask, axis)
+            else:
+                self._pass_reaction_to_support(grip, axis)
+            for history, amplitude in enumerate(self._histories):
+                motion = grip.motion([e for e in grip.entries if e.amplitude == amplitude])
+                value, angle = grip.displacement(motion, axis), grip.angle(motion)
+                reported = prescribed and not history
+                self.constraints.append(
+                    Constraint(
+                        grip.name, axis, value, history, grip.nodes, own, reported, True, angle
+                    )
+                )
+
+    def _pass_reaction_to_support(self, grip: Grip, axis: int) -> None:
+        """A support that holds part of a grip, as a plane of symmetry does, carries all of it."""
+        for index, each in enumerate(self.constraints):
+            if each.axis == axis and anywhere(self._nodes.comm, grip.mask[each.nodes]):
+                others = np.flatnonzero(grip.mask & ~self.constrained[:, axis])
+                self.constraints[index] = replace(each, nodes=np.append(each.nodes, others))
+                return
+
+    def _moving(self, boundaries: tuple[Boundary, ...], history: int) -> list[tuple[str, Mask]]:
+        nodes, found = self._nodes, []
+        for entry in (e for e in boundaries if amplitude_of(e) == self._histories[history]):
+            if isinstance(entry, Displacement) and any(entry.vector.values()):
+                found.append((name_of(nodes, entry), nodes_at(nodes, entry.on)[: nodes.owned]))
+            for grip in self._grips:
+                if any(grip.motion([e for e in grip.entries if e is entry]).values()):
+                    found.append((grip.name, grip.mask))
+        return found
+
+    def _values(self, history: int, load: float) -> Floats:
+        """What one history prescribes while all others stand at 0. The first constraint counts."""
+        nodes, comm = self._nodes, self._nodes.comm
+        constraints = [c for c in self.constraints if c.history == history or not c.adds_up]
+        parts = [
+            sampled(
+                nodes,
+                each.value if each.history == history else 0.0,
+                nodes.points[each.covered],
+                load,
+                f"the {AXES[each.axis]} displacement of {each.name!r}",
+            )
+            for each in constraints
+        ]
+        found = np.zeros(self.constrained.shape)
+        owners = np.full(found.shape, -1)
+        for index, each in reversed(list(enumerate(constraints))):
+            found[each.covered, each.axis], owners[each.covered, each.axis] = parts[index], index
+        rounding = _ROUND_OFF * largest(comm, np.abs(found))
+        for each, values in zip(constraints, parts, strict=True):
+            if anywhere(comm, clash := np.abs(found[each.covered, each.axis] - values) > rounding):
+                other = constraints[int(largest(comm, owners[each.covered[clash], each.axis]))]
+                raise InputError(
+                    f"the supports {other.name!r} and {each.name!r} contradict each other: they "
+                    f"give different {AXES[each.axis]} displacements at "
+                    + nodes.position_of(nodes.points[each.covered[clash]])
+                    + ("" if self.is_proportional or history else f", at load {load:g}")
+                )
+        self.rollers.check(found)
+        return found
+
+    def reactions(self, residual: Floats) -> dict[str, float]:
+        """By column of the history. The rollers' reactions must have been taken out."""
+        forces: dict[str, float] = {}
+        for each in (each for each in self.constraints if each.reported):
+            column = f"reaction_{each.name}_{AXES[each.axis]}"
+            force = total(self._nodes.comm, residual[each.nodes, each.axis])
+            forces[column] = forces.get(column, 0.0) + force
+        for grip in self._grips:
+            forces |= grip.columns(residual)
+        return forces
+
+
+def _prescribed(support: Fix | Displacement, dim: int) -> dict[str, Value]:
+    if isinstance(support, Fix):
+        return dict.fromkeys(support.components or AXES[:dim], 0.0)
+    return support.vector

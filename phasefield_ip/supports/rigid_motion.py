@@ -1,0 +1,83 @@
+"""Rigid-body modes, and the check that the Dirichlet conditions remove all of them."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..errors import InputError
+from ..fem.nodes import Nodes
+from ..problem.places import AXES
+from ..runtime.parallel import Floats, Indices, Mask, anywhere
+
+_SINGULAR = 1e-12
+"""A mode is free if the Gram matrix of the modes on the constrained dofs has an eigenvalue below
+this fraction of its largest. That leaves four digits above round-off."""
+
+
+def rigid_modes(points: Floats) -> Floats:
+    """The translations, then the rotations about the origin: (mode, node, component)."""
+    dim = points.shape[1]
+    in_3d = np.pad(points, ((0, 0), (0, 3 - dim)))
+    translations = [np.broadcast_to(axis, points.shape) for axis in np.eye(dim)]
+    rotations = [np.cross(axis, in_3d)[:, :dim] for axis in np.eye(3)[2 * (3 - dim) :]]
+    return np.array(translations + rotations)
+
+
+def check_constrained(nodes: Nodes, bounded: Mask, unknowns: Callable[[Floats], Floats]) -> None:
+    """No connected piece of the mesh, nor all together, may be able to move as a rigid body.
+
+    `unknowns` turns a displacement into the optimiser's unknowns, of which the `bounded` are fixed.
+    """
+    pieces, dim = _pieces(nodes)[: nodes.owned], nodes.mesh.dim
+    labels = np.unique(np.concatenate(nodes.comm.allgather(np.unique(pieces))))
+    points = nodes.points[: nodes.owned]
+    motions = rigid_modes((points - nodes.box.mean(axis=0)) / nodes.extent)
+    # A body of revolution has only the motion along its axis.
+    axes = ("y",) if nodes.axisymmetric else AXES[:dim]
+    motions = motions[1:2] if nodes.axisymmetric else motions
+    for index, own in enumerate([*(pieces == label for label in labels), pieces >= 0]):
+        modes = np.array([unknowns(motion * own[:, None])[bounded] for motion in motions])
+        gram = nodes.comm.allreduce(modes @ modes.T)
+        values, vectors = np.linalg.eigh(gram)
+        if values[0] > (negligible := _SINGULAR * max(values[-1], 1)):
+            continue
+        sliding = [axis for i, axis in enumerate(axes) if gram[i, i] <= negligible]
+        about = AXES[np.abs(vectors[dim:, 0]).argmax()] if dim == 3 else "z"
+        turns = np.abs(vectors[len(axes) :, 0]).max(initial=0) > _SINGULAR**0.5
+        motion = f"rotate about {about}" if turns else "slide along its rollers"
+        motion = f"move in {' and '.join(sliding)}" if sliding else motion
+        body, joining = "the body", ""
+        if len(labels) > max(index, 1):
+            position = nodes.position_of(points[own])
+            body = f"the mesh has {len(labels)} unconnected pieces, and the one at {position}"
+            joining = (
+                ". Pieces that touch but share no node are not joined: use BooleanFragments or "
+                "Coherence in gmsh, or merge their nodes"
+            )
+        raise InputError(f"{body} is free to {motion}; add a support that stops it{joining}")
+
+
+def _pieces(nodes: Nodes) -> Indices:
+    """For each node, the lowest global number of a node that cells connect it to."""
+    numbers = nodes.numbers
+    local, labels = _local_pieces(nodes.of_cells, nodes.size), numbers
+    shared = np.flatnonzero(nodes.summed(np.ones(nodes.size)) > 1)
+    while True:
+        lowest = np.full(nodes.size, np.iinfo(np.int64).max)
+        np.minimum.at(lowest, local, labels)
+        labels = lowest[local]
+        pairs = np.concatenate(nodes.comm.allgather(np.column_stack([numbers, labels])[shared]))
+        pairs = pairs[np.lexsort(pairs.T[::-1])]
+        agreed = pairs[np.searchsorted(pairs[:, 0], numbers[shared]), 1]
+        if not anywhere(nodes.comm, agreed < labels[shared]):
+            return np.asarray(labels)
+        labels[shared] = agreed
+
+
+def _local_pieces(cells: Indices, size: int) -> Indices:
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    links = (np.repeat(cells[:, 0], cells.shape[1]), cells.ravel())
+    graph = coo_array((np.ones(cells.size, dtype=bool), links), shape=(size, size))
+    return np.asarray(connected_components(graph, directed=False)[1])
