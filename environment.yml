@@ -12,7 +12,9 @@ dependencies:
   - c-compiler
   - python-gmsh
   - chardet>=7.4.3
+  - filelock>=4.2
   - h5py
+  - jinja2
   - jupyterlab
   - matplotlib-base
   - meshio

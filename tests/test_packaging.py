@@ -9,6 +9,7 @@ import pytest
 from support import ROOT, python
 
 from phasefield_ip.mesh.gmsh_model import SYSTEM_PACKAGES
+from phasefield_ip.version import __version__
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 NEEDED = {re.match(r"[\w-]+", line)[0] for line in PROJECT["dependencies"]}
@@ -56,3 +57,7 @@ def test_the_lock_and_the_conda_file_list_every_dependency():
     conda = re.findall(r"- ([\w-]+)", (ROOT / "environment.yml").read_text())
     assert {name.removesuffix("-base") for name in conda} >= NEEDED
     assert set(pins("requirements.lock")) >= NEEDED
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {__version__}\n" in (ROOT / "CITATION.cff").read_text()
