@@ -1,4 +1,4 @@
-"""Every figure of docs/performance.md, from whole processes, one after the other.
+"""The times in docs/verification.md, from whole processes, one after the other.
 
 python benchmarks/table.py                          # all parts; run nothing else meanwhile
 python benchmarks/table.py commit --case A.toml     # one part, on other cases

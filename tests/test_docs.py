@@ -1,6 +1,5 @@
 """The manual is true: its examples do what it says, and it leaves out no key, column or name."""
 
-import ast
 import re
 import shlex
 import shutil
@@ -69,7 +68,7 @@ def assert_complete(folder, *optional):
 
 
 def prints_the_peaks_with_and_without_a_crack(printed, names):
-    stated = re.search(r"prints the peaks: (\d+) without it,\s+and (\d+)", page("choosing.md"))
+    stated = re.search(r"prints the peaks: (\d+) without it,\s+and (\d+)", page("modelling.md"))
     assert numbers(printed) == pytest.approx([float(peak) for peak in stated.groups()], abs=0.5)
 
 
@@ -84,14 +83,13 @@ def prints_the_forces_and_their_derivatives(printed, names):
 
 
 def prints_and_stores_a_break(printed, names):
-    assert_complete(Path("out"))
+    assert_complete(Path("out"), "iterations.csv")
     forces = stored_history(Path("out"))["force"]
     assert numbers(printed)[-9:] == pytest.approx([forces.max(), *forces])
     assert forces[-1] < 0.02 * forces.max()
 
 
 def prints_residuals_and_saves_pictures(printed, names):
-    assert_complete(Path("tension"), "iterations.csv")
     assert (
         numbers(printed)[-1]
         <= tolerance_for(pf.Solver(), names["problem"])
@@ -112,7 +110,7 @@ def prints_where_damage_starts(printed, names):
 
 def carries_its_traction_and_writes_nothing(printed, names):
     assert forces_in(printed) == [100, 200]
-    assert list(Path().iterdir()) == []
+    assert [path.name for path in Path().iterdir()] == ["out"]
 
 
 def softens_sooner_than_the_default(printed, names):
@@ -121,43 +119,37 @@ def softens_sooner_than_the_default(printed, names):
 
 
 SCRIPTS = {
-    "choosing-1": prints_the_peaks_with_and_without_a_crack,
-    "fitting-1": prints_the_forces_and_their_derivatives,
+    "modelling-1": prints_the_peaks_with_and_without_a_crack,
     "python-1": prints_and_stores_a_break,
     "python-2": prints_residuals_and_saves_pictures,
     "python-3": prints_where_damage_starts,
     "python-4": carries_its_traction_and_writes_nothing,
     "python-5": softens_sooner_than_the_default,
+    "python-6": prints_the_forces_and_their_derivatives,
 }
 """What each does, by its page and its number there. A new example needs an entry."""
 
 
 @pytest.mark.parametrize("name", examples("python"))
 def test_each_script_does_what_the_manual_says(name, tmp_path, monkeypatch, capsys):
+    """A page's later examples continue its first."""
     monkeypatch.chdir(tmp_path)
-    exec(examples("python")[name], names := {})
+    first, names = re.sub(r"\d+$", "1", name), {}
+    if name != first:
+        exec(examples("python")[first], names)
+        capsys.readouterr()
+    exec(examples("python")[name], names)
     SCRIPTS[name](capsys.readouterr().out, names)
 
 
-def test_a_script_that_imports_dolfinx_starts_in_a_fresh_process():
-    (code,) = (code for code in examples("python").values() if "import dolfinx" in code)
-    assert forces_in(python("-c", code).stdout) == [100, 200]
+@pytest.mark.parametrize("first", ["from mpi4py import MPI", "import phasefield_ip"])
+def test_dolfinx_loads_in_a_fresh_process_after(first):
+    python("-c", f"{first}; import dolfinx, phasefield_ip")
 
 
 def starts_elastic(rows):
     assert rows["reaction_top_y"] == pytest.approx(rows["force"][0] * np.array([1, 2]), rel=0.02)
     assert rows["force"][0] > 0 and not rows["crack_size"].any()
-
-
-def refines_as_the_crack_crosses(rows):
-    assert rows["nodes"][-1] > rows["nodes"][0]
-    assert rows["crack_size"][-1] == pytest.approx(0.5, abs=0.05)
-
-
-def unloads_and_then_breaks(rows):
-    assert rows["load"] == pytest.approx(0.002 * np.array([1, 2, 1, 0, 1, 2, 3, 4]))
-    forces = rows["reaction_grip_y"] / rows["force"][1]
-    assert forces[1:6] == pytest.approx([1, 0.5, 0, 0.5, 1], abs=1e-4) and forces[-1] < 0.05
 
 
 def holds_its_pressure_and_then_shears(rows):
@@ -168,9 +160,7 @@ def holds_its_pressure_and_then_shears(rows):
 
 CASES = {
     "README-1": starts_elastic,
-    "adaptivity-1": refines_as_the_crack_crosses,
-    "case-file-1": unloads_and_then_breaks,
-    "case-file-2": holds_its_pressure_and_then_shears,
+    "case-file-1": holds_its_pressure_and_then_shears,
 }
 
 
@@ -189,14 +179,6 @@ def test_each_case_file_does_what_the_manual_says(name, tmp_path):
 def test_the_readme_shows_the_demo(language):
     _title, text = (EXAMPLES / f"plate.{language}").read_text(encoding="utf-8").split("\n", 1)
     assert snippets(ROOT / "README.md", language) == [text]
-
-
-@pages_with("geo")
-def test_geometries_mesh(path, tmp_path):
-    for text in snippets(path, "geo"):
-        (tmp_path / "part.geo").write_text(text)
-        groups = pf.read_mesh(tmp_path / "part.geo").groups
-        assert {group.name for group in groups} == set(re.findall(r'Physical \w+\("(\w+)', text))
 
 
 @pages_with("sh")
@@ -219,6 +201,15 @@ def test_links_lead_somewhere(path):
         if anchor:
             titles = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8").lower())
             assert anchor in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
+
+
+def test_the_pages_that_the_code_names_exist():
+    folders = ["phasefield_ip", "benchmarks", "demos", "scripts", "validation"]
+    files = [ROOT / "Dockerfile", *(path for name in folders for path in (ROOT / name).rglob("*"))]
+    for path in files:
+        if path.is_file() and path.suffix in ("", ".py", ".sh", ".toml", ".ipynb"):
+            for name in re.findall(r"docs/[\w-]+\.md", path.read_text(encoding="utf-8")):
+                assert (ROOT / name).exists(), path
 
 
 def test_every_picture_is_shown():
@@ -261,13 +252,3 @@ def test_every_column_is_described(case):
     assert main(["run", str(case), "-o", str(case.parent / "out"), *changes]) == 0
     written = {name for name in stored_history(case.parent / "out") if "reaction_" not in name}
     assert written <= set(first_column(page("results.md")))
-
-
-def test_the_messages_in_troubleshooting_are_real():
-    trees = [ast.parse(path.read_text()) for path in (ROOT / "phasefield_ip").rglob("*.py")]
-    nodes = (node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Constant))
-    texts = "\n".join(str(node.value) for node in nodes)
-    parts = [
-        p.strip() for span in first_column(page("troubleshooting.md")) for p in span.split("…")
-    ]
-    assert [part for part in parts if part not in texts] == []

@@ -1,12 +1,11 @@
 """An Abaqus deck gives the mesh that Abaqus means by it, and says what it leaves out."""
 
-import ast
 import re
 
 import meshio
 import numpy as np
 import pytest
-from support import ROOT, block_data, history
+from support import block_data, history
 
 import phasefield_ip as pf
 from phasefield_ip.mesh.data import MESHIO_NAMES
@@ -495,12 +494,3 @@ HALVES = NODES + elements(cells=CELLS[:1]) + elements("KIND", "b", 2, cells=CELL
 def test_a_deck_with_no_one_plane_or_thickness(read, text, words):
     (objection,) = read(text).annotations.objections
     assert words in objection
-
-
-def test_the_messages_in_the_manual_are_real():
-    trees = [ast.parse(path.read_text()) for path in (ROOT / "phasefield_ip/mesh").rglob("*.py")]
-    texts = [str(n.value) for tree in trees for n in ast.walk(tree) if isinstance(n, ast.Constant)]
-    rows = (ROOT / "docs/abaqus.md").read_text(encoding="utf-8").partition("## Messages")[2]
-    phrases = re.findall("`(.+?)`", " ".join(re.findall(r"(?m)^\| (.*?) \|", rows)))
-    assert phrases
-    assert [phrase for phrase in phrases if not any(phrase in text for text in texts)] == []

@@ -1,4 +1,4 @@
-"""The mesh of an Abaqus input file. `docs/abaqus.md` lists what is read, refused and ignored."""
+"""The mesh of an Abaqus input file. `docs/meshes.md` lists what is read, refused and ignored."""
 
 from .reader import read_abaqus
 
