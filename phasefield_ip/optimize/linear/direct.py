@@ -7,7 +7,6 @@ the same count from MA57 (Section 3.1).
 import numpy as np
 from petsc4py import PETSc
 
-from ...runtime.blas import tuned_blas
 from ...runtime.parallel import Floats
 from ..problem import NotConverged
 from .system import OPTIONS_PREFIX, LinearSolver, LinearWork, NewtonMatrix
@@ -20,10 +19,6 @@ _TOO_LITTLE_WORKSPACE = (-8, -9, -11, -14, -15, -17, -20)
 _FIRST_EXTRA_WORKSPACE, _MOST_EXTRA_WORKSPACE = 30, 5000
 """ICNTL(14), in percent of MUMPS's own estimate. Pivoting adds fill that the estimate cannot
 foresee. A factor that needs 50 times the estimate is taken to be out of reach."""
-
-_ROUND_OFF = 1e-15
-"""The dropping tolerance of the low-rank blocks. The matrix has a unit diagonal, so this drops only
-round-off."""
 
 _WORKSPACE_GROWTH = 3
 """Each retry repeats the analysis and the factorisation, so the workspace grows quickly."""
@@ -132,15 +127,9 @@ class DirectSolver(LinearSolver):
         pc.setFactorSetUpSolverType()
         factor = pc.getFactorMatrix()
         factor.setOptionsPrefix(ksp.getOptionsPrefix())  # a factor made this early inherits none
-        # MUMPS reads its options on rank 0, and the factor is the same to round-off either way.
-        has_slow_gemmt = tuned_blas().has_slow_gemmt
         entries = self._matrix.getInfo()["nz_used"]
         if self._short_lived and entries * self._comm.size <= _FEW_ENTRIES:
             factor.setMumpsIcntl(7, 2)  # approximate minimum fill
-        elif has_slow_gemmt and not self._pivoting:
-            # Low-rank blocks avoid the slow dgemmt too, and drop nothing above round-off.
-            factor.setMumpsIcntl(35, 3)
-            factor.setMumpsCntl(7, _ROUND_OFF)
         factor.setMumpsIcntl(31, int(self._count_only))
         factor.setMumpsIcntl(8, 0)  # the matrix is scaled already
         factor.setMumpsIcntl(13, 1)  # ScaLAPACK would leave the root's pivots uncounted
