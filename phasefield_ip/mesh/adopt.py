@@ -8,7 +8,7 @@ import dolfinx
 import numpy as np
 
 from ..errors import InputError
-from ..runtime.parallel import Floats, anywhere, largest, lasting, together
+from ..runtime.parallel import Floats, anywhere, largest, predefined_comm, together
 from .annotations import Annotations
 from .data import CORNERS, TENSOR_ORDER, Group, MeshData
 from .edges import only_curved
@@ -69,7 +69,9 @@ def _groups(
         title = marks.name if alike[marks.name, marks.dim] == 1 else f"{marks.name}{position}"
         order = np.argsort(marks.values, kind="stable")
         values, entities = marks.values[order], marks.indices[order]
-        numbers = np.unique(np.concatenate(lasting(domain.comm).allgather(np.unique(values))))
+        numbers = np.unique(
+            np.concatenate(predefined_comm(domain.comm).allgather(np.unique(values)))
+        )
         parts = np.split(entities, np.searchsorted(values, numbers))[1:]
         for number, members in zip(numbers.tolist(), parts, strict=True):
             labels: list[str | None] = [n for n, d in names_of[number] if d in (None, marks.dim)]
@@ -79,7 +81,7 @@ def _groups(
 
 def _is_numbered(domain: dolfinx.mesh.Mesh) -> bool:
     """Whether its cells and nodes have input numbers without gaps. A submesh has not."""
-    comm, geometry = lasting(domain.comm), domain.geometry
+    comm, geometry = predefined_comm(domain.comm), domain.geometry
     try:
         numbered = len(domain.topology.original_cell_index) == len(geometry.dofmaps[0])
     except RuntimeError:
@@ -98,7 +100,7 @@ def _curved_edges(domain: dolfinx.mesh.Mesh) -> Floats | None:
     owned = np.arange(topology.index_map(1).size_local, dtype=np.int32)
     nodes = dolfinx.mesh.entities_to_geometry(domain, 1, owned)
     middle = 2 + (domain.geometry.cmaps[0].degree - 1) // 2
-    parts = lasting(domain.comm).gather(domain.geometry.x[nodes[:, [0, 1, middle]]])
+    parts = predefined_comm(domain.comm).gather(domain.geometry.x[nodes[:, [0, 1, middle]]])
     return None if parts is None else only_curved(np.concatenate(parts).astype(np.float64))
 
 

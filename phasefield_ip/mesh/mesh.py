@@ -11,7 +11,7 @@ import ufl
 from mpi4py import MPI
 
 from ..errors import InputError, Notice
-from ..runtime.parallel import Indices, anywhere, lasting, together
+from ..runtime.parallel import Indices, anywhere, predefined_comm, together
 from ..user_input.text import folded
 from ..user_input.validation import suggestion
 from .annotations import Annotations
@@ -37,7 +37,7 @@ class Mesh:
 
     @property
     def comm(self) -> MPI.Comm:
-        return lasting(self.domain.comm)
+        return predefined_comm(self.domain.comm)
 
     @property
     def dim(self) -> int:

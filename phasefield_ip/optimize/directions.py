@@ -10,7 +10,7 @@ import numpy as np
 
 from ..runtime.parallel import Floats, Mask, total
 from .barrier import cubic_centring, follow_residual
-from .inertia import IdentityShift, InertiaCorrection, condensed
+from .hessian_modification import IdentityShift, TunedModification, condensed
 from .interior import Iterate
 from .linear.system import LinearSolver
 
@@ -51,7 +51,7 @@ class TunedDirection:
     """An inertia-corrected Newton step, or an L-BFGS step while the residual falls quickly."""
 
     def __init__(self) -> None:
-        self._correction = InertiaCorrection()
+        self._correction = TunedModification()
         self._residual = np.inf
         self._reuses = 0
         self._last_newton_length = 1.0

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..runtime.parallel import Floats, largest
 from .coarse_space import CoarseSpace, Subdomain
-from .inertia import InertiaCorrection, condensed
+from .hessian_modification import TunedModification, condensed
 from .interior import Interior, Iterate
 from .line_search import barrier_value, projected_search
 from .linear.free_nodes import FreeNodeSolver
@@ -52,7 +52,7 @@ class NonlinearElimination:
         self, open_subdomain: Callable[[Floats], Subdomain | None], work: LinearWork
     ) -> None:
         self._open, self._work = open_subdomain, work
-        self._correction = InertiaCorrection()
+        self._correction = TunedModification()
         self._directions: list[Floats] = []
 
     def __call__(self, before: Iterate, point: Iterate) -> Iterate:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..runtime.hessian import Hessian
 from ..runtime.parallel import Floats, Mask, largest, total
-from .inertia import ROUNDING, InertiaCorrection, curvature_of
+from .hessian_modification import ROUNDING, TunedModification, curvature_of
 from .line_search import VALUE_ROUNDING
 from .linear.system import LinearSolver, NewtonMatrix, diagonal_of, hessian_times
 from .problem import BoundedProblem, NotConverged
@@ -95,7 +95,7 @@ def leave_saddle(
         _between_bounds(problem, x),
         curvature_of(problem, diagonal_of(hessian.sparse)),
     )
-    InertiaCorrection().make_definite(
+    TunedModification().make_definite(
         NewtonMatrix(hessian, free, np.zeros_like(x), problem.block), curvature, solver
     )
     mode = _lowest_mode(problem, hessian, curvature, solver)

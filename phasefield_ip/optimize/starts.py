@@ -8,7 +8,7 @@ import numpy as np
 
 from ..runtime.parallel import Floats, anywhere
 from .barrier import barrier_for
-from .inertia import IdentityShift, curvature_of
+from .hessian_modification import IdentityShift, curvature_of
 from .interior import Interior, Iterate
 from .linear.system import LinearSolver, diagonal_of
 

@@ -13,7 +13,7 @@ type Indices = NDArray[np.integer[Any]]
 type Mask = NDArray[np.bool_]
 
 
-def lasting(comm: MPI.Comm) -> MPI.Comm:
+def predefined_comm(comm: MPI.Comm) -> MPI.Comm:
     """A predefined communicator of the same ranks, if there is one, in place of a mesh's copy.
 
     mpi4py deadlocks later on if a communicator that it has sent objects over is freed while an

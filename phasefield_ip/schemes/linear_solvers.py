@@ -8,8 +8,8 @@ from ..optimize.linear.coarse_levels import Field
 from ..optimize.linear.direct import DirectSolver
 from ..optimize.linear.free_nodes import FreeNodeSolver
 from ..optimize.linear.krylov import KrylovSolver
-from ..optimize.linear.lasting_factor import LastingFactor
 from ..optimize.linear.mixed import MixedSolver
+from ..optimize.linear.reused_factor import ReusedFactor
 from ..optimize.linear.system import LinearSolver, LinearWork
 from ..physics.fields import DAMAGE, DISPLACEMENT
 from ..problem.solver import Solver
@@ -41,7 +41,7 @@ class LinearSolvers:
         if self._settings.scheme == "monolithic" and objective.names == (DAMAGE,):
             # It only tests the Schur complement, on the nodes whose damage grows.
             return FreeNodeSolver(self._work)
-        factor = LastingFactor(self._work, self._patch_work)
+        factor = ReusedFactor(self._work, self._patch_work)
         return MixedSolver(self._new_multigrid(objective), factor) if self._mixed else factor
 
     def _new_multigrid(self, objective: Objective) -> KrylovSolver:

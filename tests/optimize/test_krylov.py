@@ -44,16 +44,16 @@ def test_krylov_solver_with_plasticity():
     assert krylov["force"] == pytest.approx(direct["force"], rel=1e-5)
 
 
-def test_accurate_solves_at_the_end_of_each_step_are_no_wear_but_a_dearer_step_is():
+def test_accurate_solves_at_the_end_of_each_step_leave_multigrid_fresh_unlike_a_costlier_step():
     solver, step = KrylovSolver(LinearWork(), [], LinearWork()), [2.0] * 9 + [11.0] * 3
     solver._costs = step * 4
-    assert not solver._is_worn
+    assert not solver._is_stale
     solver._costs = step * 3 + [2 * cost for cost in step]
-    assert solver._is_worn
+    assert solver._is_stale
 
 
 def test_multigrid_needs_few_iterations_and_set_ups_on_a_crack_that_closes():
-    """The broken nodes are in the patch. Left to the smoother, they take twice as many."""
+    """The broken nodes are in the subdomain. Left to the smoother, they take twice as many."""
     problem = pulled(block((12, 16, 6), (1.5, 2.0, 0.75), simplex=True, jitter=0.2))
     crack = pf.Crack([(0, 1.06, 0), (0.7, 1.06, 0), (0.7, 1.06, 1), (0, 1.06, 1)])
     sheared = [pf.Fix("bottom"), pf.Displacement("top", x=1.0, y=0.0, z=0.0)]
@@ -114,10 +114,10 @@ def test_an_old_factor_or_multigrid_lasts_and_adds_few_newton_iterations(monkeyp
     renewed, multigrid = run(), run(linear="iterative")
     # The box is small, so its factorisation is made to count as that of a large one.
     monkeypatch.setattr("phasefield_ip.optimize.linear.direct._PASSES", 40.0)
-    lasting, again = run(), run()
-    for rows in (lasting, multigrid):
+    reused, again = run(), run()
+    for rows in (reused, multigrid):
         assert rows["force"] == pytest.approx(renewed["force"], abs=1e-5 * rows["force"].max())
         assert rows["iterations"].sum() <= 1.5 * renewed["iterations"].sum()
-    assert lasting["factorizations"].sum() < renewed["factorizations"].sum()
-    assert lasting["krylov_iterations"].any() and not lasting["negative_modes"].any()
-    assert list(again["kkt_residual"]) == list(lasting["kkt_residual"])
+    assert reused["factorizations"].sum() < renewed["factorizations"].sum()
+    assert reused["krylov_iterations"].any() and not reused["negative_modes"].any()
+    assert list(again["kkt_residual"]) == list(reused["kkt_residual"])

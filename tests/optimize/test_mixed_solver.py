@@ -14,9 +14,9 @@ import phasefield_ip as pf
 from phasefield_ip.optimize.interior_point import minimize, stable_minimum
 from phasefield_ip.optimize.linear.coarse_levels import Field
 from phasefield_ip.optimize.linear.krylov import KrylovSolver
-from phasefield_ip.optimize.linear.lasting_factor import LastingFactor
 from phasefield_ip.optimize.linear.mixed import MixedSolver
 from phasefield_ip.optimize.linear.multigrid import Multigrid
+from phasefield_ip.optimize.linear.reused_factor import ReusedFactor
 from phasefield_ip.optimize.linear.system import LinearWork
 from phasefield_ip.optimize.problem import BoundedProblem
 from phasefield_ip.optimize.saddles import negative_modes
@@ -26,10 +26,10 @@ from phasefield_ip.schemes.sizing import mixes_solvers
 @contextmanager
 def mixed():
     """Small meshes count as large. Yields the record of the factorisations that are solved with."""
-    original = LastingFactor.factorize
+    original = ReusedFactor.factorize
     with (
         patch("phasefield_ip.schemes.sizing._LEAST_MULTIGRID_UNKNOWNS_IN_3D", 0),
-        patch.object(LastingFactor, "factorize", autospec=True, side_effect=original) as factor,
+        patch.object(ReusedFactor, "factorize", autospec=True, side_effect=original) as factor,
     ):
         yield factor
 
@@ -98,7 +98,7 @@ def test_a_uniform_bar_localises():
 def test_every_negative_mode_is_counted_and_a_saddle_is_left():
     work, ones = LinearWork(), np.ones(4)
     multigrid = KrylovSolver(work, [Field("x", np.arange(4), 1)], work)
-    solver = MixedSolver(multigrid, LastingFactor(work, work))
+    solver = MixedSolver(multigrid, ReusedFactor(work, work))
     saddle = quadratic(np.diag([1.0, -1, 2, -3]), 0 * ones)
     problem = BoundedProblem(saddle, -ones, ones, ones, ones)
     assert negative_modes(problem, 0 * ones, saddle.hessian(0 * ones), solver) == 2

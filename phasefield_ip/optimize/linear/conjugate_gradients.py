@@ -1,12 +1,12 @@
 """Conjugate gradients on the present Newton matrix, preconditioned by one that is out of date.
 
 A factor or a multigrid hierarchy of an earlier matrix is good except in a few places. There, a
-patch of the present matrix is factorised. The two are combined as a symmetric multiplicative
-Schwarz method (Toselli and Widlund, 2005): patch, whole, patch. Started from the patch's own
-solution, every residual vanishes on the patch, so the first of the three is done only once.
+subdomain of the present matrix is factorised. The two are combined as a symmetric multiplicative
+Schwarz method (Toselli and Widlund, 2005): subdomain, whole, subdomain. Started from the solution
+on the subdomain, every residual vanishes there, so the first of the three is done only once.
 
-The preconditioner is renewed once the latest solves cost more than the mean since the last renewal,
-the renewal included. Costs are counted and never timed, so a run repeats exactly.
+The preconditioner is rebuilt once the latest solves cost more than the mean since it was built,
+the building included. Costs are counted and never timed, so a run repeats exactly.
 """
 
 from statistics import fmean
@@ -15,7 +15,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from ...runtime.parallel import Floats, Mask, anywhere, total
-from .patch import Patch, Seeds
+from .subdomain import Seeds, SubdomainSolver
 from .system import OPTIONS_PREFIX, LinearSolver, LinearWork, NewtonMatrix, part_of
 
 _REASON = PETSc.KSP.ConvergedReason
@@ -28,10 +28,10 @@ class ConjugateGradients(LinearSolver):
     _latest_solves = 3
     """One dear solve shows no wear: the last of a load step is dear because it must be accurate."""
 
-    def __init__(self, work: LinearWork, patch_work: LinearWork) -> None:
+    def __init__(self, work: LinearWork, subdomain_work: LinearWork) -> None:
         super().__init__(work)
-        self._patch_work = patch_work
-        self._patch: Patch | None = None
+        self._subdomain_work = subdomain_work
+        self._subdomain: SubdomainSolver | None = None
         self._solved: tuple[Floats, Floats] | None = None
         self._blames_preconditioner = False
         self._is_usable = False
@@ -61,30 +61,30 @@ class ConjugateGradients(LinearSolver):
         self._is_usable, self._costs = True, []
 
     @property
-    def _is_worn(self) -> bool:
+    def _is_stale(self) -> bool:
         if not (latest := self._costs[-self._latest_solves :]):
             return False
         return fmean(latest) > fmean(self._costs) + self._renewal_cost / len(self._costs)
 
-    def _patch_rows(self, seeds: Seeds) -> Mask:
-        """The seeds with their ring, or the last patch if it will do."""
-        if self._patch and self._patch.can_replace(seeds, self._comm):
-            return self._patch.rows
+    def _subdomain_rows(self, seeds: Seeds) -> Mask:
+        """The seeds with their ring, or the last subdomain if it will do."""
+        if self._subdomain and self._subdomain.can_replace(seeds, self._comm):
+            return self._subdomain.rows
         return seeds.with_ring
 
     def _iterate(self, system: NewtonMatrix, rows: Mask, most: int) -> int | None:
         """Solve for the system's right side. Returns 1 on negative curvature, and None on
         failure."""
         assert system.right_side is not None
-        if self._patch and anywhere(self._comm, rows != self._patch.rows):
-            self._drop_patch()
+        if self._subdomain and anywhere(self._comm, rows != self._subdomain.rows):
+            self._drop_subdomain()
         self._blames_preconditioner = False
         self._solved = None
         low_rank = tuple(factor * system.free for factor in system.hessian.low_rank)
         if anywhere(self._comm, rows):
-            self._patch = self._patch or Patch(rows)
-            self._patch_work.factorizations += 1  # its seconds count with the whole solve's
-            if self._patch.factorize(self._matrix, low_rank) != 0:
+            self._subdomain = self._subdomain or SubdomainSolver(rows)
+            self._subdomain_work.factorizations += 1  # its seconds count with the whole solve's
+            if self._subdomain.factorize(self._matrix, low_rank) != 0:
                 return 1
         if not self._ksp:
             self._ksp = self._new_ksp()
@@ -111,8 +111,8 @@ class ConjugateGradients(LinearSolver):
         return super().solve(right_side)
 
     def _apply(self, right_side: Floats) -> Floats:
-        local, rest = self._on_patch(right_side * self._scaling)
-        self._patch_energy = total(self._comm, local @ right_side)
+        local, rest = self._on_subdomain(right_side * self._scaling)
+        self._subdomain_energy = total(self._comm, local @ right_side)
         self._norms: list[float] = []
         iterated = super()._apply(rest)
         # PETSc notices only a curvature that changes sign, not one that is negative from the start.
@@ -130,22 +130,22 @@ class ConjugateGradients(LinearSolver):
         """Stop if one more step at the present rate leaves little enough of the error's energy."""
         self._norms.append(norm)
         rate = min(norm / self._norms[-2], 1) if iteration else 1
-        allowed = self._accuracy**2 * (self._patch_energy + self._norms[0] ** 2)
+        allowed = self._accuracy**2 * (self._subdomain_energy + self._norms[0] ** 2)
         return int(_REASON.CONVERGED_RTOL) if (rate * norm) ** 2 <= allowed else None
 
-    def _on_patch(self, residual: Floats) -> tuple[Floats, Floats]:
-        """The patch's step, and the residual that it leaves."""
-        if not self._patch:
+    def _on_subdomain(self, residual: Floats) -> tuple[Floats, Floats]:
+        """The subdomain's step, and the residual that it leaves."""
+        if not self._subdomain:
             return np.zeros_like(residual), residual
-        step = self._patch.solve(residual)
+        step = self._subdomain.solve(residual)
         return step, residual - self._times(step)
 
     def _precondition(self, residual: Floats) -> Floats:
-        """For a residual that vanishes on the patch."""
+        """For a residual that vanishes on the subdomain."""
         step = self._apply_whole(residual)
-        # A step that is not finite ends the iteration, and must not reach the patch's own check.
-        if self._patch and not anywhere(self._comm, ~np.isfinite(step)):
-            step += self._patch.solve(residual - self._times(step))
+        # A step that is not finite should end the iteration, but the subdomain's solve would raise.
+        if self._subdomain and not anywhere(self._comm, ~np.isfinite(step)):
+            step += self._subdomain.solve(residual - self._times(step))
         self._last_step = step
         return step
 
@@ -181,13 +181,13 @@ class ConjugateGradients(LinearSolver):
         for owned in (operator, column):
             owned.destroy()
 
-    def _drop_patch(self) -> None:
-        if self._patch:
-            self._patch.close()
-        self._patch = None
+    def _drop_subdomain(self) -> None:
+        if self._subdomain:
+            self._subdomain.close()
+        self._subdomain = None
 
     def close(self) -> None:
-        self._drop_patch()
+        self._drop_subdomain()
         for vector in self._scratch if self._ksp else ():
             vector.destroy()
         super().close()

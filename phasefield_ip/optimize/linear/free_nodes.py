@@ -10,7 +10,7 @@ import numpy as np
 from ...runtime.hessian import Hessian
 from ...runtime.parallel import Floats, Mask, anywhere, total
 from .direct import DirectSolver
-from .patch import whole_nodes
+from .subdomain import whole_nodes
 from .system import LinearSolver, LinearWork, NewtonMatrix, part_of
 
 _MOST_FREE = 0.85

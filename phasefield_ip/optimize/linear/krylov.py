@@ -10,8 +10,8 @@ from ...runtime.parallel import Floats, Mask, total
 from .coarse_levels import PREFIX, Field
 from .conjugate_gradients import ConjugateGradients
 from .multigrid import Multigrid
-from .patch import Seeds, is_held
 from .recycling import RecycledSteps
+from .subdomain import Seeds, is_held
 from .system import LinearWork, NewtonMatrix, multiply
 
 _MOST_ITERATIONS = 1000
@@ -22,10 +22,10 @@ _SET_UP_ITERATIONS = 55
 
 _STRONG_COUPLING = 0.03
 """Of Σ a_ij² / (a_ii a_jj), over the unknowns j of the other block. The coarse levels of each field
-miss that coupling, so the patch takes it."""
+miss that coupling, so the subdomain takes it."""
 
 _PROBES = 3
-"""The random vectors that estimate that sum. The patch's overlap covers the nodes that they
+"""The random vectors that estimate that sum. The subdomain's overlap covers the nodes that they
 miss."""
 
 _COUPLED_SHARE, _MOST_COUPLED = 0.2, 40_000
@@ -47,8 +47,10 @@ class KrylovSolver(ConjugateGradients):
     """About one load step. Its last few solves take ten times the iterations of its first ones,
     with new coarse levels too, so fewer solves would show wear in every step."""
 
-    def __init__(self, work: LinearWork, fields: Sequence[Field], patch_work: LinearWork) -> None:
-        super().__init__(work, patch_work)
+    def __init__(
+        self, work: LinearWork, fields: Sequence[Field], subdomain_work: LinearWork
+    ) -> None:
+        super().__init__(work, subdomain_work)
         self._fields, self._recycled = fields, RecycledSteps()
         self._multigrid: Multigrid | None = None
         self._renewal_cost = _SET_UP_ITERATIONS
@@ -71,8 +73,8 @@ class KrylovSolver(ConjugateGradients):
         return negative
 
     def _solve_system(self, system: NewtonMatrix) -> int | None:
-        rows = self._patch_rows(self._strongly_coupled(system) | self._ill_conditioned(system))
-        if self._is_usable and not self._is_worn:
+        rows = self._subdomain_rows(self._strongly_coupled(system) | self._ill_conditioned(system))
+        if self._is_usable and not self._is_stale:
             negative = self._iterate(system, rows, 2 * _SET_UP_ITERATIONS)
             # An old preconditioner may itself be what is indefinite.
             if negative == 0 or (negative and not self._blames_preconditioner):
@@ -85,7 +87,7 @@ class KrylovSolver(ConjugateGradients):
 
     def _iterate(self, system: NewtonMatrix, rows: Mask, most: int) -> int | None:
         assert self._multigrid
-        self._multigrid.follow(system, self._diagonal, patch=rows)
+        self._multigrid.follow(system, self._diagonal, subdomain=rows)
         return super()._iterate(system, rows, most)
 
     def _strongly_coupled(self, system: NewtonMatrix) -> Seeds:
@@ -108,7 +110,7 @@ class KrylovSolver(ConjugateGradients):
         return seeds if total(self._comm, seeds.with_ring) <= most else Seeds.none(system)
 
     def _solve_cost(self) -> float:
-        """In iterations. The patch does not count, since a renewal leaves it as it is."""
+        """In iterations. The subdomain does not count, since a renewal leaves it as it is."""
         return float(self._ksp.getIterationNumber() + 1)
 
     def _configure(self, ksp: PETSc.KSP) -> None:

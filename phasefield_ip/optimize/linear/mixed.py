@@ -2,8 +2,8 @@
 
 from ...runtime.parallel import Floats
 from .krylov import KrylovSolver
-from .lasting_factor import LastingFactor
 from .mode_counter import ModeCounter
+from .reused_factor import ReusedFactor
 from .system import LinearSolver, NewtonMatrix, diagonal_of
 
 _FAIR_ITERATIONS = 12
@@ -19,7 +19,7 @@ class MixedSolver(LinearSolver):
 
     counts_inertia, has_factor = True, False
 
-    def __init__(self, multigrid: KrylovSolver, factor: LastingFactor) -> None:
+    def __init__(self, multigrid: KrylovSolver, factor: ReusedFactor) -> None:
         super().__init__(multigrid.work)
         self._multigrid, self._factor = multigrid, factor
         self._counter = ModeCounter(self.work, multigrid.pattern)

@@ -50,10 +50,10 @@ class Multigrid:
         self._coarse = [CoarseLevels(whole, field, alone=len(fields) == 1) for field in fields]
         whole.destroy()
 
-    def follow(self, system: NewtonMatrix, diagonal: Floats, *, patch: Mask) -> None:
-        """Prepare for the matrix's new values. The `patch` is solved exactly, and not smoothed."""
+    def follow(self, system: NewtonMatrix, diagonal: Floats, *, subdomain: Mask) -> None:
+        """Prepare for the matrix's new values. The `subdomain` is solved, and not smoothed."""
         curvature = abs(diagonal_of(system.hessian.sparse))
-        self._inverse = (system.free & ~patch) / (diagonal + (self._row_sums - 1) * curvature)
+        self._inverse = (system.free & ~subdomain) / (diagonal + (self._row_sums - 1) * curvature)
         self._corrected = system.free & (diagonal < _STIFFENED * self._old_diagonal)
 
     def cycle(self, right_side: Floats) -> Floats:

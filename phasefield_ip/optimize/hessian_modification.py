@@ -1,7 +1,7 @@
 """Inertia correction: a positive definite Newton matrix gives a descent direction.
 
 `IdentityShift` is Algorithm 1 of the paper, with Eqs. (27) and (28); it follows Nocedal and Wright
-(2006). `InertiaCorrection` is the tuned method's replacement for it.
+(2006). `TunedModification` is the tuned method's replacement for it.
 """
 
 from dataclasses import replace
@@ -69,7 +69,7 @@ def condensed(point: Iterate) -> NewtonMatrix:
     return NewtonMatrix(hessian, point.interior.free, point.barrier_curvature(), problem.block)
 
 
-class InertiaCorrection:
+class TunedModification:
     """Weakens the coupling of the two blocks first, and shifts the diagonal if that fails.
 
     The off-diagonal blocks are multiplied by the coupling factor 1 − `decoupling`, and `shift`

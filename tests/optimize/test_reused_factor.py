@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from dense import dense_hessian
 
-from phasefield_ip.optimize.linear.lasting_factor import LastingFactor
+from phasefield_ip.optimize.linear.reused_factor import ReusedFactor
 from phasefield_ip.optimize.linear.system import LinearWork, NewtonMatrix
 
 RIGHT_SIDE = np.array([1.0, -1.0])
@@ -17,9 +17,9 @@ def system(coupling):
 
 @pytest.fixture
 def solver(monkeypatch):
-    """It has a factor, which counts as dear as that of a large matrix."""
+    """It has a factor, which counts as costly as that of a large matrix."""
     monkeypatch.setattr("phasefield_ip.optimize.linear.direct._PASSES", 40.0)
-    solver = LastingFactor(LinearWork(), LinearWork())
+    solver = ReusedFactor(LinearWork(), LinearWork())
     assert solver.factorize(system(0.1)) == 0
     return solver
 
@@ -48,23 +48,23 @@ def chain(stiffened, size=40):
     return NewtonMatrix(dense_hessian(dense), free, np.zeros(size), right_side=right_side), dense
 
 
-def test_a_patch_is_kept_while_it_covers_the_change_and_is_not_too_large(monkeypatch):
+def test_a_subdomain_is_kept_while_it_covers_the_change_and_is_not_too_large(monkeypatch):
     monkeypatch.setattr("phasefield_ip.optimize.linear.direct._PASSES", 1e4)
-    solver, patches = LastingFactor(LinearWork(), LinearWork()), []
+    solver, subdomains = ReusedFactor(LinearWork(), LinearWork()), []
     solver.factorize(chain([])[0])
     for stiffened in ([10, 11, 12], [11, 12, 13], [12, 13, 14], [13]):
         changed, dense = chain(stiffened)
         assert solver.factorize(changed) == 0
         exact = np.linalg.solve(dense, changed.right_side)
         assert solver.solve(changed.right_side) == pytest.approx(exact, abs=1e-3)
-        patches.append(np.flatnonzero(solver._patch.rows)[[0, -1]].tolist())
-    assert patches == [[9, 13], [9, 13], [11, 15], [12, 14]]
+        subdomains.append(np.flatnonzero(solver._subdomain.rows)[[0, -1]].tolist())
+    assert subdomains == [[9, 13], [9, 13], [11, 15], [12, 14]]
     assert solver.work.factorizations == 1
 
 
-def test_one_dear_solve_is_no_wear_but_three_are(solver):
-    dear = solver._renewal_cost / 10
-    solver._costs = [0.0] * 19 + [dear]
-    assert not solver._is_worn
-    solver._costs = [0.0] * 17 + [dear] * 3
-    assert solver._is_worn
+def test_one_costly_solve_leaves_a_factor_fresh_but_three_make_it_stale(solver):
+    costly = solver._renewal_cost / 10
+    solver._costs = [0.0] * 19 + [costly]
+    assert not solver._is_stale
+    solver._costs = [0.0] * 17 + [costly] * 3
+    assert solver._is_stale

@@ -20,10 +20,10 @@ _HELD = 10.0
 diagonal entry is then a good preconditioner."""
 
 _SLACK = 1.3
-"""A patch is kept, with its analysis, while it is at most so many times the size of a new one."""
+"""The largest size, relative to a new one, at which a subdomain is kept with its analysis."""
 
 _ANALYSIS = 1.5
-"""A patch is also ordered and analysed, which adds about half to its factorisation."""
+"""A subdomain is also ordered and analysed, which adds about half to its factorisation."""
 
 
 def is_held(system: NewtonMatrix, diagonal: Floats) -> Mask:
@@ -43,7 +43,7 @@ def whole_nodes(system: NewtonMatrix, rows: Mask) -> Mask:
 
 @dataclass(frozen=True)
 class Seeds:
-    """The `rows` that a patch must cover, and those that a new one takes."""
+    """The `rows` that a subdomain must cover, and those that a new one takes."""
 
     rows: Mask
     with_ring: Mask
@@ -68,7 +68,7 @@ class Seeds:
         return Seeds(self.rows | other.rows, self.with_ring | other.with_ring)
 
 
-class Patch:
+class SubdomainSolver:
     """`rows` marks whole nodes. Their pattern is analysed once."""
 
     def __init__(self, rows: Mask) -> None:
@@ -76,7 +76,7 @@ class Patch:
         self._solver = DirectSolver(LinearWork(), short_lived=True)
 
     def can_replace(self, seeds: Seeds, comm: MPI.Comm) -> bool:
-        """Whether it serves in place of a new patch round these `seeds`."""
+        """Whether it serves in place of a new subdomain round these `seeds`."""
         covers = not anywhere(comm, seeds.rows & ~self.rows)
         return covers and total(comm, self.rows) <= _SLACK * total(comm, seeds.with_ring)
 
