@@ -24,7 +24,7 @@ from ..user_input.validation import choice
 from ..version import __version__
 from .case import EXAMPLES, read_case
 from .doctor import examine
-from .fit_command import add_measured_options, fit_lines, measured_curve
+from .fit_command import add_measured_options, fit_lines, measured_file
 from .overview import overview
 from .part_faces import part_lines
 from .strengths import strength_lines
@@ -209,7 +209,7 @@ def _report(arguments: argparse.Namespace) -> None:
     curve = arguments.curve and tuple(arguments.curve)
     if not arguments.measured and (arguments.columns or arguments.scale or arguments.lines):
         raise InputError("--columns, --scale and --lines need --measured")
-    measured = measured_curve(arguments) if arguments.measured else None
+    measured = measured_file(arguments) if arguments.measured else None
     plots = on_root(MPI.COMM_WORLD, lambda: write_report(arguments.folders, page, curve, measured))
     _say(f"Report: {page}")
     _say(f"Plots: {plots}")

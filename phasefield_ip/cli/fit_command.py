@@ -12,12 +12,10 @@ from mpi4py import MPI
 from ..errors import InputError
 from ..fitting.fit import fit
 from ..fitting.folder import FIT, PICTURE
-from ..results.curve_choice import DEFAULT_CURVE, curve_of
 from ..results.ledger import Ledger
 from ..results.record import CASE
-from ..results.summary import read_summary
 from ..runtime.parallel import on_root
-from ..user_input.measured import MeasuredFile, Record
+from ..user_input.measured import MeasuredFile
 from .case import read_case
 from .case_text import apply_override, read_case_text
 
@@ -37,22 +35,8 @@ def add_measured_options(command: argparse.ArgumentParser, *, required: bool) ->
     )
 
 
-def _measured_file(arguments: argparse.Namespace) -> MeasuredFile:
+def measured_file(arguments: argparse.Namespace) -> MeasuredFile:
     return MeasuredFile(arguments.measured, arguments.columns, arguments.scale, arguments.lines)
-
-
-def measured_curve(arguments: argparse.Namespace) -> Record:
-    """For a report, whose curve and units are those of its runs."""
-
-    def read() -> Record:
-        summaries = [read_summary(folder) for folder in arguments.folders]
-        curves = {curve_of(summary) for summary in summaries}
-        along, _ = arguments.curve or (curves.pop() if len(curves) == 1 else DEFAULT_CURVE)
-        record = _measured_file(arguments).read(along, summaries[0].get("units"))
-        record.announce()
-        return record
-
-    return on_root(MPI.COMM_WORLD, read)
 
 
 def _with_bounds(text: str) -> tuple[str, list[float | None] | None]:
@@ -66,7 +50,7 @@ def _with_bounds(text: str) -> tuple[str, list[float | None] | None]:
 
 def fit_lines(arguments: argparse.Namespace) -> Iterator[str]:
     """Fits, and then gives the closing lines."""
-    case, measured = read_case(arguments.case, arguments.set), _measured_file(arguments)
+    case, measured = read_case(arguments.case, arguments.set), measured_file(arguments)
     folder = arguments.output or Path(f"{arguments.case.stem}-fit")
     if (folder / CASE).resolve() == arguments.case.resolve():
         raise InputError(f"the fit would replace {arguments.case}; name another folder with -o")

@@ -1,6 +1,5 @@
 """What `check` says and draws of a CAD part, so that a case can name its faces by number."""
 
-import io
 from collections.abc import Sequence
 from itertools import count
 from pathlib import Path
@@ -56,12 +55,11 @@ def _span(part: MeshData, group: Group) -> str:
 def _drawn(part: MeshData, stem: str) -> str:
     from ..plots.numbered_faces import numbered_faces  # matplotlib would slow the start of a run
 
-    data, ledger = io.BytesIO(), Ledger(Path())
-    numbered_faces(part).savefig(data, format="png")
+    data, ledger = numbered_faces(part).png(), Ledger(Path())
     names = (f"{stem}-{number}.png" if number > 1 else f"{stem}.png" for number in count(1))
     try:
         name = next(name for name in names if not ledger.is_foreign(name))
-        ledger.write(name, data.getvalue())
+        ledger.write(name, data)
     except OSError as error:
         return f"cannot be written in this folder: {error.strerror}"
     return name

@@ -1,16 +1,18 @@
 """A field beside the force curve, step by step."""
 
 import io
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
 from ..errors import InputError
-from ..problem.output import Curve
-from ..results.frames import Frame
+from ..results.curve_choice import curve_of
+from ..results.frames import read_frame
 from ..results.history import History
 from ..results.report_files import LAST_IMAGE_MS, is_animation
 from ..runtime.parallel import Floats
@@ -20,13 +22,13 @@ from .labels import Labels
 from .pictures import View
 
 _MOST_IMAGES = 70
-"""The report embeds every image, so this limits its size and the time to draw it."""
+"""The length of an animation at most. It limits the size of a report, which embeds each image."""
 _IMAGE_MS = 150
-"""A full animation lasts about ten seconds."""
+"""How long an image shows, so that a full animation lasts about ten seconds."""
 
 
 def _chosen(values: Floats, steps: Sequence[int]) -> list[int]:
-    """Spread evenly along the curve, so that a sudden drop is not skipped."""
+    """Steps that are spread evenly along the curve, so that a sudden drop is not skipped."""
     if len(steps) <= _MOST_IMAGES:
         return list(steps)
     # A gauge that was added on resuming has no readings before that.
@@ -38,21 +40,19 @@ def _chosen(values: Floats, steps: Sequence[int]) -> list[int]:
 
 
 def images(
-    history: History,
+    folder: Path,
     stored: Sequence[int],
-    read: Callable[[int], Frame],
+    history: History,
+    summary: Mapping[str, Any],
     name: str,
-    columns: Curve,
-    *,
     mesh: bool,
-    labels: Labels,
-    measured: Floats | None = None,
+    measured: Floats | None,
 ) -> dict[int, Image.Image]:
-    """By step. In 3D, damage is shown as the crack surface."""
+    """The images by step. In 3D, damage is shown as the crack surface."""
+    columns, labels, read = curve_of(summary), Labels(summary), partial(read_frame, folder)
     steps = _chosen(history[columns[1]], stored)
-    dim = read(steps[0]).dim
-    magnify = 0 if (dim, name) == (3, "damage") else None
-    view = View.fitting(map(read, steps), name, magnify, mesh=mesh, labels=labels)
+    magnify = 0 if (read(steps[0]).dim, name) == (3, "damage") else None
+    view = View.fitting(map(read, steps), name, magnify, labels, mesh)
     figure = Picture(10 if view.detail is None else 13, 4.4, dpi=90)
     canvas = FigureCanvasAgg(figure)
     *panels, curve = figure.subplots(
@@ -60,7 +60,7 @@ def images(
     )
     draw_force(curve, {"": history}, columns, labels, measured)
     (marker,) = curve.plot([], [], "o", color="black", markersize=8, fillstyle="none")
-    view.add_key(panels)
+    view.add_colour_bar(panels)
     made = {}
     for step, content in zip(steps, view.prepared(map(read, steps)), strict=True):
         for artist in [a for p in panels for a in (*p.collections, *p.images, *p.patches)]:

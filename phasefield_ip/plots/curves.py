@@ -16,8 +16,6 @@ from ..runtime.parallel import Floats
 from .figures import Picture
 from .labels import Labels
 
-_ENERGIES = ("elastic_energy", "fracture_energy", "plastic_energy", "external_work")
-
 
 def _style(index: int) -> dict[str, Any]:
     """Dashes and markers tell the lines apart without their colours."""
@@ -25,7 +23,7 @@ def _style(index: int) -> dict[str, Any]:
     return {"color": f"C{index}", "linestyle": dashes, "marker": marker, "markersize": 2.5}
 
 
-def _finish(axes: Axes, labels: list[str], xlabel: str, ylabel: str) -> None:
+def _label_axes(axes: Axes, labels: list[str], xlabel: str, ylabel: str) -> None:
     axes.set_xlabel(xlabel, parse_math=False)
     axes.set_ylabel(ylabel, parse_math=False)
     axes.grid(alpha=0.3)
@@ -57,7 +55,7 @@ def draw_force(
         ]
         _draw_measured(axes, measured * np.array(signs)[:, None])
         names = [*(name or "computed" for name in names), "measured"]
-    _finish(axes, names, *map(labels, curve))
+    _label_axes(axes, names, *map(labels, curve))
 
 
 def _main_sign(values: Floats) -> float:
@@ -83,27 +81,31 @@ def fit_figure(curves: Mapping[str, Floats], summary: Mapping[str, Any]) -> Pict
     _draw_measured(axes, curves["measured"])
     axes.plot(*curves["start"], "--", color="C1")
     axes.plot(*curves["fitted"], color="C0")
-    _finish(axes, list(curves), *map(Labels(summary), curve_of(summary)))
+    _label_axes(axes, list(curves), *map(Labels(summary), curve_of(summary)))
     axes.set_xlim(right=1.1 * curves["measured"][0].max())
     return figure
 
 
 def energy_figure(history: History, labels: Labels, *, has_initial_crack: bool) -> Picture:
-    """An initial crack's energy is what the first step has beyond the work that was done on it."""
+    """The external work, and each column that ends in `_energy` unless it stays 0.
+
+    An initial crack's energy is what the first step has beyond the work that was done on it.
+    """
     figure = Picture()
     axes = figure.add_subplot()
+    energies = [name for name in history if name.endswith("_energy")]
     shown = {
         name.replace("_", " "): history[name]
-        for name in _ENERGIES
-        if name != "plastic_energy" or history[name].any()
+        for name in (*energies, "external_work")
+        if name in ("fracture_energy", "external_work") or history[name].any()
     }
     if has_initial_crack:
-        *stored, work = (history[name][0] for name in _ENERGIES)
-        initial = np.clip(sum(stored) - work, 0, history["fracture_energy"][0])
+        excess = np.nansum([history[name][0] for name in energies]) - history["external_work"][0]
+        initial = np.clip(excess, 0, history["fracture_energy"][0])
         shown["energy of new crack"] = shown.pop("fracture energy") - initial
     for index, values in enumerate(shown.values()):
         axes.plot(history["step"], values, **_style(index))
-    _finish(axes, list(shown), "step", labels("energy"))
+    _label_axes(axes, list(shown), "step", labels("energy"))
     return figure
 
 
@@ -117,7 +119,7 @@ def effort_figure(runs: Mapping[str, History]) -> Picture:
     for axes, (name, title) in zip(figure.subplots(1, 3), titles.items(), strict=True):
         for index, history in enumerate(runs.values()):
             axes.plot(history["step"], history[name].cumsum(), **_style(index))
-        _finish(axes, list(runs) if name == "iterations" else [], "step", f"{title} so far")
+        _label_axes(axes, list(runs) if name == "iterations" else [], "step", f"{title} so far")
     return figure
 
 
@@ -125,7 +127,7 @@ def fatigue_figure(history: History, load_ratio: float, thickness: float) -> Pic
     figure, peaks = Picture(11, 4), at_peaks(history)
     growth, paris = figure.subplots(1, 2)
     growth.plot(peaks["cycle"], peaks["crack_size"], **_style(0))
-    _finish(growth, [], "cycle", "crack_size")
+    _label_axes(growth, [], "cycle", "crack_size")
     ranges, rates = growth_rates(history, load_ratio, thickness)
     if (shown := ranges > 0).sum() < 2:
         paris.text(0.5, 0.5, "too little growth for da/dN", ha="center")
@@ -147,7 +149,7 @@ def nodes_figure(history: History) -> Picture:
     axes = figure.add_subplot()
     axes.plot(history["step"], history["nodes"], **_style(0))
     axes.set_ylim(bottom=0)
-    _finish(axes, [], "step", "nodes")
+    _label_axes(axes, [], "step", "nodes")
     return figure
 
 
@@ -156,5 +158,5 @@ def certificate_figure(runs: Mapping[str, History]) -> Picture:
     axes = figure.add_subplot(yscale="log")
     for index, history in enumerate(runs.values()):
         axes.plot(history["step"], np.maximum(history["kkt_residual"], 1e-16), **_style(index))
-    _finish(axes, list(runs), "step", "KKT residual of the exact problem")
+    _label_axes(axes, list(runs), "step", "KKT residual of the exact problem")
     return figure

@@ -6,17 +6,20 @@ import warnings
 from matplotlib.figure import Figure
 
 COLOUR_MAP = "viridis"
-"""Its lightness rises steadily, so it survives grey print."""
+"""The colours of a field. Their lightness rises steadily, so they survive grey print."""
 
 
 class Picture(Figure):
     def __init__(self, width: float = 6.0, height: float = 4.0, dpi: float = 130) -> None:
         super().__init__(figsize=(width, height), dpi=dpi, layout="constrained")
 
-    def _repr_png_(self) -> bytes:
+    def png(self, dpi: float | None = None) -> bytes:
         data = io.BytesIO()
         with warnings.catch_warnings():
             # A name in a script that the font lacks is drawn as boxes; the tables have it in full.
             warnings.filterwarnings("ignore", "Glyph .* missing")
-            self.savefig(data, format="png", dpi=90)
+            self.savefig(data, format="png", dpi=dpi)
         return data.getvalue()
+
+    def _repr_png_(self) -> bytes:
+        return self.png(dpi=90)

@@ -4,45 +4,34 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-STRESS_COMPONENTS = tuple(f"stress_{axes}" for axes in ("xx", "yy", "zz", "xy", "yz", "xz"))
-
-FIELDS = {
-    "damage": "damage",
-    "plastic_strain": "equivalent plastic strain κ",
-    "stress": "von Mises stress",
-    "displacement": "displacement magnitude",
-    "temperature": "temperature",
-    **{name: name.replace("_", " ") for name in STRESS_COMPONENTS},
-    "stress_principal": "largest principal stress",
-}
-
 _DIMENSIONS = {
-    r"displacement.*|gauge_.*_[xyz]|[xyz]|distance.*": "{length}",
+    r"displacement( magnitude)?|gauge_.*_[xyz]|[xyz]|distance from .*": "{length}",
     r"force|reaction_.*": "{force}",
-    r"moment_.*|.*energy|external_work": "{force} {length}",
+    r"moment_.*|(.*_)?energy|external_work": "{force} {length}",
     r"gauge_.*_G|ΔG": "{force}/{length}",
-    r"gauge_.*_T|temperature": "{temperature}",
-    r".*stress.*": "{stress}",
+    r".*\bstress\b.*": "{stress}",
 }
+"""The unit of each label that matches a pattern."""
 
-_OTHER_MEASURES = ("force: the moment", "force: the work", "force: the crack's")
-"""With these descriptions, `force` and `displacement` are not a force and a length."""
+_GENERALISED_FORCES = ("force: the moment", "force: the work", "force: the crack's")
+"""The descriptions of a curve whose `force` and `displacement` are no force and no length."""
 
 
 class Labels:
-    def __init__(self, summary: Mapping[str, Any] | None = None) -> None:
-        summary = summary or {}
+    """Adds the unit to a label. Any column or field may have its own in the summary's `units`."""
+
+    def __init__(self, summary: Mapping[str, Any]) -> None:
         self._units = dict(summary.get("units") or {})
         if {"force", "length"} <= self._units.keys():
             self._units.setdefault("stress", "{force}/{length}²".format(**self._units))
-        self._is_plain = (
-            not summary.get("curve", {}).get("description", "").startswith(_OTHER_MEASURES)
-        )
+        self._description = summary.get("curve", {}).get("description", "")
 
-    def __call__(self, name: str) -> str:
-        if name in ("force", "displacement") and not self._is_plain:
-            return name
+    def __call__(self, label: str) -> str:
+        if label in ("force", "displacement") and self._description.startswith(_GENERALISED_FORCES):
+            return label
+        if unit := self._units.get(label.replace(" ", "_")):
+            return f"{label} [{unit}]"
         for pattern, unit in _DIMENSIONS.items():
-            if re.fullmatch(pattern, name) and {*re.findall(r"\w+", unit)} <= self._units.keys():
-                return f"{name} [{unit.format(**self._units)}]"
-        return name
+            if re.fullmatch(pattern, label) and {*re.findall(r"\w+", unit)} <= self._units.keys():
+                return f"{label} [{unit.format(**self._units)}]"
+        return label

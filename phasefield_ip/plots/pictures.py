@@ -16,33 +16,49 @@ from ..results.frames import Frame
 from ..runtime.parallel import Floats
 from ..user_input.validation import choice
 from .figures import COLOUR_MAP, Picture
-from .labels import FIELDS, STRESS_COMPONENTS, Labels
-from .plane import SYMBOL, close_up, draw_field, draw_sketch, set_frame
-from .rendering import render
-from .viewpoint import towards_camera
+from .labels import Labels
+from .plane import SYMBOL, close_up, draw_field, draw_sketch, set_axes
+from .solid import render, towards_camera
 
 _FLAT = 0.4
-"""A body that is flatter than this has its key below it."""
+"""The height over width below which a body has its colour bar underneath."""
 _BROKEN = 0.95
-"""Cells with a higher mean damage are left out of the deformed shape, which opens the crack."""
+"""The mean damage above which a cell is left out of the deformed shape, to open the crack."""
 _SHOWN_DISPLACEMENT = 0.06
 """The magnified displacement as a fraction of the body's size: visible, but not distorting."""
 
+_STRESS_COMPONENTS = tuple(f"stress_{axes}" for axes in ("xx", "yy", "zz", "xy", "yz", "xz"))
+_TITLES = {
+    "plastic_strain": "equivalent plastic strain κ",
+    "stress": "von Mises stress",
+    "stress_principal": "largest principal stress",
+}
+"""The titles that say more than the field's name."""
+
+
+def _field_name(frame: Frame, name: str) -> str:
+    known = [*frame.arrays, *_STRESS_COMPONENTS, "stress_principal"]
+    return name if name in known else choice("the field", name, known)
+
 
 def scalar(frame: Frame, name: str) -> Floats:
-    known = [n for n in FIELDS if n in frame.arrays or n.startswith("stress")]
-    if (name := choice("the field", name, known)) in STRESS_COMPONENTS:
-        return frame.arrays["stress"][:, STRESS_COMPONENTS.index(name)]
+    """The values of a stored field, the magnitude of a vector, or a measure of the stress."""
+    name, stress = _field_name(frame, name), frame.arrays["stress"]
+    if name in _STRESS_COMPONENTS:
+        return stress[:, _STRESS_COMPONENTS.index(name)]
     if name == "stress_principal":
-        tensors = frame.arrays["stress"][:, [[0, 3, 5], [3, 1, 4], [5, 4, 2]]]
-        return np.asarray(np.linalg.eigvalsh(tensors)[:, -1])
-    values = frame.arrays[name]
-    if values.ndim == 1:
-        return values
-    if values.shape[1] == 3:
-        return np.asarray(np.linalg.norm(values, axis=1))
-    normal, shear = values[:, :3], values[:, 3:]
-    return np.asarray(np.sqrt(4.5 * normal.var(axis=1) + 3 * (shear**2).sum(axis=1)))
+        return np.asarray(np.linalg.eigvalsh(stress[:, [[0, 3, 5], [3, 1, 4], [5, 4, 2]]])[:, -1])
+    if name == "stress":
+        normal, shear = stress[:, :3], stress[:, 3:]
+        return np.asarray(np.sqrt(4.5 * normal.var(axis=1) + 3 * (shear**2).sum(axis=1)))
+    values = frame.arrays[name].reshape(len(frame.points), -1)
+    return np.asarray(np.linalg.norm(values, axis=1) if values.shape[1] > 1 else values[:, 0])
+
+
+def _title(frame: Frame, name: str) -> str:
+    name = _field_name(frame, name)
+    is_vector = name in frame.arrays and frame.arrays[name].size > len(frame.points)
+    return _TITLES.get(name, name.replace("_", " ") + " magnitude" * is_vector)
 
 
 @dataclass(frozen=True)
@@ -56,25 +72,20 @@ class View:
     box: Floats
     mesh: bool
     last: Frame
-    """It decides the close-up in 2D, and the viewpoint in 3D."""
+    """The last frame, which decides the close-up in 2D, and the viewpoint in 3D."""
     labels: Labels
 
     @classmethod
     def fitting(
-        cls,
-        frames: Iterable[Frame],
-        name: str,
-        magnify: float | None,
-        *,
-        mesh: bool = False,
-        labels: Labels | None = None,
+        cls, frames: Iterable[Frame], name: str, magnify: float | None, labels: Labels, mesh: bool
     ) -> "View":
-        """By default, displacements are magnified to a few percent of the body."""
-        name, ends, moves = choice("the field", name, list(FIELDS)), [0.0], []
+        """The view that holds all frames. By default, displacements are magnified to be seen."""
+        ends, moves = [0.0], []
         for frame in frames:
             values = scalar(frame, name)[_unbroken(frame)]
             ends += [values.min(initial=0), values.max(initial=0)]
             moves += [extreme(frame.arrays["displacement"], axis=0) for extreme in (np.min, np.max)]
+        name = _field_name(frame, name)
         box = np.array([frame.points.min(axis=0), frame.points.max(axis=0)])
         if magnify is None:
             wanted = (
@@ -85,7 +96,7 @@ class View:
         limits = (0.0, 1.0) if name == "damage" or not any(ends) else (min(ends), max(ends))
         if frame.sketch:
             box += 3.5 * SYMBOL * np.ptp(box, axis=0).max() * np.array([[-1], [1]])
-        return cls(name, magnify, limits, box, mesh, frame, labels or Labels())
+        return cls(name, magnify, limits, box, mesh, frame, labels)
 
     @cached_property
     def detail(self) -> Floats | None:
@@ -108,24 +119,22 @@ class View:
         return Frame(points, frame.cell_type, cells, arrays)
 
     def prepared(self, frames: Iterable[Frame]) -> Iterator[Frame | Floats]:
-        """For each frame, what `draw` takes."""
+        """What `draw` takes for each frame: itself in 2D, and its rendered image in 3D."""
         if self.last.dim == 2:
             return iter(frames)
-        crack = not self.magnify
-        options = {
-            "box": self.box.tolist(),
-            "limits": self.limits,
-            "colours": COLOUR_MAP,
-            "crack": crack,
-            "mesh": self.mesh,
-            "towards": towards_camera(
-                self.last, scalar(self.last, self.name), crack=crack
-            ).tolist(),
-        }
-        return render(map(self.shape, frames), options, self.last.sketch)
+        crack, sketch = not self.magnify, self.last.sketch
+        return render(
+            map(self.shape, frames),
+            box=self.box,
+            limits=self.limits,
+            colours=COLOUR_MAP,
+            crack=crack,
+            mesh=self.mesh,
+            towards=towards_camera(self.last, scalar(self.last, self.name), crack=crack),
+            sketch=vars(sketch) if sketch else None,
+        )
 
-    def add_key(self, panels: Sequence[Axes]) -> None:
-        """It is as long as the side of the picture that it lies along."""
+    def add_colour_bar(self, panels: Sequence[Axes]) -> None:
         if self.last.dim == 3 and not self.magnify:
             return
         figure, axes = panels[0].figure, panels[-1]
@@ -137,7 +146,7 @@ class View:
             key = figure.colorbar(colours, cax=axes.inset_axes((1 + width, 0, width, 1)))
         key.locator = MaxNLocator(5, steps=[1, 2, 5, 10])
         key.formatter.set_powerlimits((-3, 4))  # type: ignore[attr-defined]
-        key.set_label(self.labels(FIELDS[self.name]), parse_math=False)
+        key.set_label(self.labels(_title(self.last, self.name)), parse_math=False)
         key.ax.tick_params(labelsize=8)
 
     def draw(self, panels: Sequence[Axes], content: Frame | Floats, step: int) -> None:
@@ -155,8 +164,8 @@ class View:
         shape, scale = self.shape(frame), Normalize(*self.limits)
         boxes = [self.box] if self.detail is None else [self.box, self.detail]
         for axes, box in zip(panels, boxes, strict=True):
-            draw_field(axes, shape, scale, COLOUR_MAP, box, mesh=self.mesh)
-            set_frame(axes, box, self.labels)
+            draw_field(axes, shape, scale, box, mesh=self.mesh)
+            set_axes(axes, box, self.labels)
         if frame.sketch:
             draw_sketch(panels[0], frame.sketch, frame, self.magnify)
         if (detail := self.detail) is not None:
@@ -172,7 +181,7 @@ def _unbroken(frame: Frame) -> np.ndarray:
 def field_figure(
     frame: Frame, step: int, name: str, magnify: float | None, labels: Labels, *, mesh: bool
 ) -> Picture:
-    view = View.fitting([frame], name, magnify, mesh=mesh, labels=labels)
+    view = View.fitting([frame], name, magnify, labels, mesh)
     width, height = (4.6 * min(side, 1) for side in (1 / view.aspect, view.aspect))
     widths = [width] if view.detail is None else [width, 3.2]
     height = height if view.detail is None else max(height, 3.2)
@@ -185,7 +194,7 @@ def field_figure(
     panels = list(figure.subplots(1, len(widths), width_ratios=widths, squeeze=False)[0])
     (content,) = view.prepared([frame])
     view.draw(panels, content, step)
-    view.add_key(panels)
+    view.add_colour_bar(panels)
     return figure
 
 
@@ -204,7 +213,7 @@ def profile_figure(
         raise InputError(f"the line from {tuple(start)} to {tuple(end)} misses the body")
     figure = Picture()
     axes = figure.add_subplot(title=f"step {step}")
-    axes.set_ylabel(labels(FIELDS[choice("the field", name, list(FIELDS))]), parse_math=False)
+    axes.set_ylabel(labels(_title(frame, name)), parse_math=False)
     axes.plot(line["Distance"], np.where(inside, line["shown"], np.nan))
     origin = ", ".join(f"{value:g}" for value in start)
     axes.set_xlabel(labels(f"distance from ({origin})"), parse_math=False)

@@ -10,15 +10,16 @@ from matplotlib.tri import Triangulation
 from ..results.frames import Frame
 from ..results.sketch import Sketch
 from ..runtime.parallel import Floats
+from .figures import COLOUR_MAP
 from .labels import Labels
-from .mesh_lines import mesh_lines
 
 SYMBOL = 0.02
 """The size of a support's triangle, as a share of the body. An arrow is three times as long."""
 
 _CRACKED = 0.5
+"""The damage above which a node belongs to the crack of a close-up."""
 _SMALL_CRACK = 0.2
-"""A crack that spans less than this share of the body gets a close-up."""
+"""The share of the body below which a crack gets a close-up."""
 
 
 def close_up(frame: Frame) -> Floats | None:
@@ -32,20 +33,28 @@ def close_up(frame: Frame) -> Floats | None:
     return np.asarray(ends.mean(axis=0) + np.array([[-0.8], [0.8]]) * size)
 
 
-def draw_field(
-    axes: Axes, shape: Frame, scale: Normalize, colours: str, box: Floats, *, mesh: bool
-) -> None:
+def draw_field(axes: Axes, shape: Frame, scale: Normalize, box: Floats, *, mesh: bool) -> None:
     if len(cells := shape.cells):
         parts = [cells] if cells.shape[1] == 3 else [cells[:, :3], cells[:, [0, 2, 3]]]
         triangles = Triangulation(shape.points[:, 0], shape.points[:, 1], np.vstack(parts))
-        axes.tripcolor(
-            triangles, shape.arrays["shown"], shading="gouraud", cmap=colours, norm=scale
-        )
+        shown = shape.arrays["shown"]
+        axes.tripcolor(triangles, shown, shading="gouraud", cmap=COLOUR_MAP, norm=scale)
         if mesh:
-            axes.add_collection(mesh_lines(shape, np.ptp(box, axis=0).max()))
+            axes.add_collection(_mesh_lines(shape, np.ptp(box, axis=0).max()))
 
 
-def set_frame(axes: Axes, box: Floats, labels: Labels) -> None:
+def _mesh_lines(shape: Frame, extent: float) -> LineCollection:
+    """White hairlines that fade out in the crack. Short edges are thinner, so that the field stays
+    visible under the finest cells."""
+    pairs = np.stack([shape.cells, np.roll(shape.cells, 1, axis=1)], axis=2).reshape(-1, 2)
+    edges = np.unique(np.sort(pairs, axis=1), axis=0)
+    ends, colours = shape.points[edges, :2], np.ones((len(edges), 4))
+    colours[:, 3] = 0.55 * (1 - shape.arrays["damage"][edges].mean(axis=1).clip(0, 1)) ** 2
+    widths = np.minimum(27 * np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1) / extent, 0.45)
+    return LineCollection(list(ends), colors=colours, linewidths=widths, snap=False)
+
+
+def set_axes(axes: Axes, box: Floats, labels: Labels) -> None:
     """The shorter side gets fewer ticks, and a tiny or a huge body a common power of ten."""
     axes.set(aspect="equal", xlim=box[:, 0], ylim=box[:, 1])
     sides = np.ptp(box[:, :2], axis=0)
@@ -58,7 +67,7 @@ def set_frame(axes: Axes, box: Floats, labels: Labels) -> None:
 
 
 def draw_sketch(axes: Axes, sketch: Sketch, frame: Frame, magnify: float) -> None:
-    """On the body as it is drawn: each point moves with its nearest node."""
+    """Draw it on the deformed body: each point moves with its nearest node."""
     from scipy.spatial import KDTree
 
     nodes, size = KDTree(frame.points[:, :2]), SYMBOL * np.ptp(frame.points, axis=0).max()

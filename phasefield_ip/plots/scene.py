@@ -1,7 +1,8 @@
-"""The script behind `rendering.py`. It leaves the package unimported, which would start MPI."""
+"""The script behind `solid.render`. It does not import the package, which would start MPI."""
 
 import json
 import sys
+import warnings
 from itertools import product
 from pathlib import Path
 
@@ -17,22 +18,23 @@ _SYMBOL = 0.02
 """The size of a support's cone, as a share of the body."""
 
 
-def _skin(grid: pyvista.DataSet) -> pyvista.PolyData:
-    """With all faces turned outwards. Older folders hold cells in both orientations, and each
-    edge between two that differ would otherwise be drawn as a sharp one."""
-    skin: pyvista.PolyData = grid.extract_surface().compute_normals(auto_orient_normals=True)
-    return skin
+def crack_in(grid: pyvista.DataSet) -> tuple[pyvista.PolyData, ...]:
+    """The body's surface, its sharp edges, and the surface of its broken part."""
+    # Merging points removes the faces between materials and between the ranks' pieces.
+    grid = grid.clean()
+    broken = grid.clip_scalar(scalars="damage", value=_CRACK_LEVEL, invert=False)
+    with warnings.catch_warnings():
+        # A coming pyvista picks another algorithm, which serves as well.
+        warnings.filterwarnings("ignore", "The default value of `algorithm`")
+        skin, crack = grid.extract_surface(), broken.extract_surface()
+    # Older folders hold cells of both orientations, between which each edge would seem sharp.
+    skin = skin.compute_normals(auto_orient_normals=True)
+    return skin, skin.extract_feature_edges(non_manifold_edges=False, manifold_edges=False), crack
 
 
-def _add_sketch(
-    plotter: pyvista.Plotter,
-    size: float,
-    centre: np.ndarray,
-    supports: list,
-    loads: list,
-    borders: list,
-) -> None:
-    for point, out in np.array(supports):
+def _add_sketch(plotter: pyvista.Plotter, box: np.ndarray, sketch: dict[str, list]) -> None:
+    size, centre = _SYMBOL * np.ptp(box, axis=0).max(), box.mean(axis=0)
+    for point, out in np.array(sketch["supports"]):
         cone = pyvista.Cone(
             center=point + size / 2 * out,
             direction=-out,
@@ -41,12 +43,11 @@ def _add_sketch(
             resolution=12,
         )
         plotter.add_mesh(cone, color="dimgrey")
-    for point, along in np.array(loads):
+    for point, along in np.array(sketch["loads"]):
         # An arrow that pushes ends on the surface, and one that pulls starts there.
         start = point - 3 * size * along * ((point - centre) @ along < 0)
         plotter.add_mesh(pyvista.Arrow(start, along, scale=3 * size), color="#d62728")
-    if borders:
-        corners = np.array(borders)
+    if (corners := np.array(sketch["borders"])).size:
         corners = corners if corners.shape[1] == 3 else corners[:, [0, 1, 3, 2]]
         faces = np.arange(corners.size // 3).reshape(corners.shape[:2])
         surface = pyvista.PolyData.from_regular_faces(corners.reshape(-1, 3), faces).clean()
@@ -56,7 +57,7 @@ def _add_sketch(
 
 
 def _aim(plotter: pyvista.Plotter, box: np.ndarray, towards: np.ndarray) -> None:
-    """With a parallel projection that just holds the box's corners, so that nothing is cropped."""
+    """Use a parallel projection that just holds the box's corners, so that nothing is cropped."""
     towards = towards / np.linalg.norm(towards)
     right = np.cross((0, 1, 0), towards)
     right /= np.linalg.norm(right)
@@ -77,20 +78,16 @@ def draw(
     crack: bool,
     mesh: bool,
     towards: list[float],
-    **sketch: list,
+    sketch: dict[str, list] | None,
 ) -> None:
+    """Draw the array `shown` of each file, or with `crack` the crack, as a PNG beside it."""
     plotter = pyvista.Plotter(off_screen=True, window_size=list(_WINDOW))
     plotter.add_axes()
     for file in files:
         plotter.clear_actors()
         grid = pyvista.read(file)
         if crack:
-            # Merging points removes the faces between materials and between the ranks' pieces. It
-            # also averages their values, so a field that can jump is drawn without it.
-            grid = grid.clean()
-            skin = _skin(grid)
-            edges = skin.extract_feature_edges(non_manifold_edges=False, manifold_edges=False)
-            surface = grid.clip_scalar(scalars="shown", value=_CRACK_LEVEL, invert=False)
+            skin, edges, surface = crack_in(grid)
             plotter.add_mesh(skin, color="lightgrey", opacity=0.15)
             for part, colour in ((edges, "black"), (surface, "#d95f02")):
                 if part.n_points:
@@ -104,14 +101,12 @@ def draw(
             style = {"cmap": colours, "clim": limits, "ambient": 0.25}
             style |= {"show_edges": mesh, "edge_color": "white", "edge_opacity": 0.35}
             plotter.add_mesh(grid, scalars="shown", show_scalar_bar=False, **style)
-        ends = np.array(box)
-        if crack:
-            # The sketch lies on the undeformed body.
-            _add_sketch(plotter, _SYMBOL * np.ptp(ends, axis=0).max(), ends.mean(axis=0), **sketch)
-        _aim(plotter, ends, np.array(towards))
+        if crack and sketch:
+            _add_sketch(plotter, np.array(box), sketch)
+        _aim(plotter, np.array(box), np.array(towards))
         plotter.render()
         plotter.screenshot(Path(file).with_suffix(".png"))
 
 
 if __name__ == "__main__":
-    draw(sys.argv[2:], **json.loads(Path(sys.argv[1]).read_text(encoding="utf-8")))
+    draw(sys.argv[1:], **json.load(sys.stdin))

@@ -7,16 +7,17 @@ from html.parser import HTMLParser
 
 import numpy as np
 import pytest
+from mpi4py import MPI
 from PIL import Image
-from support import DUCTILE, STEEL, block, block_data, command, pulled
+from support import DUCTILE, ROOT, STEEL, block, block_data, command, pulled
 
 import phasefield_ip as pf
 from phasefield_ip.cli import main
 from phasefield_ip.mesh.writer import write_msh
-from phasefield_ip.plots import rendering
+from phasefield_ip.plots import solid
+from phasefield_ip.plots.labels import Labels
 from phasefield_ip.plots.pictures import View, scalar
-from phasefield_ip.plots.turntable import turntable
-from phasefield_ip.results.frames import read_frame
+from phasefield_ip.results.frames import read_frame, write_frame
 
 HOSTILE = '=1+1,"<script>alert(1)<\\script>$a_$ & é'
 
@@ -86,7 +87,7 @@ def test_profile_and_von_mises_stress_of_a_uniform_bar(tmp_path):
 def test_the_deformed_shape_has_the_crack_opened(tmp_path):
     notched(2, tmp_path, depth=1.0)
     frame = read_frame(tmp_path, 2)
-    shape = View.fitting([frame], "damage", 10).shape(frame)
+    shape = View.fitting([frame], "damage", 10, Labels({}), False).shape(frame)
     heights = frame.points[shape.cells, 1].mean(axis=1)
     assert len(heights) == 28 and (abs(heights - 0.875) > 0.2).all()
     assert shape.points[:, 1].max() == pytest.approx(2.2)
@@ -119,7 +120,7 @@ def test_a_3d_crack_is_drawn_also_under_mpirun(case):
 
 def test_a_crashing_renderer_costs_only_the_picture(tmp_path, monkeypatch):
     (tmp_path / "crash.py").write_text("import os; os.abort()")
-    monkeypatch.setattr(rendering, "SCRIPT", tmp_path / "crash.py")
+    monkeypatch.setattr(solid, "SCRIPT", tmp_path / "crash.py")
     result = notched(3, tmp_path / "out")
     assert result.summary["status"] == "completed"
     assert "damage.png was not drawn" in result.summary["warnings"][-1]
@@ -244,8 +245,34 @@ def test_a_small_crack_is_framed_with_its_supports_loads_and_regions(tmp_path):
     assert scalar(frame, "stress_xx")[frame.points[:, 0] > 12] == pytest.approx(2, rel=0.01)
 
 
-def test_a_3d_crack_can_be_turned_in_the_page(tmp_path):
+def test_a_3d_crack_can_be_turned_in_the_page(tmp_path, monkeypatch):
     notched(3, tmp_path, pictures=False)
-    (tmp_path / "part.html").write_text(turntable(read_frame(tmp_path, 2)))
-    scene = json.loads(Page(tmp_path / "part.html").all("canvas")[0]["data-scene"])
+    monkeypatch.setattr(solid, "SCRIPT", tmp_path / "no renderer")
+    assert main(["report", str(tmp_path)]) == 0
+    scene = json.loads(Page(tmp_path / "report.html").all("canvas")[0]["data-scene"])
     assert np.shape(scene["triangles"])[1:] == (3, 3) and len(scene["lines"]) == 4 * (4 + 8 + 2)
+
+
+def test_any_field_and_any_energy_is_plotted_by_its_name(tmp_path):
+    folder = shutil.copytree(ROOT / "tests" / "data" / "format-1", tmp_path / "out")
+    for step in (1, 2):
+        frame = read_frame(folder, step)
+        frame.arrays["solute_content"] = -frame.points[:, 0]
+        frame.arrays["flux"] = np.tile([3.0, 4.0], (len(frame.points), 1))
+        write_frame(folder, step, frame, MPI.COMM_SELF)
+    result = pf.read_result(folder)
+    result.summary["units"] = {"solute_content": "ppm"}
+    result.history["foundation_energy"] = np.array([1.0, 2.0])
+    key = result.plot_field("solute_content").axes[0].child_axes[0]
+    assert key.get_ylabel() == "solute content [ppm]"
+    assert key.get_ylim() == (-frame.points[:, 0].max(), 0)
+    axes = result.plot_profile(*frame.points[frame.cells[0, :2], :2], "flux").axes[0]
+    assert axes.get_ylabel() == "flux magnitude"
+    assert np.nanmax(axes.lines[0].get_ydata()) == pytest.approx(5)
+    assert "foundation energy" in [
+        t.get_text() for t in result.plot_energies().axes[0].legend_.texts
+    ]
+    with Image.open(result.animate(tmp_path / "film.gif", "solute_content")) as film:
+        assert film.n_frames == 2
+    assert main(["report", str(folder)]) == 0
+    assert (folder / "report-plots" / "solute_content.png").exists()
