@@ -16,7 +16,7 @@ from ..mesh.mesh import Mesh
 from ..mesh.writer import collect, write_msh
 from ..results.files import replace_text
 from ..results.ledger import Ledger
-from ..results.lock import LOCK, FolderLock
+from ..results.lock import FolderLock
 from ..results.record import CASE, MESH, Table
 from ..results.resuming import identity
 from ..results.summary import FORMAT_VERSION, SUMMARY
@@ -85,7 +85,6 @@ class FitFolder:
             for name in there:
                 self._ledger.note(name, (self.path / name).read_bytes())
         self._check_results_are_own()
-        self._lock.hold()
         self._is_replaced = not trials
         return trials
 
@@ -157,5 +156,4 @@ class FitFolder:
         self._lock.close()
         if self._is_new and not (self.path / TRIALS).exists():
             with suppress(OSError):
-                (self.path / LOCK).unlink(missing_ok=True)
                 self.path.rmdir()

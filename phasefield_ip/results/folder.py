@@ -1,6 +1,5 @@
 """The results folder of a run in progress."""
 
-import io
 import json
 import os
 import tempfile
@@ -17,26 +16,17 @@ from ..fem.state import State
 from ..mesh.mesh import Mesh
 from ..mesh.writer import collect, write_msh
 from ..runtime.parallel import on_root, together
-from . import frames
+from . import frames, history
 from .amplitude_digests import abridged
 from .checkpoints import Checkpoints
 from .files import force_to_disk, replace_text
-from .history import HISTORY, ITERATIONS, Row, append_row, as_text, drop_rows_after, write_rows
-from .journal import JOURNAL, append_to_journal, write_journal
+from .history import HISTORY, ITERATIONS, JOURNAL, Row
 from .ledger import Ledger
 from .lock import LOCK, FolderLock
 from .own_energy import check_same_energies, check_same_terms, sample_terms
 from .own_files import NAMES, PICTURES, describes_job, is_foreign, start_ledger
 from .record import CASE, MESH, Table
-from .recovery import (
-    Recovered,
-    has_step_files,
-    holds_steps,
-    rows_after,
-    rows_up_to,
-    set_aside,
-    sound_rows,
-)
+from .recovery import Recovered, holds_steps, set_aside, step_files, stored_rows
 from .remeasuring import CURVE_RULE, remeasured
 from .report_files import REPORT, ReportFiles
 from .resuming import check_same_job, identity, with_stored_cycle, without_function_names
@@ -66,7 +56,7 @@ class Folder:
         self._lock.close()
 
     @contextmanager
-    def writing(self) -> Iterator[None]:
+    def _writing(self) -> Iterator[None]:
         """Turn an `OSError`, which the block must raise on all ranks, into an `OutputError`."""
         try:
             yield
@@ -78,17 +68,17 @@ class Folder:
                 "are sound; make room or mend the permissions, and continue with --resume"
             ) from None
 
-    def on_root[T](self, action: Callable[[], T]) -> T:
+    def _on_root[T](self, action: Callable[[], T]) -> T:
         def guarded() -> T:
             self._lock.check_held()
             return action()
 
-        with self.writing():
+        with self._writing():
             return on_root(self._comm, guarded)
 
     def claim(self, *, reuse: bool) -> bool:
         """Lock the folder, and say whether it holds results, which only `reuse` allows."""
-        return self.on_root(lambda: self._claim(reuse))
+        return self._on_root(lambda: self._claim(reuse))
 
     def _claim(self, reuse: bool) -> bool:
         try:
@@ -113,7 +103,7 @@ class Folder:
                 return bool(read_summary(self.path))
         summary = self.path / SUMMARY
         emptied = summary.exists() and not summary.stat().st_size and (self.path / LOCK).exists()
-        if emptied or has_step_files(self.path):
+        if emptied or step_files(self.path):
             return True
         if present := [name for name in NAMES if os.path.lexists(self.path / name)]:
             raise InputError(
@@ -141,14 +131,14 @@ class Folder:
             if state := self._checkpoints.read(body, notes):
                 break
         else:
-            if self.on_root(lambda: holds_steps(self.path)):
+            if self._on_root(lambda: holds_steps(self.path)):
                 raise InputError(
                     "it has no sound checkpoint. Its results are left as they are; run the job in "
                     "another folder, or replace them with --overwrite"
                 )
             return Recovered()
-        step, known = notes["step"], self.on_root(lambda: sound_rows(self.path, manifests))
-        rows, later = rows_up_to(step, known), rows_after(step, known)
+        step = notes["step"]
+        rows, later = self._on_root(lambda: stored_rows(self.path, manifests, step))
         check_rows(rows + later)
         if self._terms and "terms" not in notes:
             check_same_energies(body, state, notes["row"])
@@ -175,20 +165,19 @@ class Folder:
 
     def begin(self, found: Recovered, summary: dict[str, Any], sketch: Sketch) -> list[str]:
         """Record the job, and make the folder end at the rows that were found. Returns notices."""
-        notices = self.on_root(lambda: self._begin(found, summary, sketch))
-        self.stored_frames = set(self.on_root(lambda: frames.read_series(self.path)))
+        notices = self._on_root(lambda: self._begin(found, summary, sketch))
+        self.stored_frames = set(self._on_root(lambda: frames.read_series(self.path)))
         self._mesh = None
         if found.remeasured and found.body and found.state:
             self._write_checkpoint(found.body, found.state, found.rows, found.notices)
         if found.rows:
             # The run that wrote these may have been killed before it forced them to disk.
-            self.on_root(lambda: force_to_disk(path for _, path in frames.own_files(self.path)))
+            self._on_root(lambda: force_to_disk(path for _, path in frames.own_files(self.path)))
             self.sync(len(found.rows))
         return notices
 
     def _begin(self, found: Recovered, summary: dict[str, Any], sketch: Sketch) -> list[str]:
         rows, job = found.rows, self._job_files(sketch)
-        self._lock.hold()
         start_ledger(self.path)
         replaced = [*job, frames.SERIES, SUMMARY, *([] if rows or found.later_rows else [HISTORY])]
         replaced += [ITERATIONS] if self._tables["output"]["iteration_log"] else []
@@ -200,10 +189,9 @@ class Folder:
             self._drop_drawings()
         self._write_summary(summary)
         self._checkpoints.drop_after(len(rows))
-        write_rows(self.path / HISTORY, rows)
-        write_journal(self.path, rows)
+        history.write_history(self.path, rows)
         if not is_foreign(self.path, ITERATIONS):
-            drop_rows_after(self.path / ITERATIONS, len(rows))
+            history.cut_log(self.path, len(rows))
         damaged = frames.drop_frames_after(self.path, len(rows))
         if lost := [str(step) for step in damaged if step < len(rows)]:
             notices.append(
@@ -214,7 +202,7 @@ class Folder:
         return notices
 
     def _job_files(self, sketch: Sketch) -> dict[str, bytes]:
-        """By name. A case file that the user has annotated stays, if it describes this job."""
+        """The contents by name. An annotated case file stays, if it describes this job."""
         assert self._mesh is not None
         with tempfile.TemporaryDirectory() as scratch:
             write_msh(Path(scratch, MESH), self._mesh)
@@ -223,15 +211,14 @@ class Folder:
         return files if describes_job(self.path / CASE, text) else {CASE: text.encode(), **files}
 
     def _history_notices(self, found: Recovered) -> list[str]:
-        rows, history = found.rows, self.path / HISTORY
+        rows, path = found.rows, self.path / HISTORY
         if found.remeasured:
             return [f"{_OTHER_RULE}; the stored steps have been converted to the present one"]
-        stored = history.read_bytes() if len(rows) > 1 and history.exists() else b""
+        stored = path.read_bytes() if len(rows) > 1 and path.exists() else b""
         # A kill may fall between the last checkpoint and its row. A gauge may have been added for
         # the last row, which changes the rows before it too.
-        if len(rows) < 2 or stored.startswith(
-            (as_text(rows[:-1]).encode(), as_text(rows).encode())
-        ):
+        expected = tuple(history.as_text(each).encode() for each in (rows[:-1], rows))
+        if len(rows) < 2 or stored.startswith(expected):
             return []
         return [f"{HISTORY} was incomplete or altered, and has been written anew"]
 
@@ -240,20 +227,14 @@ class Folder:
     ) -> None:
         """Store a step. The checkpoint includes the row, in case the run is killed before that
         is appended to the history."""
-        step, row = len(rows), rows[-1]
+        step = len(rows)
         if self._may_hold_drawings:
-            self.on_root(self._drop_drawings)
+            self._on_root(self._drop_drawings)
             self._may_hold_drawings = False
         if with_fields:
             self.write_fields(step, body, state)
         self._write_checkpoint(body, state, rows, notices)
-
-        def append() -> None:
-            if not append_row(self.path / HISTORY, row) and step > 1:
-                write_rows(self.path / HISTORY, rows)
-            append_to_journal(self.path, row)
-
-        self.on_root(append)
+        self._on_root(lambda: history.append_to_history(self.path, rows))
         if self._checkpoints.sync_is_due():
             self.sync(step)
 
@@ -261,14 +242,14 @@ class Folder:
         self, body: Body, state: State, rows: list[Row], notices: list[str]
     ) -> None:
         notes = {"row": rows[-1], "warnings": notices, "job": self._abridged, "terms": self._terms}
-        with self.writing():
+        with self._writing():
             self._checkpoints.write(
                 len(rows), body, state, notes | {"journal": True, "curve_rule": CURVE_RULE}
             )
 
     def write_fields(self, step: int, body: Body, state: State) -> None:
-        self.on_root(self._lock.check_held)
-        with self.writing():
+        self._on_root(self._lock.check_held)
+        with self._writing():
             frames.write_frame(self.path, step, frames.local_frame(body, state), self._comm)
         self.stored_frames.add(step)
         self._unsynced_frames.append(step)
@@ -276,11 +257,11 @@ class Folder:
     def sync(self, step: int) -> None:
         """Force a step's checkpoint to disk, after all that it relies on."""
         shared = (JOURNAL, HISTORY, ITERATIONS, frames.SERIES, frames.FOLDER, ".", "..")
-        with self.writing():
+        with self._writing():
             with together(self._comm):
                 for number in self._unsynced_frames:
                     force_to_disk(frames.files_of(self.path, number, self._comm.rank))
-            self.on_root(lambda: force_to_disk(self.path / name for name in shared))
+            self._on_root(lambda: force_to_disk(self.path / name for name in shared))
             self._checkpoints.sync(step)
         self._unsynced_frames.clear()
 
@@ -297,19 +278,19 @@ class Folder:
             if is_foreign(self.path, name):
                 return f"{name} was not drawn: the folder has a file of yours by that name"
             try:
-                draw().savefig(data := io.BytesIO(), format="png")
+                data = draw().png()
             except (RenderingError, ImportError) as error:
                 return f"{name} was not drawn: {error}"
-            self._ledger.write(name, data.getvalue())
+            self._ledger.write(name, data)
             return None
 
-        return self.on_root(write)
+        return self._on_root(write)
 
     def write_iteration(self, entry: Mapping[str, object]) -> None:
-        self.on_root(lambda: append_row(self.path / ITERATIONS, entry))
+        self._on_root(lambda: history.append_row(self.path / ITERATIONS, entry))
 
     def write_summary(self, summary: dict[str, Any]) -> None:
-        self.on_root(lambda: self._write_summary(summary))
+        self._on_root(lambda: self._write_summary(summary))
 
     def _write_summary(self, summary: dict[str, Any]) -> None:
         replace_text(self.path / SUMMARY, json.dumps(summary, indent=2) + "\n", sync=True)

@@ -1,9 +1,15 @@
-"""`history.csv`, with a row for each converged step, and `iterations.csv`, the optional log."""
+"""`history.csv`, with a row for each converged step, and `iterations.csv`, the optional log.
+
+The journal is a second copy of the history, from which `history.csv` is mended. Each of its lines
+is a checksum and a row in JSON, so damage costs only the lines that it touches.
+"""
 
 import csv
 import io
+import json
 import math
 import re
+import zlib
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -16,7 +22,7 @@ from ..runtime.parallel import Floats
 from ..user_input.text import decode
 from .files import replace_text
 
-HISTORY, ITERATIONS = "history.csv", "iterations.csv"
+HISTORY, ITERATIONS, JOURNAL = "history.csv", "iterations.csv", "checkpoints/history.journal"
 
 type Row = dict[str, float]
 type History = dict[str, Floats]
@@ -49,16 +55,43 @@ def append_row(path: Path, row: Mapping[str, object]) -> bool:
     return row.keys() <= set(names)
 
 
-def write_rows(path: Path, rows: Sequence[Mapping[str, object]]) -> None:
-    if rows:
-        replace_text(path, as_text(rows), sync=True)
+def append_to_history(folder: Path, rows: Sequence[Row]) -> None:
+    """Store the last of these rows."""
+    if not append_row(folder / HISTORY, rows[-1]) and len(rows) > 1:
+        _write(folder / HISTORY, as_text(rows))
+    with (folder / JOURNAL).open("a", encoding="ascii") as file:
+        file.write(_journal_line(rows[-1]))
+
+
+def write_history(folder: Path, rows: Sequence[Row]) -> None:
+    _write(folder / HISTORY, as_text(rows))
+    _write(folder / JOURNAL, "".join(map(_journal_line, rows)))
+
+
+def cut_log(folder: Path, step: int) -> None:
+    """Drop the iterations of all later steps."""
+    rows = read_rows(folder / ITERATIONS) if step else []
+    kept = [row for row in rows if isinstance(row.get("step"), int) and row["step"] <= step]
+    _write(folder / ITERATIONS, as_text(kept))
+
+
+def _write(path: Path, text: str) -> None:
+    if text.strip():
+        replace_text(path, text, sync=True)
     else:
         path.unlink(missing_ok=True)
 
 
-def drop_rows_after(path: Path, step: int) -> None:
-    rows = read_rows(path) if step else []
-    write_rows(path, [r for r in rows if isinstance(r.get("step"), int) and r["step"] <= step])
+def _journal_line(row: Row) -> str:
+    text = json.dumps(row)
+    return f"{zlib.crc32(text.encode()):08x} {text}\n"
+
+
+def read_journal(folder: Path) -> dict[int, Row]:
+    """The sound rows, by step."""
+    lines = (folder / JOURNAL).read_bytes().splitlines() if (folder / JOURNAL).exists() else []
+    sound = [line[9:] for line in lines if line[:9] == b"%08x " % zlib.crc32(line[9:])]
+    return {row["step"]: row for row in map(json.loads, filter(None, sound))}
 
 
 def read_rows(path: Path) -> list[Row]:

@@ -1,11 +1,10 @@
 """Keeping a second run out of a results folder, also one on another node.
 
-`flock` guards one machine exactly, and ends with its process. It may not reach other nodes
-(Lustre's `localflock`, NFS's `local_lock`), so a run also keeps a file that says who it is, and
-renews that file's time as a heartbeat.
+A file lock guards one machine exactly, and ends with its process. It may not reach other nodes
+(Lustre's `localflock`, NFS's `local_lock`), so a run also names itself in a file, whose time it
+renews as a heartbeat.
 """
 
-import fcntl
 import json
 import os
 import socket
@@ -15,129 +14,106 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
+import filelock
+
 from ..errors import InputError, OutputError
 
 LOCK, HOLDER = ".lock", ".running"
 
 _HEARTBEAT = 10.0
 """Seconds between heartbeats: rare enough not to trouble a cluster's metadata server."""
-
 _HEARTBEAT_TIMEOUT = 600.0
 """Seconds with no heartbeat after which a run is taken for dead. A large factorisation holds the
 heartbeat up for minutes, and the clocks of two nodes may differ."""
+_BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
+"""The kernel's identity. Containers on one machine share it and its locks, but not a host name."""
 
 
 class FolderLock:
-    """A lock that one rank uses. Closing it before `hold` leaves the folder as it was."""
+    """A lock that one rank uses. It leaves no file of its own behind when it is closed."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._file = folder, folder / HOLDER
-        self._own = {"host": socket.gethostname(), "boot": _boot_id(), "pid": os.getpid()}
-        self._cleanup = ExitStack()
-        self._has_flock = self._is_owner = False
+        self._folder, self._file, self._cleanup = folder, folder / HOLDER, ExitStack()
+        boot = _BOOT_ID.read_text().strip() if _BOOT_ID.exists() else socket.gethostname()
+        self._own = {"host": socket.gethostname(), "boot": boot, "pid": os.getpid()}
+        self._is_held = False
 
     def acquire(self) -> None:
         """Raises `InputError` if another run has the folder."""
-        path = self._folder / LOCK
-        existed = path.exists()
-        file = self._cleanup.enter_context(path.open("a"))
         try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            self._has_flock = True
-        except BlockingIOError:
-            raise InputError(f"another run is writing to {self._folder}") from None
-        except OSError:
-            pass  # Some cluster file systems have no locks.
-        if not existed:
-            self._cleanup.callback(self._remove_unused, path)
-        self._check_free()
-
-    def hold(self) -> None:
-        """Tell other nodes that this run writes here."""
-        if self._check_free():
-            self._file.unlink(missing_ok=True)
-        try:
+            self._clear_dead_holder(has_lock=self._lock_this_machine())
             with self._file.open("x", encoding="utf-8") as file:
                 json.dump(self._own, file)
-        except FileExistsError:
+        except (filelock.Timeout, FileExistsError):
             raise InputError(f"another run is writing to {self._folder}") from None
-        self._is_owner, ended = True, threading.Event()
-        self._cleanup.callback(self._release)
+        self._is_held, ended = True, threading.Event()
         self._cleanup.callback(ended.set)
         threading.Thread(target=self._beat, args=(ended,), daemon=True).start()
 
     def check_held(self) -> None:
         """A run that was suspended for long may wake to find that another has its folder."""
-        if self._is_owner and (holder := self._holder()) and holder != self._own:
+        if self._is_held and (holder := self._holder()) and holder != self._own:
             raise OutputError(
                 f"another run has taken over {self._folder}: process {holder['pid']} on "
                 f"{holder['host']}. This one stops, and writes no more"
             )
 
     def close(self) -> None:
-        self._cleanup.close()
+        with suppress(OSError), self._cleanup:
+            if self._is_held and self._holder() == self._own:
+                self._file.unlink()
 
-    def _check_free(self) -> bool:
-        """Returns whether a dead run has left its file behind."""
-        holder = self._holder()
-        if holder is None and not self._file.exists():
-            return False
-        if holder is None:
-            # A crash may leave the file cut short, or filled with zeros.
-            if not b'{"host"'.startswith(self._file.read_bytes().strip(b"\0")[:7]):
+    def _lock_this_machine(self) -> bool:
+        """Returns False on a file system that gives no locks."""
+        path = self._folder / LOCK
+        is_new, has_lock = not path.exists(), True
+        # Its soft lock would never expire after a kill on another node.
+        lock = filelock.FileLock(path, blocking=False, thread_local=False, fallback_to_soft=False)
+        try:
+            self._cleanup.enter_context(lock)
+        except filelock.Timeout:
+            raise
+        except OSError:
+            has_lock = False
+        if is_new:
+            self._cleanup.callback(path.unlink, missing_ok=True)
+        return has_lock
+
+    def _clear_dead_holder(self, *, has_lock: bool) -> None:
+        if holder := self._holder():
+            ran_here = any(holder[key] == self._own[key] for key in ("boot", "host"))
+            is_dead = ran_here and (has_lock or not _is_running(holder["pid"]))
+            silent = max(time.time() - self._file.stat().st_mtime, 0)
+            if silent <= _HEARTBEAT_TIMEOUT and not is_dead:
                 raise InputError(
-                    f"a run would replace {self._file}; move it, or name another folder"
+                    f"another run is writing to {self._folder}: process {holder['pid']} on "
+                    f"{holder['host']}, last seen {silent:.0f} s ago. Wait for it, or stop it. If "
+                    f"it was killed, remove {self._file}, or try again in "
+                    f"{_HEARTBEAT_TIMEOUT - silent:.0f} s"
                 )
-            return True
-        silent = max(time.time() - self._file.stat().st_mtime, 0)
-        # Containers on one machine differ in their host names, and share the kernel's locks.
-        same_kernel = holder["boot"] and holder["boot"] == self._own["boot"]
-        if same_kernel or holder["host"] == self._own["host"]:
-            dead = self._has_flock or not _is_running(holder["pid"])
-        else:
-            dead = False
-        if dead or silent > _HEARTBEAT_TIMEOUT:
-            return True
-        raise InputError(
-            f"another run is writing to {self._folder}: process {holder['pid']} on "
-            f"{holder['host']}, last seen {silent:.0f} s ago. Wait for it, or stop it. If it was "
-            f"killed, remove {self._file}, or try again in {_HEARTBEAT_TIMEOUT - silent:.0f} s"
-        )
+        elif not self._file.exists():
+            return
+        # A crash may leave the file cut short, or filled with zeros.
+        elif not b'{"host"'.startswith(self._file.read_bytes().strip(b"\0")[:7]):
+            raise InputError(f"a run would replace {self._file}; move it, or name another folder")
+        self._file.unlink(missing_ok=True)
 
     def _holder(self) -> dict[str, Any] | None:
-        try:
-            stored = json.loads(self._file.read_text(encoding="utf-8"))
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            stored = json.loads(self._file.read_bytes())
             return {"host": stored["host"], "boot": stored.get("boot"), "pid": int(stored["pid"])}
-        except (OSError, ValueError, KeyError, TypeError):
-            return None
+        return None
 
     def _beat(self, ended: threading.Event) -> None:
         while not ended.wait(_HEARTBEAT):
             with suppress(OSError):
                 os.utime(self._file)
 
-    def _remove_unused(self, path: Path) -> None:
-        if not self._is_owner:
-            path.unlink(missing_ok=True)
-
-    def _release(self) -> None:
-        if self._holder() == self._own:
-            with suppress(OSError):
-                self._file.unlink()
-
-
-def _boot_id() -> str | None:
-    try:
-        return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
-    except OSError:
-        return None
-
 
 def _is_running(pid: int) -> bool:
     try:
-        os.kill(pid, 0)  # Signal 0 only asks whether the process exists.
+        with suppress(PermissionError):
+            os.kill(pid, 0)  # Signal 0 only asks whether the process exists.
     except ProcessLookupError:
         return False
-    except PermissionError:
-        pass
     return True

@@ -11,8 +11,7 @@ import tomli_w
 
 from ..mesh.formats.gmsh_files import LABELS_END
 from . import frames
-from .history import HISTORY, ITERATIONS, as_text, read_rows
-from .journal import read_journal
+from .history import HISTORY, ITERATIONS, as_text, read_journal, read_rows
 from .ledger import Ledger
 from .record import CASE, MESH
 from .sketch import SKETCH, read_sketch
@@ -82,7 +81,7 @@ _CHANGING: dict[str, Callable[[Path], bool]] = {
     SUMMARY: _is_summary,
     frames.SERIES: lambda path: frames.is_own_series(path.parent),
 }
-"""These change as a run goes on, so the ledger does not list them."""
+"""How to recognise the files that change as a run goes on, which the ledger does not list."""
 
 _LISTED: dict[str, Callable[[Path], bool]] = {
     CASE: _is_case,
@@ -90,3 +89,4 @@ _LISTED: dict[str, Callable[[Path], bool]] = {
     SKETCH: lambda path: read_sketch(path.parent) is not None,
     **dict.fromkeys(PICTURES, _is_picture),
 }
+"""How to recognise the other files, in a folder that has no ledger."""

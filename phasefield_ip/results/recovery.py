@@ -12,72 +12,68 @@ from typing import Any
 from ..body.body import Body
 from ..errors import InputError
 from ..fem.state import State
-from ..measures.gauges import CRACK_SIZE, GAUGE_PREFIX
+from ..measures.gauges import GAUGE_PREFIX
 from . import checkpoints, frames
 from .files import force_to_disk
-from .history import HISTORY, ITERATIONS, Row, as_text, read_rows
-from .journal import read_journal
+from .history import HISTORY, ITERATIONS, Row, as_text, read_journal, read_rows
 from .own_files import is_foreign
 
-_MAY_BE_EMPTY = {
-    "negative_modes",
-    "inertia_seconds",
-    CRACK_SIZE,
-    "cycle_peak",
-    "largest_force",
-    "least_force",
-}
-"""The columns that only some schemes fill, or that an earlier release did not write."""
+_MAY_BE_EMPTY = ("negative_modes", "inertia_seconds", GAUGE_PREFIX)
+"""The starts of the columns that only some schemes fill, or that may come and go on resuming."""
+_CURVE = {"step", "load", "force", "displacement"}
+"""The columns that no row may lack."""
 
 
 @dataclass(frozen=True)
 class Recovered:
+    """What a resumed run starts from."""
+
     rows: list[Row] = field(default_factory=list)
-    """Up to the checkpoint that was restored."""
+    """The history up to the checkpoint that was restored."""
     later_rows: list[Row] = field(default_factory=list)
     """Sound rows beyond it."""
     notices: list[str] = field(default_factory=list)
-    """Those of the earlier run."""
+    """The warnings of the earlier run."""
     remeasured: bool = False
     """Whether the curve in the rows was converted from an earlier release's rule."""
     body: Body | None = None
     state: State | None = None
 
 
-def sound_rows(folder: Path, manifests: list[dict[str, Any]]) -> dict[int, Row]:
-    """By step, each from the best source: the journal, a checkpoint, or else `history.csv`."""
-    latest = manifests[0]
-    needed = {name for name in latest["row"] if not _may_be_empty(name)}
-    rows = {}
-    for row in read_rows(folder / HISTORY):
-        numbers = {n: v for n, v in row.items() if isinstance(v, int | float) and math.isfinite(v)}
-        if needed <= numbers.keys() and numbers["step"] >= 1 and numbers["step"] % 1 == 0:
-            step = int(numbers["step"])
-            known = {n: v for n, v in numbers.items() if n in needed or _may_be_empty(n)}
-            rows[step] = known | {"step": step}
+def stored_rows(
+    folder: Path, manifests: list[dict[str, Any]], step: int
+) -> tuple[list[Row], list[Row]]:
+    """The rows up to a step, and those after it up to the first gap.
+
+    Each comes from the best source: the journal, a checkpoint, or else `history.csv`.
+    """
+    rows = _whole_rows(read_rows(folder / HISTORY), manifests[0])
     rows |= {manifest["step"]: manifest["row"] for manifest in manifests}
     # A release that keeps no journal may have replaced the run that wrote this one.
-    return rows | read_journal(folder) if latest.get("journal") else rows
-
-
-def _may_be_empty(column: str) -> bool:
-    """A gauge may have been added or removed on resuming."""
-    return column in _MAY_BE_EMPTY or column.startswith(GAUGE_PREFIX)
-
-
-def rows_up_to(step: int, rows: dict[int, Row]) -> list[Row]:
+    rows |= read_journal(folder) if manifests[0].get("journal") else {}
     if lost := [number for number in range(1, step + 1) if number not in rows]:
         which = f"step {lost[0]}" + (f" and {len(lost) - 1} more" if len(lost) > 1 else "")
         raise InputError(
             f"its {HISTORY} has lost the row of {which}, and the checkpoints have no copy. "
             "Restore that file, or run the job in another folder"
         )
-    return [rows[number] for number in range(1, step + 1)]
+    unbroken = [rows[number] for number in takewhile(rows.__contains__, count(1))]
+    return unbroken[:step], unbroken[step:]
 
 
-def rows_after(step: int, rows: dict[int, Row]) -> list[Row]:
-    """The rows after a step, up to the first gap. A row beyond a gap is taken to be corrupt."""
-    return [rows[number] for number in takewhile(rows.__contains__, count(step + 1))]
+def _whole_rows(rows: list[Row], latest: dict[str, Any]) -> dict[int, Row]:
+    """By step, the rows that have a number in each column of the latest checkpoint's row."""
+    needed = {name for name in latest["row"] if not name.startswith(_MAY_BE_EMPTY)}
+    if latest.get("journal"):
+        # An earlier release may have solved the first steps, and lacked some of the columns.
+        needed -= {name for row in rows[:1] for name in row if row[name] != row[name]} - _CURVE
+    whole = {}
+    for row in rows:
+        numbers = {n: v for n, v in row.items() if isinstance(v, int | float) and math.isfinite(v)}
+        if needed <= numbers.keys() and numbers["step"] % 1 == 0:
+            known = [n for n in numbers if n in latest["row"] or n.startswith(_MAY_BE_EMPTY)]
+            whole[int(row["step"])] = {n: row[n] for n in known} | {"step": int(row["step"])}
+    return whole
 
 
 def holds_steps(folder: Path) -> bool:
@@ -86,19 +82,16 @@ def holds_steps(folder: Path) -> bool:
     return bool(
         (history.exists() and history.read_bytes().strip())
         or read_journal(folder)
-        or any(step > 1 or path.suffix == ".json" for step, path in _step_files(folder))
+        or any(step > 1 or path.suffix == ".json" for step, path in step_files(folder))
     )
 
 
-def has_step_files(folder: Path) -> bool:
-    return bool(_step_files(folder))
-
-
-def _step_files(folder: Path) -> list[tuple[int, Path]]:
+def step_files(folder: Path) -> list[tuple[int, Path]]:
+    """The checkpoints and the field files, each with its step."""
     return [*checkpoints.own_files(folder), *frames.own_files(folder)]
 
 
-def keep_aside(folder: Path, names: Sequence[str]) -> Path:
+def _move_aside(folder: Path, names: Sequence[str]) -> Path:
     """Move these files to a new folder, and return that."""
     target = next(path for n in count(1) if not os.path.lexists(path := folder / f"superseded-{n}"))
     target.mkdir()
@@ -112,9 +105,9 @@ def set_aside(folder: Path, found: Recovered, foreign: Sequence[str]) -> Path | 
     """Save the `foreign` files, and all that resuming would replace, in a new folder. Returns that
     if there is any."""
     if not (found.rows or found.later_rows):
-        return keep_aside(folder, foreign) if foreign else None
+        return _move_aside(folder, foreign) if foreign else None
     step, history, log = len(found.rows), folder / HISTORY, folder / ITERATIONS
-    later = [(number, path) for number, path in _step_files(folder) if number > step]
+    later = [(number, path) for number, path in step_files(folder) if number > step]
     # A kill within a step leaves some of that one step's files, and no row.
     redone = found.later_rows or any(n > step + 1 or path.suffix == ".json" for n, path in later)
     copied = []
@@ -124,7 +117,7 @@ def set_aside(folder: Path, found: Recovered, foreign: Sequence[str]) -> Path | 
         copied.append(log)
     if not (redone or copied or foreign):
         return None
-    target = keep_aside(folder, foreign)
+    target = _move_aside(folder, foreign)
     for path in copied:
         shutil.copyfile(path, target / path.name)
     if found.later_rows and history not in copied:

@@ -17,6 +17,7 @@ import phasefield_ip as pf
 from phasefield_ip.body.load_step import LoadStep
 from phasefield_ip.cli import main
 from phasefield_ip.results.frames import read_frame, read_series
+from phasefield_ip.results.history import as_text, read_rows
 from phasefield_ip.stepping.stepper import Stepper
 
 FOUR_STEPS = "--set=loading.path=[0, 0.008]"
@@ -93,12 +94,27 @@ def test_a_damaged_journal_and_a_cut_history_mend_each_other(case):
     assert (folder / "history.csv").read_bytes() == history
 
 
+@pytest.mark.parametrize(
+    ("column", "steps", "status"),
+    [("crack_size", [1], 0), ("crack_size", [2], 2), ("force", [1], 2)],
+)
+def test_without_the_journal_only_a_column_that_began_later_may_be_empty(
+    case, column, steps, status
+):
+    folder = case.parent / "out"
+    run(case, FOUR_STEPS)
+    (folder / "checkpoints" / "history.journal").unlink()
+    rows = read_rows(folder / "history.csv")
+    rows = [row | {column: float("nan")} if row["step"] in steps else row for row in rows]
+    (folder / "history.csv").write_text(as_text(rows))
+    assert run(case, FOUR_STEPS, "--resume") == status
+
+
 @pytest.mark.parametrize("harm", HARM)
 def test_a_released_folder_is_mended_or_left_alone(case, capsys, harm):
     folder = case.parent / "out"
     run(case)
     as_the_release_wrote_it(folder)
-    (folder / ".lock").unlink()
     history = (folder / "history.csv").read_bytes()
     damage(folder / "history.csv", harm)
     before = contents(folder)
@@ -167,7 +183,7 @@ def test_all_that_a_finished_run_leaves_is_forced_to_disk(case, monkeypatch):
 
     monkeypatch.setattr(os, "fsync", note)
     run(case)
-    spare = {folder / ".lock", *folder.glob("checkpoints/step-000005*")}
+    spare = set(folder.glob("checkpoints/step-000005*"))
     assert {case.parent, folder, *folder.rglob("*")} - spare <= flushed
 
 

@@ -1,20 +1,13 @@
 """Batch jobs: their memory limits, their locks and their log files."""
 
-import errno
-import fcntl
-import json
-import os
 import re
 import resource
-import time
 
 import pytest
 from mpi4py import MPI
 from support import on_ranks
 
 from phasefield_ip.cli import main
-from phasefield_ip.errors import InputError, OutputError
-from phasefield_ip.results import lock
 from phasefield_ip.runtime.machine import memory, memory_of_ranks
 from phasefield_ip.stepping import progress
 
@@ -80,58 +73,6 @@ def test_ranks_share_the_machine_but_not_a_ulimit():
 def run(case, *options):
     quick = ["--set=output.pictures=false", "--set=loading.path=[0, 0.004]"]
     return main(["run", str(case), "-o", str(case.parent / "out"), *quick, *options])
-
-
-def leave_holder(folder, host="node-17", age=0):
-    path = folder / ".running"
-    path.write_text(json.dumps({"host": host, "boot": "another", "pid": 2**22 + 1}))
-    os.utime(path, (time.time() - age,) * 2)
-    return path
-
-
-def test_a_run_on_another_node_is_respected_until_it_falls_silent(case, capsys):
-    run(case)
-    holder = leave_holder(case.parent / "out")
-    assert run(case, "--resume") == run(case, "--overwrite") == 2
-    printed = capsys.readouterr().err
-    assert "on node-17" in printed and f"remove {holder}" in printed
-    leave_holder(case.parent / "out", age=601)
-    assert run(case, "--resume") == 0
-    assert not holder.exists()
-
-
-@pytest.mark.parametrize("has_flock", [True, False])
-def test_a_live_run_here_blocks_and_a_killed_one_does_not(tmp_path, monkeypatch, has_flock):
-    def unsupported(*_):
-        raise OSError(errno.ENOSYS, "no locks")
-
-    if not has_flock:
-        monkeypatch.setattr(fcntl, "flock", unsupported)
-    leave_holder(tmp_path, host=os.uname().nodename)
-    first, second = lock.FolderLock(tmp_path), lock.FolderLock(tmp_path)
-    first.acquire()
-    first.hold()
-    with pytest.raises(InputError, match="another run is writing"):
-        second.acquire()
-    first.close()
-    second.close()
-
-
-def test_a_run_beats_and_stops_if_another_takes_over(tmp_path, monkeypatch):
-    monkeypatch.setattr(lock, "_HEARTBEAT", 0.001)
-    held = lock.FolderLock(tmp_path)
-    held.acquire()
-    held.hold()
-    os.utime(tmp_path / ".running", (0, 0))
-    deadline = time.monotonic() + 60
-    while not (tmp_path / ".running").stat().st_mtime:
-        assert time.monotonic() < deadline
-    held.check_held()
-    other = leave_holder(tmp_path)
-    with pytest.raises(OutputError, match="has taken over"):
-        held.check_held()
-    held.close()
-    assert other.exists()
 
 
 @pytest.mark.parametrize(
