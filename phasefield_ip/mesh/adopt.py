@@ -14,7 +14,8 @@ from .data import CORNERS, TENSOR_ORDER, Group, MeshData
 from .edges import only_curved
 from .mesh import Mesh, distribute, entity_corners
 from .quality import oriented
-from .raw import TO_FIRST_ORDER, Block, RawGroup, RawMesh, tidy
+from .raw import Block, RawGroup, RawMesh, side_block
+from .tidy import TO_FIRST_ORDER, tidy
 from .writer import collect
 
 
@@ -91,7 +92,7 @@ def _is_numbered(domain: dolfinx.mesh.Mesh) -> bool:
 
 
 def _curved_edges(domain: dolfinx.mesh.Mesh) -> Floats | None:
-    """Those of a higher-order mesh, on rank 0."""
+    """The curved edges of a higher-order mesh, on rank 0."""
     if domain.geometry.cmaps[0].degree == 1:
         return None
     topology = domain.topology
@@ -114,19 +115,9 @@ def _converted(
     def block(group: Group) -> Block:
         if group.dim == data.dim:
             return Block(data.cell_type, data.cells[group.members])
-        kinds = ("vertex", "line", "triangle", "quadrilateral")
-        return Block(kinds[group.members.shape[1] - 1], group.members)
+        return side_block(group.members)
 
-    return tidy(
-        RawMesh(
-            np.arange(len(data.points)),
-            data.points,
-            [Block(data.cell_type, data.cells, numbers)],
-            [
-                RawGroup(group.name, group.number, [block(group)], group.tag_set)
-                for group in data.groups
-            ],
-            [TO_FIRST_ORDER] if domain.geometry.cmaps[0].degree > 1 else [],
-            Annotations(curved_edges=edges),
-        )
-    )
+    cells = Block(data.cell_type, data.cells, numbers)
+    groups = [RawGroup(g.name, g.number, [block(g)], g.tag_set) for g in data.groups]
+    notices = [TO_FIRST_ORDER] if domain.geometry.cmaps[0].degree > 1 else []
+    return tidy(RawMesh(data.points, [cells], groups, notices, Annotations(curved_edges=edges)))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from ..runtime.parallel import Floats
 
 _SAME_THICKNESS = 1e-5
-"""Abaqus/CAE writes about six digits."""
+"""The relative tolerance of a thickness: Abaqus/CAE writes about six digits."""
 
 _STATES = {"strain": "plane-strain", "stress": "plane-stress", "axisymmetric": "axisymmetric"}
 
@@ -28,7 +28,7 @@ class Coupling:
     rigid: bool = False
     """Whether the nodes follow the point as one rigid body."""
     axes: frozenset[str] = frozenset()
-    """Those along which every node has the point's displacement."""
+    """The axes along which every node has the point's displacement."""
     distributing: bool = False
     """Whether the point only follows the mean of the nodes, and so restrains none."""
 

@@ -10,21 +10,25 @@ from itertools import combinations, product
 import numpy as np
 
 from ..runtime.parallel import Floats, Indices, Mask
-from .data import MeshData
+from .data import FACES, MeshData
 from .edges import arc_offsets, find_curves
-from .polygons import polygon_corners
-from .raw import row_keys
+from .topology import components, distinct, equal_pairs, row_keys, simplex_sides
 
 _ON_A_FACE = 1e-11
 """A barycentric coordinate below this is round-off, and must not lift a point off its face."""
 _LEAST_JACOBIAN = 0.1
-"""The map may shrink a volume to this share. The margin covers the places between the samples."""
+"""The least det J of the map at a sample point. The margin covers the places between them."""
 _SAMPLES_AN_EDGE = 4
-"""The Jacobian is close to a polynomial of degree 2 or 3, so this many intervals resolve it."""
+"""The intervals between samples. They resolve det J, which is nearly of degree 2 or 3."""
 _DIFFERENCE = 1e-4
 """The step in λ of the differences that give the Jacobian, far from round-off and from 1."""
 _SHARES = np.array([1.0, 0.85, 0.7, 0.5, 0.3, 0.15, 0.0])
 """The shares of a bulge that are tried in turn until no cell folds."""
+_FLAT, _SHARP = 2.0, 61.0
+"""The turns of a boundary, in degrees, that suggest a faceted curve. A smaller one hardly raises
+the stress, and a hexagon is the coarsest likely circle."""
+_TURNS_IN_A_ROW = 3
+"""The fewest such turns of a faceted curve. A chamfer has two, and is meant as it is."""
 
 
 class CurvedGeometry:
@@ -35,7 +39,7 @@ class CurvedGeometry:
         edges = root.annotations.curved_edges
         self.polygon_corners: Indices = np.empty(0, dtype=np.int64)
         if edges is None:
-            self.polygon_corners, edges = polygon_corners(root), np.empty((0, 3, root.dim))
+            self.polygon_corners, edges = _polygon_corners(root), np.empty((0, 3, root.dim))
         self._pairs = np.array(list(combinations(range(root.dim + 1), 2)))
         # With sorted corners, all the cells round an edge run along it in the same direction.
         cells = np.sort(root.cells, axis=1)
@@ -108,3 +112,30 @@ class CurvedGeometry:
             "because the cells there are too thin for the curve and would fold; make the cells "
             "smaller along the curve there"
         ]
+
+
+def _polygon_corners(mesh: MeshData) -> Indices:
+    """The nodes of a simplex mesh where its boundary turns gently, several times in a row."""
+    dim = mesh.dim
+    facets = mesh.cells[:, FACES[mesh.cell_type]].reshape(-1, dim)
+    first, counts = distinct(facets)
+    outer = first[counts == 1]
+    facets, corners = facets[outer], mesh.points[facets[outer]]
+    sides = corners[:, 1:] - corners[:, :1]
+    normals = sides[:, 0, ::-1] * [1, -1] if dim == 2 else np.cross(sides[:, 0], sides[:, 1])
+    outward = corners[:, 0] - mesh.points[mesh.cells[outer // (dim + 1)]].mean(axis=1)
+    normals *= (np.sign((normals * outward).sum(axis=1)) / np.linalg.norm(normals, axis=1))[:, None]
+
+    # A ridge is where two facets meet: a node in 2D, and an edge in 3D.
+    ridges = simplex_sides(facets, dim - 1).reshape(-1, dim - 1)
+    shared = equal_pairs(ridges)
+    neighbours = shared // dim
+    turns = np.degrees(np.arccos(normals[neighbours].prod(axis=1).sum(axis=1).clip(-1, 1)))
+    gentle = (turns > _FLAT) & (turns < _SHARP)
+    # In 3D, all the edges between the same two flat faces are one turn.
+    planes = components(neighbours[(turns <= _FLAT) & (dim == 3)], len(facets))
+    links = np.sort(planes[neighbours[gentle]], axis=1)
+    rows = components(links, len(facets))
+    turns_in_row = np.bincount(rows[np.unique(links, axis=0)[:, 0]], minlength=len(facets))
+    in_a_row = turns_in_row[rows[links[:, 0]]] >= _TURNS_IN_A_ROW
+    return np.unique(ridges[shared[:, 0]][gentle][in_a_row])

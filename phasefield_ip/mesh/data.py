@@ -16,18 +16,25 @@ CELL_DIMENSION = {
 
 CORNERS = dict(zip(CELL_DIMENSION, (1, 2, 3, 4, 4, 8), strict=True))
 
-FACES = {
-    "triangle": [[0, 1], [1, 2], [2, 0]],
-    "quadrilateral": [[0, 1], [1, 2], [2, 3], [3, 0]],
-    "tetrahedron": [[0, 1, 2], [0, 3, 1], [1, 3, 2], [2, 3, 0]],
-    "hexahedron": [
-        [0, 1, 2, 3],
-        [4, 7, 6, 5],
-        [0, 4, 5, 1],
-        [1, 5, 6, 2],
-        [2, 6, 7, 3],
-        [3, 7, 4, 0],
-    ],
+SIMPLEX = {"quadrilateral": "triangle", "hexahedron": "tetrahedron"}
+
+
+def corner_table(text: str) -> list[list[int]]:
+    """A digit for each corner: "01 12" gives [[0, 1], [1, 2]]."""
+    return [list(map(int, corners)) for corners in text.split()]
+
+
+EDGES = {
+    "triangle": corner_table("01 12 20"),
+    "quadrilateral": corner_table("01 12 23 30"),
+    "tetrahedron": corner_table("01 12 20 03 13 23"),
+    "hexahedron": corner_table("01 12 23 30 45 56 67 74 04 15 26 37"),
+}
+"""The ends of each edge, in the order of the middle nodes of VTK and Abaqus."""
+
+FACES = EDGES | {
+    "tetrahedron": corner_table("012 031 132 230"),
+    "hexahedron": corner_table("0123 4765 0451 1562 2673 3740"),
 }
 """The corners of each face, all turning the same way, in the order of Abaqus's S1, S2, ..."""
 
@@ -59,10 +66,11 @@ class Group:
     """In a `Mesh`, local entities. In `MeshData`, cell indices, or one row of nodes an entity."""
     tag_set: str | None = None
     """The name of the array whose value `number` is. Two arrays may use the same number."""
-    companion: bool = False
-    """Whether it only holds what the node set of the same name covers, for new nodes to join."""
+    implied: bool = False
+    """Whether it holds the sides or cells that the node set of the same name covers. The file does
+    not have it: it tells which nodes of a refined mesh join that set."""
     stray: tuple[float, ...] | None = None
-    """Where the file gives it a member that lies on the body, but is no cell or side of a cell."""
+    """The position of a member that lies on the body but is no cell or side of a cell, if any."""
 
     @property
     def qualified_number(self) -> str | None:

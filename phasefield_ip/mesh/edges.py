@@ -4,32 +4,27 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..runtime.parallel import Floats, Indices, Mask
+from .data import EDGES, corner_table
 
 _STRAIGHT = 1e-4
 """An edge is straight if it bulges by less than this share of its length: a turn of 0.05°."""
 _DIGITS = range(6, 16)
 """How many digits a file may have kept of each coordinate."""
 _SAME_END = 1e-6
-"""Ends match within this share of the edge's length."""
+"""The share of an edge's length within which a node is one of its ends."""
 
-_EDGE_ORDERS = {
-    "triangle": ["01 12 20"],
-    "quadrilateral": ["01 12 23 30"],
-    "tetrahedron": ["01 12 20 03 13 23", "01 12 20 03 23 13"],
-    "hexahedron": [
-        "01 12 23 30 45 56 67 74 04 15 26 37",
-        "01 03 04 12 15 23 26 37 45 47 56 67",
-        "01 12 23 30 04 15 26 37 45 56 67 74",
-    ],
+_OTHER_EDGE_ORDERS = {
+    "tetrahedron": ["01 12 20 03 23 13"],
+    "hexahedron": ["01 03 04 12 15 23 26 37 45 47 56 67", "01 12 23 30 04 15 26 37 45 56 67 74"],
 }
-"""The edges in the order of their nodes: first VTK's and Abaqus's, then gmsh's, then Exodus's."""
+"""The edges in the order of gmsh's middle nodes, then of Exodus's, where that is not VTK's."""
 _DEGREES = {
     "triangle": {6: 2, 7: 2, 9: 3, 10: 3, 12: 4, 15: 4},
     "quadrilateral": {8: 2, 9: 2, 12: 3, 16: 3, 25: 4},
     "tetrahedron": {10: 2, 11: 2, 14: 2, 15: 2, 16: 3, 20: 3, 35: 4},
     "hexahedron": {20: 2, 21: 2, 27: 2, 32: 3, 64: 3, 125: 4},
 }
-"""By the number of nodes of a cell."""
+"""The polynomial degree of a cell, by its number of nodes."""
 
 
 def edges_of_cells(cell_type: str, points: Floats, rows: Indices) -> Floats | None:
@@ -37,8 +32,8 @@ def edges_of_cells(cell_type: str, points: Floats, rows: Indices) -> Floats | No
     if (degree := _DEGREES[cell_type].get(rows.shape[1])) is None:
         return None
     choices = []
-    for order in _EDGE_ORDERS[cell_type]:
-        ends = np.array([list(map(int, pair)) for pair in order.split()])
+    for order in (EDGES[cell_type], *map(corner_table, _OTHER_EDGE_ORDERS.get(cell_type, ()))):
+        ends = np.array(order)
         between = ends.max() + 1 + (degree - 1) * np.arange(len(ends)) + (degree - 1) // 2
         nodes = rows[:, np.column_stack([ends, between])].reshape(-1, 3)
         choices.append(nodes[np.unique(nodes[:, 2], return_index=True)[1]])
@@ -57,7 +52,7 @@ def bulges(edges: Floats) -> Floats:
 
 
 def only_curved(edges: Floats) -> Floats | None:
-    """Without the straight edges. None if some point cannot be on a curve between its ends."""
+    """The edges that are not straight. None if some point cannot be on a curve between its ends."""
     if not np.isfinite(edges).all():
         return None
     edges = edges[(edges[:, 0] != edges[:, 1]).any(axis=1)]

@@ -7,20 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from .collapsed import unsupported
-from .raw import Block, RawGroup, RawMesh
+from .raw import Block, RawGroup, RawMesh, cell_type_of
 
 SYSTEM_PACKAGES = "libglu1-mesa libgl1 libxrender1 libxcursor1 libxft2 libxinerama1 libgomp1"
 """The Debian packages that gmsh's wheel links to."""
-
-_CELL_TYPES = {
-    "Point": "vertex",
-    "Line": "line",
-    "Triangle": "triangle",
-    "Quadrilateral": "quadrilateral",
-    "Tetrahedron": "tetrahedron",
-    "Hexahedron": "hexahedron",
-}
 
 
 def load_gmsh() -> Any:
@@ -52,24 +42,24 @@ def gmsh_model(options: dict[str, float] | None = None) -> Iterator[Any]:
 
 
 def extract(gmsh: Any) -> RawMesh:
-    numbers, coordinates, _ = gmsh.model.mesh.getNodes()
+    """The mesh of the current model, with its physical groups."""
+    model = gmsh.model
+    numbers, coordinates, _ = model.mesh.getNodes()
+    numbers, order = np.unique(numbers.astype(np.int64), return_index=True)
+
+    def blocks(dim: int = -1, entity: int = -1) -> Iterator[Block]:
+        for kind, elements, nodes in zip(*model.mesh.getElements(dim, entity), strict=True):
+            name, _, _, size, *_ = model.mesh.getElementProperties(kind)
+            rows = np.searchsorted(numbers, nodes.astype(np.int64)).reshape(-1, size)
+            yield Block(cell_type_of(name.split()[0]), rows, elements)
+
     # Asking a group for its entities would walk through all entities for each group.
     members: dict[tuple[int, int], list[Block]] = {}
-    for dim, entity in gmsh.model.getEntities():
-        for number in {abs(int(n)) for n in gmsh.model.getPhysicalGroupsForEntity(dim, entity)}:
-            members.setdefault((dim, number), []).extend(_blocks(gmsh, dim, entity))
+    for dim, entity in model.getEntities():
+        for number in {abs(int(n)) for n in model.getPhysicalGroupsForEntity(dim, entity)}:
+            members.setdefault((dim, number), []).extend(blocks(dim, entity))
     groups = [
-        RawGroup(gmsh.model.getPhysicalName(dim, number) or None, number, blocks)
-        for (dim, number), blocks in sorted(members.items())
+        RawGroup(model.getPhysicalName(dim, number) or None, number, own)
+        for (dim, number), own in sorted(members.items())
     ]
-    return RawMesh(numbers.astype(np.int64), coordinates.reshape(-1, 3), _blocks(gmsh), groups)
-
-
-def _blocks(gmsh: Any, dim: int = -1, entity: int = -1) -> list[Block]:
-    blocks = []
-    for kind, numbers, nodes in zip(*gmsh.model.mesh.getElements(dim, entity), strict=True):
-        name, _, _, size, *_ = gmsh.model.mesh.getElementProperties(kind)
-        if (shape := name.split()[0]) not in _CELL_TYPES:
-            raise unsupported(shape.lower())
-        blocks.append(Block(_CELL_TYPES[shape], nodes.reshape(-1, size).astype(np.int64), numbers))
-    return blocks
+    return RawMesh(coordinates.reshape(-1, 3)[order], list(blocks()), groups, node_numbers=numbers)

@@ -10,7 +10,7 @@ from .data import Group, MeshData
 from .edges import only_curved
 
 _ITERATIONS = 60
-"""Of the search for a point of a curved cell. Each shrinks the error by about the cell's turn."""
+"""The steps that invert the map of a curved cell. Each shrinks the error by about its turn."""
 
 
 def with_node_at(mesh: MeshData, point: Floats, margin: float) -> MeshData:
@@ -57,18 +57,15 @@ def _holder(
     if not holding.any():
         return None
     first = holding.argmax()
-    return (
-        geometry,
-        mesh.cells[cells[first]][weights[first] > 0],
-        weights[first][weights[first] > 0],
-    )
+    on = weights[first] > 0
+    return geometry, mesh.cells[cells[first], on], weights[first, on]
 
 
 def _cut(mesh: MeshData, geometry: CurvedGeometry, holder: Indices, weights: Floats) -> MeshData:
     new = len(mesh.points)
 
     def pieces(rows: Indices) -> tuple[Indices, Indices]:
-        """A simplex with all of the holder's corners gives one piece for each. With parents."""
+        """A simplex with all of the holder's corners gives one piece for each of them."""
         cut = np.isin(rows, holder).sum(axis=1) == len(holder)
         parts = [rows[~cut], *(np.where(rows[cut] == old, new, rows[cut]) for old in holder)]
         parents = [np.flatnonzero(~cut), np.tile(np.flatnonzero(cut), len(holder))]

@@ -16,13 +16,13 @@ from ..user_input.text import folded
 from ..user_input.validation import suggestion
 from .annotations import Annotations
 from .data import TENSOR_ORDER, Group, MeshData
-from .raw import locate
+from .topology import locate
 
 _KINDS = ("points", "curves", "surfaces", "volumes")
 
 _IMBALANCE = 0.002
-"""All ranks wait for the one with the most cells. DOLFINx allows it 2.5% more than the mean, which
-hardly shortens the border."""
+"""The share by which a rank may have more cells than the mean. All ranks wait for that one, and
+DOLFINx's default of 2.5% hardly shortens the borders between them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +47,9 @@ class Mesh:
 def find_groups(mesh: Mesh, key: str | int, *choices: range) -> list[Group]:
     """The groups with this name or number, from the first choice of dimensions that has any.
 
-    A node set comes with its companions.
+    A node set comes with the groups that it implies.
     """
-    own = [group for group in mesh.groups if not group.companion]
+    own = [group for group in mesh.groups if not group.implied]
     for dims in choices:
         if matches := _matching([group for group in own if group.dim in dims], key):
             break
@@ -72,7 +72,7 @@ def find_groups(mesh: Mesh, key: str | int, *choices: range) -> list[Group]:
         )
     node_sets = {(g.name, g.number, g.tag_set) for g in matches if g.dim == 0}
     return matches + [
-        g for g in mesh.groups if g.companion and (g.name, g.number, g.tag_set) in node_sets
+        g for g in mesh.groups if g.implied and (g.name, g.number, g.tag_set) in node_sets
     ]
 
 

@@ -20,8 +20,8 @@ from .refinement import Ancestry, SizeField, cell_sizes, refined, too_large
 
 
 def _key(group: Group) -> str:
-    """A stored mesh may list its groups in another order, and a name may hold any character."""
-    label = [group.dim, group.name, group.number, group.tag_set, group.companion]
+    """The name of a group's array in a checkpoint. It depends on no order, and suits any name."""
+    label = [group.dim, group.name, group.number, group.tag_set, group.implied]
     return f"group.{hashlib.sha256(json.dumps(label, default=int).encode()).hexdigest()[:16]}"
 
 
@@ -59,10 +59,10 @@ class WholeMesh:
 
         fine, ancestry = refined(self.straight, self.sizes, marked, wanted_at_straight, most_cells)
         roots, sizes = self.roots[ancestry.parents], self.sizes[ancestry.parents]
-        patch, known = slice(-len(ancestry.corner_weights), None), len(self.points)
-        sizes[patch] = cell_sizes(fine.points[fine.cells[patch]])
+        zone, known = slice(-len(ancestry.corner_weights), None), len(self.points)
+        sizes[zone] = cell_sizes(fine.points[fine.cells[zone]])
         node_roots = np.zeros(len(fine.points), dtype=roots.dtype)
-        node_roots[fine.cells[patch]] = roots[patch, None]
+        node_roots[fine.cells[zone]] = roots[zone, None]
         added = self.geometry.placed(fine.points[known:], node_roots[known:])
         points = np.vstack([self.points, added])
         return WholeMesh(fine, points, roots, sizes, self.geometry), ancestry

@@ -1,4 +1,4 @@
-"""Orienting cells to positive Jacobians, and refusing degenerate or inverted ones."""
+"""The shape of cells: positive Jacobians, no degenerate or inverted cell, and good diagonals."""
 
 import basix
 import numpy as np
@@ -7,15 +7,29 @@ from ..errors import InputError
 from ..runtime.parallel import Floats, Indices, Mask
 from ..runtime.short_rows import row_maxima
 from .data import FACES, MIRRORED, TENSOR_ORDER
+from .topology import repeats_a_node
 
 _FLAT = 1e-12
 """A Jacobian below this fraction of (cell size)^dim is zero, up to round-off."""
+_SAME_AREA = 1e-9
+"""Areas this close are equal, so that round-off does not choose the diagonal of a rectangle."""
 
 
-def signed_corners(corners: Floats) -> Floats:
-    """For polygons in the plane, twice the signed area of the triangle at each corner."""
+def split_into_triangles(points: Floats, quadrilaterals: Indices) -> Indices:
+    """Two triangles for each, along the diagonal that leaves the smaller one largest."""
+    corners = points[quadrilaterals]
     ahead, behind = (np.roll(corners, shift, axis=1) - corners for shift in (-1, 1))
-    return np.asarray(ahead[..., 0] * behind[..., 1] - ahead[..., 1] * behind[..., 0])
+    areas = ahead[..., 0] * behind[..., 1] - ahead[..., 1] * behind[..., 0]
+    areas *= np.sign(areas.sum(axis=1, keepdims=True))
+    turn = areas[:, ::2].min(axis=1) > areas[:, 1::2].min(axis=1) * (1 + _SAME_AREA)
+    turned = np.where(turn[:, None], np.roll(quadrilaterals, 1, axis=1), quadrilaterals)
+    return np.vstack([turned[:, :3], turned[:, [0, 2, 3]]])
+
+
+def from_lowest(faces: Indices) -> Indices:
+    """The same faces, each starting at its lowest node."""
+    width = faces.shape[1]
+    return np.take_along_axis(faces, (faces.argmin(1)[:, None] + np.arange(width)) % width, axis=1)
 
 
 def oriented(points: Floats, cell_type: str, cells: Indices, numbers: Indices) -> Indices:
@@ -32,9 +46,8 @@ def oriented(points: Floats, cell_type: str, cells: Indices, numbers: Indices) -
     corners = points[cells]
     jacobians = _jacobians(cell_type, corners)
     least = _FLAT * np.ptp(corners, axis=1).max(axis=1) ** points.shape[1]
-    repeats = (np.diff(np.sort(cells, axis=1), axis=1) == 0).any(axis=1)
     flat = np.abs(jacobians).max(axis=1) <= least
-    refuse(flat | repeats, "degenerate cell(s), with no volume or a repeated node")
+    refuse(flat | repeats_a_node(cells), "degenerate cell(s), with no volume or a repeated node")
     mirrored = jacobians.max(axis=1) < 0
     refuse(~mirrored & (jacobians.min(axis=1) <= 0), "inverted cell(s), twisted inside out")
     cells = np.where(mirrored[:, None], cells[:, MIRRORED[cell_type]], cells)
@@ -62,9 +75,7 @@ def _jacobians(cell_type: str, corners: Floats) -> Floats:
 def _overlapping(cell_type: str, cells: Indices) -> Mask:
     """Neighbours pass along the face that they share in opposite senses, unless they overlap."""
     faces = cells[:, FACES[cell_type]].reshape(-1, len(FACES[cell_type][0]))
-    if (width := faces.shape[1]) > 2:
-        from_lowest = (faces.argmin(axis=1)[:, None] + np.arange(width)) % width
-        faces = np.take_along_axis(faces, from_lowest, axis=1)
+    faces = from_lowest(faces) if faces.shape[1] > 2 else faces
     order = np.lexsort(faces.T)
     repeats = np.flatnonzero(~row_maxima(np.diff(faces[order], axis=0) != 0))
     overlapping = np.zeros(len(cells), dtype=bool)

@@ -14,25 +14,24 @@ from ..errors import InputError
 from ..runtime.machine import gigabytes, memory
 from ..user_input.validation import choice
 from .data import MeshData
-from .formats.abaqus import read_abaqus
+from .formats.abaqus.reader import read_abaqus
 from .formats.cad import CAD_SUFFIXES, read_part
 from .formats.dolfin_xml import read_dolfin_xml
 from .formats.exodus import read_exodus
 from .formats.geo import read_geo
 from .formats.gmsh_files import read_msh
-from .formats.joining import with_groups_of
 from .formats.kratos import read_kratos
 from .formats.med import read_med
-from .formats.medit import read_medit
-from .formats.meshio_files import FORMATS, read_with_meshio
+from .formats.meshio_files import FORMATS, read_medit, read_tecplot, read_with_meshio
 from .formats.nastran import read_nastran
 from .formats.netgen import read_netgen
-from .formats.tecplot import read_tecplot
+from .formats.pieces import with_groups_of
 from .formats.unv import read_unv
 from .formats.vtk_files import VTK_SUFFIXES, read_vtk
 from .formats.xdmf import read_xdmf
 from .mesh import Mesh, distribute
-from .raw import RawMesh, tidy
+from .raw import RawMesh
+from .tidy import tidy
 
 type FilePath = str | os.PathLike[str]
 _MEMORY_PER_FILE_BYTE = 20

@@ -1,7 +1,7 @@
 """Nested refinement of a simplex mesh that one process holds whole.
 
 DOLFINx bisects the edges and keeps the mesh conforming, by the method of Plaza and Carey (2000).
-It is given only a patch round the cells to refine, so that the cost follows the patch.
+It is given only a zone round the cells to refine, so that the cost follows the zone.
 """
 
 import math
@@ -19,36 +19,37 @@ from scipy.spatial import KDTree
 
 from ..runtime.parallel import Floats, Indices, Mask
 from .data import Group, MeshData
-from .raw import find_rows, row_keys
 from .subdivision import Pieces
+from .topology import distinct, is_among
 
 type SizeField = Callable[[Floats, Indices], Floats]
 """The largest size that cells may have, given their corners and the cells that they came from."""
 
 _ROUNDING = 1 + 1e-6
-"""A cell that has the wanted size but for round-off is not split."""
+"""The factor by which round-off may take a cell above the wanted size without its being split."""
 
 _LONG_EDGE = 1.25
 """A cell's longest edge may be this many times that of a grid's simplex of the same size. Gmsh's
 meshes mostly stay below it, so that only stretched cells are judged by their length."""
 
 _ALL_EDGES_ABOVE = 1.42
-"""One bisection shrinks a triangle by √2. A cell that needs more has all its edges split."""
+"""The excess size from which all edges of a cell are split. One bisection gives only √2."""
 
 _NEARLY_EQUILATERAL = 0.72
 """The ratio of shortest to longest edge from which a triangle is cut into four like it. DOLFINx
 does that from √½ on, so round-off would decide for the halves of squares. Bisecting those instead
 gives the same fine cells in any units, and in whatever order their neighbours are refined."""
 
-_PATCH_REACH = 5.0
-"""In a cell's own size. Conformity spreads along longest edges, and seldom over more cells."""
+_ZONE_REACH = 5.0
+"""The first reach of the zone round the marked cells, in cell sizes. Conformity spreads along
+longest edges, and seldom further."""
 
 _SAMPLED_PIECES = 500
-"""They estimate the number of cells to within a few tens of percent."""
+"""The size of the sample that estimates the number of cells, to a few tens of percent."""
 
 _DYADIC = 2.0**26
-"""Bisection gives barycentric coordinates that are multiples of a power of ½. Rounding them to
-this one makes them exact, so that interpolation keeps constants and bounds."""
+"""The denominator to which barycentric coordinates are rounded. Bisection gives multiples of a
+power of ½, so they become exact, and interpolation keeps constants and bounds."""
 
 
 class TooManyCells(Exception):
@@ -65,7 +66,7 @@ class Ancestry:
     weights: Floats
     """For each new node, the corners of a coarse cell, and its barycentric coordinates there."""
     corner_weights: Floats
-    """For the cells of the patch, which come last: each corner's coordinates in the parent."""
+    """For the cells of the zone, which come last: each corner's coordinates in the parent."""
 
 
 def cell_sizes(corners: Floats) -> Floats:
@@ -98,7 +99,7 @@ def _squared_edges(corners: Floats) -> Floats:
     return np.array([np.einsum("ci,ci->c", edge, edge) for edge in edges])
 
 
-def barycentric(corners: Floats, points: Floats) -> Floats:
+def _barycentric(corners: Floats, points: Floats) -> Floats:
     """The coordinates of `points` (cell, point, axis) in cells (cell, corner, axis)."""
     origin = corners[:, :1]
     others = (points - origin) @ np.linalg.inv(corners[:, 1:] - origin)
@@ -115,12 +116,12 @@ def refined(
     centres = mesh.points[mesh.cells[:, 0]]
     marked_points = mesh.points[np.unique(mesh.cells[marked])]
     outside_box = np.maximum(marked_points.min(0) - centres, centres - marked_points.max(0)).max(1)
-    tree, reach = KDTree(marked_points), _PATCH_REACH
+    tree, reach = KDTree(marked_points), _ZONE_REACH
     while True:
         near = np.flatnonzero(outside_box <= reach * sizes)
-        patch = near[tree.query(centres[near])[0] <= reach * sizes[near]]
-        pieces = _bisected(mesh, patch, marked, wanted, most_cells - len(mesh.cells) + len(patch))
-        if (result := _merged(mesh, patch, *pieces)) is not None:
+        zone = near[tree.query(centres[near])[0] <= reach * sizes[near]]
+        pieces = _bisected(mesh, zone, marked, wanted, most_cells - len(mesh.cells) + len(zone))
+        if (result := _merged(mesh, zone, *pieces)) is not None:
             return result
         reach *= 2
 
@@ -128,7 +129,7 @@ def refined(
 def check_room(simplices: Floats, wanted: SizeField, most_cells: float) -> None:
     """Raises `TooManyCells` at once if these simplices would become more than the most.
 
-    It halves a sample of them on paper, as Knuth (1975) estimates the size of a tree. Each piece
+    It subdivides a sample of them, as Knuth (1975) estimates the size of a tree. Each piece
     that is still too large will be at least one cell.
     """
     dim, random = simplices.shape[1] - 1, np.random.default_rng(0)
@@ -150,16 +151,16 @@ def check_room(simplices: Floats, wanted: SizeField, most_cells: float) -> None:
 
 
 def _bisected(
-    mesh: MeshData, patch: Indices, marked: Mask, wanted: SizeField, most_cells: float
+    mesh: MeshData, zone: Indices, marked: Mask, wanted: SizeField, most_cells: float
 ) -> tuple[Floats, Indices, Indices]:
-    """The points and cells of the refined patch, and each cell's parent in `mesh`."""
+    """The points and cells of the refined zone, and each cell's parent in `mesh`."""
     dim = mesh.dim
-    used, cells = np.unique(mesh.cells[patch], return_inverse=True)
+    used, cells = np.unique(mesh.cells[zone], return_inverse=True)
     element = basix.ufl.element("Lagrange", mesh.cell_type, 1, shape=(dim,))
     domain = dolfinx.mesh.create_mesh(
         MPI.COMM_SELF, cells.reshape(-1, dim + 1), ufl.Mesh(element), mesh.points[used]
     )
-    parents = patch[domain.topology.original_cell_index]
+    parents = zone[domain.topology.original_cell_index]
     open_cells = marked[parents]
     while True:
         points, cells = domain.geometry.x[:, :dim].copy(), domain.geometry.dofmaps[0].copy()
@@ -188,22 +189,22 @@ def _bisected(
 
 
 def _merged(
-    mesh: MeshData, patch: Indices, points: Floats, cells: Indices, parents: Indices
+    mesh: MeshData, zone: Indices, points: Floats, cells: Indices, parents: Indices
 ) -> tuple[MeshData, Ancestry] | None:
-    """The mesh with the patch replaced, or None if the refinement reached the patch's border.
+    """The mesh with the zone replaced, or None if the refinement reached the zone's border.
 
     Nodes are identified through their parent cells, so that the two faces of a slit stay apart.
     """
     # DOLFINx leaves the order of the corners to chance, and viewers want positive volumes.
     mirrored = np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]]) < 0
     cells[mirrored, :2] = cells[mirrored, 1::-1]
-    corner_weights = barycentric(mesh.points[mesh.cells[parents]], points[cells])
+    corner_weights = _barycentric(mesh.points[mesh.cells[parents]], points[cells])
     sources = np.empty((len(points), mesh.dim + 1), dtype=np.int64)
     weights = np.empty(sources.shape)
     sources[cells], weights[cells] = mesh.cells[parents][:, None], corner_weights
     new = weights.max(axis=1) < 1
     kept = np.ones(len(mesh.cells), dtype=bool)
-    kept[patch] = False
+    kept[zone] = False
     in_kept_cell = np.zeros(len(mesh.points), dtype=bool)
     in_kept_cell[mesh.cells[kept]] = True
     if (in_kept_cell[sources[new]] | (weights[new] == 0)).all(axis=1).any():
@@ -230,7 +231,7 @@ def interpolated(values: Floats, ancestry: Ancestry) -> Floats:
 
 
 def _refined_group(group: Group, coarse: MeshData, cells: Indices, ancestry: Ancestry) -> Group:
-    """A fine entity joins the group if it lies within one of its members. `cells` are the patch."""
+    """A fine entity joins the group if it lies within one of its members. `cells` are the zone."""
     if group.dim == coarse.dim:
         inside = np.zeros(len(coarse.cells), dtype=bool)
         inside[group.members] = True
@@ -249,7 +250,6 @@ def _refined_group(group: Group, coarse: MeshData, cells: Indices, ancestry: Anc
         fine_rows.append(cells[near][within][:, corners])
         coarse_rows.append(parent_cells[near][within][support[within]].reshape(-1, len(corners)))
     holders = np.vstack(coarse_rows)
-    added = np.vstack(fine_rows)[find_rows(holders, group.members)]
-    added = added[np.unique(row_keys(added), return_index=True)[1]]
-    untouched = np.delete(group.members, find_rows(group.members, holders), axis=0)
-    return replace(group, members=np.vstack([untouched, added]))
+    added = np.vstack(fine_rows)[is_among(holders, group.members)]
+    untouched = group.members[~is_among(group.members, holders)]
+    return replace(group, members=np.vstack([untouched, added[distinct(added)[0]]]))

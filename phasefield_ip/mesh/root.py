@@ -6,19 +6,17 @@ import numpy as np
 
 from ..errors import InputError
 from ..runtime.parallel import Floats, Indices
-from .data import FACES, Group, MeshData
+from .data import FACES, SIMPLEX, Group, MeshData
 from .edges import arc_offsets, find_curves, only_curved
-from .node_sets import with_companions
-from .quality import oriented
-from .raw import row_keys, split_into_triangles
-
-_SIMPLEX = {"quadrilateral": "triangle", "hexahedron": "tetrahedron"}
+from .node_sets import with_implied_groups
+from .quality import from_lowest, oriented, split_into_triangles
+from .topology import distinct
 
 
 def root_mesh(data: MeshData) -> MeshData:
     """The same body in simplices. Its notices tell only of what was changed here."""
     data = replace(data, notices=())
-    return with_companions(_in_simplices(data) if data.cell_type in _SIMPLEX else data)
+    return with_implied_groups(_in_simplices(data) if data.cell_type in SIMPLEX else data)
 
 
 def _in_simplices(data: MeshData) -> MeshData:
@@ -50,17 +48,13 @@ def _in_simplices(data: MeshData) -> MeshData:
 
     groups = tuple(map(cut, data.groups))
     return replace(
-        data, cell_type=_SIMPLEX[data.cell_type], cells=cells, groups=groups, notices=(notice,)
+        data, cell_type=SIMPLEX[data.cell_type], cells=cells, groups=groups, notices=(notice,)
     )
-
-
-def _from_lowest(faces: Indices) -> Indices:
-    return np.take_along_axis(faces, (faces.argmin(axis=1)[:, None] + np.arange(4)) % 4, axis=1)
 
 
 def _halves(faces: Indices) -> Indices:
     """Cut from the lowest corner, so that the cells on both sides of a face agree."""
-    return _from_lowest(faces)[:, [[0, 1, 2], [0, 2, 3]]]
+    return from_lowest(faces)[:, [[0, 1, 2], [0, 2, 3]]]
 
 
 def _curved_diagonals(data: MeshData, edges: Floats) -> Floats:
@@ -68,8 +62,8 @@ def _curved_diagonals(data: MeshData, edges: Floats) -> Floats:
 
     That centre is the Coons patch's: the mean of the corners plus half the sum of the bulges.
     """
-    faces = _from_lowest(data.cells[:, FACES["hexahedron"]].reshape(-1, 4))
-    faces = faces[np.unique(row_keys(faces), return_index=True)[1]]
+    faces = from_lowest(data.cells[:, FACES["hexahedron"]].reshape(-1, 4))
+    faces = faces[distinct(faces)[0]]
     found, sides = find_curves(edges, data.points, faces[:, FACES["quadrilateral"]])
     bulges = np.zeros((*found.shape, 3))
     bulges[found] = arc_offsets(sides, np.zeros(len(sides))) / 4

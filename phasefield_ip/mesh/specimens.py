@@ -9,20 +9,20 @@ from typing import Any
 from mpi4py import MPI
 
 from ..errors import InputError
-from ..runtime.machine import memory
 from ..user_input.validation import choice, positive
 from .annotations import Annotations
 from .data import MeshData
 from .edges import only_curved
-from .formats.gmsh_child import edges_on_geometry
+from .formats.gmsh_child.meshing import edges_on_geometry
 from .gmsh_model import extract, gmsh_model
 from .mesh import Mesh, distribute
-from .raw import tidy
+from .raw import require_memory
+from .tidy import tidy
 
 type Point = tuple[float, float]
 
 _BYTES_A_CELL = 6000
-"""Less than any run takes, so that no mesh that could be solved is refused."""
+"""Less memory than a cell takes in any run, so that no mesh that could be solved is refused."""
 _GROWTH = 0.3
 """The growth of the cell size with the distance from the refined band. Neighbouring cells then
 differ by about 30%, which keeps them well shaped."""
@@ -80,11 +80,7 @@ class _Specimen:
 SPECIMENS = {
     "notched-tension": _Specimen(_notched_square, 0.0025, 0.04, [(0.5, 0.5), (1, 0.5)], 0.068),
     "notched-shear": _Specimen(
-        _notched_square,
-        0.0027,
-        0.04,
-        [(0.5, 0.5), (0.62, 0.3), (0.85, 0.04), (1, 0.0)],
-        0.075,
+        _notched_square, 0.0027, 0.04, [(0.5, 0.5), (0.62, 0.3), (0.85, 0.04), (1, 0.0)], 0.075
     ),
     "asymmetric-notches": _Specimen(_notched_strip, 0.0533, 1.2, [(2.5, 20), (15.5, 30)], 1.1),
 }
@@ -97,17 +93,14 @@ def specimen(name: str, *, cell_size: float | None = None, comm: MPI.Comm = MPI.
     """
     chosen = SPECIMENS[choice("specimen", name, list(SPECIMENS))]
     size = chosen.cell_size if cell_size is None else positive("cell_size", cell_size)
-    length = sum(math.dist(*segment) for segment in pairwise(chosen.crack_path))
-    cells = 2 * chosen.band_half_width * length / size / size
-    if cells > (limit := comm.bcast(memory()) // _BYTES_A_CELL):
-        raise InputError(
-            f"cell_size = {size:g} would make about {cells:.1g} cells; "
-            f"the limit for this machine's memory is {limit:,}"
-        )
     return distribute(comm, lambda: _generate(chosen, size))
 
 
 def _generate(chosen: _Specimen, size: float) -> MeshData:
+    length = sum(math.dist(*segment) for segment in pairwise(chosen.crack_path))
+    cells = 2 * chosen.band_half_width * length / size / size
+    require_memory(cells, _BYTES_A_CELL, f"cell_size = {size:g} would make about {cells:.1g} cells")
+
     def size_at(dim: int, tag: int, x: float, y: float, z: float, proposed: float) -> float:
         outside = max(_distance((x, y), chosen.crack_path) - chosen.band_half_width, 0)
         return min(size + _GROWTH * outside, max(chosen.coarse_size, size))

@@ -1,4 +1,4 @@
-"""Cutting cells into pieces on paper, to look inside them. The mesh stays as it is."""
+"""Subdividing cells, to sample a function inside them. The mesh stays as it is."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from ..runtime.parallel import Floats, Indices, Mask
+from .data import corner_table
 
 _SIMPLEX_CHILDREN = {
     1: "00 01, 01 11",
@@ -22,7 +23,7 @@ def _children(dim: int, corners: int) -> Floats:
     """The weights of the parent's corners, indexed by child, its corner and the parent's corner."""
     if corners > dim + 1:
         return np.kron(_children(1, 2), _children(dim - 1, corners // 2)).astype(float)
-    ends = [[list(map(int, c)) for c in row.split()] for row in _SIMPLEX_CHILDREN[dim].split(",")]
+    ends = [corner_table(child) for child in _SIMPLEX_CHILDREN[dim].split(",")]
     return np.asarray(np.eye(corners)[np.array(ends)].mean(axis=2))
 
 

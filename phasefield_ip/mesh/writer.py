@@ -1,24 +1,22 @@
 """Storing a mesh with its groups, so that a results folder can rerun its job."""
 
-import json
 import re
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ..runtime.parallel import Floats, Indices
 from .data import MIRRORED, TENSOR_ORDER, Group, MeshData
-from .formats import gmsh_files
+from .formats.gmsh_files import own_section
 from .mesh import Mesh, entity_nodes
 from .quality import is_mirrored
 from .raw import in_space
 
 _GMSH_TYPES = {(0, 1): 15, (1, 2): 1, (2, 3): 2, (2, 4): 3, (3, 4): 4, (3, 8): 5}
-"""By dimension and number of corners."""
+"""gmsh's element types, by dimension and number of corners."""
 _LARGEST_NUMBER = 2**30
 """gmsh's numbers have 32 bits, and some must be left for the groups that have none."""
 _LONGEST_NAME = 32
@@ -50,7 +48,8 @@ def collect(mesh: Mesh, cell_ids: Indices | None = None) -> MeshData | None:
         if group.dim == mesh.dim:
             rows = np.searchsorted(cell_ids, np.unique(rows))
         else:
-            rows = _in_cyclic_order(np.searchsorted(node_ids, rows))
+            rows = np.searchsorted(node_ids, rows)
+            rows = rows[:, TENSOR_ORDER["quadrilateral"]] if rows.shape[1] == 4 else rows
             rows = rows[np.unique(np.sort(rows, axis=1), axis=0, return_index=True)[1]]
         groups.append(replace(group, members=rows))
     cell_type = domain.topology.cell_name()
@@ -59,10 +58,6 @@ def collect(mesh: Mesh, cell_ids: Indices | None = None) -> MeshData | None:
     return MeshData(
         points[first_node], cell_type, cells[:, corners], tuple(groups), (), mesh.annotations
     )
-
-
-def _in_cyclic_order(facets: Indices) -> Indices:
-    return facets[:, TENSOR_ORDER["quadrilateral"]] if facets.shape[1] == 4 else facets
 
 
 @dataclass(frozen=True)
@@ -97,17 +92,12 @@ def write_msh(path: Path, data: MeshData) -> None:
     }
     content = [f"${n}\n".encode() + body + f"\n$End{n}\n".encode() for n, body in sections.items()]
     if mirrored.any():
-        turned = _lines((np.flatnonzero(mirrored) + 1).tolist())
-        content += [gmsh_files.MIRRORED_START, turned, gmsh_files.MIRRORED_END]
+        content.append(own_section("Mirrored", (np.flatnonzero(mirrored) + 1).tolist()))
     if (edges := data.annotations.curved_edges) is not None:
-        content += [gmsh_files.CURVES_START, _lines(edges.tolist()), gmsh_files.CURVES_END]
-    labels = [[g.dim, n, g.name, g.number, g.tag_set, *[True] * g.companion] for g, n in physicals]
-    content += [gmsh_files.LABELS_START, _lines(labels), gmsh_files.LABELS_END]
+        content.append(own_section("Curves", edges.tolist()))
+    labels = [[g.dim, n, g.name, g.number, g.tag_set, *[True] * g.implied] for g, n in physicals]
+    content.append(own_section("Groups", labels))
     path.write_bytes(b"".join(content))
-
-
-def _lines(values: list[Any]) -> bytes:
-    return "".join(json.dumps(value, default=int) + "\n" for value in values).encode()
 
 
 def _physical_numbers(groups: list[Group]) -> Iterator[int]:
@@ -129,7 +119,7 @@ def _name(group: Group, number: int) -> str:
 
 
 def _entities(cells: Indices, dim: int, physicals: list[tuple[Group, int]]) -> list[list[_Entity]]:
-    """By dimension. Cells that belong to the same groups share one entity."""
+    """The entities of each dimension. Cells that belong to the same groups share one entity."""
     regions = [(group.members, number) for group, number in physicals if group.dim == dim]
     patterns, unused = np.zeros(len(cells), dtype=np.int64), 1
     for members, _ in regions:

@@ -10,8 +10,8 @@ from mpi4py import MPI
 from support import block_data, history, on_ranks
 
 import phasefield_ip as pf
-from phasefield_ip.mesh.formats.abaqus import read_abaqus
 from phasefield_ip.mesh.formats.abaqus.body import Body
+from phasefield_ip.mesh.formats.abaqus.reader import read_abaqus
 from phasefield_ip.mesh.readers import read_data
 from phasefield_ip.stepping.checks import CheckedBody
 

@@ -12,7 +12,7 @@ from mpi4py import MPI
 from support import STEEL, block_data, on_ranks
 
 import phasefield_ip as pf
-from phasefield_ip.mesh import raw
+from phasefield_ip.mesh import topology
 from phasefield_ip.mesh.data import MIRRORED, Group
 from phasefield_ip.mesh.readers import read_data
 from phasefield_ip.mesh.writer import collect, write_msh
@@ -37,8 +37,8 @@ def test_a_group_that_leaves_the_edges(tmp_path, ends, place):
 
 def test_many_groups_search_the_mesh_once(tmp_path, monkeypatch):
     data, searches = block_data((10, 10), (1.0, 1.0)), []
-    row_keys = raw.row_keys
-    monkeypatch.setattr(raw, "row_keys", lambda rows: searches.append(1) or row_keys(rows))
+    row_keys = topology.row_keys
+    monkeypatch.setattr(topology, "row_keys", lambda rows: searches.append(1) or row_keys(rows))
     counts = []
     for size in (2, 90):
         cells = [Group(f"c{n}", None, 2, np.arange(n, n + 3)) for n in range(size)]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ...errors import InputError
 from ..raw import RawMesh
-from .gmsh_process import gmsh_process
+from .gmsh_process import meshed_copy
 
 CAD_SUFFIXES = {
     **dict.fromkeys((".step", ".stp"), "step"),
@@ -14,21 +14,9 @@ CAD_SUFFIXES = {
     ".brep": "brep",
 }
 
-_UNITS = {
-    "mm": 1.0,
-    "m": 1e3,
-    "cm": 10.0,
-    "dm": 100.0,
-    "km": 1e6,
-    "µm": 1e-3,
-    "nm": 1e-6,
-    "inches": 25.4,
-    "feet": 304.8,
-    "miles": 1_609_344.0,
-    "mils": 0.0254,
-    "microinches": 2.54e-5,
-}
-"""In millimetres, to which OpenCASCADE converts."""
+_UNITS = {"nm": 1e-6, "µm": 1e-3, "mm": 1.0, "cm": 10.0, "dm": 100.0, "m": 1e3, "km": 1e6}
+_UNITS |= {"microinches": 2.54e-5, "mils": 0.0254, "inches": 25.4, "feet": 304.8, "miles": 1609344}
+"""Each unit in millimetres, to which OpenCASCADE converts."""
 _SI_PREFIXES = {"$": "m", "MILLI": "mm", "CENTI": "cm", "DECI": "dm", "KILO": "km"}
 _SI_PREFIXES |= {"MICRO": "µm", "NANO": "nm"}
 _IGES_FLAGS = {1: "inches", 2: "mm", 4: "feet", 5: "miles", 6: "m", 7: "km", 8: "mils", 9: "µm"}
@@ -55,12 +43,7 @@ def length_unit(path: Path) -> str | None:
 @lru_cache(maxsize=1)  # `check` draws the part before it reads the case.
 def _meshed(data: bytes, form: str) -> RawMesh:
     scale = 1 / (_unit_size(data, form) or 1)
-    with gmsh_process() as gmsh:
-        (copy := gmsh.folder / f"part.{form}").write_bytes(data.removeprefix(b"\xef\xbb\xbf"))
-        try:
-            return gmsh.mesh("part", file=str(copy), scale=scale)[0]
-        except InputError as error:
-            raise InputError(str(error).replace(f"'{copy}'", f"as {form.upper()}")) from None
+    return meshed_copy("part", data.removeprefix(b"\xef\xbb\xbf"), f".{form}", scale=scale)
 
 
 def _unit_size(data: bytes, form: str) -> float | None:
@@ -71,7 +54,7 @@ def _unit_size(data: bytes, form: str) -> float | None:
 
 
 def _step_unit(text: str) -> float | None:
-    """That of the contexts in which the shapes are given. gmsh does not tell it."""
+    """The unit, in mm, of the contexts in which the shapes are given. gmsh does not tell it."""
     code = re.sub(r"'[^']*'|/\*.*?\*/|\s+", "", text, flags=re.DOTALL)
     entities = dict(re.findall(r"(#\d+)=([^;]*);", code))
 

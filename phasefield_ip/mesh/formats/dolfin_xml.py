@@ -1,4 +1,7 @@
-"""The XML meshes of legacy FEniCS. meshio takes the markers of their facets for those of cells."""
+"""The XML meshes of legacy FEniCS.
+
+meshio takes the markers of their facets for those of cells. VTK and DOLFINx do not read them.
+"""
 
 import glob
 import gzip
@@ -10,10 +13,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...runtime.parallel import Indices
-from ..raw import Block, RawMesh
-from .tags import TagSet, block_of, node_block, positions_of_values, tag_groups
-
-_SIMPLICES = ("vertex", "line", "triangle", "tetrahedron")
+from ..raw import Block, RawMesh, block_of, side_block
+from .tags import TagSet, positions_of_values, tag_groups
 
 
 def _parse(path: Path) -> ET.Element:
@@ -55,7 +56,7 @@ def read_dolfin_xml(path: Path) -> RawMesh:
         for markers in (*root.iter("mesh_value_collection"), *root.iter("mesh_function"))
         if markers.find("mesh_value_collection") is None
     ]
-    return RawMesh(np.arange(len(points)), points, [cells], tag_groups(arrays))
+    return RawMesh(points, [cells], tag_groups(arrays))
 
 
 def _markers(title: str, markers: ET.Element, cells: Block) -> TagSet:
@@ -69,9 +70,9 @@ def _markers(title: str, markers: ET.Element, cells: Block) -> TagSet:
     else:
         values = _in_order(markers, "entity", ["value"]).ravel()
         if dim == 0:
-            return TagSet(title, values, [node_block(np.arange(len(values)))], on_nodes=True)
+            return TagSet.of_nodes(title, values, len(values))
         rows = _numbered(title, values, entities)
-    return TagSet(title, values, [Block(_SIMPLICES[dim], rows)])
+    return TagSet(title, values, [block_of("tet", rows) if dim == 3 else side_block(rows)])
 
 
 def _numbered(title: str, values: np.ndarray, entities: Indices) -> Indices:

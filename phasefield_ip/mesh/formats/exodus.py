@@ -1,7 +1,7 @@
 """Exodus II, as Cubit and MOOSE write it.
 
-meshio drops its side sets. VTK rounds its coordinates to single precision, and empties the sets
-of a file that is cut short.
+meshio drops its side sets. VTK's Exodus reader rounds its coordinates to single precision, and
+empties the sets of a file that is cut short. Its IOSS reader skips element sets.
 """
 
 import re
@@ -13,23 +13,15 @@ import numpy as np
 
 from ...errors import InputError
 from ...runtime.parallel import Indices
-from ..data import FACES
-from ..raw import Block, RawGroup, RawMesh, row_keys
-from .tags import Picker, block_of, node_block
+from ..data import FACES, corner_table
+from ..raw import Block, Picker, RawGroup, RawMesh, block_of, node_block, side_block
+from ..topology import row_keys
 
 _SIDES = FACES | {
-    "tetrahedron": [[0, 1, 3], [1, 2, 3], [0, 3, 2], [0, 2, 1]],
-    "hexahedron": [
-        [0, 1, 5, 4],
-        [1, 2, 6, 5],
-        [2, 3, 7, 6],
-        [0, 4, 7, 3],
-        [0, 3, 2, 1],
-        [4, 5, 6, 7],
-    ],
+    "tetrahedron": corner_table("013 123 032 021"),
+    "hexahedron": corner_table("0154 1265 2376 0473 0321 4567"),
 }
 """The corners of each side, in the order of the Exodus II manual."""
-_SIDE_TYPES = {2: "line", 3: "triangle", 4: "quadrilateral"}
 
 type _SideSet = dict[int, tuple[Indices, Indices]]
 """For each block, some of its cells and a side of each, counted from 0."""
@@ -79,11 +71,11 @@ def _read(arrays: dict[str, Any]) -> RawMesh:
     for table, name, number in _entries(arrays, "ns", "node_ns"):
         nodes = node_block(_counted(arrays[f"node_ns{table}"], len(points)))
         groups.append(RawGroup(name, number, [nodes], "nodeset"))
-    return RawMesh(np.arange(len(points)), points, blocks, groups)
+    return RawMesh(points, blocks, groups)
 
 
 def _counted(array: Any, count: int) -> Indices:
-    """From 0. netCDF gives zeros for what is missing from a file."""
+    """An array's numbers, counted from 0. netCDF gives zeros for what is missing from a file."""
     numbers = np.asarray(array[:], dtype=np.int64) - 1
     if ((numbers < 0) | (numbers >= count)).any():
         raise InputError(f"it is cut short or damaged: {array.name} has a number out of range")
@@ -138,4 +130,4 @@ def _sides(block: Block, cells: Indices, sides: Indices, is_shell: bool) -> Iter
         rows, sides = rows[sides >= 2], sides[sides >= 2] - 2
     if len(rows):
         corners = np.array(_SIDES[block.cell_type])[sides]
-        yield Block(_SIDE_TYPES[corners.shape[1]], np.take_along_axis(rows, corners, axis=1))
+        yield side_block(np.take_along_axis(rows, corners, axis=1))

@@ -1,6 +1,7 @@
 """gmsh's `.geo` scripts, which give the mesh that gmsh would save."""
 
 import os
+import tempfile
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,42 +10,50 @@ import numpy as np
 from ...errors import InputError
 from ..raw import RawMesh
 from .geo_staging import Staging
-from .geo_trials import TrialStaging
+from .gmsh_child.forecast import COARSEN, coarsened
 from .gmsh_files import read_msh
-from .gmsh_process import can_confine, gmsh_process
+from .gmsh_process import can_confine, meshed
 
 
 def read_geo(path: Path) -> RawMesh:
-    with gmsh_process() as gmsh:
-        staging = Staging(gmsh.folder / "mirror", gmsh.writable / "saved", can_confine())
-        copy = TrialStaging(gmsh.folder / "trial mirror", gmsh.folder / "trial", can_confine())
-        script = staging.stage(path)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        staging = Staging(folder / "mirror", folder / "writable" / "saved", can_confine())
+        script = str(staging.stage(path))
         try:
-            final, result = gmsh.mesh("script", copy.for_trials(path), script=str(script))
+            with meshed(folder, "script", _trial(folder, path), script=script) as (final, result):
+                final = replace(final, notices=result["notices"])
+                # A script that exits, or clears its model, leaves only what it has saved itself.
+                if result["exited"] or final.dim < 2:
+                    return _saved_mesh(staging.written, final) or final
+                return final
         except InputError as error:
-            raise InputError(
-                staging.explained(str(error).replace(str(script), path.name))
-            ) from None
-        final = replace(final, notices=result["notices"])
-        # A script that exits, or clears its model, leaves only what it has saved itself.
-        saved = sorted(filter(_is_msh, staging.written.iterdir()), key=os.path.getmtime)
-        if saved and (result["exited"] or final.dim < 2):
-            last = _only_mesh([read_msh(file) for file in saved])
-            # With SaveAll, the MSH 2 format loses the groups.
-            lost_groups = _has_groups(final) and not _has_groups(last)
-            if last.dim >= final.dim and not lost_groups:
-                same = _same_nodes(last, final)
-                return replace(last, annotations=final.annotations) if same else last
-        return final
+            raise InputError(staging.explained(str(error).replace(script, path.name))) from None
 
 
-def _only_mesh(saved: list[RawMesh]) -> RawMesh:
-    """The last copy of the body. Its surface may have been saved too."""
+def _trial(folder: Path, path: Path) -> dict[str, str | bool]:
+    """A copy of the script that makes coarser meshes, to foresee the size of the true one."""
+    staging = Staging(folder / "trial mirror", folder / "trial", can_confine(), coarsened)
+    with (script := staging.stage(path)).open("a", encoding="utf-8") as file:
+        file.write(COARSEN + "\n")
+    layers = any("Layers" in text for text in staging.texts.values())
+    return {"script": str(script), "folder": str(staging.written), "layers": layers}
+
+
+def _saved_mesh(folder: Path, final: RawMesh) -> RawMesh | None:
+    """The last copy of the body that the script saved, unless its `final` model has more."""
+    files = sorted(filter(_is_msh, folder.iterdir()), key=os.path.getmtime)
+    if not (saved := list(map(read_msh, files))):
+        return None
+    # The body's surface may have been saved too.
     dim = max(mesh.dim for mesh in saved)
     *others, last = (mesh for mesh in saved if mesh.dim == dim)
     if not all(_same_nodes(other, last) for other in others):
         raise InputError("the script saves several different meshes; keep the Save of only one")
-    return last
+    # With SaveAll, the MSH 2 format loses the groups.
+    if dim < final.dim or (_has_groups(final) and not _has_groups(last)):
+        return None
+    return replace(last, annotations=final.annotations) if _same_nodes(last, final) else last
 
 
 def _same_nodes(one: RawMesh, other: RawMesh) -> bool:

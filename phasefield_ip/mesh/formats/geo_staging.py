@@ -3,19 +3,21 @@
 The copy lets ordinary scripts work within gmsh's confinement, and tells others why they cannot.
 gmsh looks for files beside the script that names them. So the copies stand in a mirror of the
 user's folders, in which everything else is a link to the original.
+
+Where the system cannot confine gmsh, only the text stands between a script and the user's files.
+Whatever could hide a command is then refused, though it is nearly always harmless.
 """
 
 import os
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 from ...errors import InputError
 from ...user_input.text import decode
-from .geo_vetting import unconfined, vet
-from .gmsh_child.meshing import EXIT_MARK
+from .gmsh_child.meshing import EXIT_MARK, STRING
 
-STRING = r""""[^"]*"|'[^']*'"""
 _OPERAND = rf"""(?:{STRING}|[^;"'])*?"""
 _STRING_OR_COMMENT = re.compile(rf"({STRING})|//[^\n]*|/\*.*?\*/", re.DOTALL)
 _RUNS = ("SystemCall", "NonBlockingSystemCall", "System", "OnelabRun")
@@ -32,27 +34,40 @@ _DATA_SUFFIXES = {".brep", ".step", ".stp", ".iges", ".igs", ".stl", ".unv"}
 _DATA_SUFFIXES |= {suffix.upper() for suffix in _DATA_SUFFIXES - {".brep"}}
 """gmsh never runs these. It does run a file whose suffix and first line it does not know."""
 _RUNS_A_PROGRAM = "the script runs another program"
+_HIDING_PLACES = re.compile(
+    # A name that is built from strings can be any command, option or field.
+    r"\b(?:StringToName|S2N|SetName|Solver)\b|\bPlugin\b(?!\s*\(\s*Crack\s*\))"
+    # These options name a file to write or a program to run.
+    r"|\.\s*(?:\w+File|TextEditor|\w*Executable|CommandLine)\w*(?<!MshFileVersion)\b"
+)
+_COMMAND_IN_A_STRING = re.compile(r"\b(?:EndIf|ElseIf|Else|EndFor|Return)\b")
+"""gmsh skips to these words even within a string, and then runs the rest of the string."""
+_LONGEST_STRING = 1000
+"""gmsh ends a string at 1,023 bytes, and runs the rest of it."""
 
 
 class Staging:
-    def __init__(self, mirror: Path, written: Path, confined: bool) -> None:
-        self.written = written
-        """Where the files go that the script saves or prints."""
-        self.written.mkdir(parents=True)
-        self._mirror, self._confined = mirror, confined
-        self._texts: dict[Path, str] = {}
+    """`written` is the folder for what the script saves. `rewrite` changes its code once safe."""
+
+    def __init__(
+        self, mirror: Path, written: Path, confined: bool, rewrite: Callable[[str], str] = str
+    ) -> None:
+        written.mkdir(parents=True)
+        self._mirror, self.written = mirror, written
+        self._confined, self._rewrite = confined, rewrite
+        self.texts: dict[Path, str] = {}
 
     def stage(self, script: Path) -> Path:
         """The file for gmsh to run."""
         script = _absolute(script)
         self._prepare(script)
         self._prepare_options_of(script)
-        for path, text in self._texts.items():
+        for path, text in self.texts.items():
             self._mirrored(path.parent).mkdir(parents=True, exist_ok=True)
             self._mirrored(path).write_text(text, encoding="utf-8")
-        climbs = any(".." in text for text in self._texts.values())
-        top = script.anchor if climbs else os.path.commonpath([p.parent for p in self._texts])
-        for folder in {f for path in self._texts for f in path.parents if f.is_relative_to(top)}:
+        climbs = any(".." in text for text in self.texts.values())
+        top = script.anchor if climbs else os.path.commonpath([p.parent for p in self.texts])
+        for folder in {f for path in self.texts for f in path.parents if f.is_relative_to(top)}:
             with suppress(PermissionError):
                 for entry in folder.iterdir():
                     with suppress(FileExistsError):
@@ -71,25 +86,21 @@ class Staging:
             )
         return message
 
-    def rewritten(self, code: str) -> str:
-        """A script's code, once it is safe."""
-        return code
-
     def _mirrored(self, path: Path) -> Path:
         return self._mirror / path.relative_to(path.anchor)
 
     def _prepare(self, script: Path) -> None:
-        if script in self._texts:
+        if script in self.texts:
             return
         text = decode(script.read_bytes())
-        self._texts[script] = ""
+        self.texts[script] = ""
         # Comments leave their line ends, so that gmsh's messages name the right line.
         code = _STRING_OR_COMMENT.sub(lambda m: m[1] or " " + "\n" * m[0].count("\n"), text)
         if not self._confined:
-            vet(re.sub(STRING, '""', code), re.findall(STRING, code))
+            _vet(code)
         code = _STRING_OR_COMMAND.sub(lambda m: self._safe(m, script), code)
         # gmsh silently skips a last line that has no line end.
-        self._texts[script] = self.rewritten(code) + "\n"
+        self.texts[script] = self._rewrite(code) + "\n"
 
     def _prepare_options_of(self, path: Path) -> None:
         """gmsh runs `NAME.opt` after it has merged `NAME`."""
@@ -116,7 +127,7 @@ class Staging:
         redirected = f'StrCat("{self.written}/", StrRelative(staged_name))'
         if command not in _READS:
             return f"{naming}Mesh.PartitionSplitMeshFiles = 0; {command} {redirected};"
-        refusal = _error(f'"{unconfined("reading a file that the script wrote")}"')
+        refusal = _error(f'"{_unconfined("reading a file that the script wrote")}"')
         return (
             f"{naming}If (FileExists({redirected})) "
             f"{f'{command} {redirected};' if self._confined else refusal} "
@@ -128,15 +139,15 @@ class Staging:
         if re.fullmatch(STRING, operand):
             path = _absolute(folder / operand[1:-1])
             if not self._confined and re.search("[\"']", str(path)):
-                raise unconfined("a path with a quotation mark")
+                raise _unconfined("a path with a quotation mark")
             self._prepare_options_of(path)
             if path.is_file() and (command == "Include" or self._may_be_script(path)):
                 self._prepare(path)
-            elif path.with_name(f"{path.name}.opt") not in self._texts:
+            elif path.with_name(f"{path.name}.opt") not in self.texts:
                 return f'"{path}"'
             return f'"{self._mirrored(path)}"'
         if not self._confined:
-            raise unconfined(f"{command} with a computed name")
+            raise _unconfined(f"{command} with a computed name")
         # Only gmsh can work out a computed name, so take every script that it is likely to be.
         places = [folder / part[1:-1].lstrip("/") for part in re.findall(STRING, operand)]
         for place in {folder, *places, *(place.parent for place in places)}:
@@ -154,10 +165,25 @@ class Staging:
         if data.startswith(b"$MeshFormat") and path.suffix == ".msh":
             return False
         if not self._confined:
-            raise unconfined(f"merging {path.name}")
-        return b"\0" not in data and bool(
-            re.search(rf"\b(?:{_WORDS}|Exit|Printf)\b".encode(), data)
-        )
+            raise _unconfined(f"merging {path.name}")
+        command = re.search(rf"\b(?:{_WORDS}|Exit|Printf)\b".encode(), data)
+        return bool(command) and b"\0" not in data
+
+
+def _vet(code: str) -> None:
+    """Refuses code, without comments, that could hide a command."""
+    if found := _HIDING_PLACES.search(re.sub(STRING, '""', code)):
+        raise _unconfined(found[0])
+    for string in re.findall(STRING, code):
+        if _COMMAND_IN_A_STRING.search(string) or len(string.encode()) > _LONGEST_STRING:
+            raise _unconfined(f"the string {string[:40]}")
+
+
+def _unconfined(what: str) -> InputError:
+    return InputError(
+        f"{what} is allowed only where gmsh can be kept from your files, which needs Linux with "
+        "Landlock. If you trust the script, mesh it with gmsh yourself and name the .msh file"
+    )
 
 
 def _error(arguments: str) -> str:

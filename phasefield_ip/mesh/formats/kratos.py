@@ -9,8 +9,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...user_input.text import decode
-from ..raw import RawGroup, RawMesh
-from .tags import TagSet, blocks_of, node_block, tag_groups
+from ..raw import RawGroup, RawMesh, blocks_of, node_block, shape_of
+from .tags import TagSet, tag_groups
 
 _DIMENSIONS = {
     "Line(?!ar)|Beam|Truss|Cable": 1,
@@ -18,12 +18,6 @@ _DIMENSIONS = {
     "Tetrahedra|Hexahedra|Prism|Pyramid|SolidShell": 3,
 }
 """The words in an element's name that tell its dimension. The last that it has counts."""
-_SHAPES = {
-    2: {3: "tri", 6: "tri", 4: "quad", 8: "quad", 9: "quad"},
-    3: {3: "tri", 4: "tet", 10: "tet", 8: "hex", 20: "hex", 27: "hex"}
-    | {6: "wedge", 15: "wedge", 5: "pyramid", 13: "pyramid"},
-}
-"""By dimension and number of nodes."""
 _PARTS = ("SubModelPart", "Mesh")
 
 
@@ -56,15 +50,12 @@ def read_kratos(path: Path) -> RawMesh:
         # A part lists the nodes of its cells too.
         loose = {index_of[n] for kind, n in members if kind == "Nodes"}
         loose -= {node for _, nodes in own for node in nodes}
-        extra = [node_block(np.array(sorted(loose)))] if loose else []
+        extra = [node_block(sorted(loose))] if loose else []
         groups.append(RawGroup(part, None, blocks_of(own) + extra))
     if len(set(properties.values())) > 1:
-        tags, tagged = (
-            np.array(list(properties.values())),
-            blocks_of(map(cells.__getitem__, properties)),
-        )
+        tags, tagged = np.array([*properties.values()]), blocks_of(cells[key] for key in properties)
         groups += tag_groups([TagSet("properties", tags, tagged, declared=True)])
-    return RawMesh(np.arange(len(points)), points, blocks_of(cells.values()), groups)
+    return RawMesh(points, blocks_of(cells.values()), groups)
 
 
 def _dimension(name: str, usual: int) -> int:
@@ -72,9 +63,8 @@ def _dimension(name: str, usual: int) -> int:
 
 
 def _shape(dim: int, nodes: int) -> str:
-    if nodes == 1:
-        return "vertex"
-    return "line" if nodes == 2 or dim == 1 else _SHAPES[dim][nodes]
+    """Kratos names a line or a triangle in space "3D" too."""
+    return shape_of(min(dim, nodes - 1), nodes)
 
 
 def _sections(text: str) -> Iterator[tuple[str, str, str, list[list[str]]]]:

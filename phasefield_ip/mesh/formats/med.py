@@ -1,5 +1,6 @@
-"""Salome's MED. meshio fails on a family without groups, and gmsh skips the groups of nodes."""
+"""Salome's MED. meshio fails on a family without groups, and gmsh drops the families' numbers."""
 
+import re
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
@@ -9,24 +10,12 @@ import numpy as np
 from ...errors import InputError
 from ...runtime.parallel import Indices
 from ...user_input.text import decode
-from ..collapsed import unsupported
-from ..raw import Block, RawGroup, RawMesh
-from .tags import Picker, TagSet, block_of, node_block, positions_of_values, tag_groups
+from ..raw import Block, Picker, RawGroup, RawMesh, block_of, node_block, unsupported
+from .tags import TagSet, positions_of_values, tag_groups
 
-_SHAPES = {
-    code: shape
-    for shape, codes in {
-        "vertex": "PO1",
-        "line": "SE2 SE3 SE4",
-        "triangle": "TR3 TR6 TR7",
-        "quad": "QU4 QU8 QU9",
-        "tetra": "TE4 T10",
-        "hexahedron": "HE8 H20 H27",
-        "wedge": "PE6 P15 P18",
-        "pyramid": "PY5 P13",
-    }.items()
-    for code in codes.split()
-}
+_SHAPES = {"PO1": "vertex", "SE[234]": "line", "TR[367]": "triangle", "QU[489]": "quad"}
+_SHAPES |= {"TE4|T10": "tet", "HE8|H2[07]": "hex", "PE6|P1[58]": "wedge", "PY5|P13": "pyramid"}
+"""The shape for each pattern of MED's codes."""
 _WHOLE = "MED_NO_PROFILE_INTERNAL/CO"
 """Where a field keeps its values if it has some for every cell of a type, or for every node."""
 
@@ -43,9 +32,9 @@ def read_med(path: Path) -> RawMesh:
         families = step["FAS"] if "FAS" in step else file.get(f"FAS/{name}", {})
         points, blocks = _table(step["NOE/COO"]), []
         for code, cells in step["MAI"].items():
-            if code not in _SHAPES:
+            if not (shapes := [s for codes, s in _SHAPES.items() if re.fullmatch(codes, code)]):
                 raise unsupported("polygon or polyhedron")
-            blocks.append(block_of(_SHAPES[code], _table(cells["NOD"]) - 1))
+            blocks.append(block_of(shapes[0], _table(cells["NOD"]) - 1))
         nodes = [node_block(np.arange(len(points)))]
         arrays = [
             _family_numbers("cell_tags", list(step["MAI"].values()), blocks, on_nodes=False),
@@ -60,7 +49,7 @@ def read_med(path: Path) -> RawMesh:
         for title, times in file.get("CHA", {}).items():
             arrays += _field(title, times, supports, on_nodes=False)
             arrays += _field(title, times, {"NOE": nodes[0]}, on_nodes=True)
-    return RawMesh(np.arange(len(points)), points, blocks, groups + tag_groups(arrays))
+    return RawMesh(points, blocks, groups + tag_groups(arrays))
 
 
 def _table(dataset: Any) -> np.ndarray:
@@ -78,7 +67,7 @@ def _tag_set(title: str, given: list[tuple[Any, Block]], on_nodes: bool) -> TagS
 
 
 def _field(title: str, times: Any, supports: dict[str, Block], on_nodes: bool) -> list[TagSet]:
-    """Its first values. They may be tags, as in a file that meshio has converted."""
+    """A field's first values. They may be tags, as in a file that meshio has converted."""
     start: Any = next(iter(times.values()), {})
     given = [
         (start[path], b) for key, b in supports.items() if (path := f"{key}/{_WHOLE}") in start

@@ -1,10 +1,15 @@
-"""Every other format that meshio reads, with its groups."""
+"""The formats that meshio reads, with checks for what it would misread.
+
+`meshio.read` prints its errors and ends the process, so each format's own `read` is called. Some
+of those never return from a file that is cut short.
+"""
 
 import gzip
 import io
 import re
+import tempfile
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import replace
 from pathlib import Path
@@ -13,44 +18,33 @@ from typing import Any
 import meshio
 import numpy as np
 
-# `meshio.read` prints its errors and ends the process; the readers behind it raise them.
-from meshio._helpers import reader_map
-
 from ...errors import InputError
-from ..collapsed import unsupported
-from ..raw import Block, RawGroup, RawMesh
+from ...user_input.text import decode
+from ..raw import Block, Picker, RawGroup, RawMesh, block_of, node_block, unsupported
+from .gmsh_process import meshed_copy
 from .pieces import Piece, assembled
-from .tags import Picker, TagSet, block_of, node_block, physical_names
+from .tags import TagSet, physical_names
 
 FORMATS = {
     suffix: names[0]
     for suffix, names in meshio.extension_to_filetypes.items()
-    if names[0] in reader_map
+    if hasattr(getattr(meshio, names[0], None), "read")
 }
 """meshio's name for the format of each suffix."""
-HIGHER_ORDER = (
+_HIGHER_ORDER = (
     "its higher-order cells are not read in this format; save it in first order, or as .msh"
 )
-
-# A working reader reads past the end of its file a few times at most; this many is a hang.
 _READS_AT_THE_END = 1000
-
-
-class _EndGuardedText(io.StringIO):
-    """Text that stops the readers which wait for ever at the end of a file that is cut short."""
-
-    _empty_reads = 0
-
-    def readline(self, size: int = -1, /) -> str:  # type: ignore[override]
-        line = super().readline(size)
-        self._empty_reads += not line
-        if self._empty_reads > _READS_AT_THE_END:
-            raise EOFError("it is cut short")
-        return line
+"""A reader that asks this often for more after the end of its file is hanging."""
+_TECPLOT_VALUE = r"""\s*=\s*("[^"]*"|\([^)]*\)|[^\s,]+)"""
+_TECPLOT_REMARKS = (
+    rf"(?i)\b(T|C|DT|STRANDID|SOLUTIONTIME|PARENTZONE|AUXDATA\s+\S+?){_TECPLOT_VALUE}"
+)
+"""The entries of a zone that say nothing of its cells, and on which meshio fails."""
 
 
 class _EndGuardedFile(io.FileIO):
-    """The same for the readers that need a true file."""
+    """A file that stops the readers which wait for ever at its end."""
 
     _empty_reads = 0
 
@@ -63,8 +57,8 @@ class _EndGuardedFile(io.FileIO):
 
 
 def read_with_meshio(path: Path, form: str) -> RawMesh:
-    mesh = _quietly(form, lambda: _read(path, form))
-    piece = piece_of(mesh)
+    _check(path, form)
+    piece = _piece(path, form)
     if form == "su2":
         names = _su2_markers(path, piece.blocks)
         piece = replace(piece, arrays=[replace(array, names=names) for array in piece.arrays])
@@ -75,34 +69,73 @@ def read_with_meshio(path: Path, form: str) -> RawMesh:
             "it is a Fluent mesh, which lists faces and no cells; export it from Ansys as an "
             "Abaqus .inp or Nastran .bdf file"
         )
-    raw = assembled([piece])
-    return replace(raw, groups=[*_sets(mesh, piece.blocks, form), *raw.groups])
+    return assembled([piece])
 
 
-def read_text(text: str, form: str) -> Any:
-    return _quietly(form, lambda: reader_map[form](_EndGuardedText(text)))
+def read_medit(path: Path) -> RawMesh:
+    """meshio reads Medit's text files of first order, and gmsh second-order simplices."""
+    data = path.read_bytes()
+    # gmsh lists second-order hexahedra under the keyword for first order.
+    if re.search(rb"Hexahedra\s+\d+\s*\n(?:[ \t]*\d+\b){21,28}\s*\n", data):
+        raise InputError(_HIGHER_ORDER)
+    if not re.search(rb"(?m)^\s*[A-Z][a-z]+[PQ]\d", data):
+        return read_with_meshio(path, "medit")
+    if re.search(rb"(?m)^\s*(?:Quadrilaterals|Hexahedra|Prisms|Pyramids|[A-Z][a-z]+P[3-9])", data):
+        raise InputError(_HIGHER_ORDER)
+    if not re.search(rb"(?m)^\s*End\b", data):
+        raise InputError("it is cut short: it has no End line")
+    return meshed_copy("convert", data, ".mesh", numbered=True)
 
 
-def _quietly(form: str, read: Callable[[], Any]) -> Any:
+def read_tecplot(path: Path) -> RawMesh:
+    """All zones are joined, and each is a group. A time series gives its start.
+
+    meshio reads one zone at a time. VTK rounds coordinates, and hangs on a file that is cut short.
+    """
+
+    def entry(key: str, zone: str) -> str | None:
+        found = re.search(rf"(?i)\b(?:{key}){_TECPLOT_VALUE}", zone)
+        return found[1].strip('" ') if found else None
+
+    head, *zones = re.split(r"(?im)^[ \t]*ZONE\b", decode(path.read_bytes()))
+    if not zones:
+        raise ValueError("no ZONE")
+    times = [entry("SOLUTIONTIME", zone) for zone in zones]
+    start = next(filter(None, times), None)
+    pieces = []
+    for zone in (zone for zone, time in zip(zones, times, strict=True) if time in (None, start)):
+        if entry("VARSHARELIST|CONNECTIVITYSHAREZONE|D", zone):
+            raise InputError("its zones share their data; save it without sharing")
+        text = f"{head}ZONE {re.sub(_TECPLOT_REMARKS, '', zone).upper()}"
+        text = re.sub(r"(?m)^[\s,]*\n", "", text)
+        # 3*1.5 stands for 1.5 1.5 1.5.
+        text = re.sub(r"(?<![^\s,])(\d+)\*([-+.\dE]+)", lambda m: f"{m[2]} " * int(m[1]), text)
+        with tempfile.TemporaryDirectory() as folder:
+            (copy := Path(folder, "zone.dat")).write_text(text, encoding="utf-8")
+            pieces.append(replace(_piece(copy, "tecplot"), name=entry("T", zone)))
+    return assembled(pieces)
+
+
+def _read(path: Path, form: str) -> Any:
+    read = getattr(meshio, form).read
     try:
         with (
             redirect_stdout(io.StringIO()),
             redirect_stderr(io.StringIO()),
             warnings.catch_warnings(action="ignore"),
+            io.BufferedReader(_EndGuardedFile(path)) as file,
         ):
-            return read()
-    except InputError:
-        raise
+            if form in ("off", "tecplot"):
+                return read(io.TextIOWrapper(file, encoding="utf-8"))
+            return read(file if form in ("ansys", "ply") else str(path))
     except (Exception, SystemExit) as error:  # the readers let out whatever they run into
         if shape := re.fullmatch(r"KeyError\('(pyramid|wedge)\d+'\)", repr(error)):
             raise unsupported(shape[1]) from None
         raise InputError(f"it cannot be read as {form}: {error!r}") from None
 
 
-def _read(path: Path, form: str) -> Any:
-    if form in ("ansys", "ply", "off"):
-        with io.BufferedReader(_EndGuardedFile(path)) as file:
-            return reader_map[form](io.TextIOWrapper(file) if form == "off" else file)
+def _check(path: Path, form: str) -> None:
+    """Refuses a file of which meshio would silently read only a part, or on which it would hang."""
     data = path.read_bytes()
     if form == "permas":
         text = (gzip.decompress(data) if path.suffix == ".gz" else data).upper()
@@ -115,7 +148,7 @@ def _read(path: Path, form: str) -> Any:
     elif form == "su2":
         # These are VTK's numbers for cells with middle nodes.
         if re.search(rb"(?m)^\s*NELEM\s*=.*\s+[2-7]\d\s", data):
-            raise InputError(HIGHER_ORDER)
+            raise InputError(_HIGHER_ORDER)
     elif form == "stl":
         if b"outer loop" in data and b"endsolid" not in data.rpartition(b"outer loop")[2]:
             raise InputError("it is cut short: it has no endsolid line")
@@ -125,24 +158,22 @@ def _read(path: Path, form: str) -> Any:
     elif form == "tetgen":
         for file_path in (path.with_suffix(".node"), path.with_suffix(".ele")):
             if not re.search(rb"(?m)^\s*\d", file_path.read_bytes()):
-                raise EOFError(f"{file_path.name} is empty")
-    return reader_map[form](str(path))
+                raise InputError(f"it is cut short: {file_path.name} is empty")
 
 
-def piece_of(mesh: Any, name: str | None = None) -> Piece:
-    """A mesh of meshio's, with its arrays."""
+def _piece(path: Path, form: str) -> Piece:
+    mesh = _read(path, form)
     blocks = [block_of(cells.type, cells.data) for cells in mesh.cells]
     if not blocks:
         raise InputError("it holds no cells")
-    nodes = [node_block(np.arange(len(mesh.points)))]
     arrays = [
         TagSet(title, np.concatenate([np.ravel(part) for part in parts]), blocks)
         for title, parts in mesh.cell_data.items()
         if parts and all(part is not None for part in parts)
     ]
-    arrays += [TagSet(t, np.asarray(v), nodes, on_nodes=True) for t, v in mesh.point_data.items()]
+    arrays += [TagSet.of_nodes(t, v, len(mesh.points)) for t, v in mesh.point_data.items()]
     arrays = [replace(a, names=physical_names(a.title, mesh.field_data)) for a in arrays]
-    return Piece(np.asarray(mesh.points, dtype=np.float64), blocks, arrays, name)
+    return Piece(mesh.points, blocks, arrays, groups=list(_sets(mesh, blocks, form)))
 
 
 def _lists_its_cells(path: Path) -> bool:
@@ -151,7 +182,7 @@ def _lists_its_cells(path: Path) -> bool:
 
 
 def _su2_markers(path: Path, blocks: list[Block]) -> dict[tuple[int, int], str]:
-    """Their names. meshio mixes up several zones, and takes what is left of a file for all."""
+    """The markers' names. meshio mixes up several zones, and takes half a file for all."""
     text = path.read_text(errors="replace")
 
     def entries(key: str) -> list[str]:

@@ -9,8 +9,8 @@ import numpy as np
 from ...errors import InputError
 from ...user_input.text import decode
 from ..data import CELL_DIMENSION, CORNERS
-from ..raw import RawMesh
-from .tags import TagSet, blocks_of, cell_type_of, node_block, tag_groups
+from ..raw import RawMesh, blocks_of, cell_type_of
+from .tags import TagSet, tag_groups
 
 _ELEMENTS = {
     card: (shape, most_nodes)
@@ -63,17 +63,15 @@ def read_nastran(path: Path) -> RawMesh:
     cells = [(shape, [index_of[n] for n in nodes], tag) for shape, nodes, tag in elements]
     tagged = [cell for cell in cells if cell[2]]
     tags = np.array([int(tag) for _, _, tag in tagged], dtype=np.int64)
-    numbers = np.arange(len(points))
     arrays = [
         TagSet(_TAGS, tags, blocks_of(cell[:2] for cell in tagged), declared=True),
-        TagSet(_TAGS, np.array(systems), [node_block(numbers)], on_nodes=True),
+        TagSet.of_nodes(_TAGS, systems, len(points)),
     ]
-    blocks = blocks_of(cell[:2] for cell in cells)
-    return RawMesh(numbers, np.array(points), blocks, tag_groups(arrays))
+    return RawMesh(np.array(points), blocks_of(cell[:2] for cell in cells), tag_groups(arrays))
 
 
 def _element(name: str, fields: list[str]) -> tuple[str, list[int]]:
-    """Its shape and nodes. It may leave out middle nodes, and then keeps only its corners."""
+    """An element's shape and nodes. If it leaves out middle nodes, it keeps only its corners."""
     shape, most = _ELEMENTS[name]
     cell_type = cell_type_of(shape)
     given = [f for f in fields[2:] if f] if CELL_DIMENSION[cell_type] == 3 else fields[2:]

@@ -5,15 +5,24 @@ import re
 from pathlib import Path
 
 import numpy as np
-from meshio.netgen._netgen import netgen_to_meshio_pmap, netgen_to_meshio_type
 
 from ...errors import InputError
 from ...user_input.text import decode
-from ..raw import RawMesh
-from .tags import TagSet, blocks_of, tag_groups
+from ..data import MIRRORED
+from ..raw import RawMesh, blocks_of, shape_of
+from .tags import TagSet, tag_groups
 
 _NAMES = ("materials", "bcnames", "cd2names", "cd3names")
 """The sections that name the indices, from the mesh's own dimension down."""
+_NODE_ORDERS = {
+    ("triangle", 6): [0, 1, 2, 5, 3, 4],
+    ("quadrilateral", 8): [0, 1, 2, 3, 4, 7, 5, 6],
+    ("tetrahedron", 4): MIRRORED["tetrahedron"],
+    ("tetrahedron", 10): [0, 2, 1, 3, 5, 7, 4, 6, 9, 8],
+    ("hexahedron", 8): MIRRORED["hexahedron"],
+    ("hexahedron", 20): [0, 3, 2, 1, 4, 7, 6, 5, 10, 9, 11, 8, 16, 19, 18, 17, 14, 13, 15, 12],
+}
+"""Netgen's nodes in VTK's order, where that differs."""
 
 type _Rows = list[list[str]]
 
@@ -27,8 +36,9 @@ def read_netgen(path: Path) -> RawMesh:
     cells, indices = [], []
     for title, rows in sections.items():
         for cell_dim, index, nodes in _elements(title, rows, dim):
-            shape = netgen_to_meshio_type[cell_dim][len(nodes)]
-            cells.append((shape, [int(nodes[i]) - 1 for i in netgen_to_meshio_pmap[shape]]))
+            shape = shape_of(cell_dim, len(nodes))
+            order = _NODE_ORDERS.get((shape, len(nodes)), range(len(nodes)))
+            cells.append((shape, [int(nodes[i]) - 1 for i in order]))
             indices.append(index)
     names = {
         (dim - depth, int(index)): " ".join(words)
@@ -41,7 +51,7 @@ def read_netgen(path: Path) -> RawMesh:
             names[1, index] = " ".join(row[8:])
     blocks = blocks_of(cells)
     tags = TagSet("netgen:index", np.array(indices, dtype=np.int64), blocks, names, declared=True)
-    return RawMesh(np.arange(len(points)), points, blocks, tag_groups([tags]))
+    return RawMesh(points, blocks, tag_groups([tags]))
 
 
 def _sections(text: str) -> dict[str, _Rows]:
@@ -53,13 +63,9 @@ def _sections(text: str) -> dict[str, _Rows]:
         raise InputError("it is cut short: it has no endmesh line")
     _, *parts = re.split(r"(?m)^[ \t]*([a-z]\w*)[ \t]*$", mesh)
     return {
-        title: [row for row in map(str.split, body.splitlines()) if row and _is_data(row[0])]
+        title: [line.split() for line in body.splitlines() if re.match(r"\s*[-+.\d]", line)]
         for title, body in zip(parts[::2], parts[1::2], strict=True)
     }
-
-
-def _is_data(word: str) -> bool:
-    return word[0] in "0123456789+-."
 
 
 def _elements(title: str, section: _Rows, dim: int) -> list[tuple[int, int, list[str]]]:

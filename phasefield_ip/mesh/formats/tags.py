@@ -1,94 +1,25 @@
 """Groups from arrays that hold a whole number for each cell or node."""
 
 import re
-from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from ...runtime.parallel import Indices
-from ..collapsed import unsupported
-from ..data import CORNERS
-from ..raw import Block, RawGroup
+from ..raw import Block, Picker, RawGroup, node_block
 
-# What programs store for their own bookkeeping.
 _NOT_TAGS = re.compile(
     r"gmsh:(?!physical)|vtk(Original|Ghost)|Global(Node|Element|Point|Cell)Id|GLOBAL_ID|cell_ids$"
 )
+"""The titles of the arrays that programs store for their own bookkeeping."""
 _DECLARED = re.compile(r"gmsh:physical|su2:tag|avsucd:material")
-# Any other array with more values than this, most of them different, numbers its cells or nodes.
+"""The titles under which meshio gives a format's own tags."""
 _MOST_TAG_VALUES = 100
-# Whole numbers beyond this cannot be told from other floats.
+"""Any other array with more values than this, most of them different, only numbers its cells."""
 _LARGEST_EXACT = 2**53
-
-_SHAPES = {
-    "vertex": "vertex|polyvertex|sphere",
-    "line": "line|polyline|edge|curve|bar|beam|truss",
-    "triangle": "tri|triangle|trishell",
-    "quadrilateral": "quad|quadrilateral|shell",
-    "tetrahedron": "tet|tetra|tetrahedron",
-    "hexahedron": "hex|hexahedron",
-}
-
-
-def cell_type_of(name: str) -> str:
-    """Our name for a cell of any order, from that of meshio, VTK, XDMF or Exodus."""
-    shape = name.lower().rstrip("_0123456789")
-    for cell_type, names in _SHAPES.items():
-        if shape in names.split("|"):
-            return cell_type
-    raise unsupported(shape)
-
-
-def block_of(name: str, rows: Indices) -> Block:
-    rows = np.asarray(rows, dtype=np.int64)
-    if name.lower().startswith("polygon") and rows.shape[1] in (3, 4):
-        name = "triangle" if rows.shape[1] == 3 else "quad"
-    elif name in ("pixel", "voxel"):
-        rows = rows[:, [0, 1, 3, 2, 4, 5, 7, 6][: rows.shape[1]]]
-        name = "quad" if name == "pixel" else "hex"
-    block = Block(cell_type_of(name), rows)
-    if name.lower() in ("polyline", "polyvertex") and rows.shape[1] > CORNERS[block.cell_type]:
-        raise unsupported(name.lower())
-    if rows.shape[1] < CORNERS[block.cell_type]:
-        raise ValueError(f"{name} cells with {rows.shape[1]} nodes")
-    return block
-
-
-def blocks_of(cells: Iterable[tuple[str, Sequence[int]]]) -> list[Block]:
-    """A block for each run of like cells, which are given by their shape and nodes."""
-    runs = groupby(cells, key=lambda cell: (cell[0], len(cell[1])))
-    return [block_of(name, np.array([nodes for _, nodes in run])) for (name, _), run in runs]
-
-
-def node_block(nodes: Indices) -> Block:
-    return Block("vertex", np.asarray(nodes, dtype=np.int64).reshape(-1, 1))
-
-
-class Picker:
-    """Picks cells by their positions in all the blocks, in a time that grows only with those."""
-
-    def __init__(self, blocks: Sequence[Block]) -> None:
-        alike = defaultdict(list)
-        for block in blocks:
-            alike[block.cell_type, block.rows.shape[1]].append(block.rows)
-        self._tables = [Block(cell_type, np.vstack(rows)) for (cell_type, _), rows in alike.items()]
-        kinds = [list(alike).index((block.cell_type, block.rows.shape[1])) for block in blocks]
-        self._kinds = np.repeat(np.array(kinds, dtype=np.int64), [len(b.rows) for b in blocks])
-        self._rows = np.zeros_like(self._kinds)
-        for kind, table in enumerate(self._tables):
-            self._rows[self._kinds == kind] = np.arange(len(table.rows))
-
-    def __call__(self, positions: Indices) -> list[Block]:
-        kinds, rows = self._kinds[positions], self._rows[positions]
-        return [
-            Block(table.cell_type, table.rows[rows[kinds == kind]])
-            for kind, table in enumerate(self._tables)
-            if kind in kinds
-        ]
+"""Beyond this, every float is a whole number."""
 
 
 def positions_of_values(values: np.ndarray) -> dict[int, Indices]:
@@ -115,10 +46,14 @@ class TagSet:
     values: np.ndarray
     blocks: list[Block]
     names: Mapping[tuple[int, int], str] = field(default_factory=dict)
-    """By dimension and value."""
-    on_nodes: bool = False
+    """The names of groups, by dimension and value."""
     declared: bool = False
     """Whether the format says that these are tags, however many they are."""
+    on_nodes: bool = False
+
+    @classmethod
+    def of_nodes(cls, title: str, values: Any, count: int) -> "TagSet":
+        return cls(title, np.asarray(values), [node_block(np.arange(count))], on_nodes=True)
 
     @property
     def is_integer(self) -> bool:

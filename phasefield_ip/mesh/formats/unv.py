@@ -10,12 +10,12 @@ import numpy as np
 from ...errors import InputError
 from ...runtime.parallel import Indices
 from ...user_input.text import decode
-from ..raw import Block, RawGroup, RawMesh
-from .gmsh_process import gmsh_process
+from ..raw import Block, RawGroup, RawMesh, node_block
+from .gmsh_process import meshed_copy
 
 _NODES, _ELEMENTS = 2411, 2412
 _NUMBERS_A_MEMBER = {2417: 2, 2429: 2, 2430: 2, 2432: 2, 2435: 4, 2452: 4, 2467: 4, 2477: 4}
-"""By the number of the dataset that holds the groups."""
+"""How many numbers describe a group's member, by the dataset that holds the groups."""
 _NODE, _ELEMENT = 7, 8
 """The codes of a group's members."""
 _BEAMS = range(11, 33)
@@ -40,9 +40,7 @@ def read_unv(path: Path) -> RawMesh:
         raise InputError("it is not a universal file, or a dataset in it is malformed") from None
     if not elements or _NODES not in dict(datasets):
         raise InputError(f"it lacks dataset {_NODES} of nodes or {_ELEMENTS} of elements")
-    with gmsh_process() as gmsh:
-        (copy := gmsh.folder / "mesh.unv").write_text(text + "\n", encoding="utf-8")
-        raw = gmsh.mesh("convert", file=str(copy))[0]
+    raw = meshed_copy("convert", f"{text}\n".encode(), ".unv")
     numbers, types = np.array(elements).T
     read = [block.numbers for block in raw.blocks if block.numbers is not None]
     if len(lost := types[~np.isin(numbers, np.concatenate([[0], *read]))]):
@@ -76,7 +74,7 @@ def _groups(lines: list[str], width: int) -> Iterator[tuple[str, int, Indices]]:
 
 def _blocks(raw: RawMesh, members: Indices) -> list[Block]:
     nodes, elements = (members[members[:, 0] == code, 1] for code in (_NODE, _ELEMENT))
-    blocks = [Block("vertex", nodes[:, None])]
+    blocks = [node_block(raw.indices_of(nodes))]
     for block in raw.blocks:
         assert block.numbers is not None
         inside = np.isin(block.numbers, elements)

@@ -15,11 +15,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...errors import InputError
-from ...runtime.machine import memory
 from ...runtime.parallel import Indices
-from ..raw import Block, RawMesh
+from ..data import TENSOR_ORDER
+from ..raw import Block, RawMesh, block_of, require_memory
 from .pieces import Piece, assembled
-from .tags import TagSet, block_of, node_block, physical_names
+from .tags import TagSet, physical_names
 
 _COLLECTIONS = (".pvd", ".vtm")
 _IN_PIECES = (".vtu", ".pvtu", ".vtp")
@@ -27,20 +27,12 @@ VTK_SUFFIXES = (*_COLLECTIONS, *_IN_PIECES, ".vtk", ".vti", ".vtr", ".vts")
 
 _CHAINS = {"POLY_VERTEX": ("vertex", 1), "POLY_LINE": ("line", 2), "TRIANGLE_STRIP": ("tri", 3)}
 """Cells that stand for a row of simple ones, with the shape and the node count of those."""
-_TYPE_NAMES = {
-    b"int8": b"signed_char",
-    b"uint8": b"unsigned_char",
-    b"int16": b"short",
-    b"uint16": b"unsigned_short",
-    b"int32": b"int",
-    b"uint32": b"unsigned_int",
-}
+_TYPE_NAMES = {"int8": "signed_char", "int16": "short", "int32": "int"}
+_TYPE_NAMES |= {"uint8": "unsigned_char", "uint16": "unsigned_short", "uint32": "unsigned_int"}
 """In a legacy file, meshio gives these types names that VTK does not know."""
 _GLOBAL_IDS = ("GlobalNodeId", "GlobalPointIds", "vtkOriginalPointIds")
-# The bits of vtkGhostType for a copy of another piece's cell, and for a cell that is blanked out.
 _COPY, _HIDDEN = 1, 32
-_MEMORY_PER_CELL = 1000
-"""A rough allowance in bytes. The size of its file says nothing of how large an image is."""
+"""The bits of vtkGhostType for a copy of another piece's cell, and for a blanked cell."""
 
 
 def read_vtk(path: Path) -> RawMesh:
@@ -57,7 +49,7 @@ def read_vtk(path: Path) -> RawMesh:
 
 
 def _files(path: Path) -> Iterator[tuple[Path, str | None]]:
-    """With the name of each block. VTK itself would merge the pieces of a block unjoined."""
+    """Each data file, with its block's name. VTK would leave a block's pieces unjoined."""
     if path.suffix.lower() not in _COLLECTIONS:
         yield path, None
         return
@@ -75,7 +67,7 @@ def _read(path: Path) -> list[Any]:
         return _grids(path)
     data = path.read_bytes()
     for theirs, known in _TYPE_NAMES.items():
-        data = data.replace(b"vtktype" + theirs, known)
+        data = data.replace(f"vtktype{theirs}".encode(), known.encode())
     with tempfile.TemporaryDirectory() as folder:
         (copy := Path(folder, path.name)).write_bytes(data)
         return _grids(copy)
@@ -95,10 +87,7 @@ def _grids(path: Path) -> list[Any]:
             # Converting half a grid can crash the process.
             if messages.GetOutput() or not (cells := grid.GetNumberOfCells()):
                 continue
-            if cells > (limit := int(memory() / _MEMORY_PER_CELL)):
-                raise InputError(
-                    f"it has {cells:,} cells; the limit for this machine's memory is {limit:,}"
-                )
+            require_memory(cells)  # The size of its file says nothing of how large an image is.
             grids.append(pyvista.wrap(grid).cast_to_unstructured_grid())
     return grids
 
@@ -123,13 +112,12 @@ def _refusing_on_messages() -> Iterator[Any]:
 
 def _piece(grid: Any, name: str | None, left_out: int) -> Piece:
     blocks, origins = _cells(grid, left_out)
-    nodes = [node_block(np.arange(grid.n_points))]
     arrays = [
         TagSet(title, np.asarray(values)[origins], blocks)
         for title, values in grid.cell_data.items()
         if values.ndim == 1
     ]
-    arrays += [TagSet(t, np.asarray(v), nodes, on_nodes=True) for t, v in grid.point_data.items()]
+    arrays += [TagSet.of_nodes(t, v, grid.n_points) for t, v in grid.point_data.items()]
     arrays = [
         replace(array, names=_set_names(array) | physical_names(array.title, grid.field_data))
         for array in arrays
@@ -157,6 +145,9 @@ def _cells(grid: Any, left_out: int) -> tuple[list[Block], Indices]:
         if name in _CHAINS:
             shape, width = _CHAINS[name]
             block = block_of(shape, sliding_window_view(rows, width, axis=1).reshape(-1, width))
+        elif name in ("PIXEL", "VOXEL"):
+            shape = "quadrilateral" if name == "PIXEL" else "hexahedron"
+            block = block_of(shape, rows[:, TENSOR_ORDER[shape]])
         else:
             block = block_of(name.lower().rpartition("_")[2], rows)
         # The other nodes of a Bézier cell are not on its edges.

@@ -1,4 +1,8 @@
-"""XDMF, as DOLFINx and FEniCS write it (a mesh and its tags, in several grids) and meshio does."""
+"""XDMF, as DOLFINx and FEniCS write it (a mesh and its tags, in several grids) and meshio does.
+
+On DOLFINx's tags, VTK's reader crashes and meshio's fails. VTK also rounds coordinates whose
+precision is not declared, as in DOLFINx's files. DOLFINx's reader knows no mixed topology.
+"""
 
 import re
 import xml.etree.ElementTree as ET
@@ -12,28 +16,125 @@ from meshio.xdmf.common import xdmf_idx_to_meshio_type
 from ...errors import InputError
 from ...runtime.parallel import Floats
 from ..data import CORNERS
-from ..raw import Block, RawGroup, RawMesh, find_rows, in_space
-from .joining import joined, lies_on, with_groups_of
-from .tags import Picker, TagSet, block_of, blocks_of, cell_type_of, node_block, tag_groups
-from .xdmf_document import Document
+from ..raw import (
+    Block,
+    Picker,
+    RawGroup,
+    RawMesh,
+    block_of,
+    blocks_of,
+    cell_type_of,
+    in_space,
+    node_block,
+)
+from ..topology import is_among
+from .pieces import Piece, assembled, lies_on, with_groups_of
+from .tags import TagSet, tag_groups
 
+_NUMBER_KINDS = {"Float": "f", "Int": "i", "UInt": "u", "Char": "i", "UChar": "u"}
 _COUNTED = {1: "polyvertex", 2: "polyline", 3: "polygon"}
 """In a mixed topology, these codes are followed by the number of nodes."""
-# Grids whose boxes share less than this fraction of their width only touch.
 _TOUCHING = 1e-6
+"""Grids whose boxes share less than this fraction of their width only touch."""
+
+
+class _Document:
+    """The XML of a file, with its inclusions, references and arrays."""
+
+    def __init__(self, path: Path) -> None:
+        self._roots: dict[Path, ET.Element] = {}
+        self._files: dict[ET.Element, Path] = {}
+        self._arrays: dict[ET.Element, np.ndarray] = {}
+        self.root = self._load(path)
+
+    def _load(self, path: Path) -> ET.Element:
+        if path not in self._roots:
+            self._roots[path] = ET.parse(path).getroot()
+            self._files |= dict.fromkeys(self._roots[path].iter(), path)
+        return self._roots[path]
+
+    def children(self, parent: ET.Element, tag: str) -> list[ET.Element]:
+        """The children with this tag: its own, then those that it includes."""
+        found = parent.findall(tag)
+        for include in (child for child in parent if child.tag.endswith("}include")):
+            path = self._files[include]
+            root = self._load(path.parent / include.attrib["href"] if include.get("href") else path)
+            pointer = include.get("xpointer")
+            targets = _select(root, pointer) if pointer else [root]
+            found += [target for target in targets if target.tag == tag]
+        return found
+
+    def resolved(self, element: ET.Element) -> ET.Element:
+        """What an element with a `Reference` stands for."""
+        if (reference := element.get("Reference")) is None:
+            return element
+        pointer = (element.text or "").strip() if reference == "XML" else reference
+        targets = _select(self._roots[self._files[element]], pointer)
+        if not targets:
+            raise InputError(f"it refers to {pointer}, which it does not hold")
+        return self.resolved(targets[0])
+
+    def arrays(self, parent: ET.Element) -> list[np.ndarray]:
+        items = [self.resolved(i) for i in self.children(self.resolved(parent), "DataItem")]
+        for item in items:
+            if item not in self._arrays:
+                self._arrays[item] = self._read(item)
+        return [self._arrays[item] for item in items]
+
+    def _read(self, item: ET.Element) -> np.ndarray:
+        if (kind := item.get("ItemType", "Uniform")) != "Uniform":
+            raise InputError(f"it has a {kind} data item, which is not read; save plain arrays")
+        text, shape = (item.text or "").strip(), list(map(int, item.attrib["Dimensions"].split()))
+        declared = item.get("DataType") or item.get("NumberType")
+        form = item.get("Format", "XML")
+        if form == "XML":
+            # DOLFINx declares no type for its tags.
+            whole = declared != "Float" if declared else not re.search(r"[^\d\s-]", text)
+            integer = np.uint64 if declared == "UInt" else np.int64
+            return np.array(text.split(), dtype=integer if whole else np.float64).reshape(shape)
+        if form not in ("HDF", "Binary"):
+            raise InputError(f"its data is in {form} format; save it as HDF or XML")
+        name, _, dataset = text.rpartition(":") if form == "HDF" else (text, "", "")
+        if not (path := self._files[item].parent / name).is_file():
+            raise InputError(f"its data file {path} does not exist")
+        if form == "Binary":
+            order = {"Big": ">", "Little": "<"}.get(item.get("Endian", ""), "=")
+            size = 1 if "Char" in (declared or "") else item.get("Precision", "4")
+            dtype = f"{order}{_NUMBER_KINDS[declared or 'Float']}{size}"
+            count, offset = int(np.prod(shape)), int(item.get("Seek", 0))
+            return np.fromfile(path, dtype, count, offset=offset).reshape(shape)
+        import h5py
+
+        with h5py.File(path, "r") as file:
+            return np.asarray(file[dataset]).reshape(shape)
+
+
+def _select(root: ET.Element, pointer: str) -> list[ET.Element]:
+    """What an XPointer names, in the forms that DOLFINx, FEniCS, meshio and ParaView write."""
+    above = ET.Element("document")
+    above.append(root)
+    if steps := re.fullmatch(r"element\(([/\d]+)\)", pointer):
+        for step in steps[1].strip("/").split("/"):
+            above = above[int(step) - 1]
+        return [above]
+    path = re.sub(r"^xpointer\((.*)\)$", r"\1", pointer.strip())
+    # ElementTree knows no `self::`; the caller picks by tag.
+    tags = re.findall(r"self::(\w+)", path)
+    found = above.findall("." + re.sub(r"\[\s*self::[^\]]*\]", "", path))
+    return [element for element in found if not tags or element.tag in tags]
 
 
 def read_xdmf(path: Path) -> RawMesh:
     """Each value of a whole-numbered attribute becomes a group. A time series gives its start."""
     try:
-        return _read(Document(path))
+        return _read(_Document(path))
     except InputError:
         raise
     except (SyntaxError, OSError, LookupError, ValueError, OverflowError, RecursionError) as error:
         raise InputError(f"it is not an XDMF mesh that can be read: {error!r}") from None
 
 
-def _read(document: Document) -> RawMesh:
+def _read(document: _Document) -> RawMesh:
     domains = document.children(document.root, "Domain")
     grids = [grid for domain in domains for grid in _grids(document, domain)]
     # Grids on the same points are one mesh. A grid without points is on the first.
@@ -62,7 +163,7 @@ def _read(document: Document) -> RawMesh:
         if grid not in pieces and _overlap(mesh, other):
             both = f"the grids {first.get('Name', '')!r} and {grid.get('Name', '')!r}"
             raise InputError(f"it holds more than one mesh: {both} overlap; save one alone")
-        mesh = joined(mesh, other)
+        mesh = assembled([Piece(m.points, m.blocks, [], groups=m.groups) for m in (mesh, other)])
     return mesh
 
 
@@ -70,7 +171,7 @@ def _is_series(grid: ET.Element) -> bool:
     return grid.get("CollectionType") == "Temporal"
 
 
-def _grids(document: Document, parent: ET.Element) -> Iterator[ET.Element]:
+def _grids(document: _Document, parent: ET.Element) -> Iterator[ET.Element]:
     children = document.children(parent, "Grid")
     if _is_series(parent):
         # DOLFINx gives each function of a time a grid of its own.
@@ -82,7 +183,7 @@ def _grids(document: Document, parent: ET.Element) -> Iterator[ET.Element]:
         yield from _grids(document, grid)
 
 
-def _points(document: Document, grid: ET.Element) -> Floats:
+def _points(document: _Document, grid: ET.Element) -> Floats:
     if not (found := document.children(grid, "Geometry")):
         return np.empty((0, 3))
     geometry = document.resolved(found[0])
@@ -95,11 +196,10 @@ def _points(document: Document, grid: ET.Element) -> Floats:
     return in_space(arrays[0] if arrays[0].ndim == 2 else arrays[0].reshape(-1, len(kind)))
 
 
-def _mesh(document: Document, points: Floats, grids: list[ET.Element]) -> RawMesh:
+def _mesh(document: _Document, points: Floats, grids: list[ET.Element]) -> RawMesh:
     names = _group_names(document.root)
     topologies: dict[ET.Element, list[Block]] = {}
     arrays, sets = [], []
-    nodes = [node_block(np.arange(len(points)))]
     for grid in grids:
         topology = document.resolved(document.children(grid, "Topology")[0])
         if topology not in topologies:
@@ -112,12 +212,12 @@ def _mesh(document: Document, points: Floats, grids: list[ET.Element]) -> RawMes
             elif centre in ("Face", "Edge") and document.arrays(attribute)[0].dtype.kind in "iu":
                 raise _on_sides(title)
             elif centre == "Node" and attribute.find("DataItem[@ItemType]") is None:
-                arrays.append(TagSet(title, document.arrays(attribute)[0], nodes, on_nodes=True))
+                arrays.append(TagSet.of_nodes(title, document.arrays(attribute)[0], len(points)))
         arrays += _named(on_cells)
         pick = Picker(blocks)
         sets += [_set(document, one, pick) for one in document.children(grid, "Set")]
     blocks = [block for some in topologies.values() for block in some]
-    return RawMesh(np.arange(len(points)), points, blocks, tag_groups(arrays) + sets)
+    return RawMesh(points, blocks, tag_groups(arrays) + sets)
 
 
 def _named(arrays: list[TagSet]) -> list[TagSet]:
@@ -135,7 +235,7 @@ def _named(arrays: list[TagSet]) -> list[TagSet]:
     return [replace(array, names=names(array)) for array in arrays]
 
 
-def _set(document: Document, element: ET.Element, pick: Picker) -> RawGroup:
+def _set(document: _Document, element: ET.Element, pick: Picker) -> RawGroup:
     kind, name = element.get("SetType") or element.get("Type"), element.get("Name")
     if kind not in ("Node", "Cell"):
         raise _on_sides(name)
@@ -158,7 +258,7 @@ def _group_names(root: ET.Element) -> dict[tuple[int, int], str]:
     return {(int(e.attrib["dim"]), int(e.text or "")): e.attrib["key"] for e in entries}
 
 
-def _blocks(document: Document, topology: ET.Element) -> list[Block]:
+def _blocks(document: _Document, topology: ET.Element) -> list[Block]:
     kind = topology.get("TopologyType") or topology.attrib["Type"]
     if kind.lower().endswith("mesh"):
         raise InputError(f"its topology is a {kind}; save it as an unstructured grid")
@@ -195,7 +295,7 @@ def _repeats_cells(mesh: RawMesh, other: RawMesh) -> bool:
         return False
     whole = replace(other, groups=[RawGroup(None, None, other.blocks)])
     return all(
-        sum(len(find_rows(block.rows, own.corners)) for own in mesh.blocks) >= len(block.rows)
+        sum(is_among(block.rows, own.corners).sum() for own in mesh.blocks) >= len(block.rows)
         for block in with_groups_of(mesh, whole).groups[-1].blocks
         if block.dim == mesh.dim
     )

@@ -1,5 +1,1 @@
 """The mesh of an Abaqus input file. `docs/meshes.md` lists what is read, refused and ignored."""
-
-from .reader import read_abaqus
-
-__all__ = ["read_abaqus"]

@@ -9,16 +9,19 @@ import numpy as np
 
 from ....errors import InputError
 from ....runtime.parallel import Floats, Indices, Mask
-from ...raw import Block
-from .deck import Deck, Label
+from ...data import FACES
+from ...raw import Block, shape_of
+from ...topology import shortest_edges
+from .deck import Deck, Face, Label, Named
 from .element_types import ElementType
-from .layers import COINCIDENT, first_connected, merged_nodes, user_block
+from .layers import COINCIDENT, merged_nodes, user_block
 
 
 @dataclass(frozen=True)
 class Body:
     """Nodes are rows of `points`. Layers that lie on copies of nodes share the originals."""
 
+    deck: Deck
     points: Floats
     row_of: dict[Label, int]
     blocks: dict[ElementType, Block]
@@ -51,12 +54,7 @@ class Body:
     @cached_property
     def reach(self) -> Floats:
         """For each node of a cell, the distance within which another is at the same position."""
-        shortest = np.full(len(self.points), np.inf)
-        for block in self.solids:
-            corners = self.points[block.corners]
-            lengths = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2)
-            lengths = np.where(lengths > 0, lengths, np.inf).min(axis=1, keepdims=True)
-            np.minimum.at(shortest, block.rows, lengths)
+        shortest = shortest_edges(self.points, ((b.corners, b.rows) for b in self.solids))
         return COINCIDENT * np.nan_to_num(shortest, posinf=0)
 
     @cached_property
@@ -72,11 +70,18 @@ class Body:
         """A generated range may list numbers that are no nodes."""
         return [self.row_of[node] for node in nodes if node in self.row_of]
 
-    def welded(self, pairs: list[tuple[int, int]]) -> "Body":
-        """With each pair of rows as one node."""
-        if not pairs:
-            return self
-        return self.renumbered(first_connected(np.array(pairs).T, len(self.points)))
+    def face(self, face: Face) -> tuple[str, list[int]]:
+        """The face's shape, and the rows of its corners."""
+        cell_type, rows = self.cells[face[0]]
+        if not face[1]:
+            return cell_type, rows
+        corners = [rows[corner] for corner in FACES[cell_type][face[1] - 1]]
+        return shape_of(min(len(corners) - 1, 2), len(corners)), corners
+
+    def corners_on(self, surface: Named) -> set[int]:
+        """The rows of a surface's nodes that are corners of cells."""
+        rows = [row for face in surface.faces for row in self.face(face)[1]]
+        return {row for row in rows + self.rows_of(surface.members) if self.is_corner[row]}
 
     def renumbered(self, shared: Indices) -> "Body":
         blocks = {kind: replace(b, rows=shared[b.rows]) for kind, b in self.blocks.items()}
@@ -90,7 +95,7 @@ class Body:
         return marks
 
 
-def build_body(deck: Deck, *, has_rigid_bodies: bool) -> Body:
+def build_body(deck: Deck) -> Body:
     points, row_of = deck.points(), {label: row for row, label in enumerate(deck.nodes)}
     labels = defaultdict[ElementType, list[Label]](list)
     for label, element in deck.elements.items():
@@ -108,11 +113,15 @@ def build_body(deck: Deck, *, has_rigid_bodies: bool) -> Body:
     for kind in labels:
         if kind.role == "user" and (cells := user_block(kind, block(kind), ordinary, points)):
             blocks[kind] = cells
-    if not has_rigid_bodies and all(b.dim < 2 for b in blocks.values()):
+    if not deck.cards_of("rigidbody") and all(b.dim < 2 for b in blocks.values()):
         # Converters name plain triangles R3D3. With no *Rigid Body, they can be nothing else.
         blocks |= {kind: block(kind) for kind in labels if kind.role == "rigid"}
-    dim = max((b.dim for b in blocks.values()), default=0)
-    body = Body(points, row_of, blocks, dict(labels), dim)
+    if (dim := max((b.dim for b in blocks.values()), default=0)) < 2:
+        found = ", ".join(kind.name for kind in labels) or "none"
+        raise InputError(
+            f"the deck has no surface or volume cells of a continuum; its element types: {found}"
+        )
+    body = Body(deck, points, row_of, blocks, dict(labels), dim)
     if any(kind.role == "user" for kind in blocks):
         return body.renumbered(merged_nodes(body.solids, points))
     return body

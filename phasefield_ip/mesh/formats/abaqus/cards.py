@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ....errors import InputError
@@ -22,7 +22,7 @@ _OTHER_OPTIONS = (
 _ABBREVIATED = READ | REFUSED | {"include", "parameter", "endpart", "endinstance"}
 """The keywords that must be recognised when cut short, since the mesh depends on them."""
 _SHORTEST_ABBREVIATION = 3
-"""Abaqus takes any unambiguous beginning of a name; shorter ones are more likely slips."""
+"""The fewest letters of a name. Abaqus takes any unambiguous beginning, but fewer are a slip."""
 
 
 @dataclass
@@ -37,11 +37,22 @@ class Card:
     text: list[str] = field(default_factory=list)
     detail: "Card | None" = None
     """The `*Kinematic` or `*Distributing` that completes a `*Coupling`."""
+    instance: str = ""
+    """The name of the instance that it is in, if any."""
 
     @property
     def lines(self) -> list[list[str]]:
         """The data lines, split at the commas."""
         return [_fields(line.rstrip(", \t")) for line in self.text]
+
+    @property
+    def filled_lines(self) -> list[list[str]]:
+        """The data lines that are more than commas."""
+        return list(filter(any, self.lines))
+
+    def label(self, number: int | str) -> tuple[str, int]:
+        """The label of a node or an element of the card's instance."""
+        return self.instance.lower(), int(number)
 
     def required(self, option: str) -> str:
         if not self.options.get(option):
@@ -72,7 +83,7 @@ def reals(fields: list[str], count: int) -> list[float]:
 
 
 def read_cards(path: Path, finder: FileFinder) -> list[Card]:
-    """With included files read in and parameters substituted."""
+    """With included files read in, parameters substituted, and parts put into their instances."""
     cards: list[Card] = []
     for item in _items((path,), finder):
         if isinstance(item, Card):
@@ -90,7 +101,53 @@ def read_cards(path: Path, finder: FileFinder) -> list[Card]:
         elif card.keyword in READ:
             with card.named_in_errors():
                 _substitute(card, parameters)
-    return cards
+    return _assembled(cards)
+
+
+def _assembled(cards: list[Card]) -> list[Card]:
+    """With the cards of each part inside each of its instances."""
+    parts: dict[str, list[Card]] = {}
+    outside: list[Card] = []
+    current = outside
+    for card in cards:
+        if card.keyword == "part":
+            current = parts.setdefault(card.options.get("name", "").lower(), [])
+        elif card.keyword in ("endpart", "assembly"):
+            current = outside
+        else:
+            current.append(card)
+    if not any(card.keyword == "instance" for card in outside):
+        meshed = [
+            part for part in (outside, *parts.values()) if any(c.keyword == "element" for c in part)
+        ]
+        if len(meshed) > 1:
+            raise InputError("the deck has several parts, but no *instance that places them")
+        cards = [*outside, *(card for part in meshed if part is not outside for card in part)]
+        for card in cards:
+            card.options.pop("instance", None)  # It can only mean the one part.
+        return cards
+    assembled, instance = [], ""
+    for card in outside:
+        part = []
+        if card.keyword == "instance":
+            with card.named_in_errors():
+                require_supported(card)
+                if (name := card.required("part")).lower() not in parts:
+                    raise InputError(f"there is no part {name!r}")
+                instance, part = card.required("name"), parts[name.lower()]
+        elif card.keyword == "endinstance":
+            instance = ""
+        assembled += [replace(each, instance=instance) for each in (card, *part)]
+    return assembled
+
+
+def require_supported(card: Card) -> None:
+    remedy = "export the nodes and cells in full"
+    if card.keyword in REFUSED:
+        raise InputError(f"this keyword is not supported, and it changes the mesh; {remedy}")
+    for option in card.options:
+        if option not in MESH_OPTIONS.get(card.keyword, card.options):
+            raise InputError(f"the option {option} is not supported; {remedy}")
 
 
 def _substitute(card: Card, parameters: Parameters) -> None:

@@ -5,12 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ....errors import InputError
-
-SHAPES = {
-    2: {3: "triangle", 6: "triangle"} | dict.fromkeys((4, 8, 9), "quadrilateral"),
-    3: {4: "tetrahedron", 10: "tetrahedron"} | dict.fromkeys((8, 20, 27), "hexahedron"),
-}
-"""By dimension and number of nodes."""
+from ...raw import SHAPES
 
 _VARIANT = r"(?:[A-Z][A-Z0-9]*)?"
 _CONTINUA = (
@@ -20,12 +15,13 @@ _CONTINUA = (
     (r"DC2D([34689])", 2, None),
     (r"(?:D?C3D|SC|CSS)(4|10|8|20|27)", 3, None),
 )
+"""The names of continuum elements, with their dimension and plane. The group counts the nodes."""
 _DISCRETE = (
     r"SPRING[12A]|CONN[23]D2|JOINT\w+|D?GAP\w*|ITS\w+|ITT\w+|ISL\w+|SFM3D\w+|PIPE\w+|ELBOW\w+"
     r"|FRAME[23]D|F[23]D\d|FLINK"
 )
 _IDLE = r"DASHPOT[12A]|MASS|ROTARYI|HEATCAP|DCOUP[23]D|RB?[23]D2"
-"""They have no stiffness under a static load, or only that of a constraint which names them."""
+"""The elements with no stiffness under a static load, or only that of a constraint."""
 _AXISYMMETRIC = r"(?:D?C|CG|DCC|D?S|MG?|R|AC|COH|GK|CIN|SFMG?)AX\w+"
 
 
@@ -42,19 +38,16 @@ class ElementType:
 
 def element_type(name: str, *, from_meshio: bool) -> ElementType:
     """meshio names a shape by the last type in its table, so its names carry no mechanics."""
-    if from_meshio and name in ("R3D3", "CAX4P"):
-        size = 3 if name == "R3D3" else 4
-        return ElementType(name, "ordinary", SHAPES[2][size], size)
+    if from_meshio and name == "R3D3":
+        return ElementType(name, "ordinary", "triangle", 3)
     for pattern, dim, plane in _CONTINUA:
         if match := re.fullmatch(pattern + _VARIANT, name):
-            size = int(match[1])
-            plane = None if from_meshio else plane
+            size, plane = int(match[1]), None if from_meshio else plane
             return ElementType(name, "ordinary", SHAPES[dim][size], size, plane)
     if match := re.fullmatch(r"T[23]D([23])[HTE]?|B[23]([123])(?:OS)?H?", name):
         # A cubic beam has two nodes, but meshio gives its name to lines of three.
         quadratic = match[1] == "3" or match[2] == "2" or (match[2] == "3" and from_meshio)
-        size = 3 if quadratic else 2
-        return ElementType(name, "ordinary", "line", size)
+        return ElementType(name, "ordinary", "line", 3 if quadratic else 2)
     if match := re.fullmatch(r"R3D([34])", name):
         return ElementType(name, "rigid", SHAPES[2][int(match[1])], int(match[1]))
     if re.fullmatch(_AXISYMMETRIC, name):

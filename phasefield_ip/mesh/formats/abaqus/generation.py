@@ -6,16 +6,14 @@ from itertools import product
 import numpy as np
 
 from ....errors import InputError
-from ....runtime.machine import memory
 from ....runtime.parallel import Floats
+from ...raw import require_memory
 from .cards import Card, real, reals
-from .coordinates import Placement, unit
+from .coordinates import rigid_motion, unit
 from .deck import Deck, Element, Label
 
-_BYTES_EACH = 1000
-"""About what a node or an element takes while a deck is read."""
 _ARC_TOLERANCE = 1e-3
-"""The ends of an arc are typed with a few digits, so their radii agree only so far."""
+"""The share by which the radii of an arc's ends may differ: they are typed with a few digits."""
 
 
 def generate_nodes(deck: Deck, card: Card) -> None:
@@ -31,21 +29,23 @@ def generate_nodes(deck: Deck, card: Card) -> None:
         if intervals < 1 or rest:
             raise InputError(f"steps of {stride} do not lead from node {first} to node {last}")
         _check_count(intervals)
-        start, end = _points(deck, [deck.label(first), deck.label(last)])
+        start, end = _points(deck, [card.label(first), card.label(last)])
         shares = np.linspace(0, 1, intervals + 1)[1:-1, None]
         straight = start + shares * (end - start)
-        points = _arc(deck, line, start, end, shares) if curve == "c" else straight
-        labels = [deck.label(first + stride * k) for k in range(intervals + 1)]
+        points = _arc(deck, card, line, start, end, shares) if curve == "c" else straight
+        labels = [card.label(first + stride * k) for k in range(intervals + 1)]
         deck.nodes.update(zip(labels[1:-1], points, strict=True))
-        deck.add_to_set("nset", card.options.get("nset"), labels)
+        deck.add_to_set(card, "nset", labels)
 
 
-def _arc(deck: Deck, line: list[str], start: Floats, end: Floats, shares: Floats) -> Floats:
+def _arc(
+    deck: Deck, card: Card, line: list[str], start: Floats, end: Floats, shares: Floats
+) -> Floats:
     centre, normal = np.reshape(reals(line[4:], 6), (2, 3))
-    if deck.frame:
-        centre, normal = deck.frame.to_global(centre), normal @ deck.frame.axes
+    if deck.system:
+        centre, normal = deck.system[0] + centre @ deck.system[1], normal @ deck.system[1]
     if number := _whole(line, 3, 0):
-        centre = _points(deck, [deck.label(number)])[0]
+        centre = _points(deck, [card.label(number)])[0]
     a, b = start - centre, end - centre
     radii = np.linalg.norm([a, b], axis=1)
     if np.ptp(radii) > _ARC_TOLERANCE * radii.max():
@@ -64,7 +64,7 @@ def fill_nodes(deck: Deck, card: Card) -> None:
     """Between two node sets. Each interval is the one before it divided by the bias."""
     bias = real(card.options.get("bias", "1"))
     for line in card.lines:
-        starts, ends = (_members(deck, "nset", name) for name in line[:2])
+        starts, ends = (_members(deck, card, "nset", name) for name in line[:2])
         intervals, stride = int(line[2]), _whole(line, 3, 1)
         if len(starts) != len(ends):
             raise InputError(f"the sets {line[0]} and {line[1]} differ in size")
@@ -78,28 +78,28 @@ def fill_nodes(deck: Deck, card: Card) -> None:
             labels = [(instance, number + k * stride) for instance, number in starts]
             deck.nodes.update(zip(labels, first + share * (last - first), strict=True))
             filled += labels
-        deck.add_to_set("nset", card.options.get("nset"), filled + ends)
+        deck.add_to_set(card, "nset", filled + ends)
 
 
 def copy_nodes(deck: Deck, card: Card) -> None:
     """Shifted and turned, perhaps several times, or reflected."""
-    if deck.frame:
+    if deck.system:
         raise InputError("this keyword is not supported while a *system is in effect")
-    old = _members(deck, "nset", old_set := card.required("oldset"))
+    source = deck.required_set("nset", card.required("oldset"), card.instance)
+    old = deck.in_order("nset", source)
     change, count = int(card.required("changenumber")), int(card.options.get("multiple") or 1)
     _check_count(count * len(old))
     points = _points(deck, old)
     if "reflect" in card.options:
         copies = [_reflected(points, card.choice("reflect"), card.lines)]
     else:
-        placement = Placement.from_lines(card.lines)
-        copies = [placement.apply(points, turns) for turns in range(1, count + 1)]
+        copies = [rigid_motion(card.lines, turns)(points) for turns in range(1, count + 1)]
     for k, copy in enumerate(copies, start=1):
         labels = [(instance, number + k * change) for instance, number in old]
         deck.nodes.update(zip(labels, copy, strict=True))
-        deck.add_to_set("nset", card.options.get("newset"), labels)
-    if "newset" in card.options and (source := deck.find_set("nset", old_set, deck.instance)):
-        deck.named_set("nset", card.options["newset"]).unsorted = source.unsorted
+        deck.add_to_set(card, "nset", labels, "newset")
+    if "newset" in card.options:
+        deck.named_set("nset", card.options["newset"], card.instance).unsorted = source.unsorted
 
 
 def _reflected(points: Floats, mirror: str, lines: list[list[str]]) -> Floats:
@@ -120,7 +120,7 @@ def _reflected(points: Floats, mirror: str, lines: list[list[str]]) -> Floats:
 def generate_elements(deck: Deck, card: Card) -> None:
     """A row, a layer or a block of copies of a master element."""
     for line in card.lines:
-        master = deck.label(int(line[0]))
+        master = card.label(line[0])
         counts, node_strides, strides = (
             [_whole(line, start + 3 * axis, 1) for axis in range(3)] for start in (1, 2, 3)
         )
@@ -131,14 +131,14 @@ def generate_elements(deck: Deck, card: Card) -> None:
         ]
         if len(set(labels)) < len(labels):
             raise InputError("its increments give two elements the same number")
-        deck.add_to_set("elset", card.options.get("elset"), labels)
+        deck.add_to_set(card, "elset", labels)
 
 
 def copy_elements(deck: Deck, card: Card) -> None:
     shift, node_shift = int(card.required("elementshift")), int(card.required("shiftnodes"))
-    old = _members(deck, "elset", card.required("oldset"))
+    old = _members(deck, card, "elset", card.required("oldset"))
     labels = [_copy(deck, cell, shift, node_shift) for cell in old]
-    deck.add_to_set("elset", card.options.get("newset"), labels)
+    deck.add_to_set(card, "elset", labels, "newset")
 
 
 def _copy(deck: Deck, cell: Label, shift: float, node_shift: float) -> Label:
@@ -150,14 +150,8 @@ def _copy(deck: Deck, cell: Label, shift: float, node_shift: float) -> Label:
     return label
 
 
-def _members(deck: Deck, kind: str, name: str) -> list[Label]:
-    """In Abaqus's order, which is by number unless the set says `unsorted`."""
-    found = deck.find_set(kind, name, deck.instance)
-    if found is None:
-        raise InputError(f"there is no {kind} {name!r}")
-    known = deck.nodes if kind == "nset" else deck.elements
-    members = [member for member in found.members if member in known]
-    return members if found.unsorted else sorted(set(members))
+def _members(deck: Deck, card: Card, kind: str, name: str) -> list[Label]:
+    return deck.in_order(kind, deck.required_set(kind, name, card.instance))
 
 
 def _points(deck: Deck, labels: list[Label]) -> Floats:
@@ -173,5 +167,4 @@ def _whole(line: list[str], column: int, default: int) -> int:
 
 
 def _check_count(count: int) -> None:
-    if count * _BYTES_EACH > memory():
-        raise InputError(f"it generates {count} nodes or elements, more than memory holds")
+    require_memory(count, what=f"it generates {count} nodes or elements, more than memory holds")

@@ -31,7 +31,7 @@ READ = frozenset(MESH_OPTIONS) | SECTIONS | CONSTRAINTS | _names("part, surface,
 
 REFUSED = _names("""nmap, imperfection, import, adjust, parameter shape variation,
     symmetric model generation""")
-"""They move or make nodes in ways that the reader does not follow."""
+"""The keywords that move or make nodes in ways that the reader does not follow."""
 
 WITHOUT_MECHANICS = _names("""heading, preprint, parameter, parameter dependence, end part,
     assembly, end assembly, end instance, end, end step, restart, output, node output,
@@ -85,7 +85,7 @@ DETAILS = _names("""surface interaction, surface behavior, friction, cohesive be
     beam general section, cohesive section, gasket section, transverse shear stiffness, normal,
     nodal thickness, constraint controls, adaptive mesh controls, table collection,
     parameter table type, parameter table, property table type, property table""")
-"""They act only through an element or a keyword that is judged on its own."""
+"""The keywords that act only through an element or a keyword that is judged on its own."""
 
 KNOWN = READ.union(
     REFUSED, NOT_MODELLED, DETAILS, WITHOUT_MECHANICS, *ANALYSIS.values(), {"include"}

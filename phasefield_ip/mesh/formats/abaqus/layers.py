@@ -7,29 +7,20 @@ the damage, and as an ordinary element for viewing. The layers share nodes, or l
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ....errors import InputError
 from ....runtime.parallel import Floats, Indices
-from ...data import FACES
-from ...raw import Block, row_keys
-from .element_types import SHAPES, ElementType
+from ...data import EDGES, FACES
+from ...raw import SHAPES, Block
+from ...topology import components, distinct, locate, repeats_a_node
+from .element_types import ElementType
 
 COINCIDENT = 1e-3
-"""As a share of a cell's size: copies of a node may be written with fewer digits."""
+"""The share of a cell's size within which two nodes coincide. A copy may have fewer digits."""
 _BULGE = 0.3
 """How far a mid-side node may lie from the middle of its edge, as a fraction of the edge's
 length. It admits the quarter-point nodes (0.25) of crack-tip elements."""
-_EDGES = {
-    "triangle": FACES["triangle"],
-    "quadrilateral": FACES["quadrilateral"],
-    "tetrahedron": [[0, 1], [1, 2], [2, 0], [0, 3], [1, 3], [2, 3]],
-    "hexahedron": [
-        *([i, (i + 1) % 4] for i in range(4)),
-        *([4 + i, 4 + (i + 1) % 4] for i in range(4)),
-        *([i, 4 + i] for i in range(4)),
-    ],
-}
-"""In the order of Abaqus's mid-side nodes."""
 
 
 def user_block(
@@ -45,14 +36,11 @@ def user_block(
         return None
     if (shape := SHAPES[dim].get(size)) and _has_plain_order(shape, nodes):
         return replace(block, cell_type=shape)
-    for host in ordinary:
+    for host in (host for host in ordinary if host.dim > 1 and host.corners.shape[1] <= size):
         # A user element may add nodes of its own after the corners of the cell beneath it.
-        cells = Block(host.cell_type, block.rows[:, : host.corners.shape[1]], block.numbers)
-        same_size = host.dim > 1 and cells.rows.shape[1] == host.corners.shape[1]
-        if same_size and np.isin(row_keys(cells.rows), row_keys(host.corners)).all():
-            order = np.argsort(keys := row_keys(host.corners))
-            beneath = order[np.searchsorted(keys[order], row_keys(cells.rows))]
-            return replace(cells, rows=host.corners[beneath])
+        beneath = locate(host.corners, [block.rows[:, : host.corners.shape[1]]])[0]
+        if (beneath >= 0).all():
+            return Block(host.cell_type, host.corners[beneath], block.numbers)
     raise InputError(
         f"{kind.name} elements are not supported: their {size} nodes are not those of a triangle, "
         "quadrilateral, tetrahedron or hexahedron in Abaqus's order. Lay ordinary elements over "
@@ -62,16 +50,14 @@ def user_block(
 
 def _nodes_come_in_pairs(nodes: Floats) -> bool:
     """As on the two faces of a cohesive element."""
-    gaps = np.stack(
-        [np.linalg.norm(nodes - node[:, None], axis=2) for node in nodes.swapaxes(0, 1)]
-    )
+    gaps = np.stack([np.linalg.norm(nodes - one[:, None], axis=2) for one in nodes.swapaxes(0, 1)])
     close = gaps <= COINCIDENT * gaps.max(axis=(0, 2), keepdims=True)
     return bool((close.sum(axis=2) > 1).all())
 
 
 def _has_plain_order(shape: str, nodes: Floats) -> bool:
     """Whether the nodes after the corners, if any, lie in the middle of the edges."""
-    edges = np.array(_EDGES[shape])
+    edges = np.array(EDGES[shape])
     middles = nodes[:, edges.max() + 1 :][:, : len(edges)]
     if not middles.size:
         return True
@@ -89,52 +75,42 @@ def merged_nodes(blocks: list[Block], points: Floats) -> Indices:
         return np.arange(len(points))  # `tidy` names the node.
     shapes = sorted({block.cell_type for block in blocks})
     cells = {s: np.vstack([b.corners for b in blocks if b.cell_type == s]) for s in shapes}
-    pairs = np.hstack([_twin_corners(rows, points) for rows in cells.values()])
+    pairs = np.vstack([_matching_corners(rows, points) for rows in cells.values()])
     shared = first_connected(pairs, len(points))
     _check_no_overlap({shape: shared[rows] for shape, rows in cells.items()})
     for block in blocks:
         # No two nodes of one connected layer may become one.
-        corners, nodes = block.corners, np.unique(block.corners)
-        links = np.array([np.repeat(corners[:, 0], corners.shape[1]), corners.ravel()])
-        layer = first_connected(links, len(points))
-        if len(np.unique(layer[nodes] * len(points) + shared[nodes])) < len(nodes):
+        nodes, layer = np.unique(block.corners), components(block.corners, len(points))
+        if len(np.unique(layer[nodes].astype(np.int64) * len(points) + shared[nodes])) < len(nodes):
             raise InputError("the layers of elements differ: a slit in one is closed in another")
     return shared
 
 
 def first_connected(pairs: Indices, count: int) -> Indices:
-    """For each node, the first that a chain of the pairs, one a column, leads to."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    graph = coo_array((np.ones(pairs.shape[1]), tuple(pairs)), shape=(count, count))
-    component = connected_components(graph, directed=False)[1]
+    """For each node, the first that a chain of the pairs leads to."""
+    component = components(pairs, count)
     return np.asarray(np.unique(component, return_index=True)[1][component])
 
 
-def _twin_corners(cells: Indices, points: Floats) -> Indices:
-    """Two rows of nodes: the matching corners of cells that coincide."""
-    from scipy.spatial import KDTree
-
+def _matching_corners(cells: Indices, points: Floats) -> Indices:
+    """The pairs of corners of cells that coincide."""
     corners = points[cells]
     centres = corners.mean(axis=1)
     reach = COINCIDENT * np.linalg.norm(corners - centres[:, None], axis=2).min(axis=1)
     first = np.array([min(near) for near in KDTree(centres).query_ball_point(centres, reach)])
     copies = np.flatnonzero((cells != cells[first]).any(axis=1))
     gaps = np.linalg.norm(corners[copies, :, None] - corners[first[copies], None], axis=3)
-    twins = (gaps.min(axis=2) <= reach[copies, None]).all(axis=1)
+    same = (gaps.min(axis=2) <= reach[copies, None]).all(axis=1)
     matches = np.take_along_axis(cells[first[copies]], gaps.argmin(axis=2), axis=1)
-    return np.array([cells[copies][twins].ravel(), matches[twins].ravel()])
+    return np.column_stack([cells[copies][same].ravel(), matches[same].ravel()])
 
 
 def _check_no_overlap(cells: dict[str, Indices]) -> None:
     """Layers that are meshed differently would count as material twice."""
     by_width = dict[int, list[Indices]]()
     for shape, rows in cells.items():
-        once = rows[np.unique(row_keys(rows), return_index=True)[1]]
-        faces = np.vstack([once[:, corners] for corners in FACES[shape]])
-        proper = (np.diff(np.sort(faces, axis=1), axis=1) != 0).all(axis=1)
-        by_width.setdefault(faces.shape[1], []).append(faces[proper])
+        faces = rows[distinct(rows)[0]][:, FACES[shape]].reshape(-1, len(FACES[shape][0]))
+        by_width.setdefault(faces.shape[1], []).append(faces[~repeats_a_node(faces)])
     for tables in by_width.values():
-        if (np.unique(row_keys(np.vstack(tables)), return_counts=True)[1] > 2).any():
+        if (distinct(np.vstack(tables))[1] > 2).any():
             raise InputError("the layers of elements differ: their cells overlap in part")

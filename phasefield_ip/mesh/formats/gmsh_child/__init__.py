@@ -3,7 +3,3 @@
 It is started as a package of its own and imports nothing from outside this folder, so it loads
 neither MPI nor DOLFINx.
 """
-
-from .meshing import edges_on_geometry
-
-__all__ = ["edges_on_geometry"]

@@ -1,8 +1,8 @@
 """The supervisor. It runs no user's file itself: each task gets a confined process of its own.
 
-The request is a line of JSON on standard input, and the answer one on standard output: {"result"},
-{"error": a message}, {"status": how gmsh died} or {"cells": a count above the limit}. When
-standard input closes, however the solver ended, it ends gmsh and removes the scratch folder.
+The request is its argument, in JSON. The answer is a line of JSON on standard output: {"result"},
+{"error": a message} or {"cells": a count above the limit}. When standard input closes, however the
+solver ended, it ends gmsh and removes the scratch folder.
 """
 
 import json
@@ -32,7 +32,7 @@ _TASKS: dict[str, Callable[..., Any]] = {
     "convert": convert,
 }
 _PATIENCE = 1.0
-"""Seconds. A mesh that is done by then is small, and needs no trials."""
+"""The seconds before trial meshes start. A mesh that is done by then is small."""
 _PROCESSES = multiprocessing.get_context("fork")
 
 
@@ -76,7 +76,10 @@ class _Job:
         try:
             return dict(json.loads(self._answers.recv_bytes()))
         except EOFError:
-            return {"status": self.process.exitcode}
+            status = self.process.exitcode or 0
+            cause = f"status {status}; remove any Exit from the files it includes"
+            cause = signal.strsignal(-status) or cause if status < 0 else cause
+            return {"error": f"gmsh ended before it had saved a mesh ({cause})"}
 
 
 def _first_to_end(*jobs: _Job, timeout: float | None = None) -> _Job | None:
@@ -119,7 +122,7 @@ def main() -> None:
     gmsh.option.setNumber("General.Terminal", 0)
     # A batch system signals every process at once, and this one must outlast the solver.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    request = json.loads(sys.stdin.readline())
+    request = json.loads(sys.argv[1])
     try:
         answer = _answer(request)
         _end_jobs()

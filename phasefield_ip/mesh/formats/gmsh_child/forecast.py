@@ -5,25 +5,76 @@ logarithmic axes. So the line through two trials, continued to F = 1, stays belo
 """
 
 import math
+import re
 from collections.abc import Callable
 from typing import Any
 
-from .meshing import complete_mesh, run_script
+from .meshing import EXIT_MARK, STRING, complete_mesh, run_script
 
 COARSENING, LAYERING = "trial coarsening", "trial layering"
 """The ONELAB numbers that give a script's trial copy F, and what to divide its layers by."""
 REFINEMENTS, SURFACE_CELLS, SOLID_CELLS = "trial refinements", "trial faces", "trial solids"
-"""Those in which it counts its `RefineMesh`, and the cells of its last `Mesh`."""
+"""The ONELAB numbers in which it counts its `RefineMesh`, and the cells of its last `Mesh`."""
 
 _STEP, _STEPS = 4, 15
 """F falls by this factor, from 10⁹ down to 4. Once the count grows, F only halves, to save time."""
 _RESOLVED = 8000
-"""Cells. It is several times the thousand or so that a trial is given to find fine places."""
+"""The fewest cells from which to extrapolate: several times the thousand that any trial has."""
 _NEARBY = 1.25
 """The ratio of the F that give the slope: cheap trials, whose counts still differ clearly."""
+_CELLS_ACROSS = {2: 30, 3: 10}
+"""The fewest cells of a trial along the model's diagonal, so that it finds the fine places."""
+_FACTOR, _LAYERING = f'GetNumber("{COARSENING}")', f'GetNumber("{LAYERING}")'
+COARSEN = (
+    "trial_factor = Mesh.MeshSizeFactor; trial_max = Mesh.MeshSizeMax; "
+    f"If ({_FACTOR} > 1) Mesh.MeshSizeFactor *= {_FACTOR}; Mesh.FlexibleTransfinite = 1; EndIf "
+    f"If ({_FACTOR} > 1 && {_LAYERING} != {_FACTOR}) BoundingBox; trial_volumes[] = Volume{{:}}; "
+    "Mesh.MeshSizeMax = Min(trial_max, General.BoundingBoxSize / Mesh.MeshSizeFactor"
+    f" / (#trial_volumes[] ? {_CELLS_ACROSS[3]} : {_CELLS_ACROSS[2]})); EndIf "
+)
+"""The code that coarsens the next mesh. It ends a trial script, and precedes each `Mesh`."""
+_RESTORE = (
+    " Mesh.MeshSizeFactor = trial_factor; Mesh.MeshSizeMax = trial_max; "
+    f'SetNumber("{REFINEMENTS}", 0); '
+    f'SetNumber("{SURFACE_CELLS}", Mesh.NbTriangles + Mesh.NbQuadrangles); '
+    f'SetNumber("{SOLID_CELLS}", Mesh.NbTetrahedra + Mesh.NbHexahedra + Mesh.NbPrisms);'
+)
+_ASKS_FOR_CELLS = re.compile(
+    rf'(?P<end>\bAbort\s*;|General\.AbortOnError = 2; Error\("{EXIT_MARK}[^"]*")|{STRING}'
+    r"|(?P<refine>\bRefineMesh\s*;)"
+    r"|(?P<mesh>(?<![\w.])Mesh\b\s*[\w(][^;{]*;)"
+    r"|\bLayers\s*\{\s*(?:(?P<count>[^{},]*)(?=\})|\{(?P<counts>[^{}]*)\}|(?P<list>[^{},]*)(?=,))"
+)
 
 type Trial = tuple[int, int, int]
 """The cells, their dimension, and how many times the script would then refine them."""
+
+
+def coarsened(code: str) -> str:
+    """A script's code for trials: with larger cells and fewer layers, and without refinements."""
+    return _ASKS_FOR_CELLS.sub(_coarser, code)
+
+
+def _coarser(found: re.Match[str]) -> str:
+    match found.lastgroup:
+        case "end":
+            return COARSEN + found[0]
+        case "refine":
+            return f'SetNumber("{REFINEMENTS}", GetNumber("{REFINEMENTS}") + 1);'
+        case "mesh":
+            return COARSEN + found[0] + _RESTORE
+        case "count" | "list":
+            return "Layers{" + _fewer(found["count"] or found["list"] or "")
+        case "counts":
+            counts = re.split(r",(?![^(]*\))", found["counts"])
+            return "Layers{{" + ", ".join(map(_fewer, counts)) + "}"
+    return found[0]
+
+
+def _fewer(layers: str) -> str:
+    """gmsh can scale a list, but not round it."""
+    is_list = re.search(r"\[\s*\]|\(\s*\)", layers)
+    return f"(1 / {_LAYERING}) * {layers}" if is_list else f"Ceil(({layers}) / {_LAYERING})"
 
 
 def trial(gmsh: Any, script: str, coarsening: float, layered: bool) -> Trial:
@@ -31,15 +82,12 @@ def trial(gmsh: Any, script: str, coarsening: float, layered: bool) -> Trial:
 
     Both at once would multiply to more cells than the script asks for.
     """
+    counters = (REFINEMENTS, SURFACE_CELLS, SOLID_CELLS)
     numbers = {COARSENING: coarsening, LAYERING: coarsening if layered else _STEP ** (2 * _STEPS)}
-    for name, value in (
-        dict.fromkeys((REFINEMENTS, SURFACE_CELLS, SOLID_CELLS), 0) | numbers
-    ).items():
+    for name, value in (dict.fromkeys(counters, 0) | numbers).items():
         gmsh.onelab.setNumber(name, [value])
     run_script(gmsh, script)
-    refinements, surface_cells, solid_cells = (
-        int(gmsh.onelab.getNumber(name)[0]) for name in (REFINEMENTS, SURFACE_CELLS, SOLID_CELLS)
-    )
+    refinements, surface_cells, solid_cells = (int(gmsh.onelab.getNumber(n)[0]) for n in counters)
     if (dim := gmsh.model.getDimension()) < 2:  # The script has saved its model and cleared it.
         return (solid_cells, 3, refinements) if solid_cells else (surface_cells, 2, refinements)
     complete_mesh(gmsh)
@@ -58,11 +106,8 @@ def cells_beyond(limit: float, run_trial: Callable[[float], Trial | None]) -> fl
         fewest = min(fewest, cells)
         # Until then, the cells are mostly those that every trial has.
         growing = cells >= 2 * fewest
-        if (
-            growing
-            and cells >= _RESOLVED
-            and _refined(cells * coarsening**dim, dim, refinements) > limit
-        ):
+        most = _refined(cells * coarsening**dim, dim, refinements)
+        if growing and cells >= _RESOLVED and most > limit:
             slope = min(_slope(cells, coarsening, run_trial), dim)
             if (expected := _refined(cells * coarsening**slope, dim, refinements)) > limit:
                 return expected

@@ -7,13 +7,19 @@ import numpy as np
 
 EXIT_MARK = "the script exits with status"
 """The text of the error that stands in for `Exit`, which would take the model with it."""
-
-# gmsh's own tolerance for geometry, relative to the size of the model, is 1e-8.
+STRING = r""""[^"]*"|'[^']*'"""
+"""The pattern of a string in a script."""
 _FLATNESS = 1e-8
+"""gmsh's own tolerance for geometry, as a share of the model's size."""
 
 
 class Refusal(Exception):
     """An error in our own words, and not in gmsh's."""
+
+
+def set_options(gmsh: Any, **options: float) -> None:
+    for name, value in options.items():
+        gmsh.option.setNumber(f"Mesh.{name}", value)
 
 
 def run_script(gmsh: Any, script: str) -> bool:
@@ -38,26 +44,24 @@ def mesh_script(gmsh: Any, script: str, output: Path) -> dict[str, Any]:
         model.mesh.unpartition()
     added_to = complete_mesh(gmsh)
     notices = []
-    if dim > 1 and model.getPhysicalGroups() and not gmsh.option.getNumber("Mesh.SaveAll"):
-        kind = "Surface" if dim == 2 else "Volume"
-        if model.getPhysicalGroups(dim):
-            pass
-        elif dim == 3 and _physical_surfaces_are_plane(model):
+    saves_all = gmsh.option.getNumber("Mesh.SaveAll") or not model.getPhysicalGroups()
+    if dim > 1 and not saves_all and not model.getPhysicalGroups(dim):
+        if dim == 3 and _physical_surfaces_are_plane(model):
             raise Refusal(
                 "it draws a solid, but its only physical surfaces lie in one plane. To solve the "
                 "solid, add Physical Volume(1) = Volume{:}; to solve the plane, Delete {Volume{:};}"
             )
-        else:
-            notices.append(
-                f"the script has no Physical {kind}, so gmsh would save no body; "
-                f"every {kind.lower()} is taken as material"
-            )
-            gmsh.option.setNumber("Mesh.SaveAll", 1)
+        kind = "Surface" if dim == 2 else "Volume"
+        notices.append(
+            f"the script has no Physical {kind}, so gmsh would save no body; "
+            f"every {kind.lower()} is taken as material"
+        )
+        gmsh.option.setNumber("Mesh.SaveAll", 1)
     save(gmsh, output)
     return {"exited": exited and not added_to, "notices": notices}
 
 
-def convert(gmsh: Any, file: str, output: Path, numbered: bool = False) -> dict[str, Any]:
+def convert(gmsh: Any, file: str, output: Path, numbered: bool = False) -> None:
     """Save all the elements of a mesh in another format. `numbered` makes each entity a group."""
     gmsh.option.setNumber("Mesh.ReadGroupsOfElements", 0)
     gmsh.merge(file)
@@ -66,7 +70,6 @@ def convert(gmsh: Any, file: str, output: Path, numbered: bool = False) -> dict[
             gmsh.model.addPhysicalGroup(dim, [number], number)
     gmsh.option.setNumber("Mesh.SaveAll", 1)
     save(gmsh, output)
-    return {}
 
 
 def complete_mesh(gmsh: Any) -> bool:
@@ -75,8 +78,7 @@ def complete_mesh(gmsh: Any) -> bool:
     partly_meshed = bool(len(model.mesh.getElementTypes(dim)))
     if dim < 1 or (partly_meshed and not _has_bare_part(gmsh, dim)):
         return False
-    gmsh.option.setNumber("Mesh.MeshOnlyVisible", 0)
-    gmsh.option.setNumber("Mesh.MeshOnlyEmpty", partly_meshed)
+    set_options(gmsh, MeshOnlyVisible=0, MeshOnlyEmpty=partly_meshed)
     if partly_meshed and dim == 3:
         # gmsh fills volumes that touch in one go, so they keep only the mesh of their faces.
         model.mesh.clear([entity for entity in model.getEntities(3) if _is_drawn(model, entity)])
@@ -101,26 +103,23 @@ def _is_drawn(model: Any, entity: tuple[int, int]) -> bool:
 
 
 def save(gmsh: Any, output: Path) -> None:
-    for name, value in {"Binary": 1, "MshFileVersion": 4.1, "PartitionSplitMeshFiles": 0}.items():
-        gmsh.option.setNumber(f"Mesh.{name}", value)
+    set_options(gmsh, Binary=1, MshFileVersion=4.1, PartitionSplitMeshFiles=0)
     gmsh.write(str(output))
 
 
 def _physical_surfaces_are_plane(model: Any) -> bool:
     """Whether they make a 2D mesh, at one z."""
     nodes = [model.mesh.getNodesForPhysicalGroup(*group)[1] for group in model.getPhysicalGroups(2)]
-    heights = [z for coordinates in nodes for z in coordinates[2::3]]
-    box = model.getBoundingBox(-1, -1)
-    size = max(high - low for low, high in zip(box[:3], box[3:], strict=True))
-    return bool(heights) and max(heights) - min(heights) <= _FLATNESS * size
+    heights = np.concatenate([[], *nodes])[2::3]
+    size = np.ptp(np.reshape(model.getBoundingBox(-1, -1), (2, 3)), axis=0).max()
+    return bool(len(heights) and np.ptp(heights) <= _FLATNESS * size)
 
 
 def edges_on_geometry(gmsh: Any) -> np.ndarray:
     """The ends and a middle point of each mesh edge on the model's curves, and in 3D on its
     surfaces. This uses up the model's mesh."""
     model, dim = gmsh.model, gmsh.model.getDimension()
-    for name in ("SecondOrderLinear", "HighOrderOptimize"):
-        gmsh.option.setNumber(f"Mesh.{name}", 0)
+    set_options(gmsh, SecondOrderLinear=0, HighOrderOptimize=0)
     model.mesh.clear(model.getEntities(dim))
     model.mesh.setOrder(1)
     model.mesh.setOrder(2)

@@ -4,12 +4,12 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from .meshing import Refusal, complete_mesh, save
+from .meshing import Refusal, complete_mesh, save, set_options
 
 _CELLS_ROUND_A_CIRCLE = 20
-"""The polygon then has 98% of the circle's area, and adaptivity finds the rest."""
+"""A polygon with this many sides has 98% of the circle's area, and adaptivity finds the rest."""
 _SMALLEST_SHARE = 0.01
-"""Of the part's diagonal. A tiny fillet must not fill its neighbourhood with cells."""
+"""The least cell size over the part's diagonal, lest a tiny fillet fill its vicinity with cells."""
 _FLATNESS = 1e-6
 """A part is plane if its depth is below this share of its size."""
 _SEWING = 1e-6
@@ -17,7 +17,7 @@ _SEWING = 1e-6
 _USE_STEP = "Loose faces, as in IGES, can give only one solid: export the solids as STEP"
 
 
-def mesh_part(gmsh: Any, file: str, scale: float, output: Path) -> dict[str, Any]:
+def mesh_part(gmsh: Any, file: str, scale: float, output: Path) -> None:
     """`scale` turns OpenCASCADE's millimetres back into the file's unit."""
     model, occ = gmsh.model, gmsh.model.occ
     occ.importShapes(file, highestDimOnly=False)
@@ -44,13 +44,8 @@ def mesh_part(gmsh: Any, file: str, scale: float, output: Path) -> dict[str, Any
     bodies = model.getEntities(dim)
     for entity in sorted({*bodies, *model.getBoundary(bodies, combined=False, oriented=False)}):
         model.addPhysicalGroup(entity[0], [entity[1]], entity[1])
-    options = {
-        "MeshSizeFromCurvature": _CELLS_ROUND_A_CIRCLE,
-        "MeshSizeMin": _SMALLEST_SHARE * size,
-        "ScalingFactor": scale,
-    }
-    for name, value in options.items():
-        gmsh.option.setNumber(f"Mesh.{name}", value)
+    set_options(gmsh, MeshSizeFromCurvature=_CELLS_ROUND_A_CIRCLE, ScalingFactor=scale)
+    set_options(gmsh, MeshSizeMin=_SMALLEST_SHARE * size)
     try:
         complete_mesh(gmsh)
     except Exception as error:  # gmsh raises nothing more specific
@@ -60,7 +55,6 @@ def mesh_part(gmsh: Any, file: str, scale: float, output: Path) -> dict[str, Any
             ) from None
         raise
     save(gmsh, output)
-    return {}
 
 
 def _is_plane(model: Any, size: float) -> bool:
