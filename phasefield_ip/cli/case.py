@@ -41,7 +41,7 @@ from ..results.record import Table
 from ..runtime.parallel import on_root
 from ..user_input.paths import FileFinder
 from ..user_input.validation import choice, flag, suggestion
-from .case_text import CaseText, apply_override, read_case_text
+from .case_text import CaseText, read_case_text
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
@@ -86,9 +86,7 @@ class Case:
 
 
 def read_case(path: Path, overrides: Sequence[str] = (), comm: MPI.Comm = MPI.COMM_WORLD) -> Case:
-    text = on_root(comm, lambda: read_case_text(path))
-    for override in overrides:
-        apply_override(text, override)
+    text = on_root(comm, lambda: read_case_text(path, overrides))
     try:
         return _build(text, path.parent, comm)
     except InputError as error:

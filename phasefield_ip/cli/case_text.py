@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from ..errors import InputError
 from ..user_input.text import decode
 
 MOST_BYTES = 10_000_000
-"""Case files take a few kB, so a larger file is something else, such as a mesh."""
+"""The size of a case file at most. A larger file is something else, such as a mesh."""
 
 _PATH_VALUE = re.compile(
     r"""((?:^|[{,.\s])"?(?:file|tags|hardening)"?\s*=\s*")([^"\n]*)""", re.MULTILINE
@@ -27,17 +28,20 @@ class CaseText:
     """The line of each (table, key), with tables named as in `material.0`; no key for its head."""
 
 
-def read_case_text(path: Path) -> CaseText:
+def read_case_text(path: Path, overrides: Sequence[str] = ()) -> CaseText:
     try:
         with path.open("rb") as file:
             data = file.read(MOST_BYTES + 1)
         if len(data) > MOST_BYTES:
             raise InputError(f"it is larger than the limit of {MOST_BYTES // 10**6} MB")
-        return _parse(decode(data))
+        case = _parse(decode(data))
     except FileNotFoundError:
         raise InputError(f"the case file {path} does not exist") from None
     except (OSError, InputError) as error:
         raise InputError(f"{path}: {error}") from None
+    for override in overrides:
+        _apply_override(case, override)
+    return case
 
 
 def _parse(text: str) -> CaseText:
@@ -91,7 +95,7 @@ def _key_lines(code: list[str]) -> dict[tuple[str, str], int]:
     return lines
 
 
-def apply_override(case: CaseText, override: str) -> None:
+def _apply_override(case: CaseText, override: str) -> None:
     """Apply `dotted.key=value`. The value is TOML, or else a bare string."""
     key, equals, text = (part.strip() for part in override.partition("="))
     if not (key and equals):

@@ -168,8 +168,8 @@ def _fit(arguments: argparse.Namespace) -> None:
         lines = list(fit_lines(arguments))
     except KeyboardInterrupt:
         raise KeyboardInterrupt("interrupted; the finished runs are kept for --resume") from None
-    for line in () if arguments.quiet else lines:
-        _say(line)
+    if not arguments.quiet:
+        _say("\n".join(lines))
 
 
 def _example(arguments: argparse.Namespace) -> None:
@@ -216,7 +216,6 @@ def _report(arguments: argparse.Namespace) -> None:
 
 
 def _doctor(arguments: argparse.Namespace) -> int:
-    findings = examine()
-    for finding in findings:
-        _say(str(finding))
-    return 0 if all(finding.fine for finding in findings) else 1
+    passed, lines = zip(*examine(), strict=True)
+    _say("\n".join(lines))
+    return 0 if all(passed) else 1

@@ -6,10 +6,9 @@ import shutil
 import subprocess
 import sys
 import sysconfig
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 from mpi4py import MPI
 from petsc4py import PETSc
@@ -18,16 +17,8 @@ from ..mesh.gmsh_model import SYSTEM_PACKAGES
 from ..version import __version__
 
 
-class Finding(NamedTuple):
-    subject: str
-    fine: bool
-    detail: str
-
-    def __str__(self) -> str:
-        return f"{'ok' if self.fine else 'MISSING':<8}{self.subject:<15}{self.detail}"
-
-
-def examine() -> list[Finding]:
+def examine() -> Iterator[tuple[bool, str]]:
+    """For each check, whether it is passed, and the line to print."""
     real_petsc = "use a real-valued PETSc built with MUMPS, as in the [binary] extra or conda-forge"
     checks: list[tuple[str, Callable[[], str], str]] = [
         ("phasefield-ip", lambda: __version__, ""),
@@ -44,13 +35,11 @@ def examine() -> list[Finding]:
             for name in ("meshio", "matplotlib", "pyvista")
         ),
     ]
-    findings = []
     for subject, check, remedy in checks:
         try:
-            findings.append(Finding(subject, True, check()))
+            yield True, f"ok      {subject:<15}{check()}"
         except Exception as error:
-            findings.append(Finding(subject, False, f"{error}. To mend: {remedy or 'reinstall'}"))
-    return findings
+            yield False, f"MISSING {subject:<15}{error}. To mend: {remedy or 'reinstall'}"
 
 
 def _version(module: str) -> str:

@@ -17,7 +17,7 @@ from ..results.record import CASE
 from ..runtime.parallel import on_root
 from ..user_input.measured import MeasuredFile
 from .case import read_case
-from .case_text import apply_override, read_case_text
+from .case_text import read_case_text
 
 
 def add_measured_options(command: argparse.ArgumentParser, *, required: bool) -> None:
@@ -80,10 +80,8 @@ def fit_lines(arguments: argparse.Namespace) -> Iterator[str]:
 
 
 def _keep_geometry(arguments: argparse.Namespace, folder: Path) -> None:
-    """Adaptivity follows the curves of a specimen or a script, which a stored mesh has lost."""
-    given = read_case_text(arguments.case)
-    for override in arguments.set:
-        apply_override(given, override)
+    """Name the given geometry in the fitted case: adaptivity follows curves that a mesh lacks."""
+    given = read_case_text(arguments.case, arguments.set)
     mesh = given.tables["mesh"]
     if "file" in mesh:
         if "tags" in mesh or not (file := arguments.case.parent / mesh["file"]).is_file():

@@ -14,16 +14,14 @@ from ..mesh.readers import read_mesh
 from ..mesh.writer import collect
 from ..results.ledger import Ledger
 from ..user_input.paths import FileFinder
-from .case_text import apply_override, read_case_text
+from .case_text import read_case_text
 
 _KINDS = {1: "edge", 2: "face", 3: "solid"}
 
 
 def part_lines(case: Path, overrides: Sequence[str]) -> dict[str, str]:
-    """Needs only the `[mesh]` table, since the rest is written with these numbers in hand."""
-    text = read_case_text(case)
-    for override in overrides:
-        apply_override(text, override)
+    """The part's faces. Only `[mesh]` is read, as the rest is written with their numbers."""
+    text = read_case_text(case, overrides)
     match text.tables.get("mesh"):
         case {"file": str(name)} if is_part(Path(name.strip())) and "\0" not in name:
             path = FileFinder().find(name, [case.parent]) or case.parent / name

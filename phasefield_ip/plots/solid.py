@@ -49,7 +49,7 @@ def render(shapes: Iterable[Frame], **options: Any) -> Iterator[Floats]:
             files.append(Path(scratch, f"{index}.vtu"))
             meshio.vtu.write(files[-1], shape.as_meshio(), compression=None)
         text = json.dumps(options, default=np.ndarray.tolist)
-        command = [sys.executable, "-P", SCRIPT, *files]
+        command = [sys.executable, "-P", *map(str, [SCRIPT, *files])]
         if status := subprocess.run(command, capture_output=True, input=text.encode()).returncode:
             raise RenderingError(
                 f"pyvista cannot render on this machine (status {status}). It needs "

@@ -20,7 +20,7 @@ _SEPARATORS = {
     " ": rf"(?<!\S){_SPACED} +{_SPACED}(?!\S)",
     ",": r'\d[%" ]*,.*\d',
 }
-"""How each shows in a row of numbers. A comma comes last, since it may be a decimal mark."""
+"""The pattern of each separator in a row of numbers. A comma is last: it may mark decimals."""
 
 _NUMBER = re.compile(
     r"(?!\d{1,2}\.\d{1,2}\.\d+$|\d{4}\.\d\d\.\d\d$)"  # a date
@@ -34,16 +34,16 @@ _GROUPED = {
 """Numbers whose thousands are marked, by decimal mark."""
 
 _OVERFLOW = 1e30
-"""Instruments write 9.9e37 or the like for a reading that is out of range."""
+"""The size of a number that marks a reading out of range, for which instruments write 9.9e37."""
 
 
 @dataclass(frozen=True)
 class Cells:
     texts: NDArray[np.object_]
-    """By row and column. Empty rows are left out."""
+    """The text by row and column. Empty rows are left out."""
     is_number: NDArray[np.bool_]
     lines: NDArray[np.int_]
-    """Of each row in the file, from 1."""
+    """The number of each row's line in the file, from 1."""
     source: list[str]
     """The file's lines. The last is empty if the file has a final line end."""
     separator: str
@@ -52,7 +52,7 @@ class Cells:
 
     @property
     def is_spaced(self) -> bool:
-        """Then an empty cell leaves no trace, unless the columns are aligned."""
+        """Among spaces, an empty cell leaves no trace unless the columns are aligned."""
         return self.separator == " "
 
 
@@ -64,20 +64,20 @@ def _separator_of_rows(lines: list[str]) -> str:
 
 
 def _aligned_rows(lines: list[str]) -> dict[int, str]:
-    """By their index, the rows of fixed-width columns that end one after another, with "" for each
-    empty cell. pandas.read_fwf would cut titles and notes at the same places."""
+    """The rows of fixed-width columns of unequal lengths, by index, with "" for an empty cell."""
+    import pandas
+
     rows = {i: line for i, line in enumerate(lines) if re.fullmatch(r"[-+−\d.,eE% ]+", line)}
     counts = {i: count for i, line in rows.items() if (count := len(line.split())) > 1}
     if len(set(counts.values())) < 2 or "  " not in rows[min(counts)]:
         return {}
-    letters = np.array([rows[i] for i in counts])[:, None].view("U1")
-    is_inked = ((letters != " ") & (letters != "")).any(axis=0)
-    spans = np.flatnonzero(np.diff(is_inked, prepend=False, append=False)).reshape(-1, 2).tolist()
-    texts = np.array([[rows[i][start:end].strip() for start, end in spans] for i in counts])
+    # Only these rows are given, or titles and notes would be cut at the same places.
+    block = io.StringIO("\n".join(rows[i] for i in counts))
+    options = {"header": None, "infer_nrows": len(counts), "dtype": str, "na_filter": False}
+    texts = pandas.read_fwf(block, **options).to_numpy()
     is_filled = texts != ""
-    if (is_filled.sum(axis=1) != [*counts.values()]).any() or (
-        is_filled[1:] > is_filled[:-1]
-    ).any():
+    has_gap = (is_filled[1:] > is_filled[:-1]).any()
+    if has_gap or (is_filled.sum(axis=1) != [*counts.values()]).any():
         return {}
     return dict(zip(counts, map(" ".join, np.where(is_filled, texts, '""')), strict=True))
 
@@ -111,15 +111,10 @@ def read_cells(path: Path) -> Cells:
         )
     except ValueError as error:
         raise InputError(f"it is no table; is a quote left open? {str(error).strip()}") from None
-    texts = frame.to_numpy(copy=True)
-    filled = texts != ""
+    texts = frame.map(str.strip).to_numpy(dtype=object)
+    is_number, kept = np.vectorize(_NUMBER.fullmatch, [bool])(texts), (texts != "").any(axis=1)
     # A quoted cell may run over several lines.
-    spans, is_number = np.zeros(texts.shape, dtype=int), filled.copy()
-    spans[filled] = [text.count("\n") for text in texts[filled]]
-    texts[filled] = [text.strip() for text in texts[filled]]
-    is_number[filled] = [bool(_NUMBER.fullmatch(text)) for text in texts[filled]]
-    heights = 1 + spans.sum(axis=1)
-    kept = (texts != "").any(axis=1)
+    heights = np.array([1 + "".join(row).count("\n") for row in frame.to_numpy()])
     starts = 1 + np.cumsum(heights) - heights
     return Cells(texts[kept], is_number[kept], starts[kept], source, separator, bool(aligned))
 
@@ -134,7 +129,7 @@ def decimal_mark(texts: NDArray[np.object_]) -> str | None:
 
 
 def as_number(text: str, mark: str | None) -> float:
-    """Without regard to a percent sign."""
+    """The value of a cell, not divided by 100 if it has a percent sign."""
     digits, other = text.translate(_PLAIN), "." if mark == "," else ","
     if other in digits:
         if mark is None:

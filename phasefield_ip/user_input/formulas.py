@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from ..errors import InputError
-from .intervals import OPERATIONS, Interval
+from .operations import ON_INTERVALS, ON_NUMBERS, Interval
 from .validation import number, suggestion
 
 _COORDINATES = ("x", "y", "z")
@@ -26,37 +25,6 @@ _FUNCTIONS = {
 }
 """The functions that a formula may call, each with its number of arguments."""
 
-
-def _test(holds: Callable[..., Any]) -> Callable[..., Any]:
-    """A comparison that gives 1 or 0, or NaN if an operand is NaN, so as not to hide it."""
-    return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, holds(a, b))
-
-
-_ON_NUMBERS: dict[str, Callable[..., Any]] = {
-    "number": np.float64,
-    "UAdd": np.positive,
-    "USub": np.negative,
-    "Add": np.add,
-    "Sub": np.subtract,
-    "Mult": np.multiply,
-    "Div": np.divide,
-    "Pow": np.power,
-    "Lt": _test(np.less),
-    "LtE": _test(np.less_equal),
-    "Gt": _test(np.greater),
-    "GtE": _test(np.greater_equal),
-    "Eq": _test(np.equal),
-    "NotEq": _test(np.not_equal),
-    "And": np.multiply,
-    **{n: getattr(np, n) for n in ("sqrt", "exp", "log", "sin", "cos", "tan", "tanh", "abs")},
-    "erf": special.erf,
-    "erfc": special.erfc,
-    "atan2": np.arctan2,
-    "min": np.minimum,
-    "max": np.maximum,
-    "where": lambda test, yes, no: np.where(np.isnan(test), np.nan, np.where(test, yes, no)),
-}
-"""Operators have the names of Python's syntax tree. `intervals.OPERATIONS` has the same keys."""
 
 type Value = float | str | Callable[..., Any]
 """A number, a formula, or a Python function of points x, with shape (3, n). The function's further
@@ -117,10 +85,12 @@ class Formula:
     ) -> Interval:
         """Bounds in each box, given its lower and upper corner. Missing variables are unbounded."""
         given = dict.fromkeys(self.variables, Interval(-np.inf, np.inf))
-        given |= {name: OPERATIONS["number"](v) for name, v in {**variables, "load": load}.items()}
+        given |= {
+            name: ON_INTERVALS["number"](v) for name, v in {**variables, "load": load}.items()
+        }
         given |= zip(_COORDINATES, map(Interval, _xyz(low), _xyz(high)), strict=True)
         with np.errstate(all="ignore"):
-            bounds = self._expression(given, OPERATIONS)
+            bounds = self._expression(given, ON_INTERVALS)
         return Interval(*(np.broadcast_to(part, len(low)) for part in bounds))
 
     def _evaluated(
@@ -129,7 +99,7 @@ class Formula:
         coordinates = dict(zip(_COORDINATES, _xyz(points), strict=True))
         given = {**dict.fromkeys(self.variables, np.nan), **variables, **coordinates}
         with np.errstate(all="ignore"):
-            return np.asarray(expression(given, _ON_NUMBERS) + np.zeros(len(points)))
+            return np.asarray(expression(given, ON_NUMBERS) + np.zeros(len(points)))
 
     def _translate(self, node: ast.expr, depth: int) -> _Expression:
         def apply(operation: str, *arguments: ast.expr) -> _Expression:
@@ -147,11 +117,11 @@ class Formula:
             case ast.Name(name) if name not in _FUNCTIONS:
                 self.variables.setdefault(name, node.col_offset)
                 return lambda given, ops: given[name]
-            case ast.UnaryOp(operator, operand) if _name(operator) in _ON_NUMBERS:
+            case ast.UnaryOp(operator, operand) if _name(operator) in ON_NUMBERS:
                 return apply(_name(operator), operand)
-            case ast.BinOp(left, operator, right) if _name(operator) in _ON_NUMBERS:
+            case ast.BinOp(left, operator, right) if _name(operator) in ON_NUMBERS:
                 return apply(_name(operator), left, right)
-            case ast.Compare(left, tests, rest) if all(_name(t) in _ON_NUMBERS for t in tests):
+            case ast.Compare(left, tests, rest) if all(_name(t) in ON_NUMBERS for t in tests):
                 terms = [self._translate(each, depth + 1) for each in (left, *rest)]
                 self._comparisons.append(_chained(tests, terms))
                 return self._comparisons[-1]
@@ -315,7 +285,7 @@ def range_over(
         if names_load(value):
             return bounds
         with np.errstate(all="ignore"):
-            return OPERATIONS["Mult"](bounds, OPERATIONS["number"](load))
+            return ON_INTERVALS["Mult"](bounds, ON_INTERVALS["number"](load))
     points = _spread_weights(corners.shape[1], samples) @ corners
     values = values_at(value, points.reshape(-1, corners.shape[2]), load, variables)
     values = values.reshape(points.shape[:2])

@@ -20,7 +20,7 @@ from .validation import count, number
 @dataclass(frozen=True)
 class Record:
     points: strokes.Points
-    """Counted as positive, from the start of the test to its end."""
+    """The curve, counted as positive, from the start of the test to its end."""
     source: str
     """Which columns and lines of which file they are."""
     notices: tuple[str, ...]
@@ -122,7 +122,7 @@ def _check_one_test(points: strokes.Points, lines: NDArray[np.int_]) -> None:
 
 
 def record_of(measured: ArrayLike, *, has_slack: bool) -> Record:
-    """Of displacements and forces that come from no file."""
+    """The record of displacements and forces that come from no file."""
     points, notices = _from_its_start(measured, has_slack)
     if (end := strokes.end_of_test(points)) < points.shape[1]:
         notices.append(f"the return stroke, from point {end + 1} on, is left out")

@@ -18,7 +18,7 @@ _SUBJECT = rf"(\w+?)[ _]?(?:{_UNIT}| in\b)"
 _NOTE_WORD = r'[^\s,;:=|"]+'
 
 _PLAIN_UNITS = (("mm", "N"), ("m", "N"), ("in", "lbf"), ("inch", "lbf"), ("in", "lb"))
-"""A record in one of these pairs is taken to be in the units of a case that names none."""
+"""The pairs of units that are taken as they are if the case names none."""
 
 
 def _of(table: Table, quantity: str | None) -> list[int]:
@@ -26,7 +26,7 @@ def _of(table: Table, quantity: str | None) -> list[int]:
 
 
 def has_a_curve(table: Table) -> bool:
-    """As opposed to one row of results for each specimen."""
+    """Whether it has a travel and a force, and not one row of results for each specimen."""
     return len(table.rows) >= FEWEST_POINTS and all(
         any(not table.titles[column].says(_RESULT) for column in _of(table, quantity))
         for quantity in ("length", "force")
@@ -92,7 +92,7 @@ def _like_the_gauge(table: Table, travels: list[int], along: str) -> list[int]:
 
 
 def _unit_of(table: Table, column: int, quantity: str) -> Unit | None:
-    """From the column's title, or else from the text below the titles, or else from above them."""
+    """The unit in the column's title, or else in the text below the titles, or else above them."""
     for titles in (
         [table.titles[column]],
         _units_in(table.caption, quantity),
@@ -126,7 +126,7 @@ def _units_in(text: str, quantity: str) -> list[Title]:
 
 
 def _units_in_note(line: str, quantity: str) -> list[Title]:
-    """As in "Force unit: kN" or "Force in kN". "Load cell: 10 kN" gives a value, and no unit."""
+    """The units in "Force unit: kN" or "Force in kN". "Load cell: 10 kN" is only a value."""
     words = re.findall(_NOTE_WORD, line)
     note, found = Title(" ".join(words)), _units_in(line, quantity)
     if note.says(_UNIT):
@@ -154,7 +154,7 @@ def with_noted_unit(table: Table, column: int, quantity: str) -> Title:
 
 
 def unit_factors(table: Table, columns: Sequence[int], units: Mapping[str, str]) -> list[float]:
-    """From the record's units to the case's `units`."""
+    """The factors from the record's units to the case's `units`."""
     factors, unmatched = [1.0, 1.0], {}
     for side, quantity in enumerate(("length", "force")):
         if given := _unit_of(table, columns[side], quantity):

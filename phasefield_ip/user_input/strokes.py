@@ -11,11 +11,10 @@ type Points = NDArray[np.float64]
 FEWEST_POINTS = 5
 
 _UNLOADED, _LOADED = 0.03, 0.1
-"""Shares of the peak force. Noise stays below the first."""
+"""The shares of the peak force below which a force is noise, and above which it is a load."""
 
 _RETREAT = 0.03
-"""A point that lies further than this share of the travel behind the furthest so far is never
-noise."""
+"""The share of the travel beyond which a step back is never noise."""
 
 
 def checked_points(measured: ArrayLike) -> Points:
@@ -35,7 +34,7 @@ def checked_points(measured: ArrayLike) -> Points:
 
 
 def signs(points: Points) -> Points:
-    """That of the travel where the loaded specimen is furthest from the start, and that of the
+    """The sign of the travel where the loaded specimen is furthest from the start, and that of the
     force's work on the way out. The extremes would not do: a piston may go home beyond its start,
     and a load cell rebounds after a break."""
     x, y = points
@@ -111,8 +110,8 @@ def restarts(points: Points, follows_a_gap: NDArray[np.bool_]) -> list[int]:
 
 
 def _is_new_specimen(points: Points, start: int) -> bool:
-    """After a return stroke. The old one would regain neither the strength that it has lost, nor
-    the length that it had before its permanent set."""
+    """Whether another specimen is loaded after a return stroke. The old one would regain neither
+    the strength that it has lost, nor the length that it had before its permanent set."""
     (x, y), peak = points[:, :start], points[1].max()
     again_x, again_y = points[:, start:][:, np.maximum.accumulate(points[0, start:]) < x.max()]
     left = y[x >= x.max() - _RETREAT * (x.max() - x[0])].max()

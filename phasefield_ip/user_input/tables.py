@@ -21,7 +21,8 @@ _QUALIFIER = re.compile(r"(?i)(plastic|true|total|eng\w*\.?|nominal|flow|axial|c
 """The upper half of a title that takes two rows."""
 
 _SMALL = 5
-"""A table with fewer rows, or one that many times shorter than another, lists results."""
+"""The rows that a curve has at least. A table with fewer, or that many times shorter than another,
+lists results."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Columns:
 class Table:
     cells: Cells
     titles: dict[int, Title]
-    """For each column of numbers, by its index among all columns."""
+    """The title of each column of numbers, by its index among all columns."""
     caption: str = ""
     """The text just above its first row that is not in its titles."""
     rows: list[int] = field(default_factory=list)
@@ -66,7 +67,7 @@ class Table:
         return len(set(self.cells.texts[self.rows, column]) - {""}) > 1
 
     def numbers(self, columns: Sequence[int]) -> Columns:
-        """Rows in which all these columns are empty belong to other specimens or channels."""
+        """The values in these columns. A row in which all are empty is another specimen's."""
         cells, rows = self.cells, np.array(self.rows)
         texts, is_number = cells.texts[rows][:, columns], cells.is_number[rows][:, columns]
         is_empty = ~is_number
@@ -224,7 +225,8 @@ def _is_note(cells: Cells, row: int) -> bool:
 
 
 def _rows_of_numbers(cells: Cells) -> NDArray[np.bool_]:
-    """Also spoiled ones; but no row that has a label before its numbers, or mostly labels."""
+    """The rows of numbers, also spoiled ones. A row that leads with a label or has mostly labels
+    is none."""
     is_number, is_text = cells.is_number, (cells.texts != "") & ~cells.is_number
     several = is_number.sum(axis=1) > 1
     if not several.any():
@@ -283,8 +285,8 @@ def _are_units(texts: list[str]) -> bool:
 
 
 def _titles(cells: Cells, heading: range, columns: list[int]) -> tuple[dict[int, Title], int]:
-    """And the row below them. Only a row of names and one of units count: a note above them must
-    not lend a column its percent sign."""
+    """The titles of the columns, and the row below them. Only a row of names and one of units
+    count: a note above them must not lend a column its percent sign."""
     blank = [""] * len(columns)
     found = {row: texts for row in heading[-6:] if (texts := _over_columns(cells, row, columns))}
     units = [row for row in list(found)[-2:] if _are_units(found[row])]

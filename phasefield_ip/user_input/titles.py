@@ -35,7 +35,7 @@ _WORDS = {
     r"|変位|ストローク|伸び",
     "force": r"force|load|kraft|\blast\b|charge|carga|fuerza|carico|forza|荷重|試験力",
 }
-"""The first that matches counts, so that a "load-line displacement" is a length."""
+"""The words for each quantity. The first match counts: a "load-line displacement" is a length."""
 
 _ANY_WORD = "|".join(_WORDS.values())
 _BRACKETED = r"[(\[{]([^()\[\]{}]*)[)\]}]"
@@ -54,7 +54,7 @@ _REMARK = (
 
 
 def _plain(text: str) -> str:
-    """With one form of µ, ² and of Japanese letters, and with spaces for underscores."""
+    """The text with one form of µ, ² and of Japanese letters, and with spaces for underscores."""
     text = unicodedata.normalize("NFKC", text).replace("_", " ").strip()
     return re.sub("(?i)per cent|percentage|pour ?cent", "percent", text)
 
@@ -103,7 +103,7 @@ class Title:
 
     @property
     def unit(self) -> Unit | None:
-        """From the row of units, from brackets, or as in "Force/kN" and "strain in %"."""
+        """The unit in the row of units, in brackets, or as in "Force/kN" and "strain in %"."""
         name = _plain(self.name)
         words = re.split(r"[\s,]+", re.sub(r"\d\s*%", "", name).replace("%", " % ").strip())
         ending = [words[-1], words[-1].partition("/")[2]] if len(words[-1]) else []

@@ -1,6 +1,6 @@
-"""The operations of a formula on intervals (Moore, 1966).
+"""The operations of a formula on numbers, and on intervals (Moore, 1966).
 
-They bound a formula over a whole box, so they find what lies between any points that are sampled.
+Intervals bound a formula over a whole box, so they find what lies between any sampled points.
 Bounds may be too wide, and narrow as the box shrinks. They are not rounded outward.
 """
 
@@ -9,6 +9,38 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
+
+
+def _comparison(holds: Callable[..., Any]) -> Callable[..., Any]:
+    """A comparison that gives 1 or 0, or NaN if an operand is NaN, so as not to hide it."""
+    return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, holds(a, b))
+
+
+ON_NUMBERS: dict[str, Callable[..., Any]] = {
+    "number": np.float64,
+    "UAdd": np.positive,
+    "USub": np.negative,
+    "Add": np.add,
+    "Sub": np.subtract,
+    "Mult": np.multiply,
+    "Div": np.divide,
+    "Pow": np.power,
+    "Lt": _comparison(np.less),
+    "LtE": _comparison(np.less_equal),
+    "Gt": _comparison(np.greater),
+    "GtE": _comparison(np.greater_equal),
+    "Eq": _comparison(np.equal),
+    "NotEq": _comparison(np.not_equal),
+    "And": np.multiply,
+    **{n: getattr(np, n) for n in ("sqrt", "exp", "log", "sin", "cos", "tan", "tanh", "abs")},
+    "erf": special.erf,
+    "erfc": special.erfc,
+    "atan2": np.arctan2,
+    "min": np.minimum,
+    "max": np.maximum,
+    "where": lambda test, yes, no: np.where(np.isnan(test), np.nan, np.where(test, yes, no)),
+}
+"""The operations by name. Operators have the names of Python's syntax tree."""
 
 
 class Interval(NamedTuple):
@@ -111,13 +143,11 @@ def _where(test: Interval, yes: Interval, no: Interval) -> Interval:
     return Interval(*(np.where(always, a, np.where(never, b, c)) for a, b, c in parts))
 
 
-OPERATIONS: dict[str, Callable[..., Interval]] = {
+ON_INTERVALS: dict[str, Callable[..., Interval]] = {
+    **{name: _monotonic(ON_NUMBERS[name]) for name in ("USub", "Add", "Sub", "Mult", "min", "max")},
+    **{name: _monotonic(ON_NUMBERS[name]) for name in ("exp", "tanh", "erf", "erfc")},
     "number": lambda value: Interval(np.float64(value), np.float64(value)),
     "UAdd": lambda a: a,
-    "USub": _monotonic(np.negative),
-    "Add": _monotonic(np.add),
-    "Sub": _monotonic(np.subtract),
-    "Mult": _monotonic(np.multiply),
     "Div": _divide,
     "Pow": _power,
     "Lt": lambda a, b: _truth(a.high < b.low, a.low < b.high),
@@ -129,17 +159,10 @@ OPERATIONS: dict[str, Callable[..., Interval]] = {
     "And": lambda a, b: _truth(a.low * b.low > 0, a.high * b.high > 0),
     "sqrt": _monotonic(lambda value: np.sqrt(np.maximum(value, 0))),
     "log": _monotonic(lambda value: np.log(np.maximum(value, 0))),
-    "exp": _monotonic(np.exp),
-    "tanh": _monotonic(np.tanh),
-    "erf": _monotonic(special.erf),
-    "erfc": _monotonic(special.erfc),
     "abs": lambda a: _spanning([abs(a.low), abs(a.high), abs(_nearest_zero(a))], a),
     "sin": _wave(np.sin, np.pi / 2),
     "cos": _wave(np.cos, 0.0),
     "tan": _tan,
     "atan2": _atan2,
-    "min": _monotonic(np.minimum),
-    "max": _monotonic(np.maximum),
     "where": _where,
 }
-"""Operators have the names of Python's syntax tree."""
