@@ -12,7 +12,7 @@ from ..runtime.parallel import Floats, Mask, total
 from .barrier import cubic_centring, follow_residual
 from .hessian_modification import IdentityShift, TunedModification, condensed
 from .interior import Iterate
-from .linear.system import LinearSolver
+from .linear.system import TRUSTED_CHANGE, LinearSolver
 
 _GOOD_CONTRACTION = 0.3
 """A factorisation is reused only after a step that cut the residual to this share. With slower
@@ -25,10 +25,6 @@ _FINE, _ROUGH = 0.02, 0.2
 """An iterative solve may leave an error of the size of the residual, between these shares (Dembo,
 Eisenstat and Steihaug, 1982). Far from the solution the quadratic model is poor. Near it, bounds
 and kinks seldom let a step gain more than a factor of 50."""
-
-_TRUSTED_CHANGE = 4.0
-"""A diagonal entry that changed by more than this factor marks a bound that became active or
-inactive. The barrier term then changes by orders of magnitude, so a loose factor detects it."""
 
 
 class PublishedDirection:
@@ -100,7 +96,7 @@ class TunedDirection:
         comm, old = point.interior.comm, solver.definite_diagonal
         assert old is not None
         diagonal = point.curvature + point.barrier_curvature()
-        trusted = (diagonal < _TRUSTED_CHANGE * old) & (old < _TRUSTED_CHANGE * diagonal)
+        trusted = (diagonal < TRUSTED_CHANGE * old) & (old < TRUSTED_CHANGE * diagonal)
         trusted &= point.interior.free
         remainder, weights = descent * trusted, []
         for moved, change, product in reversed(self._pairs):

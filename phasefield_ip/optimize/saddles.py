@@ -5,19 +5,22 @@ active bound. The escape follows the lowest mode, which LOBPCG finds (Knyazev, 2
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+from petsc4py import PETSc
+from slepc4py import SLEPc
 
 from ..runtime.hessian import Hessian
 from ..runtime.parallel import Floats, Mask, largest, total
 from .hessian_modification import ROUNDING, TunedModification, curvature_of
 from .line_search import VALUE_ROUNDING
-from .linear.system import LinearSolver, NewtonMatrix, diagonal_of, hessian_times
+from .linear.system import LinearMap, LinearSolver, NewtonMatrix, diagonal_of, hessian_times
 from .problem import BoundedProblem, NotConverged
 
-_MOST_EIGEN_ITERATIONS = 300
-"""It only limits the cost. A mode that has not converged is still tried as a descent direction."""
+_MOST_EIGEN_ITERATIONS = 3000
+"""The limit of LOBPCG. Beyond it, the saddle usually stays, and its negative modes are reported."""
 
 _NEARLY_ACTIVE = 1e-6
 """A bound within this share of the variable scale is nearly active. It equals the default
@@ -35,12 +38,9 @@ _CLEAR_DECREASE = 10
 """An escape must gain this many times the round-off of the objective, so that noise is not taken
 for descent."""
 
-_RANK_TOLERANCE = 1e-12
-"""Eigenvalues of the Gram matrix below this share of the largest are near round-off, and belong to
-linearly dependent search vectors."""
-
-_EIGENVALUE_TOLERANCE = 1e-3
-"""The mode only serves as a descent direction, so its eigenvalue need not be accurate."""
+_EIGEN_TOLERANCES = (0.3, 1e-2, 1e-4)
+"""The relative residuals of the lowest mode, tried in turn until its curvature is negative. The
+first is loose, since the mode is only a search direction and eigenvalues may be clustered."""
 
 
 def _between_bounds(problem: BoundedProblem, x: Floats) -> Mask:
@@ -95,10 +95,9 @@ def leave_saddle(
         _between_bounds(problem, x),
         curvature_of(problem, diagonal_of(hessian.sparse)),
     )
-    TunedModification().make_definite(
-        NewtonMatrix(hessian, free, np.zeros_like(x), problem.block), curvature, solver
-    )
-    mode = _lowest_mode(problem, hessian, curvature, solver)
+    system = NewtonMatrix(hessian, free, np.zeros_like(x), problem.block)
+    TunedModification().make_definite(system, curvature, solver)
+    mode = _lowest_mode(system, curvature, solver)
     mode /= largest(problem.comm, np.abs(mode) / problem.variable_scale)
     start = problem.objective.value(x)
     rounding = _CLEAR_DECREASE * VALUE_ROUNDING * abs(start)
@@ -124,30 +123,33 @@ def _first_minimum_along(
     return best
 
 
-def _lowest_mode(
-    problem: BoundedProblem, hessian: Hessian, curvature: Floats, solver: LinearSolver
-) -> Floats:
-    """Minimise vᵀHv / vᵀDv, D the diagonal, by LOBPCG with the solver's factor as preconditioner.
+def _lowest_mode(system: NewtonMatrix, curvature: Floats, solver: LinearSolver) -> Floats:
+    """Minimise vᵀHv / vᵀDv, D the diagonal, by LOBPCG with the solver as its preconditioner."""
+    comm, free, root = system.comm, system.free, np.sqrt(curvature)
 
-    It stops once this Rayleigh quotient is negative and has nearly converged.
-    """
-    comm = problem.comm
-    noise = np.random.default_rng(comm.rank).normal(size=len(curvature))
-    basis = solver.solve(noise * np.sqrt(curvature))[None, :]
-    quotient = np.inf
-    for _ in range(_MOST_EIGEN_ITERATIONS):
-        weights, axes = np.linalg.eigh(comm.allreduce(basis * curvature @ basis.T))
-        independent = weights > _RANK_TOLERANCE * weights[-1]
-        orthonormal = axes[:, independent] / np.sqrt(weights[independent])
-        images = np.array([hessian_times(hessian, vector) for vector in basis])
-        projected = orthonormal.T @ comm.allreduce(basis @ images.T) @ orthonormal
-        values, vectors = np.linalg.eigh(projected)
-        coefficients = comm.bcast(orthonormal @ vectors[:, 0])
-        mode, previous, quotient = coefficients @ basis, quotient, comm.bcast(values[0])
-        if quotient < 0 and previous - quotient < _EIGENVALUE_TOLERANCE * -quotient:
+    def precondition(residual: Floats) -> Floats:
+        with suppress(NotConverged):  # an exception cannot pass through SLEPc
+            return np.asarray(root * solver.solve(root * residual))
+        return residual * free
+
+    scaled = LinearMap(lambda v: free / root * hessian_times(system.hessian, free / root * v))
+    operator = PETSc.Mat().createPython(system.hessian.sparse.getSizes(), scaled, comm)
+    mode, eps = operator.createVecRight(), SLEPc.EPS().create(comm)
+    mode.array[:] = precondition(np.random.default_rng(comm.rank).normal(size=len(root)))
+    eps.setOperators(operator)
+    eps.setProblemType(SLEPc.EPS.ProblemType.HEP)
+    eps.setType("lobpcg")
+    ksp = eps.getST().getKSP()
+    ksp.setType("preonly")
+    ksp.getPC().setType("python")
+    ksp.getPC().setPythonContext(LinearMap(precondition))
+    for tolerance in _EIGEN_TOLERANCES:
+        eps.setTolerances(tolerance, _MOST_EIGEN_ITERATIONS)
+        eps.setInitialSpace(mode)
+        eps.solve()
+        if not eps.getConverged() or eps.getEigenpair(0, mode) < 0:
             break
-        search = solver.solve(coefficients @ images - quotient * curvature * mode)
-        rows = [mode, search, coefficients[1:] @ basis[1:]]
-        norms = [total(comm, curvature * row**2) ** 0.5 for row in rows]
-        basis = np.array([row / norm for row, norm in zip(rows, norms, strict=True) if norm])
-    return np.asarray(mode)
+    found: Floats = mode.array_r * free / root
+    for owned in (ksp, eps, operator, mode):
+        owned.destroy()
+    return found

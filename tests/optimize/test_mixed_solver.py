@@ -96,15 +96,15 @@ def test_a_uniform_bar_localises():
 
 
 def test_every_negative_mode_is_counted_and_a_saddle_is_left():
-    work, ones = LinearWork(), np.ones(4)
-    multigrid = KrylovSolver(work, [Field("x", np.arange(4), 1)], work)
+    work, ones = LinearWork(), np.ones(5)
+    multigrid = KrylovSolver(work, [Field("x", np.arange(5), 1)], work)
     solver = MixedSolver(multigrid, ReusedFactor(work, work))
-    saddle = quadratic(np.diag([1.0, -1, 2, -3]), 0 * ones)
+    saddle = quadratic(np.diag([1.0, -1, 2, -3, 4]), 0 * ones)
     problem = BoundedProblem(saddle, -ones, ones, ones, ones)
     assert negative_modes(problem, 0 * ones, saddle.hessian(0 * ones), solver) == 2
     descend = partial(minimize, problem, solver=solver, tolerance=1e-10, max_iterations=100)
     found = stable_minimum(problem, 0 * ones, solver, descend)
-    assert abs(found.x) == pytest.approx([0, 1, 0, 1], abs=1e-9)
+    assert abs(found.x) == pytest.approx([0, 1, 0, 1, 0], abs=1e-9)
     assert found.negative_modes == 0
 
 

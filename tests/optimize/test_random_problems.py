@@ -66,8 +66,8 @@ def test_non_convex_problems_end_where_scipy_finds_nothing_lower_nearby(seed):
 
 
 def test_a_start_exactly_on_a_saddle_is_left():
-    saddle = quadratic(np.diag([1.0, -1, 2]), np.zeros(3))
-    assert not solve(saddle, -1, 1, np.zeros(3))[0].any()
-    found = solve_stably(saddle, -1, 1, np.zeros(3))
-    assert abs(found.x) == pytest.approx([0, 1, 0], abs=1e-9)
+    saddle = quadratic(np.diag([1.0, -1, 2, 3, 4]), np.zeros(5))
+    assert not solve(saddle, -1, 1, np.zeros(5))[0].any()
+    found = solve_stably(saddle, -1, 1, np.zeros(5))
+    assert abs(found.x) == pytest.approx([0, 1, 0, 0, 0], abs=1e-9)
     assert found.negative_modes == 0

@@ -63,7 +63,7 @@ def test_a_subdomain_is_kept_while_it_covers_the_change_and_is_not_too_large(mon
 
 
 def test_one_costly_solve_leaves_a_factor_fresh_but_three_make_it_stale(solver):
-    costly = solver._renewal_cost / 10
+    costly = solver._rebuild_cost / 10
     solver._costs = [0.0] * 19 + [costly]
     assert not solver._is_stale
     solver._costs = [0.0] * 17 + [costly] * 3

@@ -14,37 +14,57 @@ from statistics import fmean
 import numpy as np
 from petsc4py import PETSc
 
+from ...runtime.hessian import Hessian
 from ...runtime.parallel import Floats, Mask, anywhere, total
-from .subdomain import Seeds, SubdomainSolver
-from .system import OPTIONS_PREFIX, LinearSolver, LinearWork, NewtonMatrix, part_of
+from .subdomain import MarkedRows, SubdomainSolver
+from .system import (
+    LinearMap,
+    LinearSolver,
+    LinearWork,
+    NewtonMatrix,
+    hessian_times,
+    part_of,
+)
 
 _REASON = PETSc.KSP.ConvergedReason
 _NOT_DEFINITE = (_REASON.DIVERGED_INDEFINITE_MAT, _REASON.DIVERGED_INDEFINITE_PC)
+
+_MOST_OVERSIZE = 1.3
+"""The largest size, relative to a new one, at which a subdomain is kept with its analysis."""
+
+_HELD = 10.0
+"""The ratio of an unknown's barrier term to its curvature above which its bound holds it."""
+
+
+def is_held(system: NewtonMatrix, diagonal: Floats) -> Mask:
+    """The unknowns that are fixed or held by a bound. Their diagonal is a good preconditioner."""
+    return np.asarray(~system.free | (system.diagonal > _HELD * (diagonal - system.diagonal)))
 
 
 class ConjugateGradients(LinearSolver):
     """A subclass supplies the preconditioner of the whole matrix, and its costs."""
 
-    _latest_solves = 3
-    """One dear solve shows no wear: the last of a load step is dear because it must be accurate."""
+    _options_prefix: str
+    _latest_solves: int
+    """The number of solves whose mean cost tells whether the preconditioner is stale."""
 
     def __init__(self, work: LinearWork, subdomain_work: LinearWork) -> None:
         super().__init__(work)
         self._subdomain_work = subdomain_work
         self._subdomain: SubdomainSolver | None = None
         self._solved: tuple[Floats, Floats] | None = None
-        self._blames_preconditioner = False
+        self._indefinite_preconditioner = False
         self._is_usable = False
         """Whether there is a preconditioner that has not failed."""
         self._costs: list[float] = []
-        """Of each solve since the last renewal."""
-        self._renewal_cost = 0.0
+        """The cost of each solve since the preconditioner was built."""
+        self._rebuild_cost = 0.0
 
     def _apply_whole(self, residual: Floats) -> Floats:
         raise NotImplementedError
 
     def _solve_cost(self) -> float:
-        """Of the latest solve, in the unit of the renewal's cost."""
+        """The cost of the latest solve, in the same unit as that of a rebuild."""
         raise NotImplementedError
 
     def _matrix_like(self, hessian: PETSc.Mat) -> PETSc.Mat:
@@ -54,46 +74,50 @@ class ConjugateGradients(LinearSolver):
             return hessian.duplicate()
         return part_of(hessian, np.arange(hessian.getLocalSize()[0] // hessian.getBlockSize()))
 
-    def _configure(self, ksp: PETSc.KSP) -> None:
-        ksp.setOptionsPrefix(f"{OPTIONS_PREFIX}reuse_")
-
-    def _renewed(self) -> None:
+    def _mark_rebuilt(self) -> None:
         self._is_usable, self._costs = True, []
 
     @property
     def _is_stale(self) -> bool:
         if not (latest := self._costs[-self._latest_solves :]):
             return False
-        return fmean(latest) > fmean(self._costs) + self._renewal_cost / len(self._costs)
+        return fmean(latest) > fmean(self._costs) + self._rebuild_cost / len(self._costs)
 
-    def _subdomain_rows(self, seeds: Seeds) -> Mask:
-        """The seeds with their ring, or the last subdomain if it will do."""
-        if self._subdomain and self._subdomain.can_replace(seeds, self._comm):
-            return self._subdomain.rows
-        return seeds.with_ring
+    def _subdomain_rows(self, marked: MarkedRows) -> Mask:
+        """The marked rows with their overlap, or the last subdomain if it covers them."""
+        if self._subdomain and not anywhere(self._comm, marked.rows & ~self._subdomain.rows):
+            size = total(self._comm, self._subdomain.rows)
+            if size <= _MOST_OVERSIZE * total(self._comm, marked.with_overlap):
+                return self._subdomain.rows
+        return marked.with_overlap
 
     def _iterate(self, system: NewtonMatrix, rows: Mask, most: int) -> int | None:
-        """Solve for the system's right side. Returns 1 on negative curvature, and None on
-        failure."""
+        """Solve for the system's right side, with a subdomain of these `rows`.
+
+        Returns 0 on success, 1 on negative curvature, and None on failure.
+        """
         assert system.right_side is not None
         if self._subdomain and anywhere(self._comm, rows != self._subdomain.rows):
             self._drop_subdomain()
-        self._blames_preconditioner = False
+        self._indefinite_preconditioner = False
         self._solved = None
         low_rank = tuple(factor * system.free for factor in system.hessian.low_rank)
+        self._operator = Hessian(self._matrix, low_rank)
         if anywhere(self._comm, rows):
-            self._subdomain = self._subdomain or SubdomainSolver(rows)
+            self._subdomain = self._subdomain or SubdomainSolver(LinearWork(), rows)
             self._subdomain_work.factorizations += 1  # its seconds count with the whole solve's
-            if self._subdomain.factorize(self._matrix, low_rank) != 0:
+            formed = NewtonMatrix(self._operator, np.ones_like(rows), np.zeros(len(rows)))
+            if self._subdomain.factorize(formed) != 0:
                 return 1
         if not self._ksp:
             self._ksp = self._new_ksp()
-        self._set_operator(low_rank)
         self._accuracy = system.accuracy
         self._ksp.setTolerances(max_it=most)
         solution = self._apply(system.right_side)
         self._costs.append(self._solve_cost())
-        self._blames_preconditioner = self._ksp.getConvergedReason() == _NOT_DEFINITE[1]
+        self._indefinite_preconditioner = (
+            self._ksp.getConvergedReason() == _REASON.DIVERGED_INDEFINITE_PC
+        )
         if self._ksp.getConvergedReason() in _NOT_DEFINITE or self._goes_uphill:
             return 1
         if anywhere(self._comm, self._failed() or not np.isfinite(solution).all()):
@@ -141,7 +165,7 @@ class ConjugateGradients(LinearSolver):
         return step, residual - self._times(step)
 
     def _precondition(self, residual: Floats) -> Floats:
-        """For a residual that vanishes on the subdomain."""
+        """The step for a residual that vanishes on the subdomain."""
         step = self._apply_whole(residual)
         # A step that is not finite should end the iteration, but the subdomain's solve would raise.
         if self._subdomain and not anywhere(self._comm, ~np.isfinite(step)):
@@ -150,36 +174,23 @@ class ConjugateGradients(LinearSolver):
         return step
 
     def _times(self, vector: Floats) -> Floats:
-        right, left = self._scratch
-        right.array[:] = vector
-        self._ksp.getOperators()[0].mult(right, left)
-        return np.array(left.array_r)
+        return hessian_times(self._operator, vector)
 
     def _new_ksp(self) -> PETSc.KSP:
-        self._scratch = self._matrix.createVecs()
         ksp = PETSc.KSP().create(self._comm)
+        ksp.setOptionsPrefix(self._options_prefix)
         ksp.setType("cg")
         ksp.setNormType(PETSc.KSP.NormType.NATURAL)  # an energy norm, whatever the units
         ksp.setConvergenceTest(self._test)
-        self._configure(ksp)
         ksp.setFromOptions()
-        preconditioner = PETSc.PC().createPython(_Preconditioner(self), self._comm)
+        sizes = self._matrix.getSizes()
+        operator = PETSc.Mat().createPython(sizes, LinearMap(self._times), self._comm)
+        preconditioner = PETSc.PC().createPython(LinearMap(self._precondition), self._comm)
         ksp.setPC(preconditioner)
-        preconditioner.destroy()
-        return ksp
-
-    def _set_operator(self, low_rank: tuple[Floats, ...]) -> None:
-        if not low_rank:
-            self._ksp.setOperators(self._matrix, self._matrix)
-            return
-        sizes = (self._matrix.getSizes()[0], (PETSc.DECIDE, len(low_rank)))
-        column = PETSc.Mat().createDense(sizes, comm=self._comm)
-        column.getDenseArray()[:] = np.transpose(low_rank)
-        column.assemble()
-        operator = PETSc.Mat().createLRC(self._matrix, column, None, None)
-        self._ksp.setOperators(operator, self._matrix)
-        for owned in (operator, column):
+        ksp.setOperators(operator)
+        for owned in (operator, preconditioner):
             owned.destroy()
+        return ksp
 
     def _drop_subdomain(self) -> None:
         if self._subdomain:
@@ -188,14 +199,4 @@ class ConjugateGradients(LinearSolver):
 
     def close(self) -> None:
         self._drop_subdomain()
-        for vector in self._scratch if self._ksp else ():
-            vector.destroy()
         super().close()
-
-
-class _Preconditioner:
-    def __init__(self, solver: ConjugateGradients) -> None:
-        self._precondition = solver._precondition
-
-    def apply(self, _: PETSc.PC, residual: PETSc.Vec, step: PETSc.Vec) -> None:
-        step.array[:] = self._precondition(residual.array_r)

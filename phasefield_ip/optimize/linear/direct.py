@@ -20,6 +20,10 @@ _FIRST_EXTRA_WORKSPACE, _MOST_EXTRA_WORKSPACE = 30, 5000
 """ICNTL(14), in percent of MUMPS's own estimate. Pivoting adds fill that the estimate cannot
 foresee. A factor that needs 50 times the estimate is taken to be out of reach."""
 
+_ROUND_OFF = 1e-15
+"""The dropping tolerance of the low-rank blocks. The matrix has a unit diagonal, so this drops only
+round-off."""
+
 _WORKSPACE_GROWTH = 3
 """Each retry repeats the analysis and the factorisation, so the workspace grows quickly."""
 
@@ -130,6 +134,10 @@ class DirectSolver(LinearSolver):
         entries = self._matrix.getInfo()["nz_used"]
         if self._short_lived and entries * self._comm.size <= _FEW_ENTRIES:
             factor.setMumpsIcntl(7, 2)  # approximate minimum fill
+        elif not self._pivoting:
+            # Block low-rank updates avoid OpenBLAS's slow dgemmt (its issue 4921) on large fronts.
+            factor.setMumpsIcntl(35, 3)
+            factor.setMumpsCntl(7, _ROUND_OFF)
         factor.setMumpsIcntl(31, int(self._count_only))
         factor.setMumpsIcntl(8, 0)  # the matrix is scaled already
         factor.setMumpsIcntl(13, 1)  # ScaLAPACK would leave the root's pivots uncounted

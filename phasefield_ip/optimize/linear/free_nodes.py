@@ -3,21 +3,16 @@
 A fixed unknown keeps its place in the pattern, where it causes as much fill as any other.
 """
 
-from dataclasses import replace
-
-import numpy as np
-
-from ...runtime.hessian import Hessian
 from ...runtime.parallel import Floats, Mask, anywhere, total
 from .direct import DirectSolver
-from .subdomain import whole_nodes
-from .system import LinearSolver, LinearWork, NewtonMatrix, part_of
+from .subdomain import SubdomainSolver, whole_nodes
+from .system import LinearSolver, LinearWork, NewtonMatrix
 
-_MOST_FREE = 0.85
-"""With a larger share of free nodes, copying their matrix costs what their factor saves."""
+_MOST_FREE_IF_SHORT_LIVED = 0.85
+"""The share of free nodes above which copying their submatrix costs what its factor saves."""
 
-_MOST_FREE_IF_LASTING = 0.3
-"""The free nodes of a lasting solver change, and each new set must be analysed."""
+_MOST_FREE = 0.3
+"""That share for a solver whose free nodes keep changing, since each new set must be analysed."""
 
 
 class FreeNodeSolver(LinearSolver):
@@ -31,39 +26,20 @@ class FreeNodeSolver(LinearSolver):
         self._rows: Mask | None = None
 
     def factorize(self, system: NewtonMatrix) -> int | None:
-        rows, width = self._rows_for(system), system.hessian.sparse.getBlockSize()
-        if self._is_whole:
-            return self._solver.factorize(system)
-        part = part_of(system.hessian.sparse, np.flatnonzero(rows[::width]))
-        smaller = replace(
-            system,
-            hessian=Hessian(part, tuple(factor[rows] for factor in system.hessian.low_rank)),
-            free=system.free[rows],
-            diagonal=system.diagonal[rows],
-            block=None if system.block is None else system.block[rows],
-        )
-        try:
-            return self._solver.factorize(smaller)
-        finally:
-            part.destroy()
-
-    def _rows_for(self, system: NewtonMatrix) -> Mask:
-        """The last rows while they hold all free unknowns, since their analysis then lasts."""
-        comm = system.hessian.sparse.comm.tompi4py()
-        if self._rows is not None and not anywhere(comm, system.free & ~self._rows):
-            return self._rows
-        rows = whole_nodes(system, system.free)
-        most = _MOST_FREE if self._short_lived else _MOST_FREE_IF_LASTING
-        self._is_whole = not 0 < total(comm, rows) <= most * system.hessian.sparse.getSize()[0]
-        self._rows = rows | self._is_whole
-        self._solver.close()
-        self._solver = DirectSolver(self.work, short_lived=self._short_lived or not self._is_whole)
-        return self._rows
+        # The rows are kept while they hold all free unknowns, which saves a new analysis.
+        if self._rows is None or anywhere(system.comm, system.free & ~self._rows):
+            self._solver.close()
+            self._rows = whole_nodes(system, system.free)
+            most = _MOST_FREE_IF_SHORT_LIVED if self._short_lived else _MOST_FREE
+            if 0 < total(system.comm, self._rows) <= most * system.size:
+                self._solver = SubdomainSolver(self.work, self._rows)
+            else:
+                self._rows[:] = True
+                self._solver = DirectSolver(self.work, short_lived=self._short_lived)
+        return self._solver.factorize(system)
 
     def solve(self, right_side: Floats) -> Floats:
-        solution = np.zeros_like(right_side)
-        solution[self._rows] = self._solver.solve(right_side[self._rows])
-        return solution
+        return self._solver.solve(right_side)
 
     def close(self) -> None:
         self._solver.close()

@@ -8,32 +8,31 @@ from petsc4py import PETSc
 
 from ...runtime.parallel import Floats, Mask, total
 from .coarse_levels import PREFIX, Field
-from .conjugate_gradients import ConjugateGradients
+from .conjugate_gradients import ConjugateGradients, is_held
 from .multigrid import Multigrid
 from .recycling import RecycledSteps
-from .subdomain import Seeds, is_held
+from .subdomain import MarkedRows
 from .system import LinearWork, NewtonMatrix, multiply
 
 _MOST_ITERATIONS = 1000
-"""It only limits the cost of one solve, since a truncated solve still gives a descent direction."""
+"""The limit of one solve. It only bounds the cost, since a truncated solve still descends."""
 
 _SET_UP_ITERATIONS = 55
-"""Making the coarse levels takes about as long as so many iterations."""
+"""The cost of building the coarse levels, in iterations."""
 
 _STRONG_COUPLING = 0.03
-"""Of Σ a_ij² / (a_ii a_jj), over the unknowns j of the other block. The coarse levels of each field
-miss that coupling, so the subdomain takes it."""
+"""The value of Σ a_ij² / (a_ii a_jj), over the unknowns j of the other block, above which row i is
+solved directly. The coarse levels of each field miss that coupling."""
 
 _PROBES = 3
-"""The random vectors that estimate that sum. The subdomain's overlap covers the nodes that they
-miss."""
+"""The number of random vectors that estimate that sum. The overlap covers nodes that they miss."""
 
 _COUPLED_SHARE, _MOST_COUPLED = 0.2, 40_000
-"""The strongest coupling fills at most this share of the unknowns, and this many."""
+"""The largest share and number of unknowns that are solved directly for their coupling."""
 
 _ILL_CONDITIONED_SHARE = 0.35
-"""Ill-conditioned nodes usually form a thin sheet, whose factor is cheap. If they fill more than
-this share of a large mesh, they are left to the iteration."""
+"""The share of a large mesh above which ill-conditioned rows are left to the iteration. They
+usually form a thin sheet, whose factor is cheap."""
 
 
 class KrylovSolver(ConjugateGradients):
@@ -43,9 +42,10 @@ class KrylovSolver(ConjugateGradients):
     """
 
     counts_inertia = has_factor = False
+    _options_prefix = PREFIX
     _latest_solves = 12
     """About one load step. Its last few solves take ten times the iterations of its first ones,
-    with new coarse levels too, so fewer solves would show wear in every step."""
+    with new coarse levels too, so over fewer solves they would seem stale in every step."""
 
     def __init__(
         self, work: LinearWork, fields: Sequence[Field], subdomain_work: LinearWork
@@ -53,12 +53,12 @@ class KrylovSolver(ConjugateGradients):
         super().__init__(work, subdomain_work)
         self._fields, self._recycled = fields, RecycledSteps()
         self._multigrid: Multigrid | None = None
-        self._renewal_cost = _SET_UP_ITERATIONS
+        self._rebuild_cost = _SET_UP_ITERATIONS
 
     @property
     def has_broken_down(self) -> bool:
         """Whether the latest solve failed through a preconditioner that was new."""
-        return not self._is_usable or self._blames_preconditioner
+        return not self._is_usable or self._indefinite_preconditioner
 
     def _prepare(self, system: NewtonMatrix) -> int | None:
         moving = ~is_held(system, self._diagonal) if system.block is None else ~system.block
@@ -77,12 +77,12 @@ class KrylovSolver(ConjugateGradients):
         if self._is_usable and not self._is_stale:
             negative = self._iterate(system, rows, 2 * _SET_UP_ITERATIONS)
             # An old preconditioner may itself be what is indefinite.
-            if negative == 0 or (negative and not self._blames_preconditioner):
+            if negative == 0 or (negative and not self._indefinite_preconditioner):
                 return negative
         self._drop_multigrid()
         self._multigrid = Multigrid(self._matrix, system, self._fields, self.pattern)
         self.work.factorizations += 1
-        self._renewed()
+        self._mark_rebuilt()
         return self._iterate(system, rows, _MOST_ITERATIONS)
 
     def _iterate(self, system: NewtonMatrix, rows: Mask, most: int) -> int | None:
@@ -90,31 +90,30 @@ class KrylovSolver(ConjugateGradients):
         self._multigrid.follow(system, self._diagonal, subdomain=rows)
         return super()._iterate(system, rows, most)
 
-    def _strongly_coupled(self, system: NewtonMatrix) -> Seeds:
+    def _strongly_coupled(self, system: NewtonMatrix) -> MarkedRows:
         if system.block is None or not total(self._comm, system.block & system.free):
-            return Seeds.none(system)
+            return MarkedRows.of(system, np.zeros_like(system.free))
         random, scales = np.random.default_rng(self._comm.rank), system.free / self._diagonal**0.5
         probes = random.choice([-1, 1], (_PROBES, len(scales))) * scales * ~system.block
         images = [multiply(system.hessian.sparse, probe) * scales for probe in probes]
         strength, least = np.mean(np.square(images), axis=0) * system.block, _STRONG_COUPLING
-        most = min(_COUPLED_SHARE * system.hessian.sparse.getSize()[0], _MOST_COUPLED)
-        while total(self._comm, (seeds := Seeds.of(system, strength > least)).with_ring) > most:
+        most = min(_COUPLED_SHARE * system.size, _MOST_COUPLED)
+        while (
+            total(self._comm, (marked := MarkedRows.of(system, strength > least)).with_overlap)
+            > most
+        ):
             least *= 2
-        return seeds
+        return marked
 
-    def _ill_conditioned(self, system: NewtonMatrix) -> Seeds:
-        if system.hessian.direct_rows is None:
-            return Seeds.none(system)
-        seeds = Seeds.of(system, system.hessian.direct_rows)
-        most = max(_ILL_CONDITIONED_SHARE * system.hessian.sparse.getSize()[0], _MOST_COUPLED)
-        return seeds if total(self._comm, seeds.with_ring) <= most else Seeds.none(system)
+    def _ill_conditioned(self, system: NewtonMatrix) -> MarkedRows:
+        none, rows = np.zeros_like(system.free), system.hessian.direct_rows
+        marked = MarkedRows.of(system, none if rows is None else rows)
+        most = max(_ILL_CONDITIONED_SHARE * system.size, _MOST_COUPLED)
+        return marked if total(self._comm, marked.with_overlap) <= most else MarkedRows(none, none)
 
     def _solve_cost(self) -> float:
-        """In iterations. The subdomain does not count, since a renewal leaves it as it is."""
+        """The iterations. The subdomain does not count, since a rebuild leaves it as it is."""
         return float(self._ksp.getIterationNumber() + 1)
-
-    def _configure(self, ksp: PETSc.KSP) -> None:
-        ksp.setOptionsPrefix(PREFIX)
 
     def _failed(self) -> bool:
         """Conjugate gradients that were cut short still give a direction of descent. With an old

@@ -7,14 +7,14 @@ from .reused_factor import ReusedFactor
 from .system import LinearSolver, NewtonMatrix, diagonal_of
 
 _FAIR_ITERATIONS = 12
-"""A Newton step with a lasting factor costs about as much as so many iterations of multigrid."""
+"""The iterations of multigrid that cost about as much as a Newton step with a reused factor."""
 
 _MOST_EXCESS = 150
-"""Multigrid is given up once it is so many iterations behind, which is about one factorisation."""
+"""The iterations beyond the fair ones at which multigrid is given up: about one factorisation."""
 
 
 class MixedSolver(LinearSolver):
-    """It changes to the `factor` for good if multigrid converges slowly or breaks down, or if a
+    """Changes to the `factor` for good if multigrid converges slowly or breaks down, or if a
     caller needs a factor to solve with."""
 
     counts_inertia, has_factor = True, False
@@ -44,7 +44,7 @@ class MixedSolver(LinearSolver):
         return negative
 
     def count_negative(self, system: NewtonMatrix) -> int | None:
-        # An outer product's share of the count takes a solve.
+        # Counting with a low-rank part takes a solve, and so a stored factor.
         if self.has_factor or system.hessian.low_rank:
             return self.factorize(system)
         self.hessian_diagonal = diagonal_of(system.hessian.sparse)

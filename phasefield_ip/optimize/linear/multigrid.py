@@ -13,7 +13,7 @@ from petsc4py import PETSc
 from ...runtime.parallel import Floats, Mask
 from .coarse_levels import PREFIX, CoarseLevels, Field
 from .shared_matrix import SharedPattern
-from .system import NewtonMatrix, diagonal_of
+from .system import TRUSTED_CHANGE, NewtonMatrix, diagonal_of
 
 _LEAST_SMOOTHED = 0.1
 """The smoother damps the eigenvalues from this share of the largest up. Aggregates of about three
@@ -21,10 +21,6 @@ cells across leave it that range."""
 
 _SWEEPS = 2 / (1 + _LEAST_SMOOTHED + (1 - _LEAST_SMOOTHED) * np.array([1, -1]) / np.sqrt(2))
 """The weights of two Jacobi sweeps: the inverse roots of Chebyshev's polynomial on that range."""
-
-_STIFFENED = 4.0
-"""An unknown whose diagonal entry has grown by this factor is left to the smoother. Its bound has
-become active, or it has passed a kink, and the coarse levels would move it too far."""
 
 
 class Multigrid:
@@ -54,7 +50,8 @@ class Multigrid:
         """Prepare for the matrix's new values. The `subdomain` is solved, and not smoothed."""
         curvature = abs(diagonal_of(system.hessian.sparse))
         self._inverse = (system.free & ~subdomain) / (diagonal + (self._row_sums - 1) * curvature)
-        self._corrected = system.free & (diagonal < _STIFFENED * self._old_diagonal)
+        # The coarse levels would move an unknown too far if it has stiffened at a bound or a kink.
+        self._corrected = system.free & (diagonal < TRUSTED_CHANGE * self._old_diagonal)
 
     def cycle(self, right_side: Floats) -> Floats:
         """One symmetric V-cycle from zero."""

@@ -1,38 +1,45 @@
-"""A direct solver that makes its factor last, where factorising is dear."""
+"""A direct solver that reuses its factor as a preconditioner, where factorising is costly."""
 
 import numpy as np
 
 from ...runtime.parallel import Floats, Mask, total
-from .conjugate_gradients import ConjugateGradients
+from .conjugate_gradients import ConjugateGradients, is_held
 from .direct import DirectSolver
-from .subdomain import Seeds, changed_unknowns
-from .system import LinearWork, NewtonMatrix
+from .subdomain import MarkedRows
+from .system import OPTIONS_PREFIX, TRUSTED_CHANGE, LinearWork, NewtonMatrix
 
 _LEAST_RATIO = 11.0
-"""Iterating is tried if a factorisation costs this many solves, as it does in 2D from about 20,000
-unknowns. Iterating costs about eight itself, with its subdomain."""
+"""The cost of a factorisation, in solves, above which the factor is reused. It is reached in 2D
+from about 20,000 unknowns. Iterating costs about eight solves itself, with its subdomain."""
 
 _MOST_SHARE = 0.75
-"""The iteration is given up for a new factor once it has cost this share of one."""
+"""The share of a factorisation's cost at which an iteration is given up for a new factor."""
 
 _LIFETIME = 2.0
-"""A factor is also renewed once the solves with it have cost so many factorisations. As it ages,
+"""The cost of all solves with one factor, in factorisations, at which it is replaced. As it ages,
 quasi-Newton steps gain less, and that loss does not show in the cost of any one solve."""
 
-_LARGEST_SUBDOMAIN = 0.35
-"""As a share of the unknowns. A larger one costs too much of what a renewal would."""
+_CHANGED = 1.2
+"""The factor on a diagonal entry that puts its row in the subdomain. A smaller change costs less
+than one iteration."""
 
-_TRUSTED_CHANGE = 4.0
-"""An unknown whose diagonal entry changed by more has had a bound become active or inactive."""
+_LARGEST_SUBDOMAIN = 0.35
+"""The share of the unknowns above which a subdomain costs nearly as much as a new factor."""
+
+_ANALYSIS = 1.5
+"""The cost of ordering, analysing and factorising a subdomain, relative to factorising alone."""
 
 
 class ReusedFactor(ConjugateGradients):
-    """Only a Newton step is iterated for. A count of negative modes always has its own factor.
+    """Iterates only for Newton steps. A count of negative modes always gets a new factor.
 
-    Costs are in entries of a factor that are read once.
+    The unit of cost is reading one entry of a factor.
     """
 
     counts_inertia = True
+    _options_prefix = f"{OPTIONS_PREFIX}reuse_"
+    _latest_solves = 3
+    """One would not do: the last solve of a load step is costly because it must be accurate."""
 
     def __init__(self, work: LinearWork, subdomain_work: LinearWork) -> None:
         super().__init__(work, subdomain_work)
@@ -40,12 +47,12 @@ class ReusedFactor(ConjugateGradients):
         self._applications, self._application_cost = 0, 0.0
 
     def factorize(self, system: NewtonMatrix) -> int | None:
-        worthwhile = self._renewal_cost > _LEAST_RATIO * self._application_cost
+        worthwhile = self._rebuild_cost > _LEAST_RATIO * self._application_cost
         if worthwhile and system.right_side is not None and self._is_usable:
             self._is_current = False
-            expired = self._applications * self._application_cost > _LIFETIME * self._renewal_cost
-            lasts = not (self._is_stale or expired)
-            if lasts and (negative := super().factorize(system)) is not None:
+            expired = self._applications * self._application_cost > _LIFETIME * self._rebuild_cost
+            reusable = not (self._is_stale or expired)
+            if reusable and (negative := super().factorize(system)) is not None:
                 return negative
         self._drop_subdomain()
         self._is_current, self._solved, self._is_usable = True, None, False
@@ -54,26 +61,26 @@ class ReusedFactor(ConjugateGradients):
         self.definite_diagonal = self._direct.definite_diagonal
         self.hessian_diagonal = self._direct.hessian_diagonal
         if self.definite_diagonal is not None:
-            self._renewal_cost, self._application_cost = self._direct.costs
+            self._rebuild_cost, self._application_cost = self._direct.costs
             self._old_diagonal = self.definite_diagonal
-            self._renewed()
+            self._mark_rebuilt()
         return negative
 
     def _prepare(self, system: NewtonMatrix) -> int | None:
-        changed = changed_unknowns(system, self._diagonal, self._old_diagonal)
-        rows = self._subdomain_rows(Seeds.of(system, changed))
-        if total(self._comm, rows) > _LARGEST_SUBDOMAIN * system.hessian.sparse.getSize()[0]:
-            return None
         ratio = self._diagonal / self._old_diagonal
-        similar = (ratio < _TRUSTED_CHANGE) & (ratio > 1 / _TRUSTED_CHANGE)
+        changed = ~is_held(system, self._diagonal) & ((ratio > _CHANGED) | (ratio < 1 / _CHANGED))
+        rows = self._subdomain_rows(MarkedRows.of(system, changed))
+        if total(self._comm, rows) > _LARGEST_SUBDOMAIN * system.size:
+            return None
+        similar = (ratio < TRUSTED_CHANGE) & (ratio > 1 / TRUSTED_CHANGE)
         self._trusted: Mask = system.free & (similar | (rows & (ratio > 0)))
-        most = int(_MOST_SHARE * self._renewal_cost / self._application_cost)
+        most = int(_MOST_SHARE * self._rebuild_cost / self._application_cost)
         return self._iterate(system, rows, most)
 
     def _solve_cost(self) -> float:
-        subdomain = self._subdomain.costs if self._subdomain else (0.0, 0.0)
-        each = self._application_cost + subdomain[1]
-        return float(subdomain[0] + each * (self._ksp.getIterationNumber() + 1))
+        factorization, solve = self._subdomain.costs if self._subdomain else (0.0, 0.0)
+        each = self._application_cost + solve
+        return float(_ANALYSIS * factorization + each * (self._ksp.getIterationNumber() + 1))
 
     def _apply_whole(self, residual: Floats) -> Floats:
         step = self._apply_factor(residual * self._trusted)
@@ -87,7 +94,7 @@ class ReusedFactor(ConjugateGradients):
         return self._apply_factor(right_side) if self._is_current else super().solve(right_side)
 
     def _solve_again(self, right_side: Floats) -> Floats:
-        """For a quasi-Newton step, which needs no more than the preconditioner."""
+        """Apply the preconditioner alone, which is enough for a quasi-Newton step."""
         local, rest = self._on_subdomain(right_side * self._scaling)
         return np.asarray((local + self._precondition(rest)) * self._scaling)
 

@@ -1,9 +1,11 @@
 """The condensed Newton system, Eq. (20) of the paper, and the interface of its solvers."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from mpi4py import MPI
 from petsc4py import PETSc
 
 from ...runtime.hessian import Hessian
@@ -14,7 +16,11 @@ from .shared_matrix import SharedPattern
 OPTIONS_PREFIX = "phasefield_ip_"
 
 ACCURATE = 1e-3
-"""The relative error of an iterative solve that asks for no other, such as a test of curvature."""
+"""The default relative error of an iterative solve, as in a test of curvature."""
+
+TRUSTED_CHANGE = 4.0
+"""The factor by which a diagonal entry may change before an earlier matrix is wrong for its row. A
+bound that becomes active or inactive changes it by orders of magnitude."""
 
 _SAME_PATTERN = PETSc.Mat.Structure.SAME_NONZERO_PATTERN
 
@@ -23,8 +29,7 @@ _SAME_PATTERN = PETSc.Mat.Structure.SAME_NONZERO_PATTERN
 class NewtonMatrix:
     """The matrix H + diag(`diagonal`) on the `free` unknowns.
 
-    The entries between `block` and the other unknowns are multiplied by the coupling factor
-    `coupling`.
+    The entries between `block` and the other unknowns are multiplied by `coupling`.
     """
 
     hessian: Hessian
@@ -37,6 +42,22 @@ class NewtonMatrix:
     accuracy: float = ACCURATE
     """The relative error, in the energy norm, that an iterative solve may leave."""
 
+    @property
+    def comm(self) -> MPI.Comm:
+        comm: MPI.Comm = self.hessian.sparse.comm.tompi4py()
+        return comm
+
+    @property
+    def size(self) -> int:
+        """The number of rows on all ranks."""
+        return int(self.hessian.sparse.getSize()[0])
+
+    def restricted(self, rows: Mask, sparse: PETSc.Mat) -> "NewtonMatrix":
+        """The matrix on these `rows`, given that part of the sparse Hessian."""
+        hessian = Hessian(sparse, tuple(factor[rows] for factor in self.hessian.low_rank))
+        block = None if self.block is None else self.block[rows]
+        return NewtonMatrix(hessian, self.free[rows], self.diagonal[rows], block, self.coupling)
+
 
 @dataclass
 class LinearWork:
@@ -47,6 +68,18 @@ class LinearWork:
     factorization_seconds: float = 0.0
     inertia_seconds: float = 0.0
     krylov_iterations: int = 0
+
+
+@dataclass
+class LinearMap:
+    """A function of arrays, as the context of a PETSc matrix or preconditioner of type python."""
+
+    function: Callable[[Floats], Floats]
+
+    def mult(self, _: PETSc.Object, vector: PETSc.Vec, image: PETSc.Vec) -> None:
+        image.array[:] = self.function(vector.array_r)
+
+    apply = mult
 
 
 def multiply(matrix: PETSc.Mat, vector: Floats) -> Floats:
@@ -74,7 +107,7 @@ def diagonal_of(matrix: PETSc.Mat) -> Floats:
 
 
 def part_of(matrix: PETSc.Mat, own_nodes: Indices) -> PETSc.Mat:
-    """The rows and columns of these blocks, which each rank counts from its first."""
+    """The submatrix of some nodes, in the numbering of this rank."""
     width = matrix.getBlockSize()
     nodes = matrix.getOwnershipRange()[0] // width + own_nodes
     chosen = PETSc.IS().createBlock(width, nodes.astype(PETSc.IntType), matrix.comm)
@@ -84,7 +117,7 @@ def part_of(matrix: PETSc.Mat, own_nodes: Indices) -> PETSc.Mat:
 
 
 def part_by_rows(whole: PETSc.Mat, own_rows: Indices, width: int = 1) -> PETSc.Mat:
-    """As `part_of`, for single rows of an AIJ matrix. The result has blocks of this `width`."""
+    """The submatrix of single rows of an AIJ matrix, with blocks of this `width`."""
     numbers = whole.getOwnershipRange()[0] + own_rows
     chosen = PETSc.IS().createGeneral(numbers.astype(PETSc.IntType), whole.comm)
     chosen.setBlockSize(width)
@@ -146,7 +179,7 @@ class LinearSolver:
         return hessian.duplicate()
 
     def _scales(self, diagonal: Floats) -> Floats:
-        """The matrix is solved as S A S, with these on the diagonal of S."""
+        """The diagonal of S, where the matrix A is solved as S A S."""
         return np.ones_like(diagonal)
 
     def _failed(self) -> bool:
@@ -158,11 +191,12 @@ class LinearSolver:
         return np.asarray(self._left.array_r * self._scaling)
 
     def _fill(self, system: NewtonMatrix) -> Floats:
+        """Form the system's sparse part, and return the magnitudes of its diagonal."""
         hessian = system.hessian.sparse
         if not self._matrix:
             self._matrix = self._matrix_like(hessian)
             self._left, self._right = hessian.createVecs()
-            self._comm = hessian.getComm().tompi4py()
+            self._comm = system.comm
         matrix, vector = self._matrix, self._left
         hessian.getDiagonal(vector)
         self.hessian_diagonal = vector.array_r.copy()
