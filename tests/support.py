@@ -16,7 +16,6 @@ import phasefield_ip as pf
 from phasefield_ip.body.body import Body
 from phasefield_ip.body.formulation import Formulation
 from phasefield_ip.body.load_step import LoadStep
-from phasefield_ip.fem.state import initial_state
 from phasefield_ip.mesh.data import Group, MeshData
 from phasefield_ip.mesh.mesh import distribute
 from phasefield_ip.results.history import columns, read_rows
@@ -157,12 +156,12 @@ def body_of(problem):
 
 def unloaded(body):
     """The load step that stays at the initial state, and its objective in all fields."""
-    step = LoadStep(body, initial_state(body))
+    step = LoadStep(body, body.initial_state())
     return step, step.objective(step.start.fields)
 
 
 def state_with(body, **fields):
-    state = initial_state(body)
+    state = body.initial_state()
     return replace(state, fields=state.fields | fields)
 
 

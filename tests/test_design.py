@@ -17,11 +17,11 @@ from phasefield_ip.body.body import Body
 from phasefield_ip.body.formulation import Formulation
 from phasefield_ip.body.load_step import LoadStep
 from phasefield_ip.body.solution import Solution
-from phasefield_ip.fem.state import initial_state
+from phasefield_ip.fem.variables import HistoryVariable
 from phasefield_ip.measures.columns import measure, measure_state
 from phasefield_ip.measures.stress import nodal_stress
 from phasefield_ip.optimize.problem import NotConverged
-from phasefield_ip.physics.fields import DAMAGE, DISPLACEMENT, HistoryVariable
+from phasefield_ip.physics.fields import DAMAGE, DISPLACEMENT
 from phasefield_ip.results.checkpoints import Checkpoints
 from phasefield_ip.schemes.choose import choose_scheme
 from phasefield_ip.schemes.effort import Recorder
@@ -32,7 +32,7 @@ def scheme_for(body, **solver):
 
 
 def solutions(body, loads, **solver):
-    state, found = initial_state(body), []
+    state, found = body.initial_state(), []
     with scheme_for(body, **solver) as scheme:
         for load in loads:
             found.append(scheme.solve(LoadStep(body, state, load)))

@@ -13,7 +13,7 @@ from support import ROOT, python, stored_history
 
 import phasefield_ip as pf
 from phasefield_ip.cli import main
-from phasefield_ip.cli.case import EXAMPLES, KEYS
+from phasefield_ip.cli.case import EXAMPLES, case_keys
 from phasefield_ip.cli.commands import _parser
 from phasefield_ip.problem.solver import tolerance_for
 
@@ -237,10 +237,10 @@ def test_the_readme_quotes_the_verification_page():
             assert any(sign + figure in errors for sign in signs), claim
 
 
-@pytest.mark.parametrize("table", KEYS)
+@pytest.mark.parametrize("table", case_keys())
 def test_every_key_is_described_and_no_other(table):
     (section,) = re.findall(rf"(?s)## `\[+{table}\]+`(.*?)\n## ", page("case-file.md"))
-    assert sorted(first_column(section)) == sorted(KEYS[table])
+    assert sorted(first_column(section)) == sorted(case_keys()[table])
 
 
 def test_every_public_name_is_described():

@@ -14,15 +14,19 @@ BELOW = {
     "user_input": {"errors", "version"},
     "mesh": {"runtime", "user_input"},
     "problem": {"mesh"},
-    "model": {"problem"},
-    "fem": {"model"},
+    "fem": {"problem"},
+    "supports": {"fem"},
+    "physics": {"supports"},
+    "body": {"physics"},
     "optimize": {"runtime"},
-    "schemes": {"fem", "optimize"},
+    "measures": {"body", "optimize"},
+    "schemes": {"body", "optimize"},
     "diagnostics": {"schemes"},
-    "results": {"fem"},
+    "results": {"measures"},
     "plots": {"results"},
-    "simulation": {"diagnostics", "plots"},
-    "cli": {"simulation"},
+    "stepping": {"diagnostics", "plots"},
+    "fitting": {"stepping"},
+    "cli": {"fitting"},
 }
 """Each layer may import from these, and from all that they may import from."""
 
@@ -63,13 +67,19 @@ def test_no_module_imports_from_a_layer_above_or_beside_it():
 
 
 def test_no_modules_import_each_other_in_a_cycle():
-    """Imports for type checking alone do not count, as they never run."""
+    """Those within functions and for type checking count too."""
     graph = {
-        module: {part for name in imported(module, tree.body) for part in (name, name[:-1])}
+        module: {part for name in imported(module, ast.walk(tree)) for part in (name, name[:-1])}
         for module, tree in modules()
     }
     order = list(TopologicalSorter(graph).static_order())
-    assert order.index(("fem", "body")) < order.index(("simulation", "stepper"))
+    assert order.index(("body", "body")) < order.index(("stepping", "stepper"))
+
+
+def test_the_finite_elements_know_no_physics():
+    words = r"damage|crack|fracture|plastic|elastic|fatigue|therm|temperat|stress|\bstrain|displace"
+    for path in (PACKAGE / "fem").rglob("*.py"):
+        assert not re.search(words, path.read_text(), re.IGNORECASE), path
 
 
 def test_the_optimiser_knows_nothing_of_fracture():

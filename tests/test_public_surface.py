@@ -11,7 +11,7 @@ from support import ROOT, pulled
 
 import phasefield_ip as pf
 from phasefield_ip.cli import main
-from phasefield_ip.cli.case import KEYS
+from phasefield_ip.cli.case import case_keys
 
 SHOWN = tomllib.loads((ROOT / "tests/data/surface.toml").read_text(encoding="utf-8"))
 CALLS = {
@@ -57,9 +57,9 @@ def test_flags(command, capsys):
 
 def test_case_file_keys():
     for table, keys in SHOWN["keys"].items():
-        assert not missing(keys, KEYS[table]), table
+        assert not missing(keys, case_keys()[table]), table
     for name in TABLES:
-        assert CALLS[name].keys() - PYTHON_ONLY <= set(KEYS[name.lower()]), name
+        assert CALLS[name].keys() - PYTHON_ONLY <= set(case_keys()[name.lower()]), name
 
 
 @pytest.mark.parametrize("name", SHOWN["runs"])

@@ -1,184 +1,121 @@
-"""A problem on one mesh: its constraints, loads, materials and bound forms. It holds no state."""
+"""A problem on one mesh, with its terms and its bound forms. It holds no state."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import wraps
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from ..errors import InputError
 from ..fem.assembler import Assembler, Inputs
-from ..fem.averages import Patches
 from ..fem.derivatives import Derivatives
+from ..fem.kernels import FormBuilder
 from ..fem.nodes import Nodes
-from ..fem.places import nodes_at
-from ..fem.sampling import sampled
-from ..measures.gauges import Gauges
-from ..measures.load_cell import load_cell
+from ..fem.state import STEPS_KEPT, State
+from ..fem.variables import Point, initial_values
 from ..mesh.mesh import Mesh
-from ..physics.crack_pressure import free_surface
-from ..physics.heat import Heat
-from ..physics.initial_cracks import cracked_nodes
-from ..physics.plasticity import hardening_inputs
-from ..physics.potential import (
-    CELL_FIELD,
-    FATIGUE_THRESHOLD,
-    FREE_SURFACE,
-    MATERIAL,
-    RESIDUAL_STIFFNESS,
-    TOUGHNESS_FACTOR,
-)
-from ..physics.regions import cell_constants, cell_materials, cell_values
-from ..physics.scales import Scales
-from ..problem.amplitudes import LoadLevel
-from ..problem.boundaries import Unbreakable, amplitude_of, applied_values
-from ..problem.constants import normalization
-from ..runtime.parallel import Floats, Mask, anywhere
-from ..supports.dirichlet import DirichletConditions
-from ..supports.grips import grips_of
-from ..supports.loads import AppliedForces
-from ..user_input.formulas import names_load
-from .formulation import FormBuilder, Formulation
-
-_NEVER = 1e100
-"""The fatigue threshold of a material that has none."""
+from ..physics.deformation import Deformation
+from ..physics.fields import DAMAGE
+from ..physics.part import Part
+from ..physics.potential import MATERIAL, RESIDUAL_STIFFNESS, TOUGHNESS_FACTOR
+from ..physics.regions import cell_constants, term_constant
+from ..physics.term import GeneralisedLoad
+from ..problem.constants import Constants
+from ..problem.problem import Problem
+from ..runtime.parallel import Floats
+from .formulation import Formulation, owners_of_fields, terms_of
 
 
-class Body:
-    """Building one checks the problem against the mesh, and raises `InputError`.
+class CellConstants(NamedTuple):
+    """The constants in each local cell."""
 
-    The `mesh` is by default the problem's own. With `full_matrices`, Hessians are stored whole,
-    as SNES needs them; otherwise only the upper triangle is, which is all that MUMPS reads.
+    of_materials: Constants
+    of_terms: Mapping[str, Floats]
+    inputs: Inputs
+    """Both, as the forms take them."""
+
+
+class Body(Part):
+    """The `mesh` is by default the problem's own. A `problem` may differ from the formulation's in
+    its constants. With `full_matrices`, Hessians are stored whole, as SNES needs them; otherwise
+    only the upper triangle is, which is all that MUMPS reads.
     """
 
     def __init__(
-        self, formulation: Formulation, mesh: Mesh | None = None, *, full_matrices: bool = False
+        self,
+        formulation: Formulation,
+        mesh: Mesh | None = None,
+        *,
+        problem: Problem | None = None,
+        full_matrices: bool = False,
     ) -> None:
-        self.formulation = formulation
-        self.problem = problem = replace(formulation.problem, mesh=mesh or formulation.problem.mesh)
-        self.nodes = nodes = Nodes(problem.mesh, axisymmetric=formulation.symbols.axisymmetric)
-        self.comm = nodes.comm
-        self.assembler = Assembler(formulation, nodes)
-        boundaries = tuple(problem.boundaries)
-        grips = grips_of(nodes, boundaries, problem.model.thickness)
-        self.dirichlet = DirichletConditions(nodes, boundaries, problem.amplitudes, grips)
-        applied = [
-            AppliedForces(nodes, [b for b in boundaries if amplitude_of(b) == amplitude], grips)
-            for amplitude in (None, *problem.amplitudes)
-        ]
-        self.forces = applied[0].as_load()
-        self._forces_by_amplitude = [forces.at(1.0) for forces in applied[1:]]
-        self.has_forces = any(any(applied_values(boundary)) for boundary in boundaries)
-        self.is_proportional = self.dirichlet.is_proportional and applied[0].is_proportional
-        """Whether all loads without an amplitude are the load parameter times fixed values."""
-        self.load_cell = load_cell(self.dirichlet, applied, problem)
-        self.materials = materials = cell_materials(nodes, problem)
-        self.constants = cell_constants(nodes, problem, materials)
-        self.breakable: Mask = np.array([m.breakable for m in problem.materials])[materials]
-        self._find_prescribed_damage()
-        self.cell_volumes = self.assembler.cell_volumes()
-        """As the cells are drawn. Times the `circumferences`, they are those of the body."""
-        self.circumferences = nodes.circumference(nodes.cell_centres)
-        self.scales: Scales = Scales(nodes, self.constants, self.cell_volumes)
-        self.fatigue_thresholds = cell_values(
-            nodes, problem, materials, "fatigue_threshold", _NEVER
+        self.formulation, self.potential = formulation, formulation.potential
+        problem = replace(problem or formulation.problem, mesh=mesh or formulation.problem.mesh)
+        nodes = Nodes(problem.mesh, axisymmetric=formulation.symbols.axisymmetric)
+        self._initial = {name: initial_values(nodes, f) for name, f in formulation.fields.items()}
+        self._initial |= {v.name: initial_values(nodes, v) for v in formulation.history_variables}
+        super().__init__(
+            problem, Assembler(formulation.forms, nodes), formulation.zones, self._initial
         )
-        self.cell_fields = formulation.ductile_kinds.cell_fields(nodes, materials)
+        self.terms = terms = terms_of(problem)
+        self.deformation = cast(Deformation, terms[-1])
+        for term in terms[:-1]:
+            term.bind(self)
+        self.deformation.bind_kinematics(self, self.potential)
+        self.owners = owners_of_fields(terms)
+        self.generalised_loads = [term for term in terms if isinstance(term, GeneralisedLoad)]
+        self.derived = [field for term in terms for field in term.derived_fields()]
+        self._ties = {name: ties for term in terms for name, ties in term.ties().items()}
+        self._initial_constants = self._with_terms(self.constants, self.variables(self._initial, 0))
         self.parameters: Inputs = {
-            CELL_FIELD: self.cell_fields.astype(float),
-            MATERIAL: np.transpose(self.constants),
             RESIDUAL_STIFFNESS: problem.model.residual_stiffness,
             TOUGHNESS_FACTOR: 1.0,
-            FATIGUE_THRESHOLD: self.fatigue_thresholds,
-            **hardening_inputs(problem.materials, materials),
+            **self._initial_constants.inputs,
+            **{name: value for term in terms for name, value in term.fixed_inputs.items()},
         }
-        self.patches: Patches | None = None
-        if formulation.energy.averaged:
-            self.patches = Patches(self.assembler, self.parameters)
-            self.parameters = {**self.parameters, **self.patches.weights}
-        self.heat = Heat(self) if problem.thermal else None
-        if self.heat:
-            self.is_proportional &= self.heat.is_proportional
-        if crack := problem.pressurized_crack:
-            self.has_forces = True
-            surface = free_surface(nodes, boundaries, self.dirichlet)
-            self.parameters = {**self.parameters, FREE_SURFACE: surface}
-            self.is_proportional &= not names_load(crack.pressure or 0.0)
-        self.is_homogeneous = self.is_proportional and not (problem.ductile or problem.amplitudes)
+        self.has_forces = any(term.applies_forces for term in terms)
+        self.is_proportional = all(t.proportional for t in terms) and not problem.named_variables
+        """Whether all loads without an amplitude are the load parameter times fixed values."""
+        self.is_homogeneous = self.is_proportional and all(term.homogeneous for term in terms)
         """Whether, at fixed damage, the displacement is proportional to the load parameter."""
+        self.is_homogeneous &= not problem.amplitudes
         self._full_matrices = full_matrices
         self._derivatives: dict[Hashable, Derivatives] = {}
+        self.made_once: dict[Hashable, Any] = {}
 
-    def nodes_of_fields(self, count: int) -> Mask:
-        """By local node, where each of so many fields of the `ductile_kinds` is in use."""
-        if count == 1:
-            return np.ones((self.nodes.size, 1), dtype=bool)
-        cells = (self.nodes.of_cells[self.cell_fields == index] for index in range(count))
-        return np.column_stack([self.nodes.marked(corners) for corners in cells])
+    def constants_at(self, values: Point, time: float) -> CellConstants:
+        """For these fields and history variables."""
+        if not self.problem.named_variables:
+            return self._initial_constants
+        variables = self.variables(values, time)
+        constants = cell_constants(self.nodes, self.problem, self.materials, variables)
+        return self._with_terms(constants, variables)
 
-    def at_corners(self, scalar: Floats) -> Floats:
-        """By local cell and corner. Of a field for each of the `ductile_kinds`, the cell's own."""
-        if scalar.shape[1] == 1:
-            return scalar[self.nodes.of_cells, 0]
-        own = self.cell_fields[:, None]
-        return np.where(own >= 0, scalar[self.nodes.of_cells, own], 0)
+    def _with_terms(self, constants: Constants, variables: Mapping[str, Floats]) -> CellConstants:
+        of_terms = {
+            term.symbol_name(name): term_constant(
+                self.nodes, self.problem, self.materials, variables, term, name
+            )
+            for term in self.terms
+            for name in term.constants
+        }
+        return CellConstants(constants, of_terms, {MATERIAL: np.transpose(constants), **of_terms})
 
-    def loads_at(self, level: LoadLevel) -> tuple[Floats, Floats]:
-        """The prescribed displacements and the applied forces at the owned nodes."""
-        displacements = self.dirichlet.displacement.values(level.load)
-        forces = self.forces.values(level.load)
-        for index, factor in enumerate(level.factors):
-            displacements = displacements + factor * self.dirichlet.by_amplitude[index]
-            forces = forces + factor * self._forces_by_amplitude[index]
-        return displacements, forces
-
-    def crack_pressure(self, level: LoadLevel) -> float:
-        if not (crack := self.problem.pressurized_crack):
-            return 0.0
-        factor = level.factor_of(crack.amplitude, self.problem.amplitudes)
-        corner = self.nodes.box[:1]
-        return float(
-            sampled(self.nodes, crack.pressure or 0.0, corner, factor, "the crack's pressure")[0]
-        )
-
-    def stress_at(self, level: LoadLevel) -> float:
-        """A typical stress under the mechanical loads."""
-        return max(self.scales.stress_of(*self.loads_at(level)), abs(self.crack_pressure(level)))
-
-    @cached_property
-    def toughness(self) -> Floats:
-        """Gc of each local cell, and 0 where it cannot break."""
-        constants = self.constants
-        return np.asarray(normalization(self.problem.model) * constants.w0 * constants.length_scale)
-
-    def _find_prescribed_damage(self) -> None:
-        nodes = self.nodes
-        cracked = np.zeros(nodes.size, dtype=bool)
-        for crack in self.problem.cracks:
-            cracked |= cracked_nodes(nodes, crack)
-        intact = nodes.marked(nodes.of_cells[~self.breakable])
-        for boundary in self.problem.boundaries:
-            if isinstance(boundary, Unbreakable):
-                intact |= nodes_at(nodes, boundary.on)
-        if anywhere(self.comm, cracked & intact):
-            position = nodes.position_of(nodes.points[cracked & intact])
-            raise InputError(f"an initial crack touches a region that cannot break, at {position}")
-        self.initially_cracked: Mask = cracked
-        self.fixed_damage: Mask = (cracked | intact)[: nodes.owned]
-        """The owned nodes with a Dirichlet condition on the damage: 1 if cracked, 0 if intact."""
-        self.near_initial_crack = nodes.marked(nodes.of_cells[cracked[nodes.of_cells].any(axis=1)])
-
-    @cached_property
-    def gauges(self) -> Gauges:
-        """Bound on first use, since an adaptive run ends no step on most of its meshes."""
-        return Gauges(self)
+    def initial_state(self) -> State:
+        """The unloaded body, with its initial cracks."""
+        history = {name: values.copy() for name, values in self._initial.items()}
+        fields = {name: history.pop(name) for name in self.formulation.fields}
+        fields[DAMAGE][self.initially_cracked] = 1
+        increments = {n: np.zeros((len(v), STEPS_KEPT, v.shape[1])) for n, v in fields.items()}
+        zeros = (0.0,) * len(self.problem.amplitudes)
+        return State(fields, history, increments, factors=zeros, factor_rates=zeros)
 
     def derivatives(
         self, names: Sequence[str], energy: FormBuilder, tangent: FormBuilder
     ) -> Derivatives:
         if (key := (tuple(names), energy, tangent)) not in self._derivatives:
             self._derivatives[key] = Derivatives(
-                self.assembler, *key, self._full_matrices, self.dirichlet.ties, self.patches
+                self.assembler, *key, self._full_matrices, self._ties, self.derived
             )
         return self._derivatives[key]
 
@@ -186,3 +123,15 @@ class Body:
         """Free the PETSc matrices, on all ranks together."""
         for derivatives in self._derivatives.values():
             derivatives.close()
+
+
+def once_per_body[T](make: Callable[[Body], T]) -> Callable[[Body], T]:
+    """The first call makes it, and may be collective. An adaptive run never asks for most."""
+
+    @wraps(make)
+    def made(body: Body) -> T:
+        if make not in body.made_once:
+            body.made_once[make] = make(body)
+        return cast(T, body.made_once[make])
+
+    return made

@@ -1,6 +1,6 @@
-"""A load step whose toughness rises steeply as the crack grows, so that no crack can run.
+"""Dissipation control: a load step whose toughness rises steeply as the crack grows.
 
-With F the fracture energy and z = (F − F*) / s, the energy is
+No crack can then run. With F the fracture energy and z = (F − F*) / s, the energy is
 
     Π + s (exp z − 1 − z).
 
@@ -10,45 +10,34 @@ s is small enough. That holds on a snap-back too, where the true energy has a sa
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ..fem.assembler import Inputs
 from ..fem.objective import Objective
-from ..physics.fields import DAMAGE, Point
-from ..physics.potential import TOUGHNESS_FACTOR, Energy
+from ..fem.variables import Point
+from ..physics.fields import DAMAGE
+from ..physics.potential import TOUGHNESS_FACTOR, Potential
 from ..runtime.hessian import Hessian
 from ..runtime.parallel import Floats
-from .formulation import FormBuilder
-from .load_step import LoadStep
+from .load_step import LoadStep, StepObjective
 
 _LARGEST_EXPONENT = 200.0
-"""It keeps exp z finite at the trial points of a line search, which rejects them."""
+"""The largest z. It keeps exp z finite at the trial points of a line search, which rejects them."""
 
 
-class DissipationControl(LoadStep):
-    """`growth` is both s and the fracture energy F* − F_n that the step is to add."""
+class DissipationControl:
+    """`growth` is both s and the fracture energy F* − F_n that the `step` is to add."""
 
-    controls_dissipation = True
-
-    def __init__(self, plain: LoadStep, growth: float) -> None:
-        vars(self).update(vars(plain))
-        self.plain, self.growth = plain, growth
-        self._fracture = plain.objective(self.start.fields, [DAMAGE], Energy.fracture_part)
+    def __init__(self, step: LoadStep, growth: float) -> None:
+        self.growth = growth
+        self._fracture = step.objective(step.start.fields, [DAMAGE], Potential.fracture_energy)
         self._wanted = self._fracture.value(self._fracture.start) + growth
+        self.step = step.with_objectives(self._controlled)
 
-    def objective(
-        self,
-        point: Point,
-        names: Sequence[str] | None = None,
-        energy: FormBuilder = Energy.total,
-        **options: Any,
-    ) -> Objective:
-        plain = self.plain.objective(point, names, energy, **options)
-        return plain if names else _Resisted(plain, self)
+    def _controlled(self, plain: Objective) -> Objective:
+        return _Controlled(plain, self.step.forces, self)
 
     def excess(self, damage: Floats) -> float:
         """z, for the damage at the owned nodes."""
@@ -59,26 +48,26 @@ class DissipationControl(LoadStep):
         return self._fracture.gradient(damage)
 
 
-class _Resisted(Objective):
+class _Controlled(StepObjective):
     """By the chain rule, the derivatives are UFL's for a toughness factor of exp z, and the Hessian
     has the further term (exp z / s) ∇F ∇Fᵀ."""
 
     is_local = False
 
-    def __init__(self, plain: Objective, step: DissipationControl) -> None:
-        super().__init__(plain.derivatives, plain.point, plain.inputs, step.forces)
-        self._step, self._damage = step, self.rows_of(DAMAGE)
+    def __init__(self, plain: Objective, forces: Point, control: DissipationControl) -> None:
+        super().__init__(plain.derivatives, plain.point, plain.inputs, forces)
+        self._control, self._damage = control, self.rows_of(DAMAGE)
 
     def value(self, x: Floats) -> float:
-        z = self._step.excess(x[self._damage])
-        return super().value(x) + self._step.growth * (math.expm1(z) - z)
+        z = self._control.excess(x[self._damage])
+        return super().value(x) + self._control.growth * (math.expm1(z) - z)
 
     def _derivative_inputs(self, x: Floats) -> Inputs:
-        factor = math.exp(self._step.excess(x[self._damage]))
+        factor = math.exp(self._control.excess(x[self._damage]))
         return {**self._inputs_at(x), TOUGHNESS_FACTOR: factor}
 
     def hessian(self, x: Floats) -> Hessian:
-        step, damage, factor = self._step, x[self._damage], np.zeros_like(x)
-        stiffness = math.exp(step.excess(damage)) / step.growth
-        factor[self._damage] = stiffness**0.5 * step.fracture_gradient(damage)
+        control, damage, factor = self._control, x[self._damage], np.zeros_like(x)
+        stiffness = math.exp(control.excess(damage)) / control.growth
+        factor[self._damage] = stiffness**0.5 * control.fracture_gradient(damage)
         return replace(super().hessian(x), low_rank=(factor,))

@@ -1,44 +1,67 @@
-"""A problem's energy and compiled forms, which serve every mesh of the same cell type."""
+"""A problem's potential and compiled forms, which serve every mesh of the same cell type."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Sequence
+from typing import cast
 
-import ufl
-
-from ..fem.kernels import Kernel
+from ..errors import InputError
+from ..fem.kernels import Forms
 from ..fem.symbols import Symbols, previous
-from ..physics.fields import FIELDS, HistoryVariable, history_variables
-from ..physics.potential import Energy
-from ..physics.zones import DuctileKinds
+from ..fem.variables import Field, HistoryVariable
+from ..physics.deformation import Deformation
+from ..physics.fields import STANDARD_FIELDS
+from ..physics.kinematics import Kinematics
+from ..physics.potential import MATERIAL, Potential
+from ..physics.term import Term
+from ..physics.zones import Zones
+from ..problem.constants import Constants
 from ..problem.problem import Problem
 
-type FormBuilder = Callable[..., ufl.Form]
-"""A function that builds a form from the `Energy` and any further arguments. It is also the
-form's key in the cache, so it must be a named function and not a new lambda for each call."""
+
+def terms_of(problem: Problem) -> list[Term]:
+    """Copies of its terms that know the problem, and last the `Deformation`."""
+    return [cast(Term, term).of_problem(problem) for term in (*problem.all_terms, Deformation())]
+
+
+def owners_of_fields(terms: Sequence[Term]) -> dict[str, tuple[Field, Term]]:
+    """By name, each unknown field with its term. The paper's fields come first."""
+    pairs = [(field, term) for term in terms for field in term.unknowns()]
+    pairs.sort(key=lambda pair: (*STANDARD_FIELDS, pair[0].name).index(pair[0].name))
+    return {field.name: (field, term) for field, term in pairs}
 
 
 class Formulation:
-    """Compiles each form once. `more_history` are the history variables that the scheme adds."""
+    """`more_history` are the history variables that the scheme adds."""
 
     def __init__(self, problem: Problem, more_history: Sequence[HistoryVariable] = ()) -> None:
-        domain = problem.mesh.domain
-        self.problem, self._comm = problem, problem.mesh.comm
+        self.problem, terms = problem, terms_of(problem)
         # The user's own terms may hold functions on this domain, so the symbols share it.
         axisymmetric = problem.model.plane == "axisymmetric"
-        self.symbols = symbols = Symbols(domain.ufl_domain(), axisymmetric=axisymmetric)
-        self.fields = {field.name: field for field in FIELDS if field.is_used(problem)}
-        self.widths = {name: field.components(problem) for name, field in self.fields.items()}
-        self.history_variables = (*history_variables(problem), *more_history)
-        for name, width in self.widths.items():
-            symbols.coefficient(name, "nodes", width)
-            symbols.coefficient(previous(name), "nodes", width)
-        for variable in self.history_variables:
-            symbols.coefficient(variable.name, variable.location, variable.components(symbols.dim))
-        self.ductile_kinds = DuctileKinds(problem)
-        self.energy = Energy(problem, symbols)
-        self._kernels: dict[Hashable, Kernel] = {}
+        self.symbols = symbols = Symbols(
+            problem.mesh.domain.ufl_domain(), axisymmetric=axisymmetric
+        )
+        self.fields = {name: field for name, (field, _) in owners_of_fields(terms).items()}
+        self.history_variables = (*(v for t in terms for v in t.history_variables()), *more_history)
+        self._declare([field for term in terms for field in term.unknowns()])
+        for term in terms:
+            term.declare_constants(symbols)
+        constants = Constants(*symbols.coefficient(MATERIAL, "cells", len(Constants._fields)))
+        kinematics, fields = Kinematics(problem, symbols, constants), list(self.fields.values())
+        self.potential = Potential(problem.model, symbols, constants, kinematics, terms, fields)
+        self.forms, self.zones = Forms(self.potential, problem.mesh.comm), Zones(problem)
 
-    def kernel(self, builder: FormBuilder, *arguments: Hashable) -> Kernel:
-        """Derived and compiled on first use."""
-        if (key := (builder, *arguments)) not in self._kernels:
-            self._kernels[key] = Kernel(builder(self.energy, *arguments), self._comm)
-        return self._kernels[key]
+    def _declare(self, fields: Sequence[Field]) -> None:
+        variables: list[Field | HistoryVariable] = [*fields, *self.history_variables]
+        for each in variables:
+            if each.name in self.symbols:
+                raise InputError(f"two terms have a field or a history variable {each.name!r}")
+            location = each.location if isinstance(each, HistoryVariable) else "nodes"
+            for name in (each.name, previous(each.name)):
+                self.symbols.coefficient(name, location, each.components)
+
+    @property
+    def further_results(self) -> list[Field | HistoryVariable]:
+        """The nodal variables that are stored, besides the paper's three fields."""
+        fields = [field for name, field in self.fields.items() if name not in STANDARD_FIELDS]
+        nodal = [each for each in self.history_variables if each.location == "nodes"]
+        variables: list[Field | HistoryVariable] = [*fields, *nodal]
+        return [each for each in variables if each.stored]

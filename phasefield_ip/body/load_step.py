@@ -1,29 +1,45 @@
 """One load step: the bound-constrained minimisation from a converged state to a new load.
 
-With Π the energy less the work of the applied forces, and n the last converged step: minimise Π(u,
-α, κ) subject to α_n ≤ α ≤ 1 and κ ≥ κ_n (Wambacq et al., 2021, section 2.3). A Dirichlet condition
-is a lower bound that equals the upper bound.
+With Π the potential, and n the last converged step: minimise Π(u, α, κ) subject to α_n ≤ α ≤ 1 and
+κ ≥ κ_n (Wambacq et al., 2021, section 2.3). A Dirichlet condition is a lower bound that equals the
+upper bound.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ..errors import ConvergenceError
 from ..fem.assembler import Inputs
-from ..fem.objective import Evaluation, Objective, with_dilatation
+from ..fem.kernels import FormBuilder
+from ..fem.objective import Evaluation, Objective, with_derived
 from ..fem.state import State
 from ..fem.symbols import previous
-from ..physics.fields import DAMAGE, DISPLACEMENT, TEMPERATURE, Field, Point
-from ..physics.potential import CRACK_PRESSURE, Energy
+from ..fem.variables import Point
+from ..physics.fields import DAMAGE, DISPLACEMENT
+from ..physics.increment import Increment
+from ..physics.material_point import LOAD, TIME_STEP
+from ..physics.potential import Potential
+from ..physics.term import GeneralisedLoad
 from ..problem.amplitudes import LoadLevel
-from ..runtime.parallel import Floats, total
-from .body import Body
-from .formulation import FormBuilder
+from ..problem.terms import TIME
+from ..runtime.hessian import Hessian
+from ..runtime.parallel import Floats, largest, total
+from .body import Body, CellConstants
 
-_LEAST_FATIGUE_STRESS = 0.01
-"""As a share of the strength. A smaller scale would ask for more digits than a crack's cells
-have."""
+_LEAST_STRESS_SHARE = 0.01
+"""The least stress that sets the scale of the damage equation, as a share of the strength. A
+smaller one would ask for more digits than a crack's cells have."""
+
+_BROKEN = 0.9
+"""The damage above which a closed crack is nearly incompressible, and an open one nearly void."""
+
+_SETTLED, MOST_LAGGED_SOLVES = 1e-6, 100
+"""A constant that depends on a field has settled once a solve changes it by less than this share of
+its largest value."""
 
 
 class Limits(NamedTuple):
@@ -35,53 +51,135 @@ class Limits(NamedTuple):
     gradient_scale: Floats
 
 
-class LoadStep:
-    """By default the `level` is that of the `start`, which serves to measure that state.
+class StepObjective(Objective):
+    """Its Hessian marks the rows of broken nodes, which multigrid cannot smooth."""
 
-    A number stands for that load, with the amplitudes as they are. Every load is multiplied by
-    `scale`, which serves to find the elastic response.
+    def hessian(self, x: Floats) -> Hessian:
+        hessian = super().hessian(x)
+        if DISPLACEMENT not in self.names:
+            return hessian
+        damage = self.unpack(x).get(DAMAGE, self.point[DAMAGE][: self.nodes.owned])
+        return replace(hessian, direct_rows=np.repeat(damage[:, 0] > _BROKEN, self.width))
+
+
+class LoadStep:
+    """It solves the terms' sub-problems as it is made, and then gives objectives and bounds.
+
+    By default the `level` is that of the `start`, which serves to measure that state. A number
+    stands for that load, with the amplitudes as they are. Every load is multiplied by `scale`.
+    Constants that depend on an unknown field take it from the `estimate`, or else from the start.
     """
 
-    controls_dissipation = False
-    """Whether its objective is that of `crack_resistance.py`."""
-
     def __init__(
-        self, body: Body, start: State, level: LoadLevel | float | None = None, scale: float = 1.0
+        self,
+        body: Body,
+        start: State,
+        level: LoadLevel | float | None = None,
+        scale: float = 1.0,
+        estimate: Point | None = None,
     ) -> None:
-        self.body, self.start = body, start
+        self.body, self.start, self._estimate = body, start, estimate
         only_measured = level is None
         if not isinstance(level, LoadLevel):
             level = LoadLevel(start.load if level is None else level, start.factors)
         self.level, self.load = level, level.load
         self.largest_load = max(abs(self.load), start.largest_load)
-        self._displacements, self.forces = (scale * part for part in body.loads_at(level))
-        levels = [LoadLevel(self.largest_load)]
-        if not body.is_proportional:
-            # A formula need not be largest there, or even defined.
-            levels = [LoadLevel(self.load), LoadLevel(start.load)]
-        levels += [LoadLevel(0.0, some) for some in (level.factors, start.factors) if any(some)]
-        stress = max(body.stress_at(each) for each in levels)
-        self.crack_pressure = scale * body.crack_pressure(level)
-        last = {previous(name): values for name, values in start.fields.items()}
-        self._parameters = {**body.parameters, **start.history, **last}
-        self._parameters[CRACK_PRESSURE] = self.crack_pressure
-        self._latest, self._limits = Evaluation(), dict[tuple[str, ...], Limits]()
-        self.temperature: Floats | None = None
-        if heat := body.heat:
-            before = start.history[TEMPERATURE]
-            self.temperature = before if only_measured else heat.temperature(start, level)
-            self._parameters |= heat.inputs(scale * self.temperature)
-            stress = max(stress, heat.stress(before), heat.stress(self.temperature))
-        self.applied_stress = scale * stress or np.inf
+        self.time = start.time + abs(self.load - start.load)
+        self.constants = self._constants_with(start.history)
+        self.increment = increment = Increment(
+            start,
+            level,
+            self.time,
+            scale,
+            self._largest_levels(),
+            start.history,
+            self.constants.of_terms,
+        )
+        if not only_measured:
+            self.increment = increment = self._advanced(increment)
+
+        last = {previous(name): values for name, values in (start.fields | start.history).items()}
+        inputs = {**body.parameters, **self.constants.inputs, **increment.history, **last}
+        inputs |= {LOAD: scale * self.load, TIME: self.time, TIME_STEP: self.time - start.time}
+        self.forces: Point = {DISPLACEMENT: np.zeros((body.nodes.owned, body.nodes.mesh.dim))}
+        for term in body.terms:
+            inputs |= term.inputs(increment)
+            for name, forces in term.forces(increment).items():
+                self.forces[name] = self.forces.get(name, 0) + forces
+        self._parameters = {**inputs, **body.deformation.averaged_eigenstrain(inputs)}
+        self.applied_stress = scale * max(t.typical_stress(increment) for t in body.terms) or np.inf
         """A typical stress at the largest load so far; infinite while there has been no load."""
+        self._extend: Callable[[Objective], Objective] | None = None
+        self._latest, self._limits = Evaluation(), dict[tuple[str, ...], Limits]()
+
+    def _largest_levels(self) -> list[LoadLevel]:
+        levels = [LoadLevel(self.largest_load)]
+        if not self.body.is_proportional:
+            # A formula need not be largest there, or even defined.
+            levels = [LoadLevel(self.load), LoadLevel(self.start.load)]
+        factors = (self.level.factors, self.start.factors)
+        return levels + [LoadLevel(0.0, some) for some in factors if any(some)]
+
+    def _constants_with(self, values: Point) -> CellConstants:
+        known = self.start.fields | (self._estimate or {}) | values
+        return self.body.constants_at(known, self.time)
+
+    def _advanced(self, increment: Increment) -> Increment:
+        """Each sub-problem is solved in turn, and again while the constants of any change."""
+        for _ in range(MOST_LAGGED_SOLVES):
+            history, solved = dict(self.start.history), []
+            for term in self.body.terms:
+                history |= (found := term.advance(replace(increment, history=history)))
+                solved += [term.symbol_name(name) for name in term.constants if found]
+            used, self.constants = increment.constants, self._constants_with(history)
+            increment = replace(increment, history=history, constants=self.constants.of_terms)
+            if self._agree(
+                *({name: c[name] for name in solved} for c in (used, increment.constants))
+            ):
+                return increment
+        raise ConvergenceError(
+            f"at load {self.level}, the constants that depend on a diffusing field do not settle; "
+            "use a smaller step"
+        )
+
+    def _agree(self, old: Mapping, new: Mapping) -> bool:
+        comm = self.body.comm
+        columns = (
+            pair
+            for name in old
+            if old[name] is not new[name]
+            for pair in zip(*(np.atleast_2d(each[name].T) for each in (old, new)), strict=True)
+        )
+        return all(
+            largest(comm, np.abs(a - b)) <= _SETTLED * largest(comm, np.abs(b)) for a, b in columns
+        )
+
+    def has_settled(self, point: Point) -> bool:
+        """Whether the constants that this solution gives are those that it was solved with."""
+        if self.body.problem.named_variables.isdisjoint(self.start.fields):
+            return True
+        found = self._constants_with(point | self.increment.history)
+        return self._agree(self.constants.inputs, found.inputs)
+
+    def to(self, level: LoadLevel) -> "LoadStep":
+        """The step from the same start to another level."""
+        return LoadStep(self.body, self.start, level, estimate=self._estimate)
+
+    def with_objectives(self, extend: Callable[[Objective], Objective]) -> "LoadStep":
+        """The same step, in which `extend` adds to each objective in all fields."""
+        extended = copy(self)
+        extended._extend = extend
+        return extended
+
+    @property
+    def has_schur_bound(self) -> bool:
+        return self.body.potential.has_schur_bound and not self._extend
 
     @property
     def factor_rates(self) -> tuple[float, ...]:
         """The change of each amplitude for each unit of load; 0 if the load does not change."""
-        change, pairs = (
-            self.load - self.start.load,
-            zip(self.start.factors, self.level.factors, strict=True),
-        )
+        change = self.load - self.start.load
+        pairs = zip(self.start.factors, self.level.factors, strict=True)
         return tuple((end - begin) / change if change else 0.0 for begin, end in pairs)
 
     @property
@@ -90,90 +188,100 @@ class LoadStep:
         return bool(np.allclose(self.factor_rates, self.start.factor_rates, rtol=1e-6, atol=0))
 
     def inputs(self, point: Point) -> Inputs:
-        return {**self._parameters, **with_dilatation(point, self.body.patches)}
+        inputs = {**self._parameters, **with_derived(point, self.body.derived)}
+        return {**inputs, **self.body.deformation.cell_dilatation(inputs)}
 
     def objective(
         self,
         point: Point,
         names: Sequence[str] | None = None,
-        energy: FormBuilder = Energy.total,
+        energy: FormBuilder = Potential.total,
         *,
         tangent: FormBuilder | None = None,
         parameters: Inputs | None = None,
     ) -> Objective:
         """An energy as a function of the fields `names`, by default all, starting from `point`."""
-        is_whole = not (names or parameters) and energy is Energy.total
-        names = names or list(self.body.formulation.fields)
-        derivatives = self.body.derivatives(names, energy, tangent or energy)
-        inputs = {**self._parameters, **(parameters or {})}
-        return Objective(
-            derivatives, point, inputs, self.forces, self._latest if is_whole else None
+        is_whole = not (names or parameters) and energy is Potential.total
+        derivatives = self.body.derivatives(
+            names or list(self.body.owners), energy, tangent or energy
         )
+        inputs = {**self._parameters, **(parameters or {})}
+        latest = self._latest if is_whole else None
+        objective = StepObjective(derivatives, point, inputs, self.forces, latest)
+        return self._extend(objective) if self._extend and not names else objective
 
     def energy(self, point: Point, parameters: Inputs | None = None) -> float:
         """The total potential energy, for each unit of thickness in 2D."""
-        objective = self.objective(point, list(self.body.formulation.fields), parameters=parameters)
+        objective = self.objective(point, list(self.body.owners), parameters=parameters)
         return objective.value(objective.start)
 
     def energy_parts(self, point: Point) -> dict[str, float]:
-        """The terms of the energy by column of the history, for each unit of thickness in 2D."""
+        """Each term's energy by its column of the history, for each unit of thickness in 2D."""
         assembler, inputs = self.body.assembler, self.inputs(point)
+        parts = dict.fromkeys(("elastic_energy", "fracture_energy", "plastic_energy"), 0.0)
+        for name, column in self.body.potential.energy_columns.items():
+            form = assembler.form(Potential.energy_of, name)
+            parts[column] = parts.get(column, 0.0) + assembler.scalar(form, inputs)
+        return parts
 
-        def part(builder: FormBuilder) -> float:
-            return assembler.scalar(assembler.form(builder), inputs)
-
+    def term_columns(self, point: Point) -> dict[str, float]:
+        """The further columns of the terms, for each unit of thickness in 2D."""
         return {
-            "elastic_energy": part(Energy.elastic_part),
-            "fracture_energy": part(Energy.fracture_part),
-            "plastic_energy": part(Energy.plastic_part) if self.body.problem.ductile else 0.0,
+            column: self._integral(name, column, point)
+            for column, name in self.body.potential.further_columns.items()
         }
+
+    def _integral(self, term: str, column: str, point: Point) -> float:
+        assembler = self.body.assembler
+        return assembler.scalar(
+            assembler.form(Potential.column_of, term, column), self.inputs(point)
+        )
+
+    def magnitude(self, load: GeneralisedLoad) -> float:
+        return self.increment.scale * load.magnitude(self.level)
+
+    def conjugate(self, load: GeneralisedLoad, point: Point) -> float:
+        """For each unit of thickness in 2D."""
+        return self._integral(load.name, load.conjugate_column, point)
 
     def work_of_forces(self, point: Point) -> float:
         """f · u + p V, for each unit of thickness in 2D."""
-        work = total(self.body.comm, self.forces * point[DISPLACEMENT][: len(self.forces)])
-        return work + (self.crack_pressure and self.crack_pressure * self.crack_volume(point))
-
-    def crack_volume(self, point: Point) -> float:
-        """For each unit of thickness in 2D."""
-        assembler = self.body.assembler
-        return assembler.scalar(assembler.form(Energy.crack_volume), self.inputs(point))
+        comm, loads = self.body.comm, self.body.generalised_loads
+        work = sum(total(comm, f * point[name][: len(f)]) for name, f in self.forces.items())
+        return work + sum(self.magnitude(load) * self.conjugate(load, point) for load in loads)
 
     def within_bounds(self, point: Point) -> Point:
         """The nearest point that heals nothing."""
         return point | {
-            name: np.clip(point[name], self.start.fields[name], field.ceiling)
+            name: np.clip(point[name], self._lower(name), field.upper)
             for name, field in self.body.formulation.fields.items()
-            if field.irreversible
+            if field.is_bounded
         }
+
+    def _lower(self, name: str) -> Floats:
+        field, last = self.body.formulation.fields[name], self.start.fields[name]
+        return (
+            last.clip(min=field.lower) if field.irreversible else np.full(last.shape, field.lower)
+        )
 
     def limits(self, objective: Objective) -> Limits:
         """The bounds and scales, ordered like the objective's vectors."""
         if objective.names not in self._limits:
-            self._limits[objective.names] = self._packed_limits(objective)
+            by_field = zip(*map(self._field_limits, objective.names), strict=True)
+            packed = (objective.pack(dict(zip(objective.names, p, strict=True))) for p in by_field)
+            self._limits[objective.names] = Limits(*packed)
         return self._limits[objective.names]
 
-    def _packed_limits(self, objective: Objective) -> Limits:
-        fields = self.body.formulation.fields
-        by_field = {name: self._field_limits(fields[name]) for name in objective.names}
-        return Limits(
-            *(
-                objective.pack({name: limits[part] for name, limits in by_field.items()})
-                for part in range(len(Limits._fields))
-            )
-        )
-
-    def _field_limits(self, field: Field) -> Limits:
-        body = self.body
-        last = self.start.fields[field.name][: body.nodes.owned]
-        if field.name == DISPLACEMENT:
-            fixed, values = body.dirichlet.bounded, body.dirichlet.ties.bounds(self._displacements)
-        else:
-            fixed, values = np.asarray(field.fixed_nodes(body)), last
-        lower = np.where(fixed, values, last if field.irreversible else -np.inf)
-        upper = np.where(fixed, values, field.ceiling)
-        scales = field.scales(body.scales, self.applied_stress)
-        if field.name == DAMAGE and body.problem.fatigues:
+    def _field_limits(self, name: str) -> Limits:
+        body, (field, term) = self.body, self.body.owners[name]
+        fixed, values = term.prescribed(field, self.increment)
+        lower = np.where(fixed, values, self._lower(name)[: body.nodes.owned])
+        upper = np.where(fixed, values, field.upper)
+        size, slope = term.scales(field, body.scales.strength.clip(max=self.applied_stress))
+        if name == DAMAGE and body.potential.weakens:
             # The toughness falls until the present stress can break the body.
-            share = np.clip(self.applied_stress / body.scales.strength, _LEAST_FATIGUE_STRESS, 1)
-            scales = scales[0], scales[1] * share**2
-        return Limits(lower, upper, *(np.broadcast_to(scale, last.shape) for scale in scales))
+            slope = (
+                slope
+                * np.clip(self.applied_stress / body.scales.strength, _LEAST_STRESS_SHARE, 1) ** 2
+            )
+        return Limits(lower, upper, *(np.broadcast_to(each, lower.shape) for each in (size, slope)))

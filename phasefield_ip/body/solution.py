@@ -7,7 +7,9 @@ import numpy as np
 
 from ..fem.objective import Objective
 from ..fem.state import State
-from ..physics.fields import DISPLACEMENT, TEMPERATURE, Point
+from ..fem.variables import Point
+from ..physics.fields import DISPLACEMENT
+from ..physics.potential import Potential
 from ..runtime.parallel import Floats, total
 from .load_step import LoadStep
 
@@ -20,6 +22,7 @@ class Solution:
     negative_modes: int | None = None
     """None if the scheme does not count them."""
     perturbed: "tuple[Solution, ...]" = ()
+    """The solutions for slightly other constants, which carry the sensitivities."""
 
     @cached_property
     def objective(self) -> Objective:
@@ -32,7 +35,8 @@ class Solution:
     @cached_property
     def residual(self) -> Floats:
         """Of equilibrium at each owned node, for the full thickness."""
-        return self.objective.nodal_residual(self.gradient) * self.step.body.problem.model.thickness
+        residual = self.objective.nodal_residual(self.gradient, DISPLACEMENT)
+        return residual * self.step.body.problem.model.thickness
 
     @cached_property
     def _reactions(self) -> tuple[Floats, dict[str, float]]:
@@ -49,7 +53,9 @@ class Solution:
 
     @property
     def internal_forces(self) -> Floats:
-        return self.reactions + self.step.forces * self.step.body.problem.model.thickness
+        return (
+            self.reactions + self.step.forces[DISPLACEMENT] * self.step.body.problem.model.thickness
+        )
 
     @cached_property
     def conjugate_force(self) -> float:
@@ -61,11 +67,12 @@ class Solution:
     def work(self) -> float:
         """The external work so far, by the trapezoidal rule."""
         step, start, body = self.step, self.step.start, self.step.body
-        if not body.problem.pressurized_crack:
-            return self._work_at_nodes
-        pressure = (body.crack_pressure(start.level) + step.crack_pressure) / 2
-        filled = step.crack_volume(self.point) - step.crack_volume(start.fields)
-        return self._work_at_nodes + pressure * filled * body.problem.model.thickness
+        work = self._work_at_nodes
+        for load in body.generalised_loads:
+            mean = (load.magnitude(start.level) + step.magnitude(load)) / 2
+            change = step.conjugate(load, self.point) - step.conjugate(load, start.fields)
+            work += mean * change * body.problem.model.thickness
+        return work
 
     @property
     def _work_at_nodes(self) -> float:
@@ -76,7 +83,7 @@ class Solution:
             before = Solution(LoadStep(body, start), start.fields)
             mean = (before.internal_forces + self.internal_forces) / 2
             return start.work + total(body.comm, mean * moved)
-        mean_forces = (body.forces.values(start.load) + step.forces) / 2
+        mean_forces = (body.forces.values(start.load) + step.forces[DISPLACEMENT]) / 2
         of_forces = total(body.comm, mean_forces * moved) * body.problem.model.thickness
         mean_reaction = (start.conjugate_force + self.conjugate_force) / 2
         return start.work + mean_reaction * (step.load - start.load) + of_forces
@@ -88,13 +95,17 @@ class Solution:
     def _state(self) -> State:
         step, start, body = self.step, self.step.start, self.step.body
         fields = {name: self.point[name] for name in start.fields}
-        history = {name: self.point.get(name, values) for name, values in start.history.items()}
-        if step.temperature is not None:
-            history[TEMPERATURE] = step.temperature
+        history = {name: self.point.get(name, v) for name, v in step.increment.history.items()}
         for variable in body.formulation.history_variables:
-            if variable.increment:
-                added = body.assembler.at_quadrature_points(variable.increment, step.inputs(fields))
-                history[variable.name] = start.history[variable.name] + added
+            if term := body.potential.updates.get(variable.name):
+                history[variable.name] = body.assembler.evaluate(
+                    Potential.update_of,
+                    step.inputs(fields),
+                    term.name,
+                    variable.name,
+                    location=variable.location,
+                    surface=term.name if term.on_facets else None,
+                )
         increments = {
             name: np.concatenate([(fields[name] - start.fields[name])[:, None], old[:, :-1]], 1)
             for name, old in start.increments.items()
@@ -107,9 +118,10 @@ class Solution:
             load_increments=(step.load - start.load, *earlier),
             load=step.load,
             largest_load=step.largest_load,
+            time=step.time,
             work=self.work,
             conjugate_force=self.conjugate_force,
             factors=step.level.factors,
             factor_rates=step.factor_rates,
-            perturbed=tuple(neighbour.as_state() for neighbour in self.perturbed),
+            perturbed=tuple(each.as_state() for each in self.perturbed),
         )

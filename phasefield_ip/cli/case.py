@@ -3,7 +3,8 @@
 import re
 import warnings
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import dataclass
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
@@ -25,11 +26,11 @@ from ..problem.boundaries import (
     Roller,
     Traction,
     Unbreakable,
+    Vector,
 )
 from ..problem.cracks import Crack
 from ..problem.gauges import Gauge
 from ..problem.hardening import read_hardening
-from ..problem.heat import Convection, SurfaceTemperature, Temperature
 from ..problem.loading import Loading
 from ..problem.material import Material
 from ..problem.model import Model
@@ -37,6 +38,7 @@ from ..problem.output import OutputSettings
 from ..problem.places import AXES
 from ..problem.problem import Problem
 from ..problem.solver import Solver
+from ..problem.terms import REGISTERED, check_variables
 from ..results.record import Table
 from ..runtime.parallel import on_root
 from ..user_input.paths import FileFinder
@@ -45,36 +47,43 @@ from .case_text import CaseText, read_case_text
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
-_ACTIONS: dict[str, Any] = {
-    k.key: k
-    for k in (Fix, Displacement, Traction, Pressure, BodyForce, SurfaceTemperature, Convection)
-}
 _GRIP_KEYS = ("center", "rotation", "force", "moment")
-_CLASSES: dict[str, Any] = {
-    "adaptivity": Adaptivity,
-    "model": Model,
-    "material": Material,
-    "crack": Crack,
-    "gauge": Gauge,
-    "temperature": Temperature,
-    "loading": Loading,
-    "solver": Solver,
-    "output": OutputSettings,
-}
-KEYS: dict[str, tuple[str, ...]] = {
-    "mesh": ("file", "tags", "axes", "specimen", "cell_size"),
-    "boundary": (
-        "name",
-        "on",
-        "amplitude",
-        *_ACTIONS,
-        Roller.key,
-        Rigid.key,
-        *_GRIP_KEYS,
-        Unbreakable.key,
-    ),
-    **{name: tuple(field.name for field in fields(kind)) for name, kind in _CLASSES.items()},
-}
+_PYTHON_ONLY = ("degradation", "dissipation")
+
+
+def _actions() -> dict[str, Any]:
+    """By key, the kinds of boundary that take one value."""
+    kinds: list[type[Boundary]] = [Fix, Displacement, Traction, Pressure, BodyForce]
+    kinds += [kind for term in REGISTERED for kind in term.boundary_types]
+    return {kind.key: kind for kind in kinds}
+
+
+def _classes() -> dict[str, Any]:
+    """By the name of a table, what it makes."""
+    return {
+        "adaptivity": Adaptivity,
+        "model": Model,
+        "material": Material,
+        "crack": Crack,
+        "gauge": Gauge,
+        **{name: table for term in REGISTERED for name, table in term.tables.items()},
+        "loading": Loading,
+        "solver": Solver,
+        "output": OutputSettings,
+    }
+
+
+def case_keys() -> dict[str, tuple[str, ...]]:
+    """By table, with those that the registered terms add."""
+    supports = (Roller.key, Rigid.key, *_GRIP_KEYS, Unbreakable.key)
+    return {
+        "mesh": ("file", "tags", "axes", "specimen", "cell_size"),
+        "boundary": ("name", "on", "amplitude", *_actions(), *supports),
+        **{
+            name: tuple(key for key in signature(kind).parameters if key not in _PYTHON_ONLY)
+            for name, kind in _classes().items()
+        },
+    }
 
 
 @dataclass(frozen=True)
@@ -103,7 +112,7 @@ def _build(text: CaseText, folder: Path, comm: MPI.Comm) -> Case:
     def single[T](name: str, build: Callable[[str, Table], T]) -> T:
         return _read_table(text, name, name, text.tables.get(name, {}), build)
 
-    _check_keys(text.tables, KEYS)
+    _check_keys(text.tables, case_keys())
     for head in ("[mesh]", "[[material]]", "[[boundary]]", "[loading]"):
         if head.strip("[]") not in text.tables:
             raise InputError(f"there is no {head} table")
@@ -121,7 +130,7 @@ def _build(text: CaseText, folder: Path, comm: MPI.Comm) -> Case:
         cracks=entries("crack", _instance),
         gauges=entries("gauge", _instance),
         model=model,
-        temperature=single("temperature", _instance) if "temperature" in text.tables else None,
+        **{name: single(name, _instance) for name in Problem.added_keys() if name in text.tables},
         adaptivity=single("adaptivity", _instance) if adaptive else None,
         mesh=single("mesh", lambda _, table: _mesh(table, find, comm, adaptive=adaptive)),
     )
@@ -135,7 +144,7 @@ def _read_table[T](
 ) -> T:
     """Build one table; an error names the line of the key that it mentions first."""
     try:
-        _check_keys(table, KEYS[name])
+        _check_keys(table, case_keys()[name])
         return build(name, table)
     except InputError as error:
         keys = [word for word in re.findall(r"[\w-]+", str(error)) if (label, word) in text.lines]
@@ -148,16 +157,17 @@ def _check_keys(table: Any, known: Collection[str]) -> None:
         raise InputError(f"expected one table with the keys {', '.join(known)}; found {table!r}")
     for key in table:
         if key not in known:
-            homes = [name for name, keys in KEYS.items() if key in keys]
+            homes = [name for name, keys in case_keys().items() if key in keys]
             hint = f"; it belongs in [{homes[0]}]" if homes else suggestion(key, known)
             raise InputError(f"unknown key {key!r}{hint or '; the keys are ' + ', '.join(known)}")
 
 
 def _instance(name: str, table: Table) -> Any:
-    for field in fields(_CLASSES[name]):
-        if field.default is MISSING and field.name not in table:
-            raise InputError(f"{field.name} is missing")
-    return _CLASSES[name](**table)
+    kind = _classes()[name]
+    for key, parameter in signature(kind).parameters.items():
+        if parameter.default is parameter.empty and key not in table:
+            raise InputError(f"{key} is missing")
+    return kind(**table)
 
 
 def _material(
@@ -167,7 +177,9 @@ def _material(
         modulus = table.get("young_modulus")
         points = on_root(comm, lambda: read_hardening(find(file), modulus, output.units))
         table = table | {"hardening": points}
-    return Material(**table)
+    material = Material(**table)
+    check_variables(material.constants, [term() for term in REGISTERED])
+    return material
 
 
 def _boundaries(_: str, table: Table) -> list[Boundary]:
@@ -181,18 +193,13 @@ def _boundaries(_: str, table: Table) -> list[Boundary]:
         raise InputError(f"{given[0]} needs rigid = true in the same entry")
     if (normal := table.get(Roller.key, False)) is not False:
         made.append(Roller(table["on"], None if normal is True else normal, name=table.get("name")))
-    for key in (key for key in table if key in _ACTIONS):
-        kind, value = _ACTIONS[key], table[key]
+    for key in (key for key in table if key in _actions()):
+        kind, value = _actions()[key], table[key]
         shared: Table = {"name": table.get("name")}
         if kind is not Fix:
             shared["amplitude"] = table.get("amplitude")
-        if kind in (Fix, Pressure, SurfaceTemperature):
-            made.append(kind(table["on"], value, **shared))
-            continue
-        if kind is Convection:
-            if not isinstance(value, dict) or set(value) != {"coefficient", "temperature"}:
-                raise InputError("convection must be as in { coefficient = 5, temperature = -20 }")
-            made.append(kind(table["on"], **shared, **value))
+        if not issubclass(kind, Vector):
+            made.append(kind.from_case(table["on"], value, **shared))
             continue
         if isinstance(value, dict) and len({axis.lower() for axis in value}) == len(value):
             value = {axis.lower(): component for axis, component in value.items()}
@@ -203,7 +210,9 @@ def _boundaries(_: str, table: Table) -> list[Boundary]:
     if "amplitude" in table and not any(isinstance(entry, LoadEntry) for entry in made):
         raise InputError("amplitude needs a displacement or a force in the same entry")
     if not made:
-        raise InputError(f"give one of {', '.join(_ACTIONS)}, roller, rigid, or breakable = false")
+        raise InputError(
+            f"give one of {', '.join(_actions())}, roller, rigid, or breakable = false"
+        )
     return made
 
 

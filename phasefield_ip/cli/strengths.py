@@ -13,8 +13,8 @@ def strength_lines(problem: Problem) -> dict[str, str]:
     for index, material in enumerate(problem.materials):
         if not material.breakable:
             continue
-        if material.fields:
-            lines[f"strength {index}"] = f"varies with {' and '.join(material.fields)}"
+        if material.varying:
+            lines[f"strength {index}"] = f"varies with {' and '.join(material.varying)}"
             continue
         constants = constants_of(material, normalization(model))
         values = ", ".join(

@@ -11,7 +11,7 @@ from ..body.body import Body
 from ..body.load_step import LoadStep
 from ..fem.state import State
 from ..physics.fields import DAMAGE, PLASTIC_STRAIN
-from ..physics.potential import Energy
+from ..physics.potential import Potential
 from ..problem import hardening
 from ..problem.constants import Expr
 from ..runtime.parallel import Floats, Mask, anywhere, total
@@ -29,9 +29,10 @@ _INCOMPRESSIBLE = 9.0
 """K / G at a Poisson's ratio of about 0.45. Below it, elastic locking is slight."""
 
 
-def _strain_invariants(energy: Energy) -> Expr:
-    deviator = ufl.dev(energy.strain)
-    return ufl.as_vector([ufl.tr(energy.strain), ufl.inner(deviator, deviator)])
+def _strain_invariants(potential: Potential) -> Expr:
+    strain = potential.point.strain
+    deviator = ufl.dev(strain)
+    return ufl.as_vector([ufl.tr(strain), ufl.inner(deviator, deviator)])
 
 
 class Locking:
@@ -42,7 +43,7 @@ class Locking:
         self._simplex = body.nodes.of_cells.shape[1] == body.nodes.mesh.dim + 1
         reduced = model.volumetric_integration == "reduced" and not self._simplex
         self._can_lock = model.plane != "stress" and not reduced
-        self._can_lock_in_flow = body.problem.ductile and not body.patches
+        self._can_lock_in_flow = body.problem.ductile and not body.potential.kinematics.averages
         self._nearly_incompressible = (
             constants.bulk_modulus > _INCOMPRESSIBLE * constants.shear_modulus
         )
@@ -112,7 +113,7 @@ class Locking:
         """
         body, nodes, constants = self._body, self._body.nodes, self._body.constants
         inputs = LoadStep(body, state).inputs(state.fields)
-        values = body.assembler.at_quadrature_points(_strain_invariants, inputs)
+        values = body.assembler.evaluate(_strain_invariants, inputs)
         mean_stress = constants.bulk_modulus[:, None] * values[..., 0]
         weights = body.cell_volumes * cells
         sums, volumes = nodes.lumped(weights * mean_stress.mean(axis=1)), nodes.lumped(weights)
@@ -125,8 +126,6 @@ class Locking:
         if self._simplex:
             cells = "quadrilaterals" if self._body.nodes.mesh.dim == 2 else "hexahedra"
             remedy = f"{cells} with {remedy}"
-        if not self._body.problem.model.separable:
-            remedy += " and the default split"
         if self._body.problem.adaptivity:
             remedy = (
                 "a lower adaptivity.cell_size to see how much. Adaptive meshes have only "

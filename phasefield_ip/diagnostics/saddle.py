@@ -15,7 +15,7 @@ from ..optimize.linear.system import LinearWork
 from ..optimize.problem import BoundedProblem, NotConverged
 from ..optimize.saddles import leave_saddle, negative_modes, with_nearly_active_bounds_fixed
 from ..physics.fields import DAMAGE, DISPLACEMENT
-from ..physics.potential import Energy
+from ..physics.potential import Potential
 from ..problem.solver import Solver
 from ..runtime.parallel import Mask, anywhere
 from ..schemes.base import bounded, coupled
@@ -52,7 +52,7 @@ class SaddleCheck:
         body, whole, x = self._body, solution.objective, solution.objective.start
         problem = self._without_active_bounds(solution)
         free = problem.lower < problem.upper
-        if body.formulation.energy.convex_at_fixed_damage:
+        if body.potential.convex_at_fixed_damage:
             if not anywhere(body.comm, growing := free[whole.rows_of(DAMAGE)]):
                 return False
             if self._schur_bound_is_definite(solution, growing):
@@ -76,10 +76,10 @@ class SaddleCheck:
         return with_nearly_active_bounds_fixed(replace(problem, lower=lower, upper=upper), x)
 
     def _schur_bound_is_definite(self, solution: Solution, growing: Mask) -> bool:
-        """A cheap sufficient test for a positive definite Hessian; see `Energy.schur_bound`."""
-        if not self._body.formulation.energy.has_schur_bound:
+        """A cheap sufficient test for a positive definite Hessian; see `Potential.schur_bound`."""
+        if not self._body.potential.has_schur_bound:
             return False
-        bound = solution.step.objective(solution.point, [DAMAGE], Energy.schur_bound)
+        bound = solution.step.objective(solution.point, [DAMAGE], Potential.schur_bound)
         damage, room = bound.start, np.where(growing, np.inf, 0)
         problem = replace(bounded(solution.step, bound), lower=damage - room, upper=damage + room)
         solver = self._solvers.of(bound)

@@ -1,1 +1,1 @@
-"""The problem on one mesh: spaces, Dirichlet conditions, loads, state and objective."""
+"""Finite elements for any energy: symbols, kernels, assembly, constraints, state and transfer."""

@@ -1,16 +1,15 @@
 """Binding compiled forms to a mesh, and assembling them for given values of their symbols."""
 
 from collections.abc import Callable, Collection, Hashable, Mapping
+from typing import Any
 
 import numpy as np
 import ufl
 from dolfinx import fem
 
-from ..body.formulation import FormBuilder, Formulation
-from ..physics.potential import Energy
 from ..problem.constants import Expr
 from ..runtime.parallel import Floats, Indices, total
-from .kernels import Kernel
+from .kernels import FormBuilder, Forms, Kernel, WithSymbols
 from .nodes import Nodes
 from .packing import PackedCoefficients, ReadyForm
 from .symbols import Location, Symbols, element
@@ -18,12 +17,16 @@ from .symbols import Location, Symbols, element
 type Inputs = Mapping[str, Floats | float]
 """The values of symbols by name: one row for each local node or cell, or a constant."""
 
+_CELL, _FACET = fem.IntegralType.cell, fem.IntegralType.exterior_facet
+
 
 class Workspace:
     """The DOLFINx functions that kernels read. They are scratch space, and hold no state."""
 
     def __init__(self, symbols: Symbols, nodes: Nodes) -> None:
         self.symbols, self.nodes = symbols, nodes
+        self.surfaces: dict[str, Indices] = {}
+        """By name, each facet's cell and its number in that cell."""
         self._spaces: dict[tuple[Location, int], fem.FunctionSpace] = {}
         self._functions: dict[str, fem.Function | fem.Constant] = {}
         self._contents: dict[str, object] = {}
@@ -78,25 +81,23 @@ class Workspace:
 
 
 class BoundForm:
-    """A kernel on some owned cells or exterior facets of one mesh, or on a slice of its cells'
-    assembly order."""
+    """A kernel on some owned cells of one mesh, or on a slice of their assembly order. Its surface
+    integrals are over the facets of those cells."""
 
-    def __init__(self, kernel: Kernel, workspace: Workspace, entities: Indices | slice) -> None:
+    def __init__(self, kernel: Kernel, workspace: Workspace, cells: Indices | slice) -> None:
         self._workspace, form, symbols = workspace, kernel.form, workspace.symbols
-        domain = workspace.nodes.mesh.domain
-        self._kernel = kernel
-        self._packed_rows: slice | None = None
-        if isinstance(entities, slice):
-            # The user's own energy may hold functions, which only DOLFINx can pack.
-            if {*form.coefficients()} <= symbols.names.keys():
-                self._packed_rows = entities
-            entities = workspace.nodes.assembly_order[entities]
-        entities = entities.astype(np.int32)
-        if kernel.integral_type == fem.IntegralType.exterior_facet:
-            domain.topology.create_connectivity(symbols.dim, symbols.dim - 1)
-            entities = fem.compute_integration_domains(
-                kernel.integral_type, domain.topology, entities
-            )
+        self._kernel, nodes = kernel, workspace.nodes
+        # The user's own energy may hold functions, which only DOLFINx can pack.
+        self._packs = isinstance(cells, slice) and {*form.coefficients()} <= symbols.names.keys()
+        chosen = (nodes.assembly_order[cells] if isinstance(cells, slice) else cells).astype("i4")
+        domains: dict[Any, list] = {_CELL: [(i, chosen) for i in kernel.cell_integrals], _FACET: []}
+        self._rows = {(_CELL, index): cells for index in range(len(kernel.cell_integrals))}
+        """For each integral, the rows of the packed coefficients."""
+        for index, (number, surface) in enumerate(kernel.surface_integrals.items()):
+            sides = workspace.surfaces[symbols.surfaces[surface]]
+            sides = sides[np.isin(sides[:, 0], chosen)]
+            domains[_FACET].append((number, sides.ravel()))
+            self._rows[_FACET, index] = np.argsort(nodes.assembly_order)[sides[:, 0]]
         self.spaces = [
             workspace.space(*symbols.layouts[argument.ufl_function_space()])
             for argument in form.arguments()
@@ -104,8 +105,8 @@ class BoundForm:
         self.form = fem.create_form(
             kernel.compiled,
             self.spaces,
-            domain,
-            {kernel.integral_type: [(i, entities) for i in kernel.integral_ids]},
+            nodes.mesh.domain,
+            domains,
             {symbol: workspace.function_of(symbol) for symbol in form.coefficients()},
             {symbol: workspace.function_of(symbol) for symbol in form.constants()},
         )
@@ -120,22 +121,29 @@ class BoundForm:
 
     def packed(self, inputs: Inputs) -> ReadyForm:
         """As `given`, for a slice that is assembled often: it keeps what has not changed."""
-        if self._packed_rows is None:
+        if not self._packs:
             return ReadyForm(self.given(inputs))
         kernel, names = self._kernel, self._workspace.symbols.names
-        rows = self._workspace.packed(kernel.coefficients).at(inputs)[self._packed_rows]
+        packed = self._workspace.packed(kernel.coefficients).at(inputs)
         self.given(inputs, filled=[names[symbol] for symbol in kernel.form.coefficients()])
-        return ReadyForm(self.form, {(kernel.integral_type, i): rows for i in kernel.integral_ids})
+        return ReadyForm(self.form, {key: packed[rows] for key, rows in self._rows.items()})
 
 
 class Assembler:
-    """Assembles the forms of a formulation on one mesh. A result depends on its inputs alone."""
+    """Assembles forms on one mesh. A result depends on its inputs alone."""
 
-    def __init__(self, formulation: Formulation, nodes: Nodes) -> None:
-        self.formulation, self.nodes = formulation, nodes
-        self.workspace = Workspace(formulation.symbols, nodes)
+    def __init__(self, forms: Forms, nodes: Nodes) -> None:
+        self._compiled, self.symbols, self.nodes = forms, forms.symbols, nodes
+        self.workspace = Workspace(forms.symbols, nodes)
         self._forms: dict[Hashable, BoundForm] = {}
-        self._quadrature_weights: Floats | None = None
+        self._weights: dict[Hashable, Floats] = {}
+
+    def add_surface(self, name: str, outer_facets: Indices) -> None:
+        """Give `Symbols.ds` of this name its facets."""
+        topology = self.nodes.mesh.domain.topology
+        topology.create_connectivity(topology.dim, topology.dim - 1)
+        sides = fem.compute_integration_domains(_FACET, topology, outer_facets.astype(np.int32))
+        self.workspace.surfaces[name] = np.reshape(sides, (-1, 2))
 
     def form(self, builder: FormBuilder, *arguments: Hashable) -> BoundForm:
         if (key := (builder, *arguments)) not in self._forms:
@@ -143,9 +151,9 @@ class Assembler:
         return self._forms[key]
 
     def form_on(
-        self, entities: Indices | slice, builder: FormBuilder, *arguments: Hashable
+        self, cells: Indices | slice, builder: FormBuilder, *arguments: Hashable
     ) -> BoundForm:
-        return BoundForm(self.formulation.kernel(builder, *arguments), self.workspace, entities)
+        return BoundForm(self._compiled.kernel(builder, *arguments), self.workspace, cells)
 
     def scalar(self, form: BoundForm, inputs: Inputs) -> float:
         return total(self.nodes.comm, fem.assemble_scalar(form.given(inputs)))
@@ -164,23 +172,48 @@ class Assembler:
     def cell_volumes(self) -> Floats:
         return self.in_cells(self.form(_volumes), {})[:, 0, 0]
 
-    def at_quadrature_points(self, expression: Callable[[Energy], Expr], inputs: Inputs) -> Floats:
-        """A scalar or a vector, indexed by local cell, quadrature point and component."""
-        if self._quadrature_weights is None:
-            self._quadrature_weights = self.in_cells(self.form(_sampled, _one), {})
-        return self.in_cells(self.form(_sampled, expression), inputs) / self._quadrature_weights
+    def evaluate(
+        self,
+        expression: Callable[..., Expr],
+        inputs: Inputs,
+        *arguments: Hashable,
+        location: Location = "quadrature",
+        surface: str | None = None,
+    ) -> Floats:
+        """A scalar or a vector: at the quadrature points, as the mean over each cell, or as the
+        mean round each node. With a `surface`, it is 0 at the nodes that do not lie on that.
+
+        `expression` builds it as a `FormBuilder` does a form.
+        """
+        assemble, where = (
+            self.at_nodes if location == "nodes" else self.in_cells,
+            (location, surface),
+        )
+        if where not in self._weights:
+            weights = assemble(self.form(_weighted, *where, _one), {})
+            self._weights[where] = np.where(weights, weights, 1)
+        weighted = assemble(self.form(_weighted, *where, expression, *arguments), inputs)
+        return weighted / self._weights[where]
 
 
-def _volumes(energy: Energy) -> ufl.Form:
-    return ufl.TestFunction(energy.symbols.space("cells")) * ufl.dx
+def _volumes(source: WithSymbols) -> ufl.Form:
+    return ufl.TestFunction(source.symbols.space("cells")) * ufl.dx
 
 
-def _one(energy: Energy) -> Expr:
+def _one(source: WithSymbols) -> Expr:
     return ufl.as_ufl(1.0)
 
 
-def _sampled(energy: Energy, expression: Callable[[Energy], Expr]) -> ufl.Form:
-    """Each test function of the quadrature space picks out one point, times its weight."""
-    values = expression(energy)
-    space = energy.symbols.space("quadrature", int(np.prod(values.ufl_shape)))
-    return ufl.inner(values, ufl.TestFunction(space)) * energy.symbols.dx
+def _weighted(
+    source: WithSymbols,
+    location: Location,
+    surface: str | None,
+    expression: Callable[..., Expr],
+    *arguments: Hashable,
+) -> ufl.Form:
+    """Each test function picks out one point or cell, times its weight."""
+    symbols, values = source.symbols, expression(source, *arguments)
+    test = ufl.TestFunction(symbols.space(location, int(np.prod(values.ufl_shape))))
+    if surface:
+        return ufl.inner(values, test) * symbols.ds(surface, at_vertices=True)
+    return ufl.inner(values, test) * (symbols.at_vertices if location == "nodes" else symbols.dx)

@@ -1,5 +1,6 @@
 """The gradient and Hessian that UFL derives from an energy, bound to one mesh."""
 
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import dolfinx.fem.petsc
@@ -8,23 +9,20 @@ import ufl
 from dolfinx import la
 from petsc4py import PETSc
 
-from ..body.formulation import FormBuilder
-from ..physics.fields import DISPLACEMENT
-from ..physics.potential import Energy
 from ..problem.constants import Expr
 from ..runtime.parallel import Indices
-from ..supports.ties import Ties
 from .assembler import Assembler, BoundForm, Inputs
-from .averages import Patches
+from .constraints import DerivedField, Ties
+from .kernels import FormBuilder, WithSymbols
 from .matrices import assemble, assemble_shared, number_own_block, upper_matrix
 from .substitution import Substitution
+from .symbols import Symbols
 
 
-def _derivative(energy: Energy, form: ufl.Form, names: tuple[str, ...], number: int) -> ufl.Form:
+def _derivative(symbols: Symbols, form: ufl.Form, names: tuple[str, ...], number: int) -> ufl.Form:
     """The derivative by several fields, along one argument that has all their components."""
-    fields = tuple(energy.symbols[name] for name in names)
-    widths = [int(np.prod(field.ufl_shape)) for field in fields]
-    argument = ufl.Argument(energy.symbols.space("nodes", sum(widths)), number)
+    fields, widths = tuple(symbols[name] for name in names), list(map(symbols.width, names))
+    argument = ufl.Argument(symbols.space("nodes", sum(widths)), number)
     if len(fields) == 1:
         return ufl.derivative(form, fields[0], argument)
     components = iter(argument)
@@ -35,18 +33,19 @@ def _derivative(energy: Energy, form: ufl.Form, names: tuple[str, ...], number: 
     return ufl.derivative(form, fields, tuple(directions))
 
 
-def _gradient(energy: Energy, builder: FormBuilder, names: tuple[str, ...]) -> ufl.Form:
-    return _derivative(energy, builder(energy), names, 0)
+def _gradient(source: WithSymbols, energy: FormBuilder, names: tuple[str, ...]) -> ufl.Form:
+    return _derivative(source.symbols, energy(source), names, 0)
 
 
-def _hessian(energy: Energy, builder: FormBuilder, names: tuple[str, ...]) -> ufl.Form:
-    return _derivative(energy, _gradient(energy, builder, names), names, 1)
+def _hessian(source: WithSymbols, energy: FormBuilder, names: tuple[str, ...]) -> ufl.Form:
+    return _derivative(source.symbols, _gradient(source, energy, names), names, 1)
 
 
 class Derivatives:
     """The bound forms of an energy in the fields `names`, and the storage to assemble them in.
 
-    The Hessian is that of the `tangent` energy, which is usually the same one.
+    The Hessian is that of the `tangent` energy, which is usually the same one. `ties` and `derived`
+    are those of all fields.
     """
 
     def __init__(
@@ -56,20 +55,16 @@ class Derivatives:
         energy: FormBuilder,
         tangent: FormBuilder,
         full_matrix: bool,
-        ties: Ties,
-        patches: Patches | None,
+        ties: Mapping[str, Ties],
+        derived: Sequence[DerivedField],
     ) -> None:
         self.assembler, self.names, self._full_matrix = assembler, names, full_matrix
-        edges = np.cumsum([0, *(assembler.formulation.widths[name] for name in names)])
-        self.columns = {name: slice(edges[i], edges[i + 1]) for i, name in enumerate(names)}
-        self.width = int(edges[-1])
-        self._energy, self._tangent = energy, tangent
-        self.ties, self.patches = ties, patches
-        self.is_tied = DISPLACEMENT in names and ties.exist
-        self.varies_dilatation = DISPLACEMENT in names and patches is not None
-        dilatations = patches.names if patches and self.varies_dilatation else ()
-        self._varied = (*names, *dilatations)
-        self.vector = la.vector(assembler.nodes.index_map, self.width + len(dilatations))
+        self._energy, self._tangent, self.derived = energy, tangent, derived
+        widths = {name: assembler.symbols.width(name) for name in names}
+        self.substitution = substitution = Substitution(assembler.nodes, widths, ties, derived)
+        self.width, self._varied = substitution.width, tuple(substitution.columns)
+        self.columns = {name: substitution.columns[name] for name in names}
+        self.vector = la.vector(assembler.nodes.index_map, substitution.full_width)
         """It has the fields that the forms are differentiated by."""
 
     @cached_property
@@ -112,22 +107,15 @@ class Derivatives:
             for cells in (slice(inner), slice(inner, None))
         ]
 
-    @cached_property
-    def _substitution(self) -> Substitution:
-        return Substitution(self.assembler.nodes, self.width, self.ties, self.patches)
-
     def assemble_hessian(self, inputs: Inputs) -> PETSc.Mat:
-        if self.is_tied or self.varies_dilatation:
-            matrix = self._substitution.hessian(self.hessian.packed(inputs))
-        elif self._matrix.getType() == "mpisbaij" and self._matrix.isAssembled():
+        if not self.substitution.is_identity:
+            return self.substitution.hessian(self.hessian.packed(inputs))
+        if self._matrix.getType() == "mpisbaij" and self._matrix.isAssembled():
             forms = (form.packed(inputs) for form in self._inner_and_border_hessians)
-            matrix = assemble_shared(self._matrix, *forms)
-        else:
-            matrix = assemble(self._matrix, self.hessian.packed(inputs))
-        return matrix
+            return assemble_shared(self._matrix, *forms)
+        return assemble(self._matrix, self.hessian.packed(inputs))
 
     def close(self) -> None:
         if "_matrix" in vars(self):
             self._matrix.destroy()
-        if "_substitution" in vars(self):
-            self._substitution.close()
+        self.substitution.close()

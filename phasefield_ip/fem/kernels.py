@@ -1,12 +1,14 @@
-"""Compiling a form, apart from any mesh."""
+"""Compiling forms, apart from any mesh."""
 
-from typing import Any
+from collections.abc import Callable, Hashable
+from typing import Any, Protocol
 
 import ufl
 from dolfinx import fem
 from mpi4py import MPI
 
 from ..runtime.form_cache import cached
+from .symbols import Symbols
 
 _SKIP_ZEROS = ("-ffinite-math-only", "--param=max-completely-peeled-insns=20000")
 """Half the shape functions' derivatives on the reference tetrahedron are zero. With the loops
@@ -14,20 +16,45 @@ unrolled, the compiler drops their products, if it may take 0 x to be 0. That is
 alone: energies and gradients decide the result, and must show a NaN."""
 
 
+class WithSymbols(Protocol):
+    @property
+    def symbols(self) -> Symbols: ...
+
+
+type FormBuilder = Callable[..., ufl.Form]
+"""A function that builds a form from the source of the `Forms` and any further arguments. It is
+also the form's key in the cache, so it must be a named function and not a new lambda each time."""
+
+
+class Forms:
+    """Derives and compiles each form once, for all meshes of one cell type."""
+
+    def __init__(self, source: WithSymbols, comm: MPI.Comm) -> None:
+        self._source, self._comm, self.symbols = source, comm, source.symbols
+        self._kernels: dict[Hashable, Kernel] = {}
+
+    def kernel(self, builder: FormBuilder, *arguments: Hashable) -> "Kernel":
+        if (key := (builder, *arguments)) not in self._kernels:
+            self._kernels[key] = Kernel(builder(self._source, *arguments), self._comm)
+        return self._kernels[key]
+
+
 class Kernel:
-    """A compiled form whose integrals are all over cells, or all over exterior facets.
+    """A compiled form, with integrals over cells and over surfaces.
 
     Each quadrature rule gets an integral of its own. In a shared one, FFCx 0.11 takes the values
     at a one-point rule for constants of the cell, and silently reuses them in the other rule.
     """
 
     def __init__(self, form: ufl.Form, comm: MPI.Comm) -> None:
-        rules = [str(sorted(integral.metadata().items())) for integral in form.integrals()]
-        self.integral_ids = range(len(set(rules)))
-        self.integral_type = getattr(fem.IntegralType, form.integrals()[0].integral_type())
+        keys = [
+            (_surface_of(integral), str(sorted(integral.metadata().items())))
+            for integral in form.integrals()
+        ]
+        distinct = sorted(set(keys))
         numbered = (
-            integral.reconstruct(subdomain_id=sorted(set(rules)).index(rule))
-            for integral, rule in zip(form.integrals(), rules, strict=True)
+            integral.reconstruct(subdomain_id=distinct.index(key))
+            for integral, key in zip(form.integrals(), keys, strict=True)
         )
         self.form = ufl.Form(list(numbered))
         self.compiled = cached(comm, self.form.signature(), self._compile)
@@ -37,6 +64,14 @@ class Kernel:
             for index in range(compiled.num_coefficients)
         )
         """Those that the compiled form reads, in its order."""
+        offsets = compiled.form_integral_offsets
+        self.cell_integrals, surface_integrals = (
+            [compiled.form_integral_ids[i] for i in range(offsets[kind], offsets[kind + 1])]
+            for kind in range(2)
+        )
+        """The numbers of those that do not vanish."""
+        self.surface_integrals = {number: distinct[number][0] for number in surface_integrals}
+        """Each with the number of its surface."""
 
     def _compile(self, options: dict[str, Any]) -> Any:
         is_matrix = len(self.form.arguments()) == 2
@@ -44,3 +79,8 @@ class Kernel:
             flags = [*options["cffi_extra_compile_args"], *_SKIP_ZEROS]
             options = options | {"cffi_extra_compile_args": flags}
         return fem.compile_form(MPI.COMM_SELF, self.form, jit_options=options)
+
+
+def _surface_of(integral: ufl.Integral) -> int:
+    """The number that `Symbols.ds` gave it, or −1 over cells."""
+    return -1 if integral.integral_type() == "cell" else int(integral.subdomain_id())

@@ -1,5 +1,6 @@
 """An energy as a function of some of the fields."""
 
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -7,16 +8,13 @@ from functools import cached_property
 import numpy as np
 from dolfinx import fem, la
 
-from ..physics.fields import DAMAGE, DISPLACEMENT, Point
 from ..runtime.hessian import Hessian
 from ..runtime.parallel import Floats, Mask, anywhere, total
 from ..runtime.short_rows import copy_rows
 from .assembler import Inputs
-from .averages import Patches
+from .constraints import DerivedField
 from .derivatives import Derivatives
-
-_BROKEN = 0.9
-"""Above this damage, a closed crack is nearly incompressible, and an open one nearly void."""
+from .variables import Point
 
 
 @dataclass
@@ -32,16 +30,16 @@ class Evaluation:
     gradient: Floats | None = None
 
 
-def with_dilatation(point: Point, patches: Patches | None) -> Point:
-    """The point, with the averaged dilatation that its displacement gives."""
-    return point | patches.dilatations(point[DISPLACEMENT]) if patches else point
+def with_derived(point: Point, derived: Sequence[DerivedField]) -> Point:
+    return point | {each.name: each.of(point[each.source]) for each in derived}
 
 
 class Objective:
-    """The energy less the work of the nodal `forces`, with the other fields as in `point`.
+    """The energy less the work of the nodal `forces` on each field, with the other fields as in
+    `point`.
 
-    Its vectors have the owned nodes one after another, each with all its components. With ties,
-    they hold the unknowns y of `ties.py` in place of the displacement.
+    Its vectors have the owned nodes one after another, each with all its components. For a field
+    with ties, they hold the unknowns y of `constraints.py`.
     """
 
     is_local = True
@@ -52,19 +50,19 @@ class Objective:
         derivatives: Derivatives,
         point: Point,
         parameters: Inputs,
-        forces: Floats,
+        forces: Point,
         latest: Evaluation | None = None,
     ) -> None:
-        self._latest = latest or Evaluation()
-        self.derivatives, self.names = derivatives, derivatives.names
+        self._latest, self._ties = latest or Evaluation(), derivatives.substitution.ties
+        self.derivatives, self.names, self.point = derivatives, derivatives.names, point
         self.nodes = derivatives.assembler.nodes
         self.comm, self.width = self.nodes.comm, derivatives.width
-        self.point = point
-        self.inputs: Inputs = {**parameters, **with_dilatation(point, derivatives.patches)}
-        unloaded = np.zeros((len(forces), 1))
-        if derivatives.is_tied:
-            forces = forces + derivatives.ties.to_masters(forces)
-        self.forces = self.pack({n: forces if n == DISPLACEMENT else unloaded for n in self.names})
+        self.inputs: Inputs = {**parameters, **with_derived(point, derivatives.derived)}
+        forces = dict.fromkeys(self.names, np.zeros((self.nodes.owned, 1))) | forces
+        for name, ties in self._ties.items():
+            nodal = np.broadcast_to(forces[name], (self.nodes.owned, point[name].shape[1]))
+            forces[name] = nodal + ties.to_masters(nodal)
+        self.forces = self.pack(forces)
 
     def pack(self, nodal: Point) -> Floats:
         """Join arrays with one row a node, one for each field, into a vector."""
@@ -77,10 +75,11 @@ class Objective:
         rows = vector.reshape(-1, self.width)
         return {name: rows[:, columns] for name, columns in self.derivatives.columns.items()}
 
-    def rows_of(self, name: str) -> Mask:
-        """The entries of a vector that belong to one field."""
+    def rows_of(self, *names: str) -> Mask:
+        """The entries of a vector that belong to these fields."""
         row = np.zeros(self.width, dtype=bool)
-        row[self.derivatives.columns.get(name, slice(0))] = True
+        for name in names:
+            row[self.derivatives.columns.get(name, slice(0))] = True
         return np.tile(row, self.nodes.owned)
 
     @cached_property
@@ -89,17 +88,14 @@ class Objective:
         return self.vector_of(self.point)
 
     def vector_of(self, point: Point) -> Floats:
-        if not self.derivatives.is_tied:
-            return self.pack(point)
-        unknowns = self.derivatives.ties.unknowns(point[DISPLACEMENT][: self.nodes.owned])
-        return self.pack(point | {DISPLACEMENT: unknowns})
+        owned = self.nodes.owned
+        unknowns = {name: ties.unknowns(point[name][:owned]) for name, ties in self._ties.items()}
+        return self.pack(point | unknowns)
 
-    def nodal_residual(self, gradient: Floats) -> Floats:
-        """The derivative by the displacement of each owned node, tied or not."""
-        forces = self.unpack(gradient)[DISPLACEMENT]
-        if self.derivatives.is_tied:
-            return forces - self.derivatives.ties.to_masters(forces)
-        return forces
+    def nodal_residual(self, gradient: Floats, name: str) -> Floats:
+        """The derivative by a field's value at each owned node, tied or not."""
+        residual = self.unpack(gradient)[name]
+        return residual - self._ties[name].to_masters(residual) if name in self._ties else residual
 
     def point_at(self, x: Floats) -> Point:
         """The point, with this objective's fields taken from `x`."""
@@ -111,22 +107,20 @@ class Objective:
         return moved
 
     def _ghosted(self, x: Floats) -> Point:
-        derivatives, vector = self.derivatives, self.derivatives.vector
+        vector, owned = self.derivatives.vector, self.nodes.owned
         rows = vector.array.reshape(-1, vector.block_size)
-        rows[: self.nodes.owned, : self.width] = x.reshape(-1, self.width)
-        point = {name: rows[:, columns] for name, columns in derivatives.columns.items()}
-        if derivatives.is_tied:
-            owned = point[DISPLACEMENT][: self.nodes.owned]
-            owned += derivatives.ties.from_masters(owned)
+        rows[:owned, : self.width] = x.reshape(-1, self.width)
+        point = {name: rows[:, columns] for name, columns in self.derivatives.columns.items()}
+        for name, ties in self._ties.items():
+            point[name][:owned] += ties.from_masters(point[name][:owned])
         vector.scatter_forward()
         return {name: copy_rows(np.empty(part.shape), part) for name, part in point.items()}
 
     def _evaluation_at(self, x: Floats) -> Evaluation:
         latest = self._latest
         if latest.x is None or anywhere(self.comm, not np.array_equal(x, latest.x)):
-            patches = self.derivatives.patches if self.derivatives.varies_dilatation else None
-            fields = with_dilatation(self._ghosted(x), patches)
-            vars(latest).update(vars(Evaluation(x.copy(), fields)))
+            latest.fields = with_derived(self._ghosted(x), self.derivatives.substitution.derived)
+            latest.x, latest.value, latest.gradient = x.copy(), None, None
         return latest
 
     def _inputs_at(self, x: Floats) -> Inputs:
@@ -153,17 +147,8 @@ class Objective:
         vector.array[:] = 0
         fem.assemble_vector(vector.array, form, coeffs=coefficients)
         vector.scatter_reverse(la.InsertMode.add)
-        derivatives, dim = self.derivatives, self.nodes.mesh.dim
         rows = vector.array.reshape(-1, vector.block_size)[: self.nodes.owned]
-        if derivatives.patches and derivatives.varies_dilatation:
-            rows[:, :dim] += derivatives.patches.forces(rows[:, self.width :])
-        if derivatives.is_tied:
-            rows[:, :dim] += derivatives.ties.to_masters(rows[:, :dim])
-        return np.asarray(rows[:, : self.width].ravel() - self.forces)
+        return np.asarray(self.derivatives.substitution.pull_back(rows).ravel() - self.forces)
 
     def hessian(self, x: Floats) -> Hessian:
-        inputs = self._derivative_inputs(x)
-        matrix = self.derivatives.assemble_hessian(inputs)
-        damage = np.asarray(inputs[DAMAGE])[: self.nodes.owned, 0]
-        broken = np.repeat(damage > _BROKEN, self.width) if DISPLACEMENT in self.names else None
-        return Hessian(matrix, direct_rows=broken)
+        return Hessian(self.derivatives.assemble_hessian(self._derivative_inputs(x)))

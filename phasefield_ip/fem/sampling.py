@@ -1,33 +1,63 @@
 """The values of formulas and of Python and DOLFINx functions on a mesh."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from dolfinx import fem
 
 from ..errors import InputError
 from ..runtime.parallel import Floats, Indices, anywhere, together
-from ..user_input.formulas import Value, names_load, values_at
+from ..user_input.formulas import Value, Variables, names_load, number_or_formula, values_at
 from .nodes import Nodes
+
+_NO_VARIABLES: Mapping[str, Floats] = {}
 
 _BULGE = 0.02
 """A refined mesh follows curves that the user's mesh cuts across. A DOLFINx function is extended
 beyond its own mesh by this share of the body's size."""
 
 
-def sampled(nodes: Nodes, value: Value, points: Floats, load: float, what: str) -> Floats:
+def sampled(
+    nodes: Nodes,
+    value: Value,
+    points: Floats,
+    load: float,
+    what: str,
+    variables: Variables = _NO_VARIABLES,
+) -> Floats:
     """`values_at` points in an array of any shape. All ranks raise if a value is not finite."""
     flat = points.reshape(-1, points.shape[-1])
-    if isinstance(value, float):
+    if isinstance(value, float | int):
         return np.full(points.shape[:-1], value * load)
     with together(nodes.comm):
-        values = values_at(value, flat, load)
-    _check_finite(nodes, values, flat, what, f", at load {load:g}" if names_load(value) else "")
+        values = values_at(value, flat, load, variables)
+    when = f", at load {load:g}" if names_load(value, variables) else ""
+    _check_finite(nodes, values, flat, what, when)
     return values.reshape(points.shape[:-1])
 
 
-def at_cell_centres(nodes: Nodes, value: Value | fem.Function, cells: Indices, what: str) -> Floats:
+def as_given(
+    nodes: Nodes, value: Value, points: Floats, load: float, what: str, variables: Variables
+) -> Floats:
+    """As `sampled`, for a value that is not multiplied by the load."""
+    value = number_or_formula(what, value, variables)
+    return sampled(
+        nodes, value, points, load if names_load(value, variables) else 1.0, what, variables
+    )
+
+
+def at_cell_centres(
+    nodes: Nodes,
+    value: Value | fem.Function,
+    cells: Indices,
+    what: str,
+    variables: Mapping[str, Floats] = _NO_VARIABLES,
+) -> Floats:
+    """The `variables` have a value for each local cell."""
     points = nodes.cell_centres[cells]
     if not isinstance(value, fem.Function):
-        return sampled(nodes, value, points, 1.0, what)
+        own = {name: values[cells] for name, values in variables.items()}
+        return sampled(nodes, value, points, 1.0, what, own)
     space, cells = fem.functionspace(nodes.mesh.domain, ("DG", 0)), cells.astype(np.int32)
     target, source = fem.Function(space), value.function_space
     if source.mesh is nodes.mesh.domain:

@@ -1,8 +1,8 @@
 """The energy restricted to a subdomain, for nonlinear elimination.
 
-The subdomain surrounds the largest residuals, which usually lie at a crack tip, and only its cells
-are assembled. `optimize/elimination.py` holds the method. The constants below are heuristic, and
-affect the cost of a step but not its convergence criterion.
+The subdomain surrounds the largest residuals, and only its cells are assembled.
+`optimize/elimination.py` holds the method. The constants below are heuristic, and affect the cost
+of a step but not its convergence criterion.
 """
 
 import numpy as np
@@ -20,9 +20,9 @@ from .packing import ReadyForm
 
 _SEED_SHARE = 0.2
 """A node seeds the subdomain if its residual is at least this fraction of the largest, so that
-several crack tips are covered together."""
+several separate spots are covered together."""
 _RADIUS = 4.0
-"""The radius round each seed, in length scales: wide enough to contain the damage profile."""
+"""The radius round each seed, in length scales: wide enough for a field that localises over one."""
 _MOST_UNKNOWNS = 20_000
 """The subdomain is factorised in each of its iterations, so it stays small on any mesh."""
 _MOST_SEEDS = 2000
@@ -36,7 +36,8 @@ def subdomain_round(
 ) -> "Subdomain | None":
     """The nodes within a few length scales of the largest residuals, or None if too many."""
     nodes, comm = whole.nodes, whole.comm
-    if whole.derivatives.varies_dilatation or not whole.is_local:
+    substitution = whole.derivatives.substitution
+    if substitution.derived or not whole.is_local:
         return None  # Its terms reach beyond the cells of a node.
     nodal = row_maxima(residuals.reshape(-1, whole.width))
     seeds = nodal >= _SEED_SHARE * largest(comm, nodal)
@@ -45,8 +46,7 @@ def subdomain_round(
         return None
     centres = np.concatenate(comm.allgather(nodes.points[: nodes.owned][seeds]))
     distance = _distances(nodes.points, centres, _RADIUS * length_scale)
-    if whole.derivatives.is_tied:
-        tied = whole.derivatives.ties.tied_nodes
+    for tied in (ties.tied_nodes for ties in substitution.ties.values()):
         distance[nodes.marked(nodes.of_cells[tied[nodes.of_cells].any(axis=1)])] = np.inf
     for radius in (_RADIUS, _SMALLER_RADIUS):
         inside = distance < radius * length_scale

@@ -1,49 +1,92 @@
-"""The chain rule for a Hessian whose form is not written in the optimiser's own unknowns.
+"""The chain rule for a form that is not written in the optimiser's own unknowns.
 
-Ties and the averaged dilatation make the form's fields z a fixed linear function of the unknowns,
-z = T x. UFL derives the Hessian H in z, and the one in x is Tᵀ H T.
+Ties and derived fields make the form's fields z a fixed linear function of the unknowns, z = T y.
+UFL derives the gradient g and the Hessian H in z, and those in y are Tᵀ g and Tᵀ H T.
 """
+
+from collections.abc import Mapping, Sequence
 
 import dolfinx.fem.petsc
 import numpy as np
 from petsc4py import PETSc
 
-from ..runtime.parallel import Indices
-from ..supports.ties import Ties, Triplets
-from .averages import Patches
+from ..runtime.parallel import Floats, Indices
+from .constraints import DerivedField, Ties, Triplets
 from .matrices import assemble
 from .nodes import Nodes
 from .packing import ReadyForm
 
 
 class Substitution:
-    """The unknowns have `width` components a node, of which the displacement comes first. With
-    `patches`, z also has their dilatations."""
+    """A node has the components of the unknown fields, and in z then those of the derived ones."""
 
-    def __init__(self, nodes: Nodes, width: int, ties: Ties, patches: Patches | None) -> None:
-        self._nodes, self._width, dim = nodes, width, nodes.mesh.dim
-        wide = width + (len(patches.names) if patches else 0)
-
-        def unknowns(dofs: Indices) -> Indices:
-            return width * (dofs // dim) + dofs % dim
-
-        owned = nodes.numbers[: nodes.owned, None]
-        same, shifted = ((each * owned + np.arange(width)).ravel() for each in (width, wide))
-        parts: list[Triplets] = [(shifted, same, np.ones(len(same)))]
-        for index in range(wide - width):
-            assert patches
-            rows, columns, values = patches.triplets(index)
-            parts.append((wide * rows + width + index, unknowns(columns), values))
-        self._map = self._matrix(wide, width, parts)
-        if ties.exist:
-            rows, columns, values = ties.triplets()
-            parts = [(same, same, np.ones(len(same))), (unknowns(rows), unknowns(columns), values)]
-            factors = self._map, self._matrix(width, width, parts)
-            self._map = factors[0].matMult(factors[1])
-            for factor in factors:
-                factor.destroy()
-        self._blocks, self._inner = PETSc.Mat(), PETSc.Mat()
+    def __init__(
+        self,
+        nodes: Nodes,
+        widths: Mapping[str, int],
+        ties: Mapping[str, Ties],
+        derived: Sequence[DerivedField],
+    ) -> None:
+        self._nodes = nodes
+        self.ties = {name: each for name, each in ties.items() if name in widths and each.exist}
+        self.derived = [field for field in derived if field.source in widths]
+        self.is_identity = not (self.ties or self.derived)
+        self.width = sum(widths.values())
+        widths = {**widths, **{field.name: field.width for field in self.derived}}
+        self.full_width, ends = sum(widths.values()), np.cumsum(list(widths.values())).tolist()
+        self.columns = {n: slice(end - widths[n], end) for n, end in zip(widths, ends, strict=True)}
+        self._map, self._blocks, self._inner = PETSc.Mat(), PETSc.Mat(), PETSc.Mat()
         self._product: PETSc.Mat | None = None
+
+    def pull_back(self, gradient: Floats) -> Floats:
+        """Tᵀ g, with a row for each owned node. It overwrites g."""
+        columns = self.columns
+        for field in self.derived:
+            gradient[:, columns[field.source]] += field.to_source(gradient[:, columns[field.name]])
+        for name, ties in self.ties.items():
+            gradient[:, columns[name]] += ties.to_masters(gradient[:, columns[name]])
+        return gradient[:, : self.width]
+
+    def hessian(self, ready: ReadyForm) -> PETSc.Mat:
+        """PETSc inserts a cell far sooner by blocks, but multiplies only matrices of entries."""
+        if not self._blocks:
+            self._blocks = dolfinx.fem.petsc.create_matrix(ready.form, kind="baij")
+            self._map = self._assemble_map()
+        starts, columns, values = assemble(self._blocks, ready).getValuesCSR()
+        if not self._inner:
+            self._lay_out_inner(starts, columns)
+        self._inner.setValuesCOO(values[self._kept])
+        self._product = self._inner.ptap(self._map, self._product)
+        return self._product
+
+    def _assemble_map(self) -> PETSc.Mat:
+        width, full = self.width, self.full_width
+
+        def placed(dofs: Indices, name: str, stride: int) -> Indices:
+            """From a field's own dofs to those among all fields."""
+            columns = self.columns[name]
+            node, component = np.divmod(dofs, columns.stop - columns.start)
+            return np.asarray(stride * node + columns.start + component)
+
+        owned = self._nodes.numbers[: self._nodes.owned, None]
+        same, shifted = ((stride * owned + np.arange(width)).ravel() for stride in (width, full))
+        parts: list[Triplets] = [(shifted, same, np.ones(len(same)))]
+        for field in self.derived:
+            rows, columns, values = field.triplets
+            rows, columns = placed(rows, field.name, full), placed(columns, field.source, width)
+            parts.append((rows, columns, values))
+        deriving = self._matrix(full, width, parts)
+        if not self.ties:
+            return deriving
+        parts = [(same, same, np.ones(len(same)))]
+        for name, ties in self.ties.items():
+            rows, columns, values = ties.triplets
+            parts.append((placed(rows, name, width), placed(columns, name, width), values))
+        tying = self._matrix(width, width, parts)
+        product = deriving.matMult(tying)
+        deriving.destroy()
+        tying.destroy()
+        return product
 
     def _matrix(self, height: int, width: int, parts: list[Triplets]) -> PETSc.Mat:
         nodes = self._nodes
@@ -55,27 +98,16 @@ class Substitution:
         matrix.setValuesCOO(values)
         return matrix
 
-    def hessian(self, ready: ReadyForm) -> PETSc.Mat:
-        """PETSc inserts a cell far sooner by blocks, but multiplies only matrices of entries."""
-        if not self._blocks:
-            self._blocks = dolfinx.fem.petsc.create_matrix(ready.form, kind="baij")
-        starts, columns, values = assemble(self._blocks, ready).getValuesCSR()
-        if not self._inner:
-            self._lay_out_inner(starts, columns)
-        self._inner.setValuesCOO(values[self._kept])
-        self._product = self._inner.ptap(self._map, self._product)
-        return self._product
-
     def _lay_out_inner(self, starts: Indices, columns: Indices) -> None:
-        """The vertex rule couples θ only to the fields at its own node. The zeros that a cell gives
-        for other nodes are dropped, or the product would reach one more ring of cells."""
-        width, wide = self._width, self._blocks.getBlockSize()
+        """The vertex rule couples a derived field only to the fields at its own node. The zeros for
+        a cell's other nodes are dropped, or the product would reach one more ring of cells."""
+        width, full = self.width, self.full_width
         rows = np.arange(*self._blocks.getOwnershipRange(), dtype=columns.dtype)
         rows = np.repeat(rows, np.diff(starts))
-        without_dilatation = (rows % wide < width) & (columns % wide < width)
-        self._kept = kept = without_dilatation | (rows // wide == columns // wide)
+        among_unknowns = (rows % full < width) & (columns % full < width)
+        self._kept = kept = among_unknowns | (rows // full == columns // full)
         """Which of the assembled entries, in the order of their rows, the inner matrix holds."""
-        self._inner = self._matrix(wide, wide, [(rows[kept], columns[kept], np.zeros(kept.sum()))])
+        self._inner = self._matrix(full, full, [(rows[kept], columns[kept], np.zeros(kept.sum()))])
 
     def close(self) -> None:
         for matrix in (self._product, self._inner, self._blocks, self._map):

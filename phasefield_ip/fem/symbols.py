@@ -15,12 +15,16 @@ from ..runtime.parallel import Floats
 type Location = Literal["nodes", "corners", "cells", "quadrature"]
 
 QUADRATURE_DEGREE = 2
-"""Two Gauss points a direction. On simplices it is exact for g(α) times a constant energy."""
+"""Two Gauss points a direction. On simplices it is exact for a quadratic integrand."""
 
 
 def previous(name: str) -> str:
     """The name of a field's value at the end of the last load step."""
     return f"previous_{name}"
+
+
+def quadrature_points(cell: basix.CellType) -> Floats:
+    return np.asarray(basix.make_quadrature(cell, QUADRATURE_DEGREE)[0])
 
 
 def element(cell: basix.CellType, location: Location, components: int) -> Any:
@@ -50,18 +54,35 @@ class Symbols:
         self.cell: basix.CellType = domain.ufl_coordinate_element().cell_type
         self.dim = len(basix.topology(self.cell)) - 1
         self.is_simplex = len(basix.geometry(self.cell)) == self.dim + 1
-        self.quadrature_points: Floats = np.asarray(
-            basix.make_quadrature(self.cell, QUADRATURE_DEGREE)[0]
-        )
-        measure = ufl.dx(domain, degree=QUADRATURE_DEGREE)
-        self.dx = _Revolved(measure) if axisymmetric else measure
+        self.quadrature_points = quadrature_points(self.cell)
+        self.dx = self._over_the_body(ufl.dx(domain, degree=QUADRATURE_DEGREE))
         self.at_vertices = ufl.dx(domain, scheme="vertex", degree=1)
         """Over the cells as they are drawn, also in axisymmetry."""
         self.names: dict[Expr, str] = {}
         """The name under which each symbol takes its values."""
         self.layouts: dict[Expr, tuple[Location, int]] = {}
         """The location and the number of components of each coefficient and function space."""
+        self.surfaces: list[str] = []
+        """The names of those that `ds` has numbered."""
         self._made: dict[tuple[str, bool], Expr] = {}
+
+    def _over_the_body(self, measure: ufl.Measure) -> ufl.Measure | _Revolved:
+        return _Revolved(measure) if self.axisymmetric else measure
+
+    def ds(self, surface: str, *, at_vertices: bool = False) -> ufl.Measure | _Revolved:
+        """Over the outer facets that an assembler has under this name."""
+        if surface not in self.surfaces:
+            self.surfaces.append(surface)
+        measure = ufl.ds(self.surfaces.index(surface), self.domain)
+        if at_vertices:
+            return measure(scheme="vertex", degree=1)
+        return self._over_the_body(measure(degree=QUADRATURE_DEGREE))
+
+    def __contains__(self, name: str) -> bool:
+        return (name, False) in self._made
+
+    def width(self, name: str) -> int:
+        return self.layouts[self[name]][1]
 
     def __getitem__(self, name: str) -> Expr:
         return self._made[name, False]
@@ -72,12 +93,12 @@ class Symbols:
         return space
 
     def coefficient(
-        self, name: str, location: Location, components: int = 1, *, twin: bool = False
+        self, name: str, location: Location, components: int = 1, *, frozen: bool = False
     ) -> Expr:
-        if (name, twin) not in self._made:
-            self._made[name, twin] = symbol = ufl.Coefficient(self.space(location, components))
+        if (name, frozen) not in self._made:
+            self._made[name, frozen] = symbol = ufl.Coefficient(self.space(location, components))
             self.names[symbol], self.layouts[symbol] = name, (location, components)
-        return self._made[name, twin]
+        return self._made[name, frozen]
 
     def at_centre(self, linear: Expr) -> Expr:
         """The mean of a linear field over each simplex, which is its value at the centroid.
@@ -100,9 +121,9 @@ class Symbols:
         offsets = self.quadrature_points - self.quadrature_points.mean(axis=0)
         return [linear + ufl.dot(slope, ufl.as_vector(offset.tolist())) for offset in offsets]
 
-    def twin(self, name: str) -> Expr:
+    def frozen(self, name: str) -> Expr:
         """A second symbol with the same values, which is constant when UFL varies the first."""
-        return self.coefficient(name, *self.layouts[self[name]], twin=True)
+        return self.coefficient(name, *self.layouts[self[name]], frozen=True)
 
     def constant(self, name: str, shape: tuple[int, ...] = ()) -> Expr:
         if (name, False) not in self._made:

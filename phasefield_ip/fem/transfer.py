@@ -1,31 +1,36 @@
 """Moving values to a finer, nested mesh, on which they define the same functions."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ..body.body import Body
 from ..mesh.refinement import Ancestry, interpolated
-from ..physics.fields import Point
 from ..runtime.parallel import Floats, gather_rows, scatter_rows
+from .nodes import Nodes
 from .state import State
-from .symbols import Location
+from .symbols import quadrature_points
+from .variables import HistoryVariable, Point
 
 
 class Transfer:
     """Values pass through rank 0, which alone has the `ancestry`."""
 
-    def __init__(self, coarse: Body, fine: Body, ancestry: Ancestry | None) -> None:
-        self._coarse, self._fine, self._ancestry = coarse.nodes, fine.nodes, ancestry
-        formulation = coarse.formulation
-        self._locations = {v.name: v.location for v in formulation.history_variables}
-        points = formulation.symbols.quadrature_points
+    def __init__(
+        self,
+        coarse: Nodes,
+        fine: Nodes,
+        ancestry: Ancestry | None,
+        history: Sequence[HistoryVariable],
+    ) -> None:
+        self._coarse, self._fine, self._ancestry = coarse, fine, ancestry
+        self._in_cells = {each.name: each for each in history if each.location != "nodes"}
+        points = quadrature_points(coarse.mesh.domain.basix_cell())
         self._quadrature = np.column_stack([1 - points.sum(axis=1), points])
 
     def point(self, point: Point) -> Point:
         return {
-            name: self._moved(values, self._locations.get(name, "nodes"))
-            for name, values in point.items()
+            name: self._moved(values, self._in_cells.get(name)) for name, values in point.items()
         }
 
     def state(self, state: State) -> State:
@@ -33,20 +38,23 @@ class Transfer:
         moved: dict = {name: self.point(part) for name, part in parts.items()}
         return replace(state, **moved, perturbed=tuple(map(self.state, state.perturbed)))
 
-    def _moved(self, values: Floats, location: Location) -> Floats:
+    def _moved(self, values: Floats, in_cells: HistoryVariable | None) -> Floats:
         coarse, fine, ancestry = self._coarse, self._fine, self._ancestry
-        if location == "nodes":
-            numbers, wanted = coarse.input_numbers[: coarse.owned], fine.input_numbers
-        else:
+        if in_cells:
             numbers, wanted = coarse.cell_numbers[: coarse.owned_cells], fine.cell_numbers
+        else:
+            numbers, wanted = coarse.input_numbers[: coarse.owned], fine.input_numbers
         table = gather_rows(coarse.comm, numbers, values[: len(numbers)])
-        if ancestry is not None and location == "nodes":
+        if ancestry is not None and not in_cells:
             table = interpolated(table, ancestry)
-        elif ancestry is not None:
+        elif ancestry is not None and in_cells:
             table = table[ancestry.parents]
-            if location == "quadrature":
+            if in_cells.location == "quadrature":
                 # A simplex has as many quadrature points as corners, so they define a linear field.
                 in_parent = self._quadrature @ ancestry.corner_weights
-                patch = slice(-len(in_parent), None)
-                table[patch] = in_parent @ np.linalg.inv(self._quadrature) @ table[patch]
+                old = table[-len(in_parent) :]
+                new = in_parent @ np.linalg.inv(self._quadrature) @ old
+                if not in_cells.extrapolated:
+                    new = new.clip(old.min(axis=1, keepdims=True), old.max(axis=1, keepdims=True))
+                old[:] = new
         return scatter_rows(coarse.comm, wanted, table)

@@ -4,48 +4,51 @@ from ..body.body import Body
 from ..body.load_step import LoadStep
 from ..body.solution import Solution
 from ..fem.state import State
-from ..physics.fields import DISPLACEMENT, FIELDS
-from ..results.history import Row
+from ..optimize.problem import BoundedProblem
+from ..physics.fields import DAMAGE, DISPLACEMENT, PLASTIC_STRAIN
 from ..runtime.parallel import largest
-from ..schemes.base import bounded
+from .gauges import gauges
+from .load_cell import load_cell
 
 
-def measure(solution: Solution) -> tuple[Row, Row]:
+def measure(solution: Solution) -> tuple[dict[str, float], dict[str, float]]:
     """The solution's columns, and its point of the force-displacement curve."""
     step, point, body = solution.step, solution.point, solution.step.body
     thickness, objective = body.problem.model.thickness, solution.objective
-    residuals = bounded(step, objective).kkt_residuals(objective.start, solution.gradient)
+    problem = BoundedProblem(objective, *step.limits(objective))
+    irreversible = [name for name, field in body.formulation.fields.items() if field.irreversible]
+    residuals = problem.kkt_residuals(objective.start, solution.gradient)
     columns = {
         **solution.reaction_columns,
         **{name: thickness * value for name, value in step.energy_parts(point).items()},
         "external_work": solution.work,
+        **{name: thickness * value for name, value in step.term_columns(point).items()},
         **{
-            f"max_{field.name}": largest(body.comm, point.get(field.name, 0))
-            for field in FIELDS
-            if field.irreversible
+            f"max_{name}": largest(body.comm, point.get(name, 0))
+            for name in (DAMAGE, PLASTIC_STRAIN, *irreversible)
         },
         "kkt_residual": largest(body.comm, residuals),
     }
     return columns, curve_point(solution)
 
 
-def curve_point(solution: Solution) -> Row:
+def curve_point(solution: Solution) -> dict[str, float]:
     step, point, body = solution.step, solution.point, solution.step.body
-    if body.load_cell.reads_fluid:
-        volume = body.problem.model.thickness * step.crack_volume(point)
-        return {"force": step.crack_pressure, "displacement": volume}
+    if load := load_cell(body).generalised_load:
+        travel = body.problem.model.thickness * step.conjugate(load, point)
+        return {"force": step.magnitude(load), "displacement": travel}
     displacement = point[DISPLACEMENT][: body.nodes.owned]
-    reactions = solution.residual if body.load_cell.reads_nothing else solution.reactions
-    force, travel = body.load_cell.read(step.level, reactions, displacement)
+    reactions = solution.residual if load_cell(body).reads_nothing else solution.reactions
+    force, travel = load_cell(body).read(step.level, reactions, displacement)
     return {"force": force, "displacement": travel}
 
 
-def read_gauges(solution: Solution) -> Row:
+def read_gauges(solution: Solution) -> dict[str, float]:
     """The size of the crack, and the columns of the problem's gauges."""
-    return solution.step.body.gauges.read(solution.step, solution.point)
+    return gauges(solution.step.body).read(solution.step, solution.point)
 
 
-def measure_state(body: Body, state: State) -> Row:
+def measure_state(body: Body, state: State) -> dict[str, float]:
     solution = Solution(LoadStep(body, state), state.fields)
     columns, curve = measure(solution)
     return curve | columns | read_gauges(solution)

@@ -12,20 +12,18 @@ slant gains little length from the steps that the cells give it.
 """
 
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import ufl
 from scipy.spatial import KDTree
 
+from ..body.body import Body
 from ..fem.assembler import BoundForm
 from ..physics.fields import DAMAGE
-from ..physics.potential import Energy
+from ..physics.potential import Potential
 from ..problem.model import Model
 from ..runtime.parallel import Floats, anywhere
-
-if TYPE_CHECKING:
-    from ..body.body import Body
 
 
 class Levels(NamedTuple):
@@ -57,7 +55,7 @@ def levels_of(model: Model) -> Levels:
 
 
 class CrackSize:
-    def __init__(self, body: "Body") -> None:
+    def __init__(self, body: Body) -> None:
         self._body, self._levels = body, levels_of(body.problem.model)
 
     def read(self, damage: Floats) -> float:
@@ -85,14 +83,14 @@ class CrackSize:
         return body.assembler.form_on(np.flatnonzero(counted), _half_contour)
 
 
-def _weighted_slope(energy: Energy) -> ufl.Form:
-    symbols = energy.symbols
+def _weighted_slope(potential: Potential) -> ufl.Form:
+    symbols = potential.symbols
     test = ufl.TestFunction(symbols.space("nodes", symbols.dim))
     return ufl.dot(ufl.grad(symbols[DAMAGE]), test) * symbols.dx
 
 
-def _half_contour(energy: Energy) -> ufl.Form:
-    symbols = energy.symbols
+def _half_contour(potential: Potential) -> ufl.Form:
+    symbols = potential.symbols
     slope = symbols.coefficient(_SLOPE, "nodes", symbols.dim)
     rise = ufl.grad(symbols.coefficient(_INDICATOR, "nodes"))
     steepness = ufl.sqrt(ufl.dot(slope, slope))

@@ -1,19 +1,19 @@
 """A problem's gauges on one mesh, and the columns that they add to the history."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from ..body.body import Body, once_per_body
+from ..body.load_step import LoadStep
 from ..errors import InputError
-from ..fem.probes import Probe, place_probe, point_probe
-from ..physics.fields import DAMAGE, DISPLACEMENT, Point
+from ..fem.probes import Probe, place_probe
+from ..fem.variables import Point
+from ..physics.fields import DAMAGE, DISPLACEMENT
 from ..problem.gauges import Gauge
 from ..problem.places import AXES
 from ..runtime.parallel import Floats
 from .crack_size import CrackSize
+from .point_probe import point_probe
 from .release_rate import ReleaseRate
-
-if TYPE_CHECKING:
-    from ..body.body import Body
-    from ..body.load_step import LoadStep
 
 CRACK_SIZE, GAUGE_PREFIX = "crack_size", "gauge_"
 
@@ -21,7 +21,7 @@ CRACK_SIZE, GAUGE_PREFIX = "crack_size", "gauge_"
 class Gauges:
     """Building them checks them against the mesh, and raises `InputError`."""
 
-    def __init__(self, body: "Body") -> None:
+    def __init__(self, body: Body) -> None:
         self._body, self.crack_size = body, CrackSize(body)
         self._bound: dict[str, ReleaseRate | list[Probe]] = {}
         for gauge in body.problem.gauges:
@@ -42,21 +42,27 @@ class Gauges:
             for end in ends
         ]
 
-    def read(self, step: "LoadStep", point: Point) -> dict[str, float]:
+    def read(self, step: LoadStep, point: Point) -> dict[str, float]:
         """By column."""
         columns = {CRACK_SIZE: self.crack_size.read(point[DAMAGE])}
-        if (problem := self._body.problem).pressurized_crack:
-            columns["crack_volume"] = problem.model.thickness * step.crack_volume(point)
+        values = point | step.increment.history
         for name, bound in self._bound.items():
             if isinstance(bound, ReleaseRate):
-                readings = {"G": bound.read(step.inputs(point), step.forces)}
+                readings = {"G": bound.read(step.inputs(point), step.forces[DISPLACEMENT])}
             else:
                 readings = dict(zip(AXES, self._read(bound, point[DISPLACEMENT]), strict=False))
-                if step.temperature is not None:
-                    (readings["T"],) = self._read(bound, step.temperature)
+                for each in self._body.formulation.further_results:
+                    if each.components == 1:
+                        symbol = each.symbol or each.name
+                        (readings[symbol],) = self._read(bound, values[each.name])
             columns |= {f"{GAUGE_PREFIX}{name}_{key}": value for key, value in readings.items()}
         return columns
 
     def _read(self, probes: list[Probe], values: Floats) -> list[float]:
         at, *minus = (probe.share(values) for probe in probes)
         return list(self._body.comm.allreduce(at - sum(minus)).tolist())
+
+
+@once_per_body
+def gauges(body: Body) -> Gauges:
+    return Gauges(body)

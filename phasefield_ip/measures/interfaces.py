@@ -1,20 +1,17 @@
 """The nodes, split where materials meet, for a quantity such as the stress that jumps there."""
 
-from weakref import WeakKeyDictionary
-
 import numpy as np
 from dolfinx import fem
 from scipy.sparse import csr_array
 
-from ..body.body import Body
+from ..body.body import Body, once_per_body
 from ..fem.nodes import Nodes
-from ..physics.regions import cell_values
+from ..fem.sampling import at_cell_centres
 from ..problem.material import Material
-from ..problem.model import Model
+from ..problem.problem import Problem
 from ..runtime.parallel import Floats, Indices, Mask, largest, together
 from ..user_input.formulas import Value, values_at
 
-_NOT_IN_STRESS = {"conductivity", "heat_capacity", "fatigue_threshold"}
 _OF_FRACTURE = {"toughness", "length_scale", "w0", "eta_d"}
 """These enter the stress only where they set a strength."""
 
@@ -34,11 +31,11 @@ class SplitNodes:
     def __init__(self, body: Body) -> None:
         self._nodes = nodes = body.nodes
         corners = nodes.of_cells[: nodes.owned_cells]
-        kinds = _kinds(body)
-        if kinds.shape[1] == len(body.problem.materials) == 1:
+        signatures = _signatures(body)
+        if signatures.shape[1] == len(body.problem.materials) == 1:
             sides = np.zeros(corners.size, dtype=int)
         else:
-            sides = _sides(nodes, corners.ravel(), kinds)
+            sides = _sides(nodes, corners.ravel(), signatures)
         self._most = int(largest(nodes.comm, sides)) + 1
         copies, inverse = np.unique(sides * nodes.size + corners.ravel(), return_inverse=True)
         self._side, self.node = np.divmod(copies, max(nodes.size, 1))
@@ -57,17 +54,12 @@ class SplitNodes:
         return sums
 
 
-_SPLIT: WeakKeyDictionary[Body, SplitNodes] = WeakKeyDictionary()
-
-
+@once_per_body
 def split_nodes(body: Body) -> SplitNodes:
-    """Collective. It is made once for each body."""
-    if body not in _SPLIT:
-        _SPLIT[body] = SplitNodes(body)
-    return _SPLIT[body]
+    return SplitNodes(body)
 
 
-def _kinds(body: Body) -> Floats:
+def _signatures(body: Body) -> Floats:
     """A row for each corner of the owned cells; those that are equal at a node share a copy.
 
     It holds the material and, if a constant jumps on the way to that corner, the cell's value.
@@ -75,23 +67,25 @@ def _kinds(body: Body) -> Floats:
     nodes, problem = body.nodes, body.problem
     materials = body.materials[: nodes.owned_cells]
     columns = [np.repeat(materials[:, None], nodes.of_cells.shape[1], axis=1).astype(float)]
-    for name in sorted({n for each in problem.materials for n in _varying(each, problem.model)}):
-        values = cell_values(nodes, problem, body.materials, name, 0.0)[: nodes.owned_cells]
-        jumps = np.zeros(columns[0].shape, dtype=bool)
+    for name in sorted({n for each in problem.materials for n in _varying(each, problem)}):
+        values, jumps = np.zeros(len(materials)), np.zeros(columns[0].shape, dtype=bool)
         for index, material in enumerate(problem.materials):
-            if name in material.fields:
+            if (value := material.spatial.get(name)) is not None:
                 cells = np.flatnonzero(materials == index)
+                values[cells] = at_cell_centres(nodes, value, cells, name)
                 with together(nodes.comm):
-                    jumps[cells] = _jumps(nodes, material.fields[name], cells)
+                    jumps[cells] = _jumps(nodes, value, cells)
         # Single precision hides the round-off of an interpolation.
         rounded, power = np.frexp(values)
         columns.append(np.where(jumps, np.ldexp(rounded.astype("f4"), power)[:, None], np.inf))
     return np.stack(columns, axis=2).reshape(-1, len(columns))
 
 
-def _varying(material: Material, model: Model) -> set[str]:
-    sets_strength = model.damage == "PF-CZM" or model.split == "star-convex"
-    return material.fields.keys() - _NOT_IN_STRESS - (set() if sets_strength else _OF_FRACTURE)
+def _varying(material: Material, problem: Problem) -> set[str]:
+    """The constants that vary in space, and enter the stress."""
+    sets_strength = problem.model.damage == "PF-CZM" or problem.model.split == "star-convex"
+    inert = {name for name, each in problem.declared_constants.items() if not each.deforms}
+    return material.spatial.keys() - inert - (set() if sets_strength else _OF_FRACTURE)
 
 
 def _jumps(nodes: Nodes, value: Value | fem.Function, cells: Indices) -> Mask:
@@ -111,9 +105,9 @@ def _jumps(nodes: Nodes, value: Value | fem.Function, cells: Indices) -> Mask:
     return np.column_stack(found)
 
 
-def _sides(nodes: Nodes, node: Indices, kinds: Floats) -> Indices:
-    """Number the kinds at each node from 0, alike on all ranks that have it."""
-    own = np.column_stack([nodes.numbers[node], kinds])
+def _sides(nodes: Nodes, node: Indices, signatures: Floats) -> Indices:
+    """Number the signatures at each node from 0, alike on all ranks that have it."""
+    own = np.column_stack([nodes.numbers[node], signatures])
     shared = nodes.summed(np.ones(nodes.size))[node] > 1
     theirs = nodes.comm.allgather(np.unique(own[shared], axis=0))
     known, inverse = np.unique(np.concatenate([own, *theirs]), axis=0, return_inverse=True)

@@ -6,18 +6,17 @@ add to its travel, and not to its force. Loads across the axis belong to another
 The same holds for rotations and moments.
 """
 
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..body.body import Body, once_per_body
 from ..errors import InputError
 from ..fem.nodes import Nodes
+from ..physics.term import GeneralisedLoad
 from ..problem.amplitudes import Amplitude, LoadLevel
-from ..problem.problem import Problem
 from ..runtime.parallel import Floats, Mask, total
-from ..supports.dirichlet import DirichletConditions
 from ..supports.loads import AppliedForces, ProportionalLoad
 from ..supports.rigid_motion import rigid_modes
 from .displacement_control import displacement_control
@@ -34,24 +33,25 @@ class LoadCell:
     _control: Control | None
     _history: int
     """0 if it reads the entries that follow the load, or else 1 + the index of their amplitude."""
-    reads_fluid: bool = False
-    """If so, the force is the crack's pressure, and the travel its volume."""
+    generalised_load: GeneralisedLoad | None = None
+    """If there is one, the force is its magnitude, and the travel its conjugate."""
 
     @property
     def description(self) -> str:
         """What is measured, for the summary."""
-        if self.reads_fluid:
-            return "force: the crack's pressure; displacement: its volume"
+        if self.generalised_load:
+            return self.generalised_load.description
         return self._control.description if self._control else "nothing is loaded"
 
     @property
     def reads_nothing(self) -> bool:
         """Whether nothing travels, so that there is no curve of force against displacement."""
-        return not self.reads_fluid and isinstance(self._control, Restraint | None)
+        return not self.generalised_load and isinstance(self._control, Restraint | None)
 
     @property
     def reads_applied_force(self) -> bool:
-        return self.reads_fluid or isinstance(self._control, _ForceControl | _VaryingForceControl)
+        applied = isinstance(self._control, _ForceControl | _VaryingForceControl)
+        return applied or self.generalised_load is not None
 
     def read(
         self, level: LoadLevel, reactions: Floats, displacement: Floats
@@ -61,19 +61,18 @@ class LoadCell:
         return self._control.read(factor, reactions, displacement) if self._control else (0.0, 0.0)
 
 
-def load_cell(
-    dirichlet: DirichletConditions, forces: Sequence[AppliedForces], problem: Problem
-) -> LoadCell:
-    """`forces` are those that follow the load, then those of each amplitude.
+@once_per_body
+def load_cell(body: Body) -> LoadCell:
+    """The entries that follow the load drive the test. Without any, the amplitude does that changes
+    last along the path.
 
-    The first drive the test. Without any, the amplitude does that changes last along the path.
-    Among its entries, prescribed displacements come before applied forces, and the temperature
-    comes last. It is read by the supports that hold the expansion back.
+    Among its entries, prescribed displacements come before applied forces, and an eigenstrain comes
+    last. It is read by the supports that hold the expansion back.
     """
-    nodes, amplitudes = forces[0].nodes, problem.amplitudes
+    nodes, dirichlet, problem, forces = body.nodes, body.dirichlet, body.problem, body.applied
+    amplitudes, thickness = problem.amplitudes, problem.model.thickness
     latest_first = sorted(range(len(amplitudes)), key=lambda i: -_last_change(amplitudes[i]))
-    crack, thickness = problem.pressurized_crack, problem.model.thickness
-    heating = problem.temperature.amplitude if problem.temperature else None
+    straining = [term for term in body.terms if term.name in body.potential.straining_terms]
     stands_still = not any(each.value for each in dirichlet.constraints)
     for history in (0, *(index + 1 for index in latest_first)):
         applied, amplitude = forces[history], (None, *amplitudes)[history]
@@ -85,10 +84,10 @@ def load_cell(
             )
         if areas := loaded_areas(applied, dirichlet.constrained):
             return LoadCell(_ForceControl(nodes, areas, thickness), history)
-        if crack and crack.amplitude == amplitude:
-            return LoadCell(None, history, reads_fluid=True)
-        heats = problem.thermal and heating == amplitude and stands_still
-        if heats and (control := restraint(nodes, dirichlet)):
+        for load in (load for load in body.generalised_loads if load.amplitude == amplitude):
+            return LoadCell(None, history, load)
+        strains = stands_still and any(term.amplitude == amplitude for term in straining)
+        if strains and (control := restraint(nodes, dirichlet)):
             return LoadCell(control, history)
     return LoadCell(None, 0)
 

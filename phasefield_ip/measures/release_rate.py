@@ -15,27 +15,23 @@ materials too.
 """
 
 import math
-from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import ufl
 from dolfinx import la
 from ufl.algorithms import extract_coefficients
 
+from ..body.body import Body
 from ..errors import InputError
 from ..fem.assembler import Inputs
 from ..fem.facets import adjacent_cells, weighted_normals
 from ..physics.fields import DAMAGE, DISPLACEMENT
-from ..physics.potential import MATERIAL, Energy
+from ..physics.potential import MATERIAL, Potential
 from ..problem.constants import Constants, Expr
 from ..problem.gauges import Gauge
 from ..problem.places import Place
 from ..runtime.parallel import Floats, Mask, anywhere
 from .tip_region import TipRegion
-
-if TYPE_CHECKING:
-    from ..body.body import Body
 
 _THETA, _ADVANCE, _BODY_FORCE = "theta", "virtual_advance", "body_force_along_advance"
 _GRADIENT, _FLUX, _FACET_DAMAGE = "mean_gradient", "theta_flux", "facet_damage"
@@ -48,11 +44,11 @@ _SHARP = 1.5
 class ReleaseRate:
     """θ is the unit direction at the region's nodes, and falls to 0 across the next cells."""
 
-    def __init__(self, body: "Body", gauge: Gauge, place: Place) -> None:
+    def __init__(self, body: Body, gauge: Gauge, place: Place) -> None:
         problem = body.problem
         if problem.ductile:
             raise InputError("the energy release rate is not available with plasticity")
-        if problem.thermal or problem.pressurized_crack:
+        if body.potential.straining_terms or body.generalised_loads or problem.terms:
             raise InputError(
                 "the energy release rate is not available with a temperature or a crack's pressure"
             )
@@ -60,7 +56,7 @@ class ReleaseRate:
             raise InputError(
                 f'the energy release rate is not available with plane = "{problem.model.plane}"'
             )
-        if any(f.ufl_element() not in ufl.H1 for f in _own_functions(body.formulation.energy)):
+        if any(f.ufl_element() not in ufl.H1 for f in _own_functions(body.potential)):
             raise InputError(
                 "the energy release rate needs the functions in your own split to be continuous"
             )
@@ -91,7 +87,7 @@ class _Interfaces:
     """The sum over facets. A rank may have no ghost cells to integrate over inner facets, so each
     cell is told what lies beyond each of its facets, and takes half of that facet's term."""
 
-    def __init__(self, body: "Body", inside: Mask, direction: Floats) -> None:
+    def __init__(self, body: Body, inside: Mask, direction: Floats) -> None:
         self._body, nodes = body, body.nodes
         topology, dim = nodes.mesh.domain.topology, nodes.mesh.dim
         topology.create_connectivity(dim, dim - 1)
@@ -149,21 +145,21 @@ class _Interfaces:
         )
 
 
-def _own_functions(energy: Energy) -> list[Expr]:
+def _own_functions(potential: Potential) -> list[Expr]:
     """The functions on the mesh that the user's own split holds."""
-    found = extract_coefficients(energy.densities.elastic)
-    return [function for function in found if function not in energy.symbols.names]
+    found = extract_coefficients(sum(d for d, _ in potential.strain_energy(potential.point)))
+    return [function for function in found if function not in potential.symbols.names]
 
 
-def _release_rate(energy: Energy) -> ufl.Form:
+def _release_rate(potential: Potential) -> ufl.Form:
     """To first order in t, the motion makes ∇u into ∇u (I − t ∇θ), and dx into (1 + t div θ) dx.
     Whatever the user's own split takes from the position is read at x + t θ."""
-    symbols, terms, dim = energy.symbols, energy.densities, energy.symbols.dim
+    symbols, dim = potential.symbols, potential.symbols.dim
     theta = symbols.coefficient(_THETA, "nodes", dim)
     advance = ufl.variable(symbols.constant(_ADVANCE))
     gradient = ufl.grad(symbols[DISPLACEMENT])
     moved = {gradient: gradient - advance * gradient * ufl.grad(theta)}
-    for field in (ufl.SpatialCoordinate(symbols.domain), *_own_functions(energy)):
+    for field in (ufl.SpatialCoordinate(symbols.domain), *_own_functions(potential)):
         moved[field] = field + advance * ufl.dot(ufl.grad(field), theta)
 
     def released(density: Expr) -> Expr:
@@ -171,14 +167,14 @@ def _release_rate(energy: Energy) -> ufl.Form:
         return -ufl.diff(density * (1 + advance * ufl.div(theta)), advance)
 
     work = ufl.inner(_as_matrix(symbols.coefficient(_BODY_FORCE, "nodes", dim**2)), gradient)
-    rates = {"volumetric": released(terms.volumetric), "elastic": released(terms.elastic) - work}
-    return energy.integrate(replace(terms, plastic=0, fracture=0, **rates))
+    parts = potential.strain_energy(potential.point)
+    return sum((rule(released(density)) for density, rule in parts), -work * symbols.dx)
 
 
-def _half_interface(energy: Energy) -> ufl.Form:
+def _half_interface(potential: Potential) -> ufl.Form:
     """¼ ε′ : (σ − σ′) θ · n, with ε′ the neighbour's strain, and σ′ the stress that its constants
     would give here."""
-    symbols, terms = energy.symbols, energy.densities
+    symbols = potential.symbols
     share, material = ufl.variable(symbols.constant(_ADVANCE)), symbols[MATERIAL]
     own, other = (
         _as_matrix(symbols.coefficient(name, "cells", symbols.dim**2))
@@ -188,14 +184,14 @@ def _half_interface(energy: Energy) -> ufl.Form:
         ufl.grad(symbols[DISPLACEMENT]): own + share * other,
         symbols[DAMAGE]: symbols.coefficient(_FACET_DAMAGE, "cells"),
     }
-    density = ufl.replace(terms.volumetric + terms.elastic, at_facet)
+    density = ufl.replace(sum(d for d, _ in potential.strain_energy(potential.point)), at_facet)
     beyond = symbols.coefficient(_OTHER_MATERIAL, *symbols.layouts[material])
     jump = ufl.diff(density - ufl.replace(density, {material: beyond}), share)
     return jump / 4 * symbols.coefficient(_FLUX, "cells") * ufl.dx(symbols.domain, degree=1)
 
 
-def _weighted_gradient(energy: Energy) -> ufl.Form:
-    symbols = energy.symbols
+def _weighted_gradient(potential: Potential) -> ufl.Form:
+    symbols = potential.symbols
     test = ufl.TestFunction(symbols.space("cells", symbols.dim**2))
     return ufl.inner(ufl.grad(symbols[DISPLACEMENT]), _as_matrix(test)) * symbols.dx
 

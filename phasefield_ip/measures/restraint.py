@@ -1,4 +1,4 @@
-"""The load cell's reading where supports that stand still hold back a thermal expansion."""
+"""The load cell's reading where supports that stand still hold back an eigenstrain."""
 
 from collections.abc import Iterator
 

@@ -1,10 +1,9 @@
 """The region of a gauge for G: which of its nodes advance, and whether it holds a tip."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy.spatial import KDTree
 
+from ..body.body import Body
 from ..errors import InputError
 from ..fem.facets import weighted_normals
 from ..fem.nodes import Nodes
@@ -14,9 +13,6 @@ from ..problem.places import Place
 from ..runtime.parallel import Floats, Indices, Mask, anywhere, largest, smallest
 from ..user_input.formulas import names_position
 from .crack_size import BRITTLE, levels_of
-
-if TYPE_CHECKING:
-    from ..body.body import Body
 
 _PARALLEL = 0.1
 """A surface runs along the advance if its normal's cosine with that is below this (6°). It admits
@@ -30,7 +26,7 @@ _SLIGHT, _CLEARANCE = 0.05, 3
 
 
 class TipRegion:
-    def __init__(self, body: "Body", place: Place, direction: Floats) -> None:
+    def __init__(self, body: Body, place: Place, direction: Floats) -> None:
         self._body, self._direction, nodes = body, direction, body.nodes
         self._along = nodes.points @ direction
         facets = nodes.outer_facets

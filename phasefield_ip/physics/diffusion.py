@@ -1,11 +1,12 @@
-"""Transient heat conduction, c ∂T/∂t = div (k ∇T), with the load parameter as the time t.
+"""Transient diffusion of a nodal variable, c ∂u/∂t = div (k ∇u).
 
-The capacity and the convection are lumped at the nodes, which keeps a quench from overshooting.
-Time is integrated by the two-stage SDIRK method of Alexander (1977). It is of second order and
-L-stable, so the jump of a quench leaves no oscillation.
+The capacity and the transfer through the surface are lumped at the nodes, which keeps a sudden
+change from overshooting. Time is integrated by the two-stage SDIRK method of Alexander (1977). It
+is of second order and L-stable, so a jump leaves no oscillation.
 """
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import dolfinx.fem.petsc
 import numpy as np
@@ -13,89 +14,104 @@ import ufl
 from petsc4py import PETSc
 
 from ..fem.facets import area_vectors
-from ..fem.places import name_of, nodes_at, outer_facets_at
+from ..fem.kernels import WithSymbols
+from ..fem.places import nodes_at, outer_facets_at
 from ..fem.sampling import sampled
+from ..fem.variables import HistoryVariable, initial_values
 from ..problem.amplitudes import LoadLevel
-from ..problem.heat import Convection, SurfaceTemperature
-from ..runtime.parallel import Floats
-from .fields import TEMPERATURE
-from .potential import Energy
-from .regions import cell_values
-
-if TYPE_CHECKING:
-    from ..body.body import Body
+from ..problem.places import Place
+from ..runtime.parallel import Floats, Mask
+from ..user_input.formulas import Value
+from .increment import Increment
+from .part import Part
 
 _GAMMA = 1 - 0.5**0.5
 """The diagonal entry of the method's tableau."""
 
 _SUBSTEPS = 8
-"""In each load step. They share one factorisation, and follow the first step of a quench to within
-0.1% of its depth."""
+"""The time steps in each load step. They share one factorisation, and follow the first step after a
+jump to within 0.1% of its height."""
 
 _CONDUCTIVITY = "conductivity"
 
 
-def _conductance(energy: Energy) -> ufl.Form:
-    """The Hessian of ∫ ½ k |∇T|²."""
-    symbols = energy.symbols
-    temperature, conductivity = symbols[TEMPERATURE], symbols.coefficient(_CONDUCTIVITY, "cells")
-    form = conductivity / 2 * ufl.grad(temperature) ** 2 * symbols.dx
+class SurfaceCondition(NamedTuple):
+    """The `value`, times the load or the amplitude, is that of the place. With a `coefficient` h it
+    is that of the surroundings, from which the surface gains the flux h (value − u)."""
+
+    on: Place
+    value: Value
+    amplitude: Any
+    description: str
+    coefficient: float | None = None
+
+
+def _conductance(source: WithSymbols, name: str) -> ufl.Form:
+    """The Hessian of ∫ ½ k |∇u|²."""
+    symbols = source.symbols
+    form = (
+        symbols.coefficient(_CONDUCTIVITY, "cells") / 2 * ufl.grad(symbols[name]) ** 2 * symbols.dx
+    )
     for number in (0, 1):
-        form = ufl.derivative(form, temperature, ufl.Argument(symbols.space("nodes"), number))
+        form = ufl.derivative(form, symbols[name], ufl.Argument(symbols.space("nodes"), number))
     return form
 
 
-class Conduction:
-    """Vectors hold the owned nodes. A surface with no condition is insulated."""
+class DiffusionEquation:
+    """Vectors hold the owned nodes. Nothing passes through a surface with no condition."""
 
-    def __init__(self, body: "Body") -> None:
-        self._body, nodes, problem = body, body.nodes, body.problem
-        self._conductivity, capacity = (
-            cell_values(nodes, problem, body.materials, name, 0.0)
-            for name in (_CONDUCTIVITY, "heat_capacity")
-        )
-        volumes = body.cell_volumes * body.circumferences
-        self._capacity = nodes.lumped(capacity * volumes)[: nodes.owned]
-        entries = [each for each in problem.boundaries if isinstance(each, SurfaceTemperature)]
-        self._films = [(e, self._film(e)) for e in entries if isinstance(e, Convection)]
+    def __init__(
+        self, part: Part, variable: HistoryVariable, conditions: Sequence[SurfaceCondition]
+    ) -> None:
+        self._part, self._variable, nodes = part, variable, part.nodes
+        self._films = [(each, self._film(each)) for each in conditions if each.coefficient]
         self._prescribed = [
-            (entry, nodes_at(nodes, entry.on)[: nodes.owned])
-            for entry in entries
-            if not isinstance(entry, Convection)
+            (each, nodes_at(nodes, each.on)[: nodes.owned])
+            for each in conditions
+            if not each.coefficient
         ]
         self._free = np.ones(nodes.owned, dtype=bool)
         for _, mask in self._prescribed:
             self._free &= ~mask
 
-    def _film(self, entry: Convection) -> Floats:
+    def _film(self, condition: SurfaceCondition) -> Floats:
         """∫ Nᵢ h dA."""
-        nodes = self._body.nodes
-        facets = outer_facets_at(nodes, entry.on)
+        nodes = self._part.nodes
+        facets = outer_facets_at(nodes, condition.on)
         rule, areas = area_vectors(nodes, facets)
         sizes = np.linalg.norm(areas, axis=2) * nodes.circumference(rule.points)
         shares = np.zeros(nodes.size)
         np.add.at(shares, nodes.of_entities(nodes.mesh.dim - 1)[facets], sizes @ rule.shapes)
-        return entry.coefficient * nodes.summed(shares)[: nodes.owned]
+        return (condition.coefficient or 0.0) * nodes.summed(shares)[: nodes.owned]
 
-    def advance(self, before: Floats, start: LoadLevel, end: LoadLevel) -> Floats:
-        """The temperature of the local nodes at the `end`."""
-        if end.load == start.load:
+    def advance(self, increment: Increment, capacity: Floats, conductivity: Floats) -> Floats:
+        """The variable at the local nodes at the increment's end, given c and k in each cell."""
+        part, nodes, start, name = (
+            self._part,
+            self._part.nodes,
+            increment.start,
+            self._variable.name,
+        )
+        # The initial field is sampled anew, since the mesh may have been refined for it.
+        before = start.history[name] if start.time else initial_values(nodes, self._variable)
+        if increment.time == start.time:
             return before
-        body, nodes = self._body, self._body.nodes
-        start = start.with_held_factors(body.problem.amplitudes)
-        inertia = self._capacity * _SUBSTEPS / (_GAMMA * (end.load - start.load))
-        form = body.assembler.form(_conductance)
-        inputs = {_CONDUCTIVITY: self._conductivity, TEMPERATURE: before}
-        matrix = dolfinx.fem.petsc.assemble_matrix(form.given(inputs))
+        lumped = nodes.lumped(capacity * part.cell_volumes * part.circumferences)[: nodes.owned]
+        mass = lumped * _SUBSTEPS / (_GAMMA * (increment.time - start.time))
+        form = part.assembler.form(_conductance, name)
+        matrix = dolfinx.fem.petsc.assemble_matrix(
+            form.given({_CONDUCTIVITY: conductivity, name: before})
+        )
         matrix.assemble()
-        system = _System(matrix, inertia + sum(film for _, film in self._films), self._free)
+        system = _System(matrix, mass + sum(film for _, film in self._films), self._free)
+        begin, end = start.level.with_held_factors(part.problem.amplitudes), increment.level
         try:
             now = before[: nodes.owned, 0]
             for index in range(_SUBSTEPS):
-                first, last = (start.towards(end, (index + c) / _SUBSTEPS) for c in (_GAMMA, 1))
-                stage = self._stage(system, inertia * now, first)
+                first, last = (begin.towards(end, (index + c) / _SUBSTEPS) for c in (_GAMMA, 1))
+                stage = self._stage(system, mass * now, first)
                 ahead = now + (1 - _GAMMA) / _GAMMA * (stage - now)
-                now = self._stage(system, inertia * ahead, last)
+                now = self._stage(system, mass * ahead, last)
         finally:
             system.close()
         return nodes.with_ghosts(now)[:, None]
@@ -103,17 +119,17 @@ class Conduction:
     def _stage(self, system: "_System", source: Floats, level: LoadLevel) -> Floats:
         prescribed = np.zeros_like(source)
         # Where two conditions meet, the first counts.
-        for entry, mask in reversed(self._prescribed):
-            prescribed[mask] = self._values(entry, mask, level)
-        for entry, film in self._films:
-            source[film > 0] += film[film > 0] * self._values(entry, film > 0, level)
+        for condition, mask in reversed(self._prescribed):
+            prescribed[mask] = self._values(condition, mask, level)
+        for condition, film in self._films:
+            source[film > 0] += film[film > 0] * self._values(condition, film > 0, level)
         return system.solve(source, prescribed)
 
-    def _values(self, entry: SurfaceTemperature, mask: np.ndarray, level: LoadLevel) -> Floats:
-        nodes = self._body.nodes
-        factor = level.factor_of(entry.amplitude, self._body.problem.amplitudes)
-        what = f"the temperature on {name_of(nodes, entry)!r}"
-        return sampled(nodes, entry.temperature, nodes.points[: nodes.owned][mask], factor, what)
+    def _values(self, condition: SurfaceCondition, mask: Mask, level: LoadLevel) -> Floats:
+        nodes = self._part.nodes
+        factor = level.factor_of(condition.amplitude, self._part.problem.amplitudes)
+        points = nodes.points[: nodes.owned][mask]
+        return sampled(nodes, condition.value, points, factor, condition.description)
 
 
 class _System:

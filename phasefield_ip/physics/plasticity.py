@@ -1,41 +1,155 @@
-"""The hardening laws of a body's materials, as one term with its inputs."""
+"""Von Mises gradient plasticity, with the flow rule substituted into the energy.
 
-from collections.abc import Sequence
+The derivative of the `strict` energy with respect to κ gives Eq. (9) of the paper (Section 2.3).
+Throughout, e = dev ε − εp_n is the trial strain and Δκ = κ − κ_n.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from copy import copy
+from dataclasses import replace
+from typing import Self
 
 import numpy as np
 import ufl
 
-from ..fem.symbols import Symbols
-from ..problem.constants import Constants, Expr
-from ..problem.material import Material
-from ..runtime.parallel import Floats, Indices
+from ..fem.constraints import Prescribed
+from ..fem.variables import Field, HistoryVariable
+from ..problem.constants import Expr
+from ..problem.problem import Problem
+from ..problem.terms import register
+from ..runtime.parallel import Floats
+from .fields import PLASTIC_STRAIN
+from .increment import Increment
+from .laws.elasticity import positive_part
 from .laws.hardening import hardening_parameters, hardening_work
+from .laws.splits import ElasticStrain
+from .material_point import MaterialPoint
+from .term import Term
+from .zones import zone_count
 
+PLASTIC_TENSOR = "plastic_tensor"
+"""The independent components of εp: xx, yy and xy, and in 3D yz and xz."""
+_COMPONENTS = ((0, 0), (1, 1), (0, 1), (1, 2), (0, 2))
 _MATERIAL_INDEX = "material_index"
 
+_CENTRING = 0.97
+"""How far Δκ in a simplex is drawn to its mean over the cell. The cell's one strain must yield at
+all its points, so the least Δκ among them would limit the flow, and the force would be too high by
+a share of order h. With the mean alone, κ could swing from node to node of a regular mesh."""
 
-def _name(index: int) -> str:
-    return f"hardening_{index}"
+_RESIDUAL_SHEAR = 1e-7
+"""The share of G that is kept where the relaxed energy is flat, so that its Hessian stays regular.
+It lies far above round-off, and below the solver's default tolerance."""
 
-
-def hardening_term(
-    symbols: Symbols, materials: Sequence[Material], constants: Constants, kappa: Expr
-) -> Expr:
-    work = 0
-    for index, material in enumerate(materials):
-        if material.hardening:
-            values = symbols.constant(
-                _name(index), (len(hardening_parameters(material.hardening)),)
-            )
-            own = hardening_work(material.hardening, list(values), constants.yield_stress, kappa)
-            here = ufl.eq(symbols.coefficient(_MATERIAL_INDEX, "cells"), index)
-            work += ufl.conditional(here, own, 0)
-    return work
+_NORM_GUARD = 1e-9
+"""The share of the yield strain that keeps |e| differentiable at e = 0. It enters squared, so at
+yield it changes |e| by less than round-off."""
 
 
-def hardening_inputs(materials: Sequence[Material], cell_materials: Indices) -> dict[str, Floats]:
-    inputs = {_MATERIAL_INDEX: cell_materials.astype(float)}
-    for index, material in enumerate(materials):
-        if material.hardening:
-            inputs[_name(index)] = np.array(hardening_parameters(material.hardening))
-    return inputs
+@register
+class Plasticity(Term):
+    """With `strict` flow, the elastic deviator has the norm |e| − √(3/2) Δκ. `relaxed` flow takes
+    the positive part of that, which gives the convex envelope of the energy."""
+
+    fields = (Field(PLASTIC_STRAIN, irreversible=True, zoned=True),)
+    proportional = True
+    energy_column = "plastic_energy"
+    _direction: Expr | None = None
+    _relaxed: bool
+
+    @classmethod
+    def applies_to(cls, problem: Problem) -> bool:
+        return problem.ductile
+
+    def of_problem(self, problem: Problem) -> Self:
+        term = super().of_problem(problem)
+        term.convex = term._relaxed = problem.model.plastic_flow == "relaxed"
+        return term
+
+    def with_frozen_direction(self, strain: Expr, *, strict: bool) -> Self:
+        """It flows in the direction that this strain gives, as in Eq. (16) of the paper."""
+        term = copy(self)
+        term._direction, term._relaxed = strain, self._relaxed and not strict
+        return term
+
+    def unknowns(self) -> Sequence[Field]:
+        """A gradient term in every ductile material makes κ continuous."""
+        ductile = [each for each in self.problem.materials if each.yield_stress is not None]
+        continuous = all(each.plastic_length_scale or each.eta_p for each in ductile)
+        return [replace(self.fields[0], components=1 if continuous else zone_count(self.problem))]
+
+    def history_variables(self) -> Sequence[HistoryVariable]:
+        count = 2 * self.problem.mesh.dim - 1
+        return [HistoryVariable(PLASTIC_TENSOR, components=count, stored=False, extrapolated=True)]
+
+    def degraded_energy(self, at: MaterialPoint) -> Expr:
+        """σ_p κ + ½ H κ² + ½ η_p² |∇κ|², and the work of any nonlinear hardening."""
+        kappa, constants = at.plastic_strain, at.material
+        energy = (
+            constants.yield_stress * kappa
+            + constants.hardening_modulus / 2 * kappa**2
+            + constants.eta_p_squared / 2 * ufl.dot(ufl.grad(kappa), ufl.grad(kappa))
+        )
+        for index, material in enumerate(self.problem.materials):
+            if law := material.hardening:
+                given = at.symbols.constant(f"hardening_{index}", (len(hardening_parameters(law)),))
+                work = hardening_work(law, list(given), constants.yield_stress, kappa)
+                here = ufl.eq(at.symbols.coefficient(_MATERIAL_INDEX, "cells"), index)
+                energy += ufl.conditional(here, work, 0)
+        return energy
+
+    def flow(self, at: MaterialPoint, strain: ElasticStrain) -> ElasticStrain:
+        last = _as_tensor(at.plastic_tensor)
+        if self._direction is not None:
+            tensor = strain.tensor - last - self._increment(at, self._direction)
+            return ElasticStrain(tensor, strain.dilatation)
+        trial = ufl.dev(strain.tensor) - last
+        residual = _RESIDUAL_SHEAR * self._relaxed
+        squared = (1 - residual) * self._norms(at, trial)[1] ** 2 + residual * ufl.inner(
+            trial, trial
+        )
+        tensor = strain.tensor - last - self._increment(at, strain.tensor)
+        return ElasticStrain(tensor, strain.dilatation, squared)
+
+    def update(self, at: MaterialPoint) -> Mapping[str, Expr]:
+        increment, last = self._increment(at, at.strain), at.plastic_tensor
+        return {
+            PLASTIC_TENSOR: last + ufl.as_vector([increment[c] for c in _COMPONENTS[: len(last)]])
+        }
+
+    def _increment(self, at: MaterialPoint, strain: Expr) -> Expr:
+        """Δεp = √(3/2) Δκ e / |e|; relaxed flow caps its norm at |e|."""
+        trial = ufl.dev(strain) - _as_tensor(at.plastic_tensor)
+        norm, elastic = self._norms(at, trial)
+        return (1 - elastic / norm) * trial
+
+    def _norms(self, at: MaterialPoint, trial: Expr) -> tuple[Expr, Expr]:
+        """Those of the trial and of the elastic deviator."""
+        constants, growth = at.material, at.plastic_strain - at.previous(PLASTIC_STRAIN)
+        if at.symbols.is_simplex:
+            growth += _CENTRING * (at.symbols.at_centre(growth) - growth)
+        # A brittle region has no yield stress, so it takes a reference strain of 1.
+        yield_strain = constants.yield_stress / constants.shear_modulus + (1 - constants.ductile)
+        norm = ufl.sqrt(ufl.inner(trial, trial) + (_NORM_GUARD * yield_strain) ** 2)
+        elastic = norm - math.sqrt(1.5) * constants.ductile * growth
+        return norm, positive_part(elastic) if self._relaxed else elastic
+
+    def prepare(self) -> None:
+        self.fixed_inputs[_MATERIAL_INDEX] = self.part.materials.astype(float)
+        for index, material in enumerate(self.problem.materials):
+            if law := material.hardening:
+                self.fixed_inputs[f"hardening_{index}"] = np.array(hardening_parameters(law))
+        self._brittle = self.part.outside_ductile_zones(self.unknowns()[0].components)
+
+    def prescribed(self, field: Field, increment: Increment) -> Prescribed:
+        return Prescribed(self._brittle, increment.start.fields[field.name][: len(self._brittle)])
+
+    def scales(self, field: Field, stress: Floats) -> tuple[Floats, Floats]:
+        scales = self.part.scales
+        return scales.strength / (3 * scales.shear_modulus), scales.strength * scales.volume
+
+
+def _as_tensor(components: Expr) -> Expr:
+    xx, yy, xy, yz, xz = [*components, 0, 0][:5]
+    return ufl.as_matrix([[xx, xy, xz], [xy, yy, yz], [xz, yz, -xx - yy]])

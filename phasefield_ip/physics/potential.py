@@ -1,253 +1,160 @@
-"""The incremental energy of a load step, and its variants, as UFL forms.
+"""The potential that a load step minimises: the sum of the terms.
 
-This is the functional of Wambacq et al. (2021), eq. (1), in the incremental form of their section
-2.3. Irreversibility is left to the bounds in `load_step.py`.
+With elasticity, plasticity and fracture, it is Eq. (1) of the paper, in the incremental form of its
+section 2.3:
+
+    Π = ∫ g(α) (ψ₊ + ψ_p) + ψ₋ + w(α) + ½ η_d² |∇α|² − f · u.
+
+Irreversibility is left to the bounds in `body/load_step.py`.
 """
 
-from dataclasses import replace
-from typing import Any
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
-import basix
 import ufl
+from ufl.algorithms import extract_coefficients
+from ufl.checks import is_cellwise_constant
 
-from ..fem.symbols import Symbols, previous
+from ..errors import InputError
+from ..fem.symbols import Symbols
+from ..fem.variables import Field
 from ..problem.constants import Constants, Expr
-from ..problem.problem import Problem
-from .fatigue import toughness_left
-from .fields import DAMAGE, DILATATION, DISPLACEMENT, FATIGUE, PLASTIC_STRAIN, PLASTIC_TENSOR
-from .laws import elasticity, plasticity
-from .laws.damage import degradation, fracture_density
+from ..problem.model import Model
+from .fields import DAMAGE, DISPLACEMENT
+from .kinematics import Kinematics
+from .laws.damage import degradation
 from .laws.rounding import cracking_strain
-from .laws.splits import Averaged, Densities, Plastic, densities
-from .mean_dilatation import with_mean_dilatation
-from .plasticity import hardening_term
-from .zones import field_count, numbered
+from .laws.splits import ElasticStrain, law_of
+from .material_point import MaterialPoint
+from .term import Integrands, Term, is_zero
 
 MATERIAL, RESIDUAL_STIFFNESS, ROUNDING_WIDTH = "material", "residual_stiffness", "rounding_width"
+TOUGHNESS_FACTOR = "toughness_factor"
 """Names of symbols. They are inputs of the forms, so changing them needs no compilation."""
-TOUGHNESS_FACTOR, FATIGUE_THRESHOLD = "toughness_factor", "fatigue_threshold"
-THERMAL_STRAIN, THERMAL_DILATATION = "thermal_strain", "thermal_dilatation"
-CRACK_PRESSURE, FREE_SURFACE = "crack_pressure", "free_surface"
 
-CELL_FIELD = "cell_field"
-"""Which of the fields of the `ductile_kinds` each cell uses."""
-
-PATCH_WEIGHT = "patch_weight"
-"""It turns the vertex rule's weight of each node into the volume of its patch."""
-
-_MOUTH_POWER = 8
-"""An open mouth leaves a resultant of p times its width, so it is narrowed to the core of the band,
-where α is above 0.7. The rest is stiff enough to hold the fluid."""
-
-_CENTRING = 0.97
-"""At 1, κ could swing from node to node of a regular mesh with the same mean in every cell."""
+_NO_STRAIN = ufl.zero(3, 3)
 
 
-class Energy:
-    """The stored and dissipated energy, for each unit of thickness in 2D."""
+@dataclass(frozen=True)
+class Potential:
+    """For each unit of thickness in 2D. Its methods that return forms serve as `FormBuilder`s."""
 
-    def __init__(self, problem: Problem, symbols: Symbols) -> None:
-        model, materials = problem.model, problem.materials
-        self._thermal, self._pressurized = problem.thermal, bool(problem.pressurized_crack)
-        self._fatigues = problem.fatigues
-        self.field_count = field_count(problem)
-        self.model, self.symbols, self.dx = model, symbols, symbols.dx
-        self.constants = Constants(*symbols.coefficient(MATERIAL, "cells", len(Constants._fields)))
-        self.residual_stiffness = symbols.constant(RESIDUAL_STIFFNESS)
-        ductile = [material.yield_stress is not None for material in materials]
-        self.plastic: Plastic | None = None
-        if any(ductile):
-            kappa = self.own(symbols[PLASTIC_STRAIN])
-            increment = kappa - self.own(symbols[previous(PLASTIC_STRAIN)])
-            if symbols.is_simplex:
-                # The cell's one strain must yield at all its points, so the least Δκ among them
-                # would limit the flow, and the force would be too high by a share of order h.
-                increment += _CENTRING * (symbols.at_centre(increment) - increment)
-            hardening = hardening_term(symbols, materials, self.constants, kappa)
-            tensor = _deviator(symbols[PLASTIC_TENSOR])
-            self.plastic = Plastic(kappa, increment, tensor, hardening, everywhere=all(ductile))
-        self._toughness_factor = symbols.constant(TOUGHNESS_FACTOR)
-        if problem.fatigues:
-            threshold = symbols.coefficient(FATIGUE_THRESHOLD, "cells")
-            self._toughness_factor *= toughness_left(symbols[FATIGUE][0], threshold)
-        self.averaged = self._averaged_dilatation()
-        # A nodal dilatation cannot lock, and one point would fail the patch test with it.
-        nodal = self.averaged or (self.plastic and model.plane == "stress")
-        self.reduced = model.volumetric_integration == "reduced" and not nodal
-        self.strain = self.strain_of(symbols[DISPLACEMENT])
-        self.densities = self.densities_at(self.strain)
+    model: Model
+    symbols: Symbols
+    constants: Constants
+    kinematics: Kinematics
+    terms: Sequence[Term]
+    fields: Sequence[Field]
 
-    def _averaged_dilatation(self) -> Averaged | None:
-        """Plastic flow needs it on simplices, which have no reduced rule. Axisymmetry takes it in
-        place of the reduced rule, which would fail the patch test there."""
-        symbols, plastic = self.symbols, self.plastic
-        reduced = self.model.volumetric_integration == "reduced"
-        needed = (plastic or reduced) if symbols.axisymmetric else (plastic and symbols.is_simplex)
-        if not needed or self.model.plane == "stress":
-            return None
-        dilatation = self._of_own_field(DILATATION)
-        if self._thermal:
-            dilatation -= self._of_own_field(THERMAL_DILATATION)
-        some_brittle = plastic and not (plastic.everywhere or reduced)
-        return Averaged(dilatation, self.constants.ductile if some_brittle else 1)
+    def at(
+        self,
+        *,
+        displacement: Expr = None,
+        damage: Expr = None,
+        extra_strain: Expr = _NO_STRAIN,
+        rounding: Expr = None,
+    ) -> MaterialPoint:
+        """The material point that the terms make together.
 
-    def uses_field(self, index: Expr) -> Expr:
-        """1 in the cells that use this one of the fields of the `ductile_kinds`, and else 0."""
-        own = self.symbols.coefficient(CELL_FIELD, "cells")
-        return ufl.conditional(ufl.eq(own, index), 1, 0)
-
-    def own(self, scalar: Expr) -> Expr:
-        """Of a field for each of the `ductile_kinds`, the cell's own."""
-        if not scalar.ufl_shape:
-            return scalar
-        return sum(self.uses_field(index) * part for index, part in enumerate(scalar))
-
-    def _of_own_field(self, name: str) -> Expr:
-        """Of the nodal values that each dilatation has under this name, those of the cell's own."""
-        count = self.field_count
-        symbols = [self.symbols.coefficient(numbered(name, i), "nodes") for i in range(count)]
-        return self.own(ufl.as_vector(symbols) if count > 1 else symbols[0])
-
-    def geometric_strain(self, displacement: Expr) -> Expr:
-        """sym ∇u. In axisymmetry, zz is the hoop strain u_x / x."""
-        strain = elasticity.strain(displacement)
-        if not self.symbols.axisymmetric:
-            return strain
-        hoop = displacement[0] / ufl.SpatialCoordinate(self.symbols.domain)[0]
-        return elasticity.with_thickness_strain(strain, hoop)
-
-    def strain_of(self, displacement: Expr) -> Expr:
-        """The strain less the thermal strain. In plane stress, the thickness expands freely.
-
-        In ductile sheet, the unknown is the dilatation θ, and ε_zz = θ − ε_xx − ε_yy. Plastic flow
-        leaves θ small and smooth, so it can be continuous, and cannot lock.
+        A `displacement` replaces the unknown one in the strain, and a `damage` that in g(α). The
+        derivative by an `extra_strain` is the stress. `rounding` smooths the kinks of the split.
         """
-        strain = self.geometric_strain(displacement)
-        if self._thermal:
-            axes = ufl.diag(ufl.as_vector([1, 1, int(self.model.plane != "stress")]))
-            strain -= self.symbols.coefficient(THERMAL_STRAIN, "cells") * axes
-        if self.plastic and self.model.plane == "stress":
-            share = 1 if self.plastic.everywhere else self.constants.ductile
-            thinning = self.own(self.symbols[DILATATION]) - ufl.tr(strain)
-            return elasticity.with_thickness_strain(strain, share * thinning)
-        return strain
+        symbols, kinematics, terms = self.symbols, self.kinematics, self.terms
+        law = law_of(self.model)(self.model, self.constants, symbols.dim, rounding)
+        g = self.degradation(symbols[DAMAGE] if damage is None else damage)
+        zoned = frozenset(field.name for field in self.fields if field.zoned)
+        at = MaterialPoint(symbols, kinematics, self.constants, zoned, self.degradation, g, g)
 
-    def densities_at(self, strain: Expr, **changes: Any) -> Densities:
-        """`changes` replace arguments of `model.energy.densities`."""
-        averaged = self.averaged
-        if averaged and strain is not self.strain:
-            extra = ufl.tr(strain) - ufl.tr(self.strain)
-            averaged = replace(averaged, dilatation=averaged.dilatation + extra)
-        arguments = {
-            "model": self.model,
-            "constants": self.constants,
-            "residual_stiffness": self.residual_stiffness,
-            "alpha": self.symbols[DAMAGE],
-            "plastic": self.plastic,
-            "averaged": averaged,
-        }
-        terms = densities(strain=strain, **(arguments | changes))
-        return replace(terms, fracture=self._toughness_factor * terms.fracture)
+        given, nodal = self.eigenstrains(at)
+        displacement = symbols[DISPLACEMENT] if displacement is None else displacement
+        at = replace(
+            at, strain=kinematics.strain(displacement, given + nodal, extra_strain, law, g)
+        )
+        elastic = ElasticStrain(at.strain, ufl.tr(at.strain))
+        for term in terms:
+            elastic = term.flow(at, elastic)
+        swelling = ufl.tr(extra_strain - nodal)
+        swelling -= 0 if is_zero(given) else kinematics.averaged_eigenstrain()
+        at = replace(at, elastic_energy=kinematics.elastic_energy(law, elastic, swelling))
 
-    def integrate(self, terms: Densities) -> ufl.Form:
-        if not self.reduced:
-            form = (terms.volumetric + terms.elastic + terms.plastic + terms.fracture) * self.dx
-            if self.averaged:
-                weight = self._of_own_field(PATCH_WEIGHT)
-                form += weight * terms.averaged * self.symbols.at_vertices
-            return form
-        rest = terms.elastic + terms.plastic + terms.fracture
-        return self.integrate_reduced(terms.volumetric) + rest * self.dx
+        driving = kinematics.driving_energy(law, at.elastic_energy)
+        driving += sum(t.within(at, t.degraded_energy(at)) for t in terms if not t.on_facets)
+        at = replace(at, driving_energy=driving)
+        factor = math.prod(term.within(at, term.toughness_factor(at), 1) for term in terms)
+        return replace(at, toughness_factor=symbols.constant(TOUGHNESS_FACTOR) * factor)
 
-    def integrate_reduced(self, density: Expr) -> ufl.Form:
-        """Selective reduced integration: one quadrature point, against volumetric locking."""
-        if self.symbols.cell == basix.CellType.hexahedron:
-            density = with_mean_dilatation(density, self.symbols[DISPLACEMENT])
-        return density * ufl.dx(self.symbols.domain, degree=1)
+    @cached_property
+    def point(self) -> MaterialPoint:
+        return self.at()
+
+    def degradation(self, damage: Expr) -> Expr:
+        residual = self.symbols.constant(RESIDUAL_STIFFNESS)
+        return degradation(self.model, damage, self.constants, residual)
+
+    def eigenstrains(self, at: MaterialPoint) -> tuple[Expr, Expr]:
+        """The sum of those that are given in a step, and of those that depend on its unknowns."""
+        sums, unknowns = [_NO_STRAIN, _NO_STRAIN], {self.symbols[each.name] for each in self.fields}
+        for term in self.terms:
+            strain = ufl.as_ufl(term.eigenstrain(at))
+            if strain.ufl_shape not in ((), (3, 3)):
+                raise InputError(f"the eigenstrain of {term.name} must be a scalar or 3 × 3")
+            tensor = term.within(
+                at, strain if strain.ufl_shape else strain * ufl.Identity(3), _NO_STRAIN
+            )
+            sums[bool(unknowns.intersection(extract_coefficients(strain)))] += tensor
+        return sums[0], sums[1]
+
+    def integrands(self, at: MaterialPoint, terms: Iterable[Term] | None = None) -> Integrands:
+        """Those of the terms, by default of all, that do not vanish."""
+        found = (each for term in terms or self.terms for each in term.integrands(at))
+        return [(density, rule) for density, rule in found if not is_zero(density)]
+
+    def strain_energy(self, at: MaterialPoint) -> Integrands:
+        """The integrands in the cells, but for the fracture energy."""
+        in_cells = (term for term in self.terms if not term.on_facets)
+        return self.integrands(at, [term for term in in_cells if term.name != "fracture"])
+
+    def integral(self, at: MaterialPoint, terms: Iterable[Term] | None = None) -> ufl.Form:
+        return sum(rule(density) for density, rule in self.integrands(at, terms))
 
     def total(self) -> ufl.Form:
-        symbols = self.symbols
-        uniform_strain = symbols.is_simplex and not (symbols.axisymmetric or self.plastic)
-        # In plane stress with a split, ε_zz depends on g. The user's split may vary in a cell.
-        linear_in_g = self.model.plane != "stress" or self.model.split == "none"
-        if not (uniform_strain and linear_in_g) or callable(self.model.split):
-            return self._less_fluid_work(self.integrate(self.densities))
-        # The same sum as the full rule gives, with the strain's terms evaluated only once.
-        points = symbols.at_quadrature_points(symbols[DAMAGE])
-        terms = self.densities_at(
-            self.strain, factor=sum(map(self.degradation, points)) / len(points)
-        )
-        elastic, once = terms.volumetric + terms.elastic, ufl.dx(symbols.domain, degree=1)
-        if self._fatigues:
-            return self._less_fluid_work(elastic * once + terms.fracture * self.dx)
-        fracture = fracture_density(self.model, symbols[DAMAGE], self.constants, points)
-        return self._less_fluid_work((elastic + self._toughness_factor * fracture) * once)
+        uniform = all(map(is_cellwise_constant, self.eigenstrains(self.point)))
+        return self.integral(replace(self.point, one_point=self.kinematics.is_uniform and uniform))
 
-    def _less_fluid_work(self, form: ufl.Form) -> ufl.Form:
-        if not self._pressurized:
-            return form
-        return form - self.symbols.constant(CRACK_PRESSURE) * self._opening() * self.dx
+    def term(self, name: str) -> Term:
+        return next(term for term in self.terms if term.name == name)
 
-    def crack_volume(self) -> ufl.Form:
-        return self._opening() * self.dx
+    def energy_of(self, name: str) -> ufl.Form:
+        return self.integral(self.point, [self.term(name)])
 
-    def _opening(self) -> Expr:
-        """(1 − g(α)) div u, the dilatation of the broken material (after Mikelić, Wheeler and Wick,
-        2015). Its integral across a crack is the jump of the normal displacement.
+    def fracture_energy(self) -> ufl.Form:
+        return self.energy_of("fracture")
 
-        With φ = 1 on the free surface, div (φ (1 − g)ᵐ u) takes away the flux through the crack's
-        mouth. The fluid would otherwise push the broken material out there.
-        """
-        symbols = self.symbols
-        displacement, broken = symbols[DISPLACEMENT], 1 - self.degradation(symbols[DAMAGE])
-        outflow = symbols.coefficient(FREE_SURFACE, "nodes") * broken**_MOUTH_POWER * displacement
-        swelling, lost = (ufl.tr(self.geometric_strain(u)) for u in (displacement, outflow))
-        return broken * swelling - lost
+    def column_of(self, name: str, column: str) -> ufl.Form:
+        term, at = self.term(name), self.point
+        return term.rule(at)(term.within(at, term.columns(at)[column]))
 
-    def elastic_part(self) -> ufl.Form:
-        return self.integrate(replace(self.densities, plastic=0, fracture=0))
+    def update_of(self, name: str, variable: str) -> Expr:
+        term, at = self.term(name), self.point
+        return term.within(at, ufl.as_ufl(term.update(at)[variable]), self.symbols[variable])
 
-    def fracture_part(self) -> ufl.Form:
-        return self.densities.fracture * self.dx
-
-    def plastic_part(self) -> ufl.Form:
-        return self.densities.plastic * self.dx
+    def driving_energy(self) -> Expr:
+        return self.point.driving_energy
 
     def rounded(self) -> ufl.Form:
         """The energy with a smoothed split. The width is a fraction of the cracking strain."""
         width = self.symbols.constant(ROUNDING_WIDTH) * cracking_strain(self.constants)
-        return self._less_fluid_work(self.integrate(self.densities_at(self.strain, width=width)))
-
-    def with_frozen_direction(self, displacement: Expr, flow: str) -> ufl.Form:
-        """The energy with the direction of plastic flow that `displacement` gives."""
-        assert self.plastic is not None
-        plastic = replace(self.plastic, direction_strain=self.strain_of(displacement))
-        model = replace(self.model, plastic_flow=flow)
-        return self.integrate(self.densities_at(self.strain, model=model, plastic=plastic))
+        return self.integral(self.at(rounding=width))
 
     def with_driving_energy(self, driving: Expr) -> ufl.Form:
-        """The damage energy ∫ g(α) H + w(α) + ½ η_d² |∇α|², with H the `driving` energy."""
-        degraded = self.degradation(self.symbols[DAMAGE]) * driving
-        return (degraded + self.densities.fracture) * self.dx
-
-    def degradation(self, alpha: Expr) -> Expr:
-        return degradation(self.model, alpha, self.constants, self.residual_stiffness)
-
-    @property
-    def convex_at_fixed_damage(self) -> bool:
-        strict = self.plastic is not None and self.model.plastic_flow == "strict"
-        return not (strict or callable(self.model.split))
-
-    @property
-    def has_schur_bound(self) -> bool:
-        """The bound needs a ψ₊ that is convex and of degree 2 in the strain, and g > 0."""
-        if self._pressurized:
-            return False
-        if self.model.split == "star-convex":
-            return False  # Its ψ₊ is concave in volumetric compression, though g ψ₊ + ψ₋ is convex.
-        return (
-            not (self.plastic or callable(self.model.split)) and self.model.residual_stiffness > 0
-        )
+        """What depends on the damage, with g(α) multiplying `driving` in place of ψ₊ + ψ_p."""
+        others = replace(self.point, driving_weight=0, elastic_energy=())
+        on_facets = (term for term in self.terms if term.on_facets)
+        in_cells = [term for term in self.terms if not term.on_facets]
+        form = self.kinematics.full(others.degradation * driving) + self.integral(others, in_cells)
+        return sum((self.integral(self.point, [term]) for term in on_facets), form)
 
     def schur_bound(self) -> ufl.Form:
         """∫ −g(α₀)² ψ₊ / g(α) + w(α) + ½ η_d² |∇α|², with α₀ the present damage.
@@ -256,29 +163,40 @@ class Energy:
         every point is free to relax, so it bounds the Schur complement of the true Hessian from
         below. If it is positive definite, so is the true Hessian.
         """
-        alpha, present = self.symbols[DAMAGE], self.symbols.twin(DAMAGE)
-        factor = -(self.degradation(present) ** 2) / self.degradation(alpha)
-        terms = self.densities_at(self.strain, alpha=present, factor=factor)
-        return self.integrate(replace(terms, fracture=self.densities.fracture))
+        at = self.at(damage=self.symbols.frozen(DAMAGE))
+        weight = -(at.degradation**2) / self.point.degradation
+        return self.integral(replace(at, driving_weight=weight))
 
-    def fatigue_increment(self) -> Expr:
-        """Of the components of the history variable `FATIGUE`."""
-        energy = self.degradation(self.symbols[DAMAGE]) * self.densities.driving
-        change = energy - self.symbols[FATIGUE][1]
-        rise = elasticity.positive_part(change)
-        return ufl.as_vector([rise, change, rise, 0])
+    @property
+    def convex_at_fixed_damage(self) -> bool:
+        return all(term.convex for term in self.terms)
 
-    def plastic_increment(self) -> Expr:
-        """The independent components of Δεp: xx, yy and xy, and in 3D yz and xz."""
-        plastic = self.plastic
-        assert plastic is not None
-        tensor = plasticity.strain_increment(
-            self.model.plastic_flow, plastic.trial(self.strain), plastic.increment, self.constants
-        )
-        pairs = [(0, 0), (1, 1), (0, 1), (1, 2), (0, 2)][: 2 * self.symbols.dim - 1]
-        return ufl.as_vector([tensor[pair] for pair in pairs])
+    @property
+    def has_schur_bound(self) -> bool:
+        return all(term.has_schur_bound for term in self.terms)
 
+    @cached_property
+    def energy_columns(self) -> dict[str, str]:
+        """By the name of each term that has an energy, its column of the history."""
+        stored = (term for term in self.terms if self.integrands(self.point, [term]))
+        return {term.name: term.energy_column for term in stored if term.energy_column}
 
-def _deviator(components: Expr) -> Expr:
-    xx, yy, xy, yz, xz = [*components, 0, 0][:5]
-    return ufl.as_matrix([[xx, xy, xz], [xy, yy, yz], [xz, yz, -xx - yy]])
+    @cached_property
+    def further_columns(self) -> dict[str, str]:
+        """By column of the history, the name of its term."""
+        return {column: term.name for term in self.terms for column in term.columns(self.point)}
+
+    @cached_property
+    def updates(self) -> dict[str, Term]:
+        """By name of a history variable that is updated after each step, its term."""
+        return {name: term for term in self.terms for name in term.update(self.point)}
+
+    @cached_property
+    def weakens(self) -> bool:
+        """Whether a term lowers the toughness, so that any stress may in the end break the body."""
+        return any(ufl.as_ufl(term.toughness_factor(self.point)) != 1 for term in self.terms)
+
+    @cached_property
+    def straining_terms(self) -> list[str]:
+        """The names of those with an eigenstrain."""
+        return [term.name for term in self.terms if not is_zero(term.eigenstrain(self.point))]

@@ -1,5 +1,6 @@
 """Which material each cell is made of, and its constants there."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,8 @@ from ..fem.places import cells_at
 from ..fem.sampling import at_cell_centres
 from ..problem.constants import Constants, constants_of, normalization
 from ..problem.problem import Problem, check_material
-from ..runtime.parallel import Floats, Indices, Mask, anywhere, total
+from ..problem.terms import StatedTerm
+from ..runtime.parallel import Floats, Indices, Mask, anywhere, largest, smallest, total
 
 
 def cell_materials(nodes: Nodes, problem: Problem) -> Indices:
@@ -40,14 +42,16 @@ def _some_cells(nodes: Nodes, cells: Mask) -> str:
     return f"{total(nodes.comm, cells[: nodes.owned_cells]):.0f} cell(s), as at {position}"
 
 
-def cell_constants(nodes: Nodes, problem: Problem, materials: Indices) -> Constants:
+def cell_constants(
+    nodes: Nodes, problem: Problem, materials: Indices, variables: Mapping[str, Floats]
+) -> Constants:
     """The constants of the energy, each as an array over the local cells."""
     table = np.empty((len(Constants._fields), len(materials)))
     for index, material in enumerate(problem.materials):
         cells = np.flatnonzero(materials == index)
         fields = {
-            name: at_cell_centres(nodes, value, cells, f"the {name} of material {index}")
-            for name, value in material.fields.items()
+            name: at_cell_centres(nodes, value, cells, f"the {name} of material {index}", variables)
+            for name, value in material.varying.items()
         }
         with np.errstate(all="ignore"):
             constants = constants_of(material, normalization(problem.model), fields)
@@ -58,15 +62,27 @@ def cell_constants(nodes: Nodes, problem: Problem, materials: Indices) -> Consta
     return Constants(*table)
 
 
-def cell_values(
-    nodes: Nodes, problem: Problem, materials: Indices, name: str, default: float
+def term_constant(
+    nodes: Nodes,
+    problem: Problem,
+    materials: Indices,
+    variables: Mapping[str, Floats],
+    term: StatedTerm,
+    name: str,
 ) -> Floats:
-    """One of the materials' keys, as an array over the local cells."""
-    values = np.full(len(materials), default)
+    """One of a term's constants in each local cell: the material's, or else the term's own."""
+    declared, values = term.declared_constants()[name], np.empty(len(materials))
     for index, material in enumerate(problem.materials):
-        if (value := getattr(material, name)) is not None:
-            cells = np.flatnonzero(materials == index)
-            values[cells] = at_cell_centres(nodes, value, cells, f"the {name} of material {index}")
+        value = material.added.get(name, term.given.get(name, declared.default))
+        if value is None:
+            raise InputError(
+                f"the term {term.name} needs {name}: give it there, or in material {index}"
+            )
+        cells, what = np.flatnonzero(materials == index), f"the {name} of material {index}"
+        values[cells] = found = at_cell_centres(nodes, value, cells, what, variables)
+        if not isinstance(value, float | int) and anywhere(nodes.comm, len(cells)):
+            for extreme in (smallest(nodes.comm, found), largest(nodes.comm, found, -np.inf)):
+                declared.check(what, extreme)
     return values
 
 

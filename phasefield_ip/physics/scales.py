@@ -31,14 +31,18 @@ class Scales:
         self.least_strength = smallest(nodes.comm, self.strength)
         self._least_modulus = smallest(nodes.comm, young)
 
-    def stress_of(self, displacements: Floats, forces: Floats) -> float:
-        """A typical stress under these prescribed displacements and applied nodal forces."""
+    def stress_of_displacements(self, displacements: Floats) -> float:
+        """A typical stress under these prescribed displacements."""
+        nodes = self._nodes
+        return self._least_modulus * largest(nodes.comm, np.abs(displacements)) / nodes.extent
+
+    def stress_of_forces(self, forces: Floats) -> float:
+        """A typical stress under these nodal forces."""
         comm, extent, dim = self._nodes.comm, self._nodes.extent, self._nodes.mesh.dim
         magnitudes = np.linalg.norm(forces, axis=1, keepdims=True)
         if self._nodes.axisymmetric:
             magnitudes *= self.spacing**dim / self.volume
         return max(
-            self._least_modulus * largest(comm, np.abs(displacements)) / extent,
             largest(comm, magnitudes / self.spacing ** (dim - 1)),
             total(comm, magnitudes) / extent ** (dim - 1),
         )

@@ -1,40 +1,61 @@
-"""Which of several nodal fields of the dilatation, and of κ, each ductile cell uses.
+"""Zones: the ductile cells that share one nodal field of the dilatation, and one of κ.
 
 Both jump between materials that deform differently. One continuous field would smear that jump: the
 cells on the interface would be too stiff, and a hard metal would hold back its neighbour's flow. So
-such materials have fields of their own, and so have the branches of a formula that jumps.
+such materials are zones of their own, and so are the branches of a formula that jumps.
 """
 
+from typing import Any
+
 import numpy as np
+import ufl
 from scipy.sparse import coo_array
 
 from ..fem.nodes import Nodes
+from ..fem.symbols import Symbols
+from ..problem.constants import Expr
 from ..problem.material import Material
 from ..problem.problem import Problem
 from ..runtime.parallel import Floats, Indices
-from ..user_input.formulas import parsed
+from ..user_input.formulas import names_position, parsed
 
-MOST_FIELDS = {2: 4, 3: 8}
-"""By dimension. With more kinds of material, as in a polycrystal, those that do not touch share a
-field. Each field widens every cell's matrix."""
+ZONE = "zone"
+"""The name of the symbol that holds each cell's zone, or −1."""
+
+_MOST_ZONES = {2: 4, 3: 8}
+"""The limit by dimension, as each zone widens every cell's matrix. With more metals, as in a
+polycrystal, those that do not touch share a zone."""
 
 _MOST_COMPARISONS = 10
-"""Of one material's formulas. Each doubles the number of kinds that it may have."""
+"""The limit in one material's formulas. Each doubles the number of branches that it may have."""
 
 _DEFORMING = (
-    *("young_modulus", "poisson_ratio", "bulk_modulus", "shear_modulus", "thermal_expansion"),
+    *("young_modulus", "poisson_ratio", "bulk_modulus", "shear_modulus"),
     *("yield_stress", "hardening_modulus", "hardening"),
 )
 
 
-def numbered(name: str, index: int) -> str:
-    """The name of one of the fields, or of an input that each of them has."""
-    return f"{name}_{index}" if index else name
+def in_zone(symbols: Symbols, index: Expr) -> Expr:
+    """1 in the cells of this zone, and else 0."""
+    return ufl.conditional(ufl.eq(symbols.coefficient(ZONE, "cells"), index), 1, 0)
 
 
-def _branches(material: Material, points: Floats) -> tuple[Indices, int]:
-    """Which branch of the material's formulas holds at each point, and how many there may be."""
-    formulas = [value for name in _DEFORMING if isinstance(value := getattr(material, name), str)]
+def in_own_zone(symbols: Symbols, zoned: Expr) -> Expr:
+    """Of a scalar with a component for each zone, the cell's own."""
+    if not zoned.ufl_shape:
+        return zoned
+    return sum(in_zone(symbols, index) * part for index, part in enumerate(zoned))
+
+
+def _deforming(problem: Problem, material: Material) -> list[Any]:
+    """The constants that decide how it deforms."""
+    added = (name for name, constant in problem.declared_constants.items() if constant.deforms)
+    return [getattr(material, name, None) for name in (*_DEFORMING, *added)]
+
+
+def _branches(constants: list[Any], points: Floats) -> tuple[Indices, int]:
+    """Which branch of a material's formulas holds at each point, and how many there may be."""
+    formulas = [value for value in constants if isinstance(value, str) and names_position(value)]
     holding = [test for text in formulas for test in parsed(text).comparisons_at(points)]
     holding = holding[:_MOST_COMPARISONS]
     branches = np.zeros(len(points), dtype=int)
@@ -43,68 +64,62 @@ def _branches(material: Material, points: Floats) -> tuple[Indices, int]:
     return branches, 2 ** len(holding)
 
 
-def _first_kinds(problem: Problem) -> tuple[list[int], int]:
-    """For each material, the kind of its first branch, or −1 if it has no such field; and the
-    number of kinds. Materials that deform alike share theirs."""
-    model, seen, firsts, kinds, count = problem.model, list[tuple[object, ...]](), [], [], 0
+def _first_metals(problem: Problem) -> tuple[list[int], int]:
+    """A metal is one branch of a material's formulas, and materials that deform alike share theirs.
+
+    This gives each material's first, or −1 if it needs no zone; and the number of metals.
+    """
+    model, seen, firsts, metals, count = problem.model, list[list[Any]](), [], [], 0
     every = model.plane == "axisymmetric" and model.volumetric_integration == "reduced"
     for material in problem.materials:
         if material.yield_stress is None and not every:
-            kinds.append(-1)
+            metals.append(-1)
             continue
-        if (constants := tuple(getattr(material, name) for name in _DEFORMING)) not in seen:
+        if (constants := _deforming(problem, material)) not in seen:
             seen.append(constants)
             firsts.append(count)
-            count += _branches(material, np.empty((0, 3)))[1]
-        kinds.append(firsts[seen.index(constants)])
-    return kinds, count
+            count += _branches(constants, np.empty((0, 3)))[1]
+        metals.append(firsts[seen.index(constants)])
+    return metals, count
 
 
-def field_count(problem: Problem) -> int:
-    return min(_first_kinds(problem)[1], MOST_FIELDS[problem.mesh.dim])
+def zone_count(problem: Problem) -> int:
+    return min(_first_metals(problem)[1], _MOST_ZONES[problem.mesh.dim])
 
 
-def plastic_field_count(problem: Problem) -> int:
-    """A gradient term in every ductile material makes κ continuous."""
-    ductile = [each for each in problem.materials if each.yield_stress is not None]
-    if all(each.plastic_length_scale or each.eta_p for each in ductile):
-        return 1
-    return field_count(problem)
-
-
-class DuctileKinds:
-    """Each kind is given its field on the first mesh, and keeps it, since κ has a history."""
+class Zones:
+    """Each metal is given its zone on the first mesh, and keeps it, since κ has a history."""
 
     def __init__(self, problem: Problem) -> None:
-        self._materials = problem.materials
-        self._firsts, self._count = _first_kinds(problem)
-        self._fields: Indices | None = None
+        self._constants = [_deforming(problem, material) for material in problem.materials]
+        self._firsts, self._count = _first_metals(problem)
+        self._zones: Indices | None = None
 
-    def cell_fields(self, nodes: Nodes, materials: Indices) -> Indices:
-        """For each local cell, the number of its field or −1, given the index of its material."""
-        kinds = np.array(self._firsts)[materials]
-        for index, material in enumerate(self._materials):
-            if self._firsts[index] >= 0 and material.fields:
+    def of_cells(self, nodes: Nodes, materials: Indices) -> Indices:
+        """For each local cell, its zone or −1, given the index of its material."""
+        metals = np.array(self._firsts)[materials]
+        for index, constants in enumerate(self._constants):
+            if self._firsts[index] >= 0:
                 cells = materials == index
-                kinds[cells] += _branches(material, nodes.cell_centres[cells])[0]
-        if self._count <= MOST_FIELDS[nodes.mesh.dim]:
-            return kinds
-        if self._fields is None:
-            self._fields = _coloured(nodes, kinds, self._count)
-        return np.asarray(self._fields[kinds])
+                metals[cells] += _branches(constants, nodes.cell_centres[cells])[0]
+        if self._count <= _MOST_ZONES[nodes.mesh.dim]:
+            return metals
+        if self._zones is None:
+            self._zones = _coloured(nodes, metals, self._count)
+        return np.asarray(self._zones[metals])
 
 
-def _coloured(nodes: Nodes, kinds: Indices, count: int) -> Indices:
-    """A field for each kind, and a last −1. It goes greedily, from the most neighbours down."""
-    corners = nodes.numbers[nodes.of_cells[kinds >= 0]].astype(np.int64)
-    own = np.unique(corners * count + kinds[kinds >= 0, None])
+def _coloured(nodes: Nodes, metals: Indices, count: int) -> Indices:
+    """A zone for each metal, and a last −1. It goes greedily, from the most neighbours down."""
+    corners = nodes.numbers[nodes.of_cells[metals >= 0]].astype(np.int64)
+    own = np.unique(corners * count + metals[metals >= 0, None])
     pairs = np.unique(np.concatenate(nodes.comm.allgather(own)))
     shape = (nodes.index_map.size_global, count)
     incidence = coo_array((np.ones(len(pairs)), np.divmod(pairs, count)), shape).tocsr()
     shared_nodes = (incidence.T @ incidence).tocsr()
-    fields, most = np.full(count + 1, -1), MOST_FIELDS[nodes.mesh.dim]
-    for kind in np.argsort(-np.diff(shared_nodes.indptr), kind="stable"):
-        row = slice(*shared_nodes.indptr[kind : kind + 2])
-        taken = fields[shared_nodes.indices[row]]
-        fields[kind] = np.bincount(taken + 1, shared_nodes.data[row], most + 1)[1:].argmin()
-    return fields
+    zones, most = np.full(count + 1, -1), _MOST_ZONES[nodes.mesh.dim]
+    for metal in np.argsort(-np.diff(shared_nodes.indptr), kind="stable"):
+        row = slice(*shared_nodes.indptr[metal : metal + 2])
+        taken = zones[shared_nodes.indices[row]]
+        zones[metal] = np.bincount(taken + 1, shared_nodes.data[row], most + 1)[1:].argmin()
+    return zones

@@ -1,8 +1,8 @@
 """Dirichlet conditions (supports) and applied loads, as users state them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self, cast
 
 from ..errors import InputError
 from ..user_input.formulas import Value, names_position
@@ -15,6 +15,8 @@ from .places import AXES, Place, checked_place
 class Boundary:
     key: ClassVar[str]
     """Its key in a case file."""
+    on_faces: ClassVar[bool] = False
+    """Whether it acts on the facets of its place, and not on the nodes."""
     on: Place
     _: KW_ONLY
     name: str | None = None
@@ -25,6 +27,19 @@ class Boundary:
             store_checked(self, on=checked_place("on", self.on))
         if self.name is not None and not (isinstance(self.name, str) and self.name.strip()):
             raise InputError(f"name must be some text, not {self.name!r}")
+
+    @classmethod
+    def from_case(cls, on: Place, value: Any, **shared: Any) -> Self:
+        """From the value of its key in a case file."""
+        return cast(Callable[..., Self], cls)(on, value, **shared)
+
+    def case_value(self) -> Any:
+        return getattr(self, self.key)
+
+    @property
+    def load_values(self) -> list[Value]:
+        """All that the load or the amplitude drives."""
+        return []
 
 
 @dataclass(frozen=True)
@@ -49,6 +64,9 @@ class Unbreakable(Boundary):
     """A Dirichlet condition that sets the damage to 0, so that no crack runs along these nodes."""
 
     key = "breakable"
+
+    def case_value(self) -> Any:
+        return False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,6 +100,13 @@ class Vector(LoadEntry):
         for axis, value in self.vector.items():
             store_checked(self, **{axis: self._checked(f"{self.key} {axis}", value)})
 
+    def case_value(self) -> Any:
+        return self.vector
+
+    @property
+    def load_values(self) -> list[Value]:
+        return list(self.vector.values())
+
     @property
     def vector(self) -> dict[str, Any]:
         """The components that were given."""
@@ -100,6 +125,7 @@ class Traction(Vector):
     """A force for each unit of surface area, times the load."""
 
     key = "traction"
+    on_faces = True
 
 
 @dataclass(frozen=True)
@@ -115,11 +141,16 @@ class Pressure(LoadEntry):
     """Pushes on the surface with `pressure` times the load."""
 
     key = "pressure"
+    on_faces = True
     pressure: Value = 1.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
         store_checked(self, pressure=self._checked("pressure", self.pressure))
+
+    @property
+    def load_values(self) -> list[Value]:
+        return [self.pressure]
 
 
 @dataclass(frozen=True)
@@ -138,6 +169,9 @@ class Roller(Boundary):
             store_checked(self, normal=_coordinates("a roller's normal", self.normal))
             if not any(self.normal):
                 raise InputError("a roller's normal must not be zero")
+
+    def case_value(self) -> Any:
+        return self.normal or True
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -163,6 +197,11 @@ class Rigid(LoadEntry):
                 store_checked(self, **{name: self._by_axis(name, given)})
         if self.center is not None:
             store_checked(self, center=_coordinates("center", self.center))
+
+    @property
+    def load_values(self) -> list[Value]:
+        parts: list[Any] = [self.displacement, self.rotation, self.force, self.moment]
+        return [value for part in parts for value in (part or {}).values()]
 
     def _by_axis(self, name: str, given: Any) -> dict[str, Value]:
         if not isinstance(given, Mapping):
@@ -192,9 +231,7 @@ def applied_values(boundary: Boundary) -> list[Value]:
     if isinstance(boundary, Rigid):
         parts: list[Any] = [boundary.force or {}, boundary.moment or {}]
         return [value for part in parts for value in part.values()]
-    if isinstance(boundary, Pressure):
-        return [boundary.pressure]
-    return list(boundary.vector.values()) if isinstance(boundary, Traction | BodyForce) else []
+    return boundary.load_values if isinstance(boundary, Pressure | Traction | BodyForce) else []
 
 
 def amplitude_of(boundary: Boundary) -> Any:

@@ -73,8 +73,7 @@ def constants_of(
 
     `fields` are the values, in some cells, of the constants that vary in space.
     """
-    given: dict[str, Any] = {n: v for n, v in vars(material).items() if v is not None}
-    given |= fields or {}
+    given: dict[str, Any] = material.constants | dict(fields or {})
     bulk, shear = given.get("bulk_modulus"), given.get("shear_modulus")
     if bulk is None or shear is None:
         young, poisson = given["young_modulus"], given["poisson_ratio"]
@@ -121,7 +120,7 @@ def length_scales(material: Material) -> tuple[float, float]:
     given: dict[str, Any] = vars(material)
     needed = ["length_scale", "w0", "eta_d", "plastic_length_scale", "eta_p"]
     needed += ["yield_stress"] if given["eta_p"] else []
-    for name in (name for name in needed if name in material.fields):
+    for name in (name for name in needed if name in material.varying):
         raise InputError(
             f"adaptivity needs one length scale in each material, so {name} cannot vary in space"
         )

@@ -1,46 +1,35 @@
 """Initial cracks, as users state them."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError
-from ..user_input.formulas import Value, names_position
 from ..user_input.validation import number, store_checked
-from .amplitudes import checked_amplitude, checked_load
 from .places import Place, checked_place
+from .terms import REGISTERED, Extensible
 
 
-@dataclass(frozen=True)
-class Crack:
+@dataclass(frozen=True, init=False)
+class Crack(Extensible):
     """A line through `points` in 2D, a flat polygon with these corners in 3D, or a group.
 
     Every cell that it cuts is broken right through, since damage 1 on a single row of nodes would
     still carry load. If it runs along cell faces, the cells on one side are broken. A crack that
     is too short to cut any right through breaks those whose middle it reaches.
-
-    A fluid's `pressure`, times the load or the `amplitude`, acts in the whole crack as it grows.
     """
 
     points: Sequence[Sequence[float]] | None = None
     on: Place | None = None
-    _: KW_ONLY
-    pressure: Value | None = None
-    amplitude: float | Sequence[float] | None = None
 
-    def _check_pressure(self) -> None:
-        if self.pressure is None:
-            if self.amplitude is not None:
-                raise InputError("a crack's amplitude needs a pressure")
-            return
-        if self.amplitude is not None:
-            store_checked(self, amplitude=checked_amplitude(self.amplitude))
-        store_checked(self, pressure=checked_load("pressure", self.pressure, self.amplitude))
-        if names_position(self.pressure):
-            raise InputError("a crack's pressure is uniform: a number, or a formula of load alone")
+    @classmethod
+    def added_keys(cls) -> Sequence[str]:
+        return [key for term in REGISTERED for key in term.crack_keys]
 
     def __post_init__(self) -> None:
-        self._check_pressure()
+        super().__post_init__()
+        for term in REGISTERED:
+            store_checked(self, added=term.checked_crack(self.added))
         if (self.points is None) == (self.on is None):
             raise InputError("give a crack either points or on")
         if self.on is not None:

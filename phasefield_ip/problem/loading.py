@@ -1,7 +1,7 @@
 """The load path."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
@@ -11,7 +11,6 @@ import numpy as np
 from ..errors import InputError
 from ..user_input.validation import count, flag, number, positive, store_checked
 from .amplitudes import Amplitude
-from .peak import Peak
 
 MOST_STEPS = 1_000_000
 """More steps than this almost surely come from a mistyped step size."""
@@ -87,10 +86,6 @@ class Loading:
         sizes = [size for *_, size in self._legs()]
         loading = Loading([*self.path, self.path[0]], [*sizes, sizes[-1]])
         return loading, [(*a, a[0]) if isinstance(a, tuple) else a for a in amplitudes]
-
-    def stops_after(self, rows: Sequence[Mapping[str, float]]) -> bool:
-        """Whether `stop_below` ends the run. A force that is low from unloading does not count."""
-        return self.stop_below is not None and Peak(rows).has_fallen(self.stop_below)
 
     def _legs(self) -> list[tuple[float, float, float]]:
         sizes = np.broadcast_to(self.step, len(self.path) - 1).tolist()

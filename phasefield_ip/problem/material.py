@@ -1,15 +1,22 @@
 """A material as users give it."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from dolfinx import fem
-
 from ..errors import InputError
-from ..user_input.formulas import Value, names_load, number_or_formula
 from ..user_input.validation import flag, non_negative, number, positive, store_checked
 from .hardening import checked_hardening
 from .places import Place, checked_place
+from .terms import (
+    Constant,
+    ConstantValue,
+    Extensible,
+    checked_constant,
+    given_keys,
+    named_variables,
+    registered_constants,
+)
 
 _ELASTIC_PAIRS = (("young_modulus", "poisson_ratio"), ("bulk_modulus", "shear_modulus"))
 _FRACTURE_PAIRS = (("toughness", "length_scale"), ("w0", "eta_d"))
@@ -17,11 +24,11 @@ _PLASTIC_EXTRAS = ("plastic_length_scale", "eta_p", "hardening_modulus")
 
 _NOT_CONSTANTS = ("region", "breakable", "hardening")
 
-type Constant = Value | fem.Function | None
+type Given = ConstantValue | None
 
 
-@dataclass(frozen=True, kw_only=True)
-class Material:
+@dataclass(frozen=True, kw_only=True, init=False)
+class Material(Extensible):
     """An isotropic material, brittle unless it has a `yield_stress`.
 
     Give `young_modulus` with `poisson_ratio`, or `bulk_modulus` with `shear_modulus`; and
@@ -30,40 +37,43 @@ class Material:
     fills the rest of the body. One that is not `breakable` needs no fracture constants.
 
     A constant may vary in space: as a formula, a function f(x), or a scalar DOLFINx function. Each
-    cell takes the value at its centre.
+    cell takes the value at its centre. It may also depend on the time, or on a field by its name.
+    Further keywords are the constants of terms of the energy.
     """
 
     region: Place | None = None
-    young_modulus: Constant = None
-    poisson_ratio: Constant = None
-    bulk_modulus: Constant = None
-    shear_modulus: Constant = None
-    toughness: Constant = None
-    length_scale: Constant = None
-    w0: Constant = None
-    eta_d: Constant = None
-    yield_stress: Constant = None
-    plastic_length_scale: Constant = None
-    eta_p: Constant = None
-    hardening_modulus: Constant = None
-    tensile_strength: Constant = None
-    compressive_strength: Constant = None
+    young_modulus: Given = None
+    poisson_ratio: Given = None
+    bulk_modulus: Given = None
+    shear_modulus: Given = None
+    toughness: Given = None
+    length_scale: Given = None
+    w0: Given = None
+    eta_d: Given = None
+    yield_stress: Given = None
+    plastic_length_scale: Given = None
+    eta_p: Given = None
+    hardening_modulus: Given = None
+    tensile_strength: Given = None
+    compressive_strength: Given = None
     breakable: bool = True
     hardening: Any = None
     """Pairs of plastic strain and flow stress, a file of them, or a law with its constants."""
-    fatigue_threshold: Constant = None
-    thermal_expansion: Constant = None
-    conductivity: Constant = None
-    heat_capacity: Constant = None
-    """For each unit of volume."""
+
+    @classmethod
+    def added_keys(cls) -> Sequence[str]:
+        return list(registered_constants())
 
     def __post_init__(self) -> None:
         if self.region is not None:
             store_checked(self, region=checked_place("region", self.region))
         flag("breakable", self.breakable)
-        for name, value in list(vars(self).items()):
-            if name not in _NOT_CONSTANTS and value is not None:
-                store_checked(self, **{name: _checked_constant(name, value)})
+        for name, value in self.constants.items():
+            checked = checked_constant(name, value, _check_of(name))
+            if name in self.added:
+                self.added[name] = checked
+            else:
+                store_checked(self, **{name: checked})
         if isinstance(self.poisson_ratio, float) and not -1 < self.poisson_ratio < 0.5:
             raise InputError(
                 f"poisson_ratio must lie above -1 and below 0.5, not {self.poisson_ratio}"
@@ -73,8 +83,6 @@ class Material:
         self._require_one_of(_ELASTIC_PAIRS)
         if self.breakable:
             self._require_one_of(_FRACTURE_PAIRS)
-        if (self.conductivity is None) != (self.heat_capacity is None):
-            raise InputError("give conductivity with heat_capacity, or neither")
         if self.plastic_length_scale is not None and self.eta_p is not None:
             raise InputError("give plastic_length_scale or eta_p, not both")
         for name in _PLASTIC_EXTRAS:
@@ -84,10 +92,19 @@ class Material:
                 )
 
     @property
-    def fields(self) -> dict[str, Any]:
-        """The constants that vary in space."""
-        given = {name: value for name, value in vars(self).items() if name not in _NOT_CONSTANTS}
-        return {name: v for name, v in given.items() if isinstance(v, str) or callable(v)}
+    def constants(self) -> dict[str, Any]:
+        """Those that were given."""
+        return {name: v for name, v in given_keys(self).items() if name not in _NOT_CONSTANTS}
+
+    @property
+    def varying(self) -> dict[str, Any]:
+        """The constants that are not plain numbers."""
+        return {name: v for name, v in self.constants.items() if not isinstance(v, float)}
+
+    @property
+    def spatial(self) -> dict[str, Any]:
+        """The constants that vary with the position alone."""
+        return {name: v for name, v in self.varying.items() if not named_variables(v)}
 
     def _check_hardening(self) -> None:
         if self.hardening_modulus:
@@ -104,19 +121,10 @@ class Material:
             raise InputError(f"give {wanted}; found {', '.join(given) or 'neither'}")
 
 
-def _checked_constant(name: str, value: Any) -> Constant:
-    if isinstance(value, fem.Function):
-        if value.ufl_shape:
-            raise InputError(
-                f"{name} must be a scalar function, not one of shape {value.ufl_shape}"
-            )
-        return value
-    if isinstance(value, fem.Constant):
-        raise InputError(f"{name} cannot be a DOLFINx constant; give a number or a function")
-    checked = number_or_formula(name, value)
-    if names_load(checked):
-        raise InputError(f"{name} cannot depend on the load")
-    if not isinstance(checked, float):
-        return checked
-    check = non_negative if name in _PLASTIC_EXTRAS else positive
-    return (number if name in ("poisson_ratio", "thermal_expansion") else check)(name, checked)
+def _check_of(name: str) -> Callable[[str, Any], float]:
+    """That of a user's own term is made by the problem, which knows the term."""
+    if name not in Material.__dataclass_fields__:
+        return registered_constants().get(name, Constant()).check
+    if name == "poisson_ratio":
+        return number
+    return non_negative if name in _PLASTIC_EXTRAS else positive

@@ -67,15 +67,11 @@ class Model:
             raise InputError(f"residual_stiffness must be below 1, not {self.residual_stiffness}")
         for name in ("degradation", "dissipation"):
             if getattr(self, name) is not None and not callable(getattr(self, name)):
-                raise InputError(f"{name} must be a Python function; a case file cannot hold one")
+                raise InputError(f"{name} must be a Python function")
         if self.softening != "linear" and self.damage != "PF-CZM":
             raise InputError('softening applies only to damage = "PF-CZM"')
-        if self.volumetric_integration == "reduced" and not self.separable:
-            raise InputError(f'volumetric_integration = "reduced" needs {SEPARABLE_SPLITS}')
         if self.plane == "axisymmetric" and self.thickness != 1:
             raise InputError('plane = "axisymmetric" is the whole circle, and has no thickness')
-        if self.plane == "stress" and callable(self.split):
-            raise InputError('plane = "stress" needs a built-in split')
         if self.split == "star-convex" and (
             self.damage == "AT2" or self.degradation or self.dissipation
         ):
@@ -96,11 +92,3 @@ class Model:
                 _UnstatedThickness(thickness if thickness and not ring else _THICKNESS),
             )
         return replace(self, plane=given[0], thickness=given[1])
-
-    @property
-    def separable(self) -> bool:
-        """Whether the elastic energy is a volumetric part plus a deviatoric one."""
-        return self.split in ("volumetric-deviatoric", "star-convex", "none")
-
-
-SEPARABLE_SPLITS = 'split = "volumetric-deviatoric", "star-convex" or "none"'

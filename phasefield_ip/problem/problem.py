@@ -1,12 +1,13 @@
 """What is to be solved, apart from the load path."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 
 from ..errors import InputError
 from ..mesh.adopt import from_dolfinx
 from ..mesh.mesh import Mesh
-from ..user_input.validation import store_checked
+from ..user_input.validation import store_checked, suggestion
 from .adaptivity import Adaptivity
 from .amplitudes import Amplitude
 from .boundaries import Boundary, amplitude_of
@@ -14,10 +15,19 @@ from .compression import check_compression
 from .constants import check_own_terms, constants_of, length_scales, normalization
 from .cracks import Crack
 from .gauges import Gauge, checked_gauges
-from .heat import Temperature, check_heat
 from .material import Material
-from .model import SEPARABLE_SPLITS, Model
+from .model import Model
 from .reference_points import DeckPlaces
+from .terms import (
+    REGISTERED,
+    Constant,
+    Extensible,
+    StatedLoad,
+    StatedTerm,
+    check_variables,
+    checked_constant,
+    named_variables,
+)
 
 _LEAST_A1 = 1.5
 """The least a1 = 4 E Gc / (π ℓ f_t²) accepted for PF-CZM, which means ℓ ≤ 0.85 E Gc / f_t². The
@@ -25,12 +35,15 @@ length scale must be small against the cohesive zone for the softening law to ho
 _ROUND_OFF = 1e-9
 """At a Poisson's ratio of 0, round-off may make Lamé's λ slightly negative, relative to K."""
 
+_DEFAULT_MODEL = Model()
 
-@dataclass(frozen=True, kw_only=True)
-class Problem:
+
+@dataclass(frozen=True, kw_only=True, init=False)
+class Problem(Extensible):
     """A body with its materials, supports, loads and initial cracks, and the model of its energy.
 
-    `mesh` may also be a DOLFINx mesh, or what `dolfinx.io.gmsh` returns.
+    `mesh` may also be a DOLFINx mesh, or what `dolfinx.io.gmsh` returns. `terms` are the user's
+    own terms of the energy; the registered ones join by themselves.
     """
 
     mesh: Mesh
@@ -38,11 +51,16 @@ class Problem:
     boundaries: Sequence[Boundary]
     cracks: Sequence[Crack] = ()
     gauges: Sequence[Gauge] = ()
-    model: Model = field(default_factory=Model)
+    model: Model = _DEFAULT_MODEL
     adaptivity: Adaptivity | None = None
-    temperature: Temperature | None = None
+    terms: Sequence[StatedTerm] = ()
+
+    @classmethod
+    def added_keys(cls) -> Sequence[str]:
+        return [name for term in REGISTERED for name in term.tables]
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if not isinstance(self.mesh, Mesh):
             store_checked(self, mesh=from_dolfinx(self.mesh))
         for name, kind in (("materials", Material), ("boundaries", Boundary), ("cracks", Crack)):
@@ -58,51 +76,74 @@ class Problem:
         store_checked(self, model=self.model.completed(stated.plane, stated.thickness))
         self._check_model()
         self._check_adaptivity()
-        check_heat(self.temperature, self.materials, self.boundaries)
-        self._check_crack_pressure()
+        self._check_terms()
         for index, material in enumerate(self.materials):
-            if not material.fields:
+            if not material.varying:
                 check_material(f"material {index}", material, self.model)
 
     @property
     def ductile(self) -> bool:
         return any(material.yield_stress is not None for material in self.materials)
 
-    @property
-    def fatigues(self) -> bool:
-        return any(material.fatigue_threshold is not None for material in self.materials)
+    @cached_property
+    def all_terms(self) -> tuple[StatedTerm, ...]:
+        """The registered terms that apply, and then the user's."""
+        given = set(map(type, self.terms))
+        found = (term() for term in REGISTERED if term not in given and term.applies_to(self))
+        return (*found, *self.terms)
 
     @property
-    def conducts_heat(self) -> bool:
-        return self.materials[0].conductivity is not None
+    def _term_types(self) -> list[type[StatedTerm]]:
+        return list(dict.fromkeys([*REGISTERED, *(type(term) for term in self.terms)]))
 
     @property
-    def thermal(self) -> bool:
-        return self.conducts_heat or self.temperature is not None
+    def declared_constants(self) -> dict[str, Constant]:
+        """Those of the terms, which a material may give besides its own."""
+        return {n: c for term in self._term_types for n, c in term.declared_constants().items()}
+
+    @cached_property
+    def named_variables(self) -> frozenset[str]:
+        """The time and the fields that any constant depends on."""
+        given = [*(each.constants for each in self.materials), *(each.given for each in self.terms)]
+        return frozenset().union(*(named_variables(v) for each in given for v in each.values()))
 
     @property
-    def pressurized_crack(self) -> Crack | None:
-        """The first, if the cracks have a pressure. All have the same."""
-        return self.cracks[0] if self.cracks and self.cracks[0].pressure is not None else None
+    def stated_loads(self) -> list[StatedLoad]:
+        """Those of the boundaries, and then those of the terms."""
+        return [
+            *(StatedLoad(v, b.on, amplitude_of(b)) for b in self.boundaries for v in b.load_values),
+            *(load for term in self.all_terms for load in term.stated_loads(self)),
+        ]
 
-    @property
+    @cached_property
     def amplitudes(self) -> tuple[Amplitude, ...]:
         """The distinct amplitudes of the loads, in the order of a `LoadLevel`'s factors."""
-        given = [amplitude_of(boundary) for boundary in self.boundaries]
-        given += [each.amplitude for each in (*self.cracks, self.temperature) if each]
+        entries = (*self.boundaries, *self.cracks, *self.added.values())
+        given = (getattr(entry, "amplitude", None) for entry in entries)
         return tuple(dict.fromkeys(amplitude for amplitude in given if amplitude is not None))
 
-    def _check_crack_pressure(self) -> None:
-        if len({(crack.pressure, crack.amplitude) for crack in self.cracks}) > 1:
-            raise InputError(
-                "all cracks must have the same pressure and amplitude, since the fluid acts "
-                "wherever there is damage"
-            )
-        reduced = self.model.volumetric_integration == "reduced"
-        if self.pressurized_crack and (self.ductile or reduced):
-            raise InputError(
-                "a crack's pressure is not available with plasticity or reduced integration"
-            )
+    def _check_terms(self) -> None:
+        given = self.terms
+        if not isinstance(given, Sequence) or not all(isinstance(t, StatedTerm) for t in given):
+            raise InputError("terms must be a list of Term objects")
+        store_checked(self, terms=tuple(given))
+        for kind in self._term_types:
+            for name, table in kind.tables.items():
+                if name in self.added and not isinstance(value := self.added[name], table):
+                    raise InputError(f"{name} must be a {table.__name__} object, not {value!r}")
+            kind.check_problem(self)
+        names, declared = [term.name for term in self.all_terms], self.declared_constants
+        for name in (name for name in names if names.count(name) > 1):
+            raise InputError(f"two terms have the name {name!r}; give each its own, with name=")
+        for index, material in enumerate(self.materials):
+            for name, value in material.added.items():
+                if name not in declared:
+                    hint = suggestion(name, [*Material.__dataclass_fields__, *declared])
+                    raise InputError(f"material {index} has the unknown constant {name!r}{hint}")
+                checked_constant(name, value, declared[name].check)
+            check_variables(material.constants, self.all_terms)
+        for term in self.terms:
+            check_variables(term.given, self.all_terms)
 
     def _check_adaptivity(self) -> None:
         if self.adaptivity is None:
@@ -118,10 +159,6 @@ class Problem:
         check_own_terms(model)
         if self.mesh.dim == 3 and (model.plane != "strain" or model.thickness != 1):
             raise InputError("plane and thickness apply only in 2D, and the mesh is 3D")
-        if self.ductile and not model.separable:
-            raise InputError(f"plasticity needs {SEPARABLE_SPLITS}")
-        if self.fatigues and model.volumetric_integration == "reduced":
-            raise InputError("fatigue_threshold is not available with reduced integration")
 
 
 def check_material(name: str, material: Material, model: Model) -> None:

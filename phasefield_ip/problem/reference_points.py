@@ -8,8 +8,7 @@ from ..mesh.annotations import Coupling
 from ..mesh.mesh import Mesh
 from ..user_input.formulas import names_position
 from ..user_input.text import folded
-from .boundaries import Boundary, Displacement, Fix, Pressure, Rigid, Traction, amplitude_of
-from .heat import Convection
+from .boundaries import Boundary, Displacement, Fix, Rigid, amplitude_of
 from .places import AXES, Place
 
 
@@ -94,7 +93,7 @@ class DeckPlaces:
     def _moved(self, boundary: Boundary) -> list[Boundary]:
         surfaces, name = self._annotations.surface_names, self._name(boundary.on)
         names = [self._name(part) for part in _parts(boundary.on)]
-        if isinstance(boundary, Traction | Pressure | Convection) and surfaces.keys() & names:
+        if boundary.on_faces and surfaces.keys() & names:
             on = [surfaces.get(n, part) for n, part in zip(names, _parts(boundary.on), strict=True)]
             return [replace(boundary, on=on, name=boundary.name or name or None)]
         couplings = self._couplings.get(name, [])

@@ -93,11 +93,3 @@ def check_compatible(solver: Solver, problem: Problem) -> None:
             'plane = "axisymmetric" is not available with "augmented-lagrangian", whose penalty '
             "would vanish on the axis"
         )
-    if problem.pressurized_crack and solver.irreversibility == "history-field":
-        raise InputError('a crack\'s pressure is not available with "history-field"')
-    reduced = problem.model.volumetric_integration == "reduced"
-    if solver.irreversibility == "history-field" and reduced:
-        raise InputError(
-            'irreversibility "history-field" needs volumetric_integration = "full": '
-            "the history is one energy at each quadrature point, and cannot mix two rules"
-        )

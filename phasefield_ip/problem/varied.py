@@ -1,7 +1,7 @@
 """Material constants by their keys in a case file, such as `material.0.toughness`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 
 from ..errors import InputError
 from ..user_input.validation import suggestion
@@ -18,11 +18,11 @@ def _located(problem: Problem, key: str) -> dict[int, tuple[str, str, float]]:
             f"{key!r} cannot be varied: name a constant as in material.0.toughness, with a "
             f"position from 0 to {count - 1}, or all"
         )
-    if name not in (known := [field.name for field in fields(Material)]):
+    if name not in (known := [*Material.__dataclass_fields__, *problem.declared_constants]):
         raise InputError(f"{key} cannot be varied: unknown key {name!r}{suggestion(name, known)}")
     found = {}
     for index in range(count) if position == "all" else [int(position)]:
-        value = getattr(problem.materials[index], name)
+        value = getattr(problem.materials[index], name, None)
         if inner:
             value = value.get(inner) if isinstance(value, dict) else None
         if value is not None:

@@ -22,10 +22,10 @@ from mpi4py import MPI
 from ..body.body import Body
 from ..errors import InputError
 from ..fem.nodes import Nodes
-from ..fem.state import State, initial_state
+from ..fem.state import State
+from ..fem.variables import Point
 from ..mesh.mesh import Mesh
 from ..mesh.nested import NestedMesh
-from ..physics.fields import Point
 from ..runtime.parallel import Indices, anywhere, on_root, together
 from .files import force_to_disk, replacing
 from .summary import FORMAT_VERSION
@@ -37,7 +37,7 @@ _SYNC_INTERVAL = 30.0
 """Seconds between checkpoints that are forced to disk. Forcing each one would slow quick steps,
 and this interval limits the work lost if the machine crashes."""
 
-_SCALARS = ("load", "largest_load", "work", "conjugate_force")
+_SCALARS = ("load", "largest_load", "time", "work", "conjugate_force")
 _LISTS = ("factors", "factor_rates")
 
 _READ_ERRORS = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error)
@@ -151,7 +151,7 @@ class Checkpoints:
 
     def read(self, body: Body, notes: dict[str, Any]) -> State | None:
         """The state of a checkpoint, or None if its arrays are damaged."""
-        state, sound = initial_state(body), True
+        state, sound = body.initial_state(), True
         parts = _arrays(body, state)
         numbers = {kind: _input_numbers(body.nodes, kind) for kind in parts}
         filled = {kind: np.zeros(len(numbers[kind]), dtype=bool) for kind in parts}
@@ -172,7 +172,8 @@ class Checkpoints:
             sound = False
         if anywhere(self._comm, not sound or not all(mask.all() for mask in filled.values())):
             return None
-        stored = notes["numbers"]
+        # Where no time is stored, it was the load.
+        stored = {"time": abs(notes["numbers"]["load"])} | notes["numbers"]
         scalars = {name: stored[name] for name in _SCALARS}
         scalars |= {name: tuple(stored.get(name, ())) for name in _LISTS}
         return replace(state, load_increments=tuple(stored["load_changes"]), **scalars)

@@ -7,20 +7,19 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from weakref import WeakKeyDictionary
 
 import meshio
 import numpy as np
 from mpi4py import MPI
 
-from ..body.body import Body
+from ..body.body import Body, once_per_body
 from ..errors import InputError
 from ..fem.state import State
 from ..measures.interfaces import split_nodes
 from ..measures.stress import nodal_stress
 from ..mesh.data import CELL_DIMENSION, MESHIO_NAMES, MIRRORED, TENSOR_ORDER
 from ..mesh.quality import is_mirrored
-from ..physics.fields import DISPLACEMENT, RESULT_FIELDS, TEMPERATURE
+from ..physics.fields import DAMAGE, DISPLACEMENT, PLASTIC_STRAIN
 from ..runtime.parallel import Floats, Indices, on_root, together
 from .files import replace_text
 from .sketch import Sketch, read_sketch
@@ -54,36 +53,32 @@ class Frame:
         return meshio.Mesh(self.points, cells, self.arrays, cell_data)
 
 
-_CELLS: WeakKeyDictionary[Body, Indices] = WeakKeyDictionary()
-"""They are the same in each step on a mesh."""
-
-
 def local_frame(body: Body, state: State) -> Frame:
     """This rank's part of the body, with a point on an interface once for each side. A field that
     the problem does not have is stored as zeros."""
     nodes, copies = body.nodes, split_nodes(body)
     to_3d = ((0, 0), (0, 3 - nodes.mesh.dim))
     arrays = {}
-    for field in RESULT_FIELDS:
-        values = state.fields.get(field.name, np.zeros((nodes.size, 1)))
-        if field.name == DISPLACEMENT:
-            arrays[field.name] = np.pad(values[copies.node], to_3d)
-        else:
-            arrays[field.name] = np.empty(len(copies.node))
-            arrays[field.name][copies.of_cells] = body.at_corners(values)[: nodes.owned_cells]
-    if TEMPERATURE in state.history:
-        arrays[TEMPERATURE] = state.history[TEMPERATURE][copies.node, 0]
+    arrays[DISPLACEMENT] = np.pad(state.fields[DISPLACEMENT][copies.node], to_3d)
+    for name in (DAMAGE, PLASTIC_STRAIN):
+        values, arrays[name] = state.fields.get(name), np.zeros(len(copies.node))
+        if values is not None:
+            arrays[name][copies.of_cells] = body.at_corners(values)[: nodes.owned_cells]
+    for each in body.formulation.further_results:
+        values = (state.fields | state.history)[each.name][copies.node]
+        arrays[each.name] = values[:, 0] if each.components == 1 else values
     arrays["stress"] = nodal_stress(body, state)
     cell_type, points = nodes.mesh.domain.topology.cell_name(), nodes.points[copies.node]
-    if body not in _CELLS:
-        _CELLS[body] = _with_positive_volumes(points, cell_type, copies.of_cells)
     regions = body.materials[: nodes.owned_cells].astype(np.int32)
-    return Frame(np.pad(points, to_3d), cell_type, _CELLS[body], arrays, regions=regions)
+    return Frame(np.pad(points, to_3d), cell_type, _oriented_cells(body), arrays, regions=regions)
 
 
-def _with_positive_volumes(points: Floats, cell_type: str, cells: Indices) -> Indices:
-    """From DOLFINx's order of the corners to VTK's."""
-    cells = cells[:, TENSOR_ORDER.get(cell_type, slice(None))].astype(np.int32)
+@once_per_body
+def _oriented_cells(body: Body) -> Indices:
+    """With the corners in VTK's order, and positive volumes."""
+    cell_type, copies = body.nodes.mesh.domain.topology.cell_name(), split_nodes(body)
+    points = body.nodes.points[copies.node]
+    cells = copies.of_cells[:, TENSOR_ORDER.get(cell_type, slice(None))].astype(np.int32)
     mirrored = is_mirrored(points, cell_type, cells)
     cells[mirrored] = cells[mirrored][:, MIRRORED[cell_type]]
     return cells

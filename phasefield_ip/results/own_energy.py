@@ -18,9 +18,10 @@ from ..fem.assembler import Inputs
 from ..fem.nodes import Nodes
 from ..fem.sampling import at_cell_centres
 from ..fem.state import State
-from ..physics.potential import Energy
+from ..physics.potential import Potential
 from ..problem.constants import Expr
 from ..problem.problem import Problem
+from ..problem.terms import given_keys
 from ..runtime.parallel import Floats, together
 from ..user_input.formulas import values_at
 from .history import Row
@@ -55,7 +56,7 @@ def sample_terms(body: Body) -> Samples:
     means = []
     for index in range(_SAMPLES if names else 0):
         sample: Inputs = {_DAMAGE: index / (_SAMPLES - 1), _STRAIN: _strain(index, nodes.mesh.dim)}
-        values = body.assembler.at_quadrature_points(_own_terms, {**body.parameters, **sample})
+        values = body.assembler.evaluate(_own_terms, {**body.parameters, **sample})
         means.append(weights @ values[: nodes.owned_cells].mean(axis=1))
     table = body.comm.bcast(body.comm.allreduce(np.array(means)))
     # The split comes last, and returns two values.
@@ -66,12 +67,12 @@ def sample_terms(body: Body) -> Samples:
 def _sample_functions(problem: Problem) -> Samples:
     """Weighted means of each function for a material constant or a load, on the stored mesh."""
     entries: dict[str, Any] = {"material": problem.materials, "boundary": problem.boundaries}
-    entries["temperature"] = [problem.temperature] if problem.temperature else []
+    entries |= {name: [table] for name, table in problem.added.items()}
     functions = {
         f"{table}.{index}.{name}": value
         for table, some in entries.items()
         for index, entry in enumerate(some)
-        for name, value in _functions(vars(entry))
+        for name, value in _functions(given_keys(entry))
     }
     if not functions:
         return {}
@@ -102,12 +103,12 @@ def _functions(values: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
             yield name, value
 
 
-def _own_terms(energy: Energy) -> Expr:
-    model, symbols = energy.model, energy.symbols
+def _own_terms(potential: Potential) -> Expr:
+    model, symbols = potential.model, potential.symbols
     damage, strain = symbols.constant(_DAMAGE), symbols.constant(_STRAIN, (3, 3))
     values = [term(ufl.variable(damage)) for term in (model.degradation, model.dissipation) if term]
     if callable(model.split):
-        values += model.split(ufl.variable(strain), energy.constants)
+        values += model.split(ufl.variable(strain), potential.constants)
     return ufl.as_vector(values) if len(values) > 1 else values[0]
 
 

@@ -1,12 +1,11 @@
 """A job as the tables of a case file."""
 
-from dataclasses import fields
 from typing import Any
 
-from ..problem.boundaries import Boundary, Fix, Rigid, Roller, Unbreakable, Vector
-from ..problem.heat import Convection
+from ..problem.boundaries import Boundary, Fix, Rigid
 from ..problem.places import AXES
 from ..problem.problem import Problem
+from ..problem.terms import given_keys
 
 CASE, MESH = "case.toml", "mesh.msh"
 PYTHON_FUNCTION = "the Python function"
@@ -24,14 +23,13 @@ def case_tables(problem: Problem, **settings: Any) -> Table:
         "boundary": [_boundary(boundary, problem.mesh.dim) for boundary in problem.boundaries],
         **({"crack": [_table(crack) for crack in problem.cracks]} if problem.cracks else {}),
         **({"gauge": [_table(gauge) for gauge in problem.gauges]} if problem.gauges else {}),
-        **({"temperature": _table(problem.temperature)} if problem.temperature else {}),
+        **{name: _table(table) for name, table in problem.added.items()},
         **{name: _table(value) for name, value in settings.items()},
     }
 
 
 def _table(instance: Any) -> Table:
-    values = {field.name: getattr(instance, field.name) for field in fields(instance)}
-    return {name: _plain(value) for name, value in values.items() if value is not None}
+    return {name: _plain(value) for name, value in given_keys(instance).items()}
 
 
 def _plain(value: Any) -> Any:
@@ -50,14 +48,6 @@ def _boundary(boundary: Boundary, dim: int) -> Table:
     table = {
         key: value for key, value in _table(boundary).items() if key in ("on", "name", "amplitude")
     }
-    if isinstance(boundary, Unbreakable):
-        return table | {boundary.key: False}
     if isinstance(boundary, Fix):
         return table | {boundary.key: list(boundary.components or AXES[:dim])}
-    if isinstance(boundary, Convection):
-        film = {"coefficient": boundary.coefficient, "temperature": _plain(boundary.temperature)}
-        return table | {boundary.key: film}
-    if isinstance(boundary, Roller):
-        return table | {boundary.key: _plain(boundary.normal) or True}
-    value = boundary.vector if isinstance(boundary, Vector) else getattr(boundary, boundary.key)
-    return table | {boundary.key: _plain(value)}
+    return table | {boundary.key: _plain(boundary.case_value())}

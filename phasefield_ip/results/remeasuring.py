@@ -8,6 +8,7 @@ import numpy as np
 
 from ..body.body import Body
 from ..fem.state import State
+from ..measures.load_cell import load_cell
 from ..physics.fields import DISPLACEMENT
 from ..problem.amplitudes import LoadLevel
 from ..runtime.parallel import Floats
@@ -23,7 +24,7 @@ _SAME = 1e-6
 
 def remeasured(body: Body, state: State, rows: list[Row]) -> list[Row] | None:
     """The rows by the present rule, given the last one's state. None if they do not hold enough."""
-    if body.load_cell.reads_fluid:
+    if load_cell(body).generalised_load:
         return rows
     stored = {name: np.array([row[name] for row in rows]) for name in DEFAULT_CURVE}
     curve = stored | (known := _from_columns(body, rows))
@@ -32,7 +33,7 @@ def remeasured(body: Body, state: State, rows: list[Row]) -> list[Row] | None:
         peak = np.abs(curve["force"]).argmax()
         ratio = stored["force"][peak] / curve["force"][peak] if curve["force"][peak] else 1.0
         moved = state.fields[DISPLACEMENT][: body.nodes.owned]
-        travel = body.load_cell.read(state.level, np.zeros_like(moved), moved)[1]
+        travel = load_cell(body).read(state.level, np.zeros_like(moved), moved)[1]
         curve["displacement"] = ratio * stored["displacement"]
         if _differ(curve["displacement"], np.append(curve["displacement"][:-1], travel)):
             return None
@@ -58,7 +59,7 @@ def _from_columns(body: Body, rows: list[Row]) -> dict[str, Floats]:
         level = LoadLevel(load, tuple(shared.normal(size=len(body.problem.amplitudes)).tolist()))
         sample = body.dirichlet.reactions(reactions)
         samples.append([sample[name] for name in names])
-        readings.append(body.load_cell.read(level, reactions, displacement))
+        readings.append(load_cell(body).read(level, reactions, displacement))
     scales = np.where((sizes := np.abs(samples).max(axis=0)) > 0, sizes, 1)
     probed, stored = samples / scales, [[row[name] for name in names] for row in rows] / scales
     found = {}

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..mesh.data import MeshData
+from ..problem.problem import Problem
 from .own_energy import TERMS
 from .record import CASE, PYTHON_FUNCTION, Table
 
@@ -35,7 +36,7 @@ def identity(tables: Table, mesh: MeshData) -> dict[str, Any]:
         },
         **{name: tables.get(name, []) for name in _PHYSICS},
         **({"gauge": {g["name"]: g for g in tables["gauge"]}} if "gauge" in tables else {}),
-        **({"temperature": tables["temperature"]} if "temperature" in tables else {}),
+        **{name: tables[name] for name in Problem.added_keys() if name in tables},
         # Its cell size may change, as when memory has run short.
         **({"adaptivity": "on"} if "adaptivity" in tables else {}),
         "solver": {"irreversibility": irreversibility},

@@ -38,7 +38,7 @@ def sketch_of(body: Body, level: LoadLevel) -> Sketch:
     nodes, dirichlet = body.nodes, body.dirichlet
     displacements = forces = np.zeros(dirichlet.constrained.shape)
     with suppress(InputError):  # The step that reaches this level says what is wrong.
-        displacements, forces = body.loads_at(level)
+        displacements, forces = dirichlet.at(level), body.forces_at(level)
     held = dirichlet.constrained & ~displacements.any(axis=1, keepdims=True)
     outwards = np.where(nodes.points[: nodes.owned] > nodes.box.mean(axis=0), 1.0, -1.0)
     supports = [held * outwards * axis for axis in np.eye(nodes.mesh.dim)]

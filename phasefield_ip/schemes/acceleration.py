@@ -6,8 +6,8 @@ Neither is part of the paper. An extrapolated point is accepted only if it lower
 import numpy as np
 
 from ..fem.objective import Objective
+from ..fem.variables import Point
 from ..optimize.problem import BoundedProblem
-from ..physics.fields import Point
 from ..runtime.parallel import Floats, Mask
 
 _MEMORY = 6

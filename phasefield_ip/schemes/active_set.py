@@ -12,9 +12,10 @@ from petsc4py import PETSc
 from ..body.body import Body
 from ..body.load_step import LoadStep
 from ..fem.objective import Objective
+from ..fem.variables import Point
 from ..optimize.linear.system import OPTIONS_PREFIX
 from ..optimize.problem import BoundedProblem, NotConverged
-from ..physics.fields import DISPLACEMENT, Point
+from ..physics.fields import DISPLACEMENT
 from ..problem.solver import Solver
 from ..runtime.parallel import Floats
 from .effort import Recorder

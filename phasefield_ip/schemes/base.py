@@ -8,10 +8,11 @@ from ..body.body import Body
 from ..body.load_step import LoadStep
 from ..body.solution import Solution
 from ..fem.objective import Objective
+from ..fem.variables import Point
 from ..optimize.interior_point import Minimum, Monitor, Progress, minimize
 from ..optimize.methods import TUNED, Method
 from ..optimize.problem import BoundedProblem
-from ..physics.fields import DAMAGE, DISPLACEMENT, Point
+from ..physics.fields import DAMAGE, DISPLACEMENT
 from ..problem.solver import Solver, tolerance_for
 from .effort import Recorder
 from .linear_solvers import LinearSolvers
@@ -61,9 +62,9 @@ class Scheme:
         return objective.point_at(minimum.x), minimum
 
     def elastic_point(self, step: LoadStep, tolerance: float, max_iterations: int) -> Point:
-        """The displacement in equilibrium, with the other fields as the step starts."""
+        """The equilibrium, with the irreversible fields as the step starts."""
         whole = step.objective(step.start.fields)
-        problem = displacement_only(whole, bounded(step, whole))
+        problem = equilibrium_only(step, whole, bounded(step, whole))
         return self.minimize(
             step, problem, DISPLACEMENT, tolerance=tolerance, max_iterations=max_iterations
         )[0]
@@ -82,8 +83,12 @@ def coupled(step: LoadStep, objective: Objective) -> BoundedProblem:
     return replace(bounded(step, objective), block=objective.rows_of(DAMAGE))
 
 
-def displacement_only(objective: Objective, problem: BoundedProblem) -> BoundedProblem:
-    """The equilibrium problem, with the other fields fixed at the objective's point."""
-    moving, x = objective.rows_of(DISPLACEMENT), objective.start
+def equilibrium_only(
+    step: LoadStep, objective: Objective, problem: BoundedProblem
+) -> BoundedProblem:
+    """The problem with the irreversible fields fixed at the objective's point."""
+    fields = step.body.formulation.fields.values()
+    moving = objective.rows_of(*(field.name for field in fields if not field.irreversible))
+    x = objective.start
     lower, upper = (np.where(moving, bound, x) for bound in (problem.lower, problem.upper))
     return replace(problem, objective=objective, lower=lower, upper=upper)

@@ -6,11 +6,11 @@ and the true energy is minimised last, so the smoother ones only supply a starti
 
 from collections.abc import Iterator
 
-from ..body.formulation import FormBuilder
 from ..body.load_step import LoadStep
 from ..fem.assembler import Inputs
-from ..physics.laws.rounding import has_closure_kink
-from ..physics.potential import RESIDUAL_STIFFNESS, ROUNDING_WIDTH, Energy
+from ..fem.kernels import FormBuilder
+from ..physics.laws.splits import has_closure_kink
+from ..physics.potential import RESIDUAL_STIFFNESS, ROUNDING_WIDTH, Potential
 
 _FIRST_WIDTH = 0.1
 """The first smoothing width δ, as a share of the cracking strain. It changes the driving energy by
@@ -49,13 +49,13 @@ def easier_energies(
         stage_tolerance = max(stage_tolerance, tolerance)
         if rounds_kinks(step):
             yield (
-                Energy.rounded,
+                Potential.rounded,
                 {ROUNDING_WIDTH: _FIRST_WIDTH * stage_factor * stress_ratio},
                 stage_tolerance,
             )
         elif _FIRST_STIFFNESS * stage_factor > body.problem.model.residual_stiffness:
             yield (
-                Energy.total,
+                Potential.total,
                 {RESIDUAL_STIFFNESS: _FIRST_STIFFNESS * stage_factor},
                 stage_tolerance,
             )

@@ -1,9 +1,9 @@
 """A step that is solved for the load, so that it adds a given fracture energy.
 
 This is path following with the dissipation as the arc length (after Gutiérrez, 2004), done as a
-minimisation between bounds. At a trial load, the energy of `fem/crack_resistance.py` is minimised.
-Its excess z says how much tougher the body had to be, and the load is corrected until the true
-problem's KKT conditions hold.
+minimisation between bounds. At a trial load, the energy of `body/dissipation_control.py` is
+minimised. Its excess z says how much tougher the body had to be, and the load is corrected until
+the true problem's KKT conditions hold.
 """
 
 import math
@@ -14,8 +14,9 @@ import numpy as np
 from ..body.dissipation_control import DissipationControl
 from ..body.load_step import LoadStep
 from ..body.solution import Solution
+from ..fem.variables import Point
 from ..optimize.problem import NotConverged
-from ..physics.fields import DAMAGE, DISPLACEMENT, Point
+from ..physics.fields import DAMAGE, DISPLACEMENT, PLASTIC_STRAIN
 from ..problem.amplitudes import LoadLevel
 from ..runtime.parallel import largest
 from .base import bounded
@@ -108,20 +109,20 @@ class CrackGrowth:
         return scheme.in_equilibrium(self._plain(step), step.within_bounds(point))
 
     def _plain(self, step: LoadStep) -> LoadStep:
-        return LoadStep(step.body, step.start, self._leg.level(self._position))
+        return step.to(self._leg.level(self._position))
 
     def solve_from(self, scheme: Monolithic, step: LoadStep, guess: Point) -> Solution:
         trials: list[_Trial] = []
         here, runaway_position = self._leg.position(step.start.level), math.inf
         for _ in range(_MOST_TRIALS):
-            resisted = DissipationControl(plain := self._plain(step), self._growth)
+            control = DissipationControl(plain := self._plain(step), self._growth)
             try:
-                found = scheme.solve_from(resisted, guess, _INNER_TOLERANCE * scheme.tolerance)
+                found = scheme.solve_from(control.step, guess, _INNER_TOLERANCE * scheme.tolerance)
             except (Overload, CrackRuns):
                 runaway_position = self._position
                 guess = self._retreat(scheme, step, trials)
                 continue
-            excess = resisted.excess(found.point[DAMAGE][: step.body.nodes.owned, 0])
+            excess = control.excess(found.point[DAMAGE][: step.body.nodes.owned, 0])
             # Unloading solves the true problem too, but it leaves the crack's branch.
             unloads = excess < _LEAST_EXCESS and self._position <= here
             solution = replace(found, step=plain)
@@ -208,7 +209,7 @@ class CrackGrowth:
 def _elastic_share(step: LoadStep) -> float:
     """About the share of the load that unloading would take back."""
     body, start = step.body, step.start
-    if not (body.problem.ductile and start.work):
+    if not (PLASTIC_STRAIN in start.fields and start.work):
         return 1.0
     stored = LoadStep(body, start).energy_parts(start.fields)["elastic_energy"]
     return min(2 / (1 + start.work / (body.problem.model.thickness * stored or math.inf)), 1.0)

@@ -5,16 +5,17 @@ from dataclasses import asdict, dataclass
 
 from ..body.load_step import LoadStep
 from ..fem.objective import Objective
+from ..fem.variables import Point
 from ..optimize.interior_point import Monitor, Progress
 from ..optimize.linear.system import LinearWork
-from ..physics.fields import DAMAGE, DISPLACEMENT, RESULT_FIELDS, Point
+from ..physics.fields import DAMAGE, DISPLACEMENT, PLASTIC_STRAIN
 from ..runtime.parallel import Floats, largest
 
 type Entry = dict[str, float | str]
 type IterateCheck = Callable[[LoadStep, Objective, Floats], None]
 
-_LABELS = {f.name: str(f.label) for f in sorted(RESULT_FIELDS, key=lambda f: f.name == DAMAGE)}
-"""In the order of a sweep, which ends with the damage."""
+_LABELS = {DISPLACEMENT: "displacement", PLASTIC_STRAIN: "plastic", DAMAGE: "damage"}
+"""The names in the columns that count iterations. Any other field counts as the displacement."""
 
 _DETAILS = ("barrier", "correction", "primal_step", "dual_step")
 

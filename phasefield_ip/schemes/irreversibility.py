@@ -14,12 +14,12 @@ from ..body.body import Body
 from ..body.load_step import LoadStep
 from ..fem.objective import Objective
 from ..fem.symbols import previous
+from ..fem.variables import HistoryVariable, Point
 from ..optimize.problem import BoundedProblem, NotConverged
-from ..physics.fields import DAMAGE, HistoryVariable, Point
+from ..physics.fields import DAMAGE
 from ..physics.laws.damage import default_penalty
 from ..physics.laws.elasticity import positive_part
-from ..physics.potential import Energy
-from ..problem.constants import Expr
+from ..physics.potential import Potential
 from ..problem.solver import Solver
 from ..runtime.parallel import largest
 
@@ -65,12 +65,8 @@ class ExactBounds:
         )
 
 
-def _driving_energy(energy: Energy) -> Expr:
-    return energy.densities.driving
-
-
-def _driven_by_history(energy: Energy) -> ufl.Form:
-    return energy.with_driving_energy(energy.symbols[_HISTORY_FIELD])
+def _driven_by_history(potential: Potential) -> ufl.Form:
+    return potential.with_driving_energy(potential.symbols[_HISTORY_FIELD])
 
 
 class HistoryField(ExactBounds):
@@ -80,7 +76,7 @@ class HistoryField(ExactBounds):
     `clip_damage`, without bounds and then clipped.
     """
 
-    history_variables = (HistoryVariable(_HISTORY_FIELD, "quadrature"),)
+    history_variables = (HistoryVariable(_HISTORY_FIELD, stored=False),)
 
     def objective(self, step: LoadStep, point: Point) -> Objective:
         return step.objective(point, [DAMAGE], _driven_by_history)
@@ -95,24 +91,24 @@ class HistoryField(ExactBounds):
         return self.bounded_by(problem, 0.0, 1.0)
 
     def solve(self, step: LoadStep, point: Point, minimize: Minimize) -> Point:
-        driving = self.body.assembler.at_quadrature_points(_driving_energy, step.inputs(point))
+        driving = self.body.assembler.evaluate(Potential.driving_energy, step.inputs(point))
         history = np.maximum(step.start.history[_HISTORY_FIELD], driving)
         point, _ = minimize(point | {_HISTORY_FIELD: history}, 1)
         return point | {DAMAGE: point[DAMAGE].clip(0, 1)} if self.settings.clip_damage else point
 
 
-def _augmented(energy: Energy) -> ufl.Form:
-    symbols = energy.symbols
+def _augmented(potential: Potential) -> ufl.Form:
+    symbols = potential.symbols
     alpha, multiplier, gamma = symbols[DAMAGE], symbols[_MULTIPLIER], symbols.constant(_PENALTY)
     healing = positive_part(-multiplier - gamma * (alpha - symbols[previous(DAMAGE)]))
     excess = positive_part(multiplier + gamma * (alpha - 1))
-    return energy.total() + (healing**2 + excess**2) / (2 * gamma) * symbols.at_vertices
+    return potential.total() + (healing**2 + excess**2) / (2 * gamma) * symbols.at_vertices
 
 
 class AugmentedLagrangian(ExactBounds):
     """Adds (⟨Ξ + γ(α − α_n)⟩₋² + ⟨Ξ + γ(α − 1)⟩₊²) / 2γ, integrated at the vertices."""
 
-    history_variables = (HistoryVariable(_MULTIPLIER, "nodes"),)
+    history_variables = (HistoryVariable(_MULTIPLIER, "nodes", stored=False),)
 
     def __init__(self, body: Body, settings: Solver) -> None:
         super().__init__(body, settings)
@@ -128,7 +124,7 @@ class AugmentedLagrangian(ExactBounds):
     def solve(self, step: LoadStep, point: Point, minimize: Minimize) -> Point:
         """Update Ξ until α still solves its equation after the update."""
         gamma, last = self._penalty, step.start.fields[DAMAGE]
-        point, _ = minimize(step.start.history | point, 1)
+        point, _ = minimize({_MULTIPLIER: step.start.history[_MULTIPLIER]} | point, 1)
         for _ in range(_MOST_MULTIPLIER_UPDATES):
             alpha, multiplier = point[DAMAGE], point[_MULTIPLIER]
             healing = np.minimum(multiplier + gamma * (alpha - last), 0)

@@ -21,9 +21,14 @@ class LinearSolvers:
     """Keeps one solver for each set of fields, so that each sparsity pattern is analysed once."""
 
     def __init__(
-        self, body: Body, settings: Solver, work: LinearWork, patch_work: LinearWork
+        self, body: Body, settings: Solver, work: LinearWork, subdomain_work: LinearWork
     ) -> None:
-        self._body, self._settings, self._work, self._patch_work = body, settings, work, patch_work
+        self._body, self._settings, self._work, self._subdomain_work = (
+            body,
+            settings,
+            work,
+            subdomain_work,
+        )
         self._iterative = uses_krylov(settings, body.problem)
         self._mixed = mixes_solvers(settings, body.problem)
         self._solvers: dict[tuple[str, ...], LinearSolver] = {}
@@ -41,7 +46,7 @@ class LinearSolvers:
         if self._settings.scheme == "monolithic" and objective.names == (DAMAGE,):
             # It only tests the Schur complement, on the nodes whose damage grows.
             return FreeNodeSolver(self._work)
-        factor = ReusedFactor(self._work, self._patch_work)
+        factor = ReusedFactor(self._work, self._subdomain_work)
         return MixedSolver(self._new_multigrid(objective), factor) if self._mixed else factor
 
     def _new_multigrid(self, objective: Objective) -> KrylovSolver:
@@ -51,12 +56,12 @@ class LinearSolvers:
             Field(
                 name,
                 np.flatnonzero(objective.rows_of(name)),
-                self._body.formulation.widths[name],
+                self._body.formulation.fields[name].components,
                 modes.reshape(len(modes), -1) if name == DISPLACEMENT else None,
             )
             for name in objective.names
         ]
-        return KrylovSolver(self._work, fields, self._patch_work)
+        return KrylovSolver(self._work, fields, self._subdomain_work)
 
     def close(self) -> None:
         for solver in self._solvers.values():

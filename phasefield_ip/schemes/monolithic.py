@@ -12,16 +12,17 @@ from ..body.load_step import LoadStep
 from ..body.solution import Solution
 from ..fem.objective import Objective
 from ..fem.subdomain import subdomain_round
+from ..fem.variables import Point
 from ..optimize.elimination import NonlinearElimination
 from ..optimize.interior_point import Minimum, Progress, stable_minimum
 from ..optimize.methods import TUNED
 from ..optimize.problem import BoundedProblem, NotConverged
 from ..optimize.saddles import negative_modes
-from ..physics.fields import DAMAGE, DISPLACEMENT, Point
-from ..physics.potential import Energy
+from ..physics.fields import DAMAGE, DISPLACEMENT
+from ..physics.potential import Potential
 from ..problem.solver import Solver
 from ..runtime.parallel import Floats, anywhere, largest
-from .base import Scheme, bounded, coupled, displacement_only
+from .base import Scheme, bounded, coupled, equilibrium_only
 from .continuation import easier_energies, rounds_kinks
 from .effort import Recorder
 from .predictor import predict
@@ -57,9 +58,9 @@ class Monolithic(Scheme):
         return guess if follows_trend else self.in_equilibrium(step, guess)
 
     def in_equilibrium(self, step: LoadStep, guess: Point) -> Point:
-        """The point with its displacement solved for, and the other fields as they are."""
+        """The point in equilibrium, with the irreversible fields as they are."""
         whole = step.objective(guess)
-        equilibrium = displacement_only(whole, coupled(step, whole))
+        equilibrium = equilibrium_only(step, whole, coupled(step, whole))
         return self._descend(step, equilibrium, guess, DISPLACEMENT, self.tolerance)[0]
 
     def solve_from(self, step: LoadStep, guess: Point, tolerance: float = 0) -> Solution:
@@ -126,17 +127,17 @@ class Monolithic(Scheme):
         It does if no damage grows and the energy is convex at fixed damage, or if a lower bound on
         the Schur complement in α is positive definite.
         """
-        energy, whole = self.body.formulation.energy, step.objective(point)
+        potential, whole = self.body.potential, step.objective(point)
         x = whole.start
         growing = whole.rows_of(DAMAGE) & (problem.lower < x) & (x < problem.upper)
-        if energy.convex_at_fixed_damage and not anywhere(self.body.comm, growing):
+        if potential.convex_at_fixed_damage and not anywhere(self.body.comm, growing):
             return True
-        if step.controls_dissipation:
+        if not step.has_schur_bound:
             return False
         self._schur_tests_to_skip -= 1
-        if not energy.has_schur_bound or self._schur_tests_to_skip >= 0:
+        if self._schur_tests_to_skip >= 0:
             return False
-        bound = step.objective(point, [DAMAGE], Energy.schur_bound)
+        bound = step.objective(point, [DAMAGE], Potential.schur_bound)
         hessian = bound.hessian(bound.start)
         if negative_modes(bounded(step, bound), bound.start, hessian, self.solvers.of(bound)):
             self._schur_tests_to_skip = _SCHUR_TESTS_SKIPPED

@@ -8,7 +8,7 @@ import numpy as np
 from ..body.load_step import LoadStep
 from ..body.solution import Solution
 from ..fem.objective import Objective
-from ..fem.state import State, initial_state
+from ..fem.state import State
 from ..optimize.problem import NotConverged
 from ..physics.fields import DISPLACEMENT
 from ..physics.potential import RESIDUAL_STIFFNESS
@@ -39,10 +39,10 @@ class Overload(NotConverged):
 def _elastic_displacement(scheme: Scheme, level: LoadLevel) -> float:
     """The largest displacement that these loads would give if the body stayed elastic."""
     body = scheme.body
-    if (stress := LoadStep(body, initial_state(body), level).applied_stress) == np.inf:
+    if (stress := LoadStep(body, body.initial_state(), level).applied_stress) == np.inf:
         return 0.0
     scale = _ELASTIC_SHARE * body.scales.least_strength / stress
-    step = LoadStep(body, initial_state(body), level, scale)
+    step = LoadStep(body, body.initial_state(), level, scale)
     point = scheme.elastic_point(step, _ELASTIC_TOLERANCE, _MOST_ELASTIC_ITERATIONS)
     return largest(body.comm, np.abs(point[DISPLACEMENT])) / scale
 

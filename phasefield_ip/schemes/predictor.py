@@ -6,7 +6,8 @@ The paper starts from the last converged state instead.
 import numpy as np
 
 from ..body.load_step import LoadStep
-from ..physics.fields import DAMAGE, DISPLACEMENT, Point
+from ..fem.variables import Point
+from ..physics.fields import DAMAGE, DISPLACEMENT
 from ..runtime.parallel import Floats, largest
 
 MOST_DAMAGE_CHANGE = 0.2

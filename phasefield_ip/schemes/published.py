@@ -13,14 +13,17 @@ import ufl
 from ..body.load_step import LoadStep
 from ..body.solution import Solution
 from ..fem.objective import Objective
+from ..fem.variables import Point
 from ..optimize.methods import published
 from ..optimize.problem import BoundedProblem
 from ..optimize.saddles import negative_modes
 from ..optimize.stopping import absolute_residuals
-from ..physics.fields import DAMAGE, DISPLACEMENT, PLASTIC_STRAIN, Point
-from ..physics.potential import Energy
+from ..physics.fields import DAMAGE, DISPLACEMENT, PLASTIC_STRAIN
+from ..physics.plasticity import Plasticity
+from ..physics.potential import Potential
+from ..problem.constants import Expr
 from ..runtime.parallel import Floats, largest
-from .base import Scheme, bounded, displacement_only
+from .base import Scheme, bounded, equilibrium_only
 from .staggered import Staggered
 
 CRTOL = 0.999
@@ -43,14 +46,26 @@ def _as_published(step: LoadStep, objective: Objective) -> BoundedProblem:
     return BoundedProblem(objective, lower, limits.upper, np.ones_like(volume), volume)
 
 
-def _with_frozen_direction(energy: Energy) -> ufl.Form:
+def _flowing_along(potential: Potential, displacement: Expr, *, strict: bool) -> ufl.Form:
+    """The energy with the direction of plastic flow that `displacement` gives."""
+    strain = potential.at(displacement=displacement).strain
+    terms = [
+        term.with_frozen_direction(strain, strict=strict) if isinstance(term, Plasticity) else term
+        for term in potential.terms
+    ]
+    return replace(potential, terms=terms).total()
+
+
+def _with_frozen_direction(potential: Potential) -> ufl.Form:
     """Its Hessian is the paper's tangent, which does not vary the direction of plastic flow."""
-    return energy.with_frozen_direction(energy.symbols.twin(DISPLACEMENT), "strict")
+    return _flowing_along(potential, potential.symbols.frozen(DISPLACEMENT), strict=True)
 
 
-def _with_direction_of_sweep(energy: Energy) -> ufl.Form:
-    displacement = energy.symbols.coefficient(_SWEEP_DISPLACEMENT, "nodes", energy.symbols.dim)
-    return energy.with_frozen_direction(displacement, energy.model.plastic_flow)
+def _with_direction_of_sweep(potential: Potential) -> ufl.Form:
+    displacement = potential.symbols.coefficient(
+        _SWEEP_DISPLACEMENT, "nodes", potential.symbols.dim
+    )
+    return _flowing_along(potential, displacement, strict=False)
 
 
 class PublishedMonolithic(Scheme):
@@ -66,7 +81,7 @@ class PublishedMonolithic(Scheme):
             x = np.where(whole.rows_of(name), inside, whole.vector_of(point))
             return step.objective(whole.point_at(x), tangent=tangent)
 
-        elastic = displacement_only(moved_inside(step.start.fields, DAMAGE), problem)
+        elastic = equilibrium_only(step, moved_inside(step.start.fields, DAMAGE), problem)
         point, _ = self.minimize(step, elastic, DISPLACEMENT, published())
         stabilized = ~whole.rows_of(PLASTIC_STRAIN) if self.settings.stabilization else None
         problem = replace(problem, objective=moved_inside(point, PLASTIC_STRAIN))

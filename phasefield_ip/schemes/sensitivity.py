@@ -1,13 +1,12 @@
 """Sensitivities of a converged step, by the implicit function theorem.
 
-A neighbour is the same run with one constant changed by a millionth. It is not solved for. Each
+A perturbed run is the same one with one constant changed by a millionth. It is not solved for. Each
 unknown on a bound follows that bound, and the others take one Newton step with the converged
 Hessian H: Δx = −H⁻¹ (r′ − r). So it lies on the tangent of the solution, and carries that through
 the moving bounds and the history variables. A column's derivative is its difference quotient.
 """
 
 from collections.abc import Sequence
-from copy import copy
 
 import numpy as np
 
@@ -26,7 +25,7 @@ CHANGE = 1e-6
 
 
 class Linearization:
-    """One neighbour for each of the `problems`, and a last one whose loads are scaled.
+    """One perturbed run for each of the `problems`, and a last one whose loads are scaled.
 
     It has solvers of its own, so that the run is the same with it and without.
     """
@@ -34,21 +33,19 @@ class Linearization:
     def __init__(self, body: Body, settings: Solver, problems: Sequence[Problem]) -> None:
         self.body = body
         self._solvers = LinearSolvers(body, settings, LinearWork(), LinearWork())
-        self._neighbours: list[tuple[Body, float]] = []
+        self._perturbed: list[tuple[Body, float]] = []
         for problem in problems:
             # The constants are inputs of the forms, so the compiled ones serve.
-            formulation = copy(body.formulation)
-            formulation.problem = problem
-            self._neighbours.append((Body(formulation, body.nodes.mesh), 1.0))
-        self._neighbours.append((body, 1 + CHANGE))
+            self._perturbed.append((Body(body.formulation, body.nodes.mesh, problem=problem), 1.0))
+        self._perturbed.append((body, 1 + CHANGE))
 
     def perturbed_solutions(self, solution: Solution) -> tuple[Solution, ...]:
         step, whole = solution.step, solution.objective
         problem, x, solver = coupled(step, whole), whole.start, self._solvers.of(whole)
         factorize_reduced_hessian(problem, x, whole.hessian(x), solver)
-        starts = step.start.perturbed or [step.start] * len(self._neighbours)
+        starts = step.start.perturbed or [step.start] * len(self._perturbed)
         found = []
-        for (body, scale), start in zip(self._neighbours, starts, strict=True):
+        for (body, scale), start in zip(self._perturbed, starts, strict=True):
             nearby = LoadStep(body, start, step.level, scale)
             objective = nearby.objective(solution.point)
             limits = nearby.limits(objective)

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import dolfinx
 
+from ..body.formulation import terms_of
 from ..errors import InputError
-from ..physics.fields import FIELDS
 from ..problem.problem import Problem
 from ..problem.solver import Solver
 from ..runtime.machine import gigabytes, memory_of_ranks
@@ -22,7 +22,7 @@ _MOST_DIRECT_UNKNOWNS_IN_3D = 100_000
 about linearly. `auto` changes to multigrid at this size."""
 
 _LEAST_MULTIGRID_UNKNOWNS_IN_3D = 30_000
-"""From this size up, multigrid finds a Newton step sooner than a lasting factor does."""
+"""From this size up, multigrid finds a Newton step sooner than a reused factor does."""
 
 _BYTES_PER_UNKNOWN, _BYTES_PER_CELL = 600, 500
 """They allow for the vectors of the optimiser and the state, and for the mesh and its cell data."""
@@ -59,7 +59,7 @@ def estimate(problem: Problem) -> Size:
     """Nested dissection fills about 3 n log₂ n nodal blocks in 2D, and 10 n^(4/3) in 3D."""
     domain, dim = problem.mesh.domain, problem.mesh.dim
     cells, nodes = (int(domain.topology.index_map(d).size_global) for d in (dim, 0))
-    width = sum(field.components(problem) for field in FIELDS if field.is_used(problem))
+    width = sum(field.components for term in terms_of(problem) for field in term.unknowns())
     neighbours = (
         2 ** (dim + 1) - 1 if dolfinx.cpp.mesh.is_simplex(domain.topology.cell_type) else 3**dim
     )

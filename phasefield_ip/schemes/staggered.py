@@ -11,8 +11,9 @@ from ..body.body import Body
 from ..body.load_step import LoadStep
 from ..body.solution import Solution
 from ..fem.objective import Objective
+from ..fem.variables import Point
 from ..optimize.problem import BoundedProblem, NotConverged
-from ..physics.fields import DAMAGE, Point
+from ..physics.fields import DAMAGE
 from ..problem.solver import Solver
 from .acceleration import Acceleration
 from .base import Scheme, bounded

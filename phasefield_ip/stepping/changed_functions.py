@@ -29,7 +29,7 @@ def check_constants_repeat(problem: Problem) -> None:
     """Runs that are compared must not each draw random constants of their own."""
     nodes = Nodes(problem.mesh)
     for material in problem.materials:
-        for value in material.fields.values():
+        for value in material.spatial.values():
             if callable(value) and not isinstance(value, fem.Function):
                 with together(nodes.comm):
                     check_repeatable(value, nodes.cell_centres, 1.0)
@@ -42,7 +42,7 @@ class FunctionWatch:
         self._comm, nodes = body.comm, body.nodes
         self._watched: list[_Watched] = []
         for index, material in enumerate(body.problem.materials):
-            for value in material.fields.values():
+            for value in material.spatial.values():
                 if isinstance(value, fem.Function):
                     self._watched.append(_Watched(value.x.array.copy, value.x.array.copy(), None))
                 elif callable(value):

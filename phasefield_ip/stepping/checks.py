@@ -10,6 +10,7 @@ from ..diagnostics.resolution import Resolution
 from ..diagnostics.unglued import unglued_cells
 from ..errors import InputError
 from ..fem.nodes import Nodes
+from ..measures.load_cell import load_cell
 from ..mesh.mesh import Mesh
 from ..mesh.refinement import TooManyCells
 from ..problem.problem import Problem
@@ -40,6 +41,7 @@ class CheckedBody:
         self.body = discretize(formulation, solver, mesh)
         dirichlet = self.body.dirichlet
         check_constrained(self.body.nodes, dirichlet.bounded, dirichlet.ties.unknowns)
+        load_cell(self.body)
         self.resolution = Resolution(self.body)
         self.notices.announce(self.resolution.before_run())
 
@@ -60,10 +62,7 @@ class CheckedBody:
 
     def _prepare_adaptivity(self, problem: Problem, solver: Solver) -> tuple[Formulation, Mesh]:
         """The formulation on the root mesh, which is the one that a results folder stores."""
-        # Axisymmetry brings a coordinate of its own, which serves every mesh.
-        plane = problem.model.plane.replace("axisymmetric", "strain")
-        in_plane = replace(problem, model=replace(problem.model, plane=plane))
-        _check_terms_are_free_of_the_mesh(formulate(in_plane, solver))
+        _check_terms_are_free_of_the_mesh(problem)
         root, notices = root_of(problem.mesh, problem.boundaries)
         for notice in notices:
             self.notices.announce(notice)
@@ -77,11 +76,13 @@ class CheckedBody:
             ) from None
 
 
-def _check_terms_are_free_of_the_mesh(formulation: Formulation) -> None:
-    form = formulation.energy.total()
+def _check_terms_are_free_of_the_mesh(problem: Problem) -> None:
+    formulation = Formulation(problem)
+    form = formulation.potential.total()
     foreign = {*form.coefficients(), *form.constants()} - formulation.symbols.names.keys()
-    # Plasticity has a coordinate of its own, and cannot go with the user's split.
-    if foreign or (not formulation.energy.plastic and extract_type(form, ufl.SpatialCoordinate)):
+    split, constants = problem.model.split, formulation.potential.constants
+    own = sum(split(ufl.Identity(3), constants)) if callable(split) else 0
+    if foreign or extract_type(ufl.as_ufl(own), ufl.SpatialCoordinate):
         raise InputError(
             "adaptivity cannot take an energy that holds functions, constants or coordinates of "
             "one mesh; use plain numbers in it, and materials with regions"

@@ -2,10 +2,13 @@
 
 import numpy as np
 
+from ..body.formulation import terms_of
 from ..errors import InputError
+from ..physics.term import CyclicTerm
 from ..problem.loading import Loading
 from ..problem.problem import Problem
 from ..problem.solver import Solver
+from ..problem.terms import REGISTERED
 from .crack_control import CrackControl
 from .cycle_jump import CycleJumps
 from .cycles import Cycles
@@ -14,7 +17,8 @@ from .periodic import is_periodic
 
 
 def choose_control(problem: Problem, loading: Loading, solver: Solver) -> LoadControl:
-    if problem.conducts_heat:
+    terms = terms_of(problem)
+    if any(term.evolves_in_time for term in terms):
         _check_load_is_time(loading)
     if loading.crack_step:
         if solver.scheme != "monolithic" or solver.published:
@@ -25,8 +29,9 @@ def choose_control(problem: Problem, loading: Loading, solver: Solver) -> LoadCo
             raise InputError("crack_step needs a material that can break")
         return CrackControl(loading, problem.amplitudes)
     if loading.cycle_jump:
-        if not problem.fatigues:
-            raise InputError("cycle_jump needs a material with a fatigue_threshold")
+        if not any(isinstance(term, CyclicTerm) for term in terms):
+            keys = [key for t in REGISTERED if issubclass(t, CyclicTerm) for key in t.constants]
+            raise InputError(f"cycle_jump needs a material with a {' or '.join(keys)}")
         if problem.ductile:
             raise InputError(
                 "cycle_jump is not available with plasticity, whose strain it would not carry on"

@@ -16,9 +16,10 @@ from ..body.solution import Solution
 from ..errors import ConvergenceError
 from ..fem.objective import Objective
 from ..measures.columns import curve_point
+from ..measures.gauges import gauges
 from ..optimize.problem import NotConverged
 from ..physics.fields import DAMAGE
-from ..physics.potential import MATERIAL, Energy
+from ..physics.potential import MATERIAL, Potential
 from ..problem.amplitudes import Amplitude, LoadLevel
 from ..problem.loading import Loading
 from ..results.history import Row
@@ -150,7 +151,7 @@ class CrackControl(LoadControl):
         step, damage = solution.step, solution.point[DAMAGE]
         surface = _surface(step, damage) - _surface(step, stepper.state.fields[DAMAGE])
         sizes = (
-            step.body.gauges.crack_size.read(a) for a in (stepper.state.fields[DAMAGE], damage)
+            gauges(step.body).crack_size.read(a) for a in (stepper.state.fields[DAMAGE], damage)
         )
         return max(surface, float(np.diff(list(sizes))[0])) / self._most
 
@@ -185,7 +186,7 @@ def _follows_crack(rows: Sequence[Row], index: int) -> bool:
 def _fracture(step: LoadStep, damage: Floats, constants: Floats | None = None) -> float:
     changes = {} if constants is None else {MATERIAL: constants}
     objective = step.objective(
-        step.start.fields, [DAMAGE], Energy.fracture_part, parameters=changes
+        step.start.fields, [DAMAGE], Potential.fracture_energy, parameters=changes
     )
     return objective.value(np.ascontiguousarray(damage[: step.body.nodes.owned, 0]))
 

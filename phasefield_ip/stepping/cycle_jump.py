@@ -12,13 +12,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..body.body import Body
 from ..body.load_step import LoadStep
 from ..body.solution import Solution
 from ..errors import InputError
 from ..fem.objective import Objective
 from ..fem.state import State
 from ..measures.columns import curve_point, measure
-from ..physics.fields import DAMAGE, FATIGUE
+from ..physics.fields import DAMAGE
+from ..physics.term import CyclicTerm
 from ..problem.amplitudes import Amplitude, LoadLevel
 from ..problem.loading import Loading
 from ..problem.peak import LARGEST_FORCE
@@ -91,7 +93,7 @@ class CycleJumps(Cycles):
         except Overload:
             self.life = done + self._skipped + 1
             return None
-        stepper.discretization.state = _corrected(stepper.state, self._skipped)
+        stepper.discretization.state = _corrected(stepper.body, stepper.state, self._skipped)
         return row | {CYCLE: done + self._skipped + 1, JUMP_ERROR: self._error} | self._forces
 
     def _is_at(self, extreme: Extreme, index: int) -> bool:
@@ -137,7 +139,7 @@ class CycleJumps(Cycles):
 
     def _cycle(self, stepper: Stepper, rows: Sequence[Row]) -> Solution:
         discretization, peak = stepper.discretization, self.extremes.peak
-        discretization.partial_state = _jumped(stepper.state, self._skipped)
+        discretization.partial_state = _jumped(stepper.body, stepper.state, self._skipped)
         start = peak.index if self._is_at(peak, len(rows) - 1) or not rows else self._resumed[1][0]
         levels = (self.levels[start + 1 :] if rows else self._lead) + self.levels[: peak.index + 1]
         forces = []
@@ -172,25 +174,31 @@ def _factor(error: float) -> float:
     return float(np.clip(wanted, _LEAST_FACTOR, _MOST_FACTOR))
 
 
-def _with_fatigue(state: State, *parts: Floats) -> State:
-    return replace(state, history=state.history | {FATIGUE: np.stack(parts, axis=-1)})
+def _cyclic_terms(body: Body) -> list[CyclicTerm]:
+    return [term for term in body.terms if isinstance(term, CyclicTerm)]
 
 
-def _jumped(state: State, skipped: int) -> State:
-    accumulated, energy, gain, _ = np.moveaxis(state.history[FATIGUE], -1, 0)
-    gain = gain.clip(min=0)
-    return _with_fatigue(state, accumulated + skipped * gain, energy, np.zeros_like(gain), gain)
+def _jumped(body: Body, state: State, skipped: int) -> State:
+    for term in _cyclic_terms(body):
+        state = replace(state, history=state.history | term.skipped(state.history, skipped))
+    return state
 
 
-def _corrected(state: State, skipped: int) -> State:
-    accumulated, energy, gain, earlier = np.moveaxis(state.history[FATIGUE], -1, 0)
-    return _with_fatigue(state, accumulated + skipped * (gain - earlier) / 2, energy, gain, earlier)
+def _corrected(body: Body, state: State, skipped: int) -> State:
+    for term in _cyclic_terms(body):
+        state = replace(state, history=state.history | term.corrected(state.history, skipped))
+    return state
 
 
 def _error(solution: Solution, skipped: int) -> float:
-    body, state = solution.step.body, solution.as_state()
-    accumulated, _, gain, earlier = np.moveaxis(state.history[FATIGUE], -1, 0)
-    shares = skipped * np.abs(gain - earlier) / 2 / (accumulated + body.fatigue_thresholds[:, None])
+    body, increment, history = (
+        solution.step.body,
+        solution.step.increment,
+        solution.as_state().history,
+    )
+    shares = np.max(
+        [t.correction_shares(increment, history, skipped) for t in _cyclic_terms(body)], 0
+    )
     intact = solution.point[DAMAGE][body.nodes.of_cells, 0].max(axis=1) < _BROKEN
     return largest(body.comm, shares[intact & body.breakable])
 

@@ -4,15 +4,17 @@ import time
 from dataclasses import replace
 
 from ..body.body import Body
-from ..body.load_step import LoadStep
+from ..body.load_step import MOST_LAGGED_SOLVES, LoadStep
 from ..body.solution import Solution
 from ..errors import ConvergenceError
 from ..fem.objective import Objective
 from ..fem.state import State
 from ..fem.transfer import Transfer
+from ..fem.variables import Point
 from ..mesh.mesh import Mesh
 from ..mesh.refinement import TooManyCells
-from ..physics.fields import DAMAGE, Point
+from ..optimize.problem import NotConverged
+from ..physics.fields import DAMAGE
 from ..problem.amplitudes import LoadLevel
 from ..problem.solver import Solver
 from ..runtime.parallel import Floats
@@ -90,8 +92,18 @@ class Discretization:
             self.stage.marks.check_iterate(objective, x)
 
     def solve(self, level: LoadLevel, growth: CrackGrowth | None = None) -> Solution:
+        """It is solved again while it changes the constants that depend on its fields."""
+        estimate = None
+        for _ in range(MOST_LAGGED_SOLVES):
+            step = LoadStep(self.stage.body, self.start, level, estimate=estimate)
+            solution = self._solve_refining(step, growth)
+            if solution.step.has_settled(estimate := solution.point):
+                return solution
+        raise NotConverged("the constants that depend on the fields do not settle")
+
+    def _solve_refining(self, step: LoadStep, growth: CrackGrowth | None) -> Solution:
         """The solution on a mesh that is fine enough for it. That becomes the present mesh."""
-        step = LoadStep(self.stage.body, self.start, level)
+        level = step.level
         if not self.stage.marks:
             scheme = self.stage.scheme
             if growth and isinstance(scheme, Monolithic):
@@ -152,7 +164,7 @@ class Discretization:
                 f"at load {step.load:g} the mesh must be refined again, but {cause}. The steps "
                 "so far are kept: --resume with more memory, or with a larger adaptivity.cell_size"
             ) from None
-        transfer = Transfer(coarse, fine, finer[1])
+        transfer = Transfer(coarse.nodes, fine.nodes, finer[1], fine.formulation.history_variables)
         self.partial_state = self.partial_state and transfer.state(self.partial_state)
         self.move_to(fine, transfer.state(self.state))
         moved = LoadStep(fine, self.start, step.level), transfer.point(point)

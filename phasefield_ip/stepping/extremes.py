@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..body.body import Body
+from ..measures.load_cell import load_cell
 from ..problem.amplitudes import LoadLevel
 from ..problem.places import AXES
 from .sound_part import Response, sound_response
@@ -57,7 +58,7 @@ class Extremes:
         self.reverses = low.sound * high.sound < -_LEAST_REVERSAL * high.sound**2
         """Whether the force changes its sign within the cycle."""
         # The load cell leaves out a force that is held beside the one that cycles.
-        partial = body.load_cell.reads_applied_force and bool(body.problem.amplitudes)
+        partial = load_cell(body).reads_applied_force and bool(body.problem.amplitudes)
         if partial and responses[low.index].energy > (1 + _SAME) * responses[high.index].energy:
             high, low = low, high
         opens = responses[low.index].opening > _MORE_OPENING * responses[high.index].opening
@@ -103,5 +104,5 @@ def _other_paths(body: Body, index: int, response: Response) -> list[Extreme]:
     return [
         Extreme(index, value, name)
         for name, value in forces.items()
-        if abs(value) > least and (name in actuators or body.load_cell.reads_nothing)
+        if abs(value) > least and (name in actuators or load_cell(body).reads_nothing)
     ]

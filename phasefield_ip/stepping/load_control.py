@@ -72,7 +72,9 @@ class LoadControl:
         peak, body, share = self.peak, stepper.body, self.loading.stop_below
         if not (share and peak.is_below(share)):
             return False
-        if body.is_proportional and not (body.heat or body.has_forces or body.problem.amplitudes):
+        if body.is_proportional and not (
+            body.potential.straining_terms or body.has_forces or body.problem.amplitudes
+        ):
             return peak.has_fallen(share)
         if body.problem.ductile and not peak.has_fallen(share):
             return False

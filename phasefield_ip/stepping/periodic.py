@@ -1,12 +1,8 @@
 """Whether formulas of the load make a whole cycle of a path that does not come back."""
 
-from collections.abc import Iterator
-from typing import Any
-
 import numpy as np
 
 from ..errors import InputError
-from ..problem.boundaries import Displacement, Rigid, amplitude_of, applied_values
 from ..problem.loading import Loading
 from ..problem.problem import Problem
 from ..runtime.parallel import largest, together
@@ -19,27 +15,13 @@ _CLOSED = 0.01
 
 def is_periodic(problem: Problem, loading: Loading) -> bool:
     """Whether every load ends as it began, though the load parameter does not."""
-    values = [value for value in _following_the_load(problem) if value]
+    values = [load.value for load in problem.stated_loads if load.value and load.amplitude is None]
     lists = [each for each in problem.amplitudes if isinstance(each, tuple)]
     if loading.path[0] == loading.path[-1] or any(each[0] != each[-1] for each in lists):
         return False
     return bool(values) and all(
         names_load(value) and _comes_back(problem, value, loading) for value in values
     )
-
-
-def _following_the_load(problem: Problem) -> Iterator[Any]:
-    for entry in (each for each in problem.boundaries if amplitude_of(each) is None):
-        yield from applied_values(entry)
-        if isinstance(entry, Displacement):
-            yield from entry.vector.values()
-        if isinstance(entry, Rigid):
-            motions: list[Any] = [entry.displacement or {}, entry.rotation or {}]
-            yield from (value for motion in motions for value in motion.values())
-    if (heat := problem.temperature) and heat.amplitude is None:
-        yield heat.change
-    if (crack := problem.pressurized_crack) and crack.amplitude is None:
-        yield crack.pressure
 
 
 def _comes_back(problem: Problem, value: Value, loading: Loading) -> bool:

@@ -7,8 +7,8 @@ from typing import Any
 
 from ..body.body import Body
 from ..errors import ConvergenceError, InputError, OutputError
-from ..fem.state import initial_state
 from ..measures.columns import measure_state
+from ..measures.load_cell import load_cell
 from ..plots.result import Result
 from ..problem.output import Curve, OutputSettings, as_curve
 from ..results import frames
@@ -37,12 +37,14 @@ def checked_curve(body: Body, settings: OutputSettings, control: LoadControl) ->
     """The curve's columns. Raises `InputError` if this body's history will not have them, or
     if one of its gauges cannot be read."""
     default = DEFAULT_CURVE
-    if control.loading.cycle_jump or (body.heat and body.load_cell.reads_nothing):
+    if control.loading.cycle_jump or (
+        body.potential.straining_terms and load_cell(body).reads_nothing
+    ):
         default = ("cycle" if control.loading.cycle_jump else "load", "crack_size")
     if settings.curve is None and not body.problem.gauges:
         return default
     curve, effort = as_curve(settings.curve or default), Recorder().columns()
-    measured = measure_state(body, initial_state(body))
+    measured = measure_state(body, body.initial_state())
     adaptive = ADAPTIVE_COLUMNS if body.problem.adaptivity else ()
     added = ["seconds", "substeps", *adaptive, *control.columns]
     check_columns(curve, ["step", "load", *measured, *effort, *added])
@@ -198,7 +200,7 @@ class Run:
             curve={
                 "x": x,
                 "y": y,
-                "description": self._stepper.body.load_cell.description,
+                "description": load_cell(self._stepper.body).description,
             },
             thickness=self._stepper.body.problem.model.thickness,
             units=self._settings.units,

@@ -9,11 +9,12 @@ from typing import NamedTuple
 from ..body.load_step import LoadStep
 from ..body.solution import Solution
 from ..errors import ConvergenceError
-from ..fem.state import initial_state
 from ..measures.columns import curve_point
+from ..measures.load_cell import load_cell
 from ..optimize.problem import NotConverged
-from ..physics.fields import FATIGUE, TEMPERATURE
+from ..physics.potential import Potential
 from ..problem.amplitudes import LoadLevel
+from ..problem.constants import Expr
 from ..runtime.parallel import total
 from .stepper import Stepper
 
@@ -21,7 +22,7 @@ _TOLERANCE, _MOST_ITERATIONS = 1e-6, 200
 """This solve has its own limits, so that the solver's settings do not change what failure is."""
 
 _STRESS_FREE = 1e-4
-"""A thermal stress below this share of a fully restrained bar's is the solver's error."""
+"""An eigenstrain's stress below this share of a fully restrained bar's is the solver's error."""
 
 
 class Response(NamedTuple):
@@ -29,19 +30,20 @@ class Response(NamedTuple):
     energy: float
     """The elastic energy."""
     opening: float
-    """Proportional to the share of that energy which a crack could release. It is known only with
-    fatigue, and else 0."""
+    """Proportional to the share of that energy which a crack could release. It is found only at a
+    given level, and else 0."""
     reactions: dict[str, float]
     """By column of the history."""
 
 
 def sound_response(stepper: Stepper, level: LoadLevel | None = None) -> Response:
-    """At this level, or by default under the loads and the temperature of the last step."""
-    body, state, start = stepper.body, stepper.state, initial_state(stepper.body)
+    """At this level, or by default under the loads of the last step."""
+    body, state, start = stepper.body, stepper.state, stepper.body.initial_state()
     if level is None:
-        warmed = {name: values for name, values in state.history.items() if name == TEMPERATURE}
+        # What sub-problems solve for is a load too.
+        history = state.history | {name: start.history[name] for name in body.potential.updates}
         start = replace(
-            start, load=state.load, factors=state.factors, history=start.history | warmed
+            start, load=state.load, factors=state.factors, time=state.time, history=history
         )
     step = LoadStep(body, start, level)
     if step.applied_stress == float("inf"):
@@ -52,17 +54,22 @@ def sound_response(stepper: Stepper, level: LoadLevel | None = None) -> Response
     volumes, opening = body.cell_volumes * body.circumferences, 0.0
     owned = slice(body.nodes.owned_cells)
     reactions = solution.reaction_columns
-    if body.load_cell.reads_nothing:
+    if load_cell(body).reads_nothing:
         stress = _STRESS_FREE * step.applied_stress
         least = stress * thickness * total(body.comm, volumes[owned]) / body.nodes.extent
         force = force if abs(force) > least else 0.0
         reactions = {name: value for name, value in reactions.items() if abs(value) > least}
         if stored < stress**2 * total(body.comm, (volumes / body.constants.young_modulus)[owned]):
             stored = 0.0
-    if body.problem.fatigues and stored > 0:
-        driving = solution.as_state().history[FATIGUE][..., 1].mean(axis=1)
+    if level and stored > 0:
+        inputs = step.inputs(solution.point)
+        driving = body.assembler.evaluate(_degraded_energy, inputs)[..., 0].mean(axis=1)
         opening = total(body.comm, (driving * volumes)[owned]) / stored
     return Response(force, thickness * stored, opening, reactions)
+
+
+def _degraded_energy(potential: Potential) -> Expr:
+    return potential.point.degradation * potential.point.driving_energy
 
 
 def _equilibrium(stepper: Stepper, step: LoadStep) -> Solution:

@@ -7,7 +7,8 @@ from dolfinx import fem
 
 from ..body.body import Body
 from ..fem.state import State
-from ..physics.fields import DISPLACEMENT, RESULT_FIELDS, TEMPERATURE
+from ..physics.fields import PLASTIC_STRAIN, STANDARD_FIELDS
+from ..problem.terms import REGISTERED
 from ..results.history import Row
 
 
@@ -24,15 +25,24 @@ class Step:
     damage: fem.Function
     plastic_strain: fem.Function
     """κ. Where it jumps between two materials, the larger value."""
-    temperature: fem.Function | None = None
+    further: dict[str, fem.Function]
+    """The nodal fields of the other terms, which are attributes too."""
+
+    def __getattr__(self, name: str) -> fem.Function | None:
+        """None for the field of a registered term that is no part of this problem."""
+        known = (each for term in REGISTERED for each in term().variable_names())
+        if name in (further := vars(self).get("further", {})) or name in known:
+            return further.get(name)
+        raise AttributeError(f"a Step has no attribute {name!r}")
 
 
 def snapshot(body: Body, state: State, row: Row) -> Step:
     functions, given = {}, state.fields | state.history
-    for name in [field.name for field in RESULT_FIELDS] + [TEMPERATURE] * bool(body.heat):
+    for name in (*STANDARD_FIELDS, *(each.name for each in body.formulation.further_results)):
         values = given.get(name, np.zeros((body.nodes.size, 1)))
-        if name != DISPLACEMENT and values.shape[1] > 1:
-            values = (values * body.nodes_of_fields(values.shape[1])).max(axis=1, keepdims=True)
+        if name == PLASTIC_STRAIN:
+            values = (values * body.nodes_of_zones(values.shape[1])).max(axis=1, keepdims=True)
         functions[name] = fem.Function(body.nodes.space(values.shape[1]), name=name)
         functions[name].x.array[:] = values.ravel()
-    return Step(int(row["step"]), row["load"], row["force"], row, **functions)
+    standard = {name: functions.pop(name) for name in STANDARD_FIELDS}
+    return Step(int(row["step"]), row["load"], row["force"], row, **standard, further=functions)

@@ -9,7 +9,7 @@ from mpi4py import MPI
 from ..body.body import Body
 from ..body.solution import Solution
 from ..errors import ConvergenceError
-from ..fem.state import State, initial_state
+from ..fem.state import State
 from ..measures.columns import measure, read_gauges
 from ..optimize.problem import NotConverged
 from ..problem.amplitudes import LoadLevel
@@ -46,7 +46,7 @@ class Stepper:
         self.recorder = Recorder()
         body = checked.body
         self._functions = FunctionWatch(body)
-        self.discretization = Discretization(body, initial_state(body), solver, self.recorder)
+        self.discretization = Discretization(body, body.initial_state(), solver, self.recorder)
         try:
             self._overload = OverloadWatch(self.discretization.stage.scheme)
         except NotConverged as failure:
@@ -89,14 +89,10 @@ class Stepper:
         self.discretization.state, modes = solution.as_state(), solution.negative_modes
         seconds = time.perf_counter() - started - self._checking_seconds
         self._announce_findings(number, parts, modes)
-        effort = self.recorder.columns()
-        row = {"step": number, "load": solution.step.load, **columns}
-        row |= {name: effort.pop(name) for name in ("iterations", "factorizations")}
-        row |= {"seconds": seconds, **curve}
+        row = {"step": number, "load": solution.step.load, **curve, **columns, **readings}
         row |= {} if modes is None else {"negative_modes": modes}
-        shared: Row = self.body.comm.bcast(
-            row | {"substeps": parts} | effort | self.discretization.columns() | readings
-        )
+        row |= {"seconds": seconds, "substeps": parts, **self.recorder.columns()}
+        shared: Row = self.body.comm.bcast(row | self.discretization.columns())
         return shared
 
     def reach(self, number: int, level: LoadLevel, *, halve_overload: bool = True) -> Solution:
@@ -112,10 +108,8 @@ class Stepper:
                     raise
                 if depth == self._halvings or target == reached:
                     text = _failure_text(failure, reached, target, depth)
-                    if isinstance(failure, Overload) and self.body.problem.pressurized_crack:
-                        text += (
-                            " A surface that the crack opens on must have its pressure, or none."
-                        )
+                    if isinstance(failure, Overload):
+                        text += "".join(load.overload_hint for load in self.body.generalised_loads)
                     raise ConvergenceError(f"step {number} (load {level.load:g}) {text}") from None
                 self.notices.warn(_halving_text(number, failure, reached, target))
                 pending += [(target, depth + 1), (reached.halfway_to(target), depth + 1)]

@@ -7,10 +7,11 @@ from functools import partial
 import numpy as np
 
 from ..errors import InputError
+from ..fem.constraints import Prescribed
 from ..fem.nodes import Nodes
 from ..fem.places import TOLERANCE, facets_at, name_of, nodes_at
 from ..fem.sampling import sampled
-from ..problem.amplitudes import Amplitude
+from ..problem.amplitudes import Amplitude, LoadLevel
 from ..problem.boundaries import Boundary, Displacement, Fix, amplitude_of
 from ..problem.places import AXES
 from ..runtime.parallel import Floats, Indices, Mask, anywhere, largest, smallest, total
@@ -18,7 +19,7 @@ from ..user_input.formulas import Value, names_load
 from .grips import Grip
 from .loads import Load, ProportionalLoad, VaryingLoad
 from .rollers import Rollers
-from .ties import Mirror, Ties
+from .ties import Mirror, SupportTies
 
 _ROUND_OFF = 1e-9
 """Two supports agree within this share of the largest displacement, as sin(π) and 0 do."""
@@ -70,8 +71,9 @@ class DirichletConditions:
             self._add_grip(grip)
         rigid = np.any([np.zeros(nodes.owned), *(grip.mask for grip in grips)], axis=0)
         self.rollers = Rollers(nodes, boundaries, fixed, rigid)
-        self.ties = Ties(nodes, grips, self.rollers, fixed, self._mirrors(boundaries))
-        self.bounded: Mask = fixed | self.ties.slaves
+        self._tied = SupportTies(nodes, grips, self.rollers, fixed, self._mirrors(boundaries))
+        self.ties = self._tied.ties
+        self.bounded: Mask = fixed | self._tied.slaves
         self.moving = [self._moving(boundaries, history) for history in range(len(self._histories))]
         """The name and the owned nodes of each nonzero prescribed displacement: first those that
         follow the load, then those of each amplitude."""
@@ -82,6 +84,17 @@ class DirichletConditions:
         )
         self.by_amplitude = [self._values(1 + index, 1.0) for index in range(len(amplitudes))]
         """The prescribed displacements for a factor of 1."""
+
+    def at(self, level: LoadLevel) -> Floats:
+        """The prescribed displacements of the owned nodes."""
+        values = self.displacement.values(level.load)
+        for factor, unit in zip(level.factors, self.by_amplitude, strict=False):
+            values = values + factor * unit
+        return values
+
+    def prescribed(self, displacements: Floats) -> Prescribed:
+        """The same for the optimiser's unknowns."""
+        return Prescribed(self.bounded, self._tied.bounds(displacements))
 
     def _claim(self, mask: Mask, axis: int) -> Indices:
         """The nodes of the mask that were not constrained along the axis before."""

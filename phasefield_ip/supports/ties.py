@@ -1,34 +1,23 @@
-"""Multi-point constraints, by master-slave elimination.
-
-The displacement is u = (I + C) y, where C takes each slave's value from its masters. The optimiser
-sees y, whose entry for a slave is fixed like any Dirichlet dof. No master is a slave, so C² = 0 and
-y = (I − C) u.
-"""
+"""The ties of the displacement that grips and rollers make."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.linalg import null_space, qr
-from scipy.sparse import coo_array
 
+from ..fem.constraints import Ties, Triplets
 from ..fem.nodes import Nodes
-from ..runtime.parallel import Floats, Indices, Mask, anywhere
+from ..runtime.parallel import Floats, Mask, anywhere
 from .grips import Grip
 from .rigid_motion import rigid_modes
 from .rollers import INDEPENDENT, Rollers
-
-type Triplets = tuple[Indices, Indices, Floats]
-"""The rows, columns and values of a sparse matrix."""
 
 type Mirror = tuple[Mask, Floats]
 """The owned nodes and the normal of a plane of symmetry."""
 
 
-class Ties:
-    """`fixed` marks the owned dofs with a Dirichlet condition of their own.
-
-    The columns of C are the owned dofs, and then the masters of the grips, which all ranks share.
-    """
+class SupportTies:
+    """`fixed` marks the owned dofs with a Dirichlet condition of their own."""
 
     def __init__(
         self,
@@ -41,26 +30,18 @@ class Ties:
         self._mirrors = [*mirrors, *zip(rollers.masks, rollers.normals, strict=True)]
         self._nodes, dim = nodes, nodes.mesh.dim
         self._size, self._first = nodes.owned * dim, nodes.index_map.local_range[0] * dim
-        self.exist = bool(grips or rollers.names)
         self.slaves: Mask = np.zeros_like(fixed)
-        self._masters: Indices = np.empty(0, dtype=int)
-        parts: list[Triplets] = [(self._masters, self._masters, np.empty(0))]
+        parts: list[Triplets] = [(np.empty(0, dtype=int), np.empty(0, dtype=int), np.empty(0))]
         for each in rollers.eliminations:
             self.slaves[each.nodes[:, None], each.slaves] = True
             slave, master = np.nonzero(each.factors)
             dofs = (dim * each.nodes[:, None] + axes for axes in (each.slaves[slave], master))
-            rows, columns = (part.ravel() for part in dofs)
+            rows, columns = (self._first + part.ravel() for part in dofs)
             parts.append((rows, columns, np.tile(each.factors[slave, master], len(each.nodes))))
         self._on_rollers = self.slaves.copy()
         parts += [self._tie(grip, rollers, fixed) for grip in grips]
         rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
-        shape = (self._size, self._size + len(self._masters))
-        self._matrix = coo_array((values, (rows, columns)), shape=shape)
-        local = self._masters - self._first
-        self._own_masters = (local >= 0) & (local < self._size)
-        self._master_rows = local[self._own_masters]
-        tied = np.any([np.zeros(nodes.owned), *(g.mask for g in grips), *rollers.masks], axis=0)
-        self.tied_nodes: Mask = nodes.with_ghosts(tied.astype(float)) > 0
+        self.ties = Ties(nodes, dim, (rows, columns, values))
 
     def _tie(self, grip: Grip, rollers: Rollers, fixed: Mask) -> Triplets:
         """The masters are as many of the grip's dofs as it has free modes.
@@ -82,11 +63,10 @@ class Ties:
         dofs = (dim * numbers[:, None] + np.arange(dim)).ravel()
         is_slave = (dofs >= self._first) & (dofs < self._first + self._size) & ~held.ravel()
         is_slave[masters] = False
-        rows = dofs[is_slave] - self._first
-        self.slaves.ravel()[rows] = True
-        columns = self._size + len(self._masters) + np.arange(len(masters))
-        self._masters = np.append(self._masters, dofs[masters])
-        return np.tile(rows, len(masters)), columns.repeat(len(rows)), factors[:, is_slave].ravel()
+        rows = dofs[is_slave]
+        self.slaves.ravel()[rows - self._first] = True
+        columns = dofs[masters].repeat(len(rows))
+        return np.tile(rows, len(masters)), columns, factors[:, is_slave].ravel()
 
     def _tilts(self, grip: Grip) -> Iterator[Floats]:
         """How far each mode turns the grip out of a plane of symmetry that it touches."""
@@ -96,32 +76,9 @@ class Ties:
                 turning = rigid_modes(tangents) - rigid_modes(0 * tangents)
                 yield (turning[~grip.prescribed] @ normal).T
 
-    def from_masters(self, values: Floats) -> Floats:
-        """C times values at the owned nodes."""
-        masters = np.zeros(len(self._masters))
-        masters[self._own_masters] = values.ravel()[self._master_rows]
-        extended = np.append(values, self._nodes.comm.allreduce(masters))
-        return np.asarray(self._matrix @ extended).reshape(values.shape)
-
-    def to_masters(self, forces: Floats) -> Floats:
-        """Cᵀ times forces at the owned nodes."""
-        own, shared = np.split(np.atleast_1d(self._matrix.T @ forces.ravel()), [self._size])
-        own[self._master_rows] += self._nodes.comm.allreduce(shared)[self._own_masters]
-        return np.asarray(own).reshape(forces.shape)
-
-    def unknowns(self, displacements: Floats) -> Floats:
-        """y = (I − C) u."""
-        return displacements - self.from_masters(displacements) if self.exist else displacements
-
     def bounds(self, prescribed: Floats) -> Floats:
-        """The values of the fixed entries of y, given the prescribed displacements."""
-        return np.where(self._on_rollers, 0, self.unknowns(prescribed))
-
-    def triplets(self) -> Triplets:
-        """Of C's owned rows, by global dof."""
-        matrix = self._matrix
-        numbers = np.append(self._first + np.arange(self._size), self._masters)
-        return self._first + matrix.row, numbers[matrix.col], matrix.data
+        """The values of the optimiser's fixed unknowns, given the prescribed displacements."""
+        return np.where(self._on_rollers, 0, self.ties.unknowns(prescribed))
 
 
 def _allowed(modes: Floats, conditions: Floats) -> Floats:

@@ -9,7 +9,6 @@ from support import DUCTILE, block, on_ranks, pulled
 
 import phasefield_ip as pf
 from phasefield_ip.body.load_step import LoadStep
-from phasefield_ip.fem.state import initial_state
 from phasefield_ip.fem.transfer import Transfer
 from phasefield_ip.schemes.choose import discretize
 from phasefield_ip.stepping.adaptivity.request import Request, refine
@@ -31,12 +30,12 @@ def unaveraged(energy):
 def check_transfer(dim):
     mesh = block((3,) * dim, np.ones(dim), simplex=True, jitter=0.2)
     coarse = CheckedBody(adaptive(pulled(mesh, DUCTILE, damage="AT1")), pf.Solver()).body
-    nodes, state = coarse.nodes, initial_state(coarse)
+    nodes, state = coarse.nodes, coarse.initial_state()
     centres = nodes.points[nodes.of_cells].mean(axis=1)
     sizes = np.where(centres[:, 0] < 0.3, 0.12, np.inf)
     mesh, ancestry = refine(nodes, Request(sizes, sizes))
     fine = discretize(coarse.formulation, pf.Solver(), mesh)
-    transfer = Transfer(coarse, fine, ancestry)
+    transfer = Transfer(coarse.nodes, fine.nodes, ancestry, fine.formulation.history_variables)
 
     fields = {n: 1e-2 * rough(nodes.points, v, 0) for n, v in state.fields.items()}
     fields["damage"] = (200 * fields["damage"] - 0.5).clip(0, 1)

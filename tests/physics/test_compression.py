@@ -129,7 +129,7 @@ def test_a_star_convex_bar_fails_at_its_two_strengths():
 
 
 def test_star_convex_has_no_cheap_certificate():
-    energy = one_cell(2, STRONG, plane="stress", **STAR_CONVEX).formulation.energy
+    energy = one_cell(2, STRONG, plane="stress", **STAR_CONVEX).potential
     assert energy.convex_at_fixed_damage and not energy.has_schur_bound
 
 

@@ -6,7 +6,6 @@ import ufl
 from support import DUCTILE, STEEL, block, body_of, pulled, python, unloaded
 
 from phasefield_ip.body.load_step import LoadStep
-from phasefield_ip.fem.state import initial_state
 
 COHESIVE = STEEL | {"tensile_strength": 300.0}
 MODELS = {
@@ -29,7 +28,7 @@ def test_taylor_remainders_fall_at_second_order(name):
     dim, simplex, material, model = MODELS[name]
     mesh = block((5 - dim,) * dim, (1.0,) * dim, simplex=simplex, jitter=0.2)
     body = body_of(pulled(mesh, material, **model))
-    rng, start = np.random.default_rng(0), initial_state(body)
+    rng, start = np.random.default_rng(0), body.initial_state()
     history = {name: 1e-3 * rng.normal(size=zeros.shape) for name, zeros in start.history.items()}
     energy = LoadStep(body, replace(start, history=history)).objective(start.fields)
     size = np.where(energy.rows_of("damage"), 0.9, 5e-3)
@@ -80,7 +79,7 @@ def test_one_point_rule_does_not_leak_into_the_full_one(fields):
     builders = (one_point_part, fully_integrated_part)
     parts = [step.objective(point, fields, builder) for builder in builders]
     x = together.start
-    assert [len(builder(body.formulation.energy).integrals()) for builder in builders] == [1, 1]
+    assert [len(builder(body.potential).integrals()) for builder in builders] == [1, 1]
     assert together.value(x) == pytest.approx(sum(part.value(x) for part in parts))
     assert together.gradient(x) == pytest.approx(sum(part.gradient(x) for part in parts))
     assert together.hessian(x).sparse[:, :] == pytest.approx(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import block, body_of, pulled, unloaded
 
-from phasefield_ip.physics.potential import Energy
+from phasefield_ip.physics.potential import Potential
 
 
 @pytest.mark.parametrize(
@@ -20,6 +20,6 @@ def test_the_cheap_certificate_bounds_the_schur_complement_from_below(model):
         hessian = whole.hessian(x).sparse[:, :]
         coupling, stiffness = hessian[moving][:, damage], hessian[moving][:, moving]
         schur = hessian[damage][:, damage] - coupling.T @ np.linalg.solve(stiffness, coupling)
-        bound = step.objective(whole.point_at(x), ["damage"], Energy.schur_bound)
+        bound = step.objective(whole.point_at(x), ["damage"], Potential.schur_bound)
         margins = np.linalg.eigvalsh(schur - bound.hessian(x[damage]).sparse[:, :])
         assert margins.min() > -1e-9 * margins.max()

@@ -9,25 +9,12 @@ is x + √(x² + δ²), the smoothing function of Chen, Harker, Kanzow and Smale
 import ufl
 
 from ...problem.constants import Constants, Expr
-from ...problem.model import Model
 from .elasticity import Split, signed_squares
 from .spectral import farthest_eigenvalue, mohr_circle
 
 _SEPARATION = 1e-10
 """Keeps eigenvalues apart by 10⁻⁵ of their size, so that they have derivatives where they meet. A
 smaller value would lose those derivatives to cancellation."""
-
-
-def has_closure_kink(model: Model) -> bool:
-    """Whether the stiffness jumps when a crack closes, at a kink that can be rounded.
-
-    With the volumetric-deviatoric and star-convex splits in plane stress it does not jump: broken
-    material thickens freely, and so avoids volumetric compression. With the no-tension split in
-    plane stress, ε_zz has kinks of its own, which rounding the brackets would leave.
-    """
-    if model.split in ("volumetric-deviatoric", "star-convex", "no-tension"):
-        return model.plane != "stress"
-    return model.split == "spectral"
 
 
 def cracking_strain(constants: Constants) -> Expr:

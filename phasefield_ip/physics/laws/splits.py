@@ -1,179 +1,205 @@
-"""The incremental energy density of one load step: the integrand of Eq. (1) of the paper."""
+"""The elastic laws: how each splits the strain energy into ψ₊, which damage degrades, and ψ₋."""
 
 from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
 
 import ufl
 
 from ...errors import InputError
 from ...problem.constants import Constants, Expr
 from ...problem.model import Model
-from . import damage, elasticity, no_tension, plasticity, rounding, spectral
-from .elasticity import Split
+from . import no_tension, rounding, spectral
+from .elasticity import Split, positive_part, signed_squares
 
 
-@dataclass(frozen=True)
-class Plastic:
-    """The equivalent plastic strain κ, its increment Δκ, and εp at the end of the previous step."""
-
-    kappa: Expr
-    increment: Expr
-    previous_strain: Expr
-    hardening_work: Expr = 0
-    """What nonlinear hardening adds to ψ_p."""
-    direction_strain: Expr | None = None
-    """If given, the flow direction follows this strain and not the unknown one."""
-    everywhere: bool = False
-    """Whether every material can yield."""
-
-    def trial(self, strain: Expr) -> Expr:
-        """The trial elastic strain deviator e = dev ε − εp_n."""
-        return ufl.dev(strain) - self.previous_strain
-
-    def deviatoric(self, flow: str, strain: Expr, constants: Constants) -> Expr:
-        trial = self.trial(strain)
-        if self.direction_strain is None:
-            return plasticity.deviatoric(flow, trial, self.increment, constants)
-        direction_trial = self.trial(self.direction_strain)
-        return plasticity.frozen_deviatoric(flow, trial, direction_trial, self.increment, constants)
-
-
-@dataclass(frozen=True)
-class Averaged:
-    """A dilatation θ at the nodes, which replaces tr ε where `share` is 1."""
-
+class ElasticStrain(NamedTuple):
+    tensor: Expr
     dilatation: Expr
-    share: Expr
+    """Its trace, without what is known to cancel."""
+    deviator_squared: Expr | None = None
+    """dev ε : dev ε, if plastic flow gives it in a form that is smoother than the tensor."""
 
 
 @dataclass(frozen=True)
-class Densities:
-    """The terms of Π = ∫ g(α) (ψ₊ + ψ_p) + ψ₋ + w(α) + ½ η_d² |∇α|².
+class Law:
+    """A function of a 3 × 3 strain. With a `width`, its Macaulay brackets are rounded over that."""
 
-    The volumetric term stands apart because it may have a quadrature rule of its own.
-    """
+    model: Model
+    constants: Constants
+    dim: int
+    width: Expr | None = None
 
-    volumetric: Expr
-    elastic: Expr
-    """The elastic energy other than `volumetric`."""
-    plastic: Expr
-    fracture: Expr
-    driving: Expr
-    """The crack driving energy ψ₊ + ψ_p, before degradation."""
-    averaged: Expr = 0
-    """The volumetric term of an `Averaged` dilatation, which is integrated at the nodes."""
+    convex: ClassVar[bool] = True
+    """Whether g ψ₊ + ψ₋ is convex in the strain."""
+    convex_driving: ClassVar[bool] = True
+    """Whether ψ₊ is convex by itself, and of degree 2."""
+    separable: ClassVar[bool] = False
+    """Whether it is its volumetric part plus a degraded G dev ε : dev ε."""
+    closes_in_plane_stress: ClassVar[bool] = False
+    """Whether a sheet's stiffness jumps where a crack closes, at a kink that can be rounded."""
+
+    def split(self, strain: Expr) -> Split:
+        raise NotImplementedError
+
+    def volumetric(self, dilatation: Expr) -> Split:
+        """The energy of the hydrostatic strain θ I / 3. By default only expansion is degraded."""
+        return self._squares(dilatation).times(self.constants.bulk_modulus / 2)
+
+    def thickness_strain(self, strain: Expr, degradation: Expr) -> Expr:
+        """The ε_zz that makes σ_zz vanish, given the strain in the plane."""
+        raise NotImplementedError
+
+    def whole(self, strain: ElasticStrain) -> Split:
+        split = self.split(strain.tensor)
+        if strain.deviator_squared is None:
+            return split
+        return split.plus(self._shear(strain.deviator_squared - _deviator_squared(strain.tensor)))
+
+    def distortional(self, strain: ElasticStrain) -> Split:
+        """The whole less the volumetric part. For a convex, isotropic law it is not negative, and
+        stays of the order of G as K grows, so that it cannot lock."""
+        return self.whole(strain).plus(self.volumetric(strain.dilatation).times(-1))
+
+    def _shear(self, deviator_squared: Expr) -> Split:
+        return Split(self.constants.shear_modulus * deviator_squared, 0)
+
+    def _squares(self, trace: Expr) -> Split:
+        if self.width is None or self.model.plane == "stress":
+            return signed_squares(trace)
+        return rounding.rounded_squares(trace, self.width)
 
 
-def densities(
-    model: Model,
-    constants: Constants,
-    residual_stiffness: Expr,
-    strain: Expr,
-    alpha: Expr,
-    plastic: Plastic | None,
-    factor: Expr | None = None,
-    width: Expr | None = None,
-    averaged: Averaged | None = None,
-) -> Densities:
-    """The terms of the energy density at this strain and damage.
+class VolumetricDeviatoric(Law):
+    """ψ₊ = ½ K ⟨tr ε⟩₊² + G dev ε : dev ε (Amor et al., 2009), Eq. (2) of the paper."""
 
-    If `factor` is given, it replaces the degradation g(α) as the multiplier of ψ₊ + ψ_p. If `width`
-    is given, the Macaulay brackets of the split are smoothed over that strain.
-    """
-    degradation = damage.degradation(model, alpha, constants, residual_stiffness)
-    if model.plane == "stress":
-        strain = _in_plane_stress(model, constants, strain, degradation, plastic)
-    degradation = degradation if factor is None else factor
-    dim = ufl.grad(alpha).ufl_shape[0]
-    volumetric, rest = _elastic_parts(model, constants, strain, dim, plastic, width)
-    nodal = Split(0, 0)
-    if averaged:
-        whole = _bulk_energy(model, constants, averaged.dilatation, width)
-        nodal = Split(*(averaged.share * part for part in whole))
-        volumetric = Split(*((1 - averaged.share) * part for part in volumetric))
-    plastic_energy = 0
-    if plastic:
-        plastic_energy = (
-            plasticity.plastic_density(plastic.kappa, constants) + plastic.hardening_work
+    separable = True
+
+    def whole(self, strain: ElasticStrain) -> Split:
+        return self.volumetric(strain.dilatation).plus(self.distortional(strain))
+
+    def distortional(self, strain: ElasticStrain) -> Split:
+        given = strain.deviator_squared
+        return self._shear(_deviator_squared(strain.tensor) if given is None else given)
+
+    def thickness_strain(self, strain: Expr, degradation: Expr) -> Expr:
+        lame, shear = self.constants.lame_lambda, self.constants.shear_modulus
+        return _lateral(strain, lame / (lame + 2 * shear), self._closing_ratio(degradation))
+
+    def _closing_ratio(self, degradation: Expr) -> Expr:
+        bulk, shear = self._closing_bulk(degradation), degradation * self.constants.shear_modulus
+        return (bulk - 2 * shear / 3) / (bulk + 4 * shear / 3)
+
+    def _closing_bulk(self, degradation: Expr) -> Expr:
+        return self.constants.bulk_modulus
+
+
+class NoSplit(VolumetricDeviatoric):
+    """All of the energy is degraded."""
+
+    def volumetric(self, dilatation: Expr) -> Split:
+        return Split(self.constants.bulk_modulus / 2 * dilatation**2, 0)
+
+    def _closing_ratio(self, degradation: Expr) -> Expr:
+        lame = self.constants.lame_lambda
+        return lame / (lame + 2 * self.constants.shear_modulus)
+
+
+class StarConvex(VolumetricDeviatoric):
+    """The volumetric parts are ½ K (⟨tr ε⟩₊² − γ ⟨tr ε⟩₋²) and ½ K (1 + γ) ⟨tr ε⟩₋² (Vicentini et
+    al., 2024)."""
+
+    convex_driving = False
+
+    def volumetric(self, dilatation: Expr) -> Split:
+        (opening, closing), gamma = super().volumetric(dilatation), self.constants.star_convex_gamma
+        return Split(opening - gamma * closing, (1 + gamma) * closing)
+
+    def _closing_bulk(self, degradation: Expr) -> Expr:
+        constants = self.constants
+        return constants.bulk_modulus * (1 + constants.star_convex_gamma * (1 - degradation))
+
+
+class Spectral(Law):
+    """ψ± = ½ λ ⟨tr ε⟩±² + G Σ⟨εᵢ⟩±² (Miehe et al., 2010)."""
+
+    closes_in_plane_stress = True
+
+    def split(self, strain: Expr) -> Split:
+        if self.width is None:
+            squares = spectral.principal_squares(strain, self.dim)
+        else:
+            squares = rounding.rounded_principal_squares(strain, self.dim, self.width)
+        of_trace = self._squares(ufl.tr(strain)).times(self.constants.lame_lambda / 2)
+        return of_trace.plus(squares.times(self.constants.shear_modulus))
+
+    def thickness_strain(self, strain: Expr, degradation: Expr) -> Expr:
+        lame, shear = self.constants.lame_lambda, self.constants.shear_modulus
+        opening = degradation * lame / (degradation * lame + 2 * shear)
+        return _lateral(strain, opening, lame / (lame + 2 * degradation * shear))
+
+
+class NoTension(Law):
+    def split(self, strain: Expr) -> Split:
+        if self.width is None:
+            return no_tension.split(strain, self.dim, self.constants)
+        return no_tension.rounded_split(strain, self.dim, self.constants, self.width)
+
+    def thickness_strain(self, strain: Expr, degradation: Expr) -> Expr:
+        return no_tension.thickness_strain(strain, degradation, self.constants)
+
+
+class UserSplit(Law):
+    """The function that is given as `Model.split`. Its ε_zz has no closed form."""
+
+    convex = convex_driving = False
+
+    def split(self, strain: Expr) -> Split:
+        assert callable(self.model.split)
+        parts = self.model.split(strain, self.constants)
+        if isinstance(parts, tuple | list) and [ufl.as_ufl(p).ufl_shape for p in parts] == [(), ()]:
+            return Split(*parts)
+        raise InputError(
+            "split must return two scalars: the degraded and the intact energy density"
         )
-    return Densities(
-        volumetric=degradation * volumetric.degraded + volumetric.intact,
-        elastic=degradation * rest.degraded + rest.intact,
-        plastic=degradation * plastic_energy,
-        fracture=damage.fracture_density(model, alpha, constants),
-        driving=volumetric.degraded + nodal.degraded + rest.degraded + plastic_energy,
-        averaged=degradation * nodal.degraded + nodal.intact,
+
+    def volumetric(self, dilatation: Expr) -> Split:
+        return self.split(dilatation / 3 * ufl.Identity(3))
+
+
+_LAWS: dict[str, type[Law]] = {
+    "volumetric-deviatoric": VolumetricDeviatoric,
+    "none": NoSplit,
+    "star-convex": StarConvex,
+    "spectral": Spectral,
+    "no-tension": NoTension,
+}
+
+
+def law_of(model: Model) -> type[Law]:
+    return UserSplit if callable(model.split) else _LAWS[model.split]
+
+
+def has_closure_kink(model: Model) -> bool:
+    """Whether the stiffness jumps when a crack closes, at a kink that can be rounded.
+
+    With a separable law in plane stress it does not jump: broken material thickens freely, and so
+    avoids volumetric compression. With the no-tension split in plane stress, ε_zz has kinks of its
+    own, which rounding the brackets would leave.
+    """
+    law = law_of(model)
+    return (
+        law.closes_in_plane_stress if model.plane == "stress" else law not in (NoSplit, UserSplit)
     )
 
 
-def _in_plane_stress(
-    model: Model, constants: Constants, strain: Expr, degradation: Expr, plastic: Plastic | None
-) -> Expr:
-    """Add the ε_zz that makes σ_zz vanish. A ductile material's is there already."""
-    if plastic and plastic.everywhere:
-        return strain
-    if model.split == "no-tension":
-        strain_zz = no_tension.thickness_strain(strain, degradation, constants)
-        return elasticity.with_thickness_strain(strain, strain_zz)
-    brittle = elasticity.plane_stress_strain(model.split, strain, degradation, constants)
-    return strain + (1 - constants.ductile) * (brittle - strain) if plastic else brittle
+def _deviator_squared(strain: Expr) -> Expr:
+    return ufl.inner(ufl.dev(strain), ufl.dev(strain))
 
 
-def _elastic_parts(
-    model: Model,
-    constants: Constants,
-    strain: Expr,
-    dim: int,
-    plastic: Plastic | None,
-    width: Expr | None,
-) -> tuple[Split, Split]:
-    """The volumetric part of the elastic energy, and the rest.
+def _lateral(strain: Expr, opening: Expr, closing: Expr) -> Expr:
+    """ε_zz = −λ* t / (λ* + 2G*), with t the trace in the plane, and * for a degraded modulus.
 
-    The spectral split is ψ± = ½ λ ⟨tr ε⟩±² + G Σ⟨εᵢ⟩±² (Miehe et al., 2010).
+    That ratio depends on the sign of t.
     """
-    if callable(model.split):
-        return Split(0, 0), _user_split(model.split(strain, constants))
-    if model.split == "no-tension":
-        if width is None:
-            return Split(0, 0), no_tension.split(strain, dim, constants)
-        return Split(0, 0), no_tension.rounded_split(strain, dim, constants, width)
-    if model.split == "spectral":
-        if width is None:
-            squares = spectral.principal_squares(strain, dim)
-        else:
-            squares = rounding.rounded_principal_squares(strain, dim, width)
-        rest = Split(*(constants.shear_modulus * part for part in squares))
-        return _volumetric(model, ufl.tr(strain), constants.lame_lambda, width), rest
-    if plastic is None:
-        deviatoric = elasticity.deviatoric(ufl.dev(strain), constants)
-    else:
-        deviatoric = plastic.deviatoric(model.plastic_flow, strain, constants)
-    return _bulk_energy(model, constants, ufl.tr(strain), width), Split(deviatoric, 0)
-
-
-def _bulk_energy(model: Model, constants: Constants, trace: Expr, width: Expr | None) -> Split:
-    volumetric = _volumetric(model, trace, constants.bulk_modulus, width)
-    if model.split == "star-convex":
-        return _star_convex(volumetric, constants.star_convex_gamma)
-    return volumetric
-
-
-def _star_convex(volumetric: Split, gamma: Expr) -> Split:
-    """½ K (⟨tr ε⟩₊² − γ ⟨tr ε⟩₋²) and ½ K (1 + γ) ⟨tr ε⟩₋² (Vicentini et al., 2024)."""
-    return Split(volumetric.degraded - gamma * volumetric.intact, (1 + gamma) * volumetric.intact)
-
-
-def _volumetric(model: Model, trace: Expr, modulus: Expr, width: Expr | None) -> Split:
-    """½ `modulus` (tr ε)². With a split, only expansion is degraded."""
-    if model.split == "none":
-        squares = Split(trace**2, 0)
-    elif width is None or model.plane == "stress":
-        squares = elasticity.signed_squares(trace)
-    else:
-        squares = rounding.rounded_squares(trace, width)
-    return Split(modulus / 2 * squares.degraded, modulus / 2 * squares.intact)
-
-
-def _user_split(parts: object) -> Split:
-    if isinstance(parts, tuple | list) and [ufl.as_ufl(p).ufl_shape for p in parts] == [(), ()]:
-        return Split(*parts)
-    raise InputError("split must return two scalars: the degraded and the intact energy density")
+    trace = strain[0, 0] + strain[1, 1]
+    return -opening * positive_part(trace) - closing * (trace - positive_part(trace))

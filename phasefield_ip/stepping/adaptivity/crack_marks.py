@@ -9,7 +9,8 @@ from scipy.spatial import KDTree
 
 from ...body.body import Body
 from ...body.load_step import LoadStep
-from ...physics.fields import DAMAGE, Point
+from ...fem.variables import Point
+from ...physics.fields import DAMAGE
 from ...runtime.parallel import Floats, Mask, anywhere
 from .request import Balls
 

@@ -12,12 +12,14 @@ import ufl
 from scipy.sparse import csr_array
 
 from ...body.body import Body
-from ...body.formulation import FormBuilder
 from ...body.load_step import LoadStep
 from ...fem.assembler import Inputs
+from ...fem.kernels import FormBuilder
+from ...fem.variables import Point
 from ...mesh.refinement import too_large
-from ...physics.fields import DAMAGE, PLASTIC_STRAIN, TEMPERATURE, Point
-from ...physics.potential import Energy
+from ...physics.fields import DAMAGE, PLASTIC_STRAIN
+from ...physics.potential import Potential
+from ...problem.constants import Constants
 from ...runtime.parallel import Floats, Mask, anywhere, largest, total
 
 _ENERGY_ERROR = {2: 0.0015, 3: 0.04}
@@ -38,8 +40,8 @@ second share. That is 5% in the stress of single cells, and far less in the mean
 _PLASTIC_ERROR = 0.03
 """The error in the change of κ across a cell, as a share of the largest κ."""
 
-_THERMAL_ERROR = 0.02
-"""The same for the temperature. The error at a node is about a quarter of that."""
+_FIELD_ERROR = 0.02
+"""The same for a term's own field. The error at a node is about a quarter of that."""
 
 _INTACT = 0.25
 """A cell with more damage belongs to a crack, whose undegraded energy means nothing."""
@@ -55,23 +57,24 @@ _WORTH_SPLITTING = 0.8
 """A bisection shrinks a cell to about this share, so a cell that needs less is left as it is."""
 
 _BISECTIONS = 20
+_EXTRA_STRAIN = "uniform_extra_strain"
 
 
-def _stress_and_driving_energy(energy: Energy) -> ufl.Form:
+def _stress_and_driving_energy(potential: Potential) -> ufl.Form:
     """The integrals over each cell of ψ₊ + ψ_p, and of the stress as a vector with its norm."""
-    strain = ufl.variable(energy.strain)
-    terms = energy.densities_at(strain)
-    stress = ufl.sym(ufl.diff(terms.volumetric + terms.averaged + terms.elastic, strain))
-    shears = [(0, 1), (1, 2), (0, 2)][: 2 * energy.symbols.dim - 3]
-    values = [energy.densities.driving, *(stress[i, i] for i in range(3))]
+    extra = ufl.variable(potential.symbols.constant(_EXTRA_STRAIN, (3, 3)))
+    parts = potential.strain_energy(potential.at(extra_strain=extra))
+    stress = ufl.sym(ufl.diff(sum(density for density, _ in parts), extra))
+    shears = [(0, 1), (1, 2), (0, 2)][: 2 * potential.symbols.dim - 3]
+    values = [potential.driving_energy(), *(stress[i, i] for i in range(3))]
     values += [2**0.5 * stress[pair] for pair in shears]
-    test = ufl.TestFunction(energy.symbols.space("cells", len(values)))
-    return ufl.dot(ufl.as_vector(values), test) * ufl.dx(energy.symbols.domain, degree=1)
+    test = ufl.TestFunction(potential.symbols.space("cells", len(values)))
+    return ufl.dot(ufl.as_vector(values), test) * ufl.dx(potential.symbols.domain, degree=1)
 
 
-def _slope(energy: Energy, name: str) -> ufl.Form:
-    test = ufl.TestFunction(energy.symbols.space("cells", energy.symbols.dim))
-    return ufl.dot(ufl.grad(energy.own(energy.symbols[name])), test) * ufl.dx
+def _slope(potential: Potential, name: str) -> ufl.Form:
+    test = ufl.TestFunction(potential.symbols.space("cells", potential.symbols.dim))
+    return ufl.dot(ufl.grad(getattr(potential.point, name)), test) * ufl.dx
 
 
 class ErrorMarks:
@@ -83,8 +86,10 @@ class ErrorMarks:
 
     def wanted_sizes(self, step: LoadStep, point: Point) -> Floats | None:
         """The size that each cell should have, or None if the mesh is good enough."""
-        body, sizes, constants = self._body, self._sizes, self._body.constants
-        means = self._cell_means(step.inputs(point), _stress_and_driving_energy)
+        body, sizes, constants = self._body, self._sizes, step.constants.of_materials
+        means = self._cell_means(
+            {**step.inputs(point), _EXTRA_STRAIN: 0.0}, _stress_and_driving_energy
+        )
         squares = self._squared_errors(means)
         errors = body.cell_volumes * squares[:, 1:].sum(axis=1) / (2 * constants.young_modulus)
         energy = body.cell_volumes * (means[:, 1:] ** 2).sum(axis=1) / (2 * constants.young_modulus)
@@ -95,10 +100,13 @@ class ErrorMarks:
         )
         wanted, needed = self._for_stiffness(errors * body.circumferences, reference)
         share = self._toughness_share(step, point, means[:, 0])
-        initiation = self._initiation(means[:, 0], np.sqrt(squares[:, 0]), errors, share)
+        initiation = self._initiation(constants, means[:, 0], np.sqrt(squares[:, 0]), errors, share)
         tests = [(initiation, self._finest)]
-        if step.temperature is not None:
-            tests.append((self._thermal_layers(step.temperature), self._finest))
+        values = point | step.increment.history
+        for name in (
+            each.name for each in body.formulation.further_results if each.components == 1
+        ):
+            tests.append((self._boundary_layers(name, values[name]), self._finest))
         if body.problem.ductile:
             tests.append((self._shear_bands(point), self._finest_plastic))
         for excess, finest in tests:
@@ -170,34 +178,39 @@ class ErrorMarks:
         return np.maximum(shares * self._sizes, self._finest), True
 
     def _toughness_share(self, step: LoadStep, point: Point, driving: Floats) -> float:
-        """With fatigue, the toughness will fall until the most stressed cell breaks. ᾱ adds up
-        from the first cycle, so the mesh must be fit for that from the start."""
+        """Where a term lowers the toughness, it may fall until the most stressed cell breaks.
+        Its history adds up from the first step, so the mesh must be fit for that from the start."""
         body, constants = self._body, self._body.constants
-        if not body.problem.fatigues:
+        if not body.potential.weakens:
             return 1.0
         intact = body.breakable & (point[DAMAGE][body.nodes.of_cells, 0].max(axis=1) < _INTACT)
         highest = largest(body.comm, (driving * constants.a1 / constants.w0)[intact])
         return min(max(highest, (step.applied_stress / body.scales.least_strength) ** 2), 1.0)
 
     def _initiation(
-        self, driving: Floats, driving_errors: Floats, errors: Floats, toughness_share: float
+        self,
+        constants: Constants,
+        driving: Floats,
+        driving_errors: Floats,
+        errors: Floats,
+        toughness_share: float,
     ) -> Floats:
         """Above 1 where a cell is too coarse to show that a crack starts, at a notch or a rim."""
-        body, constants, dim = self._body, self._body.constants, self._body.nodes.mesh.dim
+        body, dim = self._body, self._body.nodes.mesh.dim
         critical = toughness_share * constants.w0 / constants.a1
         # A trial state may lie far above the strength; the relative error is what counts there.
         scale = np.maximum(driving, critical)
-        toughness = toughness_share * body.toughness
+        toughness = toughness_share * body.toughness * constants.w0 / body.constants.w0
         cost = np.where(body.breakable, toughness, np.inf) * self._sizes ** (dim - 1)
         at_notch = errors * critical / scale / (_NOTCH * cost)
         near_strength = (driving + 2 * driving_errors) / (_NEAR_STRENGTH * critical)
         at_rim = np.minimum(near_strength, driving_errors / (_DRIVING_ERROR * scale))
         return np.asarray(np.maximum(at_notch, at_rim * body.breakable))
 
-    def _thermal_layers(self, temperature: Floats) -> Floats:
-        """Above 1 where the temperature is too curved for a cell."""
-        scale = largest(self._body.comm, np.abs(temperature)) or np.inf
-        return self._kinks(TEMPERATURE, temperature) / (_THERMAL_ERROR * scale)
+    def _boundary_layers(self, name: str, values: Floats) -> Floats:
+        """Above 1 where a term's own field is too curved for a cell."""
+        scale = largest(self._body.comm, np.abs(values)) or np.inf
+        return self._kinks(name, values) / (_FIELD_ERROR * scale)
 
     def _shear_bands(self, point: Point) -> Floats:
         """Above 1 where κ is too curved for a cell. Strains below the yield strain do not count."""

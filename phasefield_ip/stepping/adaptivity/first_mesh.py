@@ -99,7 +99,7 @@ def _for_boxes(nodes: Nodes, problem: Problem) -> Request:
 
 def _deform_alike(problem: Problem) -> bool:
     """Whether the materials differ only in how they break."""
-    if any(material.fields for material in problem.materials):
+    if any(material.varying for material in problem.materials):
         return False
     constants = [constants_of(material, 1.0) for material in problem.materials]
     table = [

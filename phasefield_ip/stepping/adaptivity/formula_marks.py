@@ -1,6 +1,6 @@
 """Refinement for what a formula or a function describes within a cell.
 
-The solver sees a constant at the cells' centres, and a displacement or a temperature at the nodes.
+The solver sees a constant at the cells' centres, and a prescribed field at the nodes.
 A weak layer or a hot spot between those leaves no trace in the solution, so no estimate of its
 error could find it. The formula itself is searched.
 """
@@ -19,8 +19,7 @@ from ...mesh.nested import NestedMesh, WholeMesh
 from ...mesh.refinement import SizeField, check_room, simplex_measures, too_large
 from ...mesh.subdivision import Pieces
 from ...physics.regions import cell_materials
-from ...problem.boundaries import BodyForce, Boundary, Pressure, Vector
-from ...problem.heat import SurfaceTemperature
+from ...problem.boundaries import BodyForce, Rigid
 from ...problem.problem import Problem
 from ...runtime.parallel import Floats, Indices, Mask, gather_rows, scatter_rows, together
 from ...user_input.formulas import (
@@ -105,30 +104,21 @@ def _varying(
         return names_position(value) and names_load(value) == of_load
 
     for index, material in enumerate(problem.materials):
-        for value in filter(varies, material.fields.values()):
+        for value in filter(varies, material.spatial.values()):
             inside = cell_materials(nodes, problem) == index
             yield value, nodes.marked(nodes.of_cells[inside]), True
     everywhere = np.ones(nodes.size, dtype=bool)
-    for entry in problem.boundaries:
-        for value in filter(varies, _values_of(entry)):
+    for entry in (each for each in problem.boundaries if not isinstance(each, Rigid)):
+        for value in filter(varies, entry.load_values):
             if entry.on is None:
                 yield value, everywhere, False
             elif isinstance(entry, BodyForce):
                 yield value, nodes.marked(nodes.of_cells[cells_at(nodes, entry.on)]), False
             else:
                 yield value, nodes_at(nodes, entry.on), False
-    if temperature := problem.temperature:
-        for given in (temperature.change, temperature.initial):
-            if given is not None and varies(given):
-                yield given, everywhere, False
-
-
-def _values_of(entry: Boundary) -> list[Value]:
-    if isinstance(entry, Vector):
-        return list(entry.vector.values())
-    if isinstance(entry, Pressure):
-        return [entry.pressure]
-    return [entry.temperature] if isinstance(entry, SurfaceTemperature) else []
+    for load in (load for term in problem.all_terms for load in term.stated_loads(problem)):
+        if varies(load.value):
+            yield load.value, everywhere if load.on is None else nodes_at(nodes, load.on), False
 
 
 def _hiding_cells(
@@ -208,7 +198,7 @@ def _sample_function(
 
 def _function_meshes(problem: Problem, finest: float) -> SizeField | None:
     """No cell is to be larger than those of a DOLFINx function that gives a constant."""
-    given = (value for material in problem.materials for value in material.fields.values())
+    given = (value for material in problem.materials for value in material.spatial.values())
     spaces = [value.function_space for value in given if isinstance(value, fem.Function)]
     sources = []
     for space in spaces:

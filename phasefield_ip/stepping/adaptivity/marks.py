@@ -5,9 +5,10 @@ import numpy as np
 from ...body.body import Body
 from ...body.load_step import LoadStep
 from ...fem.objective import Objective
+from ...fem.variables import Point
 from ...mesh.nested import NestedMesh
 from ...mesh.refinement import too_large
-from ...physics.fields import DAMAGE, Point
+from ...physics.fields import DAMAGE
 from ...runtime.parallel import Floats, scatter_rows
 from .crack_marks import CrackMarks
 from .error_marks import ErrorMarks

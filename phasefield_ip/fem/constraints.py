@@ -1,0 +1,92 @@
+"""Linear constraints on a field, by master-slave elimination: x = T y + g.
+
+T = I + C, where C takes each slave's value from its masters. The optimiser sees y. Its entry for a
+slave, or for a dof with a Dirichlet condition, is fixed by two equal bounds, which gives g. No
+master is a slave, so C² = 0 and y = (I − C) x.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array, csr_array
+
+from ..runtime.parallel import Floats, Indices, Mask, anywhere
+from .nodes import Nodes
+
+type Triplets = tuple[Indices, Indices, Floats]
+"""The rows, columns and values of a sparse matrix, by global dof."""
+
+
+class Prescribed(NamedTuple):
+    """The fixed entries of y and their values, by owned node and component."""
+
+    fixed: Mask
+    values: Floats
+
+
+class Ties:
+    """C for a field with `width` components. Each rank gives the rows of its own slaves."""
+
+    def __init__(self, nodes: Nodes, width: int, triplets: Triplets) -> None:
+        self._comm, self.triplets = nodes.comm, triplets
+        rows, columns, values = triplets
+        self.exist = anywhere(nodes.comm, len(rows))
+        first, size = nodes.index_map.local_range[0] * width, nodes.owned * width
+        is_remote = (columns < first) | (columns >= first + size)
+        shared = np.unique(np.concatenate(nodes.comm.allgather(np.unique(columns[is_remote]))))
+        self._owns_shared = (shared >= first) & (shared < first + size)
+        """Of the masters that some other rank needs, those that this one owns."""
+        self._shared_dofs = shared[self._owns_shared] - first
+        local = np.where(is_remote, size + np.searchsorted(shared, columns), columns - first)
+        self._matrix = coo_array((values, (rows - first, local)), shape=(size, size + len(shared)))
+        tied = np.concatenate([rows - first, local[~is_remote], self._shared_dofs])
+        self.tied_nodes: Mask = nodes.marked(tied // width)
+
+    def from_masters(self, values: Floats) -> Floats:
+        """C times values at the owned nodes."""
+        shared = np.zeros(len(self._owns_shared))
+        shared[self._owns_shared] = values.ravel()[self._shared_dofs]
+        extended = np.append(values, self._comm.allreduce(shared))
+        return np.asarray(self._matrix @ extended).reshape(values.shape)
+
+    def to_masters(self, forces: Floats) -> Floats:
+        """Cᵀ times forces at the owned nodes."""
+        own, shared = np.split(np.atleast_1d(self._matrix.T @ forces.ravel()), [forces.size])
+        own[self._shared_dofs] += self._comm.allreduce(shared)[self._owns_shared]
+        return np.asarray(own).reshape(forces.shape)
+
+    def unknowns(self, values: Floats) -> Floats:
+        """y = (I − C) x."""
+        return values - self.from_masters(values) if self.exist else values
+
+
+class DerivedField:
+    """A nodal field that is a fixed linear function of the unknown field `source`, z = P x.
+
+    `matrix` has this rank's share of P, by local dof. The forms may use z only in a vertex rule.
+    """
+
+    def __init__(
+        self, nodes: Nodes, name: str, source: str, matrix: csr_array, widths: tuple[int, int]
+    ) -> None:
+        self._nodes, self._matrix, self.name, self.source = nodes, matrix, name, source
+        self.width, self._source_width = widths
+
+    def of(self, source: Floats) -> Floats:
+        """P x, from and at the local nodes."""
+        return self._nodes.summed((self._matrix @ source.ravel()).reshape(-1, self.width))
+
+    def to_source(self, derivatives: Floats) -> Floats:
+        """Pᵀ times the derivatives by z, from and at the owned nodes."""
+        nodes = self._nodes
+        shares = self._matrix.T @ nodes.with_ghosts(derivatives).ravel()
+        return nodes.summed(shares.reshape(-1, self._source_width))[: nodes.owned]
+
+    @property
+    def triplets(self) -> Triplets:
+        matrix, numbers = self._matrix.tocoo(), self._nodes.numbers
+        rows, columns = (
+            width * numbers[dofs // width] + dofs % width
+            for dofs, width in ((matrix.row, self.width), (matrix.col, self._source_width))
+        )
+        return rows, columns, matrix.data

@@ -1,0 +1,99 @@
+"""The value of a nodal field at a point, as a weighted sum of nodes."""
+
+from dataclasses import dataclass
+from itertools import permutations
+
+import basix
+import numpy as np
+from dolfinx.geometry import compute_distance_gjk
+from scipy.spatial.distance import pdist
+
+from ..errors import InputError
+from ..fem.nodes import Nodes
+from ..fem.places import TOLERANCE
+from ..fem.probes import Probe
+from ..problem.gauges import Coordinates
+from ..runtime.parallel import Floats, Indices, Mask, smallest
+
+_RIM = 0.15
+"""A point may lie outside by this share of the nearest cell's diameter. An arc of 60°, which is
+as coarse as a rim is ever meshed, stands off its chord by 0.134 of the chord."""
+_TYPED = 1e-3
+"""However fine the cells, it may lie outside by this share of the body's size, as typed
+coordinates have few digits."""
+_TIE = 1e-4
+"""Cells are equally near to a point within this share of their shortest edge."""
+_SHARED = 0.1
+"""Cells that are joined at a point share every node with more than this weight there. Nearest
+points on two edges of a coarse rim differ by less."""
+
+
+@dataclass(frozen=True)
+class _Hit:
+    """The point of one cell that is nearest to a given point."""
+
+    distance: float
+    rank: int
+    cell: int
+    weights: dict[int, float]
+    """By the input numbers of the cell's corners."""
+    shortest_edge: float
+    diameter: float
+    broken: bool
+
+
+def point_probe(nodes: Nodes, point: Coordinates, cracked: Mask) -> Probe:
+    """Interpolates at the body's nearest point. `cracked` marks the nodes of initial cracks."""
+    target, label = np.array(point), f"the point ({', '.join(f'{c:g}' for c in point)})"
+    own = [_hit(nodes, cell, target, cracked) for cell in _cells_near(nodes, target)]
+    hits = [hit for some in nodes.comm.allgather(own) for hit in some]
+    best = min(hits, key=lambda hit: hit.distance)
+    if best.distance > max(_RIM * best.diameter, _TYPED * nodes.extent):
+        raise InputError(
+            f"{label} lies outside the body, at a distance of {best.distance:.3g}; "
+            f"the mesh spans {nodes.span}"
+        )
+    tied = [hit for hit in hits if hit.distance <= best.distance + _TIE * best.shortest_edge]
+    if all(hit.broken for hit in tied) or any(
+        weight > _SHARED and node not in other.weights
+        for one, other in permutations(tied, 2)
+        for node, weight in one.weights.items()
+    ):
+        raise InputError(
+            f"{label} lies on a slit or an initial crack, whose faces move apart; "
+            "move it to one side"
+        )
+    weights = np.array(list(best.weights.values()))
+    if best.rank != nodes.comm.rank:
+        return Probe(np.zeros(0, dtype=int), weights[:0])
+    return Probe(nodes.of_cells[best.cell], weights)
+
+
+def _cells_near(nodes: Nodes, target: Floats) -> Indices:
+    """The owned cells whose bounding box is no further away than the nearest node."""
+    reach = smallest(nodes.comm, np.linalg.norm(nodes.points - target, axis=1))
+    corners = nodes.points[nodes.of_cells[: nodes.owned_cells]]
+    gaps = np.linalg.norm(target.clip(corners.min(axis=1), corners.max(axis=1)) - target, axis=1)
+    return np.flatnonzero(gaps <= reach + TOLERANCE * nodes.extent)
+
+
+def _hit(nodes: Nodes, cell: int, target: Floats, cracked: Mask) -> _Hit:
+    numbers, domain = nodes.of_cells[cell], nodes.mesh.domain
+    corners = nodes.points[numbers]
+    edges = pdist(corners)
+    # The tolerances of DOLFINx's searches are absolute, so they get a cell of unit size.
+    scaled = (corners - target) / edges.max()
+    hull = np.pad(scaled, [(0, 0), (0, 3 - len(target))])
+    nearest = compute_distance_gjk(hull, np.zeros((1, 3)))[None, : len(target)]
+    reference = domain.geometry.cmaps[0].pull_back(nearest, scaled).clip(0, 1)
+    element = basix.create_element(basix.ElementFamily.P, domain.basix_cell(), 1)
+    weights = np.asarray(element.tabulate(0, reference)).ravel()
+    return _Hit(
+        distance=float(np.linalg.norm(weights @ (corners - target))),
+        rank=nodes.comm.rank,
+        cell=cell,
+        weights=dict(zip(nodes.input_numbers[numbers].tolist(), weights.tolist(), strict=True)),
+        shortest_edge=edges.min(),
+        diameter=edges.max(),
+        broken=bool(cracked[numbers].all()),
+    )

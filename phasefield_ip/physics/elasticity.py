@@ -1,0 +1,41 @@
+"""The elastic energy, g(α) ψ₊ + ψ₋."""
+
+from typing import Self
+
+from ..problem.problem import Problem
+from ..problem.terms import register
+from .laws.splits import NoSplit, law_of
+from .material_point import MaterialPoint
+from .term import Integrands, Term
+
+
+@register
+class Elasticity(Term):
+    """Its constants are those of every material. The model chooses the law, in `laws/splits.py`."""
+
+    proportional = homogeneous = True
+    energy_column = "elastic_energy"
+
+    @classmethod
+    def applies_to(cls, problem: Problem) -> bool:
+        return True
+
+    def of_problem(self, problem: Problem) -> Self:
+        term, model, law = super().of_problem(problem), problem.model, law_of(problem.model)
+        # The cure for locking takes the volumetric part out of the law, which may leave it concave.
+        is_divided = problem.ductile or model.volumetric_integration == "reduced"
+        term.convex = law.convex and (law.separable or not is_divided)
+        term.has_schur_bound = term.convex and law.convex_driving and model.residual_stiffness > 0
+        return term
+
+    def integrands(self, at: MaterialPoint) -> Integrands:
+        model, law = self.problem.model, law_of(self.problem.model)
+        # In plane stress with a split, ε_zz depends on g. The user's split may vary in a cell.
+        linear_in_g = law is NoSplit if model.plane == "stress" else isinstance(model.split, str)
+        if at.one_point and linear_in_g:
+            # The same sum as the full rule gives, with the strain's terms evaluated only once.
+            points = at.symbols.at_quadrature_points(at.damage)
+            mean = sum(map(at.degradation_of, points)) / len(points)
+            ((split, _),) = at.elastic_energy
+            return [(mean * split.degraded + split.intact, at.kinematics.at_centre)]
+        return [(at.driving_weight * s.degraded + s.intact, rule) for s, rule in at.elastic_energy]

@@ -1,0 +1,31 @@
+"""The tractions, pressures, body forces and loads on grips, with the energy −f · u."""
+
+from ..fem.variables import Point
+from ..problem.boundaries import applied_values
+from ..problem.problem import Problem
+from ..problem.terms import register
+from .fields import DISPLACEMENT
+from .increment import Increment
+from .term import Term
+
+
+@register
+class ExternalForces(Term):
+    """The nodal forces f are integrated in `supports/loads.py`."""
+
+    convex = has_schur_bound = homogeneous = True
+    applies_forces = True
+
+    @classmethod
+    def applies_to(cls, problem: Problem) -> bool:
+        return any(any(applied_values(boundary)) for boundary in problem.boundaries)
+
+    def prepare(self) -> None:
+        self.proportional = self.part.applied[0].is_proportional
+
+    def forces(self, increment: Increment) -> Point:
+        return {DISPLACEMENT: increment.scale * self.part.forces_at(increment.level)}
+
+    def typical_stress(self, increment: Increment) -> float:
+        forces = map(self.part.forces_at, increment.largest_levels)
+        return max(map(self.part.scales.stress_of_forces, forces))

@@ -1,0 +1,75 @@
+"""What a term knows of a point of the body, as UFL expressions."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import ufl
+
+from ..fem.symbols import Symbols, previous
+from ..problem.constants import Constants, Expr
+from ..problem.terms import TIME
+from .kinematics import Kinematics, Rule
+from .laws.elasticity import Split
+from .zones import in_own_zone
+
+LOAD, TIME_STEP = "load", "time_step"
+
+
+@dataclass(frozen=True)
+class MaterialPoint:
+    """Each field and history variable is an attribute, by its name.
+
+    A history variable has the value that the last step left, unless a sub-problem has advanced it.
+    Eigenstrains come before `strain`, and plastic flow before `elastic_energy`.
+    """
+
+    symbols: Symbols
+    kinematics: Kinematics
+    material: Constants
+    zoned: frozenset[str]
+    degradation_of: Callable[[Expr], Expr]
+    degradation: Expr
+    """g(α)."""
+    driving_weight: Expr
+    """What multiplies the energy that drives damage: g(α), unless a scheme replaces it."""
+    strain: Expr = None
+    """3 × 3, without the eigenstrains."""
+    elastic_energy: Sequence[tuple[Split, Rule]] = ()
+    driving_energy: Expr = None
+    """ψ₊ and all else that damage degrades, such as the plastic work, before degradation."""
+    toughness_factor: Expr = 1
+    one_point: bool = False
+    """Whether a term may evaluate its strain once for each simplex."""
+
+    def __getattr__(self, name: str) -> Expr:
+        if name.startswith("_") or name not in self.symbols:
+            raise AttributeError(f"no term has a field or a history variable {name!r}")
+        return self._value(name, self.symbols[name])
+
+    def previous(self, name: str) -> Expr:
+        """A field or a history variable at the end of the last step."""
+        return self._value(name, self.symbols[previous(name)])
+
+    def _value(self, name: str, symbol: Expr) -> Expr:
+        return in_own_zone(self.symbols, symbol) if name in self.zoned else symbol
+
+    @property
+    def x(self) -> Expr:
+        return ufl.SpatialCoordinate(self.symbols.domain)
+
+    @property
+    def normal(self) -> Expr:
+        """The outward one, on a surface."""
+        return ufl.FacetNormal(self.symbols.domain)
+
+    @property
+    def load(self) -> Expr:
+        return self.symbols.constant(LOAD)
+
+    @property
+    def time(self) -> Expr:
+        return self.symbols.constant(TIME)
+
+    @property
+    def time_step(self) -> Expr:
+        return self.symbols.constant(TIME_STEP)

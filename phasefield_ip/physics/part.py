@@ -1,0 +1,118 @@
+"""A problem on one mesh, as its terms see it: materials, supports, forces and initial cracks."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from ..errors import InputError
+from ..fem.assembler import Assembler
+from ..fem.places import nodes_at
+from ..fem.variables import Point
+from ..problem.amplitudes import LoadLevel
+from ..problem.boundaries import Unbreakable, amplitude_of
+from ..problem.constants import normalization
+from ..problem.problem import Problem
+from ..problem.terms import TIME
+from ..runtime.parallel import Floats, Mask, anywhere
+from ..supports.dirichlet import DirichletConditions
+from ..supports.grips import grips_of
+from ..supports.loads import AppliedForces
+from .initial_cracks import cracked_nodes
+from .regions import cell_constants, cell_materials
+from .scales import Scales
+from .zones import Zones
+
+
+class Part:
+    """Building one checks the problem against the mesh, and raises `InputError`.
+
+    `initial` has the fields and history variables at the time 0, and the `constants` are those
+    that the materials then have.
+    """
+
+    def __init__(
+        self, problem: Problem, assembler: Assembler, zones: Zones, initial: Point
+    ) -> None:
+        self.problem, self.assembler = problem, assembler
+        self.nodes = nodes = assembler.nodes
+        self.comm, boundaries = nodes.comm, tuple(problem.boundaries)
+        grips = grips_of(nodes, boundaries, problem.model.thickness)
+        self.dirichlet = DirichletConditions(nodes, boundaries, problem.amplitudes, grips)
+        self.applied = [
+            AppliedForces(nodes, [b for b in boundaries if amplitude_of(b) == amplitude], grips)
+            for amplitude in (None, *problem.amplitudes)
+        ]
+        """The forces that follow the load, then those of each amplitude."""
+        self.forces = self.applied[0].as_load()
+        self._forces_by_amplitude = [forces.at(1.0) for forces in self.applied[1:]]
+        self.materials = materials = cell_materials(nodes, problem)
+        self.zones = zones.of_cells(nodes, materials)
+        self.breakable: Mask = np.array([m.breakable for m in problem.materials])[materials]
+        self._find_prescribed_damage()
+        self.constants = cell_constants(nodes, problem, materials, self.variables(initial, 0.0))
+        self.cell_volumes = assembler.cell_volumes()
+        """As the cells are drawn. Times the `circumferences`, they are those of the body."""
+        self.circumferences = nodes.circumference(nodes.cell_centres)
+        self.scales: Scales = Scales(nodes, self.constants, self.cell_volumes)
+
+    def forces_at(self, level: LoadLevel) -> Floats:
+        """The applied forces at the owned nodes."""
+        forces = self.forces.values(level.load)
+        for factor, unit in zip(level.factors, self._forces_by_amplitude, strict=False):
+            forces = forces + factor * unit
+        return forces
+
+    def variables(self, values: Point, time: float) -> Mapping[str, Floats]:
+        """What the formulas of constants name, as the mean over each local cell."""
+        means = {}
+        for name in self.problem.named_variables:
+            if name == TIME:
+                means[name] = np.full(len(self.materials), time)
+            else:
+                in_cells = self.at_corners(values[name]) if values[name].ndim == 2 else values[name]
+                means[name] = in_cells.mean(axis=1).ravel()
+        return means
+
+    def nodes_of_zones(self, count: int) -> Mask:
+        """By local node, where each component of a zoned field with so many is in use."""
+        if count == 1:
+            return np.ones((self.nodes.size, 1), dtype=bool)
+        cells = (self.nodes.of_cells[self.zones == index] for index in range(count))
+        return np.column_stack([self.nodes.marked(corners) for corners in cells])
+
+    def outside_ductile_zones(self, count: int) -> Mask:
+        """The same by owned node, where each is not in use in a material that can yield."""
+        nodes = self.nodes
+        ductile = nodes.marked(nodes.of_cells[self.constants.ductile > 0])
+        return ~(self.nodes_of_zones(count) & ductile[:, None])[: nodes.owned]
+
+    def at_corners(self, scalar: Floats) -> Floats:
+        """By local cell and corner. Of a zoned field, each cell takes its own component."""
+        if scalar.shape[1] == 1:
+            return scalar[self.nodes.of_cells, 0]
+        own = self.zones[:, None]
+        return np.where(own >= 0, scalar[self.nodes.of_cells, own], 0)
+
+    @cached_property
+    def toughness(self) -> Floats:
+        """Gc of each local cell, and 0 where it cannot break."""
+        constants = self.constants
+        return np.asarray(normalization(self.problem.model) * constants.w0 * constants.length_scale)
+
+    def _find_prescribed_damage(self) -> None:
+        nodes = self.nodes
+        cracked = np.zeros(nodes.size, dtype=bool)
+        for crack in self.problem.cracks:
+            cracked |= cracked_nodes(nodes, crack)
+        intact = nodes.marked(nodes.of_cells[~self.breakable])
+        for boundary in self.problem.boundaries:
+            if isinstance(boundary, Unbreakable):
+                intact |= nodes_at(nodes, boundary.on)
+        if anywhere(self.comm, cracked & intact):
+            position = nodes.position_of(nodes.points[cracked & intact])
+            raise InputError(f"an initial crack touches a region that cannot break, at {position}")
+        self.initially_cracked: Mask = cracked
+        self.fixed_damage: Mask = (cracked | intact)[: nodes.owned]
+        """The owned nodes with a Dirichlet condition on the damage: 1 if cracked, 0 if intact."""
+        self.near_initial_crack = nodes.marked(nodes.of_cells[cracked[nodes.of_cells].any(axis=1)])

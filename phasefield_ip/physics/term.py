@@ -1,0 +1,261 @@
+"""The interface of a term of the energy, for the built-in ones and the user's own alike."""
+
+from collections.abc import Mapping, Sequence
+from copy import copy
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import ufl
+
+from ..fem.assembler import Inputs
+from ..fem.constraints import DerivedField, Prescribed, Ties
+from ..fem.places import cells_at, nodes_at, outer_facets_at
+from ..fem.sampling import as_given
+from ..fem.symbols import Symbols
+from ..fem.variables import Field, HistoryVariable, Point
+from ..problem.amplitudes import LoadLevel
+from ..problem.constants import Expr
+from ..problem.problem import Problem
+from ..problem.terms import TIME, StatedTerm
+from ..runtime.parallel import Floats, Mask
+from .increment import Increment
+from .kinematics import Rule
+from .laws.splits import ElasticStrain
+from .material_point import MaterialPoint
+from .part import Part
+
+type Integrands = list[tuple[Expr, Rule]]
+"""Energy densities, each with its quadrature rule."""
+
+
+class Term(StatedTerm):
+    """A subclass declares its constants, fields and history, and overrides what it needs.
+
+    The methods that are given a material point `at` return UFL, and in them each constant is an
+    attribute of `self`. The others work on one mesh, which they find as `self.part`.
+    """
+
+    fields: Sequence[Field] = ()
+    history: Sequence[HistoryVariable] = ()
+    on_facets: ClassVar[bool] = False
+    """Whether it acts on the surface, and not in the cells. `on` narrows either to a place."""
+
+    # The solver takes a shortcut only if every term makes the claim that it needs.
+    convex: bool = False
+    """At fixed damage, it is convex in all other fields."""
+    has_schur_bound: bool = False
+    """It is convex, and couples damage to other fields only through an elastic ψ₊ of degree 2."""
+    proportional: bool = False
+    """Its loads are fixed values times the load parameter or an amplitude."""
+    homogeneous: bool = False
+    """At fixed damage, it keeps the displacement proportional to such loads."""
+
+    problem: Problem
+    part: Part
+
+    # What it adds to the energy.
+
+    def energy(self, at: MaterialPoint) -> Expr:
+        """Its energy for each unit of volume, or on facets of area."""
+        return 0
+
+    def degraded_energy(self, at: MaterialPoint) -> Expr:
+        """A further energy that g(α) multiplies, and that so drives damage."""
+        return 0
+
+    def eigenstrain(self, at: MaterialPoint) -> Expr:
+        """A strain that is free of stress: 3 × 3, or a scalar for all directions alike."""
+        return 0
+
+    def flow(self, at: MaterialPoint, strain: ElasticStrain) -> ElasticStrain:
+        """What is left of the elastic strain after this term's inelastic flow."""
+        return strain
+
+    def toughness_factor(self, at: MaterialPoint) -> Expr:
+        return 1
+
+    def update(self, at: MaterialPoint) -> Mapping[str, Expr]:
+        """By name, the values that its history variables take once a step has converged."""
+        return {}
+
+    def columns(self, at: MaterialPoint) -> Mapping[str, Expr]:
+        """By column of the history, a density to integrate. Its energy has a column already."""
+        return {}
+
+    @property
+    def energy_column(self) -> str | None:
+        return f"{self.name}_energy"
+
+    def integrands(self, at: MaterialPoint) -> Integrands:
+        density = at.driving_weight * self.degraded_energy(at) + self.energy(at)
+        return [(self.within(at, density), self.rule(at))]
+
+    def rule(self, at: MaterialPoint) -> Rule:
+        if not self.on_facets:
+            return at.kinematics.full
+        return lambda density: density * at.symbols.ds(self.name)
+
+    def within(self, at: MaterialPoint, value: Expr, outside: Expr = 0) -> Expr:
+        """The value in the cells of its place."""
+        if self.on is None or self.on_facets or value is outside:
+            return value
+        inside = at.symbols.coefficient(self.symbol_name("region"), "cells")
+        return outside + inside * (value - outside)
+
+    # What it declares.
+
+    def unknowns(self) -> Sequence[Field]:
+        """Its `fields`, unless they depend on the problem."""
+        return self.fields
+
+    def history_variables(self) -> Sequence[HistoryVariable]:
+        return self.history
+
+    def variable_names(self) -> list[str]:
+        variables: list[Field | HistoryVariable] = [*self.fields, *self.history]
+        return [each.name for each in variables if each.components == 1]
+
+    def symbol_name(self, constant: str) -> str:
+        return f"{self.name}.{constant}"
+
+    def of_problem(self, problem: Problem) -> Self:
+        term = copy(self)
+        term.problem = problem
+        return term
+
+    def declare_constants(self, symbols: Symbols) -> None:
+        for name in self.constants:
+            setattr(self, name, symbols.coefficient(self.symbol_name(name), "cells"))
+
+    # What it does on a mesh.
+
+    def prepare(self) -> None:
+        """Called once on each mesh."""
+
+    def bind(self, part: Part) -> None:
+        self.part, nodes = part, part.nodes
+        self.fixed_inputs: dict[str, Any] = {}
+        """The values of those of its own symbols that are the same in every step."""
+        self._corners = nodes.of_cells
+        if self.on_facets:
+            facets = nodes.outer_facets if self.on is None else outer_facets_at(nodes, self.on)
+            part.assembler.add_surface(self.name, facets)
+            self._corners = nodes.of_entities(nodes.mesh.dim - 1)[facets]
+        elif self.on is not None:
+            inside = cells_at(nodes, self.on)
+            self.fixed_inputs[self.symbol_name("region")] = inside.astype(float)
+            self._corners = nodes.of_cells[inside]
+        self.prepare()
+
+    def advance(self, increment: Increment) -> Point:
+        """Solve a sub-problem ahead of the minimisation, for some of its history variables."""
+        return {}
+
+    def inputs(self, increment: Increment) -> Inputs:
+        """The values of its own symbols in this step."""
+        return {}
+
+    def forces(self, increment: Increment) -> Point:
+        """By field, the nodal forces f of an energy −f · u."""
+        return {}
+
+    def typical_stress(self, increment: Increment) -> float:
+        """Under its largest loads so far."""
+        return 0.0
+
+    @property
+    def applies_forces(self) -> bool:
+        """Whether it loads the part in a way that the part may be unable to carry."""
+        return False
+
+    @property
+    def evolves_in_time(self) -> bool:
+        """Whether it solves an equation in time, which cannot run backwards."""
+        return False
+
+    @property
+    def amplitude(self) -> Any:
+        """That of its load, or None if that follows the load parameter."""
+        return None
+
+    def ties(self) -> Mapping[str, Ties]:
+        return {}
+
+    def derived_fields(self) -> Sequence[DerivedField]:
+        return ()
+
+    def prescribed(self, field: Field, increment: Increment) -> Prescribed:
+        """Outside the term's place, a field keeps its value."""
+        nodes = self.part.nodes
+        fixed: Mask = ~nodes.marked(self._corners)[: nodes.owned]
+        values = increment.start.fields[field.name][: nodes.owned].copy()
+        load, time = increment.level.load, {TIME: increment.time}
+        # Where two conditions meet, the first counts.
+        for place, value in reversed(field.prescribed):
+            here = nodes_at(nodes, place)[: nodes.owned]
+            points, fixed = nodes.points[: nodes.owned][here], fixed | here
+            values[here] = as_given(nodes, value, points, load, field.name, time)[:, None]
+        return Prescribed(fixed[:, None], values)
+
+    def scales(self, field: Field, stress: Floats) -> tuple[Floats | float, Floats]:
+        """The typical magnitudes of a field and of the derivative by it, at each owned node.
+
+        `stress` is the lesser of the typical applied stress and the strength.
+        """
+        scales = self.part.scales
+        return field.scale, stress**2 / scales.young_modulus * scales.volume / field.scale
+
+
+class GeneralisedLoad(Term):
+    """A load p with the energy −p V, where V is the integral of the `conjugate` density.
+
+    Its work counts as external. If nothing else is driven, the load cell reads p and V.
+    """
+
+    conjugate_column: ClassVar[str]
+    description: ClassVar[str]
+    """What the load cell reads."""
+    overload_hint: ClassVar[str] = ""
+
+    def conjugate(self, at: MaterialPoint) -> Expr:
+        raise NotImplementedError
+
+    def magnitude(self, level: LoadLevel) -> float:
+        raise NotImplementedError
+
+    def energy(self, at: MaterialPoint) -> Expr:
+        return -at.symbols.constant(self.symbol_name("magnitude")) * self.conjugate(at)
+
+    def columns(self, at: MaterialPoint) -> Mapping[str, Expr]:
+        return {self.conjugate_column: self.conjugate(at)}
+
+    @property
+    def energy_column(self) -> None:
+        return None
+
+    def inputs(self, increment: Increment) -> Inputs:
+        return {self.symbol_name("magnitude"): increment.scale * self.magnitude(increment.level)}
+
+    @property
+    def applies_forces(self) -> bool:
+        return True
+
+
+class CyclicTerm(Term):
+    """A term whose history adds up from cycle to cycle, so that cycles can be skipped."""
+
+    def skipped(self, history: Point, cycles: int) -> Point:
+        """Its history variables after so many more cycles like the last."""
+        raise NotImplementedError
+
+    def corrected(self, history: Point, cycles: int) -> Point:
+        """The same, once the cycle after those that were skipped has been solved."""
+        raise NotImplementedError
+
+    def correction_shares(self, increment: Increment, history: Point, cycles: int) -> Floats:
+        """That correction as a share of what it corrects, in each local cell."""
+        raise NotImplementedError
+
+
+def is_zero(value: Expr) -> bool:
+    return bool(np.isscalar(value) and value == 0) or isinstance(value, ufl.constantvalue.Zero)
