@@ -12,11 +12,11 @@ import ufl
 from support import DUCTILE, STEEL, bar, block, body_of, breaking_block, history, pulled, unloaded
 
 import phasefield_ip as pf
-from phasefield_ip.body import formulation as formulation_module
 from phasefield_ip.body.body import Body
 from phasefield_ip.body.formulation import Formulation
 from phasefield_ip.body.load_step import LoadStep
 from phasefield_ip.body.solution import Solution
+from phasefield_ip.fem import kernels
 from phasefield_ip.fem.variables import HistoryVariable
 from phasefield_ip.measures.columns import measure, measure_state
 from phasefield_ip.measures.stress import nodal_stress
@@ -53,24 +53,27 @@ def test_a_second_mesh_derives_and_compiles_nothing_and_gives_its_own_result(mon
         pytest.fail("a form was derived or compiled again")
 
     on_coarse = forces(coarse)
-    monkeypatch.setattr(formulation_module, "Kernel", forbidden)
+    monkeypatch.setattr(kernels, "Kernel", forbidden)
     monkeypatch.setattr(ufl, "derivative", forbidden)
     assert forces(fine) == pytest.approx(wanted, rel=1e-10)
     assert on_coarse != pytest.approx(wanted, rel=0.1)
     assert forces(coarse) == pytest.approx(on_coarse, rel=1e-10)
 
 
-def summed_damage(energy):
-    return energy.symbols[DAMAGE]
+class SummedDamage(pf.Term):
+    history = (pf.HistoryVariable("summed_damage"),)
+
+    def update(self, at):
+        return {"summed_damage": at.summed_damage + at.damage}
 
 
 def test_a_new_history_variable_accumulates_and_is_checkpointed(tmp_path):
     declared = [
-        HistoryVariable("summed_damage", "quadrature", increment=summed_damage),
-        HistoryVariable("at_nodes", "nodes", components=lambda dim: dim),
+        HistoryVariable("at_nodes", "nodes", components=2),
         HistoryVariable("in_cells", "cells"),
     ]
-    body = Body(Formulation(bar(block((2, 3), (0.2, 0.3)), STEEL), declared))
+    problem = replace(bar(block((2, 3), (0.2, 0.3)), STEEL), terms=[SummedDamage()])
+    body = Body(Formulation(problem, declared))
     first, second = solutions(body, [3e-4, 6e-4], tolerance=1e-10)
     rng, start = np.random.default_rng(0), second.step.start
     supplied = {name: rng.random(start.history[name].shape) for name in ("at_nodes", "in_cells")}

@@ -62,6 +62,10 @@ class CrackPressure(GeneralisedLoad):
                 "wherever there is damage"
             )
 
+    @classmethod
+    def examples(cls, active: bool) -> dict[str, dict[str, Any]]:
+        return {"crack pressure": {"crack": {"pressure": 30.0 * active}}}
+
     def stated_loads(self, problem: Problem) -> Iterator[StatedLoad]:
         yield StatedLoad(problem.cracks[0].pressure, None, problem.cracks[0].amplitude)
 

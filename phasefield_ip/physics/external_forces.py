@@ -1,7 +1,9 @@
 """The tractions, pressures, body forces and loads on grips, with the energy −f · u."""
 
+from typing import Any
+
 from ..fem.variables import Point
-from ..problem.boundaries import applied_values
+from ..problem.boundaries import BodyForce, Pressure, applied_values
 from ..problem.problem import Problem
 from ..problem.terms import register
 from .fields import DISPLACEMENT
@@ -19,6 +21,11 @@ class ExternalForces(Term):
     @classmethod
     def applies_to(cls, problem: Problem) -> bool:
         return any(any(applied_values(boundary)) for boundary in problem.boundaries)
+
+    @classmethod
+    def examples(cls, active: bool) -> dict[str, dict[str, Any]]:
+        loads = [BodyForce(y=5.0 * active), Pressure("right", 10.0 * active)]
+        return {"applied forces": {"boundaries": loads}}
 
     def prepare(self) -> None:
         self.proportional = self.part.applied[0].is_proportional

@@ -5,7 +5,7 @@ The variable ᾱ adds up the rises of g(α) ψ₊, and lowers the toughness once
 """
 
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import ufl
@@ -33,6 +33,10 @@ class Fatigue(CyclicTerm):
     history = (HistoryVariable(FATIGUE, components=4, stored=False, extrapolated=True),)
     convex = has_schur_bound = proportional = homogeneous = True
     fatigue_threshold: Expr
+
+    @classmethod
+    def examples(cls, active: bool) -> dict[str, dict[str, Any]]:
+        return {"fatigue": {"material": {"fatigue_threshold": 0.1 if active else _NEVER}}}
 
     def toughness_factor(self, at: MaterialPoint) -> Expr:
         """(2 α_T / (ᾱ + α_T))² for ᾱ > α_T, and else 1."""

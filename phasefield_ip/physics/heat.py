@@ -140,6 +140,21 @@ class Heat(Term):
         if given and not (expands or problem.terms or TEMPERATURE in problem.named_variables):
             raise InputError("a temperature's change needs a material with thermal_expansion")
 
+    @classmethod
+    def examples(cls, active: bool) -> dict[str, dict[str, Any]]:
+        expanding = {"thermal_expansion": 1e-5}
+        cooled = Convection("right", -20.0 * active, coefficient=5.0)
+        return {
+            "temperature": {
+                "material": expanding,
+                "temperature": Temperature(f"{-4 * active} * x"),
+            },
+            "conduction": {
+                "material": expanding | {"conductivity": 4.0, "heat_capacity": 1.0},
+                "boundaries": [cooled],
+            },
+        }
+
     def stated_loads(self, problem: Problem) -> Iterator[StatedLoad]:
         if (given := problem.temperature) and given.change is not None:
             yield StatedLoad(given.change, None, given.amplitude)

@@ -8,7 +8,7 @@ import math
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import ufl
@@ -61,6 +61,11 @@ class Plasticity(Term):
     @classmethod
     def applies_to(cls, problem: Problem) -> bool:
         return problem.ductile
+
+    @classmethod
+    def examples(cls, active: bool) -> dict[str, dict[str, Any]]:
+        metal = {"yield_stress": 170.0 if active else 1e6, "hardening_modulus": 5e4}
+        return {"plasticity": {"material": metal | {"plastic_length_scale": 0.3}}}
 
     def of_problem(self, problem: Problem) -> Self:
         term = super().of_problem(problem)

@@ -82,6 +82,16 @@ class StatedTerm:
         """The added keys of a crack, with this term's own ones checked."""
         return keys
 
+    @classmethod
+    def examples(cls, active: bool) -> dict[str, dict[str, Any]]:
+        """By a name for each use of the term, the keys that bring it into a problem.
+
+        They are for a cracked steel plate, 4 mm wide, that is pulled to 150 MPa as the load goes to
+        1. Unless `active`, the term must have no effect. The keys are those of `Problem`, and
+        `material` and `crack` for its parts. The test of all pairs of features runs these.
+        """
+        return {}
+
     def stated_loads(self, problem: Any) -> Iterator[StatedLoad]:
         """Those that are not among the boundaries."""
         return iter(())

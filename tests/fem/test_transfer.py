@@ -21,10 +21,9 @@ def rough(points, like, seed):
     return (np.sin(points @ waves) ** 2).reshape(like.shape)
 
 
-def unaveraged(energy):
-    """The elastic energy with each cell's own dilatation, as the patches change with the mesh."""
-    terms = energy.densities_at(energy.strain, averaged=None)
-    return (terms.volumetric + terms.elastic) * energy.dx
+def distortional(potential):
+    """The elastic energy without the averaged dilatation's, which changes with the mesh."""
+    return potential.point.elastic_energy[0][0].degraded * potential.symbols.dx
 
 
 def check_transfer(dim):
@@ -59,7 +58,7 @@ def check_transfer(dim):
         point = start.fields | {"damage": np.full_like(start.fields["damage"], 0.3)}
         step = LoadStep(body, start)
         fracture = step.energy_parts(start.fields)["fracture_energy"]
-        elastic = body.assembler.scalar(body.assembler.form(unaveraged), step.inputs(point))
+        elastic = body.assembler.scalar(body.assembler.form(distortional), step.inputs(point))
         return step.energy_parts(point) | {"fracture_energy": fracture, "elastic_energy": elastic}
 
     assert energies(fine, moved) == pytest.approx(energies(coarse, state), rel=1e-11)

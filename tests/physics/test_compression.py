@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar, nnls
 from scipy.spatial.transform import Rotation
-from support import DUCTILE, STEEL, bar, block, body_of, history, pulled, unloaded
+from support import STEEL, bar, block, body_of, history, pulled, unloaded
 
 import phasefield_ip as pf
 from phasefield_ip.cli import main
@@ -175,8 +175,6 @@ def test_at2_with_the_spectral_split_has_no_peak_in_compression():
         (STEEL | {"compressive_strength": 600}, STAR_CONVEX, "at least the tensile strength, 652"),
         (STRONG, {"split": "star-convex"}, 'needs damage = "AT1" or "PF-CZM"'),
         (STRONG, STAR_CONVEX | {"damage": "PF-CZM"}, "needs a tensile_strength"),
-        (DUCTILE, NO_TENSION, "plasticity needs split"),
-        (STEEL, NO_TENSION | {"volumetric_integration": "reduced"}, '"reduced" needs split'),
         (STEEL | {"poisson_ratio": -0.1}, NO_TENSION | {"plane": "stress"}, "negative poisson"),
     ],
 )

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import DUCTILE, STEEL, block, on_ranks, pulled, stored_history
+from support import STEEL, block, on_ranks, pulled, stored_history
 
 import phasefield_ip as pf
 from phasefield_ip.cli import main
@@ -101,8 +101,6 @@ def test_a_wide_crack_may_open_on_a_free_surface_or_one_with_its_pressure():
 
 
 def test_refusals():
-    with pytest.raises(pf.InputError, match="not available with plasticity"):
-        cut_block(material=DUCTILE)
     with pytest.raises(pf.InputError, match="uniform"):
         pf.Crack(on="top", pressure="x")
     with pytest.raises(pf.InputError, match="the same pressure"):

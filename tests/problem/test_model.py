@@ -2,7 +2,6 @@
 
 import pytest
 from support import (
-    DUCTILE,
     STEEL,
     block,
     history,
@@ -15,7 +14,6 @@ import phasefield_ip as pf
 @pytest.mark.parametrize(
     ("material", "model", "message"),
     [
-        (DUCTILE, {"split": "spectral"}, "plasticity needs split"),
         (STEEL, {"damage": "PF-CZM"}, "needs a tensile_strength"),
         (STEEL | {"tensile_strength": 5e3}, {"damage": "PF-CZM"}, "length_scale of at most 0.019"),
         (STEEL | {"tensile_strength": 300}, {}, 'needs damage = "PF-CZM"'),
