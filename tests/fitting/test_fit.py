@@ -185,11 +185,11 @@ def test_the_command_resumes_and_its_case_reruns(case, capsys, monkeypatch):
     assert "lines 2 to 6 of test.csv" in summary["measured"]["source"]
     assert main(["run", "fit/case.toml", "-o", "again"]) == 0
     capsys.readouterr()
-    monkeypatch.setattr("phasefield_ip.plots.report.write_report", lambda *a: drawn.append(a[-1]))
+    monkeypatch.setattr("phasefield_ip.plots.curves._draw_measured", lambda _, p: drawn.append(p))
     drawn = []
     assert main(["report", "again", "--measured=test.csv", "--scale", "1", "1000"]) == 0
     assert "against column 2 'Travel [mm]', lines 2 to 6" in capsys.readouterr().out
-    assert drawn[0].points[1] == pytest.approx(rows["force"])
+    assert drawn[0][1] == pytest.approx(rows["force"])
     assert stored_history(case.parent / "again")["force"] == pytest.approx(rows["force"], rel=0.002)
 
 
