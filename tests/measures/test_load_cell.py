@@ -9,6 +9,7 @@ from mpi4py import MPI
 from support import STEEL, block, block_data, body_of, history, on_ranks
 
 import phasefield_ip as pf
+from phasefield_ip.measures.load_cell import load_cell
 from phasefield_ip.mesh.mesh import distribute
 
 STIFFNESS = 500.0  # of the 2 × 1 bar
@@ -114,9 +115,8 @@ def test_two_noses_add_up():
     force, travel, work = read(mesh, [*supports, *apart])
     assert (force, travel) == pytest.approx((work, 1))
     assert force == pytest.approx(read(mesh, [*supports, pf.Displacement(noses, y=-1)])[0])
-    assert (
-        "nose0 and nose1 along -y" in body_of(problem(mesh, supports + apart)).load_cell.description
-    )
+    description = load_cell(body_of(problem(mesh, supports + apart))).description
+    assert "nose0 and nose1 along -y" in description
 
 
 @pytest.mark.parametrize("kind", [pf.Displacement, pf.Traction, pf.BodyForce])
