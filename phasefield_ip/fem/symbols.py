@@ -69,14 +69,16 @@ class Symbols:
     def _over_the_body(self, measure: ufl.Measure) -> ufl.Measure | _Revolved:
         return _Revolved(measure) if self.axisymmetric else measure
 
-    def ds(self, surface: str, *, at_vertices: bool = False) -> ufl.Measure | _Revolved:
+    def ds(
+        self, surface: str, *, at_vertices: bool = False, degree: int = QUADRATURE_DEGREE
+    ) -> ufl.Measure | _Revolved:
         """Over the outer facets that an assembler has under this name."""
         if surface not in self.surfaces:
             self.surfaces.append(surface)
-        measure = ufl.ds(self.surfaces.index(surface), self.domain)
+        measure = ufl.ds(self.surfaces.index(surface), domain=self.domain)
         if at_vertices:
             return measure(scheme="vertex", degree=1)
-        return self._over_the_body(measure(degree=QUADRATURE_DEGREE))
+        return self._over_the_body(measure(degree=degree))
 
     def __contains__(self, name: str) -> bool:
         return (name, False) in self._made
