@@ -10,6 +10,7 @@ from support import STEEL, bar, block, on_ranks, pulled, stored_history
 import phasefield_ip as pf
 from phasefield_ip.cli import main
 from phasefield_ip.fitting import fit as fitting
+from phasefield_ip.plots import curves
 from phasefield_ip.problem.varied import with_values
 
 YOUNG, TOUGHNESS = "material.0.young_modulus", "material.0.toughness"
@@ -185,8 +186,8 @@ def test_the_command_resumes_and_its_case_reruns(case, capsys, monkeypatch):
     assert "lines 2 to 6 of test.csv" in summary["measured"]["source"]
     assert main(["run", "fit/case.toml", "-o", "again"]) == 0
     capsys.readouterr()
-    monkeypatch.setattr("phasefield_ip.plots.curves._draw_measured", lambda _, p: drawn.append(p))
-    drawn = []
+    drawn, draw = [], curves.force_figure
+    monkeypatch.setattr(curves, "force_figure", lambda *a: drawn.append(a[-1]) or draw(*a))
     assert main(["report", "again", "--measured=test.csv", "--scale", "1", "1000"]) == 0
     assert "against column 2 'Travel [mm]', lines 2 to 6" in capsys.readouterr().out
     assert drawn[0][1] == pytest.approx(rows["force"])
