@@ -7,6 +7,7 @@ dependencies:
   - fenics-dolfinx=0.11
   - petsc=*=*real*
   - petsc4py
+  - slepc4py
   - libblas=*=*openblas  # the solver is slower with BLIS
   - mpich
   - c-compiler
