@@ -74,11 +74,12 @@ def test_columns_and_summary(name, case):
     assert not missing(SHOWN["iteration_log"], result.iteration_log)
 
 
-def test_the_material_that_a_split_is_given():
+def test_a_step_and_the_material_that_a_split_is_given():
     def split(strain, material):
         given.append(material)
         return material.shear_modulus * sum(strain[i, j] ** 2 for i in (0, 1) for j in (0, 1)), 0
 
     given, mesh = [], pf.specimen("notched-tension", cell_size=0.2)
-    next(pf.steps(pulled(mesh, split=split), pf.Loading([0, 1e-4], 1e-4)))
+    step = next(pf.steps(pulled(mesh, split=split), pf.Loading([0, 1e-4], 1e-4)))
+    assert all(hasattr(step, name) for name in SHOWN["step"].split())
     assert all(hasattr(given[0], name) for name in SHOWN["split_material"].split())
