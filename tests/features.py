@@ -78,7 +78,13 @@ def _registered():
             yield name, Feature(keys, term.__name__, term.examples(False)[name])
 
 
-_CYCLIC = [t.examples(True) for t in REGISTERED if issubclass(t, CyclicTerm)]
+CYCLIC = {
+    name: keys
+    for term in REGISTERED
+    if issubclass(term, CyclicTerm)
+    for name, keys in term.examples(True).items()
+}
+"""The features whose history adds up over the cycles."""
 
 FEATURES = {
     **dict(_registered()),
@@ -113,9 +119,10 @@ FEATURES = {
     "grip": Feature({"top": pf.Rigid("top", displacement={"y": PULL})}),
     "cycles": Feature({"loading": {"cycles": 2}}, "cycles", {"loading": {"cycles": 1}}),
     **{
-        "cycle_jump": Feature({"loading": {"cycles": 6, "cycle_jump": True}}, "cycles", None, keys)
-        for examples in _CYCLIC
-        for keys in examples.values()
+        f"cycle_jump of {name}": Feature(
+            {"loading": {"cycles": 6, "cycle_jump": True}}, "cycles", None, keys
+        )
+        for name, keys in CYCLIC.items()
     },
     "crack_step": Feature({"loading": {"crack_step": 0.02}}, "", {"loading": {"crack_step": 9.0}}),
     "staggered": _scheme(scheme="staggered"),

@@ -10,7 +10,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from features import FEATURES, PAIRS, REFUSED, covering, job_of, keys_of
+from features import CYCLIC, FEATURES, PAIRS, REFUSED, covering, job_of, keys_of
 from support import block, on_ranks, pulled
 
 import phasefield_ip as pf
@@ -18,7 +18,6 @@ from phasefield_ip.body.body import Body
 from phasefield_ip.body.dissipation_control import DissipationControl
 from phasefield_ip.body.load_step import LoadStep
 from phasefield_ip.optimize.linear.system import hessian_times
-from phasefield_ip.physics.term import CyclicTerm
 from phasefield_ip.problem.terms import REGISTERED
 from phasefield_ip.stepping import stepper
 
@@ -157,13 +156,7 @@ def idle_features(names):
         "adaptivity",
     } & set(names):
         neutral -= {"plasticity"}
-    if "cycle_jump" in names:
-        neutral -= {
-            name
-            for term in REGISTERED
-            if issubclass(term, CyclicTerm)
-            for name in term.examples(True)
-        }
+    neutral -= {name for name in CYCLIC if f"cycle_jump of {name}" in names}
     return neutral
 
 
