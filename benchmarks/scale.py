@@ -84,7 +84,7 @@ def million(cells: float = 62) -> None:
 
 
 if __name__ == "__main__":
-    tasks = {"far-field": far_field, "growth": far_field, "million": million}
+    tasks = {"far-field": far_field, "million": million}
     if not sys.argv[1:] or sys.argv[1] not in tasks:
         sys.exit(__doc__)
     tasks[sys.argv[1]](*map(float, sys.argv[2:]))

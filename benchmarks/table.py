@@ -1,7 +1,8 @@
 """The times in docs/verification.md, from whole processes, one after the other.
 
 python benchmarks/table.py                          # all parts; run nothing else meanwhile
-python benchmarks/table.py commit --case A.toml     # one part, on other cases
+python benchmarks/table.py linear --case A.toml     # one part, on other cases
+python benchmarks/table.py commit --against REVISION
 """
 
 import argparse
@@ -29,7 +30,7 @@ BEAM = HERE / "beam.toml"
 
 
 def compile_package(source: Path) -> None:
-    """As installing does. Python may be told not to keep the bytecode that it makes itself."""
+    """Write the bytecode, as installing does. Python may be told not to do so itself."""
     compileall.compile_dir(source / "phasefield_ip", quiet=1)
 
 
@@ -47,13 +48,16 @@ def peer(options: argparse.Namespace, folder: Path) -> None:
 
 
 def commit(options: argparse.Namespace, folder: Path) -> None:
+    if not options.against:
+        print("The part commit is left out: it needs --against REVISION")
+        return
     command = ["git", "archive", options.against]
     archive = subprocess.run(command, cwd=HERE.parent, stdout=subprocess.PIPE, check=True).stdout
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(earlier := folder / "source", filter="data")
     sources = {"now": HERE.parent, options.against: earlier}
     compile_package(earlier)
-    for case in options.case or [EXAMPLES / "tension.toml", BEAM]:
+    for case in options.case or [EXAMPLES / "tension.toml", EXAMPLES / "ductile.toml", BEAM]:
         command, costs = product(case.resolve(), folder / "out"), {name: [] for name in sources}
         # Python takes the package from the folder that it is started in.
         for source in sources.values():
@@ -143,7 +147,7 @@ if __name__ == "__main__":
     )
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
     parser.add_argument("--case", action="append", type=Path, help="in place of a part's own")
-    parser.add_argument("--against", default="82169e0", help="the earlier commit")
+    parser.add_argument("--against", metavar="REVISION", help="commit: the one to compare with")
     parser.add_argument("--repeat", type=int, default=1, help="commit, ranks, linear: N turns")
     parser.add_argument("--cap", type=float, help="stop the slower run at this ratio")
     arguments = parser.parse_args()

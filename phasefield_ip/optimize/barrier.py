@@ -10,19 +10,19 @@ from .line_search import damped_lengths
 from .linear.system import LinearSolver
 
 _RESIDUAL_FACTOR = 1e-12
-"""A barrier shifts the residual by about √μ, which this keeps at a millionth of the residual. Many
-unknowns end only just off their bounds, and a larger barrier would hold them as if they were on
-them. A factor would then be out of date whenever μ changed."""
+"""The ratio of μ to the squared residual. Many unknowns end only just off their bounds, and a
+larger barrier would hold them as if they were on them. A factor would then be out of date whenever
+μ changed."""
 
 _LEAST_BARRIER = 1e-24
-"""It keeps the slacks positive. Its square root, 10⁻¹², is far below the default tolerance."""
+"""The least μ, which keeps the slacks positive. Its square root is far below any tolerance."""
 
 _BARRIER_SOLVED = 0.1
-"""Once the barrier problem's residual is below this share of the true residual, the rest is due to
-μ, and more iterations at the same μ would gain little."""
+"""The ratio of the barrier problem's residual to the true one below which μ is lowered. The rest of
+the residual is then due to μ."""
 
 _BARRIER_REDUCTION = 100
-"""Dividing μ by this lowers its effect on the residual, about √μ, tenfold."""
+"""The divisor of μ. It lowers μ's effect on the residual, about √μ, tenfold."""
 
 
 def barrier_for(residual: float) -> float:

@@ -16,8 +16,8 @@ from .linear.system import hessian_times
 from .problem import BoundedProblem, Objective
 
 _RANK_TOLERANCE = 1e-8
-"""A direction with less than this share of the largest curvature nearly repeats the others. At
-about the square root of machine precision, scaling the rest up does not amplify round-off."""
+"""The share of the largest curvature below which a direction nearly repeats the others. At about
+the square root of machine precision, scaling the rest up does not amplify round-off."""
 
 
 class Subdomain(Objective, Protocol):

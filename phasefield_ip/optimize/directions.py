@@ -15,14 +15,15 @@ from .interior import Iterate
 from .linear.system import TRUSTED_CHANGE, LinearSolver
 
 _GOOD_CONTRACTION = 0.3
-"""A factorisation is reused only after a step that cut the residual to this share. With slower
-convergence, the extra iterations would use up what the reuse saves."""
+"""The ratio of two successive residuals below which a quasi-Newton step follows. With slower
+convergence, the extra iterations would cost more than the factorisations that they save."""
 
 _MOST_REUSES = 6
-"""Six such steps cut the residual over a thousandfold, after which the matrix is out of date."""
+"""The limit of quasi-Newton steps in a row. By then the residual has fallen a thousandfold, and the
+matrix is out of date."""
 
 _FINE, _ROUGH = 0.02, 0.2
-"""An iterative solve may leave an error of the size of the residual, between these shares (Dembo,
+"""The range of the relative error of an iterative solve, which follows the residual (Dembo,
 Eisenstat and Steihaug, 1982). Far from the solution the quadratic model is poor. Near it, bounds
 and kinks seldom let a step gain more than a factor of 50."""
 

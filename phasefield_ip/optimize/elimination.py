@@ -15,29 +15,28 @@ from .coarse_space import CoarseSpace, Subdomain
 from .hessian_modification import TunedModification, condensed
 from .interior import Interior, Iterate
 from .line_search import barrier_value, projected_search
-from .linear.free_nodes import FreeNodeSolver
+from .linear.direct import DirectSolver
 from .linear.system import LinearWork
 
 _MOST_STEPS = 20
-"""It limits the work that is lost on a subdomain whose result is then rejected."""
+"""The limit of Newton steps on one subdomain, which bounds the loss if its result is rejected."""
 
 _LOCAL_REDUCTION = 0.1
-"""The local solve stops at this share of the global residual. The variables outside are only
+"""The share of the global residual at which the local solve stops. The variables outside are only
 approximate, so more accuracy would be wasted."""
 
 _SLOW_CONTRACTION = 0.25
-"""A global step that cuts the residual below this share converges well enough without help."""
+"""The ratio of two successive residuals above which a global step counts as slow."""
 
 _LEAST_RESIDUAL = 1e-2
-"""Below this residual, global Newton steps are expected to converge quickly on their own."""
+"""The residual below which global Newton steps converge quickly on their own."""
 
 _COARSE_DIRECTIONS = 5
-"""So many global steps are kept. It must be at least the block size of a subdomain's Hessian, which
-sets how many of them are used."""
+"""The number of global steps that are kept for the coarse space. It uses as many as a node has
+unknowns."""
 
 _MOTION_OUTSIDE = 0.5
-"""The step outside the subdomain may be at most this share of the largest step, so that the
-subdomain clearly contains the main change."""
+"""The largest change outside the subdomain, as a share of the largest change anywhere."""
 
 
 class NonlinearElimination:
@@ -84,7 +83,7 @@ class NonlinearElimination:
         point = Iterate(interior, start, gradient, np.empty(0), whole.barrier, curvature)
         point.duals = point.separable_duals()
         self._correction.shift = 0.0
-        with closing(FreeNodeSolver(self._work, short_lived=True)) as solver:
+        with closing(DirectSolver(self._work, short_lived=True)) as solver:
             for _ in range(_MOST_STEPS):
                 self._correction.follow(point.primal_length)
                 self._correction.make_definite(condensed(point), point.curvature, solver)

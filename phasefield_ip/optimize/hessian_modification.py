@@ -1,4 +1,4 @@
-"""Inertia correction: a positive definite Newton matrix gives a descent direction.
+"""Modifying the Hessian: a positive definite Newton matrix gives a descent direction.
 
 `IdentityShift` is Algorithm 1 of the paper, with Eqs. (27) and (28); it follows Nocedal and Wright
 (2006). `TunedModification` is the tuned method's replacement for it.
@@ -15,42 +15,43 @@ from .linear.system import LinearSolver, NewtonMatrix, diagonal_of
 from .problem import BoundedProblem, NotConverged
 
 ROUNDING = 1e-14
-"""This share of the diagonal is always added, so that flat directions count as stable. It is about
-50 times machine precision, to lie above the round-off of the entries."""
+"""The share of the diagonal that is always added, so that flat directions count as stable. It is
+about 50 times machine precision, to lie above the round-off of the entries."""
 
 _FIRST_DECOUPLING, _LEAST_DECOUPLING = 0.1, 0.01
-"""The coupling factor starts at 0.9, to stay near Newton's step. Within 1% of 1 it is reset to 1,
+"""The first decoupling, small to stay near Newton's step, and the one below which it is dropped,
 which restores quadratic convergence."""
 
 _FIRST_SHIFT = 1e-4
 """The first δ of Algorithm 1. The tuned method takes it as a share of the diagonal."""
 
 _LEAST_SHIFT, _MOST_SHIFT = 1e-8, 1e8
-"""A smaller shift is negligible and is dropped. A larger one would leave no step to take."""
+"""The range of the shift. A smaller one is dropped, and a larger one would leave no step."""
 
 _KINK_LENGTH = 0.1
-"""A shorter step is taken to have met a kink of the objective, where no correction helps. Raising
-the shift for it would only shrink the step of every variable."""
+"""The step length below which a step is taken to have met a kink of the objective. Raising the
+shift for it would only shrink the step of every variable."""
 
 _SHORT_LENGTH = 0.3
-"""A step that had to be halved twice shows a poor quadratic model, and raises the correction."""
+"""The step length below which the quadratic model is poor, and the modification is raised."""
 
 _DECOUPLING_GROWTH, _SHIFT_GROWTH = 3, 8
-"""The factors after a wrong inertia. They are large because each attempt costs a factorisation; 8
-is the factor of Wächter and Biegler (2006)."""
+"""The factors after a negative eigenvalue. They are large because each attempt costs a
+factorisation; 8 is the factor of Wächter and Biegler (2006)."""
 
 _DECOUPLING_DECAY, _SHIFT_DECAY = 2, 4
-"""The divisors after a full step. They are below the growth factors, so that the correction does
+"""The divisors after a full step. They are below the growth factors, so that the modification does
 not drop straight back to a value that failed."""
 
 _SHORT_STEP_GROWTH, _FAILED_SEARCH_GROWTH = 2, 10
-"""A short step raises the correction gently. A failed line search needs a very different step."""
+"""The factors after a short step and after a failed line search."""
 
 _DELTA_DECAY, _DELTA_GROWTH = 2, 10
-"""Algorithm 1 starts from half the last δ, and multiplies it by 10 until the inertia is right."""
+"""The divisor of the last δ, and its factor after a negative eigenvalue, in Algorithm 1."""
 
 _MOST_DELTA = 1e40
-"""Algorithm 1 has no limit. This one only ends the loop, and is huge because δ has units."""
+"""The largest δ, which Algorithm 1 lacks. It only ends the loop, and is huge because δ has
+units."""
 
 
 def curvature_of(problem: BoundedProblem, diagonal: Floats) -> Floats:
@@ -86,7 +87,7 @@ class TunedModification:
         return self.decoupling + self.shift
 
     def make_definite(self, system: NewtonMatrix, curvature: Floats, solver: LinearSolver) -> None:
-        """Raise the correction until the solver finds no negative eigenvalue."""
+        """Raise the modification until the solver finds no negative eigenvalue."""
         while True:
             diagonal = system.diagonal + (ROUNDING + self.shift) * curvature
             corrected = replace(system, diagonal=diagonal, coupling=1 - self.decoupling)

@@ -14,12 +14,12 @@ from ..runtime.parallel import Floats, Mask, largest, total
 from .problem import BoundedProblem
 
 _NARROWEST_GAP = 1e-12
-"""A variable is fixed if its bounds are closer than this share of its variable scale. Slacks within
+"""The gap between two bounds, in variable scales, below which the variable is fixed. Slacks within
 such a gap would be mostly round-off."""
 
 _ZERO_BOUND_SCALE = 1e-8
-"""The least slack is two floating-point spacings of the bound. A bound at zero counts as this share
-of the variable scale instead, so that z / s cannot overflow."""
+"""The magnitude, in variable scales, that a bound at zero counts as. The least slack is two
+floating-point spacings of the bound, and z / s must not overflow."""
 
 
 class Interior:
@@ -47,7 +47,7 @@ class Interior:
         self._latest_slack: tuple[Floats, Floats] | None = None
 
     def slack(self, x: Floats) -> Floats:
-        """An iterate's array never changes, so the latest result serves again."""
+        """The distance to each bound. It is cached, since an iterate's array never changes."""
         if not self._latest_slack or self._latest_slack[0] is not x:
             self._latest_slack = x, self.sign * (x[self.index] - self._bound)
         return self._latest_slack[1]

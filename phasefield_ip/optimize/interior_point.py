@@ -18,11 +18,11 @@ from .problem import BoundedProblem, NotConverged
 from .saddles import leave_saddle, negative_modes, with_nearly_active_bounds_fixed
 
 _MOST_FAILED_SEARCHES = 12
-"""Each failed line search raises the tuned method's shift tenfold. So many in a row take it from
-its least value to far above the diagonal, where a further rise cannot help."""
+"""The limit of failed line searches in a row. Each raises the tuned method's shift tenfold, so by
+then it is far above the diagonal, and a further rise cannot help."""
 
 _MOST_SADDLES = 50
-"""It only ends an endless loop. It is generous because every escape lowers the objective."""
+"""The limit of escapes in one minimisation. It is generous, as each lowers the objective."""
 
 
 @dataclass(frozen=True)

@@ -13,49 +13,45 @@ from ..runtime.parallel import Floats, largest, total
 from .interior import Iterate
 
 VALUE_ROUNDING = 1e-14
-"""Two values of the objective that differ by less than this share, about 50 times machine
-precision, count as equal."""
+"""The relative round-off of the objective, about 50 times machine precision."""
 
 _VALUE_NOISE = 1e-10
-"""A change below this share of the objective may come from cancellation in a long sum, so the
-slopes judge such a step."""
+"""The relative change of the objective that may come from cancellation in a long sum."""
 
 _SUFFICIENT_DECREASE = 1e-4
 """The constant c₁ of Armijo's condition, at the value that Nocedal and Wright suggest."""
 
 _SHORTEST = 1e-10
-"""The search fails below this length. It is tiny because the curvature may jump by many orders of
-magnitude at a kink."""
+"""The step length at which the search fails. It is tiny because the curvature may jump by many
+orders of magnitude at a kink."""
 
 _LONGEST = 16.0
-"""A corrected matrix gives steps that are too short, so a full step is doubled. Four doublings
-limit the cost, and the risk of passing over a minimum."""
+"""The length up to which a full step is doubled, since a modified Hessian gives short steps. A
+longer one would risk passing over a minimum."""
 
 _STILL_FALLING = 0.1
-"""Doubling is tried only if this share of the first slope is left. On a parabola it would gain
-nothing below a third."""
+"""The share of the first slope that must be left at a full step for doubling to be tried."""
 
 _CURVATURE_CONDITION = 0.5
 """The constant c₂ of Wolfe's curvature condition. It is stricter than the usual 0.9, so that the
 step reaches a kink that lies ahead."""
 
 _MOST_BISECTIONS = 25
-"""They locate a kink to 3 × 10⁻⁸ of the step length."""
+"""The limit of bisections, which locates a kink to 3 × 10⁻⁸ of the step length."""
 
 _SLACK_KEPT = 0.01
 """1 − τ of the tuned fraction-to-the-boundary rule. As in Wächter and Biegler (2006), τ is at least
 0.99, and tends to 1 near the solution so that the rule does not slow convergence."""
 
 _DUAL_BAND = 10.0
-"""The duals stay within this factor of their separable estimate. One order of magnitude leaves
-Newton's duals alone unless a bound has just become active or inactive."""
+"""The factor within which the duals stay of their separable estimate. It leaves Newton's duals
+alone unless a bound has just become active or inactive."""
 
 _TAU = 0.999
 """The fraction to the boundary τ of Eq. (24), at the paper's value."""
 
 _CLEAR_DECREASE = 100
-"""A step is lengthened only if it gained this many times the round-off, so that noise cannot
-lengthen it."""
+"""The least gain, in round-offs of the objective, of a step that is lengthened."""
 
 
 def barrier_value(point: Iterate, x: Floats) -> float:

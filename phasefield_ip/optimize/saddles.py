@@ -23,20 +23,19 @@ _MOST_EIGEN_ITERATIONS = 3000
 """The limit of LOBPCG. Beyond it, the saddle usually stays, and its negative modes are reported."""
 
 _NEARLY_ACTIVE = 1e-6
-"""A bound within this share of the variable scale is nearly active. It equals the default
-tolerance, below which the solution does not resolve the distance."""
+"""The distance, in variable scales, within which a bound is nearly active. It equals the default
+tolerance, below which the solution does not resolve a distance."""
 
 _TRIAL_LENGTHS = 2.0 ** np.arange(-24, 12)
-"""The lengths double from 6 × 10⁻⁸ to 2048 variable scales, since the distance to the next minimum
-is unknown."""
+"""The step lengths of an escape, in variable scales. They span many orders of magnitude, since the
+distance to the next minimum is unknown."""
 
 _RETRY_MARGIN = 1e3
-"""A singular Hessian is tested again with so many times the round-off shift, which is still only
-10⁻¹¹ of the diagonal."""
+"""The factor on the round-off shift when a singular Hessian is tested again."""
 
 _CLEAR_DECREASE = 10
-"""An escape must gain this many times the round-off of the objective, so that noise is not taken
-for descent."""
+"""The least gain of an escape, in round-offs of the objective, so that noise is not taken for
+descent."""
 
 _EIGEN_TOLERANCES = (0.3, 1e-2, 1e-4)
 """The relative residuals of the lowest mode, tried in turn until its curvature is negative. The

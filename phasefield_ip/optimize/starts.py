@@ -13,8 +13,7 @@ from .interior import Interior, Iterate
 from .linear.system import LinearSolver, diagonal_of
 
 _MOST_GAP_SHARE = 0.25
-"""The start moves off a bound by at most this share of the gap, so that it stays clear of the
-opposite bound."""
+"""The largest share of the gap between two bounds by which the start moves off one of them."""
 
 
 def warm_start(interior: Interior, guess: Floats, solver: LinearSolver) -> Iterate:

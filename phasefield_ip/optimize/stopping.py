@@ -10,12 +10,10 @@ from ..runtime.parallel import Floats
 from .interior import Iterate
 
 _NEAR_CONVERGENCE = 10
-"""The exact test costs a gradient, so it waits until the interior residual, which only estimates
-its outcome, is within this factor of the tolerance."""
+"""The interior residual, in tolerances, below which the exact test is worth its gradient."""
 
 _NEGLIGIBLE_SHARE = 0.01
-"""A variable is also put on its bound if that changes its derivative by less than this share of the
-tolerance, which is too little to matter to the test."""
+"""The change of a derivative, in tolerances, below which a variable is put on a bound near it."""
 
 
 def exact_solution(point: Iterate, residual: float, tolerance: float) -> Floats | None:

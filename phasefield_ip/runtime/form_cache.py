@@ -29,12 +29,12 @@ _ARITHMETIC = (
     "-fassociative-math",
     "-freciprocal-math",
 )
-"""The compiler may regroup sums and products, which halves a gradient's time. NaN and infinity keep
-their meaning."""
+"""Flags that let the compiler regroup sums and products, which halves a gradient's time. NaN and
+infinity keep their meaning."""
 
 
 def cached[T](comm: MPI.Comm, signature: str, build: Build[T]) -> T:
-    """Rank 0 goes first, so that the others find its work if they share its cache.
+    """Compile on rank 0 first, so that the others find its work if they share its cache.
 
     Each form has a folder and a lock of its own, named after its UFL `signature`, so that a run
     waits only for another that is compiling the same form.

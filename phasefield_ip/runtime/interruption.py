@@ -14,7 +14,7 @@ from mpi4py import MPI
 from .parallel import anywhere
 
 _FORWARDING_SECONDS = 0.5
-"""An abort drops the output that mpirun has not passed on yet, such as the traceback."""
+"""The pause before an abort, which drops any output that mpirun has not passed on yet."""
 _WAIT_FOR_OTHER_RANKS = 10.0
 """Seconds that a failed rank waits to see whether the others failed too. Ranks reach a shared
 error at slightly different times, and a longer wait only delays the abort."""
@@ -22,9 +22,9 @@ error at slightly different times, and a longer wait only delays the abort."""
 _TAG = 30_211
 """An arbitrary message tag, below the 32,767 that every MPI supports."""
 _DUPLICATE_SIGNAL_SECONDS = 2.0
-"""Long enough for a launcher to forward a signal, and short for a user who presses Ctrl-C again."""
+"""The time within which a second signal is taken for a launcher's copy of the first."""
 _POLL_SECONDS = 0.01
-"""A waiting rank sleeps this long between tests, to leave its core to the others."""
+"""The sleep of a waiting rank between tests, which leaves its core to the others."""
 
 
 @contextmanager
@@ -34,8 +34,7 @@ def deferred_signals(comm: MPI.Comm) -> Iterator[Callable[[], None]]:
 
     def note(number: int, frame: FrameType | None) -> None:
         received.append(time.monotonic())
-        # A second signal ends the process at once. One that follows the first immediately is
-        # ignored, because an MPI launcher may forward a signal that the ranks already got.
+        # A second signal ends the process at once.
         if received[-1] - received[0] > _DUPLICATE_SIGNAL_SECONDS:
             signal.signal(number, signal.SIG_DFL)
             signal.raise_signal(number)

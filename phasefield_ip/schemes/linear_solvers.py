@@ -6,9 +6,9 @@ from ..body.body import Body
 from ..fem.objective import Objective
 from ..optimize.linear.coarse_levels import Field
 from ..optimize.linear.direct import DirectSolver
-from ..optimize.linear.free_nodes import FreeNodeSolver
 from ..optimize.linear.krylov import KrylovSolver
 from ..optimize.linear.mixed import MixedSolver
+from ..optimize.linear.reduced import ReducedSolver
 from ..optimize.linear.reused_factor import ReusedFactor
 from ..optimize.linear.system import LinearSolver, LinearWork
 from ..physics.fields import DAMAGE, DISPLACEMENT
@@ -45,7 +45,7 @@ class LinearSolvers:
             return self._new_multigrid(objective)
         if self._settings.scheme == "monolithic" and objective.names == (DAMAGE,):
             # It only tests the Schur complement, on the nodes whose damage grows.
-            return FreeNodeSolver(self._work)
+            return ReducedSolver(self._work)
         factor = ReusedFactor(self._work, self._subdomain_work)
         return MixedSolver(self._new_multigrid(objective), factor) if self._mixed else factor
 

@@ -1,7 +1,5 @@
 """The coarse levels of one field, by PETSc's smoothed-aggregation multigrid, GAMG."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,7 +19,8 @@ _SMOOTHER = {
 eigenvalue; on stretched cells that is too low, and the preconditioner becomes indefinite."""
 
 _COARSEST = {"pc_gamg_coarse_eq_limit": 500}
-"""A level this small is quick to factorise, and coarser ones would describe bending poorly."""
+"""The size of the coarsest level. It is quick to factorise, and a coarser one would describe
+bending poorly."""
 
 
 @dataclass(frozen=True)
@@ -97,25 +96,9 @@ def _new_gamg(matrix: PETSc.Mat, prefix: str, pc_prefix: str) -> PETSc.KSP:
         if name not in options:
             options[name] = value
     ksp.setFromOptions()
-    with _fast_galerkin_products(matrix):
-        ksp.setUp()
+    ksp.setUp()
     ksp.viewFromOptions("-ksp_view")  # PETSc would wait for a solve
     return ksp
-
-
-@contextmanager
-def _fast_galerkin_products(matrix: PETSc.Mat) -> Iterator[None]:
-    """On one rank, a product with Pᵀ stored cuts the set-up by a third. PETSc reads that choice
-    under no prefix, so it is taken back afterwards."""
-    options, name = PETSc.Options(), "matptap_via"
-    if matrix.comm.size > 1 or name in options:
-        yield
-        return
-    options[name] = "rap"
-    try:
-        yield
-    finally:
-        del options[name]
 
 
 def _set_near_null_space(matrix: PETSc.Mat, modes: Floats) -> None:

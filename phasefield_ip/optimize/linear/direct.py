@@ -25,20 +25,23 @@ _ROUND_OFF = 1e-15
 round-off."""
 
 _WORKSPACE_GROWTH = 3
-"""Each retry repeats the analysis and the factorisation, so the workspace grows quickly."""
+"""The factor on the workspace at a retry. It is large, since a retry repeats the analysis."""
 
 _PASSES, _OPERATIONS_PER_ENTRY = 7.0, 48.0
-"""A factorisation moves data worth so many solves, and does so many operations in the time that a
-solve takes for one entry. They are fitted to 2D and 3D matrices on one core, and need only be
-roughly right."""
+"""The cost model of a factorisation: the solves that move as much data, and the operations that
+take as long as a solve takes for one entry. They are fitted to 2D and 3D matrices on one core, and
+need only be roughly right."""
+
+ANALYSIS = 1.5
+"""The cost of ordering, analysing and factorising a matrix, relative to factorising alone."""
 
 _FEW_ENTRIES = 400_000
-"""Up to so many stored entries, nested dissection takes longer than it saves in a few
+"""The number of stored entries up to which nested dissection takes longer than it saves in a few
 factorisations. It pays sooner on more ranks, since only its tree is balanced enough to share."""
 
 
 class DirectSolver(LinearSolver):
-    """LDLᵀ through a PETSc KSP. The pattern is analysed once, and the factor gives the inertia.
+    """LDLᵀ through a PETSc KSP. The pattern is analysed once, and the pivots give the inertia.
 
     Without `pivoting` it is faster and still counts negative pivots, but solves are stable only
     when there are none. A `short_lived` solver factorises only a few times. With `count_only`
@@ -62,7 +65,7 @@ class DirectSolver(LinearSolver):
 
     @property
     def costs(self) -> tuple[float, float]:
-        """Of a factorisation and of a solve, in entries of the factor that are read once."""
+        """The costs of a factorisation and of a solve, in reads of one entry of the factor."""
         factor = self._ksp.getPC().getFactorMatrix()
         entries, operations = factor.getMumpsInfog(20), factor.getMumpsRinfog(1)
         # MUMPS gives a count beyond 32 bits in millions, with a minus sign.

@@ -2,7 +2,7 @@
 
 from ...runtime.parallel import Floats
 from .krylov import KrylovSolver
-from .mode_counter import ModeCounter
+from .reduced import ReducedSolver
 from .reused_factor import ReusedFactor
 from .system import LinearSolver, NewtonMatrix, diagonal_of
 
@@ -11,6 +11,10 @@ _FAIR_ITERATIONS = 12
 
 _MOST_EXCESS = 150
 """The iterations beyond the fair ones at which multigrid is given up: about one factorisation."""
+
+_LEAST_COUNTED = 0.93
+"""The share of free unknowns below which a count leaves the fixed ones out. It is high because in
+3D an analysis costs much less than a factorisation."""
 
 
 class MixedSolver(LinearSolver):
@@ -22,7 +26,7 @@ class MixedSolver(LinearSolver):
     def __init__(self, multigrid: KrylovSolver, factor: ReusedFactor) -> None:
         super().__init__(multigrid.work)
         self._multigrid, self._factor = multigrid, factor
-        self._counter = ModeCounter(self.work, multigrid.pattern)
+        self._counter = ReducedSolver(self.work, _LEAST_COUNTED, count_only=True)
         self._excess = 0
 
     @property
@@ -48,7 +52,7 @@ class MixedSolver(LinearSolver):
         if self.has_factor or system.hessian.low_rank:
             return self.factorize(system)
         self.hessian_diagonal = diagonal_of(system.hessian.sparse)
-        return self._counter.count(system)
+        return self._counter.factorize(system)
 
     def solve(self, right_side: Floats) -> Floats:
         return self._solver.solve(right_side)

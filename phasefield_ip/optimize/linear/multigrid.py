@@ -1,4 +1,4 @@
-"""A multigrid cycle whose finest level follows the matrix, while the coarse levels last.
+"""A multigrid cycle whose finest level follows the matrix, while the coarse levels are reused.
 
 The finest level is smoothed on the present, coupled matrix, by Chebyshev's iteration with the
 ℓ₁-Jacobi diagonal (Baker, Falgout, Kolev and Yang, 2011). Below it, each field has the
@@ -16,8 +16,8 @@ from .shared_matrix import SharedPattern
 from .system import TRUSTED_CHANGE, NewtonMatrix, diagonal_of
 
 _LEAST_SMOOTHED = 0.1
-"""The smoother damps the eigenvalues from this share of the largest up. Aggregates of about three
-cells across leave it that range."""
+"""The lowest eigenvalue that the smoother damps, as a share of the largest. Coarse levels with
+aggregates of about three cells across take those below it."""
 
 _SWEEPS = 2 / (1 + _LEAST_SMOOTHED + (1 - _LEAST_SMOOTHED) * np.array([1, -1]) / np.sqrt(2))
 """The weights of two Jacobi sweeps: the inverse roots of Chebyshev's polynomial on that range."""
@@ -83,7 +83,7 @@ class Multigrid:
 def _scaled_row_sums(hessian: PETSc.Mat) -> Floats:
     """sᵢ = Σⱼ |Hᵢⱼ| / √|Hᵢᵢ Hⱼⱼ|, and at least 1. No eigenvalue of H / diag(sᵢ |Hᵢᵢ|) exceeds 1.
 
-    The sums have no unit. They depend mostly on the shape of the cells, so they last.
+    The sums have no unit. They depend mostly on the shape of the cells, so they are reused.
     """
     scaled, diagonal = hessian.copy(), abs(diagonal_of(hessian))
     vector, inverse = scaled.createVecs()

@@ -14,11 +14,11 @@ from ...runtime.parallel import Floats, Mask
 from .system import multiply
 
 _KEPT_STEPS = 4
-"""Each costs a product with every new matrix."""
+"""The number of steps that are kept. Each costs a product with every new matrix."""
 
 _RANK_TOLERANCE = 1e-6
-"""A combination of steps with less than this share of their curvature is left out. It nearly
-repeats the others, or it curves down, which conjugate gradients must see for themselves."""
+"""The share of the steps' curvature below which a combination of them is left out. It nearly
+repeats the others, or has negative curvature, which conjugate gradients must detect."""
 
 
 class RecycledSteps:

@@ -4,7 +4,8 @@ import numpy as np
 
 from ...runtime.parallel import Floats, Mask, total
 from .conjugate_gradients import ConjugateGradients, is_held
-from .direct import DirectSolver
+from .direct import ANALYSIS
+from .reduced import ReducedSolver
 from .subdomain import MarkedRows
 from .system import OPTIONS_PREFIX, TRUSTED_CHANGE, LinearWork, NewtonMatrix
 
@@ -26,8 +27,9 @@ than one iteration."""
 _LARGEST_SUBDOMAIN = 0.35
 """The share of the unknowns above which a subdomain costs nearly as much as a new factor."""
 
-_ANALYSIS = 1.5
-"""The cost of ordering, analysing and factorising a subdomain, relative to factorising alone."""
+_LEAST_NEEDED = 0.75
+"""The share of needed rows below which the factor leaves the others out. Its solves then take about
+half the time, which repays a new analysis."""
 
 
 class ReusedFactor(ConjugateGradients):
@@ -43,7 +45,7 @@ class ReusedFactor(ConjugateGradients):
 
     def __init__(self, work: LinearWork, subdomain_work: LinearWork) -> None:
         super().__init__(work, subdomain_work)
-        self._direct, self._is_current = DirectSolver(work), True
+        self._direct, self._is_current = ReducedSolver(work, 0.0), True
         self._applications, self._application_cost = 0, 0.0
 
     def factorize(self, system: NewtonMatrix) -> int | None:
@@ -57,6 +59,7 @@ class ReusedFactor(ConjugateGradients):
         self._drop_subdomain()
         self._is_current, self._solved, self._is_usable = True, None, False
         self._applications = 0
+        self._direct.least_share = _LEAST_NEEDED if worthwhile else 0.0
         negative = self._direct.factorize(system)
         self.definite_diagonal = self._direct.definite_diagonal
         self.hessian_diagonal = self._direct.hessian_diagonal
@@ -80,7 +83,7 @@ class ReusedFactor(ConjugateGradients):
     def _solve_cost(self) -> float:
         factorization, solve = self._subdomain.costs if self._subdomain else (0.0, 0.0)
         each = self._application_cost + solve
-        return float(_ANALYSIS * factorization + each * (self._ksp.getIterationNumber() + 1))
+        return float(ANALYSIS * factorization + each * (self._ksp.getIterationNumber() + 1))
 
     def _apply_whole(self, residual: Floats) -> Floats:
         step = self._apply_factor(residual * self._trusted)
