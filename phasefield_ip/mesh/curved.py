@@ -15,7 +15,7 @@ from .edges import arc_offsets, find_curves
 from .topology import components, distinct, equal_pairs, row_keys, simplex_sides
 
 _ON_A_FACE = 1e-11
-"""A barycentric coordinate below this is round-off, and must not lift a point off its face."""
+"""The round-off in a barycentric coordinate, which must not lift a point off its face."""
 _LEAST_JACOBIAN = 0.1
 """The least det J of the map at a sample point. The margin covers the places between them."""
 _SAMPLES_AN_EDGE = 4

@@ -7,7 +7,7 @@ from ..runtime.parallel import Floats, Indices, Mask
 from .data import EDGES, corner_table
 
 _STRAIGHT = 1e-4
-"""An edge is straight if it bulges by less than this share of its length: a turn of 0.05°."""
+"""The largest bulge of a straight edge, as a share of its length: a turn of 0.05°."""
 _DIGITS = range(6, 16)
 """How many digits a file may have kept of each coordinate."""
 _SAME_END = 1e-6

@@ -10,9 +10,9 @@ from .data import FACES, MIRRORED, TENSOR_ORDER
 from .topology import repeats_a_node
 
 _FLAT = 1e-12
-"""A Jacobian below this fraction of (cell size)^dim is zero, up to round-off."""
+"""The round-off in a Jacobian, as a share of (cell size)^dim."""
 _SAME_AREA = 1e-9
-"""Areas this close are equal, so that round-off does not choose the diagonal of a rectangle."""
+"""The relative tolerance of areas, so that round-off does not choose a rectangle's diagonal."""
 
 
 def split_into_triangles(points: Floats, quadrilaterals: Indices) -> Indices:

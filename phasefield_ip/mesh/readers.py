@@ -35,7 +35,7 @@ from .tidy import tidy
 
 type FilePath = str | os.PathLike[str]
 _MEMORY_PER_FILE_BYTE = 20
-"""A rough allowance: a parsed mesh takes many times the size of its file."""
+"""About how many times the size of its file a mesh takes while it is read."""
 
 
 def _read_either_msh(path: Path) -> RawMesh:

@@ -29,7 +29,7 @@ _ROUNDING = 1 + 1e-6
 """The factor by which round-off may take a cell above the wanted size without its being split."""
 
 _LONG_EDGE = 1.25
-"""A cell's longest edge may be this many times that of a grid's simplex of the same size. Gmsh's
+"""The largest ratio of a cell's longest edge to that of a grid's simplex of the same size. Gmsh's
 meshes mostly stay below it, so that only stretched cells are judged by their length."""
 
 _ALL_EDGES_ABOVE = 1.42

@@ -15,7 +15,7 @@ from .topology import distinct, locate, repeats_a_node
 
 TO_FIRST_ORDER = "the mesh's higher-order cells were converted to first order"
 _FLATNESS = 1e-6
-"""A mesh is plane if its depth is below this fraction of its size: files often keep six digits."""
+"""The largest depth of a plane mesh, as a share of its size: files often keep six digits."""
 _NEAREST_CELLS = 16
 """The number of cells, nearest by their centres, that are searched for a point."""
 _SAMPLED_CELLS = 1000

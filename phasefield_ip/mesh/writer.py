@@ -18,9 +18,9 @@ from .raw import in_space
 _GMSH_TYPES = {(0, 1): 15, (1, 2): 1, (2, 3): 2, (2, 4): 3, (3, 4): 4, (3, 8): 5}
 """gmsh's element types, by dimension and number of corners."""
 _LARGEST_NUMBER = 2**30
-"""gmsh's numbers have 32 bits, and some must be left for the groups that have none."""
+"""The largest group number to keep. gmsh's have 32 bits, and unnumbered groups need some too."""
 _LONGEST_NAME = 32
-"""gmsh keeps 128 bytes of a name, and a character may take four."""
+"""The most characters of a name. gmsh keeps 128 bytes, and a character may take four."""
 
 
 def collect(mesh: Mesh, cell_ids: Indices | None = None) -> MeshData | None:

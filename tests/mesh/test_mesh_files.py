@@ -153,7 +153,7 @@ def test_bad_cells_are_named_with_their_position(tmp_path, simplex, moved_to, me
         ("a.inp", "*Node\n1, 0, 0\n*Element, type=SAX1\n", "SAX1 elements are not supported"),
         ("a.inp", "*Node\n1, 0, 0\n*Element, type=CPE3\n1, 1, 2, 3", "undefined node 2"),
         ("a.inp", "*Include, input=a.inp", "includes itself"),
-        ("a.xdmf", "<Xdmf", "not an XDMF mesh"),
+        ("a.xdmf", "<Xdmf", "cannot be read as a mesh.*unclosed token"),
         ("a.doc", "", "must end in one of"),
         ("a.key", "*KEYWORD", "LS-DYNA deck; export the mesh as Nastran"),
     ],

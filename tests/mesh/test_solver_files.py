@@ -10,6 +10,7 @@ from bars import BAR, POINTS, sizes, x_of
 from support import block_data
 
 import phasefield_ip as pf
+from phasefield_ip.mesh.data import EDGES
 from phasefield_ip.mesh.gmsh_model import gmsh_model
 from phasefield_ip.mesh.readers import read_data
 
@@ -286,3 +287,23 @@ def test_tetgen_faces(tmp_path):
     (tmp_path / "m.face").write_text("2 1\n0 0 2 3 5\n1 1 2 3 6\n# the end\n")
     mesh = pf.read_mesh(tmp_path / "m.node")
     assert (x_of(mesh, 5), x_of(mesh, 6)) == ([0], [0, 2])
+
+
+@pytest.mark.parametrize("kind", ["triangle6", "quad8", "tetra10", "hexahedron20"])
+def test_netgen_middle_nodes_give_the_curved_edge(tmp_path, kind):
+    dim, simplex = 2 if kind in ("triangle6", "quad8") else 3, kind in ("triangle6", "tetra10")
+    data = block_data((1,) * dim, (1.0,) * dim, simplex=simplex)
+    corners = data.points[data.cells[0]]
+    points = np.vstack([corners, corners[EDGES[data.cell_type]].mean(axis=1)])
+    points[-1] += [0.05, 0.02, 0.03][:dim]
+    meshio.Mesh(points, [(kind, [np.arange(len(points))])]).write(tmp_path / "m.vol")
+    (edge,) = read_data(tmp_path / "m.vol").annotations.curved_edges
+    assert edge[2] == pytest.approx(points[-1])
+    assert edge[:2].mean(axis=0) == pytest.approx(corners[EDGES[data.cell_type][-1]].mean(axis=0))
+
+
+def test_flac3d_groups(tmp_path):
+    nodes = "".join(f"G {n} {x} {y} {z}\n" for n, (x, y, z) in enumerate(CUBE, start=1))
+    cells = 'Z T4 7 1 2 4 5\nZ T4 9 2 4 5 7\nZGROUP "rock" SLOT 1\n9\n'
+    (group,) = (g for g in read_data(saved(tmp_path, "m.f3grid", nodes + cells)).groups if g.name)
+    assert ("rock" in group.name, group.members.tolist()) == (True, [1])

@@ -1,7 +1,8 @@
 """Exodus II, as Cubit and MOOSE write it.
 
 meshio drops its side sets. VTK's Exodus reader rounds its coordinates to single precision, and
-empties the sets of a file that is cut short. Its IOSS reader skips element sets.
+empties the sets of a file that is cut short. Its IOSS reader skips element sets, takes the edges of
+MOOSE's triangles for faces, and ends the process on a file that is cut short.
 """
 
 import re

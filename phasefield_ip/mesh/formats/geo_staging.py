@@ -32,7 +32,7 @@ _STRING_OR_COMMAND = re.compile(
 )
 _DATA_SUFFIXES = {".brep", ".step", ".stp", ".iges", ".igs", ".stl", ".unv"}
 _DATA_SUFFIXES |= {suffix.upper() for suffix in _DATA_SUFFIXES - {".brep"}}
-"""gmsh never runs these. It does run a file whose suffix and first line it does not know."""
+"""The files that gmsh never runs. It does run one whose suffix and first line it does not know."""
 _RUNS_A_PROGRAM = "the script runs another program"
 _HIDING_PLACES = re.compile(
     # A name that is built from strings can be any command, option or field.
@@ -41,9 +41,9 @@ _HIDING_PLACES = re.compile(
     r"|\.\s*(?:\w+File|TextEditor|\w*Executable|CommandLine)\w*(?<!MshFileVersion)\b"
 )
 _COMMAND_IN_A_STRING = re.compile(r"\b(?:EndIf|ElseIf|Else|EndFor|Return)\b")
-"""gmsh skips to these words even within a string, and then runs the rest of the string."""
+"""The words that gmsh skips to even within a string, of which it then runs the rest."""
 _LONGEST_STRING = 1000
-"""gmsh ends a string at 1,023 bytes, and runs the rest of it."""
+"""The most bytes in a safe string. gmsh ends one at 1,023, and runs the rest of it."""
 
 
 class Staging:

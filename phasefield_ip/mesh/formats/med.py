@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -31,24 +32,26 @@ def read_med(path: Path) -> RawMesh:
         step = mesh if "NOE" in mesh else next(iter(mesh.values()))
         families = step["FAS"] if "FAS" in step else file.get(f"FAS/{name}", {})
         points, blocks = _table(step["NOE/COO"]), []
-        for code, cells in step["MAI"].items():
+        for code, table in step["MAI"].items():
             if not (shapes := [s for codes, s in _SHAPES.items() if re.fullmatch(codes, code)]):
                 raise unsupported("polygon or polyhedron")
-            blocks.append(block_of(shapes[0], _table(cells["NOD"]) - 1))
-        nodes = [node_block(np.arange(len(points)))]
+            blocks.append(block_of(shapes[0], _table(table["NOD"]) - 1))
+        cells = {f"MAI.{code}": block for code, block in zip(step["MAI"], blocks, strict=True)}
+        nodes = {"NOE": node_block(np.arange(len(points)))}
         arrays = [
-            _family_numbers("cell_tags", list(step["MAI"].values()), blocks, on_nodes=False),
-            _family_numbers("point_tags", [step["NOE"]], nodes, on_nodes=True),
+            _tag_set("cell_tags", step, cells, lambda key: f"{key.replace('.', '/')}/FAM"),
+            _tag_set("point_tags", step, nodes, lambda key: f"{key}/FAM"),
         ]
         groups = [
             group
             for array, kind in zip(arrays, ("ELEME", "NOEUD"), strict=True)
             for group in _named(array, families.get(kind, {}))
         ]
-        supports = {f"MAI.{code}": b for code, b in zip(step["MAI"], blocks, strict=True)}
+        # The first values of a field may be tags, as in a file that meshio has converted.
         for title, times in file.get("CHA", {}).items():
-            arrays += _field(title, times, supports, on_nodes=False)
-            arrays += _field(title, times, {"NOE": nodes[0]}, on_nodes=True)
+            start: Any = next(iter(times.values()), {})
+            for support in (cells, nodes):
+                arrays.append(_tag_set(title, start, support, lambda key: f"{key}/{_WHOLE}"))
     return RawMesh(points, blocks, groups + tag_groups(arrays))
 
 
@@ -56,23 +59,13 @@ def _table(dataset: Any) -> np.ndarray:
     return np.asarray(dataset).reshape(dataset.attrs["NBR"], -1, order="F")
 
 
-def _family_numbers(title: str, entries: list[Any], blocks: list[Block], on_nodes: bool) -> TagSet:
-    given = [(e["FAM"], block) for e, block in zip(entries, blocks, strict=True) if "FAM" in e]
-    return _tag_set(title, given, on_nodes)
-
-
-def _tag_set(title: str, given: list[tuple[Any, Block]], on_nodes: bool) -> TagSet:
-    values = np.concatenate([np.empty(0, dtype=np.int64), *(numbers for numbers, _ in given)])
-    return TagSet(title, values, [block for _, block in given], on_nodes=on_nodes)
-
-
-def _field(title: str, times: Any, supports: dict[str, Block], on_nodes: bool) -> list[TagSet]:
-    """A field's first values. They may be tags, as in a file that meshio has converted."""
-    start: Any = next(iter(times.values()), {})
-    given = [
-        (start[path], b) for key, b in supports.items() if (path := f"{key}/{_WHOLE}") in start
-    ]
-    return [_tag_set(title, given, on_nodes)] if given else []
+def _tag_set(
+    title: str, group: Any, blocks: dict[str, Block], path: Callable[[str], str]
+) -> TagSet:
+    """The values that an HDF group has for some of the blocks, each at the `path` of its key."""
+    keys = [key for key in blocks if path(key) in group]
+    values = np.concatenate([np.empty(0, dtype=np.int64), *(group[path(key)] for key in keys)])
+    return TagSet(title, values, [blocks[key] for key in keys], on_nodes="NOE" in blocks)
 
 
 def _named(array: TagSet, families: Any) -> list[RawGroup]:

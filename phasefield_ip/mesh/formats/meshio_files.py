@@ -9,7 +9,6 @@ import io
 import re
 import tempfile
 import warnings
-from collections.abc import Iterator
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import replace
 from pathlib import Path
@@ -20,10 +19,10 @@ import numpy as np
 
 from ...errors import InputError
 from ...user_input.text import decode
-from ..raw import Block, Picker, RawGroup, RawMesh, block_of, node_block, unsupported
+from ..raw import Block, Picker, RawGroup, RawMesh, block_of, unsupported
 from .gmsh_process import meshed_copy
 from .pieces import Piece, assembled
-from .tags import TagSet, physical_names
+from .tags import TagSet
 
 FORMATS = {
     suffix: names[0]
@@ -35,12 +34,10 @@ _HIGHER_ORDER = (
     "its higher-order cells are not read in this format; save it in first order, or as .msh"
 )
 _READS_AT_THE_END = 1000
-"""A reader that asks this often for more after the end of its file is hanging."""
-_TECPLOT_VALUE = r"""\s*=\s*("[^"]*"|\([^)]*\)|[^\s,]+)"""
-_TECPLOT_REMARKS = (
-    rf"(?i)\b(T|C|DT|STRANDID|SOLUTIONTIME|PARENTZONE|AUXDATA\s+\S+?){_TECPLOT_VALUE}"
-)
-"""The entries of a zone that say nothing of its cells, and on which meshio fails."""
+"""The number of reads at the end of a file from which a reader is taken to hang."""
+_VALUE = r"""\s*=\s*("[^"]*"|\([^)]*\)|[^\s,]+)"""
+_REMARKS = rf"(?i)\b(T|C|DT|STRANDID|SOLUTIONTIME|PARENTZONE|AUXDATA\s+\S+?){_VALUE}"
+"""The entries of a Tecplot zone that say nothing of its cells, and on which meshio fails."""
 
 
 class _EndGuardedFile(io.FileIO):
@@ -94,7 +91,7 @@ def read_tecplot(path: Path) -> RawMesh:
     """
 
     def entry(key: str, zone: str) -> str | None:
-        found = re.search(rf"(?i)\b(?:{key}){_TECPLOT_VALUE}", zone)
+        found = re.search(rf"(?i)\b(?:{key}){_VALUE}", zone)
         return found[1].strip('" ') if found else None
 
     head, *zones = re.split(r"(?im)^[ \t]*ZONE\b", decode(path.read_bytes()))
@@ -106,7 +103,7 @@ def read_tecplot(path: Path) -> RawMesh:
     for zone in (zone for zone, time in zip(zones, times, strict=True) if time in (None, start)):
         if entry("VARSHARELIST|CONNECTIVITYSHAREZONE|D", zone):
             raise InputError("its zones share their data; save it without sharing")
-        text = f"{head}ZONE {re.sub(_TECPLOT_REMARKS, '', zone).upper()}"
+        text = f"{head}ZONE {re.sub(_REMARKS, '', zone).upper()}"
         text = re.sub(r"(?m)^[\s,]*\n", "", text)
         # 3*1.5 stands for 1.5 1.5 1.5.
         text = re.sub(r"(?<![^\s,])(\d+)\*([-+.\dE]+)", lambda m: f"{m[2]} " * int(m[1]), text)
@@ -172,8 +169,10 @@ def _piece(path: Path, form: str) -> Piece:
         if parts and all(part is not None for part in parts)
     ]
     arrays += [TagSet.of_nodes(t, v, len(mesh.points)) for t, v in mesh.point_data.items()]
-    arrays = [replace(a, names=physical_names(a.title, mesh.field_data)) for a in arrays]
-    return Piece(mesh.points, blocks, arrays, groups=list(_sets(mesh, blocks, form)))
+    # Only FLAC3D gives sets. They are "kind:name:slot", and count through all cells.
+    pick, sets = Picker(blocks), mesh.cell_sets.items()
+    groups = [RawGroup(key.split(":")[1], None, pick(np.concatenate(parts))) for key, parts in sets]
+    return Piece(mesh.points, blocks, arrays, groups=groups)
 
 
 def _lists_its_cells(path: Path) -> bool:
@@ -220,16 +219,3 @@ def _tetgen_faces(path: Path) -> list[TagSet]:
     table = np.array([face[1:5] for face in faces], dtype=np.int64).reshape(int(count), 4)
     triangles = Block("triangle", table[:, :3] - int(rows(".node")[1][0]))
     return [TagSet("tetgen:face", table[:, 3], [triangles], declared=True)]
-
-
-def _sets(mesh: Any, blocks: list[Block], form: str) -> Iterator[RawGroup]:
-    for name, nodes in mesh.point_sets.items():
-        yield RawGroup(name, None, [node_block(nodes)])
-    # Only the FLAC3D reader counts through all the blocks.
-    starts = np.cumsum([0, *(0 if form == "flac3d" else len(block.rows) for block in blocks)])
-    pick = Picker(blocks)
-    for name, parts in mesh.cell_sets.items():
-        given = zip(starts, parts, strict=False)
-        chosen = [np.asarray(part, np.int64) + start for start, part in given if part is not None]
-        label = name.split(":")[1] if form == "flac3d" else name
-        yield RawGroup(label, None, pick(np.concatenate([starts[:0], *chosen])))

@@ -19,8 +19,8 @@ _SAME_PLACE = 1e-5
 _OF_AN_EDGE = 0.01
 """The share of their cells' edges within which the nodes of two pieces must also lie."""
 _FURTHER = 2
-"""A tagged point matches nodes up to this many times as far as the nearest one. That keeps the
-nodes of very small cells apart."""
+"""How many times as far as the nearest node another may be, and match a tagged point too. That
+keeps the nodes of very small cells apart."""
 
 
 @dataclass(frozen=True)

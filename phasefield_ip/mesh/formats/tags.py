@@ -17,9 +17,9 @@ _NOT_TAGS = re.compile(
 _DECLARED = re.compile(r"gmsh:physical|su2:tag|avsucd:material")
 """The titles under which meshio gives a format's own tags."""
 _MOST_TAG_VALUES = 100
-"""Any other array with more values than this, most of them different, only numbers its cells."""
+"""The most values of any other array of tags. With more, mostly different, it numbers cells."""
 _LARGEST_EXACT = 2**53
-"""Beyond this, every float is a whole number."""
+"""The size from which every float is a whole number."""
 
 
 def positions_of_values(values: np.ndarray) -> dict[int, Indices]:
@@ -28,14 +28,6 @@ def positions_of_values(values: np.ndarray) -> dict[int, Indices]:
     order = np.argsort(values, kind="stable")[: np.count_nonzero(values == values)]
     distinct, starts = np.unique(values[order], return_index=True)
     return dict(zip(map(int, distinct), np.split(order, starts)[1:], strict=True))
-
-
-def physical_names(title: str, field_data: Mapping[str, Any]) -> dict[tuple[int, int], str]:
-    """The names of gmsh's groups by dimension and number, as meshio keeps them."""
-    if title != "gmsh:physical":
-        return {}
-    pairs = {name: np.ravel(value) for name, value in field_data.items() if np.size(value) == 2}
-    return {(int(dim), int(number)): name for name, (number, dim) in pairs.items()}
 
 
 @dataclass(frozen=True)

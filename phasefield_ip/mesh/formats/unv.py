@@ -19,7 +19,7 @@ _NUMBERS_A_MEMBER = {2417: 2, 2429: 2, 2430: 2, 2432: 2, 2435: 4, 2452: 4, 2467:
 _NODE, _ELEMENT = 7, 8
 """The codes of a group's members."""
 _BEAMS = range(11, 33)
-"""These element types have a line for their orientation before their nodes."""
+"""The element types that have a line for their orientation before their nodes."""
 
 
 def read_unv(path: Path) -> RawMesh:

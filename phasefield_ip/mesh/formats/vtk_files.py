@@ -19,7 +19,7 @@ from ...runtime.parallel import Indices
 from ..data import TENSOR_ORDER
 from ..raw import Block, RawMesh, block_of, require_memory
 from .pieces import Piece, assembled
-from .tags import TagSet, physical_names
+from .tags import TagSet
 
 _COLLECTIONS = (".pvd", ".vtm")
 _IN_PIECES = (".vtu", ".pvtu", ".vtp")
@@ -119,7 +119,7 @@ def _piece(grid: Any, name: str | None, left_out: int) -> Piece:
     ]
     arrays += [TagSet.of_nodes(t, v, grid.n_points) for t, v in grid.point_data.items()]
     arrays = [
-        replace(array, names=_set_names(array) | physical_names(array.title, grid.field_data))
+        replace(array, names=_group_names(array, grid.field_data))
         for array in arrays
         if array.values.dtype.kind in "iubf"
     ]
@@ -156,8 +156,12 @@ def _cells(grid: Any, left_out: int) -> tuple[list[Block], Indices]:
     return blocks, np.concatenate(origins)
 
 
-def _set_names(array: TagSet) -> dict[tuple[int, int], str]:
-    """meshio writes the sets a and b as the array "a-b", with 0, 1, and -1 for neither."""
+def _group_names(array: TagSet, fields: Any) -> dict[tuple[int, int], str]:
+    """The names that meshio has written for an array's values, by dimension and value."""
+    if array.title == "gmsh:physical":
+        pairs = {name: np.ravel(pair) for name, pair in fields.items() if np.size(pair) == 2}
+        return {(int(dim), int(number)): name for name, (number, dim) in pairs.items()}
+    # The sets a and b become the array "a-b", with 0, 1, and -1 for neither.
     parts = array.title.split("-")
     # For point sets, meshio 5.3 joins the names with "a-b" instead of "-", giving "aa-bb".
     count = math.isqrt(len(parts) - 1) + 1

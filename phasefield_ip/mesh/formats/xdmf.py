@@ -33,9 +33,9 @@ from .tags import TagSet, tag_groups
 
 _NUMBER_KINDS = {"Float": "f", "Int": "i", "UInt": "u", "Char": "i", "UChar": "u"}
 _COUNTED = {1: "polyvertex", 2: "polyline", 3: "polygon"}
-"""In a mixed topology, these codes are followed by the number of nodes."""
+"""The codes in a mixed topology that are followed by the number of nodes."""
 _TOUCHING = 1e-6
-"""Grids whose boxes share less than this fraction of their width only touch."""
+"""The overlap of the boxes of two grids that only touch, as a share of their width."""
 
 
 class _Document:
@@ -126,15 +126,7 @@ def _select(root: ET.Element, pointer: str) -> list[ET.Element]:
 
 def read_xdmf(path: Path) -> RawMesh:
     """Each value of a whole-numbered attribute becomes a group. A time series gives its start."""
-    try:
-        return _read(_Document(path))
-    except InputError:
-        raise
-    except (SyntaxError, OSError, LookupError, ValueError, OverflowError, RecursionError) as error:
-        raise InputError(f"it is not an XDMF mesh that can be read: {error!r}") from None
-
-
-def _read(document: _Document) -> RawMesh:
+    document = _Document(path)
     domains = document.children(document.root, "Domain")
     grids = [grid for domain in domains for grid in _grids(document, domain)]
     # Grids on the same points are one mesh. A grid without points is on the first.

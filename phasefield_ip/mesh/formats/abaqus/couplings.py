@@ -78,9 +78,8 @@ def _coupling(body: Body, links: list[Link], sets: dict[str, int], places: _Plac
     number = ".".join(filter(None, map(str, links[0].leader)))
     reference = next((name for name, size in sets.items() if size == 1), f"node {number}")
     rows = corners([leader, *(row for link in links for row in link.rows)])
-    names = sorted(
-        {k.name for k in links if k.name and places.corners.get(k.name) == corners(k.rows)}
-    )
+    named = (link for link in links if link.name)
+    names = sorted({k.name for k in named if places.corners.get(k.name) == corners(k.rows)})
     if frozenset().union(*(places.corners[name] for name in names)) != rows:
         names = places.names[rows][:1]
     if rows and not names:

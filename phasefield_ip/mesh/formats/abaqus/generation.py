@@ -29,24 +29,22 @@ def generate_nodes(deck: Deck, card: Card) -> None:
         if intervals < 1 or rest:
             raise InputError(f"steps of {stride} do not lead from node {first} to node {last}")
         _check_count(intervals)
-        start, end = _points(deck, [card.label(first), card.label(last)])
+        start, end = ends = _points(deck, [card.label(first), card.label(last)])
         shares = np.linspace(0, 1, intervals + 1)[1:-1, None]
         straight = start + shares * (end - start)
-        points = _arc(deck, card, line, start, end, shares) if curve == "c" else straight
+        points = _arc(deck, card, line, ends, shares) if curve == "c" else straight
         labels = [card.label(first + stride * k) for k in range(intervals + 1)]
         deck.nodes.update(zip(labels[1:-1], points, strict=True))
         deck.add_to_set(card, "nset", labels)
 
 
-def _arc(
-    deck: Deck, card: Card, line: list[str], start: Floats, end: Floats, shares: Floats
-) -> Floats:
+def _arc(deck: Deck, card: Card, line: list[str], ends: Floats, shares: Floats) -> Floats:
     centre, normal = np.reshape(reals(line[4:], 6), (2, 3))
     if deck.system:
         centre, normal = deck.system[0] + centre @ deck.system[1], normal @ deck.system[1]
     if number := _whole(line, 3, 0):
         centre = _points(deck, [card.label(number)])[0]
-    a, b = start - centre, end - centre
+    a, b = ends - centre
     radii = np.linalg.norm([a, b], axis=1)
     if np.ptp(radii) > _ARC_TOLERANCE * radii.max():
         raise InputError(f"nodes {line[0]} and {line[1]} are not equally far from the arc's centre")

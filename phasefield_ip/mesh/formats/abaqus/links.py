@@ -124,9 +124,8 @@ def _mpcs(card: Card, body: Body) -> Iterator[Link]:
     for name, first, *others in ([item for item in line if item] for line in card.filled_lines):
         kind = "other" if "user" in card.options else kinds.get(name.lower(), "other")
         for link in _paired(card, body, kind, first, others[-1]):
-            yield from (
-                replace(link, dof=d) for d in (body.translations if kind == "equal" else [0])
-            )
+            dofs = body.translations if kind == "equal" else [0]
+            yield from (replace(link, dof=dof) for dof in dofs)
 
 
 def _paired(card: Card, body: Body, kind: Kind, first: str, second: str) -> list[Link]:

@@ -14,10 +14,10 @@ from .meshing import EXIT_MARK, STRING, complete_mesh, run_script
 COARSENING, LAYERING = "trial coarsening", "trial layering"
 """The ONELAB numbers that give a script's trial copy F, and what to divide its layers by."""
 REFINEMENTS, SURFACE_CELLS, SOLID_CELLS = "trial refinements", "trial faces", "trial solids"
-"""The ONELAB numbers in which it counts its `RefineMesh`, and the cells of its last `Mesh`."""
+"""The ONELAB numbers in which a trial counts its `RefineMesh`, and the cells of its last `Mesh`."""
 
 _STEP, _STEPS = 4, 15
-"""F falls by this factor, from 10⁹ down to 4. Once the count grows, F only halves, to save time."""
+"""The factor by which F falls, and how often: from 10⁹ to 4. It only halves once N grows."""
 _RESOLVED = 8000
 """The fewest cells from which to extrapolate: several times the thousand that any trial has."""
 _NEARBY = 1.25

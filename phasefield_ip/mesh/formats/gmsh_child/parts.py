@@ -7,13 +7,13 @@ from typing import Any
 from .meshing import Refusal, complete_mesh, save, set_options
 
 _CELLS_ROUND_A_CIRCLE = 20
-"""A polygon with this many sides has 98% of the circle's area, and adaptivity finds the rest."""
+"""The edges that stand for a circle. They hold 98% of its area, and adaptivity finds the rest."""
 _SMALLEST_SHARE = 0.01
-"""The least cell size over the part's diagonal, lest a tiny fillet fill its vicinity with cells."""
+"""The least cell size, as a share of the diagonal. A tiny fillet would take too many cells."""
 _FLATNESS = 1e-6
-"""A part is plane if its depth is below this share of its size."""
+"""The largest depth of a plane part, as a share of its size."""
 _SEWING = 1e-6
-"""Loose faces are joined across gaps of this share of the part's size."""
+"""The widest gap across which loose faces are joined, as a share of the part's size."""
 _USE_STEP = "Loose faces, as in IGES, can give only one solid: export the solids as STEP"
 
 
