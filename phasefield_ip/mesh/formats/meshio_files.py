@@ -87,7 +87,7 @@ def read_medit(path: Path) -> RawMesh:
 def read_tecplot(path: Path) -> RawMesh:
     """All zones are joined, and each is a group. A time series gives its start.
 
-    meshio reads one zone at a time. VTK rounds coordinates, and hangs on a file that is cut short.
+    meshio reads one zone at a time. VTK rounds coordinates, and misreads a truncated file.
     """
 
     def entry(key: str, zone: str) -> str | None:
