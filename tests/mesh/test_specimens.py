@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
-from support import ROOT, long, pulled, python, stored_history
+from support import ROOT, long, python, stored_history
 
 import phasefield_ip as pf
-from phasefield_ip.body.formulation import Formulation
-from phasefield_ip.fem.assembler import Assembler
 from phasefield_ip.fem.nodes import Nodes
 
 
 def cell_volumes(mesh):
-    return Assembler(Formulation(pulled(mesh)), Nodes(mesh)).cell_volumes()
+    """The area of a quadrilateral is half the cross product of its diagonals."""
+    a, b, c, d = mesh.domain.geometry.x[mesh.domain.geometry.dofmaps[0].T]
+    return np.abs(np.cross(d - a, c - b)[:, 2]) / 2
 
 
 @pytest.mark.parametrize(
