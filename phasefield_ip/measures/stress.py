@@ -26,7 +26,8 @@ def nodal_stress(body: Body, state: State) -> Floats:
     assembler, copies = body.assembler, split_nodes(body)
     inputs = {**LoadStep(body, state).inputs(state.fields), _EXTRA_STRAIN: 0.0}
     stress = np.zeros((len(copies.node), 6))
-    for _, rule in body.potential.point.elastic_energy:
+    potential = body.potential
+    for rule in dict.fromkeys(rule for _, rule in potential.strain_energy(potential.point)):
         moments = copies.summed(assembler.in_cells(assembler.form(_moments, rule), inputs))
         stress += moments[:, :6] / moments[:, 6:]
     return stress

@@ -39,15 +39,20 @@ class TipRegion:
         self._check_unloaded()
         uneven, support_ends = self._supports()
         self.inside = self.inside & ~uneven
-        tips = roots | _slit_tips(nodes, corners, normals) | support_ends
-        self._has_drawn_tip = anywhere(nodes.comm, tips & self.inside)
-        owned = nodes.of_cells[: nodes.owned_cells]
-        self.cells: Indices = np.flatnonzero(self.inside[owned].any(axis=1))
-        """The owned cells that they move."""
-        self._rim = nodes.marked(nodes.of_cells[self.cells]) & ~self.inside
+        self.drawn_tips = self.inside & (roots | _slit_tips(nodes, corners, normals) | support_ends)
+        """Those at the tip of a slit, at the root of a notch, or at the end of a ligament."""
+        self._has_drawn_tip = anywhere(nodes.comm, self.drawn_tips)
+        self.cells = self.cells_round(self.inside)
+        self.rim = nodes.marked(nodes.of_cells[self.cells]) & ~self.inside
+        """The other nodes of the `cells` that move."""
         self._surface = nodes.marked(corners) & self.inside
         self._scales = nodes.largest_of_cells(body.constants.length_scale)
         self._cracked_above = levels_of(body.problem.model).lowest
+
+    def cells_round(self, chosen: Mask) -> Indices:
+        """The owned cells that have one of these nodes."""
+        nodes = self._body.nodes
+        return np.flatnonzero(chosen[nodes.of_cells[: nodes.owned_cells]].any(axis=1))
 
     def _checked_roots(self, corners: Indices, cosines: Floats) -> Mask:
         """The roots of notches. To move any other surface is refused, as G would count that too."""
@@ -108,8 +113,8 @@ class TipRegion:
         nodes, inside = self._body.nodes, self.inside
         cracked = damage > self._cracked_above
         if not anywhere(nodes.comm, cracked & inside):
-            return self._has_drawn_tip and not anywhere(nodes.comm, cracked & self._rim)
-        rim = self._rim & self._beside_the_front(cracked & inside)
+            return self._has_drawn_tip and not anywhere(nodes.comm, cracked & self.rim)
+        rim = self.rim & self._beside_the_front(cracked & inside)
         crossing = largest(nodes.comm, damage[cracked & rim])
         if not (crossing or self._has_drawn_tip):
             return False  # Both tips of the crack are inside.
@@ -118,9 +123,20 @@ class TipRegion:
         foremost = largest(nodes.comm, self._along[cracked & inside], -np.inf)
         if anywhere(nodes.comm, self._along[cracked & rim] > foremost):
             return False
-        tip = cracked & inside & (self._along >= foremost - TOLERANCE * nodes.extent)
-        gaps, _ = KDTree(_gathered(nodes, tip)).query(nodes.points[rim])
+        gaps, _ = KDTree(self._foremost(cracked & inside)).query(nodes.points[rim])
         return not anywhere(nodes.comm, gaps < _DAMAGED_ZONE * self._scales[rim])
+
+    def tip(self, damage: Floats) -> Floats:
+        """The position of the tip that it holds."""
+        cracked = self.inside & (damage > self._cracked_above)
+        tips = cracked if anywhere(self._body.comm, cracked) else self.drawn_tips
+        return np.asarray(self._foremost(tips).mean(axis=0))
+
+    def _foremost(self, chosen: Mask) -> Floats:
+        """The points, from all ranks, of those of the nodes that lie furthest along the advance."""
+        points = _gathered(self._body.nodes, chosen)
+        along = points @ self._direction
+        return np.asarray(points[along >= along.max() - TOLERANCE * self._body.nodes.extent])
 
     def _beside_the_front(self, cracked: Mask) -> Mask:
         """In 3D the front may run on beyond the region. This leaves out the nodes there."""

@@ -129,7 +129,7 @@ def test_bad_gauges_are_refused(keys, message):
 
 def test_the_release_rate_is_refused_where_its_formula_does_not_hold():
     mesh, gauge = slit_square(4), pf.Gauge("a", TIP, advance=[1, 0])
-    with pytest.raises(pf.InputError, match="not available with plasticity"):
+    with pytest.raises(pf.InputError, match="not available with plasticity: material unloads"):
         readings(pulled(mesh, DUCTILE), gauge)
     on_the_slit = pf.Pressure({"x": [0, 0.5], "y": 0.5})
     with pytest.raises(pf.InputError, match="free of tractions, pressures"):

@@ -4,12 +4,13 @@
 """
 
 import os
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 import pytest
 import ufl
-from support import STEEL, block, body_of, on_ranks, state_with, unloaded
+from support import STEEL, block, body_of, long, on_ranks, state_with, unloaded
 
 import phasefield_ip as pf
 from phasefield_ip.body.solution import Solution
@@ -111,6 +112,54 @@ def test_patch_test(cell, split, plane, integration, flow):
         assert nodal_stress(body, solution.as_state()) == pytest.approx(wanted, abs=error)
         forces = solution.reactions
         assert forces[inner[: len(forces)]] == pytest.approx(0, abs=error)
+
+
+class Fibres(pf.Term):
+    """They run along (1, 1), and damage degrades half of them."""
+
+    def energy(self, at):
+        return BULK / 4 * ((at.strain[0, 0] + at.strain[1, 1]) / 2 + at.strain[0, 1]) ** 2
+
+    degraded_energy = energy
+
+
+class CentredFibres(Fibres):
+    def rule(self, at):
+        return at.kinematics.at_centre
+
+
+@pytest.mark.parametrize(
+    ("cell", "plane", "integration", "ductile", "term"),
+    [
+        ("quadrilateral", "strain", "reduced", False, Fibres),
+        *long(
+            ("quadrilateral", "strain", "full", False, CentredFibres),
+            ("quadrilateral", "axisymmetric", "reduced", False, Fibres),
+            ("hexahedron", "strain", "reduced", False, Fibres),
+            ("triangle", "strain", "full", True, Fibres),
+            ("triangle", "stress", "full", True, Fibres),
+            ("triangle", "stress", "full", False, Fibres),
+        ),
+    ],
+)
+def test_an_own_term_adds_its_stress_under_every_cure(cell, plane, integration, ductile, term):
+    dim, simplex = CELLS[cell]
+    problem = pf.Problem(
+        mesh=block((3,) * dim, (1.0, 2.0, 1.5)[:dim], simplex=simplex, jitter=0.25),
+        materials=[pf.Material(**STEEL, yield_stress=1e5 if ductile else None)],
+        boundaries=[pf.Fix("bottom")],
+        model=pf.Model(plane=plane, volumetric_integration=integration, residual_stiffness=0),
+    )
+    stresses, gradient = [], GRADIENT[:dim, :dim]
+    for body in map(body_of, (problem, replace(problem, terms=[term()]))):
+        points = body.nodes.points
+        state = state_with(
+            body, displacement=points @ gradient.T, damage=np.full((len(points), 1), ALPHA)
+        )
+        stresses.append(nodal_stress(body, state))
+    along = (1 + (1 - ALPHA) ** 2) * BULK / 2 * gradient[:2, :2].sum() / 2
+    wanted = np.tile([along / 2, along / 2, 0, along / 2, 0, 0], (len(points), 1))
+    assert stresses[1] - stresses[0] == pytest.approx(wanted, abs=1e-8 * along)
 
 
 def test_two_materials_in_series_carry_one_stress():
