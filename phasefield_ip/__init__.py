@@ -15,6 +15,7 @@ from .mesh.adopt import from_dolfinx
 from .mesh.mesh import Mesh
 from .mesh.readers import read_mesh
 from .mesh.specimens import specimen
+from .physics.diffusion import Diffusion
 from .physics.term import Term
 from .plots.result import Result, read_result
 from .problem.adaptivity import Adaptivity

@@ -21,8 +21,9 @@ from ..physics.potential import MATERIAL, RESIDUAL_STIFFNESS, TOUGHNESS_FACTOR
 from ..physics.regions import cell_constants, term_constant
 from ..physics.term import GeneralisedLoad
 from ..problem.constants import Constants
+from ..problem.places import AXES
 from ..problem.problem import Problem
-from ..runtime.parallel import Floats
+from ..runtime.parallel import Floats, Mask
 from .formulation import Formulation, owners_of_fields, terms_of
 
 
@@ -74,7 +75,8 @@ class Body(Part):
             **{name: value for term in terms for name, value in term.fixed_inputs.items()},
         }
         self.has_forces = any(term.applies_forces for term in terms)
-        self.is_proportional = all(t.proportional for t in terms) and not problem.named_variables
+        changes_in_time = problem.named_variables or self.potential.rate_dependent
+        self.is_proportional = all(term.proportional for term in terms) and not changes_in_time
         """Whether all loads without an amplitude are the load parameter times fixed values."""
         self.is_homogeneous = self.is_proportional and all(term.homogeneous for term in terms)
         """Whether, at fixed damage, the displacement is proportional to the load parameter."""
@@ -82,6 +84,13 @@ class Body(Part):
         self._full_matrices = full_matrices
         self._derivatives: dict[Hashable, Derivatives] = {}
         self.made_once: dict[Hashable, Any] = {}
+
+    def held_components(self) -> Mask:
+        """By owned node, those of the displacement that a Dirichlet condition or a term holds."""
+        held, axes = self.dirichlet.bounded, AXES[: self.nodes.mesh.dim]
+        for term in (term for term in self.terms if term.supports):
+            held = held | np.outer(term.own_nodes(), [axis in term.supports for axis in axes])
+        return held
 
     def constants_at(self, values: Point, time: float) -> CellConstants:
         """For these fields and history variables."""
@@ -94,7 +103,7 @@ class Body(Part):
     def _with_terms(self, constants: Constants, variables: Mapping[str, Floats]) -> CellConstants:
         of_terms = {
             term.symbol_name(name): term_constant(
-                self.nodes, self.problem, self.materials, variables, term, name
+                self.nodes, self.problem, self.materials, variables, term, name, term.cells
             )
             for term in self.terms
             for name in term.constants

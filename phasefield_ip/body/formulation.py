@@ -6,12 +6,14 @@ from typing import cast
 from ..errors import InputError
 from ..fem.kernels import Forms
 from ..fem.symbols import Symbols, previous
-from ..fem.variables import Field, HistoryVariable
+from ..fem.variables import Field, HistoryVariable, Variable, location_of
 from ..physics.deformation import Deformation
 from ..physics.fields import STANDARD_FIELDS
 from ..physics.kinematics import Kinematics
 from ..physics.potential import MATERIAL, Potential
+from ..physics.rates import previous_variables, work_name
 from ..physics.term import Term
+from ..physics.term_checks import check_expressions, check_names
 from ..physics.zones import Zones
 from ..problem.constants import Constants
 from ..problem.problem import Problem
@@ -41,27 +43,40 @@ class Formulation:
         )
         self.fields = {name: field for name, (field, _) in owners_of_fields(terms).items()}
         self.history_variables = (*(v for t in terms for v in t.history_variables()), *more_history)
-        self._declare([field for term in terms for field in term.unknowns()])
+        own = [term for term in terms if term.name in (each.name for each in problem.own_terms)]
+        check_names(own)
+        self._declare([*(field for t in terms for field in t.unknowns()), *self.history_variables])
+        symbols.reserved = {each.name for term in own for each in term.variables}
         for term in terms:
             term.declare_constants(symbols)
         constants = Constants(*symbols.coefficient(MATERIAL, "cells", len(Constants._fields)))
         kinematics, fields = Kinematics(problem, symbols, constants), list(self.fields.values())
         self.potential = Potential(problem.model, symbols, constants, kinematics, terms, fields)
+        check_expressions(own, self.potential)
+        if rate_dependent := self.potential.rate_dependent:
+            works = [HistoryVariable(work_name(n), "cells", stored=False) for n in rate_dependent]
+            self._declare(works)
+            earlier = previous_variables([*fields, *self.history_variables, *works])
+            self.history_variables = (*self.history_variables, *works, *earlier)
         self.forms, self.zones = Forms(self.potential, problem.mesh.comm), Zones(problem)
 
-    def _declare(self, fields: Sequence[Field]) -> None:
-        variables: list[Field | HistoryVariable] = [*fields, *self.history_variables]
+    def _declare(self, variables: Sequence[Variable]) -> None:
         for each in variables:
             if each.name in self.symbols:
                 raise InputError(f"two terms have a field or a history variable {each.name!r}")
-            location = each.location if isinstance(each, HistoryVariable) else "nodes"
             for name in (each.name, previous(each.name)):
-                self.symbols.coefficient(name, location, each.components)
+                self.symbols.coefficient(name, location_of(each), each.components)
 
     @property
-    def further_results(self) -> list[Field | HistoryVariable]:
+    def further_results(self) -> list[Variable]:
         """The nodal variables that are stored, besides the paper's three fields."""
         fields = [field for name, field in self.fields.items() if name not in STANDARD_FIELDS]
         nodal = [each for each in self.history_variables if each.location == "nodes"]
-        variables: list[Field | HistoryVariable] = [*fields, *nodal]
+        variables: list[Variable] = [*fields, *nodal]
         return [each for each in variables if each.stored]
+
+    @property
+    def results_in_cells(self) -> list[HistoryVariable]:
+        """The scalar history variables of cells and quadrature points that are stored."""
+        in_cells = (each for each in self.history_variables if each.location != "nodes")
+        return [each for each in in_cells if each.stored and each.components == 1]

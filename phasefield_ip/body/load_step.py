@@ -23,6 +23,7 @@ from ..physics.fields import DAMAGE, DISPLACEMENT
 from ..physics.increment import Increment
 from ..physics.material_point import LOAD, TIME_STEP
 from ..physics.potential import Potential
+from ..physics.rates import inputs_of_last_step
 from ..physics.term import GeneralisedLoad
 from ..problem.amplitudes import LoadLevel
 from ..problem.terms import TIME
@@ -101,6 +102,8 @@ class LoadStep:
         last = {previous(name): values for name, values in (start.fields | start.history).items()}
         inputs = {**body.parameters, **self.constants.inputs, **increment.history, **last}
         inputs |= {LOAD: scale * self.load, TIME: self.time, TIME_STEP: self.time - start.time}
+        if body.potential.rate_dependent and self.time == start.time:
+            inputs |= inputs_of_last_step(start, body.potential.updates)
         self.forces: Point = {DISPLACEMENT: np.zeros((body.nodes.owned, body.nodes.mesh.dim))}
         for term in body.terms:
             inputs |= term.inputs(increment)

@@ -10,6 +10,7 @@ from ..fem.state import State
 from ..fem.variables import Point
 from ..physics.fields import DISPLACEMENT
 from ..physics.potential import Potential
+from ..physics.rates import check_takes_time, previous_values
 from ..runtime.parallel import Floats, total
 from .load_step import LoadStep
 
@@ -94,6 +95,7 @@ class Solution:
     @cached_property
     def _state(self) -> State:
         step, start, body = self.step, self.step.start, self.step.body
+        check_takes_time(body.potential.rate_dependent, start, step.time)
         fields = {name: self.point[name] for name in start.fields}
         history = {name: self.point.get(name, v) for name, v in step.increment.history.items()}
         for variable in body.formulation.history_variables:
@@ -106,6 +108,7 @@ class Solution:
                     location=variable.location,
                     surface=term.name if term.on_facets else None,
                 )
+        history |= previous_values(start)
         increments = {
             name: np.concatenate([(fields[name] - start.fields[name])[:, None], old[:, :-1]], 1)
             for name, old in start.increments.items()

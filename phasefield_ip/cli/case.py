@@ -14,7 +14,6 @@ from ..errors import InputError, Notice
 from ..mesh.mesh import Mesh
 from ..mesh.readers import read_mesh
 from ..mesh.specimens import SPECIMENS, specimen
-from ..problem.adaptivity import Adaptivity
 from ..problem.boundaries import (
     BodyForce,
     Boundary,
@@ -28,18 +27,15 @@ from ..problem.boundaries import (
     Unbreakable,
     Vector,
 )
-from ..problem.cracks import Crack
-from ..problem.gauges import Gauge
 from ..problem.hardening import read_hardening
 from ..problem.loading import Loading
 from ..problem.material import Material
-from ..problem.model import Model
 from ..problem.output import OutputSettings
 from ..problem.places import AXES
 from ..problem.problem import Problem
 from ..problem.solver import Solver
 from ..problem.terms import REGISTERED, check_variables
-from ..results.record import Table
+from ..results.record import TERM, Table, table_classes
 from ..runtime.parallel import on_root
 from ..user_input.paths import FileFinder
 from ..user_input.validation import choice, flag, suggestion
@@ -58,21 +54,6 @@ def _actions() -> dict[str, Any]:
     return {kind.key: kind for kind in kinds}
 
 
-def _classes() -> dict[str, Any]:
-    """By the name of a table, what it makes."""
-    return {
-        "adaptivity": Adaptivity,
-        "model": Model,
-        "material": Material,
-        "crack": Crack,
-        "gauge": Gauge,
-        **{name: table for term in REGISTERED for name, table in term.tables.items()},
-        "loading": Loading,
-        "solver": Solver,
-        "output": OutputSettings,
-    }
-
-
 def case_keys() -> dict[str, tuple[str, ...]]:
     """By table, with those that the registered terms add."""
     supports = (Roller.key, Rigid.key, *_GRIP_KEYS, Unbreakable.key)
@@ -81,7 +62,7 @@ def case_keys() -> dict[str, tuple[str, ...]]:
         "boundary": ("name", "on", "amplitude", *_actions(), *supports),
         **{
             name: tuple(key for key in signature(kind).parameters if key not in _PYTHON_ONLY)
-            for name, kind in _classes().items()
+            for name, kind in table_classes().items()
         },
     }
 
@@ -112,6 +93,11 @@ def _build(text: CaseText, folder: Path, comm: MPI.Comm) -> Case:
     def single[T](name: str, build: Callable[[str, Table], T]) -> T:
         return _read_table(text, name, name, text.tables.get(name, {}), build)
 
+    if TERM in text.tables:
+        raise InputError(
+            f"[[{TERM}]] records a term that was written in Python, and a case file does not hold "
+            "its code; run the script that made this file, with resume=True to continue"
+        )
     _check_keys(text.tables, case_keys())
     for head in ("[mesh]", "[[material]]", "[[boundary]]", "[loading]"):
         if head.strip("[]") not in text.tables:
@@ -134,6 +120,7 @@ def _build(text: CaseText, folder: Path, comm: MPI.Comm) -> Case:
         adaptivity=single("adaptivity", _instance) if adaptive else None,
         mesh=single("mesh", lambda _, table: _mesh(table, find, comm, adaptive=adaptive)),
     )
+    single("output", lambda *_: output.check_units(problem))
     for notice in finder.notices:
         warnings.warn(notice, Notice, stacklevel=1)
     return Case(problem, loading, solver, output)
@@ -163,7 +150,7 @@ def _check_keys(table: Any, known: Collection[str]) -> None:
 
 
 def _instance(name: str, table: Table) -> Any:
-    kind = _classes()[name]
+    kind = table_classes()[name]
     for key, parameter in signature(kind).parameters.items():
         if parameter.default is parameter.empty and key not in table:
             raise InputError(f"{key} is missing")

@@ -181,7 +181,7 @@ class Assembler:
         surface: str | None = None,
     ) -> Floats:
         """A scalar or a vector: at the quadrature points, as the mean over each cell, or as the
-        mean round each node. With a `surface`, it is 0 at the nodes that do not lie on that.
+        mean round each node. With a `surface`, the means are over its facets, and 0 off it.
 
         `expression` builds it as a `FormBuilder` does a form.
         """
@@ -215,5 +215,5 @@ def _weighted(
     symbols, values = source.symbols, expression(source, *arguments)
     test = ufl.TestFunction(symbols.space(location, int(np.prod(values.ufl_shape))))
     if surface:
-        return ufl.inner(values, test) * symbols.ds(surface, at_vertices=True)
+        return ufl.inner(values, test) * symbols.ds(surface, at_vertices=location == "nodes")
     return ufl.inner(values, test) * (symbols.at_vertices if location == "nodes" else symbols.dx)

@@ -9,6 +9,7 @@ import basix.ufl
 import numpy as np
 import ufl
 
+from ..errors import InputError
 from ..problem.constants import Expr
 from ..runtime.parallel import Floats
 
@@ -64,7 +65,13 @@ class Symbols:
         """The location and the number of components of each coefficient and function space."""
         self.surfaces: list[str] = []
         """The names of those that `ds` has numbered."""
+        self.reserved: set[str] = set()
+        """The names of the user's variables. No other symbol may take one of them."""
         self._made: dict[tuple[str, bool], Expr] = {}
+
+    def _check_is_free(self, name: str) -> None:
+        if name in self.reserved:
+            raise InputError(f"the name {name!r} is in use; give the term's variable another")
 
     def _over_the_body(self, measure: ufl.Measure) -> ufl.Measure | _Revolved:
         return _Revolved(measure) if self.axisymmetric else measure
@@ -97,6 +104,8 @@ class Symbols:
     def coefficient(
         self, name: str, location: Location, components: int = 1, *, frozen: bool = False
     ) -> Expr:
+        if not frozen:
+            self._check_is_free(name)
         if (name, frozen) not in self._made:
             self._made[name, frozen] = symbol = ufl.Coefficient(self.space(location, components))
             self.names[symbol], self.layouts[symbol] = name, (location, components)
@@ -128,6 +137,7 @@ class Symbols:
         return self.coefficient(name, *self.layouts[self[name]], frozen=True)
 
     def constant(self, name: str, shape: tuple[int, ...] = ()) -> Expr:
+        self._check_is_free(name)
         if (name, False) not in self._made:
             self._made[name, False] = symbol = ufl.Constant(self.domain, shape)
             self.names[symbol] = name

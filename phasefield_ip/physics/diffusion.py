@@ -5,8 +5,9 @@ change from overshooting. Time is integrated by the two-stage SDIRK method of Al
 is of second order and L-stable, so a jump leaves no oscillation.
 """
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any, ClassVar, NamedTuple
 
 import dolfinx.fem.petsc
 import numpy as np
@@ -16,14 +17,18 @@ from petsc4py import PETSc
 from ..fem.facets import area_vectors
 from ..fem.kernels import WithSymbols
 from ..fem.places import nodes_at, outer_facets_at
-from ..fem.sampling import sampled
-from ..fem.variables import HistoryVariable, initial_values
+from ..fem.sampling import as_given
+from ..fem.variables import HistoryVariable, Point, checked_conditions, initial_values
 from ..problem.amplitudes import LoadLevel
 from ..problem.places import Place
-from ..runtime.parallel import Floats, Mask
-from ..user_input.formulas import Value
+from ..problem.problem import Problem
+from ..problem.terms import TIME, Constant, StatedLoad
+from ..runtime.parallel import Floats
+from ..user_input.formulas import Value, variables_of
+from ..user_input.validation import positive
 from .increment import Increment
 from .part import Part
+from .term import Term
 
 _GAMMA = 1 - 0.5**0.5
 """The diagonal entry of the method's tableau."""
@@ -36,14 +41,57 @@ _CONDUCTIVITY = "conductivity"
 
 
 class SurfaceCondition(NamedTuple):
-    """The `value`, times the load or the amplitude, is that of the place. With a `coefficient` h it
-    is that of the surroundings, from which the surface gains the flux h (value − u)."""
+    """The value of a place. With a `coefficient` h it is that of the surroundings, from which the
+    surface gains the flux h (value − u)."""
 
     on: Place
-    value: Value
-    amplitude: Any
-    description: str
+    values: Callable[[Floats, LoadLevel, float], Floats]
+    """At these points, for a level of the loads and a time. It is called on all ranks."""
     coefficient: float | None = None
+
+
+class Diffusion(Term):
+    """A field `name` that diffuses, ∂u/∂t = div (D ∇u), with the `diffusivity` D.
+
+    It is `prescribed` at some places, and nothing passes through the rest of the surface. Constants
+    may depend on it, and a subclass may give it an energy or an eigenstrain.
+    """
+
+    constants: ClassVar = {"diffusivity": Constant(None, positive, deforms=False)}
+    evolves_in_time = True
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        initial: Value = 0.0,
+        prescribed: Sequence[tuple[Place, Value]] = (),
+        **constants: Any,
+    ) -> None:
+        super().__init__(None, name=name, **constants)
+        self.history = (HistoryVariable(name, "nodes", initial=initial), *self.history)
+        self._conditions = checked_conditions(name, prescribed)
+        if type(self) is Diffusion:
+            self.convex = self.has_schur_bound = True
+
+    def settings(self) -> dict[str, Any]:
+        return super().settings() | {"prescribed": self._conditions}
+
+    def stated_loads(self, problem: Problem) -> Iterator[StatedLoad]:
+        given = [(None, self.history[0].initial), *self._conditions]
+        return (StatedLoad(value, on, 1.0) for on, value in given if not variables_of(value))
+
+    def prepare(self) -> None:
+        conditions = [SurfaceCondition(on, partial(self._values, v)) for on, v in self._conditions]
+        self._equation = DiffusionEquation(self.part, self.history[0], conditions)
+
+    def _values(self, value: Value, points: Floats, level: LoadLevel, time: float) -> Floats:
+        what = f"the prescribed {self.name}"
+        return as_given(self.part.nodes, value, points, level.load, what, {TIME: time})
+
+    def advance(self, increment: Increment) -> Point:
+        diffusivity = increment.constants[self.symbol_name("diffusivity")]
+        return {self.name: self._equation.advance(increment, 1.0, diffusivity)}
 
 
 def _conductance(source: WithSymbols, name: str) -> ufl.Form:
@@ -84,14 +132,12 @@ class DiffusionEquation:
         np.add.at(shares, nodes.of_entities(nodes.mesh.dim - 1)[facets], sizes @ rule.shapes)
         return (condition.coefficient or 0.0) * nodes.summed(shares)[: nodes.owned]
 
-    def advance(self, increment: Increment, capacity: Floats, conductivity: Floats) -> Floats:
+    def advance(
+        self, increment: Increment, capacity: Floats | float, conductivity: Floats
+    ) -> Floats:
         """The variable at the local nodes at the increment's end, given c and k in each cell."""
-        part, nodes, start, name = (
-            self._part,
-            self._part.nodes,
-            increment.start,
-            self._variable.name,
-        )
+        part, nodes = self._part, self._part.nodes
+        start, name = increment.start, self._variable.name
         # The initial field is sampled anew, since the mesh may have been refined for it.
         before = start.history[name] if start.time else initial_values(nodes, self._variable)
         if increment.time == start.time:
@@ -104,32 +150,31 @@ class DiffusionEquation:
         )
         matrix.assemble()
         system = _System(matrix, mass + sum(film for _, film in self._films), self._free)
-        begin, end = start.level.with_held_factors(part.problem.amplitudes), increment.level
         try:
             now = before[: nodes.owned, 0]
             for index in range(_SUBSTEPS):
-                first, last = (begin.towards(end, (index + c) / _SUBSTEPS) for c in (_GAMMA, 1))
-                stage = self._stage(system, mass * now, first)
+                stage = self._stage(system, mass * now, increment, (index + _GAMMA) / _SUBSTEPS)
                 ahead = now + (1 - _GAMMA) / _GAMMA * (stage - now)
-                now = self._stage(system, mass * ahead, last)
+                now = self._stage(system, mass * ahead, increment, (index + 1) / _SUBSTEPS)
         finally:
             system.close()
         return nodes.with_ghosts(now)[:, None]
 
-    def _stage(self, system: "_System", source: Floats, level: LoadLevel) -> Floats:
-        prescribed = np.zeros_like(source)
+    def _stage(
+        self, system: "_System", source: Floats, increment: Increment, share: float
+    ) -> Floats:
+        """With the conditions at this share of the increment."""
+        nodes, start = self._part.nodes, increment.start
+        begin = start.level.with_held_factors(self._part.problem.amplitudes)
+        level = begin.towards(increment.level, share)
+        time = start.time + share * (increment.time - start.time)
+        points, prescribed = nodes.points[: nodes.owned], np.zeros_like(source)
         # Where two conditions meet, the first counts.
         for condition, mask in reversed(self._prescribed):
-            prescribed[mask] = self._values(condition, mask, level)
+            prescribed[mask] = condition.values(points[mask], level, time)
         for condition, film in self._films:
-            source[film > 0] += film[film > 0] * self._values(condition, film > 0, level)
+            source[film > 0] += film[film > 0] * condition.values(points[film > 0], level, time)
         return system.solve(source, prescribed)
-
-    def _values(self, condition: SurfaceCondition, mask: Mask, level: LoadLevel) -> Floats:
-        nodes = self._part.nodes
-        factor = level.factor_of(condition.amplitude, self._part.problem.amplitudes)
-        points = nodes.points[: nodes.owned][mask]
-        return sampled(nodes, condition.value, points, factor, condition.description)
 
 
 class _System:

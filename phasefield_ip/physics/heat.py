@@ -5,6 +5,7 @@ Each temperature is the change from the stress-free state.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..fem.assembler import Inputs
 from ..fem.places import name_of
 from ..fem.sampling import sampled
 from ..fem.variables import HistoryVariable, Point
-from ..problem.amplitudes import checked_amplitude, checked_load
+from ..problem.amplitudes import LoadLevel, checked_amplitude, checked_load
 from ..problem.boundaries import LoadEntry
 from ..problem.constants import Expr
 from ..problem.places import Place
@@ -180,21 +181,26 @@ class Heat(Term):
         return at.symbols.coefficient(_THERMAL_STRAIN, "cells")
 
     def prepare(self) -> None:
-        change, nodes = self._given.change, self.part.nodes
+        change = self._given.change
         self.proportional = change is not None and not names_load(change)
         if change is None:
             conditions = [
                 SurfaceCondition(
                     entry.on,
-                    entry.temperature,
-                    entry.amplitude,
-                    f"the temperature on {name_of(nodes, entry)!r}",
+                    partial(self._surface_temperature, entry),
                     entry.coefficient if isinstance(entry, Convection) else None,
                 )
                 for entry in self.problem.boundaries
                 if isinstance(entry, SurfaceTemperature)
             ]
             self._conduction = DiffusionEquation(self.part, self.history_variables()[0], conditions)
+
+    def _surface_temperature(
+        self, entry: SurfaceTemperature, points: Floats, level: LoadLevel, time: float
+    ) -> Floats:
+        nodes, factor = self.part.nodes, level.factor_of(entry.amplitude, self.problem.amplitudes)
+        what = f"the temperature on {name_of(nodes, entry)!r}"
+        return sampled(nodes, entry.temperature, points, factor, what)
 
     def advance(self, increment: Increment) -> Point:
         nodes, change = self.part.nodes, self._given.change

@@ -14,7 +14,7 @@ class Increment:
     start: State
     level: LoadLevel
     time: float
-    """At its end. It is the distance that the load parameter has travelled along its path."""
+    """At its end: that of `[loading] time`, or else the distance along the load path."""
     scale: float
     """A factor on every load, which serves to find the elastic response."""
     largest_levels: Sequence[LoadLevel]

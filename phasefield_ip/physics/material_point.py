@@ -8,6 +8,8 @@ import ufl
 from ..fem.symbols import Symbols, previous
 from ..problem.constants import Constants, Expr
 from ..problem.terms import TIME
+from ..user_input.validation import suggestion
+from .fields import DISPLACEMENT
 from .kinematics import Kinematics, Rule
 from .laws.elasticity import Split
 from .zones import in_own_zone
@@ -32,6 +34,8 @@ class MaterialPoint:
     """g(α)."""
     driving_weight: Expr
     """What multiplies the energy that drives damage: g(α), unless a scheme replaces it."""
+    extra_strain: Expr
+    """It is 0, and the derivative by it is the stress."""
     strain: Expr = None
     """3 × 3, without the eigenstrains."""
     elastic_energy: Sequence[tuple[Split, Rule]] = ()
@@ -42,16 +46,27 @@ class MaterialPoint:
     """Whether a term may evaluate its strain once for each simplex."""
 
     def __getattr__(self, name: str) -> Expr:
-        if name.startswith("_") or name not in self.symbols:
-            raise AttributeError(f"no term has a field or a history variable {name!r}")
-        return self._value(name, self.symbols[name])
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return self._value(name, name)
 
     def previous(self, name: str) -> Expr:
         """A field or a history variable at the end of the last step."""
-        return self._value(name, self.symbols[previous(name)])
+        return self._value(name, previous(name))
 
-    def _value(self, name: str, symbol: Expr) -> Expr:
-        return in_own_zone(self.symbols, symbol) if name in self.zoned else symbol
+    def _value(self, name: str, symbol: str) -> Expr:
+        symbols = self.symbols
+        if previous(name) not in symbols:
+            variables = (each for each in symbols.names.values() if previous(each) in symbols)
+            hint = suggestion(name, [*variables, *dir(self)])
+            raise AttributeError(f"there is no field or history variable {name!r}{hint}")
+        return in_own_zone(symbols, symbols[symbol]) if name in self.zoned else symbols[symbol]
+
+    @property
+    def strain_rate(self) -> Expr:
+        """3 × 3, over the step. It is that of the displacement, so in plane stress zz is 0."""
+        moved = self.symbols[DISPLACEMENT] - self.previous(DISPLACEMENT)
+        return (self.kinematics.geometric_strain(moved) + self.extra_strain) / self.time_step
 
     @property
     def x(self) -> Expr:
@@ -72,4 +87,5 @@ class MaterialPoint:
 
     @property
     def time_step(self) -> Expr:
+        """An energy that names it depends on rates: see `rates.py`."""
         return self.symbols.constant(TIME_STEP)

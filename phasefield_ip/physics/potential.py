@@ -17,7 +17,6 @@ import ufl
 from ufl.algorithms import extract_coefficients
 from ufl.checks import is_cellwise_constant
 
-from ..errors import InputError
 from ..fem.symbols import Symbols
 from ..fem.variables import Field
 from ..problem.constants import Constants, Expr
@@ -28,6 +27,7 @@ from .laws.damage import degradation
 from .laws.rounding import cracking_strain
 from .laws.splits import ElasticStrain, law_of
 from .material_point import MaterialPoint
+from .rates import depends_on_rates, work_done_on, work_name
 from .term import Integrands, Term, is_zero
 
 MATERIAL, RESIDUAL_STIFFNESS, ROUNDING_WIDTH = "material", "residual_stiffness", "rounding_width"
@@ -65,7 +65,9 @@ class Potential:
         law = law_of(self.model)(self.model, self.constants, symbols.dim, rounding)
         g = self.degradation(symbols[DAMAGE] if damage is None else damage)
         zoned = frozenset(field.name for field in self.fields if field.zoned)
-        at = MaterialPoint(symbols, kinematics, self.constants, zoned, self.degradation, g, g)
+        at = MaterialPoint(
+            symbols, kinematics, self.constants, zoned, self.degradation, g, g, extra_strain
+        )
 
         given, nodal = self.eigenstrains(at)
         displacement = symbols[DISPLACEMENT] if displacement is None else displacement
@@ -98,8 +100,6 @@ class Potential:
         sums, unknowns = [_NO_STRAIN, _NO_STRAIN], {self.symbols[each.name] for each in self.fields}
         for term in self.terms:
             strain = ufl.as_ufl(term.eigenstrain(at))
-            if strain.ufl_shape not in ((), (3, 3)):
-                raise InputError(f"the eigenstrain of {term.name} must be a scalar or 3 × 3")
             tensor = term.within(
                 at, strain if strain.ufl_shape else strain * ufl.Identity(3), _NO_STRAIN
             )
@@ -127,7 +127,11 @@ class Potential:
         return next(term for term in self.terms if term.name == name)
 
     def energy_of(self, name: str) -> ufl.Form:
-        return self.integral(self.point, [self.term(name)])
+        """That of a term which depends on rates is all the work that has been done on it."""
+        term, at = self.term(name), self.point
+        if name in self.rate_dependent:
+            return term.rule(at)(work_done_on(term, at, self.fields))
+        return self.integral(at, [term])
 
     def fracture_energy(self) -> ufl.Form:
         return self.energy_of("fracture")
@@ -138,6 +142,8 @@ class Potential:
 
     def update_of(self, name: str, variable: str) -> Expr:
         term, at = self.term(name), self.point
+        if variable == work_name(name):
+            return work_done_on(term, at, self.fields)
         return term.within(at, ufl.as_ufl(term.update(at)[variable]), self.symbols[variable])
 
     def driving_energy(self) -> Expr:
@@ -189,7 +195,13 @@ class Potential:
     @cached_property
     def updates(self) -> dict[str, Term]:
         """By name of a history variable that is updated after each step, its term."""
-        return {name: term for term in self.terms for name in term.update(self.point)}
+        of_rates = {work_name(name): self.term(name) for name in self.rate_dependent}
+        return of_rates | {name: term for term in self.terms for name in term.update(self.point)}
+
+    @cached_property
+    def rate_dependent(self) -> list[str]:
+        """The names of the terms whose energy depends on the time step."""
+        return [term.name for term in self.terms if depends_on_rates(term, self.point)]
 
     @cached_property
     def weakens(self) -> bool:

@@ -69,16 +69,20 @@ def term_constant(
     variables: Mapping[str, Floats],
     term: StatedTerm,
     name: str,
+    acts: Mask,
 ) -> Floats:
-    """One of a term's constants in each local cell: the material's, or else the term's own."""
-    declared, values = term.declared_constants()[name], np.empty(len(materials))
+    """One of a term's constants in each local cell: the material's, or else the term's own. It is
+    1, and never used, in the cells where the term does not act."""
+    declared, values = term.declared_constants()[name], np.ones(len(materials))
     for index, material in enumerate(problem.materials):
-        value = material.added.get(name, term.given.get(name, declared.default))
-        if value is None:
+        cells, what = np.flatnonzero(acts & (materials == index)), f"the {name} of material {index}"
+        value = material.added.get(name, term.constant_values.get(name))
+        if value is None and anywhere(nodes.comm, len(cells)):
             raise InputError(
                 f"the term {term.name} needs {name}: give it there, or in material {index}"
             )
-        cells, what = np.flatnonzero(materials == index), f"the {name} of material {index}"
+        if value is None:
+            continue
         values[cells] = found = at_cell_centres(nodes, value, cells, what, variables)
         if not isinstance(value, float | int) and anywhere(nodes.comm, len(cells)):
             for extreme in (smallest(nodes.comm, found), largest(nodes.comm, found, -np.inf)):

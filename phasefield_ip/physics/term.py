@@ -2,19 +2,22 @@
 
 from collections.abc import Mapping, Sequence
 from copy import copy
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import ufl
 
+from ..errors import InputError
 from ..fem.assembler import Inputs
 from ..fem.constraints import DerivedField, Prescribed, Ties
 from ..fem.places import cells_at, nodes_at, outer_facets_at
 from ..fem.sampling import as_given
 from ..fem.symbols import Symbols
-from ..fem.variables import Field, HistoryVariable, Point
+from ..fem.variables import Field, HistoryVariable, Point, Variable, stated_keys
 from ..problem.amplitudes import LoadLevel
 from ..problem.constants import Expr
+from ..problem.places import AXES
 from ..problem.problem import Problem
 from ..problem.terms import TIME, StatedTerm
 from ..runtime.parallel import Floats, Mask
@@ -39,6 +42,8 @@ class Term(StatedTerm):
     history: Sequence[HistoryVariable] = ()
     on_facets: ClassVar[bool] = False
     """Whether it acts on the surface, and not in the cells. `on` narrows either to a place."""
+    supports: Sequence[str] = ()
+    """The axes along which it holds the body in its place, as a foundation does."""
 
     # The solver takes a shortcut only if every term makes the claim that it needs.
     convex: bool = False
@@ -100,7 +105,7 @@ class Term(StatedTerm):
         if self.on is None or self.on_facets or value is outside:
             return value
         inside = at.symbols.coefficient(self.symbol_name("region"), "cells")
-        return outside + inside * (value - outside)
+        return ufl.conditional(ufl.gt(inside, 0.5), value, outside)
 
     # What it declares.
 
@@ -109,11 +114,31 @@ class Term(StatedTerm):
         return self.fields
 
     def history_variables(self) -> Sequence[HistoryVariable]:
-        return self.history
+        """On facets, the nodes take the place of the cells' quadrature points."""
+        return [
+            replace(v, location="nodes") if self.on_facets and v.location == "quadrature" else v
+            for v in self.history
+        ]
+
+    @property
+    def variables(self) -> list[Variable]:
+        return [*self.fields, *self.history]
 
     def variable_names(self) -> list[str]:
-        variables: list[Field | HistoryVariable] = [*self.fields, *self.history]
-        return [each.name for each in variables if each.components == 1]
+        return [each.name for each in self.variables if each.components == 1]
+
+    def check_declarations(self) -> None:
+        super().check_declarations()
+        for key, kind in (("fields", Field), ("history", HistoryVariable)):
+            given = getattr(self, key)
+            if not isinstance(given, Sequence) or not all(isinstance(v, kind) for v in given):
+                raise InputError(f"the {key} of {self.name} must be a list of {kind.__name__}s")
+        if not isinstance(self.supports, Sequence) or not {*self.supports} <= {*AXES}:
+            raise InputError(f'the supports of {self.name} must list axes, as in ["x", "y"]')
+
+    def settings(self) -> dict[str, Any]:
+        variables = {each.name: stated_keys(each) for each in self.variables}
+        return super().settings() | {"on_facets": bool(self.on_facets), "variables": variables}
 
     def symbol_name(self, constant: str) -> str:
         return f"{self.name}.{constant}"
@@ -136,16 +161,24 @@ class Term(StatedTerm):
         self.part, nodes = part, part.nodes
         self.fixed_inputs: dict[str, Any] = {}
         """The values of those of its own symbols that are the same in every step."""
+        self.cells: Mask = np.ones(len(nodes.of_cells), dtype=bool)
+        """The local cells that it acts in, or on whose facets it acts."""
         self._corners = nodes.of_cells
         if self.on_facets:
             facets = nodes.outer_facets if self.on is None else outer_facets_at(nodes, self.on)
             part.assembler.add_surface(self.name, facets)
+            sides = part.assembler.workspace.surfaces[self.name]
+            self.cells = np.isin(np.arange(len(self.cells)), sides[:, 0])
             self._corners = nodes.of_entities(nodes.mesh.dim - 1)[facets]
         elif self.on is not None:
-            inside = cells_at(nodes, self.on)
-            self.fixed_inputs[self.symbol_name("region")] = inside.astype(float)
-            self._corners = nodes.of_cells[inside]
+            self.cells = cells_at(nodes, self.on)
+            self.fixed_inputs[self.symbol_name("region")] = self.cells.astype(float)
+            self._corners = nodes.of_cells[self.cells]
         self.prepare()
+
+    def own_nodes(self) -> Mask:
+        """The owned nodes in its place."""
+        return self.part.nodes.marked(self._corners)[: self.part.nodes.owned]
 
     def advance(self, increment: Increment) -> Point:
         """Solve a sub-problem ahead of the minimisation, for some of its history variables."""
@@ -186,8 +219,7 @@ class Term(StatedTerm):
 
     def prescribed(self, field: Field, increment: Increment) -> Prescribed:
         """Outside the term's place, a field keeps its value."""
-        nodes = self.part.nodes
-        fixed: Mask = ~nodes.marked(self._corners)[: nodes.owned]
+        nodes, fixed = self.part.nodes, ~self.own_nodes()
         values = increment.start.fields[field.name][: nodes.owned].copy()
         load, time = increment.level.load, {TIME: increment.time}
         # Where two conditions meet, the first counts.
@@ -195,6 +227,7 @@ class Term(StatedTerm):
             here = nodes_at(nodes, place)[: nodes.owned]
             points, fixed = nodes.points[: nodes.owned][here], fixed | here
             values[here] = as_given(nodes, value, points, load, field.name, time)[:, None]
+            field.check_within_bounds(nodes, values[here], "prescribed")
         return Prescribed(fixed[:, None], values)
 
     def scales(self, field: Field, stress: Floats) -> tuple[Floats | float, Floats]:

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError
-from ..user_input.validation import count, flag, store_checked
+from ..user_input.validation import count, flag, store_checked, suggestion
+from .problem import Problem
+from .terms import REGISTERED
 
 type Curve = tuple[str, str]
 """The columns along x and along y."""
 
-_UNITS = ("length", "force", "stress", "temperature")
+_UNITS = ("length", "force", "stress", "time")
 
 
 def as_curve(given: Any) -> Curve:
@@ -40,9 +42,18 @@ class OutputSettings:
             store_checked(self, curve=as_curve(self.curve))
         if self.units is not None:
             given = dict(self.units) if isinstance(self.units, Mapping) else {None: None}
-            if not all(key in _UNITS and isinstance(name, str) for key, name in given.items()):
+            if not all(isinstance(word, str) for pair in given.items() for word in pair):
                 raise InputError(
                     f'units must name any of {", ".join(_UNITS)}, as in {{ length = "mm", '
                     f'force = "N" }}, not {self.units!r}'
                 )
             store_checked(self, units=given)
+
+    def check_units(self, problem: Problem) -> None:
+        """The variables of the terms may have units too."""
+        terms = [*(term() for term in REGISTERED), *problem.terms]
+        known = [*_UNITS, *(name for term in terms for name in term.variable_names())]
+        for key in (key for key in self.units or () if key not in known):
+            raise InputError(
+                f"units must name any of {', '.join(known)}, not {key!r}{suggestion(key, known)}"
+            )

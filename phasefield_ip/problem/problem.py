@@ -67,7 +67,8 @@ class Problem(Extensible):
             items = getattr(self, name)
             if not isinstance(items, Sequence) or not all(isinstance(i, kind) for i in items):
                 raise InputError(f"{name} must be a list of {kind.__name__} objects")
-            if not items and name != "cracks":
+            # A term may hold the body and load it.
+            if not items and name != "cracks" and not (name == "boundaries" and self.terms):
                 raise InputError(f"the problem has no {name}")
             store_checked(self, **{name: tuple(items)})
         store_checked(self, gauges=checked_gauges(self.gauges, self.mesh.dim))
@@ -91,6 +92,13 @@ class Problem(Extensible):
         given = set(map(type, self.terms))
         found = (term() for term in REGISTERED if term not in given and term.applies_to(self))
         return (*found, *self.terms)
+
+    @property
+    def own_terms(self) -> tuple[StatedTerm, ...]:
+        """The user's: those that were given, and then those that a script has registered."""
+        package = __name__.split(".")[0]
+        registered = self.all_terms[: len(self.all_terms) - len(self.terms)]
+        return (*self.terms, *(t for t in registered if t.__module__.split(".")[0] != package))
 
     @property
     def _term_types(self) -> list[type[StatedTerm]]:
@@ -125,8 +133,17 @@ class Problem(Extensible):
     def _check_terms(self) -> None:
         given = self.terms
         if not isinstance(given, Sequence) or not all(isinstance(t, StatedTerm) for t in given):
-            raise InputError("terms must be a list of Term objects")
+            raise InputError(
+                "terms must be a list of Term objects, as in [Foundation(stiffness=5)] and not "
+                f"[Foundation]; found {given!r}"
+            )
         store_checked(self, terms=tuple(given))
+        for term in self.own_terms:
+            term.check_declarations()
+            taken = {*Material.__dataclass_fields__, *dir(Material)}
+            taken.update(*(kind.constants for kind in REGISTERED if not isinstance(term, kind)))
+            for name in sorted(taken.intersection(term.constants)):
+                raise InputError(f"{term.name}: {name!r} is a key of materials already")
         for kind in self._term_types:
             for name, table in kind.tables.items():
                 if name in self.added and not isinstance(value := self.added[name], table):

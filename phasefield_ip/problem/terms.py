@@ -7,8 +7,9 @@ of a problem. `physics/term.py` adds what it computes.
 import inspect
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import MISSING, dataclass, field, fields
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 from dolfinx import fem
 
@@ -62,7 +63,43 @@ class StatedTerm:
 
     @classmethod
     def declared_constants(cls) -> dict[str, Constant]:
+        if not isinstance(cls.constants, Mapping):
+            raise InputError(
+                f"the constants of {cls.__name__} must map each name to its default or to None, as "
+                'in {"stiffness": None}'
+            )
         return {n: c if isinstance(c, Constant) else Constant(c) for n, c in cls.constants.items()}
+
+    @property
+    def constant_values(self) -> dict[str, ConstantValue]:
+        """Its constants, as given or by default."""
+        defaults = {name: each.default for name, each in self.declared_constants().items()}
+        return {n: float(v) for n, v in defaults.items() if v is not None} | self.given
+
+    @property
+    def spatial(self) -> dict[str, ConstantValue]:
+        """The constants that vary with the position alone."""
+        varying = ((n, v) for n, v in self.given.items() if not isinstance(v, float))
+        return {name: value for name, value in varying if not named_variables(value)}
+
+    def with_constant(self, name: str, value: float) -> Self:
+        term, check = copy(self), self.declared_constants()[name].check
+        term.given = self.given | {name: check(name, value)}
+        return term
+
+    def check_declarations(self) -> None:
+        """Raise `InputError` if the user's term declares something that cannot be."""
+        kind = type(self).__name__
+        if "given" not in vars(self):
+            raise InputError(f"{kind}.__init__ must call super().__init__(on, **constants)")
+        for name, declared in self.declared_constants().items():
+            if declared.default is not None:
+                number(f"the default of {kind}'s {name}", declared.default)
+
+    def settings(self) -> dict[str, Any]:
+        """All that was stated of it, for the record of a job."""
+        place = {} if self.on is None else {"on": self.on}
+        return {"name": self.name, **place, "constants": self.constant_values}
 
     def variable_names(self) -> list[str]:
         """Those of its fields and history variables that a constant's formula may name."""

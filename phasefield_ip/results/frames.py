@@ -67,10 +67,20 @@ def local_frame(body: Body, state: State) -> Frame:
     for each in body.formulation.further_results:
         values = (state.fields | state.history)[each.name][copies.node]
         arrays[each.name] = values[:, 0] if each.components == 1 else values
+    for variable in body.formulation.results_in_cells:
+        arrays[variable.name] = _at_copies(body, state.history[variable.name].mean(axis=(1, 2)))
     arrays["stress"] = nodal_stress(body, state)
     cell_type, points = nodes.mesh.domain.topology.cell_name(), nodes.points[copies.node]
     regions = body.materials[: nodes.owned_cells].astype(np.int32)
     return Frame(np.pad(points, to_3d), cell_type, _oriented_cells(body), arrays, regions=regions)
+
+
+def _at_copies(body: Body, in_cells: Floats) -> Floats:
+    """The mean over the cells round each point, weighted by their volumes."""
+    volumes = body.cell_volumes * body.circumferences
+    shares = np.column_stack([in_cells * volumes, volumes])[:, None]
+    sums = split_nodes(body).summed(shares.repeat(body.nodes.of_cells.shape[1], axis=1))
+    return np.asarray(sums[:, 0] / sums[:, 1])
 
 
 @once_per_body

@@ -12,6 +12,7 @@ import ufl
 from dolfinx import fem
 
 from ..body.body import Body
+from ..body.formulation import Formulation
 from ..body.load_step import LoadStep
 from ..errors import InputError
 from ..fem.assembler import Inputs
@@ -25,8 +26,10 @@ from ..problem.terms import given_keys
 from ..runtime.parallel import Floats, together
 from ..user_input.formulas import values_at
 from .history import Row
+from .record import TERM
+from .term_samples import sample_code
 
-TERMS = ("degradation", "dissipation", "split")
+_OF_THE_MODEL = ("degradation", "dissipation", "split")
 _DAMAGE, _STRAIN = "sample_damage", "sample_strain"
 
 type Samples = dict[str, list[list[float]]]
@@ -48,7 +51,7 @@ _SMALL_TERM = 1e-3
 def sample_terms(body: Body) -> Samples:
     """Each term's mean over the cells, at damage from 0 to 1 and strains from 1e-6 to 1."""
     model, nodes = body.problem.model, body.nodes
-    names = [name for name in TERMS if callable(getattr(model, name))]
+    names = [name for name in _OF_THE_MODEL if callable(getattr(model, name))]
     # Uneven weights detect a coefficient field whose values have moved to other cells.
     cells = np.asarray(nodes.mesh.domain.topology.original_cell_index)[: nodes.owned_cells]
     weights = 2 + np.sin(cells)
@@ -61,19 +64,22 @@ def sample_terms(body: Body) -> Samples:
     table = body.comm.bcast(body.comm.allreduce(np.array(means)))
     # The split comes last, and returns two values.
     terms = {n: table[:, i : i + 1 + (n == "split")].tolist() for i, n in enumerate(names)}
-    return terms | _sample_functions(body.formulation.problem)
+    return terms | sample_on_stored_mesh(body.formulation)
+
+
+def sample_on_stored_mesh(formulation: Formulation) -> Samples:
+    """The user's own terms, and the functions among the constants and the loads."""
+    return sample_code(formulation) | _sample_functions(formulation.problem)
 
 
 def _sample_functions(problem: Problem) -> Samples:
     """Weighted means of each function for a material constant or a load, on the stored mesh."""
     entries: dict[str, Any] = {"material": problem.materials, "boundary": problem.boundaries}
     entries |= {name: [table] for name, table in problem.added.items()}
-    functions = {
-        f"{table}.{index}.{name}": value
-        for table, some in entries.items()
-        for index, entry in enumerate(some)
-        for name, value in _functions(given_keys(entry))
-    }
+    tables = {name: list(map(given_keys, some)) for name, some in entries.items()}
+    functions = dict(_functions(tables | {TERM: [each.settings() for each in problem.own_terms]}))
+    # Each variable has a value of its own, so that a function cannot take one for another.
+    shares = {name: 1 / (2 + index) for index, name in enumerate(sorted(problem.named_variables))}
     if not functions:
         return {}
     nodes, samples = Nodes(problem.mesh), {}
@@ -85,22 +91,25 @@ def _sample_functions(problem: Problem) -> Samples:
             # The corners lie on the boundary too, where a load's function may alone be defined.
             corners = nodes.points[nodes.of_cells].swapaxes(0, 1)
             with together(nodes.comm):
-                values = [
-                    np.sum([values_at(function, at, load) for at in corners], axis=0)
-                    for load in _LOADS
-                ]
+                values = []
+                for load in _LOADS:
+                    variables = {name: share * load for name, share in shares.items()}
+                    values.append(
+                        np.sum([values_at(function, at, load, variables) for at in corners], axis=0)
+                    )
         finite = np.nan_to_num(values, posinf=0, neginf=0)
         sums = nodes.comm.allreduce(np.column_stack([finite @ weights, np.abs(finite) @ weights]))
         samples[key] = nodes.comm.bcast(sums.tolist())
     return samples
 
 
-def _functions(values: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
-    for name, value in values.items():
-        if isinstance(value, Mapping):
-            yield from ((f"{name}.{axis}", part) for axis, part in _functions(value))
-        elif callable(value):
-            yield name, value
+def _functions(value: Any, *path: object) -> Iterator[tuple[str, Any]]:
+    """Those in nested tables and lists, each with its key."""
+    if isinstance(value, Mapping | list | tuple):
+        for key, item in value.items() if isinstance(value, Mapping) else enumerate(value):
+            yield from _functions(item, *path, key)
+    elif callable(value):
+        yield ".".join(map(str, path)), value
 
 
 def _own_terms(potential: Potential) -> Expr:
@@ -120,15 +129,17 @@ def _strain(index: int, dim: int) -> Floats:
 
 
 def check_same_terms(stored: Samples, given: Samples) -> None:
-    for name in stored.keys() & given.keys():
+    for name in sorted(stored.keys() & given.keys()):
         old, new = np.array(stored[name]), np.array(given[name])
         scale = (
             np.abs(np.nan_to_num(old)).sum(axis=1, keepdims=True)
             if name not in ("degradation", "dissipation")
             else _SMALL_TERM
         )
-        if not np.isclose(new, old, _ROUNDING, _ROUNDING * scale, equal_nan=True).all():
-            key = f"model.{name}" if name in TERMS else name
+        if old.shape != new.shape or not np.allclose(
+            new, old, _ROUNDING, _ROUNDING * scale, equal_nan=True
+        ):
+            key = f"model.{name}" if name in _OF_THE_MODEL else name
             raise InputError(
                 f"the job has changed: the Python function for {key} gives other values"
             )

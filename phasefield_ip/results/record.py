@@ -2,19 +2,45 @@
 
 from typing import Any
 
+from ..problem.adaptivity import Adaptivity
 from ..problem.boundaries import Boundary, Fix, Rigid
+from ..problem.cracks import Crack
+from ..problem.gauges import Gauge
+from ..problem.loading import Loading
+from ..problem.material import Material
+from ..problem.model import Model
+from ..problem.output import OutputSettings
 from ..problem.places import AXES
 from ..problem.problem import Problem
-from ..problem.terms import given_keys
+from ..problem.solver import Solver
+from ..problem.terms import REGISTERED, given_keys
 
 CASE, MESH = "case.toml", "mesh.msh"
 PYTHON_FUNCTION = "the Python function"
+TERM = "term"
+"""The tables that record the user's own terms. Only the script that has their code can run them."""
 
 type Table = dict[str, Any]
 
 
+def table_classes() -> dict[str, Any]:
+    """By the name of a table, the dataclass that it stands for."""
+    return {
+        "adaptivity": Adaptivity,
+        "model": Model,
+        "material": Material,
+        "crack": Crack,
+        "gauge": Gauge,
+        **{name: table for term in REGISTERED for name, table in term.tables.items()},
+        "loading": Loading,
+        "solver": Solver,
+        "output": OutputSettings,
+    }
+
+
 def case_tables(problem: Problem, **settings: Any) -> Table:
     """`settings` are the dataclasses of the other tables, by table name."""
+    terms = [plain(term.settings()) for term in problem.own_terms]
     return {
         "mesh": {"file": MESH},
         **({"adaptivity": _table(problem.adaptivity)} if problem.adaptivity else {}),
@@ -23,20 +49,21 @@ def case_tables(problem: Problem, **settings: Any) -> Table:
         "boundary": [_boundary(boundary, problem.mesh.dim) for boundary in problem.boundaries],
         **({"crack": [_table(crack) for crack in problem.cracks]} if problem.cracks else {}),
         **({"gauge": [_table(gauge) for gauge in problem.gauges]} if problem.gauges else {}),
+        **({TERM: terms} if terms else {}),
         **{name: _table(table) for name, table in problem.added.items()},
         **{name: _table(value) for name, value in settings.items()},
     }
 
 
 def _table(instance: Any) -> Table:
-    return {name: _plain(value) for name, value in given_keys(instance).items()}
+    return {name: plain(value) for name, value in given_keys(instance).items()}
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if callable(value):
         return f"{PYTHON_FUNCTION} {getattr(value, '__qualname__', type(value).__name__)}"
     return value
@@ -50,4 +77,4 @@ def _boundary(boundary: Boundary, dim: int) -> Table:
     }
     if isinstance(boundary, Fix):
         return table | {boundary.key: list(boundary.components or AXES[:dim])}
-    return table | {boundary.key: _plain(boundary.case_value())}
+    return table | {boundary.key: plain(boundary.case_value())}

@@ -4,6 +4,7 @@ import hashlib
 import tomllib
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,14 @@ import numpy as np
 from ..errors import InputError
 from ..mesh.data import MeshData
 from ..problem.problem import Problem
-from .own_energy import TERMS
-from .record import CASE, PYTHON_FUNCTION, Table
+from .record import CASE, PYTHON_FUNCTION, TERM, Table, plain, table_classes
 
 _PHYSICS = ("model", "material", "boundary", "crack")
+
+IF_NOT_STORED = "if_not_stored"
+"""In the metadata of a table's field: the value that stands for how the releases before that key
+behaved, if that is not its default."""
+
 _LISTED = 4
 """The number of changes that a message lists, so that it stays readable."""
 
@@ -35,6 +40,7 @@ def identity(tables: Table, mesh: MeshData) -> dict[str, Any]:
             "groups": _digest(*(rows.astype("<i8") for rows in members)),
         },
         **{name: tables.get(name, []) for name in _PHYSICS},
+        **({TERM: tables[TERM]} if TERM in tables else {}),
         **({"gauge": {g["name"]: g for g in tables["gauge"]}} if "gauge" in tables else {}),
         **{name: tables[name] for name in Problem.added_keys() if name in tables},
         # Its cell size may change, as when memory has run short.
@@ -49,7 +55,7 @@ def _skipped_cycle(tables: Table) -> dict[str, Any]:
     loading = tables.get("loading", {})
     if not loading.get("cycle_jump"):
         return {}
-    return {"loading": {key: loading.get(key) for key in ("path", "step")}}
+    return {"loading": {key: loading[key] for key in ("path", "step", "time") if key in loading}}
 
 
 def with_stored_cycle(job: dict[str, Any], folder: Path) -> dict[str, Any]:
@@ -65,11 +71,34 @@ def _digest(*arrays: np.ndarray) -> str:
 
 def without_function_names(job: dict[str, Any]) -> dict[str, Any]:
     """For a job whose Python functions are compared by their values."""
-    named = [n for n in TERMS if str(job["model"].get(n)).startswith(PYTHON_FUNCTION)]
-    return job | {"model": job["model"] | dict.fromkeys(named, "a Python function")}
+    return job | {name: _unnamed(job[name]) for name in ("model", TERM) if name in job}
+
+
+def _unnamed(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _unnamed(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_unnamed, value))
+    return "a Python function" if str(value).startswith(PYTHON_FUNCTION) else value
+
+
+def with_absent_keys(job: dict[str, Any]) -> dict[str, Any]:
+    """A key that a job lacks, since its release did not have it, counts as its default."""
+    filled = dict(job)
+    for name, kind in table_classes().items():
+        values = {f.name: f.metadata.get(IF_NOT_STORED, f.default) for f in fields(kind)}
+        absent = {key: plain(v) for key, v in values.items() if v is not MISSING and v is not None}
+        if name == "gauge" and name in job:
+            filled[name] = {key: absent | entry for key, entry in job[name].items()}
+        elif isinstance(job.get(name), list):
+            filled[name] = [absent | entry for entry in job[name]]
+        elif isinstance(job.get(name), dict):
+            filled[name] = absent | job[name]
+    return filled
 
 
 def check_same_job(stored: dict[str, Any], given: dict[str, Any]) -> None:
+    stored, given = ({TERM: []} | with_absent_keys(job) for job in (stored, given))
     # Gauges may come and go, but one column must not hold the readings of two.
     kept = [name for name in stored.get("gauge", {}) if name in given.get("gauge", {})]
     stored, given = (job | {"gauge": {n: job["gauge"][n] for n in kept}} for job in (stored, given))
@@ -85,9 +114,9 @@ def _changes(key: str, old: Any, new: Any) -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict):
         for name in old | new:
             yield from _changes(f"{key}.{name}".lstrip("."), old.get(name), new.get(name))
-    elif key in _PHYSICS and len(old) != len(new):
+    elif key in (*_PHYSICS, TERM) and len(old) != len(new):
         yield f"it had {len(old)} {key} entries and has {len(new)}"
-    elif key in _PHYSICS:
+    elif key in (*_PHYSICS, TERM):
         yield from _changes(key, dict(enumerate(old)), dict(enumerate(new)))
     elif key.endswith(".amplitude") and isinstance(old, list) and isinstance(new, list):
         # A path that has grown has more points.

@@ -22,14 +22,16 @@ class _Watched:
     read: Callable[[], Floats]
     last: Floats
     load_name: str | None
-    """None for a material's constant."""
+    """None for a constant."""
 
 
 def check_constants_repeat(problem: Problem) -> None:
     """Runs that are compared must not each draw random constants of their own."""
     nodes = Nodes(problem.mesh)
-    for material in problem.materials:
-        for value in material.spatial.values():
+    for spatial in [each.spatial for each in problem.materials] + [
+        t.spatial for t in problem.terms
+    ]:
+        for value in spatial.values():
             if callable(value) and not isinstance(value, fem.Function):
                 with together(nodes.comm):
                     check_repeatable(value, nodes.cell_centres, 1.0)
@@ -41,12 +43,13 @@ class FunctionWatch:
     def __init__(self, body: Body) -> None:
         self._comm, nodes = body.comm, body.nodes
         self._watched: list[_Watched] = []
-        for index, material in enumerate(body.problem.materials):
-            for value in material.spatial.values():
+        constants = [(m.spatial, body.materials == i) for i, m in enumerate(body.problem.materials)]
+        for spatial, cells in constants + [(term.spatial, term.cells) for term in body.terms]:
+            for value in spatial.values():
                 if isinstance(value, fem.Function):
                     self._watched.append(_Watched(value.x.array.copy, value.x.array.copy(), None))
                 elif callable(value):
-                    self._watch(value, nodes.cell_centres[body.materials == index], None)
+                    self._watch(value, nodes.cell_centres[cells], None)
         for entry in body.problem.boundaries:
             given = entry.vector.values() if isinstance(entry, Displacement) else ()
             for value in (*given, *applied_values(entry)):

@@ -40,7 +40,7 @@ class CheckedBody:
         self.memory = memory_needed(solver, replace(problem, mesh=mesh))
         self.body = discretize(formulation, solver, mesh)
         dirichlet = self.body.dirichlet
-        check_constrained(self.body.nodes, dirichlet.bounded, dirichlet.ties.unknowns)
+        check_constrained(self.body.nodes, self.body.held_components(), dirichlet.ties.unknowns)
         load_cell(self.body)
         self.resolution = Resolution(self.body)
         self.notices.announce(self.resolution.before_run())

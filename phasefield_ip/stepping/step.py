@@ -26,7 +26,7 @@ class Step:
     plastic_strain: fem.Function
     """κ. Where it jumps between two materials, the larger value."""
     further: dict[str, fem.Function]
-    """The nodal fields of the other terms, which are attributes too."""
+    """The fields and history variables of the other terms, which are attributes too."""
 
     def __getattr__(self, name: str) -> fem.Function | None:
         """None for the field of a registered term that is no part of this problem."""
@@ -44,5 +44,9 @@ def snapshot(body: Body, state: State, row: Row) -> Step:
             values = (values * body.nodes_of_zones(values.shape[1])).max(axis=1, keepdims=True)
         functions[name] = fem.Function(body.nodes.space(values.shape[1]), name=name)
         functions[name].x.array[:] = values.ravel()
+    for name in (each.name for each in body.formulation.results_in_cells):
+        space = body.assembler.workspace.space("cells", 1)
+        functions[name] = fem.Function(space, name=name)
+        functions[name].x.array[space.dofmap.list[:, 0]] = given[name].mean(axis=(1, 2))
     standard = {name: functions.pop(name) for name in STANDARD_FIELDS}
     return Step(int(row["step"]), row["load"], row["force"], row, **standard, further=functions)
