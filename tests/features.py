@@ -43,7 +43,7 @@ class Foundation(pf.Term):
     """Springs on the surface."""
 
     on_facets = True
-    constants = {"stiffness": None}  # noqa: RUF012
+    constants = {"stiffness": None}
 
     def energy(self, at):
         return self.stiffness / 2 * at.displacement[0] ** 2
@@ -52,7 +52,7 @@ class Foundation(pf.Term):
 class Slip(pf.Term):
     """A bounded field of its own, which relaxes a spring, and a history variable."""
 
-    constants = {"spring": None}  # noqa: RUF012
+    constants = {"spring": None}
     fields = (pf.Field("slip", irreversible=True, scale=PULL),)
     history = (pf.HistoryVariable("largest_lift"),)
 

@@ -94,8 +94,10 @@ def _expressions(term: Term, at: MaterialPoint) -> Iterator[tuple[str, Expr]]:
     for method in ("eigenstrain", "degraded_energy", "toughness_factor", "energy"):
         shapes = [(), (3, 3)] if method == "eigenstrain" else [()]
         yield method, _checked(term, at, method, _returned(term, method, at), shapes)
-        _returned(term, method, early, "only update and columns may use at.driving_energy")
-    _returned(term, "eigenstrain", replace(at, strain=None), "at.strain depends on it")
+        _check_needs_no_more(
+            term, method, early, "only update and columns may use at.driving_energy"
+        )
+    _check_needs_no_more(term, "eigenstrain", replace(at, strain=None), "at.strain depends on it")
     history = {each.name: each for each in term.history_variables()}
     for name, value in _by_name(term, "update", at).items():
         if name not in history:
@@ -109,11 +111,18 @@ def _expressions(term: Term, at: MaterialPoint) -> Iterator[tuple[str, Expr]]:
         yield f"column {name}", _checked(term, at, f"column {name}", value, [()])
 
 
-def _returned(term: Term, method: str, at: MaterialPoint, cause: str = "") -> Any:
+def _returned(term: Term, method: str, at: MaterialPoint) -> Any:
     try:
         return getattr(term, method)(at)
     except Exception as error:
-        cause = cause or f"{type(error).__name__}: {error}"
+        cause = f"{type(error).__name__}: {error}"
+        raise InputError(f"the {method} of {term.name} fails: {cause}") from error
+
+
+def _check_needs_no_more(term: Term, method: str, at: MaterialPoint, cause: str) -> None:
+    try:
+        ufl.as_ufl(getattr(term, method)(at))
+    except Exception as error:
         raise InputError(f"the {method} of {term.name} fails: {cause}") from error
 
 

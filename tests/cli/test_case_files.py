@@ -58,7 +58,7 @@ def test_a_path_that_could_mean_two_files_is_refused(tmp_path, written, files, w
         ('"AT2"', "AT2", "line 5: damage = AT2: text needs quotes"),
         ("2.7", "2.7\ntoughness = 3", "line 11: toughness = 3"),
         ("2.7", "\"__import__('os').getpid()\"", "toughness must be a number"),
-        ('damage = "AT2"', 'degradation = "(1 - a)**2"', "must be a Python function"),
+        ('damage = "AT2"', 'degradation = "(1 - a)**2"', "unknown key 'degradation'"),
         ('file = "block.msh"', 'specimen = "notched-shear"\ncell_size = 1e-9', "the limit"),
         ("[loading]", "#" * 10**7 + "\n[loading]", "limit of 10 MB"),
     ],

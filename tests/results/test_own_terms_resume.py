@@ -109,5 +109,5 @@ def test_a_key_that_a_stored_job_lacks_counts_as_its_default_or_as_declared(monk
     stored = {"model": {}}
     check_same_job(stored, {"model": {"order": 1, "steps": "fixed"}})
     for model in ({"order": 2, "steps": "fixed"}, {"order": 1, "steps": "automatic"}):
-        with pytest.raises(pf.InputError, match="order was 1 and is 2|was 'fixed' and is 'auto"):
+        with pytest.raises(pf.InputError, match=r"order was 1 and is 2|was 'fixed' and is 'auto"):
             check_same_job(stored, {"model": model})
