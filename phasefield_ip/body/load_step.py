@@ -79,13 +79,14 @@ class LoadStep:
         scale: float = 1.0,
         estimate: Point | None = None,
     ) -> None:
-        self.body, self.start, self._estimate = body, start, estimate
+        self.body, self.start, self.estimate = body, start, estimate
         only_measured = level is None
         if not isinstance(level, LoadLevel):
-            level = LoadLevel(start.load if level is None else level, start.factors)
+            load = start.load if level is None else level
+            level = LoadLevel(load, start.factors, start.time + abs(load - start.load))
         self.level, self.load = level, level.load
         self.largest_load = max(abs(self.load), start.largest_load)
-        self.time = start.time + abs(self.load - start.load)
+        self.time = max(level.time, start.time)
         self.constants = self._constants_with(start.history)
         self.increment = increment = Increment(
             start,
@@ -124,7 +125,7 @@ class LoadStep:
         return levels + [LoadLevel(0.0, some) for some in factors if any(some)]
 
     def _constants_with(self, values: Point) -> CellConstants:
-        known = self.start.fields | (self._estimate or {}) | values
+        known = self.start.fields | (self.estimate or {}) | values
         return self.body.constants_at(known, self.time)
 
     def _advanced(self, increment: Increment) -> Increment:
@@ -166,7 +167,7 @@ class LoadStep:
 
     def to(self, level: LoadLevel) -> "LoadStep":
         """The step from the same start to another level."""
-        return LoadStep(self.body, self.start, level, estimate=self._estimate)
+        return LoadStep(self.body, self.start, level, estimate=self.estimate)
 
     def with_objectives(self, extend: Callable[[Objective], Objective]) -> "LoadStep":
         """The same step, in which `extend` adds to each objective in all fields."""

@@ -122,9 +122,11 @@ class Solution:
             load=step.load,
             largest_load=step.largest_load,
             time=step.time,
+            time_step=step.time - start.time,
             work=self.work,
             conjugate_force=self.conjugate_force,
             factors=step.level.factors,
             factor_rates=step.factor_rates,
+            cycle_start=start.cycle_start,
             perturbed=tuple(each.as_state() for each in self.perturbed),
         )

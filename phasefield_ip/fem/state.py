@@ -1,6 +1,6 @@
 """A converged state: all that one load step leaves to the next."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..problem.amplitudes import LoadLevel
 from .variables import Point
@@ -21,6 +21,8 @@ class State:
     load: float = 0.0
     largest_load: float = 0.0
     time: float = 0.0
+    time_step: float = 0.0
+    """How long the last step took."""
     work: float = 0.0
     """The external work so far."""
     conjugate_force: float = 0.0
@@ -29,9 +31,11 @@ class State:
     """Of the problem's amplitudes."""
     factor_rates: tuple[float, ...] = ()
     """Their changes for each unit of load, in the steps that `load_increments` lists."""
+    cycle_start: Point = field(default_factory=dict)
+    """If cycles are skipped, the fields and history variables as the last solved cycle began."""
     perturbed: "tuple[State, ...]" = ()
     """The states of runs with slightly other constants, which carry the sensitivities."""
 
     @property
     def level(self) -> LoadLevel:
-        return LoadLevel(self.load, self.factors)
+        return LoadLevel(self.load, self.factors, self.time)

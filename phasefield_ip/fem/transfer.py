@@ -34,8 +34,8 @@ class Transfer:
         }
 
     def state(self, state: State) -> State:
-        parts = {name: getattr(state, name) for name in ("fields", "history", "increments")}
-        moved: dict = {name: self.point(part) for name, part in parts.items()}
+        parts = ("fields", "history", "increments", "cycle_start")
+        moved: dict = {name: self.point(getattr(state, name)) for name in parts}
         return replace(state, **moved, perturbed=tuple(map(self.state, state.perturbed)))
 
     def _moved(self, values: Floats, in_cells: HistoryVariable | None) -> Floats:

@@ -89,10 +89,10 @@ class TrialRun:
         stepper, end, kept = self._stepper, level, len(self._points)
         solution, force = self._attempt(end)
         while self._skips_a_knee(solution, target) and not _are_close(stepper.state.level, end):
-            end = stepper.state.level.halfway_to(end)
+            end = stepper.state.level.towards(end, 0.5)
             solution, force = self._attempt(end)
         while self._falls_to(force) and not _are_close(stepper.state.level, end):
-            middle = stepper.state.level.halfway_to(end)
+            middle = stepper.state.level.towards(end, 0.5)
             halfway, there = self._attempt(middle)
             if self._falls_to(there):
                 end, force = middle, there

@@ -14,10 +14,14 @@ type Amplitude = float | tuple[float, ...]
 
 
 class LoadLevel(NamedTuple):
-    """The load parameter, and the factor of each of the problem's `amplitudes`."""
+    """The load parameter, the factor of each of the problem's `amplitudes`, and the time.
+
+    A step to a level whose time has passed takes no time.
+    """
 
     load: float
     factors: tuple[float, ...] = ()
+    time: float = 0.0
 
     def factor_of(self, amplitude: Any, amplitudes: Sequence[Amplitude]) -> float:
         """What multiplies an entry with this amplitude, or with None."""
@@ -28,18 +32,18 @@ class LoadLevel(NamedTuple):
     def with_held_factors(self, amplitudes: Sequence[Amplitude]) -> "LoadLevel":
         """For the unloaded state, the level just after it, when each amplitude has its first
         value."""
-        if self.load or any(self.factors):
+        if self.load or any(self.factors) or self.time:
             return self
         return LoadLevel(0.0, tuple(float(np.ravel(amplitude)[0]) for amplitude in amplitudes))
 
-    def towards(self, other: "LoadLevel", share: float) -> "LoadLevel":
-        pairs = zip((self.load, *self.factors), (other.load, *other.factors), strict=True)
-        load, *factors = (own + share * (theirs - own) for own, theirs in pairs)
-        return LoadLevel(load, tuple(factors))
+    @property
+    def loads(self) -> tuple[float, ...]:
+        return (self.load, *self.factors)
 
-    def halfway_to(self, other: "LoadLevel") -> "LoadLevel":
-        pairs = zip(self.factors, other.factors, strict=True)
-        return LoadLevel((self.load + other.load) / 2, tuple((a + b) / 2 for a, b in pairs))
+    def towards(self, other: "LoadLevel", share: float) -> "LoadLevel":
+        pairs = zip((*self.loads, self.time), (*other.loads, other.time), strict=True)
+        load, *factors, time = (own + share * (theirs - own) for own, theirs in pairs)
+        return LoadLevel(load, tuple(factors), time)
 
     def __str__(self) -> str:
         factors = ", ".join(f"{factor:.6g}" for factor in self.factors)

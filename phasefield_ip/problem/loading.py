@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..user_input.validation import count, flag, number, positive, store_checked
-from .amplitudes import Amplitude
+from .amplitudes import Amplitude, LoadLevel, factors_at
 
 MOST_STEPS = 1_000_000
 """More steps than this almost surely come from a mistyped step size."""
@@ -30,6 +30,8 @@ class Loading:
 
     path: Sequence[float]
     step: float | Sequence[float]
+    time: Sequence[float] | None = field(default=None, kw_only=True)
+    """The time at each point of the path. By default it is the distance along the path."""
     stop_below: float | None = field(default=None, kw_only=True)
     """Ends the run once the force has fallen below this share of its peak."""
     crack_step: float | None = field(default=None, kw_only=True)
@@ -61,7 +63,19 @@ class Loading:
             )
         if self.crack_step is not None:
             store_checked(self, crack_step=positive("crack_step", self.crack_step))
+        if self.time is not None:
+            self._check_time(self.time)
         self._check_cycles(steps)
+
+    def _check_time(self, given: Any) -> None:
+        if not _is_list(given) or len(given) != len(self.path):
+            raise InputError(
+                f"time must list one value for each of the {len(self.path)} points of path, "
+                f"not {given!r}"
+            )
+        store_checked(self, time=(times := tuple(number("each time", each) for each in given)))
+        if times[0] or (np.diff(times) < 0).any():
+            raise InputError(f"time must start at 0 and never fall, but it is {list(times)}")
 
     def _check_cycles(self, steps: float) -> None:
         jumps = self.cycle_jump is not None and flag("cycle_jump", self.cycle_jump)
@@ -70,8 +84,11 @@ class Loading:
                 raise InputError("cycle_jump needs cycles")
             return
         store_checked(self, cycles=count("cycles", self.cycles, 1))
-        if self.crack_step:
-            raise InputError("crack_step is not available with cycles")
+        if jumps and self.crack_step:
+            raise InputError(
+                "crack_step cannot go with cycle_jump: it solves for the load at which the crack "
+                "grows by so much, and a skipped cycle has no load to solve for"
+            )
         if not jumps and steps * self.cycles > MOST_STEPS:
             raise InputError(
                 f"cycles make {steps * self.cycles:.3g} load steps; the limit is {MOST_STEPS:,}. "
@@ -83,6 +100,11 @@ class Loading:
         lists = [self.path, *(each for each in amplitudes if isinstance(each, tuple))]
         if all(values[0] == values[-1] for values in lists):
             return self, amplitudes
+        if self.time:
+            raise InputError(
+                "with cycles and time, path and every amplitude must end where they began, so that "
+                "time says how long the way back takes"
+            )
         sizes = [size for *_, size in self._legs()]
         loading = Loading([*self.path, self.path[0]], [*sizes, sizes[-1]])
         return loading, [(*a, a[0]) if isinstance(a, tuple) else a for a in amplitudes]
@@ -96,12 +118,18 @@ class Loading:
         """The load of each step."""
         return [load for _, load in self._steps()]
 
-    @property
-    def positions(self) -> list[float]:
-        """For each step, the index of the path's last point plus the share of the leg after it."""
-        return [position for position, _ in self._steps()]
+    def levels(self, amplitudes: Sequence[Amplitude]) -> list[LoadLevel]:
+        """The loads and the time of each step."""
+        positions, loads = zip(*self._steps(), strict=True)
+        factors = [factors_at(each, positions, len(self.path)) for each in amplitudes]
+        times = np.abs(np.diff(loads, prepend=0)).cumsum()
+        if self.time:
+            times = np.interp(positions, range(len(self.path)), self.time)
+        steps = zip(loads, times.tolist(), *factors, strict=True)
+        return [LoadLevel(load, tuple(factors), time) for load, time, *factors in steps]
 
     def _steps(self) -> list[tuple[float, float]]:
+        """Each step's position along the path, as `factors_at` takes it, and its load."""
         found = [(0.0, self.path[0])] if self.path[0] else []
         for leg, (start, end, size) in enumerate(self._legs()):
             steps = math.ceil(abs(end - start) / size - _ROUND_OFF)

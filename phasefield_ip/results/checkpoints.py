@@ -37,7 +37,7 @@ _SYNC_INTERVAL = 30.0
 """Seconds between checkpoints that are forced to disk. Forcing each one would slow quick steps,
 and this interval limits the work lost if the machine crashes."""
 
-_SCALARS = ("load", "largest_load", "time", "work", "conjugate_force")
+_SCALARS = ("load", "largest_load", "time", "time_step", "work", "conjugate_force")
 _LISTS = ("factors", "factor_rates")
 
 _READ_ERRORS = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error)
@@ -56,6 +56,8 @@ def _arrays(body: Body, state: State) -> dict[str, Point]:
     for variable in body.formulation.history_variables:
         kind = "node" if variable.location == "nodes" else "cell"
         arrays[kind][variable.name] = state.history[variable.name]
+    for name, values in state.cycle_start.items():
+        arrays["node" if name in arrays["node"] else "cell"][f"{name}_at_cycle_start"] = values
     return arrays
 
 
@@ -96,6 +98,7 @@ class Checkpoints:
         numbers = {name: getattr(state, name) for name in _SCALARS}
         numbers["load_changes"] = list(state.load_increments)
         numbers |= {name: list(getattr(state, name)) for name in _LISTS}
+        numbers |= {"cycle_start": list(state.cycle_start)} if state.cycle_start else {}
         pieces, mesh = {comm.rank: arrays}, nodes.mesh
         if isinstance(mesh, NestedMesh):
             # An adapted mesh is one more piece, which rank 0 writes.
@@ -152,6 +155,8 @@ class Checkpoints:
     def read(self, body: Body, notes: dict[str, Any]) -> State | None:
         """The state of a checkpoint, or None if its arrays are damaged."""
         state, sound = body.initial_state(), True
+        known, names = state.fields | state.history, notes["numbers"].get("cycle_start", ())
+        state = replace(state, cycle_start={name: known[name].copy() for name in names})
         parts = _arrays(body, state)
         numbers = {kind: _input_numbers(body.nodes, kind) for kind in parts}
         filled = {kind: np.zeros(len(numbers[kind]), dtype=bool) for kind in parts}
@@ -173,7 +178,8 @@ class Checkpoints:
         if anywhere(self._comm, not sound or not all(mask.all() for mask in filled.values())):
             return None
         # Where no time is stored, it was the load.
-        stored = {"time": abs(notes["numbers"]["load"])} | notes["numbers"]
+        given = notes["numbers"]
+        stored = {"time": abs(given["load"]), "time_step": abs(given["load_changes"][0])} | given
         scalars = {name: stored[name] for name in _SCALARS}
         scalars |= {name: tuple(stored.get(name, ())) for name in _LISTS}
         return replace(state, load_increments=tuple(stored["load_changes"]), **scalars)

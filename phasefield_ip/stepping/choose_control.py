@@ -1,14 +1,13 @@
-"""Choosing what sets the next load, and refusing what cannot go with it."""
-
-import numpy as np
+"""Choosing what sets the next load: a path, perhaps repeated, perhaps under crack control."""
 
 from ..body.formulation import terms_of
 from ..errors import InputError
+from ..physics.fields import DAMAGE
 from ..physics.term import CyclicTerm
 from ..problem.loading import Loading
 from ..problem.problem import Problem
 from ..problem.solver import Solver
-from ..problem.terms import REGISTERED
+from ..problem.terms import REGISTERED, TIME
 from .crack_control import CrackControl
 from .cycle_jump import CycleJumps
 from .cycles import Cycles
@@ -17,9 +16,12 @@ from .periodic import is_periodic
 
 
 def choose_control(problem: Problem, loading: Loading, solver: Solver) -> LoadControl:
-    terms = terms_of(problem)
-    if any(term.evolves_in_time for term in terms):
-        _check_load_is_time(loading)
+    control = LoadControl(loading, problem.amplitudes)
+    if loading.cycle_jump:
+        _check_cycles_differ(problem)
+    if loading.cycles:
+        kind = CycleJumps if loading.cycle_jump else Cycles
+        control = kind(loading, problem.amplitudes, periodic=is_periodic(problem, loading))
     if loading.crack_step:
         if solver.scheme != "monolithic" or solver.published:
             raise InputError(
@@ -27,26 +29,18 @@ def choose_control(problem: Problem, loading: Loading, solver: Solver) -> LoadCo
             )
         if not any(material.breakable for material in problem.materials):
             raise InputError("crack_step needs a material that can break")
-        return CrackControl(loading, problem.amplitudes)
-    if loading.cycle_jump:
-        if not any(isinstance(term, CyclicTerm) for term in terms):
-            keys = [key for t in REGISTERED if issubclass(t, CyclicTerm) for key in t.constants]
-            raise InputError(f"cycle_jump needs a material with a {' or '.join(keys)}")
-        if problem.ductile:
-            raise InputError(
-                "cycle_jump is not available with plasticity, whose strain it would not carry on"
-            )
-    if loading.cycles:
-        kind = CycleJumps if loading.cycle_jump else Cycles
-        return kind(loading, problem.amplitudes, periodic=is_periodic(problem, loading))
-    return LoadControl(loading, problem.amplitudes)
+        control = CrackControl(control)
+    return control
 
 
-def _check_load_is_time(loading: Loading) -> None:
-    for key in ("crack_step", "cycles"):
-        if getattr(loading, key):
-            raise InputError(f"{key} is not available with conductivity, whose load is the time")
-    if (np.diff(loading.path, prepend=0) < 0).any():
+def _check_cycles_differ(problem: Problem) -> None:
+    *terms, _ = terms_of(problem)
+    variables = {each.name for t in terms for each in (*t.unknowns(), *t.history_variables())}
+    if variables == {DAMAGE} and TIME not in problem.named_variables:
+        keys = [
+            key for term in REGISTERED if issubclass(term, CyclicTerm) for key in term.constants
+        ]
         raise InputError(
-            "with conductivity the load is the time, so path cannot fall below 0 or go back"
+            f"cycle_jump needs a material with a {' or '.join([*keys, 'yield_stress'])}, or "
+            "another term with a history; without one, all cycles are alike"
         )

@@ -1,11 +1,13 @@
 """Following a crack through snap-back: a step that would add too much crack is solved for the load.
 
 The amount of crack is the larger of two measures: the fracture energy over Gc, which sees damage
-from its onset, and the column `crack_size`.
+from its onset, and the column `crack_size`. Time passes as the load goes on along the path, and is
+held while the load is behind the furthest that it has reached.
 """
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,12 +22,12 @@ from ..measures.gauges import gauges
 from ..optimize.problem import NotConverged
 from ..physics.fields import DAMAGE
 from ..physics.potential import MATERIAL, Potential
-from ..problem.amplitudes import Amplitude, LoadLevel
-from ..problem.loading import Loading
+from ..problem.amplitudes import LoadLevel
 from ..results.history import Row
 from ..runtime.parallel import Floats, smallest
-from ..schemes.crack_growth import CrackGrowth, CrackRuns, Leg
+from ..schemes.crack_growth import CrackRuns, Leg
 from ..schemes.overload import Overload
+from .intact_response import intact_response
 from .load_control import LoadControl
 from .stepper import Stepper
 
@@ -61,29 +63,66 @@ class _Through(Exception):
 
 
 class CrackControl(LoadControl):
-    columns = (PATH_STEP,)
+    """It takes the levels of another control, the `path`, and adds steps on the way to them."""
 
-    def __init__(self, loading: Loading, amplitudes: Sequence[Amplitude]) -> None:
-        super().__init__(loading, amplitudes)
-        assert loading.crack_step
-        self.steps, self._most = None, loading.crack_step
-        self._origin = LoadLevel(0.0, (0.0,) * len(amplitudes)).with_held_factors(amplitudes)
-        self._gave_way = False
+    def __init__(self, path: LoadControl) -> None:
+        super().__init__(path.loading, path.amplitudes)
+        assert path.loading.crack_step
+        self.steps, self.columns = None, (*path.columns, PATH_STEP)
+        self.peak, self.facts = path.peak, path.facts
+        self._path, self._most = path, path.loading.crack_step
+        self._broken_through = False
+
+    def prepare(self, stepper: Stepper) -> None:
+        self._path.prepare(stepper)
+
+    def note(self, row: Row, stepper: Stepper | None) -> None:
+        if row[PATH_STEP] > self._path.reached:
+            self._path.note(row, stepper)
+        else:
+            self.peak.add(row)
+
+    def has_ended(self, stepper: Stepper) -> bool:
+        return self._path.has_ended(stepper)
 
     def _next_row(self, stepper: Stepper, rows: Sequence[Row]) -> Row | None:
-        reached = _reached(rows, len(rows) - 1)
-        if reached == len(self.levels) or self._meets_stop_below(stepper):
-            return None
-        if self._has_fallen(rows, max(self.loading.stop_below or 0, _THROUGH)):
-            return None
-        leg = Leg(self.levels[reached - 1] if reached else self._origin, self.levels[reached])
-        try:
-            with stepper.checking(self._check_iterate):
-                row = stepper.take(len(rows) + 1, lambda: self._solve(stepper, rows, leg))
-        except _Through:
-            self._gave_way = True
-            return None
-        return row | {PATH_STEP: reached + (stepper.state.level == leg.last)}
+        path, index = self._path, self._path.reached
+        level, discretization = path.level(index), stepper.discretization
+        discretization.state = path.start_of(index, stepper.state)
+        if not self._has_fallen(rows, max(path.least_force, _THROUGH)):
+            with suppress(_Through), stepper.checking(self._check_iterate):
+                row = stepper.take(len(rows) + 1, lambda: self._solve(stepper, rows, level))
+                state = stepper.state
+                arrived = state.level.loads == level.loads and state.time >= level.time
+                return row | {PATH_STEP: index + arrived} | path.labels(index, arrived=arrived)
+            self._broken_through = True
+        path.note_break()
+        return None
+
+    def _leg(self, stepper: Stepper) -> Leg:
+        """The line along which the load is solved for. The crack's driving force rises along it."""
+        path, state, index = self._path, stepper.state, self._path.reached
+        last, unloaded = path.level(index), stepper.body.initial_state()
+        first = unloaded.level.with_held_factors(self.amplitudes)
+        for earlier in reversed(range(index)):
+            load, factors, time = path.level(earlier)
+            before = path.start_of(earlier + 1, replace(state, load=load, factors=factors))
+            if before.level.loads != last.loads:
+                first = before.level._replace(time=time)
+                break
+        else:
+            earlier = -1
+        if earlier < index - 1:
+            # The load is held, so it falls back along the last leg on which it moved.
+            first = first._replace(time=last.time)
+        if stepper.body.potential.weakens or earlier < index - 1:
+            # The crack may then run on a leg that unloads it, which must be followed onwards.
+            at_first, at_last = (
+                intact_response(stepper, state, end._replace(time=0.0)) for end in (first, last)
+            )
+            if at_last.driving_energy < at_first.driving_energy:
+                first = first.towards(last, 2)._replace(time=last.time)
+        return Leg(first, last)
 
     def _has_fallen(self, rows: Sequence[Row], share: float) -> bool:
         """Whether the last step followed the crack, and ended below this share of the peak."""
@@ -94,18 +133,19 @@ class CrackControl(LoadControl):
             return False
         return curve_point(solution)["force"] / rows[-1]["force"] < 1 - _PEAK_DROP
 
-    def _solve(self, stepper: Stepper, rows: Sequence[Row], leg: Leg) -> Solution:
+    def _solve(self, stepper: Stepper, rows: Sequence[Row], level: LoadLevel) -> Solution:
         number, following = len(rows) + 1, _follows_crack(rows, len(rows) - 1)
         # An initial crack's profile must settle under a plain load, before growth can be measured.
         unsettled = not rows and bool(stepper.body.problem.cracks)
+        origin = stepper.state.level.with_held_factors(self.amplitudes)
         for halvings in range(_MOST_HALVINGS if unsettled else 0 if following else 1):
             with suppress(CrackRuns, Overload):
-                level = leg.level(0.5**halvings)
-                solution = stepper.reach(number, level, halve_overload=False)
-                if self._share(stepper, solution, rows) <= 1:
+                target = origin.towards(level, 0.5**halvings) if halvings else level
+                solution = stepper.reach(number, target, halve_overload=False)
+                if self._share(stepper, solution) <= 1:
                     return solution
             stepper.discretization.partial_state = None
-        under_way = following or (rows and not self.peak.is_rising)
+        leg, under_way = self._leg(stepper), following or (rows and not self.peak.is_rising)
         last, growth = self._growths(stepper, rows) if under_way else (0.0, 0.0)
         toughness = smallest(stepper.body.comm, stepper.body.toughness[stepper.body.breakable])
         if growth < (first := _FIRST_SHARE * self._most * toughness) and not (following and last):
@@ -113,15 +153,14 @@ class CrackControl(LoadControl):
         failure: Exception = NotConverged("every step adds more crack than crack_step")
         for halvings in range(_MOST_HALVINGS if leg.length else 0):
             try:
-                search = CrackGrowth(leg, growth, growth / last if last else None)
-                solution = stepper.solve(number, leg.last, search)
+                solution = stepper.follow_crack(leg, growth, growth / last if last else None)
             except (NotConverged, CrackRuns) as error:
                 failure = error
                 gave_way = isinstance(error, Overload) and halvings >= _LAST_LIGAMENT_HALVINGS
                 if gave_way and self._has_fallen(rows, _NEARLY_THROUGH):
                     raise _Through from None
             else:
-                share = self._share(stepper, solution, rows)
+                share = self._share(stepper, solution)
                 if share <= 1 and (
                     share < _LEAST_SHARE_AT_PEAK or not self._skips_peak(solution, rows)
                 ):
@@ -130,6 +169,8 @@ class CrackControl(LoadControl):
         if isinstance(failure, CrackRuns) and self._has_fallen(rows, _NEARLY_THROUGH):
             raise _Through
         cause = str(failure) or "the part gives way however little the crack grows"
+        if any(term.evolves_in_time for term in stepper.body.terms):
+            cause += ". Time cannot run backwards, so only a load that can fall holds a crack"
         raise ConvergenceError(
             f"step {number} could not follow the crack from load {stepper.state.level}: {cause}"
         )
@@ -146,33 +187,35 @@ class CrackControl(LoadControl):
             return 0.0, 0.0
         return energy, energy * min(_AIM * self._most / added, _MOST_INCREASE)
 
-    def _share(self, stepper: Stepper, solution: Solution, rows: Sequence[Row]) -> float:
+    def _share(self, stepper: Stepper, solution: Solution) -> float:
         """Of `crack_step`, that a solution adds to the last row's crack."""
         step, damage = solution.step, solution.point[DAMAGE]
         surface = _surface(step, damage) - _surface(step, stepper.state.fields[DAMAGE])
-        sizes = (
-            gauges(step.body).crack_size.read(a) for a in (stepper.state.fields[DAMAGE], damage)
-        )
-        return max(surface, float(np.diff(list(sizes))[0])) / self._most
+        size = gauges(step.body).crack_size.read
+        return max(surface, size(damage) - size(stepper.state.fields[DAMAGE])) / self._most
 
     def _check_iterate(self, step: LoadStep, objective: Objective, x: Floats) -> None:
+        if DAMAGE not in objective.names:
+            return
         added = _surface(step, objective.unpack(x)[DAMAGE]) - _surface(
             step, step.start.fields[DAMAGE]
         )
         if added > _RUNNING * self._most:
             raise CrackRuns
 
+    def stores_fields(self, rows: Sequence[Row], every: int) -> bool:
+        follows = every == 1 and _follows_crack(rows, len(rows) - 1)
+        return follows or self._path.stores_fields(rows, every)
+
     def ending(self, rows: Sequence[Row]) -> dict[str, Any]:
-        return {
-            "stopped_early": _reached(rows, len(rows) - 1) < len(self.levels),
-            "broken_through": self._gave_way or self._has_fallen(rows, _THROUGH),
-        }
+        through = self._broken_through or self._has_fallen(rows, _THROUGH)
+        return self._path.ending(rows) | {"broken_through": through}
 
     def planned_level(self, rows: Sequence[Row], index: int) -> LoadLevel | None:
         if _follows_crack(rows, index):
-            super().planned_level(rows, _reached(rows, index))
+            self._path.planned_level(rows, _reached(rows, index))
             return None
-        return super().planned_level(rows, _reached(rows, index) - 1)
+        return self._path.planned_level(rows, _reached(rows, index) - 1)
 
 
 def _reached(rows: Sequence[Row], index: int) -> int:

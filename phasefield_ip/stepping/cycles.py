@@ -4,15 +4,22 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from ..body.body import Body
+from ..body.load_step import LoadStep
 from ..body.solution import Solution
 from ..errors import InputError
+from ..fem.state import State
 from ..problem.amplitudes import Amplitude, LoadLevel
 from ..problem.loading import Loading
 from ..problem.peak import CYCLE_PEAK, LARGEST_FORCE
 from ..results.history import Row
+from ..runtime.parallel import largest
 from ..schemes.overload import Overload
 from .extremes import Extreme, Extremes
-from .load_control import LoadControl, levels_of
+from .intact_response import intact_response
+from .load_control import LoadControl
 from .stepper import Stepper
 
 CYCLE = "cycle"
@@ -23,12 +30,16 @@ _FAILED = 0.1
 _LATER, _LONGER = 2.0, 1.1
 """By default, fields are stored when the cycles have doubled or the crack has grown by a tenth."""
 
+_PERIODIC = 1e-3
+"""A sub-problem is periodic once all cycles to come would change it by less than this share."""
+
+_TRANSIENT_CYCLES = 20
+"""The ends of the cycle are found after so many, by when a sub-problem has taken on its lag."""
+
 
 class Cycles(LoadControl):
     """`levels` are those of one cycle, which ends where it began. If it is `periodic`, formulas
     bring the loads back, and the load parameter starts anew in each cycle."""
-
-    columns: tuple[str, ...] = (CYCLE, CYCLE_PEAK)
 
     def __init__(
         self, loading: Loading, amplitudes: Sequence[Amplitude], *, periodic: bool
@@ -36,16 +47,20 @@ class Cycles(LoadControl):
         super().__init__(loading, amplitudes)
         assert loading.cycles
         self.cycles, self._periodic = loading.cycles, periodic
-        levels = self.levels if periodic else levels_of(*loading.closed(amplitudes))
+        closed, factors = (loading, amplitudes) if periodic else loading.closed(amplitudes)
+        levels = closed.levels(factors)
         self._lead, self.levels = (levels[:1], levels[1:]) if loading.path[0] else ([], levels)
-        self.steps = len(self._lead) + self.cycles * len(self.levels)
-        self.facts = {"load_ratio": 0.0}
+        self._period = levels[-1].time - sum(level.time for level in self._lead)
+        self.steps = self._index(self.cycles + 1, 0)
+        self.columns += (CYCLE, CYCLE_PEAK)
+        self.facts["load_ratio"] = 0.0
         self.life: int | None = None
         self._extremes: Extremes | None = None
         self._carried: dict[str, float] = {}
-        """By column, the largest reading as a share of a sound part's at the peak."""
-        self._sound_cycle = 0
-        """The last that the part is known to have survived."""
+        """By column, the largest reading as a share of the intact part's at the peak."""
+        self._survived = 0
+        """The last cycle that the part is known to have survived."""
+        self._evolves = False
         self._stored: Row | None = None
 
     @property
@@ -53,49 +68,123 @@ class Cycles(LoadControl):
         assert self._extremes
         return self._extremes
 
-    def _prepare(self, stepper: Stepper) -> None:
-        if self._extremes is None:
-            self._extremes = Extremes(stepper, self.levels)
-            self.facts = {"load_ratio": self._extremes.load_ratio}
+    def _index(self, cycle: int, place: int) -> int:
+        """Among all levels of the run, of one that has this place among those of a cycle."""
+        return len(self._lead) + (cycle - 1) * len(self.levels) + place
+
+    def _cycle_of(self, index: int) -> int:
+        return max(index - len(self._lead), 0) // len(self.levels) + 1
+
+    def level(self, index: int) -> LoadLevel:
+        if index < len(self._lead):
+            return self._lead[index]
+        done, place = divmod(index - len(self._lead), len(self.levels))
+        return self.levels[place]._replace(time=self.levels[place].time + done * self._period)
+
+    def start_of(self, index: int, state: State) -> State:
+        """A step must not take the way back along a periodic path, as halving it would."""
+        first, *_, last = self.loading.path
+        begins_cycle = index == self._index(self._cycle_of(index), 0)
+        if not (self._periodic and begins_cycle and state.load == last):
+            return state
+        perturbed = tuple(self.start_of(index, each) for each in state.perturbed)
+        none = (0.0,) * len(state.load_increments)
+        return replace(state, load=first, load_increments=none, perturbed=perturbed)
+
+    def labels(self, index: int, *, arrived: bool) -> Row:
+        at_peak = arrived and self._is_at(self.extremes.peak, index)
+        return {CYCLE: self._cycle_of(index), CYCLE_PEAK: int(at_peak)}
+
+    def prepare(self, stepper: Stepper) -> None:
+        if self._extremes:
+            return
+        body, responses = stepper.body, []
+        self._evolves = any(term.evolves_in_time for term in body.terms)
+        state, cycles = (
+            body.initial_state(),
+            self._evolves * min(_TRANSIENT_CYCLES, self.cycles - 1),
+        )
+        if self._lead:
+            state = self._after_sub_problems(body, state, 0)
+        state = self._after_cycles(body, state, self._index(1, 0), cycles)
+        for index in range(self._index(cycles + 1, 0), self._index(cycles + 2, 0)):
+            start = self.start_of(index, state)
+            responses.append(intact_response(stepper, start, self.level(index)))
+            state = self._after_sub_problems(body, state, index)
+        self._extremes = Extremes(body, responses)
+        self.facts["load_ratio"] = self._extremes.load_ratio
+
+    def _after_sub_problems(self, body: Body, state: State, index: int) -> State:
+        """The state at this level, if only the terms' sub-problems are solved."""
+        step = LoadStep(body, self.start_of(index, state), self.level(index))
+        load, factors, _ = step.level
+        history = step.increment.history
+        return replace(state, load=load, factors=factors, time=step.time, history=history)
+
+    def _after_cycles(self, body: Body, state: State, first: int, cycles: int) -> State:
+        """The same after whole cycles from the level `first`, which end once they are periodic."""
+        sizes, count = dict.fromkeys(state.history, 0.0), len(self.levels)
+        end = state.time + cycles * self._period
+        for cycle in range(cycles if self._evolves else 0):
+            before = state.history
+            for index in range(first + cycle * count, first + (cycle + 1) * count):
+                state = self._after_sub_problems(body, state, index)
+                for name, values in state.history.items():
+                    sizes[name] = max(sizes[name], largest(body.comm, np.abs(values)))
+            if all(
+                (cycles - cycle - 1) * largest(body.comm, np.abs(state.history[name] - values))
+                <= _PERIODIC * sizes[name]
+                for name, values in before.items()
+            ):
+                break
+        return replace(state, time=end)
+
+    def has_ended(self, stepper: Stepper) -> bool:
+        return bool(self.life) or self.reached == self.steps
+
+    @property
+    def least_force(self) -> float:
+        """`stop_below` applies only to the ends of a cycle."""
+        return 0.0
+
+    def note_break(self) -> None:
+        self.life = self._cycle_of(self.reached)
 
     def _next_row(self, stepper: Stepper, rows: Sequence[Row]) -> Row | None:
-        if self.life or len(rows) == self.steps:
-            return None
-        number, level = len(rows) + 1, self._level(len(rows))
-        cycle = max(len(rows) - len(self._lead), 0) // len(self.levels) + 1
+        number, index = len(rows) + 1, self.reached
         try:
-            row = stepper.take(number, lambda: self._reach(stepper, number, level, cycle))
+            row = stepper.take(number, lambda: self._reach(stepper, number, index))
         except Overload:
-            self.life = cycle
+            self.note_break()
             return None
-        return row | {CYCLE: cycle, CYCLE_PEAK: int(self._is_at(self.extremes.peak, len(rows)))}
+        return row | self.labels(index, arrived=True)
 
-    def _reach(self, stepper: Stepper, number: int, level: LoadLevel, cycle: int) -> Solution:
-        start, (first, *_, last) = stepper.discretization.start, self.loading.path
-        if self._periodic and level is self.levels[0] and start.load == last:
-            # A step that is halved must not take the way back along the path.
-            none = (0.0,) * len(start.load_increments)
-            stepper.discretization.partial_state = replace(start, load=first, load_increments=none)
-        return stepper.reach(number, level, halve_overload=cycle == 1)
+    def _reach(self, stepper: Stepper, number: int, index: int) -> Solution:
+        stepper.discretization.partial_state = self.start_of(index, stepper.discretization.start)
+        return stepper.reach(number, self.level(index), halve_overload=self._is_first(index))
 
-    def _note(self, row: Row) -> None:
-        super()._note(row)
+    def _is_first(self, index: int) -> bool:
+        """Whether the part is loaded for the first time, so that it is an error if it gives way."""
+        return self._cycle_of(index) == 1
+
+    def note(self, row: Row, stepper: Stepper | None) -> None:
+        super().note(row, stepper)
         extremes, cycle = self.extremes, int(row[CYCLE])
         # A folder may have been stored with no load cell on the supports.
         if self.life or not row[extremes.peak.column]:
             return
-        for end in (each for each in (extremes.peak, *extremes.others) if each.sound):
-            share = self._largest(row, end.column) / end.sound
+        for end in (each for each in (extremes.peak, *extremes.others) if each.intact):
+            share = self._largest(row, end.column) / end.intact
             self._carried[end.column] = max(self._carried.get(end.column, 0.0), share)
-        if not (readings := self._readings(row, self._noted - 1)):
+        if not (readings := self._readings(row, self.reached - 1)):
             return
-        if not self._has_failed(readings):
-            self._sound_cycle = cycle
+        if not self._has_failed(readings, stepper, stepper and stepper.state):
+            self._survived = cycle
         elif self._is_located(cycle):
             self.life = cycle
         else:
             raise InputError(
-                f"the part failed between cycles {self._sound_cycle + 1:,} and {cycle:,}, and the "
+                f"the part failed between cycles {self._survived + 1:,} and {cycle:,}, and the "
                 "stored steps do not tell in which. Run the job again from the start"
             )
 
@@ -109,30 +198,33 @@ class Cycles(LoadControl):
 
     def _is_at(self, extreme: Extreme, index: int) -> bool:
         """Whether the row with this index was solved at that end of a cycle."""
-        place = index - len(self._lead)
-        return place >= 0 and place % len(self.levels) == extreme.index
+        return index == self._index(self._cycle_of(index), extreme.index)
 
     def _is_located(self, cycle: int) -> bool:
         """Whether a failure that is found in this cycle cannot have come much earlier."""
-        return cycle <= self._sound_cycle + 1
+        return cycle <= self._survived + 1
 
-    def _has_failed(self, readings: dict[Extreme, float]) -> bool:
+    def _has_failed(
+        self, readings: dict[Extreme, float], stepper: Stepper | None, state: State | None
+    ) -> bool:
+        """A transient may relieve the part, so the intact one must then carry more there."""
         extremes, share = self.extremes, self.loading.stop_below or _FAILED
-        return any(
-            extremes.has_failed(
-                end,
-                reading,
-                self._carried.get(end.column, 0.0),
-                min(share, _FAILED) if end in extremes.others else share,
-            )
-            for end, reading in readings.items()
-        )
+        for end, reading in readings.items():
+            least = min(share, _FAILED) if end in extremes.others else share
+            if not extremes.has_failed(end, reading, self._carried.get(end.column, 0.0), least):
+                continue
+            if not self._evolves:
+                return True
+            intact = stepper and state and intact_response(stepper, state).reading(end.column)
+            if intact and abs(reading) < least * abs(intact):
+                return True
+        return False
 
     def stores_fields(self, rows: Sequence[Row], every: int) -> bool:
         if every != 1:
             return super().stores_fields(rows, every)
         row, stored = rows[-1], self._stored
-        if not self._is_at(self.extremes.peak, len(rows) - 1):
+        if not row.get(CYCLE_PEAK, True):
             return False
         if (
             stored is None
@@ -157,9 +249,4 @@ class Cycles(LoadControl):
     def planned_level(self, rows: Sequence[Row], index: int) -> LoadLevel | None:
         if self.steps and index >= self.steps:
             raise InputError(f"it has {len(rows)} steps already, and the cycles have {self.steps}")
-        return self._level(index)
-
-    def _level(self, index: int) -> LoadLevel:
-        if index < len(self._lead):
-            return self._lead[index]
-        return self.levels[(index - len(self._lead)) % len(self.levels)]
+        return self.level(index)

@@ -1,15 +1,12 @@
 """The levels of a cycle at which the part is driven furthest, and its failure there."""
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..body.body import Body
 from ..measures.load_cell import load_cell
-from ..problem.amplitudes import LoadLevel
 from ..problem.places import AXES
-from .sound_part import Response, sound_response
-from .stepper import Stepper
+from .intact_response import Response
 
 _LEAST_REVERSAL = 0.01
 """A force of the other sign that is below this share of the largest is taken for unloading."""
@@ -25,7 +22,7 @@ _SAME = 1e-4
 """Responses that differ by this share are equal."""
 
 _BROKEN, _BROKEN_IF_DUCTILE = 0.05, 1e-3
-"""A part that never carried this share of a sound part's force broke before its peak was seen.
+"""A part that never carried this share of the intact part's force broke before its peak was seen.
 Yielding alone can take a part below the first share."""
 
 
@@ -33,8 +30,8 @@ Yielding alone can take a part below the first share."""
 class Extreme:
     index: int
     """Among the levels of the cycle."""
-    sound: float
-    """What a sound part reads there."""
+    intact: float
+    """What the intact part reads there."""
     column: str
 
 
@@ -42,20 +39,18 @@ class Extremes:
     """The `peak` is the end of the cycle that opens cracks, or if both do alike, the larger. The
     `valley` is the other end.
 
-    They are found from the force of a sound part. If no support or load cell takes a force, as
-    under the thermal stress of a free body, its elastic energy stands in.
+    They are found from the intact part's force at each level of the cycle. If no support or load
+    cell takes a force, as in a free body with an eigenstrain, its elastic energy stands in.
     """
 
-    def __init__(self, stepper: Stepper, levels: Sequence[LoadLevel]) -> None:
-        known = {level: sound_response(stepper, level) for level in dict.fromkeys(levels)}
-        body, responses = stepper.body, [known[level] for level in levels]
+    def __init__(self, body: Body, responses: list[Response]) -> None:
         has_force = any(each.force for each in responses)
         column = "force" if has_force else "elastic_energy"
-        readings = [each.force if has_force else each.energy for each in responses]
+        readings = [each.reading(column) for each in responses]
         high, low = (_extreme(sign, column, readings, responses) for sign in (1, -1))
-        if abs(low.sound) > (1 + _SAME) * abs(high.sound):
+        if abs(low.intact) > (1 + _SAME) * abs(high.intact):
             high, low = low, high
-        self.reverses = low.sound * high.sound < -_LEAST_REVERSAL * high.sound**2
+        self.reverses = low.intact * high.intact < -_LEAST_REVERSAL * high.intact**2
         """Whether the force changes its sign within the cycle."""
         # The load cell leaves out a force that is held beside the one that cycles.
         partial = load_cell(body).reads_applied_force and bool(body.problem.amplitudes)
@@ -67,7 +62,7 @@ class Extremes:
         self.peak, self.valley = high, low
         self.others = _other_paths(body, high.index, responses[high.index])
         """Reactions at the peak, for a part that breaks across another axis than the machine's."""
-        self.load_ratio = low.sound / high.sound if high.sound else 0.0
+        self.load_ratio = low.intact / high.intact if high.intact else 0.0
         if (partial or not has_force) and (most := responses[high.index].energy):
             self.load_ratio = (min(each.energy for each in responses) / most) ** 0.5
         self._broken = _BROKEN_IF_DUCTILE if body.problem.ductile else _BROKEN
@@ -75,11 +70,11 @@ class Extremes:
     def has_failed(self, extreme: Extreme, reading: float, carried: float, share: float) -> bool:
         """Whether a reading at an extreme is below this share of what the part carried there.
 
-        `carried` is the most so far, as a share of the sound part's reading at the peak.
+        `carried` is the most so far, as a share of the intact part's reading at the peak.
         """
-        if not (extreme.sound and (extreme is not self.valley or self.reverses)):
+        if not (extreme.intact and (extreme is not self.valley or self.reverses)):
             return False
-        return reading / extreme.sound < share * (carried if carried > self._broken else 1.0)
+        return reading / extreme.intact < share * (carried if carried > self._broken else 1.0)
 
 
 def _extreme(sign: int, column: str, readings: list[float], responses: list[Response]) -> Extreme:
@@ -92,7 +87,7 @@ def _extreme(sign: int, column: str, readings: list[float], responses: list[Resp
 
 
 def _other_paths(body: Body, index: int, response: Response) -> list[Extreme]:
-    """The main reactions of places that are moved along one axis, or if the temperature alone
+    """The main reactions of places that are moved along one axis, or if an eigenstrain alone
     drives the part, of all supports. Plastic flow can relax these in a part that is whole."""
     if body.problem.ductile:
         return []

@@ -1,4 +1,4 @@
-"""What sets the next load. This one follows the path; `crack_control` and `cycles` build on it."""
+"""What sets the next load. This one follows the path once, and the others build on it."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,25 +6,31 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..problem.amplitudes import Amplitude, LoadLevel, factors_at
+from ..fem.state import State
+from ..problem.amplitudes import Amplitude, LoadLevel
 from ..problem.loading import Loading
 from ..problem.peak import Peak
+from ..problem.terms import TIME
 from ..results.history import Row
-from .sound_part import sound_response
+from .intact_response import intact_response
 from .stepper import Stepper
 
 _ROUND_OFF = 1e-12
 """Loads that differ by this fraction of the largest are equal: a path keeps 14 digits of them."""
 
-_SOUND_MARGIN = 0.99
-"""The sound part's force is solved for roughly, so this share of the peak counts as all of it."""
+_INTACT_MARGIN = 0.99
+"""The intact part's force is solved for roughly, so this share of the peak counts as all of it."""
 
 _KEEP_THE_PATH = "keep the path as far as it was solved, and add legs to it"
 
 
-def levels_of(loading: Loading, amplitudes: Sequence[Amplitude]) -> list[LoadLevel]:
-    factors = [factors_at(each, loading.positions, len(loading.path)) for each in amplitudes]
-    return [LoadLevel(load, tuple(f[i] for f in factors)) for i, load in enumerate(loading.loads)]
+_KEYS_OF_COLUMNS = {
+    "path_step": "crack_step",
+    "cycle": "cycles",
+    "jump_error": "cycle_jump",
+    TIME: "time",
+}
+"""The key of `[loading]` that adds each column to the history."""
 
 
 class LoadControl:
@@ -34,39 +40,67 @@ class LoadControl:
     The rows of one call must begin with those of the call before.
     """
 
-    columns: tuple[str, ...] = ()
-    """Those that it adds to the history."""
-
     def __init__(self, loading: Loading, amplitudes: Sequence[Amplitude]) -> None:
-        self.loading, self.levels = loading, levels_of(loading, amplitudes)
+        self.loading, self.amplitudes = loading, amplitudes
+        self.levels = loading.levels(amplitudes)
         self.steps: int | None = len(self.levels)
         """The number of steps, if it is known beforehand."""
+        self.columns: tuple[str, ...] = (TIME,) if loading.time else ()
+        """Those that it adds to the history."""
         self.facts: dict[str, float] = {}
         """For the summary."""
-        self.peak, self._noted = Peak(), 0
+        self.peak, self.reached = Peak(), 0
+        """`reached` counts the levels that rows have arrived at, so it indexes the next."""
+        self._noted = 0
 
     def advance(self, stepper: Stepper, rows: Sequence[Row]) -> Row | None:
         """Solve the step that follows these rows, or return None at the end."""
-        self._prepare(stepper)
-        for row in rows[self._noted :]:
-            self._note(row)
+        self.prepare(stepper)
+        for index in range(self._noted, len(rows)):
+            self.note(rows[index], stepper if index == len(rows) - 1 else None)
+        self._noted = len(rows)
+        if self.has_ended(stepper) or (new := self._next_row(stepper, rows)) is None:
+            return None
+        if self.loading.time:
+            new = {"step": new["step"], "load": new["load"], TIME: stepper.state.time} | new
         # A new row is noted while it is whole: the caller may keep only some of its columns.
-        if (new := self._next_row(stepper, rows)) is not None:
-            self._note(new)
+        self.note(new, stepper)
+        self._noted += 1
         return new
 
-    def _prepare(self, stepper: Stepper) -> None:
+    def prepare(self, stepper: Stepper) -> None:
         """Called before any row is noted."""
 
-    def _note(self, row: Row) -> None:
-        """Called once with each row, in their order."""
+    def note(self, row: Row, stepper: Stepper | None) -> None:
+        """Called once for each row at a level, with the stepper if that still has its state."""
         self.peak.add(row)
-        self._noted += 1
+        self.reached += 1
+
+    def level(self, index: int) -> LoadLevel:
+        return self.levels[index]
+
+    def start_of(self, index: int, state: State) -> State:
+        """The state as the step to this level takes it."""
+        return state
+
+    def labels(self, index: int, *, arrived: bool) -> Row:
+        """Its columns, for a row at this level or on the way there."""
+        return {}
+
+    def has_ended(self, stepper: Stepper) -> bool:
+        return self.reached == self.steps or self._meets_stop_below(stepper)
+
+    @property
+    def least_force(self) -> float:
+        """The share of the peak force at which following a crack ends the run."""
+        return self.loading.stop_below or 0.0
+
+    def note_break(self) -> None:
+        """Called if the part breaks on the way to the next level."""
 
     def _next_row(self, stepper: Stepper, rows: Sequence[Row]) -> Row | None:
-        if len(rows) == len(self.levels) or self._meets_stop_below(stepper):
-            return None
-        return stepper.advance(len(rows) + 1, *self.levels[len(rows)])
+        number, level = len(rows) + 1, self.level(self.reached)
+        return stepper.take(number, lambda: stepper.reach(number, level))
 
     def _meets_stop_below(self, stepper: Stepper) -> bool:
         peak, body, share = self.peak, stepper.body, self.loading.stop_below
@@ -79,9 +113,11 @@ class LoadControl:
         if body.problem.ductile and not peak.has_fallen(share):
             return False
         # Other loads can relieve the part or strain it, whichever way the travel goes. They do the
-        # same to a sound part, unless this one has yielded.
+        # same to an intact part, unless this one has yielded.
         force = peak.row["force"]
-        return peak.cracking and sound_response(stepper).force / force > _SOUND_MARGIN
+        return (
+            peak.cracking and intact_response(stepper, stepper.state).force / force > _INTACT_MARGIN
+        )
 
     def stores_fields(self, rows: Sequence[Row], every: int) -> bool:
         """Whether the fields of the last row are written."""
@@ -89,7 +125,7 @@ class LoadControl:
 
     def ending(self, rows: Sequence[Row]) -> dict[str, Any]:
         """What the summary says of a run that has ended."""
-        return {"stopped_early": len(rows) < len(self.levels)}
+        return {"stopped_early": self.reached < len(self.levels)}
 
     def planned_level(self, rows: Sequence[Row], index: int) -> LoadLevel | None:
         """The level that a stored row must have had, or None if it was solved for its load."""
@@ -101,21 +137,22 @@ class LoadControl:
 
     def check_continues(self, rows: Sequence[Row]) -> None:
         """Raises `InputError` unless this loading would have given the stored rows."""
-        for column, key in (("path_step", "crack_step"), ("cycle", "cycles")):
+        for column, key in _KEYS_OF_COLUMNS.items():
             if (column in rows[-1]) != (column in self.columns):
                 raise InputError(f"the job has changed: {key} cannot be added or removed")
-        if ("jump_error" in rows[-1]) != ("jump_error" in self.columns):
-            raise InputError("the job has changed: cycle_jump cannot be added or removed")
         planned = [self.planned_level(rows, index) for index in range(len(rows))]
-        rounding = _ROUND_OFF * max(abs(level.load) for level in self.levels)
-        for row, level in zip(rows, planned, strict=True):
-            if level and abs(row["load"] - level.load) > rounding:
-                raise InputError(
-                    f"the load of step {row['step']} was {row['load']:.12g} and is "
-                    f"{level.load:.12g}; {_KEEP_THE_PATH}"
-                )
+        for column in (name for name in ("load", TIME) if name in rows[-1]):
+            pairs = zip(rows, planned, strict=True)
+            values = [(row, getattr(level, column)) for row, level in pairs if level]
+            rounding = _ROUND_OFF * max((abs(value) for _, value in values), default=0)
+            for row, value in values:
+                if abs(row[column] - value) > rounding:
+                    raise InputError(
+                        f"the {column} of step {row['step']} was {row[column]:.12g} and is "
+                        f"{value:.12g}; {_KEEP_THE_PATH}"
+                    )
 
-    def check_amplitudes(self, rows: Sequence[Row], stored: LoadLevel) -> None:
+    def check_last_level(self, rows: Sequence[Row], stored: LoadLevel) -> None:
         """The same for the factors of the last row, which only its state has."""
         planned = self.planned_level(rows, len(rows) - 1)
         if planned and not np.allclose(stored.factors, planned.factors, rtol=1e-9, atol=0):

@@ -1,6 +1,7 @@
 """One run: its steps, its progress display and its results folder."""
 
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 from ..body.body import Body
 from ..errors import ConvergenceError, InputError, OutputError
 from ..measures.columns import measure_state
+from ..measures.gauges import GAUGE_PREFIX
 from ..measures.load_cell import load_cell
 from ..plots.result import Result
 from ..problem.output import Curve, OutputSettings, as_curve
@@ -36,11 +38,12 @@ _SUMMARY_INTERVAL_PER_ROW = 1e-3
 def checked_curve(body: Body, settings: OutputSettings, control: LoadControl) -> Curve:
     """The curve's columns. Raises `InputError` if this body's history will not have them, or
     if one of its gauges cannot be read."""
-    default = DEFAULT_CURVE
-    if control.loading.cycle_jump or (
-        body.potential.straining_terms and load_cell(body).reads_nothing
-    ):
-        default = ("cycle" if control.loading.cycle_jump else "load", "crack_size")
+    default, loading = DEFAULT_CURVE, control.loading
+    if loading.cycle_jump or (body.potential.straining_terms and load_cell(body).reads_nothing):
+        default = (
+            "cycle" if loading.cycle_jump else "time" if loading.time else "load",
+            "crack_size",
+        )
     if settings.curve is None and not body.problem.gauges:
         return default
     curve, effort = as_curve(settings.curve or default), Recorder().columns()
@@ -49,6 +52,18 @@ def checked_curve(body: Body, settings: OutputSettings, control: LoadControl) ->
     added = ["seconds", "substeps", *adaptive, *control.columns]
     check_columns(curve, ["step", "load", *measured, *effort, *added])
     return curve
+
+
+def _units(body: Body, given: Mapping[str, str] | None) -> dict[str, str] | None:
+    """A gauge's column of a field has the unit of that field."""
+    if given is None:
+        return None
+    return dict(given) | {
+        f"{GAUGE_PREFIX}{gauge.name}_{each.symbol or each.name}": given[each.name]
+        for gauge in body.problem.gauges
+        for each in body.formulation.further_results
+        if each.name in given and not gauge.advance
+    }
 
 
 class Run:
@@ -96,7 +111,7 @@ class Run:
         try:
             found = folder.resume(stepper.body, body_on, control.check_continues, announce)
             if found.state:
-                control.check_amplitudes(found.rows, found.state.level)
+                control.check_last_level(found.rows, found.state.level)
         except InputError as error:
             raise InputError(f"{folder.path} cannot be resumed: {error}") from None
         return found
@@ -203,7 +218,7 @@ class Run:
                 "description": load_cell(self._stepper.body).description,
             },
             thickness=self._stepper.body.problem.model.thickness,
-            units=self._settings.units,
+            units=_units(self._stepper.body, self._settings.units),
             **self._control.facts,
             **details,
         )

@@ -17,7 +17,7 @@ from ..problem.problem import Problem
 from ..problem.solver import Solver
 from ..results.history import Row
 from ..runtime.parallel import anywhere
-from ..schemes.crack_growth import CrackGrowth
+from ..schemes.crack_growth import CrackGrowth, Leg
 from ..schemes.effort import IterateCheck, Recorder
 from ..schemes.overload import Overload, OverloadWatch
 from .changed_functions import FunctionWatch
@@ -69,8 +69,9 @@ class Stepper:
     def state(self) -> State:
         return self.discretization.state
 
-    def advance(self, number: int, load: float, factors: tuple[float, ...] = ()) -> Row:
-        return self.take(number, lambda: self.reach(number, LoadLevel(load, factors)))
+    def changed(self, change: Callable[..., State], *states: State) -> State:
+        """`change(body, *states)`. A subclass that carries perturbed runs changes those alike."""
+        return change(self.body, *states)
 
     def take(self, number: int, solve: Callable[[], Solution]) -> Row:
         """Make what `solve` returns the next step, and return its row. If that fails, the state is
@@ -106,13 +107,19 @@ class Stepper:
             except NotConverged as failure:
                 if isinstance(failure, Overload) and not halve_overload:
                     raise
-                if depth == self._halvings or target == reached:
+                stands_still = target.loads == reached.loads and target.time <= reached.time
+                if depth == self._halvings or stands_still:
                     text = _failure_text(failure, reached, target, depth)
                     if isinstance(failure, Overload):
                         text += "".join(load.overload_hint for load in self.body.generalised_loads)
                     raise ConvergenceError(f"step {number} (load {level.load:g}) {text}") from None
-                self.notices.warn(_halving_text(number, failure, reached, target))
-                pending += [(target, depth + 1), (reached.halfway_to(target), depth + 1)]
+                halfway = reached.towards(target, 0.5)
+                cause = "the part gave way" if isinstance(failure, Overload) else failure
+                self.notices.warn(
+                    f"step {number} failed at load {target} ({cause}); "
+                    f"halving it, to load {halfway}"
+                )
+                pending += [(target, depth + 1), (halfway, depth + 1)]
                 continue
             if not pending:
                 return solution
@@ -128,11 +135,19 @@ class Stepper:
         finally:
             self.recorder.checks.pop(0)
 
-    def solve(self, number: int, level: LoadLevel, growth: CrackGrowth | None = None) -> Solution:
-        """One attempt at `level`, or with a `growth`, at a load on the way there."""
+    def _attempt(self, level: LoadLevel, growth: CrackGrowth | None = None) -> Solution:
         self._overload.expect(self.discretization.stage.scheme, self.discretization.start, level)
         solution = self.discretization.solve(level, growth)
         self._overload.check_solution(solution)
+        return solution
+
+    def follow_crack(self, leg: Leg, growth: float, ratio: float | None) -> Solution:
+        """One attempt at the load that `CrackGrowth` finds. On a snap-back, that is a saddle."""
+        return self._attempt(leg.last, CrackGrowth(leg, growth, ratio))
+
+    def solve(self, number: int, level: LoadLevel) -> Solution:
+        """One attempt at `level`."""
+        solution = self._attempt(level)
         check = self.discretization.stage.saddle_check
         if check and not self.notices.count(check.topic):
             # This is no part of a staggered scheme, so the step's `seconds` leave it out.
@@ -171,14 +186,6 @@ def _close_abandoned(comm: MPI.Comm) -> None:
         same_ranks = comm.Compare(stepper.body.comm) in (MPI.IDENT, MPI.CONGRUENT)
         if same_ranks and not anywhere(comm, not stepper.abandoned):
             stepper.close()
-
-
-def _halving_text(number: int, failure: NotConverged, reached: LoadLevel, target: LoadLevel) -> str:
-    cause = "the part gave way" if isinstance(failure, Overload) else failure
-    return (
-        f"step {number} failed at load {target} ({cause}); "
-        f"halving it, to load {reached.halfway_to(target)}"
-    )
 
 
 def _failure_text(

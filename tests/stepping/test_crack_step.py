@@ -154,8 +154,8 @@ def test_a_case_resumes_in_the_middle_of_the_snap_back(case, capsys):
 def test_refusals():
     with pytest.raises(pf.InputError, match="crack_step needs the default solver"):
         followed(notched(), 0.01, 0.01, 0.1, scheme="staggered")
-    with pytest.raises(pf.InputError, match="not available with cycles"):
-        pf.Loading([0, 1], 1, crack_step=0.1, cycles=3)
+    with pytest.raises(pf.InputError, match="a skipped cycle has no load"):
+        pf.Loading([0, 1], 1, crack_step=0.1, cycles=3, cycle_jump=True)
 
 
 def on_several_ranks():

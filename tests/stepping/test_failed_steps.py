@@ -16,6 +16,7 @@ from support import (
 
 import phasefield_ip as pf
 from phasefield_ip.optimize.problem import NotConverged
+from phasefield_ip.problem.amplitudes import LoadLevel
 from phasefield_ip.schemes.monolithic import Monolithic
 from phasefield_ip.stepping.stepper import Stepper
 
@@ -48,12 +49,12 @@ def test_a_failed_step_is_rolled_back_and_solved_in_halves(monkeypatch):
 def test_a_step_that_no_halving_saves_leaves_the_state_as_it_was(monkeypatch):
     fail_after_solving(monkeypatch, lambda step: step.load > 0.0071)
     stepper = Stepper(breaking_block("ductile")[0], pf.Solver(max_halvings=3))
-    stepper.advance(1, 0.004)
+    stepper.take(1, lambda: stepper.reach(1, LoadLevel(0.004)))
     before = deepcopy(stepper.state)
     with pytest.raises(
         pf.ConvergenceError, match=r"step 2 .* after 3 halvings .* residual is 1. Try"
     ):
-        stepper.advance(2, 0.008)
+        stepper.take(2, lambda: stepper.reach(2, LoadLevel(0.008)))
     np.testing.assert_equal(vars(stepper.state), vars(before))
 
 

@@ -87,12 +87,10 @@ def test_a_case_resumes_with_more_cycles_and_stores_few_fields(case, jump, capsy
 def test_plastic_cycles_wear_a_bar_out():
     problem = bar(block((1, 1), (1.0, 1.0)), DUCTILE | {"fatigue_threshold": 1.0}, damage="AT1")
     loading = pf.Loading([0, 0.003, -0.003, 0], 0.001, cycles=4)
-    worn = pf.solve(problem, loading, quiet=True).history
-    sound = pf.solve(replace(problem, materials=[pf.Material(**DUCTILE)]), loading, quiet=True)
-    assert np.all(worn["max_damage"] >= sound.history["max_damage"][: len(worn["step"])])
-    assert worn["max_damage"][-1] > sound.history["max_damage"][-1] + 0.1
-    with pytest.raises(pf.InputError, match="not available with plasticity"):
-        pf.solve(problem, replace(loading, cycle_jump=True))
+    fatigued = pf.solve(problem, loading, quiet=True).history
+    plain = pf.solve(replace(problem, materials=[pf.Material(**DUCTILE)]), loading, quiet=True)
+    assert np.all(fatigued["max_damage"] >= plain.history["max_damage"][: len(fatigued["step"])])
+    assert fatigued["max_damage"][-1] > plain.history["max_damage"][-1] + 0.1
 
 
 @pytest.mark.parametrize(

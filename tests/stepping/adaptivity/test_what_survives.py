@@ -136,9 +136,10 @@ def test_nothing_is_refined_without_need(case):
         problem = replace(problem, boundaries=[pf.Displacement("top", x=1.0, y=0.5)])
     elif case == "uniform stress":
         problem = bar(problem.mesh, BRITTLE)
-    loads = [0, 0, 0] if case == "zero load" else [0, 1e-3, 2e-3]
-    with closing(Stepper(adaptive(problem), pf.Solver())) as stepper:
-        assert [stepper.advance(n, load)["nodes"] for n, load in enumerate(loads)] == [25] * 3
+    path = [0, 0, 0, 0] if case == "zero load" else [0, 0, 1e-3, 2e-3]
+    assert [step.row["nodes"] for step in pf.steps(adaptive(problem), pf.Loading(path, 1))] == [
+        25
+    ] * 3
 
 
 @pytest.mark.parametrize("solver", [{"scheme": "staggered"}, {"variant": "paper"}])

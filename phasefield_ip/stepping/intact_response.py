@@ -1,4 +1,4 @@
-"""How the part would answer a load if it were new, and stayed elastic.
+"""The response of the intact part: with no new damage, and elastic.
 
 That measures how hard all loads together drive the part, however they are written.
 """
@@ -6,9 +6,11 @@ That measures how hard all loads together drive the part, however they are writt
 from dataclasses import replace
 from typing import NamedTuple
 
+from ..body.body import Body
 from ..body.load_step import LoadStep
 from ..body.solution import Solution
 from ..errors import ConvergenceError
+from ..fem.state import State
 from ..measures.columns import curve_point
 from ..measures.load_cell import load_cell
 from ..optimize.problem import NotConverged
@@ -29,29 +31,40 @@ class Response(NamedTuple):
     force: float
     energy: float
     """The elastic energy."""
-    opening: float
-    """Proportional to the share of that energy which a crack could release. It is found only at a
-    given level, and else 0."""
+    driving_energy: float
+    """The part of it that a crack could release."""
     reactions: dict[str, float]
     """By column of the history."""
 
+    @property
+    def opening(self) -> float:
+        """The share of the elastic energy that a crack could release."""
+        return self.driving_energy / self.energy if self.energy else 0.0
 
-def sound_response(stepper: Stepper, level: LoadLevel | None = None) -> Response:
-    """At this level, or by default under the loads of the last step."""
-    body, state, start = stepper.body, stepper.state, stepper.body.initial_state()
-    if level is None:
-        # What sub-problems solve for is a load too.
-        history = state.history | {name: start.history[name] for name in body.potential.updates}
-        start = replace(
-            start, load=state.load, factors=state.factors, time=state.time, history=history
-        )
-    step = LoadStep(body, start, level)
+    def reading(self, column: str) -> float:
+        known = {"force": self.force, "elastic_energy": self.energy} | self.reactions
+        return known.get(column, 0.0)
+
+
+def _intact_state(body: Body, state: State) -> State:
+    """The initial fields under the loads of a state. What sub-problems solve for is a load too."""
+    initial = body.initial_state()
+    history = state.history | {name: initial.history[name] for name in body.potential.updates}
+    return replace(
+        initial, load=state.load, factors=state.factors, time=state.time, history=history
+    )
+
+
+def intact_response(stepper: Stepper, state: State, level: LoadLevel | None = None) -> Response:
+    """After a step from the loads of the `state` to the `level`, or by default under the former."""
+    body = stepper.body
+    step = LoadStep(body, _intact_state(body, state), level)
     if step.applied_stress == float("inf"):
         return Response(0.0, 0.0, 0.0, {})
     solution, thickness = _equilibrium(stepper, step), body.problem.model.thickness
     force = curve_point(solution)["force"]
     stored = step.energy_parts(solution.point)["elastic_energy"]
-    volumes, opening = body.cell_volumes * body.circumferences, 0.0
+    volumes, released = body.cell_volumes * body.circumferences, 0.0
     owned = slice(body.nodes.owned_cells)
     reactions = solution.reaction_columns
     if load_cell(body).reads_nothing:
@@ -61,11 +74,11 @@ def sound_response(stepper: Stepper, level: LoadLevel | None = None) -> Response
         reactions = {name: value for name, value in reactions.items() if abs(value) > least}
         if stored < stress**2 * total(body.comm, (volumes / body.constants.young_modulus)[owned]):
             stored = 0.0
-    if level and stored > 0:
+    if stored > 0:
         inputs = step.inputs(solution.point)
         driving = body.assembler.evaluate(_degraded_energy, inputs)[..., 0].mean(axis=1)
-        opening = total(body.comm, (driving * volumes)[owned]) / stored
-    return Response(force, thickness * stored, opening, reactions)
+        released = total(body.comm, (driving * volumes)[owned])
+    return Response(force, thickness * stored, thickness * released, reactions)
 
 
 def _degraded_energy(potential: Potential) -> Expr:
