@@ -25,7 +25,8 @@ from phasefield_ip.fem.nodes import Nodes
 from phasefield_ip.mesh.writer import collect, write_msh
 from phasefield_ip.results.frames import read_frame, read_series
 from phasefield_ip.stepping.adaptivity.first_mesh import root_of
-from phasefield_ip.stepping.adaptivity.request import Request, finest_sizes, refine
+from phasefield_ip.stepping.adaptivity.request import Request, refine
+from phasefield_ip.stepping.adaptivity.sizes import least_size
 
 CASES = Path(__file__).parent / "adaptive"
 TWIST = Path(__file__).parent.parent / "demos" / "twisting_crack.toml"
@@ -43,7 +44,7 @@ def uniform_case(case: Path, folder: Path) -> tuple[Path, int]:
     """The case on its uniformly fine mesh, and that mesh's nodes."""
     problem = read_case(case).problem
     nodes = Nodes(root_of(problem.mesh)[0])
-    sizes = np.full(len(nodes.of_cells), finest_sizes(problem)[0].min())
+    sizes = np.full(len(nodes.of_cells), least_size(nodes, problem))
     mesh = collect(refine(nodes, Request(sizes, sizes))[0])
     folder.mkdir(parents=True, exist_ok=True)
     write_msh(folder / "uniform.msh", mesh)

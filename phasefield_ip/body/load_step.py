@@ -212,7 +212,11 @@ class LoadStep:
         inputs = {**self._parameters, **(parameters or {})}
         latest = self._latest if is_whole else None
         objective = StepObjective(derivatives, point, inputs, self.forces, latest)
-        return self._extend(objective) if self._extend and not names else objective
+        return objective if names else self.extended(objective)
+
+    def extended(self, objective: Objective) -> Objective:
+        """With what `with_objectives` adds."""
+        return self._extend(objective) if self._extend else objective
 
     def energy(self, point: Point, parameters: Inputs | None = None) -> float:
         """The total potential energy, for each unit of thickness in 2D."""

@@ -3,14 +3,15 @@
 import math
 from dataclasses import replace
 
+from ..body.body import Body
 from ..mesh.mesh import describe
-from ..problem.constants import length_scales
 from ..problem.loading import Loading
 from ..problem.problem import Problem
 from ..problem.solver import Solver
 from ..runtime.machine import gigabytes
+from ..runtime.parallel import smallest
 from ..schemes.sizing import estimate, mixes_solvers, uses_krylov
-from ..stepping.adaptivity.request import finest_sizes
+from ..stepping.adaptivity.sizes import finest_sizes
 from ..stepping.checks import CheckedBody
 from .case import Case
 
@@ -28,7 +29,7 @@ def overview(case: Case, checked: CheckedBody) -> dict[str, str]:
         }
         remark, growing = " at the start", " at the start, and more as the mesh is refined"
         sizes["cell size"] += remark if resolution.coarsest else ""
-        sizes |= _final_sizes(first) | {"curves": _curves(case.problem)}
+        sizes |= _final_sizes(checked.body) | {"curves": _curves(case.problem)}
     return {
         **meshes,
         "groups": ", ".join(map(describe, case.problem.mesh.groups)) or "none",
@@ -58,12 +59,12 @@ def _counts(problem: Problem) -> str:
     return f"{size.cells:,} {cell} cells, {size.nodes:,} nodes"
 
 
-def _final_sizes(problem: Problem) -> dict[str, str]:
-    lines = {}
-    sizes = zip(problem.materials, *finest_sizes(problem), strict=True)
-    for index, (material, crack, band) in enumerate(sizes):
+def _final_sizes(body: Body) -> dict[str, str]:
+    """The smallest in each material."""
+    lines, sizes = {}, finest_sizes(body.nodes, body.problem, body.materials)
+    for index, material in enumerate(body.problem.materials):
+        scale, crack, band = (smallest(body.comm, each[body.materials == index]) for each in sizes)
         if material.breakable:
-            scale = length_scales(material)[0]
             text = f"refined to {crack:.3g} ({crack / scale:.2g} ℓ) along a crack"
         else:
             text = f"cannot break; refined to {crack:.3g} at most"

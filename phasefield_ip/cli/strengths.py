@@ -3,7 +3,7 @@
 import math
 
 from ..physics.laws.strengths import strengths
-from ..problem.constants import constants_of, normalization
+from ..problem.constants import constants_of
 from ..problem.problem import Problem
 
 
@@ -16,7 +16,7 @@ def strength_lines(problem: Problem) -> dict[str, str]:
         if material.varying:
             lines[f"strength {index}"] = f"varies with {' and '.join(material.varying)}"
             continue
-        constants = constants_of(material, normalization(model))
+        constants = constants_of(material, model)
         values = ", ".join(
             f"{name} {value:.4g}" if math.isfinite(value) else f"{name} unlimited"
             for name, value in strengths(model, constants).items()

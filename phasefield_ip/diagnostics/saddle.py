@@ -5,8 +5,6 @@ still may, as when the damage of a uniform bar could localise. The test is the s
 condition for a minimum: the Hessian on the unknowns with no active bound has no negative mode.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..body.body import Body
@@ -15,10 +13,9 @@ from ..optimize.linear.system import LinearWork
 from ..optimize.problem import BoundedProblem, NotConverged
 from ..optimize.saddles import leave_saddle, negative_modes, with_nearly_active_bounds_fixed
 from ..physics.fields import DAMAGE, DISPLACEMENT
-from ..physics.potential import Potential
 from ..problem.solver import Solver
-from ..runtime.parallel import Mask, anywhere
-from ..schemes.base import bounded, coupled
+from ..runtime.parallel import anywhere
+from ..schemes.base import coupled, problem_with_fixed, schur_bound_is_definite
 from ..schemes.linear_solvers import LinearSolvers
 
 _STATIONARY = 1e-3
@@ -51,12 +48,12 @@ class SaddleCheck:
     def _can_descend(self, solution: Solution) -> bool:
         body, whole, x = self._body, solution.objective, solution.objective.start
         problem = self._without_active_bounds(solution)
-        free = problem.lower < problem.upper
-        if body.potential.convex_at_fixed_damage:
-            if not anywhere(body.comm, growing := free[whole.rows_of(DAMAGE)]):
-                return False
-            if self._schur_bound_is_definite(solution, growing):
-                return False
+        growing = (problem.lower < problem.upper)[whole.rows_of(DAMAGE)]
+        if body.potential.convex_at_fixed_damage and not anywhere(body.comm, growing):
+            return False
+        step, point = solution.step, solution.point
+        if step.has_schur_bound and schur_bound_is_definite(step, point, growing, self._solvers):
+            return False
         solver = self._solvers.of(whole)
         hessian = whole.hessian(x)
         if not negative_modes(problem, x, hessian, solver):
@@ -72,18 +69,7 @@ class SaddleCheck:
         active = (snapped <= problem.lower) | (snapped >= problem.upper)
         if self._uses_history_field:
             active |= ~whole.rows_of(DISPLACEMENT) & (np.abs(residuals) > _STATIONARY)
-        lower, upper = (np.where(active, x, bound) for bound in (problem.lower, problem.upper))
-        return with_nearly_active_bounds_fixed(replace(problem, lower=lower, upper=upper), x)
-
-    def _schur_bound_is_definite(self, solution: Solution, growing: Mask) -> bool:
-        """A cheap sufficient test for a positive definite Hessian; see `Potential.schur_bound`."""
-        if not self._body.potential.has_schur_bound:
-            return False
-        bound = solution.step.objective(solution.point, [DAMAGE], Potential.schur_bound)
-        damage, room = bound.start, np.where(growing, np.inf, 0)
-        problem = replace(bounded(solution.step, bound), lower=damage - room, upper=damage + room)
-        solver = self._solvers.of(bound)
-        return not negative_modes(problem, damage, bound.hessian(damage), solver)
+        return with_nearly_active_bounds_fixed(problem_with_fixed(problem, active), x)
 
     def close(self) -> None:
         self._solvers.close()

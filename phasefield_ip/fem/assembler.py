@@ -12,7 +12,8 @@ from ..runtime.parallel import Floats, Indices, total
 from .kernels import FormBuilder, Forms, Kernel, WithSymbols
 from .nodes import Nodes
 from .packing import PackedCoefficients, ReadyForm
-from .symbols import Location, Symbols, element
+from .symbols import Location, element
+from .user_functions import Interpolant
 
 type Inputs = Mapping[str, Floats | float]
 """The values of symbols by name: one row for each local node or cell, or a constant."""
@@ -23,8 +24,10 @@ _CELL, _FACET = fem.IntegralType.cell, fem.IntegralType.exterior_facet
 class Workspace:
     """The DOLFINx functions that kernels read. They are scratch space, and hold no state."""
 
-    def __init__(self, symbols: Symbols, nodes: Nodes) -> None:
-        self.symbols, self.nodes = symbols, nodes
+    def __init__(self, forms: Forms, nodes: Nodes) -> None:
+        self.symbols, self.nodes, self._originals = forms.symbols, nodes, forms.stand_ins.originals
+        self.interpolants: dict[Expr, Interpolant] = {}
+        """Of the functions of another mesh that the user's energy holds."""
         self.surfaces: dict[str, Indices] = {}
         """By name, each facet's cell and its number in that cell."""
         self._spaces: dict[tuple[Location, int], fem.FunctionSpace] = {}
@@ -48,7 +51,7 @@ class Workspace:
 
     def function_of(self, symbol: Expr) -> fem.Function | fem.Constant:
         if (name := self.symbols.names.get(symbol)) is None:
-            return symbol  # It comes from the user's own energy, and holds its own values.
+            return self._users_own(symbol)
         if name not in self._functions:
             layout = self.symbols.layouts.get(symbol)
             self._functions[name] = (
@@ -57,6 +60,15 @@ class Workspace:
                 else fem.Constant(self.nodes.mesh.domain, np.zeros(symbol.ufl_shape))
             )
         return self._functions[name]
+
+    def _users_own(self, symbol: Expr) -> fem.Function | fem.Constant:
+        """It comes from the user's energy, and holds its own values."""
+        original = self._originals.get(symbol, symbol)
+        if original is symbol or isinstance(original, fem.Constant):
+            return original
+        if symbol not in self.interpolants:
+            self.interpolants[symbol] = Interpolant(self.nodes, symbol, original)
+        return self.interpolants[symbol].function
 
     def fill(self, name: str, values: Floats | float) -> None:
         """Copy values into a symbol's function. Inputs are immutable, so a repeat is skipped."""
@@ -134,7 +146,7 @@ class Assembler:
 
     def __init__(self, forms: Forms, nodes: Nodes) -> None:
         self._compiled, self.symbols, self.nodes = forms, forms.symbols, nodes
-        self.workspace = Workspace(forms.symbols, nodes)
+        self.workspace = Workspace(forms, nodes)
         self._forms: dict[Hashable, BoundForm] = {}
         self._weights: dict[Hashable, Floats] = {}
 

@@ -9,6 +9,7 @@ from mpi4py import MPI
 
 from ..runtime.form_cache import cached
 from .symbols import Symbols
+from .user_functions import StandIns
 
 _SKIP_ZEROS = ("-ffinite-math-only", "--param=max-completely-peeled-insns=20000")
 """Half the shape functions' derivatives on the reference tetrahedron are zero. With the loops
@@ -32,10 +33,12 @@ class Forms:
     def __init__(self, source: WithSymbols, comm: MPI.Comm) -> None:
         self._source, self._comm, self.symbols = source, comm, source.symbols
         self._kernels: dict[Hashable, Kernel] = {}
+        self.stand_ins = StandIns(source.symbols.domain)
 
     def kernel(self, builder: FormBuilder, *arguments: Hashable) -> "Kernel":
         if (key := (builder, *arguments)) not in self._kernels:
-            self._kernels[key] = Kernel(builder(self._source, *arguments), self._comm)
+            form = self.stand_ins.substituted(builder(self._source, *arguments))
+            self._kernels[key] = Kernel(form, self._comm)
         return self._kernels[key]
 
 

@@ -58,16 +58,24 @@ def at_cell_centres(
     if not isinstance(value, fem.Function):
         own = {name: values[cells] for name, values in variables.items()}
         return sampled(nodes, value, points, 1.0, what, own)
-    space, cells = fem.functionspace(nodes.mesh.domain, ("DG", 0)), cells.astype(np.int32)
-    target, source = fem.Function(space), value.function_space
-    if source.mesh is nodes.mesh.domain:
-        target.interpolate(value)
-    else:
-        data = fem.create_interpolation_data(space, source, cells, _BULGE * nodes.extent)
-        target.interpolate_nonmatching(value, cells, data)
+    space = fem.functionspace(nodes.mesh.domain, ("DG", 0))
+    interpolate(nodes, value, target := fem.Function(space))
     values = np.asarray(target.x.array[space.dofmap.list[cells, 0]])
     _check_finite(nodes, values, points, what)
     return values
+
+
+def interpolate(nodes: Nodes, source: fem.Function, target: fem.Function) -> None:
+    """From any mesh, to all local cells of this one."""
+    if source.function_space.mesh is nodes.mesh.domain:
+        target.interpolate(source)
+        return
+    cells, spaces = (
+        np.arange(len(nodes.of_cells), dtype="i4"),
+        (target.function_space, source.function_space),
+    )
+    data = fem.create_interpolation_data(*spaces, cells, _BULGE * nodes.extent)
+    target.interpolate_nonmatching(source, cells, data)
 
 
 def _check_finite(nodes: Nodes, values: Floats, points: Floats, what: str, when: str = "") -> None:

@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..fem.nodes import Nodes
 from ..fem.places import cells_at
 from ..fem.sampling import at_cell_centres
-from ..problem.constants import Constants, constants_of, normalization
+from ..problem.constants import Constants, constants_of
 from ..problem.problem import Problem, check_material
 from ..problem.terms import StatedTerm
 from ..runtime.parallel import Floats, Indices, Mask, anywhere, largest, smallest, total
@@ -54,7 +54,7 @@ def cell_constants(
             for name, value in material.varying.items()
         }
         with np.errstate(all="ignore"):
-            constants = constants_of(material, normalization(problem.model), fields)
+            constants = constants_of(material, problem.model, fields)
         if fields:
             _check_extremes(nodes, problem, index, nodes.cell_centres[cells], fields, constants)
         for row, values in zip(table, constants, strict=True):

@@ -3,7 +3,7 @@
 import math
 
 from ..errors import InputError
-from .constants import Constants
+from .constants import Constants, squared_elastic_limit
 from .material import Material
 from .model import Model
 
@@ -25,8 +25,21 @@ def check_compression(name: str, material: Material, constants: Constants, model
         raise InputError(f'{name} needs a compressive_strength for split = "star-convex"')
     elif model.damage == "PF-CZM" and not material.tensile_strength:
         return  # The missing tensile strength has a message of its own.
-    elif constants.star_convex_gamma < -1 - _ROUND_OFF:
-        tensile = material.tensile_strength or math.sqrt(constants.young_modulus * constants.w0)
+    elif material.breakable:
+        _check_strengths(name, material, constants, model)
+
+
+def _check_strengths(name: str, material: Material, constants: Constants, model: Model) -> None:
+    tensile = (
+        squared_elastic_limit(model, constants.young_modulus, constants.w0, constants.a1) ** 0.5
+    )
+    if not 0 < tensile < math.inf:
+        raise InputError(
+            'split = "star-convex" scales the elastic limit to the compressive_strength, and this '
+            "model has none: damage starts at once where w′(0) = 0, as with AT2, and never where "
+            'g′(0) = 0. Use damage = "AT1" or "PF-CZM"'
+        )
+    if constants.star_convex_gamma < -1 - _ROUND_OFF:
         raise InputError(
             f"{name}: compressive_strength must be at least the tensile strength, {tensile:.6g}, "
             f"not {material.compressive_strength:g}; it has no upper limit"

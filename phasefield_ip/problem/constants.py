@@ -21,6 +21,8 @@ type Expr = Any
 
 _NORMALIZATIONS = {"AT1": 8 / 3, "AT2": 2.0, "PF-CZM": math.pi}
 """c_w in closed form for w(α) / w0 = α, α² and 2α − α²; see `normalization`."""
+_DISSIPATION_SLOPES = {"AT1": 1.0, "AT2": 0.0, "PF-CZM": 2.0}
+"""Their w′(0) / w0."""
 _GAUSS_POINTS = 40
 """For the integral c_w. It is a cheap scalar integral, so the rule is generous."""
 _END_VALUE_TOLERANCE = 1e-3
@@ -67,7 +69,7 @@ class Constants(NamedTuple):
 
 
 def constants_of(
-    material: Material, normalization: float, fields: Mapping[str, Floats] | None = None
+    material: Material, model: Model, fields: Mapping[str, Floats] | None = None
 ) -> Constants:
     """With c_w the `normalization`: w0 = Gc / (c_w ℓ), η_d² = 2 Gc ℓ / c_w, η_p² = ℓ_p² σ_p.
 
@@ -84,13 +86,14 @@ def constants_of(
     elif "w0" in given:
         w0, eta_d = given["w0"], given["eta_d"]
     else:
-        w0 = given["toughness"] / (normalization * given["length_scale"])
+        w0 = given["toughness"] / (normalization(model) * given["length_scale"])
         eta_d = given["length_scale"] * np.sqrt(2 * w0)
     yield_stress = given.get("yield_stress", 0.0)
     eta_p = given.get("eta_p", given.get("plastic_length_scale", 0.0) * np.sqrt(yield_stress))
     tensile, gamma = given.get("tensile_strength"), 0.0
+    a1 = 2.0 if tensile is None else 4 * young * w0 / tensile**2
     if material.breakable and "compressive_strength" in given:
-        squared = young * w0 if tensile is None else tensile**2
+        squared = squared_elastic_limit(model, young, w0, a1)
         gamma = _star_convex_gamma(bulk, shear, squared / given["compressive_strength"] ** 2)
     return Constants(
         bulk_modulus=bulk,
@@ -101,13 +104,13 @@ def constants_of(
         yield_stress=yield_stress,
         eta_p_squared=eta_p**2,
         hardening_modulus=given.get("hardening_modulus", 0.0),
-        a1=2.0 if tensile is None else 4 * young * w0 / tensile**2,
+        a1=a1,
         star_convex_gamma=gamma,
     )
 
 
 def _star_convex_gamma(bulk: Expr, shear: Expr, squared_ratio: Expr) -> Expr:
-    """γ = 3K/G − (1 + 3K/G) (f_t / f_c)², where f_t² = E w0 for AT1.
+    """γ = 3K/G − (1 + 3K/G) (f_t / f_c)², with f_t the elastic limit in tension.
 
     It equates ψ₊ in uniaxial compression, f_c² (1/6G − γ/18K), to that in tension, f_t² / 2E.
     """
@@ -115,21 +118,21 @@ def _star_convex_gamma(bulk: Expr, shear: Expr, squared_ratio: Expr) -> Expr:
     return greatest - (1 + greatest) * squared_ratio
 
 
-def length_scales(material: Material) -> tuple[float, float]:
-    """ℓ and ℓ_p, each 0 if there is none. Raises `InputError` if one of them varies in space."""
-    given: dict[str, Any] = vars(material)
-    needed = ["length_scale", "w0", "eta_d", "plastic_length_scale", "eta_p"]
-    needed += ["yield_stress"] if given["eta_p"] else []
-    for name in (name for name in needed if name in material.varying):
-        raise InputError(
-            f"adaptivity needs one length scale in each material, so {name} cannot vary in space"
-        )
-    fracture = plastic = 0.0
-    if material.breakable:
-        fracture = given["length_scale"] or given["eta_d"] / math.sqrt(2 * given["w0"])
-    if given["eta_p"]:
-        plastic = given["eta_p"] / math.sqrt(given["yield_stress"])
-    return fracture, given["plastic_length_scale"] or plastic
+def squared_elastic_limit(model: Model, young: Expr, w0: Expr, a1: Expr) -> Expr:
+    """f_t² = 2 E w0 w′(0) / −g′(0), where damage starts in uniaxial tension. With the built-in
+    functions, that is E w0 for AT1 and 0 for AT2."""
+    resistance, softening = _DISSIPATION_SLOPES[model.damage], a1
+    if model.dissipation:
+        resistance = _slope_at_zero("dissipation", model.dissipation)
+    if model.degradation:
+        softening = -_slope_at_zero("degradation", model.degradation)
+        if softening <= 0:
+            return math.inf
+    return 2 * young * w0 * resistance / softening
+
+
+def _slope_at_zero(name: str, function: Callable[[Expr], Expr]) -> float:
+    return _evaluate(name, lambda damage: ufl.diff(function(damage), damage), 0)
 
 
 def normalization(model: Model) -> float:

@@ -72,13 +72,6 @@ class Model:
             raise InputError('softening applies only to damage = "PF-CZM"')
         if self.plane == "axisymmetric" and self.thickness != 1:
             raise InputError('plane = "axisymmetric" is the whole circle, and has no thickness')
-        if self.split == "star-convex" and (
-            self.damage == "AT2" or self.degradation or self.dissipation
-        ):
-            raise InputError(
-                'split = "star-convex" needs damage = "AT1" or "PF-CZM", with the built-in '
-                "degradation and dissipation: compressive_strength is their elastic limit"
-            )
 
     def completed(self, plane: str | None, thickness: float | None) -> "Model":
         """With a mesh file's plane and thickness in place of those that were not given."""

@@ -12,7 +12,7 @@ from .adaptivity import Adaptivity
 from .amplitudes import Amplitude
 from .boundaries import Boundary, amplitude_of
 from .compression import check_compression
-from .constants import check_own_terms, constants_of, length_scales, normalization
+from .constants import check_own_terms, constants_of
 from .cracks import Crack
 from .gauges import Gauge, checked_gauges
 from .material import Material
@@ -167,7 +167,7 @@ class Problem(Extensible):
             return
         if not isinstance(self.adaptivity, Adaptivity):
             raise InputError(f"adaptivity must be an Adaptivity object, not {self.adaptivity!r}")
-        lengths = [any(length_scales(material)) for material in self.materials]
+        lengths = [m.breakable or m.plastic_length_scale or m.eta_p for m in self.materials]
         if not self.adaptivity.cell_size and not any(lengths):
             raise InputError("adaptivity needs a cell_size, since no material has a length scale")
 
@@ -180,7 +180,7 @@ class Problem(Extensible):
 
 def check_material(name: str, material: Material, model: Model) -> None:
     """For a uniform material. One that varies is checked in its cells, on each mesh."""
-    constants = constants_of(material, normalization(model))
+    constants = constants_of(material, model)
     check_compression(name, material, constants, model)
     if model.split == "spectral" and constants.lame_lambda < -_ROUND_OFF * constants.bulk_modulus:
         raise InputError(

@@ -49,8 +49,11 @@ class Solver:
             raise InputError(f'irreversibility "{self.irreversibility}" needs scheme = "staggered"')
         if self.published and self.irreversibility == "active-set":
             raise InputError('the paper has no "active-set" scheme; leave variant out')
-        if self.linear == "iterative" and self.needs_direct:
-            raise InputError('variant "paper" and "active-set" are defined with a direct solver')
+        if self.linear == "iterative" and self.published and self.scheme == "monolithic":
+            raise InputError(
+                'the monolithic variant "paper" needs a direct solver: its Newton matrix may be '
+                "indefinite, and its shift needs the inertia, which only a factorisation gives"
+            )
         if self.max_halvings > _MOST_HALVINGS:
             raise InputError(
                 f"max_halvings must be at most {_MOST_HALVINGS}, not {self.max_halvings}"
@@ -67,8 +70,14 @@ class Solver:
         return self.variant == "paper"
 
     @property
-    def needs_direct(self) -> bool:
+    def prefers_direct(self) -> bool:
+        """Whether `auto` always factorises, as the scheme's authors did."""
         return self.published or self.irreversibility == "active-set"
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether its solutions lie exactly on their active bounds, and meet the KKT conditions."""
+        return not self.published and self.irreversibility in ("interior-point", "active-set")
 
 
 def tolerance_for(solver: Solver, problem: Problem) -> float:
@@ -76,20 +85,3 @@ def tolerance_for(solver: Solver, problem: Problem) -> float:
     if solver.published:
         return solver.tolerance or (_PAPER_DUCTILE if problem.ductile else _PAPER_BRITTLE)
     return solver.tolerance or _DEFAULT_TOLERANCE
-
-
-def check_compatible(solver: Solver, problem: Problem) -> None:
-    if problem.adaptivity and (solver.scheme != "monolithic" or solver.published):
-        raise InputError(
-            'adaptivity needs the default solver, scheme = "monolithic" with variant = "tuned"; '
-            "the staggered and the published schemes keep one mesh"
-        )
-    if problem.ductile and problem.model.plane == "stress" and solver.needs_direct:
-        raise InputError(
-            'plasticity in plane stress is not available with variant "paper" or "active-set"'
-        )
-    if problem.model.plane == "axisymmetric" and solver.irreversibility == "augmented-lagrangian":
-        raise InputError(
-            'plane = "axisymmetric" is not available with "augmented-lagrangian", whose penalty '
-            "would vanish on the axis"
-        )

@@ -4,7 +4,6 @@ It shares no minimisation algorithm with the interior-point schemes, so it can c
 """
 
 import time
-from collections.abc import Callable
 
 import numpy as np
 from petsc4py import PETSc
@@ -13,11 +12,12 @@ from ..body.body import Body
 from ..body.load_step import LoadStep
 from ..fem.objective import Objective
 from ..fem.variables import Point
-from ..optimize.linear.system import OPTIONS_PREFIX
+from ..optimize.linear.system import OPTIONS_PREFIX, LinearMap, hessian_times
 from ..optimize.problem import BoundedProblem, NotConverged
-from ..physics.fields import DISPLACEMENT
+from ..physics.fields import DAMAGE, DISPLACEMENT, STANDARD_FIELDS
 from ..problem.solver import Solver
-from ..runtime.parallel import Floats
+from ..runtime.hessian import Hessian
+from .base import objective_of
 from .effort import Recorder
 from .staggered import Staggered
 
@@ -25,41 +25,38 @@ _MOST_NEWTON_ITERATIONS = 500
 """It is ten times PETSc's default, because the active set may advance by only one layer of nodes in
 each iteration."""
 
+_LINEAR_TOLERANCE = 1e-8
+"""The relative residual of conjugate gradients. It is far below what a Newton step gains."""
+
 _REASON = PETSc.SNES.ConvergedReason
 
 
 class ActiveSet(Staggered):
     """Newton with a line search for equilibrium; reduced-space active sets for κ and α."""
 
+    extrapolates = False
+
     def __init__(self, body: Body, settings: Solver, recorder: Recorder) -> None:
         super().__init__(body, settings, recorder)
-        self._fields: dict[str, _FieldSolver] = {}
+        self._snes: dict[str, _BlockSolver] = {}
 
-    def acceleration(self, step: LoadStep, start: Point) -> Callable[[Point], Point]:
-        return lambda point: point
-
-    def first_guess(self, step: LoadStep) -> Point:
-        return step.start.fields
-
-    def solve_field(
-        self,
-        step: LoadStep,
-        problem: BoundedProblem,
-        objective: Objective,
-        tolerance_factor: float = 1,
+    def solve_block(
+        self, step: LoadStep, problem: BoundedProblem, tolerance: float
     ) -> tuple[Point, int]:
-        if (name := objective.names[0]) not in self._fields:
-            self._fields[name] = _FieldSolver(objective, self.recorder)
-        return self._fields[name].solve(step, objective, problem, tolerance_factor * self.tolerance)
+        objective = objective_of(problem)
+        if (name := objective.names[0]) not in self._snes:
+            iterative = self.settings.linear == "iterative"
+            self._snes[name] = _BlockSolver(objective, self.recorder, iterative=iterative)
+        return self._snes[name].solve(step, problem, tolerance)
 
     def close(self) -> None:
         super().close()
-        for solver in self._fields.values():
+        for solver in self._snes.values():
             solver.close()
 
 
-class _FieldSolver:
-    def __init__(self, objective: Objective, recorder: Recorder) -> None:
+class _BlockSolver:
+    def __init__(self, objective: Objective, recorder: Recorder, *, iterative: bool) -> None:
         self._recorder = recorder
         self._name = objective.names[0]
         self._matrix = objective.hessian(objective.start).sparse
@@ -69,24 +66,30 @@ class _FieldSolver:
         snes.setOptionsPrefix(f"{OPTIONS_PREFIX}{self._name}_")
         snes.setType("newtonls" if self._name == DISPLACEMENT else "vinewtonrsls")
         snes.setFunction(self._residual, self._vectors[1])
-        snes.setJacobian(self._jacobian, self._matrix)
         snes.setConvergenceTest(self._test)
         snes.setTolerances(stol=0, max_it=_MOST_NEWTON_ITERATIONS)
         snes.setMaxFunctionEvaluations(-2)  # no limit
-        # A field with bounds has a piecewise quadratic energy, and needs no line search.
-        snes.getLineSearch().setType("bt" if self._name == DISPLACEMENT else "basic")
-        snes.getKSP().setType("preonly")
-        snes.getKSP().getPC().setType("cholesky")
-        snes.getKSP().getPC().setFactorSolverType("mumps")
+        # The energy is piecewise quadratic in α and in κ, or nearly so, and needs no line search.
+        is_quadratic = self._name in STANDARD_FIELDS and self._name != DISPLACEMENT
+        snes.getLineSearch().setType("basic" if is_quadratic else "bt")
+        ksp, self._operator = snes.getKSP(), self._matrix
+        if self._name == DAMAGE:
+            # Dissipation control adds a dense term of rank one, which costs one more CG iteration.
+            product = LinearMap(lambda vector: hessian_times(self._hessian, vector))
+            self._operator = PETSc.Mat().createPython(self._matrix.getSizes(), product, snes.comm)
+        snes.setJacobian(self._jacobian, self._operator, self._matrix)
+        ksp.setType("cg" if iterative or self._name == DAMAGE else "preonly")
+        ksp.setTolerances(rtol=_LINEAR_TOLERANCE, atol=0)
+        ksp.getPC().setType("gamg" if iterative else "cholesky")
+        ksp.getPC().setFactorSolverType("mumps")
         # By default, SNES takes whatever is within 1e-8 of a bound to be on it, in any units.
         options = PETSc.Options(snes.getOptionsPrefix())
         options["snes_vi_zero_tolerance"] = 0.0
         snes.setFromOptions()
         del options["snes_vi_zero_tolerance"]
 
-    def solve(
-        self, step: LoadStep, objective: Objective, problem: BoundedProblem, tolerance: float
-    ) -> tuple[Point, int]:
+    def solve(self, step: LoadStep, problem: BoundedProblem, tolerance: float) -> tuple[Point, int]:
+        objective = objective_of(problem)
         self._step, self._objective, self._tolerance = step, objective, tolerance
         x, _, lower, upper = self._vectors
         self._problem, self._constrained = problem, problem.lower >= problem.upper
@@ -101,17 +104,17 @@ class _FieldSolver:
         if (reason := self._snes.getConvergedReason()) <= 0:
             names = {code: name for name, code in vars(_REASON).items() if isinstance(code, int)}
             raise NotConverged(f"SNES stopped on the {self._name} with {names.get(reason, reason)}")
-        return objective.point_at(self._projected(x.array_r)), int(self._snes.getIterationNumber())
-
-    def _projected(self, x: Floats) -> Floats:
-        return np.clip(x, self._problem.lower, self._problem.upper)
+        solution = np.clip(x.array_r, problem.lower, problem.upper)
+        return objective.point_at(solution), int(self._snes.getIterationNumber())
 
     def _residual(self, snes: PETSc.SNES, x: PETSc.Vec, residual: PETSc.Vec) -> None:
         self._gradient = self._objective.gradient(x.array_r)
         residual.array[:] = np.where(self._constrained, 0, self._gradient)
 
-    def _jacobian(self, snes: PETSc.SNES, x: PETSc.Vec, matrix: PETSc.Mat, _: PETSc.Mat) -> None:
-        self._objective.hessian(x.array_r)
+    def _jacobian(self, snes: PETSc.SNES, x: PETSc.Vec, _: PETSc.Mat, matrix: PETSc.Mat) -> None:
+        hessian = self._objective.hessian(x.array_r)
+        low_rank = tuple(factor * ~self._constrained for factor in hessian.low_rank)
+        self._hessian = Hessian(matrix, low_rank)
         rows = np.flatnonzero(self._constrained) + matrix.getOwnershipRange()[0]
         matrix.zeroRowsColumns(rows.astype(PETSc.IntType))
         matrix.setOption(PETSc.Mat.Option.SPD, True)
@@ -126,7 +129,7 @@ class _FieldSolver:
             residuals = problem.kkt_residuals(x, self._gradient)
             try:
                 self._recorder.iteration(self._step, self._objective, self._name, x, residuals)
-            except (NotConverged, OSError, KeyboardInterrupt) as error:
+            except BaseException as error:
                 # An exception that passed through PETSc would leave SNES unusable, so it waits.
                 self._stopped = error
                 return int(_REASON.DIVERGED_MAX_IT)
@@ -136,3 +139,5 @@ class _FieldSolver:
     def close(self) -> None:
         for owned in (self._snes, *self._vectors):
             owned.destroy()
+        if self._operator is not self._matrix:
+            self._operator.destroy()

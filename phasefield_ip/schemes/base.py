@@ -12,14 +12,21 @@ from ..fem.variables import Point
 from ..optimize.interior_point import Minimum, Monitor, Progress, minimize
 from ..optimize.methods import TUNED, Method
 from ..optimize.problem import BoundedProblem
+from ..optimize.saddles import negative_modes
 from ..physics.fields import DAMAGE, DISPLACEMENT
+from ..physics.potential import Potential
 from ..problem.solver import Solver, tolerance_for
+from ..runtime.parallel import Mask
 from .effort import Recorder
 from .linear_solvers import LinearSolvers
+from .predictor import predict
 
 
 class Scheme:
     """A way to solve load steps on one mesh. It must be closed on all ranks together."""
+
+    extrapolates = True
+    """Whether it predicts a step from the last ones, and accelerates any sweeps."""
 
     def __init__(self, body: Body, settings: Solver, recorder: Recorder) -> None:
         self.body, self.settings, self.recorder = body, settings, recorder
@@ -28,6 +35,19 @@ class Scheme:
 
     def solve(self, step: LoadStep) -> Solution:
         """Solve the load step, or raise `NotConverged`."""
+        return self.solve_from(step, self.first_guess(step))
+
+    def first_guess(self, step: LoadStep) -> Point:
+        """A point in or near equilibrium."""
+        guess, follows_trend = predict(step) if self.extrapolates else (step.start.fields, False)
+        return guess if follows_trend else self.in_equilibrium(step, guess)
+
+    def in_equilibrium(self, step: LoadStep, guess: Point) -> Point:
+        """The point in equilibrium, with the irreversible fields as they are."""
+        raise NotImplementedError
+
+    def solve_from(self, step: LoadStep, guess: Point, tolerance: float = 0) -> Solution:
+        """The `guess` may be any point within the bounds, such as an iterate on a coarser mesh."""
         raise NotImplementedError
 
     def minimize(
@@ -42,12 +62,12 @@ class Scheme:
         watch: Monitor = lambda progress: None,
     ) -> tuple[Point, Minimum]:
         """Minimise from the objective's own point. The iterations are counted under `field`."""
-        objective = problem.objective
-        assert isinstance(objective, Objective)
-        record = self.recorder.monitor(step, objective, field)
+        objective = objective_of(problem)
 
         def monitor(progress: Progress) -> None:
-            record(progress)
+            point = progress.point
+            details = (point.barrier, progress.correction, point.primal_length, point.dual_length)
+            self.recorder.iteration(step, objective, field, point.x, progress.residuals, details)
             watch(progress)
 
         minimum = minimize(
@@ -64,13 +84,18 @@ class Scheme:
     def elastic_point(self, step: LoadStep, tolerance: float, max_iterations: int) -> Point:
         """The equilibrium, with the irreversible fields as the step starts."""
         whole = step.objective(step.start.fields)
-        problem = equilibrium_only(step, whole, bounded(step, whole))
+        problem = equilibrium_only(step, bounded(step, whole))
         return self.minimize(
             step, problem, DISPLACEMENT, tolerance=tolerance, max_iterations=max_iterations
         )[0]
 
     def close(self) -> None:
         self.solvers.close()
+
+
+def objective_of(problem: BoundedProblem) -> Objective:
+    assert isinstance(problem.objective, Objective)
+    return problem.objective
 
 
 def bounded(step: LoadStep, objective: Objective) -> BoundedProblem:
@@ -83,12 +108,26 @@ def coupled(step: LoadStep, objective: Objective) -> BoundedProblem:
     return replace(bounded(step, objective), block=objective.rows_of(DAMAGE))
 
 
-def equilibrium_only(
-    step: LoadStep, objective: Objective, problem: BoundedProblem
-) -> BoundedProblem:
+def equilibrium_only(step: LoadStep, problem: BoundedProblem) -> BoundedProblem:
     """The problem with the irreversible fields fixed at the objective's point."""
-    fields = step.body.formulation.fields.values()
-    moving = objective.rows_of(*(field.name for field in fields if not field.irreversible))
-    x = objective.start
-    lower, upper = (np.where(moving, bound, x) for bound in (problem.lower, problem.upper))
-    return replace(problem, objective=objective, lower=lower, upper=upper)
+    objective, fields = objective_of(problem), step.body.formulation.fields.values()
+    return problem_with_fixed(
+        problem, objective.rows_of(*(f.name for f in fields if f.irreversible))
+    )
+
+
+def problem_with_fixed(problem: BoundedProblem, fixed: Mask) -> BoundedProblem:
+    """These unknowns keep the values of the objective's point."""
+    x = objective_of(problem).start
+    lower, upper = (np.where(fixed, x, bound) for bound in (problem.lower, problem.upper))
+    return replace(problem, lower=lower, upper=upper)
+
+
+def schur_bound_is_definite(
+    step: LoadStep, point: Point, growing: Mask, solvers: LinearSolvers
+) -> bool:
+    """A cheap sufficient test for a positive definite Hessian, given the nodes whose damage lies
+    between its bounds. It holds only if the step `has_schur_bound`."""
+    bound = step.objective(point, [DAMAGE], Potential.schur_bound)
+    problem = problem_with_fixed(bounded(step, bound), ~growing)
+    return not negative_modes(problem, bound.start, bound.hessian(bound.start), solvers.of(bound))

@@ -19,8 +19,7 @@ from ..optimize.problem import NotConverged
 from ..physics.fields import DAMAGE, DISPLACEMENT, PLASTIC_STRAIN
 from ..problem.amplitudes import LoadLevel
 from ..runtime.parallel import largest
-from .base import bounded
-from .monolithic import Monolithic
+from .base import Scheme, bounded
 from .overload import Overload
 from .predictor import MOST_DAMAGE_CHANGE
 
@@ -29,6 +28,10 @@ _MOST_TRIALS = 20
 
 _LEAST_EXCESS, _MOST_EXCESS = -0.5, 0.2
 """A state that can be rescaled is accepted with 0.5 to 1.2 times the growth that was asked for."""
+
+_SMALL_EXCESS = 1e-4
+"""A scheme that does not meet the KKT conditions exactly is judged by z, the relative error in the
+toughness. This is far below any mesh's error, and above what the scheme's tolerance leaves in z."""
 
 _INNER_TOLERANCE = 0.25
 """Of the tolerance. The rest is left for the error in the load."""
@@ -96,7 +99,7 @@ class CrackGrowth:
         self._leg, self._growth, self._ratio = leg, growth, ratio
         self._position = 1.0
 
-    def first_guess(self, scheme: Monolithic, step: LoadStep) -> Point:
+    def first_guess(self, scheme: Scheme, step: LoadStep) -> Point:
         start, leg, ratio = step.start, self._leg, self._ratio
         point, self._position = start.fields, 1.0
         if ratio is not None:
@@ -111,7 +114,7 @@ class CrackGrowth:
     def _plain(self, step: LoadStep) -> LoadStep:
         return step.to(self._leg.level(self._position))
 
-    def solve_from(self, scheme: Monolithic, step: LoadStep, guess: Point) -> Solution:
+    def solve_from(self, scheme: Scheme, step: LoadStep, guess: Point) -> Solution:
         trials: list[_Trial] = []
         here, runaway_position = self._leg.position(step.start.level), math.inf
         for _ in range(_MOST_TRIALS):
@@ -126,7 +129,11 @@ class CrackGrowth:
             # Unloading solves the true problem too, but it leaves the crack's branch.
             unloads = excess < _LEAST_EXCESS and self._position <= here
             solution = replace(found, step=plain)
-            if not unloads and _is_solved(solution, scheme.tolerance):
+            is_exact = scheme.settings.is_exact
+            solved = (
+                _is_solved(solution, scheme.tolerance) if is_exact else abs(excess) < _SMALL_EXCESS
+            )
+            if solved and not unloads:
                 return solution
             if self._position == 1 and excess < 0:
                 # The leg ends before the crack has grown that much.
@@ -135,7 +142,7 @@ class CrackGrowth:
             if excess < _LEAST_EXCESS and runaway_position < self._position + margin:
                 raise CrackRuns
             trials.append(_Trial(self._position, excess, found.point))
-            if step.body.is_homogeneous:
+            if step.body.is_homogeneous and is_exact:
                 solution = self._scale_to_true_problem(step, solution, trials[-1])
                 grew_as_asked = _LEAST_EXCESS < excess < _MOST_EXCESS
                 if grew_as_asked and _is_solved(solution, scheme.tolerance):
@@ -158,7 +165,7 @@ class CrackGrowth:
         displacement = found.point[DISPLACEMENT] * scaled.load / found.step.load
         return Solution(scaled, found.point | {DISPLACEMENT: displacement}, found.negative_modes)
 
-    def _retreat(self, scheme: Monolithic, step: LoadStep, trials: list[_Trial]) -> Point:
+    def _retreat(self, scheme: Scheme, step: LoadStep, trials: list[_Trial]) -> Point:
         """After a trial load that even the tougher body could not carry, go halfway back. From the
         last load or below it, go halfway to none."""
         here = self._leg.position(step.start.level)
@@ -196,7 +203,7 @@ class CrackGrowth:
             return (low + high) / 2
         return position
 
-    def _guess_from(self, scheme: Monolithic, step: LoadStep, trials: list[_Trial]) -> Point:
+    def _guess_from(self, scheme: Scheme, step: LoadStep, trials: list[_Trial]) -> Point:
         *earlier, last = trials
         if earlier and (moved := last.position - earlier[-1].position):
             share, other = (self._position - last.position) / moved, earlier[-1].point

@@ -6,7 +6,6 @@ from dataclasses import asdict, dataclass
 from ..body.load_step import LoadStep
 from ..fem.objective import Objective
 from ..fem.variables import Point
-from ..optimize.interior_point import Monitor, Progress
 from ..optimize.linear.system import LinearWork
 from ..physics.fields import DAMAGE, DISPLACEMENT, PLASTIC_STRAIN
 from ..runtime.parallel import Floats, largest
@@ -56,16 +55,6 @@ class Recorder:
             + self.subdomain_work.factorization_seconds,
         }
 
-    def monitor(self, step: LoadStep, objective: Objective, field: str | None = None) -> Monitor:
-        """A monitor that records a minimisation over one `field`, or over all fields if None."""
-
-        def follow(progress: Progress) -> None:
-            point = progress.point
-            details = (point.barrier, progress.correction, point.primal_length, point.dual_length)
-            self.iteration(step, objective, field, point.x, progress.residuals, details)
-
-        return follow
-
     def iteration(
         self,
         step: LoadStep,
@@ -75,6 +64,7 @@ class Recorder:
         residuals: Floats,
         details: tuple[float, ...] = (),
     ) -> None:
+        """Record an iterate of a minimisation over one `field`, or over all fields if None."""
         field = field and (field if field in _LABELS else DISPLACEMENT)
         kind = _LABELS[field] if field else "monolithic"
         if field:

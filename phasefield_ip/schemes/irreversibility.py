@@ -9,9 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 import ufl
+from ufl.algorithms import extract_coefficients
 
 from ..body.body import Body
 from ..body.load_step import LoadStep
+from ..fem.assembler import Inputs
 from ..fem.objective import Objective
 from ..fem.symbols import previous
 from ..fem.variables import HistoryVariable, Point
@@ -24,6 +26,8 @@ from ..problem.solver import Solver
 from ..runtime.parallel import largest
 
 _HISTORY_FIELD, _MULTIPLIER, _PENALTY = "history_field", "multiplier", "penalty"
+_CIRCUMFERENCE = "circumference"
+
 _MOST_MULTIPLIER_UPDATES = 500
 """It only ends the loop. It is generous because the updates converge linearly, and slowly if the
 penalty γ is small."""
@@ -102,11 +106,16 @@ def _augmented(potential: Potential) -> ufl.Form:
     alpha, multiplier, gamma = symbols[DAMAGE], symbols[_MULTIPLIER], symbols.constant(_PENALTY)
     healing = positive_part(-multiplier - gamma * (alpha - symbols[previous(DAMAGE)]))
     excess = positive_part(multiplier + gamma * (alpha - 1))
-    return potential.total() + (healing**2 + excess**2) / (2 * gamma) * symbols.at_vertices
+    density = (healing**2 + excess**2) / (2 * gamma)
+    circumference = symbols.coefficient(_CIRCUMFERENCE, "cells")
+    return potential.total() + circumference * density * symbols.at_vertices
 
 
 class AugmentedLagrangian(ExactBounds):
-    """Adds (⟨Ξ + γ(α − α_n)⟩₋² + ⟨Ξ + γ(α − 1)⟩₊²) / 2γ, integrated at the vertices."""
+    """Adds (⟨Ξ + γ(α − α_n)⟩₋² + ⟨Ξ + γ(α − 1)⟩₊²) / 2γ, times the volume of each node.
+
+    In axisymmetry, that volume is a share of its cells' rings, so it does not vanish on the axis.
+    """
 
     history_variables = (HistoryVariable(_MULTIPLIER, "nodes", stored=False),)
 
@@ -116,7 +125,8 @@ class AugmentedLagrangian(ExactBounds):
         self._penalty = settings.penalty or default_penalty(body.problem.model, w0) or 1.0
 
     def objective(self, step: LoadStep, point: Point) -> Objective:
-        return step.objective(point, [DAMAGE], _augmented, parameters={_PENALTY: self._penalty})
+        parameters: Inputs = {_PENALTY: self._penalty, _CIRCUMFERENCE: self.body.circumferences}
+        return step.objective(point, [DAMAGE], _augmented, parameters=parameters)
 
     def relax(self, problem: BoundedProblem) -> BoundedProblem:
         return self.bounded_by(problem, -np.inf, np.inf)
@@ -139,3 +149,20 @@ class AugmentedLagrangian(ExactBounds):
 def treatment_of(settings: Solver) -> type[ExactBounds]:
     inexact = {"history-field": HistoryField, "augmented-lagrangian": AugmentedLagrangian}
     return inexact.get(settings.irreversibility, ExactBounds)
+
+
+def history_field_fails(body: Body, settings: Solver) -> str | None:
+    """A warning if 𝓗 would let damage heal, or grow under unloading. Exact bounds replace it."""
+    if settings.irreversibility != "history-field":
+        return None
+    problem, potential = body.problem, body.potential
+    undriven = replace(potential.point, driving_weight=0, elastic_energy=())
+    others = potential.integrands(undriven, [t for t in potential.terms if t.name != "fracture"])
+    held = (extract_coefficients(ufl.as_ufl(density)) for density, _ in others)
+    if any(potential.symbols[DAMAGE] in each for each in held):
+        cause = "another term of the energy also acts on the damage"
+    elif problem.named_variables or (problem.terms and potential.weakens):
+        cause = "the resistance to damage may recover"
+    else:
+        return None
+    return f"exact bounds replace the history field, which is not irreversible here: {cause}"

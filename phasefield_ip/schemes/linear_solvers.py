@@ -23,12 +23,8 @@ class LinearSolvers:
     def __init__(
         self, body: Body, settings: Solver, work: LinearWork, subdomain_work: LinearWork
     ) -> None:
-        self._body, self._settings, self._work, self._subdomain_work = (
-            body,
-            settings,
-            work,
-            subdomain_work,
-        )
+        self._body, self._settings = body, settings
+        self._work, self._subdomain_work = work, subdomain_work
         self._iterative = uses_krylov(settings, body.problem)
         self._mixed = mixes_solvers(settings, body.problem)
         self._solvers: dict[tuple[str, ...], LinearSolver] = {}
@@ -39,10 +35,10 @@ class LinearSolvers:
         return self._solvers[objective.names]
 
     def _new_solver(self, objective: Objective) -> LinearSolver:
-        if self._settings.published:
-            return DirectSolver(self._work, pivoting=len(objective.names) > 1)
         if self._iterative:
             return self._new_multigrid(objective)
+        if self._settings.published:
+            return DirectSolver(self._work, pivoting=len(objective.names) > 1)
         if self._settings.scheme == "monolithic" and objective.names == (DAMAGE,):
             # It only tests the Schur complement, on the nodes whose damage grows.
             return ReducedSolver(self._work)

@@ -17,15 +17,12 @@ from ..optimize.elimination import NonlinearElimination
 from ..optimize.interior_point import Minimum, Progress, stable_minimum
 from ..optimize.methods import TUNED
 from ..optimize.problem import BoundedProblem, NotConverged
-from ..optimize.saddles import negative_modes
 from ..physics.fields import DAMAGE, DISPLACEMENT
-from ..physics.potential import Potential
 from ..problem.solver import Solver
 from ..runtime.parallel import Floats, anywhere, largest
-from .base import Scheme, bounded, coupled, equilibrium_only
+from .base import Scheme, coupled, equilibrium_only, schur_bound_is_definite
 from .continuation import easier_energies, rounds_kinks
 from .effort import Recorder
-from .predictor import predict
 from .stagnation import Stagnation, StagnationWatch
 
 _PATIENCE = 40
@@ -50,17 +47,8 @@ class Monolithic(Scheme):
         self._length_scale = largest(body.comm, body.constants.length_scale[body.breakable])
         self._schur_tests_to_skip = 0
 
-    def solve(self, step: LoadStep) -> Solution:
-        return self.solve_from(step, self.first_guess(step))
-
-    def first_guess(self, step: LoadStep) -> Point:
-        guess, follows_trend = predict(step)
-        return guess if follows_trend else self.in_equilibrium(step, guess)
-
     def in_equilibrium(self, step: LoadStep, guess: Point) -> Point:
-        """The point in equilibrium, with the irreversible fields as they are."""
-        whole = step.objective(guess)
-        equilibrium = equilibrium_only(step, whole, coupled(step, whole))
+        equilibrium = equilibrium_only(step, coupled(step, step.objective(guess)))
         return self._descend(step, equilibrium, guess, DISPLACEMENT, self.tolerance)[0]
 
     def solve_from(self, step: LoadStep, guess: Point, tolerance: float = 0) -> Solution:
@@ -129,7 +117,7 @@ class Monolithic(Scheme):
         """
         potential, whole = self.body.potential, step.objective(point)
         x = whole.start
-        growing = whole.rows_of(DAMAGE) & (problem.lower < x) & (x < problem.upper)
+        growing = ((problem.lower < x) & (x < problem.upper))[whole.rows_of(DAMAGE)]
         if potential.convex_at_fixed_damage and not anywhere(self.body.comm, growing):
             return True
         if not step.has_schur_bound:
@@ -137,8 +125,6 @@ class Monolithic(Scheme):
         self._schur_tests_to_skip -= 1
         if self._schur_tests_to_skip >= 0:
             return False
-        bound = step.objective(point, [DAMAGE], Potential.schur_bound)
-        hessian = bound.hessian(bound.start)
-        if negative_modes(bounded(step, bound), bound.start, hessian, self.solvers.of(bound)):
+        if not schur_bound_is_definite(step, point, growing, self.solvers):
             self._schur_tests_to_skip = _SCHUR_TESTS_SKIPPED
         return self._schur_tests_to_skip < 0

@@ -4,16 +4,18 @@ They use its starting values (Sections 3.1 and 3.2.1), its tangent, Eq. (16), an
 residuals.
 """
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 import ufl
 
+from ..body.body import Body
 from ..body.load_step import LoadStep
 from ..body.solution import Solution
 from ..fem.objective import Objective
 from ..fem.variables import Point
+from ..optimize.interior import Iterate
 from ..optimize.methods import published
 from ..optimize.problem import BoundedProblem
 from ..optimize.saddles import negative_modes
@@ -22,15 +24,15 @@ from ..physics.fields import DAMAGE, DISPLACEMENT, PLASTIC_STRAIN
 from ..physics.plasticity import Plasticity
 from ..physics.potential import Potential
 from ..problem.constants import Expr
+from ..problem.solver import Solver
 from ..runtime.parallel import Floats, largest
-from .base import Scheme, bounded, equilibrium_only
+from .base import Scheme, bounded, equilibrium_only, objective_of
+from .effort import Recorder
 from .staggered import Staggered
 
 CRTOL = 0.999
 """The paper's threshold, at its value (Section 3.1). Damage above it is fixed at 1, and α and κ
 start 1 − CRTOL above their last values."""
-
-_SWEEP_DISPLACEMENT = "sweep_displacement"
 
 
 def _as_published(step: LoadStep, objective: Objective) -> BoundedProblem:
@@ -46,9 +48,23 @@ def _as_published(step: LoadStep, objective: Objective) -> BoundedProblem:
     return BoundedProblem(objective, lower, limits.upper, np.ones_like(volume), volume)
 
 
-def _flowing_along(potential: Potential, displacement: Expr, *, strict: bool) -> ufl.Form:
-    """The energy with the direction of plastic flow that `displacement` gives."""
-    strain = potential.at(displacement=displacement).strain
+def _moved_inside(step: LoadStep, problem: BoundedProblem, x: Floats) -> Floats:
+    """x + 1 − CRTOL, in units of each field's scale, wherever there is a lower bound.
+
+    The paper does not say what to do where that would pass the upper bound. We go halfway there.
+    """
+    objective, lower, upper = objective_of(problem), problem.lower, problem.upper
+    fields = step.body.formulation.fields
+    scales = {name: np.full(objective.point[name].shape, f.scale) for name, f in fields.items()}
+    margin, x = (1 - CRTOL) * objective.pack(scales), np.clip(x, lower, upper)
+    raised = x + np.isfinite(lower) * np.where(upper - x > margin, margin, (upper - x) / 2)
+    return np.where(x < upper, raised, upper - np.minimum(margin, (upper - lower) / 2))
+
+
+def _flowing_along(potential: Potential, frozen: Mapping[str, Expr], *, strict: bool) -> ufl.Form:
+    """The energy with the direction of plastic flow that these `frozen` fields give."""
+    symbols = potential.symbols
+    strain = ufl.replace(potential.point.strain, {symbols[name]: frozen[name] for name in frozen})
     terms = [
         term.with_frozen_direction(strain, strict=strict) if isinstance(term, Plasticity) else term
         for term in potential.terms
@@ -58,35 +74,48 @@ def _flowing_along(potential: Potential, displacement: Expr, *, strict: bool) ->
 
 def _with_frozen_direction(potential: Potential) -> ufl.Form:
     """Its Hessian is the paper's tangent, which does not vary the direction of plastic flow."""
-    return _flowing_along(potential, potential.symbols.frozen(DISPLACEMENT), strict=True)
+    frozen = {
+        f.name: potential.symbols.frozen(f.name) for f in potential.fields if not f.is_bounded
+    }
+    return _flowing_along(potential, frozen, strict=True)
 
 
 def _with_direction_of_sweep(potential: Potential) -> ufl.Form:
-    displacement = potential.symbols.coefficient(
-        _SWEEP_DISPLACEMENT, "nodes", potential.symbols.dim
-    )
-    return _flowing_along(potential, displacement, strict=False)
+    frozen = {
+        field.name: potential.symbols.coefficient(f"sweep_{field.name}", "nodes", field.components)
+        for field in potential.fields
+        if not field.is_bounded
+    }
+    return _flowing_along(potential, frozen, strict=False)
 
 
 class PublishedMonolithic(Scheme):
     """Algorithm 2, stabilised by Algorithm 1."""
 
-    def solve(self, step: LoadStep) -> Solution:
-        tangent = _with_frozen_direction if self.body.problem.ductile else None
-        whole = step.objective(step.start.fields, tangent=tangent)
-        problem = _as_published(step, whole)
+    extrapolates = False
 
-        def moved_inside(point: Point, name: str) -> Objective:
-            inside = np.minimum(problem.lower + (1 - CRTOL), problem.upper)
-            x = np.where(whole.rows_of(name), inside, whole.vector_of(point))
-            return step.objective(whole.point_at(x), tangent=tangent)
+    def in_equilibrium(self, step: LoadStep, guess: Point) -> Point:
+        """The damage is moved off its bound before this solve, and κ only after it."""
+        fields = self.body.formulation.fields.values()
+        names = [DAMAGE, *(field.name for field in fields if not field.irreversible)]
+        elastic = equilibrium_only(step, self._starting_inside(step, guess, names))
+        return self.minimize(step, elastic, DISPLACEMENT, published())[0]
 
-        elastic = equilibrium_only(step, moved_inside(step.start.fields, DAMAGE), problem)
-        point, _ = self.minimize(step, elastic, DISPLACEMENT, published())
-        stabilized = ~whole.rows_of(PLASTIC_STRAIN) if self.settings.stabilization else None
-        problem = replace(problem, objective=moved_inside(point, PLASTIC_STRAIN))
-        point, _ = self.minimize(step, problem, None, published(stabilized))
+    def solve_from(self, step: LoadStep, guess: Point, tolerance: float = 0) -> Solution:
+        problem = self._starting_inside(step, guess, list(self.body.formulation.fields))
+        stabilized = ~objective_of(problem).rows_of(PLASTIC_STRAIN)
+        method = published(stabilized if self.settings.stabilization else None)
+        point, _ = self.minimize(step, problem, None, method, tolerance=tolerance)
         return Solution(step, point, self._negative_modes(step, point))
+
+    def _starting_inside(self, step: LoadStep, guess: Point, names: list[str]) -> BoundedProblem:
+        """The problem that starts from the guess, with these fields moved off their bounds."""
+        tangent = _with_frozen_direction if self.body.problem.ductile else None
+        whole = step.objective(guess, tangent=tangent)
+        problem, x = _as_published(step, whole), whole.start
+        on_bound = whole.rows_of(*names) & ((x <= problem.lower) | (x >= problem.upper))
+        start = whole.point_at(np.where(on_bound, _moved_inside(step, problem, x), x))
+        return replace(problem, objective=step.objective(start, tangent=tangent))
 
     def _negative_modes(self, step: LoadStep, point: Point) -> int:
         """An interior solution lies on no bound, so the active bounds are estimated first."""
@@ -100,55 +129,39 @@ class PublishedMonolithic(Scheme):
 class PublishedStaggered(Staggered):
     """Algorithm 3, with Algorithm 2 for κ and for α."""
 
+    extrapolates = False
+
+    def __init__(self, body: Body, settings: Solver, recorder: Recorder) -> None:
+        super().__init__(body, settings, recorder)
+        self._last_iterates: dict[str, Iterate] = {}
+        """Of each block. Its residual needs their multipliers."""
+
     def bounded(self, step: LoadStep, objective: Objective) -> BoundedProblem:
         return _as_published(step, objective)
 
-    def acceleration(self, step: LoadStep, start: Point) -> Callable[[Point], Point]:
-        return lambda point: point
-
-    def first_guess(self, step: LoadStep) -> Point:
-        return step.start.fields
-
-    def solve_field(
-        self,
-        step: LoadStep,
-        problem: BoundedProblem,
-        objective: Objective,
-        tolerance_factor: float = 1,
+    def solve_block(
+        self, step: LoadStep, problem: BoundedProblem, tolerance: float
     ) -> tuple[Point, int]:
-        (name,), point = objective.names, objective.point
+        """A bounded field starts above the last sweep; AT1's damage, above the last load step."""
+        objective = objective_of(problem)
+        name, start = objective.names[0], objective.start
         if name != DISPLACEMENT:
-            objective = objective.starting_at(self._interior_start(objective, problem))
+            if name == DAMAGE and self.body.problem.model.damage == "AT1":
+                start = np.where(np.isfinite(problem.lower), problem.lower, start)
+            objective = objective.starting_at(_moved_inside(step, problem, start))
         elif self.body.problem.ductile:
-            sweep_start = {_SWEEP_DISPLACEMENT: point[DISPLACEMENT]}
-            objective = step.objective(
-                point, [name], _with_direction_of_sweep, parameters=sweep_start
-            )
-        problem, tolerance = (
-            replace(problem, objective=objective),
-            tolerance_factor * self.tolerance,
-        )
+            point, names = objective.point, objective.names
+            sweep = {f"sweep_{each}": point[each] for each in names}
+            objective = step.objective(point, names, _with_direction_of_sweep, parameters=sweep)
+        problem = replace(problem, objective=objective)
         point, minimum = self.minimize(step, problem, name, published(), tolerance=tolerance)
-        if name == PLASTIC_STRAIN:
-            self._plastic_point = minimum.last
+        self._last_iterates[name] = minimum.last
         return point, minimum.iterations
 
-    def _interior_start(self, objective: Objective, problem: BoundedProblem) -> Floats:
-        """Start 1 − CRTOL above the last sweep; for AT1's damage, above the last load step.
-
-        The paper does not say what AT2 does where that would exceed 1. We go halfway to 1.
-        """
-        x = objective.start
-        from_last_step = objective.names == (DAMAGE,) and self.body.problem.model.damage == "AT1"
-        start = problem.lower if from_last_step else np.maximum(x, problem.lower)
-        room = problem.upper - start
-        inside = start + np.where(room > 1 - CRTOL, 1 - CRTOL, room / 2)
-        return np.where(np.isfinite(problem.lower), inside, x)
-
-    def residual(self, objective: Objective, problem: BoundedProblem) -> float:
-        gradient = objective.gradient(objective.start)
-        if objective.names == (PLASTIC_STRAIN,):
-            residuals = absolute_residuals(replace(self._plastic_point, gradient=gradient))
-        else:
-            residuals = np.abs(gradient) * (problem.lower < problem.upper)
-        return largest(problem.comm, residuals)
+    def residual(self, problem: BoundedProblem) -> float:
+        objective = objective_of(problem)
+        last, gradient = (
+            self._last_iterates[objective.names[0]],
+            objective.gradient(objective.start),
+        )
+        return largest(problem.comm, absolute_residuals(replace(last, gradient=gradient)))

@@ -82,7 +82,7 @@ def estimate(problem: Problem) -> Size:
 
 def uses_krylov(solver: Solver, problem: Problem) -> bool:
     """`auto` factorises unless the factor would take too long, in 3D, or too much memory."""
-    if solver.linear != "auto" or solver.needs_direct:
+    if solver.linear != "auto" or solver.prefers_direct:
         return solver.linear == "iterative"
     size = estimate(problem)
     slow = problem.mesh.dim == 3 and size.unknowns > _MOST_DIRECT_UNKNOWNS_IN_3D
@@ -92,7 +92,7 @@ def uses_krylov(solver: Solver, problem: Problem) -> bool:
 
 def mixes_solvers(solver: Solver, problem: Problem) -> bool:
     """Whether `auto` takes its Newton steps by multigrid, and factorises only to count modes."""
-    if solver.linear != "auto" or solver.scheme != "monolithic" or solver.needs_direct:
+    if solver.linear != "auto" or solver.scheme != "monolithic" or solver.prefers_direct:
         return False
     large = problem.mesh.dim == 3 and estimate(problem).unknowns >= _LEAST_MULTIGRID_UNKNOWNS_IN_3D
     return large and not uses_krylov(solver, problem)

@@ -2,9 +2,6 @@
 
 from dataclasses import replace
 
-import ufl
-from ufl.algorithms import extract_type
-
 from ..body.formulation import Formulation
 from ..diagnostics.resolution import Resolution
 from ..diagnostics.unglued import unglued_cells
@@ -15,11 +12,12 @@ from ..mesh.mesh import Mesh
 from ..mesh.refinement import TooManyCells
 from ..problem.problem import Problem
 from ..problem.reference_points import DeckPlaces
-from ..problem.solver import Solver, check_compatible
+from ..problem.solver import Solver
 from ..schemes.choose import discretize, formulate
+from ..schemes.irreversibility import history_field_fails
 from ..schemes.sizing import memory_needed
 from ..supports.rigid_motion import check_constrained
-from .adaptivity.first_mesh import first_mesh, root_of
+from .adaptivity.first_mesh import first_mesh, places_of, root_of
 from .notices import Notices
 
 _LISTED = 4
@@ -30,7 +28,6 @@ class CheckedBody:
     """A body that has passed every check, with the notices about it. Raises `InputError`."""
 
     def __init__(self, problem: Problem, solver: Solver) -> None:
-        check_compatible(solver, problem)
         self.notices = Notices(problem.mesh.comm, problem.mesh.notices)
         self._check_input_is_followed(problem)
         if problem.adaptivity:
@@ -42,6 +39,7 @@ class CheckedBody:
         dirichlet = self.body.dirichlet
         check_constrained(self.body.nodes, self.body.held_components(), dirichlet.ties.unknowns)
         load_cell(self.body)
+        self.notices.announce(history_field_fails(self.body, solver))
         self.resolution = Resolution(self.body)
         self.notices.announce(self.resolution.before_run())
 
@@ -62,28 +60,14 @@ class CheckedBody:
 
     def _prepare_adaptivity(self, problem: Problem, solver: Solver) -> tuple[Formulation, Mesh]:
         """The formulation on the root mesh, which is the one that a results folder stores."""
-        _check_terms_are_free_of_the_mesh(problem)
-        root, notices = root_of(problem.mesh, problem.boundaries)
+        root, notices = root_of(problem.mesh, places_of(problem))
         for notice in notices:
             self.notices.announce(notice)
-        problem = replace(problem, mesh=root)
+        formulation = formulate(replace(problem, mesh=root), solver)
         try:
-            return formulate(problem, solver), first_mesh(problem)
+            return formulation, first_mesh(formulation)
         except TooManyCells:
             raise InputError(
                 "the initial cracks and the borders of boxes need more cells than memory can hold; "
                 "check the units of length_scale and of adaptivity's cell_size"
             ) from None
-
-
-def _check_terms_are_free_of_the_mesh(problem: Problem) -> None:
-    formulation = Formulation(problem)
-    form = formulation.potential.total()
-    foreign = {*form.coefficients(), *form.constants()} - formulation.symbols.names.keys()
-    split, constants = problem.model.split, formulation.potential.constants
-    own = sum(split(ufl.Identity(3), constants)) if callable(split) else 0
-    if foreign or extract_type(ufl.as_ufl(own), ufl.SpatialCoordinate):
-        raise InputError(
-            "adaptivity cannot take an energy that holds functions, constants or coordinates of "
-            "one mesh; use plain numbers in it, and materials with regions"
-        )

@@ -21,9 +21,8 @@ from ..runtime.parallel import Floats
 from ..schemes.choose import discretize
 from ..schemes.crack_growth import CrackGrowth
 from ..schemes.effort import Recorder
-from ..schemes.monolithic import Monolithic
 from ..schemes.sizing import TooLargeForMemory, memory_needed
-from .adaptivity.formula_marks import for_formulas
+from .adaptivity.formula_marks import for_changing_formulas, for_fixed_formulas
 from .adaptivity.marks import CoarseCellsReached
 from .adaptivity.request import Request, refine
 from .stage import Stage
@@ -48,7 +47,7 @@ class Discretization:
         self.partial_state: State | None = None
         """The state within a step that is solved in parts."""
         self._has_all_details = True
-        """Whether the mesh resolves the formulas that do not name the load."""
+        """Whether the mesh resolves the formulas of the position alone."""
         self.reset_counts()
 
     @property
@@ -93,6 +92,8 @@ class Discretization:
 
     def solve(self, level: LoadLevel, growth: CrackGrowth | None = None) -> Solution:
         """It is solved again while it changes the constants that depend on its fields."""
+        for interpolant in self.stage.body.assembler.workspace.interpolants.values():
+            interpolant.update()
         estimate = None
         for _ in range(MOST_LAGGED_SOLVES):
             step = LoadStep(self.stage.body, self.start, level, estimate=estimate)
@@ -105,30 +106,25 @@ class Discretization:
         """The solution on a mesh that is fine enough for it. That becomes the present mesh."""
         level = step.level
         if not self.stage.marks:
-            scheme = self.stage.scheme
-            if growth and isinstance(scheme, Monolithic):
-                return growth.solve_from(scheme, step, growth.first_guess(scheme, step))
-            return scheme.solve(step)
-        if not self._has_all_details:
-            step, self._has_all_details = self._refined_for_formulas(step, None), True
-        step = self._refined_for_formulas(step, level.load)
+            return self._solve_from(step, self._first_guess(step, growth), growth)
+        step = self._refined_for_formulas(step)
         long_step = abs(level.load - self.start.load) > _LONG_STEP * self.start.largest_load
         for before, after in zip(self.start.factors, level.factors, strict=True):
             long_step |= abs(after - before) > _LONG_STEP * abs(before)
         long_step &= growth is None
-        search = growth or Monolithic
         guess: Point | None = None
         while True:
-            scheme, marks = self.stage.scheme, self.stage.marks
-            assert isinstance(scheme, Monolithic) and marks
+            marks = self.stage.marks
+            assert marks
+            marks.follow(step)
             try:
                 if guess is None:
-                    guess = search.first_guess(scheme, step)
+                    guess = self._first_guess(step, growth)
                     request = marks.for_accuracy(step, guess) if long_step else None
                     if request and (moved := self._refine(request, step, {})):
                         step, guess = moved[0], None
                         continue
-                solution = search.solve_from(scheme, step, guess)
+                solution = self._solve_from(step, guess, growth)
                 marks.check_iterate(solution.objective, solution.objective.start)
             except CoarseCellsReached as reached:
                 guess = reached.point
@@ -142,12 +138,29 @@ class Discretization:
                 return solution
             step, guess = moved
 
-    def _refined_for_formulas(self, step: LoadStep, load: float | None) -> LoadStep:
-        while request := for_formulas(step.body.nodes, step.body.problem, load):
-            if not (moved := self._refine(request, step, {})):
-                break
-            step = moved[0]
-        return step
+    def _first_guess(self, step: LoadStep, growth: CrackGrowth | None) -> Point:
+        scheme = self.stage.scheme
+        return growth.first_guess(scheme, step) if growth else scheme.first_guess(step)
+
+    def _solve_from(self, step: LoadStep, guess: Point, growth: CrackGrowth | None) -> Solution:
+        scheme = self.stage.scheme
+        return growth.solve_from(scheme, step, guess) if growth else scheme.solve_from(step, guess)
+
+    def _refined_for_formulas(self, step: LoadStep) -> LoadStep:
+        while True:
+            fixed = not self._has_all_details
+            body = step.body
+            request = (
+                for_fixed_formulas(body.nodes, body.formulation)
+                if fixed
+                else for_changing_formulas(step)
+            )
+            if request and (moved := self._refine(request, step, {})):
+                step = moved[0]
+            elif fixed:
+                self._has_all_details = True
+            else:
+                return step
 
     def _refine(
         self, request: Request, step: LoadStep, point: Point

@@ -92,12 +92,6 @@ def test_an_impossible_constant_is_refused_with_its_place(change, message):
         history(bar(block((2, 2), (1.0, 1.0)), PLAIN | change), [0, 1e-3], 1e-3)
 
 
-def test_adaptivity_refuses_a_length_scale_that_varies():
-    problem = bar(block((2, 2), (1.0, 1.0)), PLAIN | {"length_scale": "1 + x"})
-    with pytest.raises(pf.InputError, match="length_scale cannot vary"):
-        replace(problem, adaptivity=pf.Adaptivity())
-
-
 def test_resuming_compares_functions_by_their_values(tmp_path):
     def run(slope, end, **options):
         material = PLAIN | {"toughness": lambda x: 2 + slope * x[0]}

@@ -12,7 +12,7 @@ from support import STEEL, bar, block, body_of, history, pulled, unloaded
 import phasefield_ip as pf
 from phasefield_ip.cli import main
 from phasefield_ip.physics.laws.strengths import strengths
-from phasefield_ip.problem.constants import constants_of, normalization
+from phasefield_ip.problem.constants import constants_of
 from phasefield_ip.schemes.continuation import easier_energies
 
 YOUNG, POISSON = STEEL["young_modulus"], STEEL["poisson_ratio"]
@@ -151,7 +151,7 @@ def test_the_elastic_limits(split, ratios, damage):
         tensile_strength=tensile if damage == "PF-CZM" else None,
         compressive_strength=3 * tensile if split == "star-convex" else None,
     )
-    found = strengths(model, constants_of(material, normalization(model)))
+    found = strengths(model, constants_of(material, model))
     assert list(found.values()) == pytest.approx(tensile * np.array(ratios))
 
 
@@ -163,7 +163,7 @@ def test_check_prints_the_strengths(case, capsys):
 
 
 def test_at2_with_the_spectral_split_has_no_peak_in_compression():
-    found = strengths(pf.Model(split="spectral"), constants_of(pf.Material(**STEEL), 2))
+    found = strengths(pf.Model(split="spectral"), constants_of(pf.Material(**STEEL), pf.Model()))
     assert found["compressive"] == math.inf and found["tensile"] < TENSILE
 
 
@@ -173,7 +173,7 @@ def test_at2_with_the_spectral_split_has_no_peak_in_compression():
         (STEEL, STAR_CONVEX, "needs a compressive_strength"),
         (STRONG, {}, 'compressive_strength needs split = "star-convex"'),
         (STEEL | {"compressive_strength": 600}, STAR_CONVEX, "at least the tensile strength, 652"),
-        (STRONG, {"split": "star-convex"}, 'needs damage = "AT1" or "PF-CZM"'),
+        (STRONG, {"split": "star-convex"}, "this model has none"),
         (STRONG, STAR_CONVEX | {"damage": "PF-CZM"}, "needs a tensile_strength"),
         (STEEL | {"poisson_ratio": -0.1}, NO_TENSION | {"plane": "stress"}, "negative poisson"),
     ],

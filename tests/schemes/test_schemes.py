@@ -130,14 +130,14 @@ def test_published_shift_follows_algorithm_one(tmp_path):
     ("solver", "message"),
     [
         ({"irreversibility": "history-field"}, 'needs scheme = "staggered"'),
-        (HISTORY_FIELD, 'volumetric_integration = "full"'),
+        (PAPER | {"linear": "iterative"}, "needs the inertia"),
         ({"stabilization": False}, 'variant "paper"'),
         ({"clip_damage": True}, 'needs irreversibility "history-field"'),
         (LAGRANGIAN | {"penalty": -1}, "penalty must be positive"),
     ],
 )
 def test_settings_that_make_no_sense_are_refused(solver, message):
-    problem = pulled(block((1, 1), (1.0, 1.0)), volumetric_integration="reduced")
+    problem = pulled(block((1, 1), (1.0, 1.0)))
     with pytest.raises(pf.InputError, match=message):
         history(problem, [0, 1e-3], 1e-3, **solver)
 

@@ -13,6 +13,7 @@ from ...fem.variables import Point
 from ...physics.fields import DAMAGE
 from ...runtime.parallel import Floats, Mask, anywhere
 from .request import Balls
+from .sizes import FinestSizes
 
 _SOFTENING, _COHESIVE_SOFTENING = 0.5, 0.15
 """a₁ α at which a node counts as damaged. That is α = ¼ for AT1 and AT2, where a bar of AT2 has its
@@ -38,6 +39,9 @@ _LOPSIDED = 0.15
 _GROWING = 0.1
 """A tip runs if its damage has risen by this much in the step."""
 
+_SAME_SCALE = 0.8
+"""Nodes are treated together if their length scales are within this ratio."""
+
 
 def band_radius(dim: int, length_scale: float) -> float:
     """How far the fine cells reach from the middle of a crack."""
@@ -45,18 +49,18 @@ def band_radius(dim: int, length_scale: float) -> float:
 
 
 class CrackMarks:
-    def __init__(self, body: Body, coarse: Mask, finest: Floats) -> None:
+    def __init__(self, body: Body, coarse: Mask, finest: FinestSizes) -> None:
         self._body, nodes = body, body.nodes
         breakable, cells = body.breakable, nodes.of_cells
 
         def nodal_largest(values: Floats) -> Floats:
-            return nodes.largest_of_cells(values * breakable)[: nodes.owned]
+            return nodes.largest_of_cells(np.where(breakable, values, 0))[: nodes.owned]
 
         cohesive = body.problem.model.damage == "PF-CZM"
         self._softening = _COHESIVE_SOFTENING if cohesive else _SOFTENING
         self._a1 = nodal_largest(body.constants.a1)
-        self._length_scales = nodal_largest(body.constants.length_scale)
-        self._finest = nodal_largest(finest)
+        # With cells nearly as large as ℓ, the margin must still hold a few of them.
+        self._scales = nodal_largest(np.maximum(finest.length_scale, 2 * finest.crack))
         exposed = nodes.marked(cells[coarse])
         if nodes.mesh.dim == 2:
             exposed = nodes.marked(cells[exposed[cells].any(axis=1)])
@@ -83,17 +87,17 @@ class CrackMarks:
                 damage**4 * body.scales.volume[damaged, 0],
                 damage - step.start.fields[DAMAGE][damaged, 0] > _GROWING,
                 self._exposed[damaged],
-                np.column_stack([self._length_scales[damaged], self._finest[damaged]]),
+                self._scales[damaged],
             )
         )
         if parts is None:
             return []
-        points, weights, growing, exposed, lengths = map(np.concatenate, zip(*parts, strict=True))
+        points, weights, growing, exposed, scales = map(np.concatenate, zip(*parts, strict=True))
         tree, balls = KDTree(points), []
-        for length_scale, finest in np.unique(lengths[exposed], axis=0):
-            here = exposed & (lengths == (length_scale, finest)).all(axis=1)
-            # With cells nearly as large as ℓ, the margin must still hold a few of them.
-            scale = max(length_scale, 2 * finest)
+        while exposed.any():
+            scale = scales[exposed].max()
+            here = exposed & (scales > _SAME_SCALE * scale)
+            exposed = exposed & ~here
             margin, front = _MARGIN[dim] * scale, _thinned(points[here], scale)
             nearby = np.unique(np.concatenate(tree.query_ball_point(front, _WAKE_BALL * scale)))
             balls.append(Balls(points[nearby], margin))

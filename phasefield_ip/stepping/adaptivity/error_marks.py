@@ -21,6 +21,7 @@ from ...physics.fields import DAMAGE, PLASTIC_STRAIN
 from ...physics.potential import Potential
 from ...problem.constants import Constants
 from ...runtime.parallel import Floats, Mask, anywhere, largest, total
+from .sizes import FinestSizes
 
 _ENERGY_ERROR = {2: 0.0015, 3: 0.04}
 """By dimension: how much error in the elastic energy, and so in the stiffness, the coarse cells may
@@ -78,11 +79,13 @@ def _slope(potential: Potential, name: str) -> ufl.Form:
 
 
 class ErrorMarks:
-    """`sizes` are those of the local cells, and the others the least that they may become."""
+    """`sizes` are those of the local cells."""
 
-    def __init__(self, body: Body, sizes: Floats, finest: Floats, finest_plastic: Floats) -> None:
+    def __init__(self, body: Body, sizes: Floats, finest: FinestSizes) -> None:
         self._body, self._sizes = body, sizes
-        self._finest, self._finest_plastic = finest, finest_plastic
+        self._finest, self._finest_plastic = finest.crack, finest.shear_band
+        self._on_surfaces = {n for t in body.terms if t.on_facets for n in t.variable_names()}
+        """These variables drop to 0 off their surface, which is no error."""
 
     def wanted_sizes(self, step: LoadStep, point: Point) -> Floats | None:
         """The size that each cell should have, or None if the mesh is good enough."""
@@ -103,10 +106,9 @@ class ErrorMarks:
         initiation = self._initiation(constants, means[:, 0], np.sqrt(squares[:, 0]), errors, share)
         tests = [(initiation, self._finest)]
         values = point | step.increment.history
-        for name in (
-            each.name for each in body.formulation.further_results if each.components == 1
-        ):
-            tests.append((self._boundary_layers(name, values[name]), self._finest))
+        for each in body.formulation.further_results:
+            if each.components == 1 and each.name not in self._on_surfaces:
+                tests.append((self._boundary_layers(each.name, values[each.name]), self._finest))
         if body.problem.ductile:
             tests.append((self._shear_bands(point), self._finest_plastic))
         for excess, finest in tests:

@@ -1,13 +1,16 @@
 """The mesh that an adaptive run starts on: fine along initial cracks, on the borders of boxes,
 and where a formula has detail."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
 
+from ...body.formulation import Formulation
 from ...fem.nodes import Nodes
 from ...fem.places import TOLERANCE, facets_at, nodes_at
+from ...fem.variables import Field
+from ...mesh.inserted_nodes import with_node_at
 from ...mesh.mesh import Mesh
 from ...mesh.nested import NestedMesh, WholeMesh
 from ...mesh.refinement import TooManyCells, simplex_measures
@@ -15,38 +18,49 @@ from ...mesh.root import root_mesh
 from ...mesh.writer import collect
 from ...physics.initial_cracks import crack_pieces
 from ...physics.regions import cell_materials
-from ...problem.boundaries import Boundary
-from ...problem.constants import constants_of, length_scales
+from ...problem.constants import constants_of
 from ...problem.cracks import Crack
 from ...problem.places import AXES, Place
 from ...problem.problem import Problem
-from ...runtime.parallel import Floats, Indices, Mask, smallest, together
+from ...runtime.parallel import Floats, Indices, Mask, largest, smallest, together
 from .crack_marks import band_radius
-from .formula_marks import for_formulas
-from .point_places import with_nodes_for
-from .request import Balls, Request, finest_sizes, most_cells, refine
+from .formula_marks import for_fixed_formulas
+from .request import Balls, Request, most_cells, refine
+from .sizes import declared_variables, finest_sizes, least_size
 
 _CELLS_ACROSS_A_REGION = 4
 """Enough for the stress in a region to show. Its border is refined further near a crack."""
 
 
-def root_of(mesh: Mesh, boundaries: Iterable[Boundary] = ()) -> tuple[NestedMesh, list[str]]:
-    """The mesh in simplices, with a node wherever a condition is at a point; and its notices."""
+def places_of(problem: Problem) -> list[Place | None]:
+    """Where its conditions and its terms apply."""
+    fields = (each for each in declared_variables(problem) if isinstance(each, Field))
+    prescribed = (place for field in fields for place, _ in field.prescribed)
+    return [*(entry.on for entry in (*problem.boundaries, *problem.all_terms)), *prescribed]
+
+
+def root_of(mesh: Mesh, places: Sequence[Place | None] = ()) -> tuple[NestedMesh, list[str]]:
+    """The mesh in simplices, with a node wherever a place is a point; and its notices."""
     comm, data, whole, notices = mesh.comm, collect(mesh), None, []
     with together(comm):
         if data is not None:
-            root = with_nodes_for(root_mesh(data), boundaries)
+            root = root_mesh(data)
+            margin = TOLERANCE * float(np.ptp(root.points, axis=0).max())
+            for low, high in _boxes(places, root.dim):
+                if (low == high).all():
+                    root = with_node_at(root, low, margin)
             whole = WholeMesh.of_root(root)
             notices = [*root.notices, *whole.geometry.notices]
     return NestedMesh.distributed(comm, whole), comm.bcast(notices)
 
 
-def first_mesh(problem: Problem) -> Mesh:
+def first_mesh(formulation: Formulation) -> Mesh:
     """The problem's own mesh must be a root."""
+    problem = formulation.problem
     nodes = Nodes(problem.mesh)
     if finer := refine(nodes, _for_boxes(nodes, problem)):
         nodes = Nodes(finer[0])
-    while (request := for_formulas(nodes, problem)) and (finer := refine(nodes, request)):
+    while (request := for_fixed_formulas(nodes, formulation)) and (finer := refine(nodes, request)):
         nodes = Nodes(finer[0])
     # A box region may give new cells another material, and so another size.
     while problem.cracks and (finer := refine(nodes, _for_cracks(nodes, problem))):
@@ -54,7 +68,7 @@ def first_mesh(problem: Problem) -> Mesh:
     return nodes.mesh
 
 
-def _boxes(place: Place | None, dim: int) -> Iterator[Floats]:
+def _boxes(place: Place | Sequence[Place | None] | None, dim: int) -> Iterator[Floats]:
     """The lower and the upper corner of each box of coordinates in a place."""
     if isinstance(place, Mapping):
         spans = [np.atleast_1d(place.get(axis, [-np.inf, np.inf])) for axis in AXES[:dim]]
@@ -66,8 +80,8 @@ def _boxes(place: Place | None, dim: int) -> Iterator[Floats]:
 
 def _for_boxes(nodes: Nodes, problem: Problem) -> Request:
     """A box selects whole cells or nodes, so its border is only as sharp as the cells on it."""
-    dim, finest = nodes.mesh.dim, float(finest_sizes(problem)[0].min())
-    borders = [(box, finest) for entry in problem.boundaries for box in _boxes(entry.on, dim)]
+    dim, finest = nodes.mesh.dim, least_size(nodes, problem)
+    borders = [(box, finest) for box in _boxes(places_of(problem), dim)]
     for material in problem.materials:
         for box in _boxes(material.region, dim):
             widths = np.minimum(box[1], nodes.box[1]) - np.maximum(box[0], nodes.box[0])
@@ -93,39 +107,38 @@ def _for_boxes(nodes: Nodes, problem: Problem) -> Request:
             sizes[meets(box)] = finest
         return sizes
 
-    unlimited = np.full(len(nodes.of_cells), np.inf)
-    return Request(unlimited, unlimited, size_field=size_field)
+    return Request(size_field=size_field)
 
 
 def _deform_alike(problem: Problem) -> bool:
     """Whether the materials differ only in how they break."""
     if any(material.varying for material in problem.materials):
         return False
-    constants = [constants_of(material, 1.0) for material in problem.materials]
+    constants = [constants_of(material, problem.model) for material in problem.materials]
     table = [
         (c.bulk_modulus, c.shear_modulus, c.yield_stress, c.hardening_modulus) for c in constants
     ]
-    laws = [material.hardening for material in problem.materials]
+    deforming = [name for name, each in problem.declared_constants.items() if each.deforms]
+    laws = [(m.hardening, *map(m.added.get, deforming)) for m in problem.materials]
     return bool(np.allclose(table, table[0], atol=0)) and laws.count(laws[0]) == len(laws)
 
 
 def _for_cracks(nodes: Nodes, problem: Problem) -> Request:
-    finest, dim = finest_sizes(problem)[0], nodes.mesh.dim
-    scales = [length_scales(material)[0] for material in problem.materials]
+    comm, dim = nodes.comm, nodes.mesh.dim
+    scales, finest, _ = finest_sizes(nodes, problem, cell_materials(nodes, problem))
     # The solver widens the band where the length scale is larger.
-    radius = band_radius(dim, min((scale for scale in scales if scale), default=0.0))
-    spacing = max(radius / 2, float(finest.min()))
+    radius = band_radius(dim, np.nan_to_num(smallest(comm, scales), posinf=0))
+    spacing = max(radius / 2, smallest(comm, finest))
     # Each point stands for a block of the band that holds at least this many cells.
-    cells_per_point = max((spacing / finest.max()) ** dim, 1)
-    most_points = smallest(nodes.comm, most_cells()) / cells_per_point
+    cells_per_point = max((spacing / largest(comm, finest)) ** dim, 1)
+    most_points = smallest(comm, most_cells()) / cells_per_point
     points = [
         _sampled(simplices, spacing, nodes.box, most_points)
         for crack in problem.cracks
         for simplices in _simplices(nodes, crack)
     ]
     balls = Balls(np.concatenate(points), max(radius, 2 * spacing))
-    unlimited = np.full(len(nodes.of_cells), np.inf)
-    return Request(unlimited, finest[cell_materials(nodes, problem)], [balls])
+    return Request(finest=finest, balls=[balls])
 
 
 def _simplices(nodes: Nodes, crack: Crack) -> list[Floats]:

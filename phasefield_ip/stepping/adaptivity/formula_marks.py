@@ -5,14 +5,17 @@ A weak layer or a hot spot between those leaves no trace in the solution, so no 
 error could find it. The formula itself is searched.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 
 import dolfinx
 import numpy as np
 from dolfinx import fem
 from scipy.spatial import KDTree
+from ufl.algorithms import extract_coefficients
 
+from ...body.formulation import Formulation, terms_of
+from ...body.load_step import LoadStep
 from ...fem.nodes import Nodes
 from ...fem.places import cells_at, nodes_at
 from ...mesh.nested import NestedMesh, WholeMesh
@@ -20,8 +23,19 @@ from ...mesh.refinement import SizeField, check_room, simplex_measures, too_larg
 from ...mesh.subdivision import Pieces
 from ...physics.regions import cell_materials
 from ...problem.boundaries import BodyForce, Rigid
+from ...problem.places import Place
 from ...problem.problem import Problem
-from ...runtime.parallel import Floats, Indices, Mask, gather_rows, scatter_rows, together
+from ...problem.terms import TIME
+from ...runtime.parallel import (
+    Floats,
+    Indices,
+    Mask,
+    gather_rows,
+    largest,
+    scatter_rows,
+    smallest,
+    together,
+)
 from ...user_input.formulas import (
     Value,
     check_repeatable,
@@ -29,8 +43,10 @@ from ...user_input.formulas import (
     names_position,
     range_over,
     values_at,
+    variables_of,
 )
-from .request import Request, finest_sizes, most_cells
+from .request import Request, most_cells
+from .sizes import declared_variables, least_size, named_values
 
 _MOST_VARIATION = 0.1
 """Of a material constant across a cell. The value at the centre is then within 5% of all."""
@@ -38,6 +54,9 @@ _MOST_VARIATION = 0.1
 _DETAIL_OF_CONSTANT = 0.005
 """How far a constant may leave the linear function through a cell's corners, as a share of its
 value. A spot that is 1% weaker decides where a crack starts."""
+
+_NEGLIGIBLE = 1e-6
+"""Below this share of its largest value a constant counts as 0, so that a spot's tail ends."""
 
 _DETAIL_OF_LOAD = 0.05
 """The same for a load, as a share of its largest value. The estimate of the stress's error sees to
@@ -55,95 +74,145 @@ _SAMPLES_ACROSS, _MOST_SAMPLES = 4, 2**21
 
 
 @dataclass(frozen=True)
-class _Field:
+class _Formula:
     value: Value
     on: Mask
-    """On rank 0, the nodes of the whole mesh where the value applies."""
+    """The local nodes where it applies."""
     is_constant: bool
+    load: float = 1.0
+    variables: Mapping[str, float] = field(default_factory=dict)
 
-
-def for_formulas(nodes: Nodes, problem: Problem, load: float | None = None) -> Request | None:
-    """Halves the cells that hide a detail, so it is to be repeated until it is met.
-
-    Without a `load`, it is for all that does not name the load; with one, for all that does.
-    """
-    assert isinstance(nodes.mesh, NestedMesh)
-    fields = [
-        _Field(
-            value,
-            gather_rows(nodes.comm, nodes.input_numbers[: nodes.owned], on[: nodes.owned]),
-            is_constant,
+    def at(self, points: Floats) -> Floats:
+        """An undefined value counts as 0 here. It is refused where the solver needs it."""
+        values = values_at(
+            self.value, points.reshape(-1, points.shape[-1]), self.load, self.variables
         )
-        for value, on, is_constant in _varying(nodes, problem, of_load=load is not None)
+        return np.nan_to_num(values, posinf=0, neginf=0).reshape(points.shape[:-1])
+
+
+def for_fixed_formulas(nodes: Nodes, formulation: Formulation) -> Request | None:
+    """For those of the position alone. It halves the cells that hide a detail, so it is to be
+    repeated until it is met."""
+    problem = formulation.problem
+    formulas = [_Formula(value, on, True) for value, on in _constants(nodes, problem, False)]
+    formulas += [_Formula(value, on, False) for value, on in _loads(nodes, problem, False)]
+    given = [value for each in problem.materials for value in each.constants.values()]
+    given += [value for term in problem.terms for value in term.given.values()]
+    if problem.terms or callable(problem.model.split):
+        given += extract_coefficients(formulation.potential.total())
+    return _request(nodes, problem, formulas, [f for f in given if isinstance(f, fem.Function)])
+
+
+def for_changing_formulas(step: LoadStep) -> Request | None:
+    """The same for those that also name the load, the time or a field. A constant is searched with
+    the fields at their least values, and again at their largest."""
+    nodes, problem, named = step.body.nodes, step.body.problem, named_values(step)
+    least = {name: smallest(nodes.comm, values) for name, values in named.items()}
+    most = {name: largest(nodes.comm, values, -np.inf) for name, values in named.items()}
+    formulas = [
+        _Formula(value, on, True, variables=variables)
+        for value, on in _constants(nodes, problem, True)
+        for variables in (least, most)
     ]
-    finest = float(finest_sizes(problem)[0].min())
-    size_field = None if load is not None else _function_meshes(problem, finest)
-    if not (fields or size_field):
+    formulas += [
+        _Formula(value, on, False, step.load) for value, on in _loads(nodes, problem, True)
+    ]
+    time = {TIME: step.time}
+    formulas += [
+        _Formula(value, nodes_at(nodes, place), False, step.load, time)
+        for each, _ in step.body.owners.values()
+        for place, value in each.prescribed
+        if _varies(value, True)
+    ]
+    return _request(nodes, problem, formulas, [])
+
+
+def _request(
+    nodes: Nodes, problem: Problem, formulas: list[_Formula], functions: list[fem.Function]
+) -> Request | None:
+    if not (formulas or functions):
         return None
-    sizes = None
+    assert isinstance(nodes.mesh, NestedMesh)
+    finest, owned, sizes = least_size(nodes, problem), slice(nodes.owned), None
+    places = [gather_rows(nodes.comm, nodes.input_numbers[owned], f.on[owned]) for f in formulas]
     with together(nodes.comm):
         if whole := nodes.mesh.whole:
             hiding = np.zeros(len(whole.sizes), dtype=bool)
-            for field in fields:
+            for formula, on in zip(formulas, places, strict=True):
                 cells = np.flatnonzero(too_large(whole.sizes, finest) & ~hiding)
-                at_load = 1.0 if load is None else load
-                hiding[_hiding_cells(whole, cells, field, at_load, finest)] = True
+                hiding[_hiding_cells(whole, cells, formula, on, finest)] = True
             sizes = np.where(hiding, np.maximum(whole.sizes / 2, finest), np.inf)
     own = scatter_rows(nodes.comm, nodes.cell_numbers, sizes)
-    return Request(own, np.full(len(own), np.inf), size_field=size_field)
+    return Request(own, size_field=_as_fine_as(functions, finest) if functions else None)
 
 
-def _varying(
-    nodes: Nodes, problem: Problem, *, of_load: bool
-) -> Iterator[tuple[Value, Mask, bool]]:
-    """Each value that varies in space, with its local nodes and whether it is a constant."""
+def _varies(value: Value | fem.Function, changes: bool) -> bool:
+    """Whether it is a formula of the position, which also `changes` from step to step or not."""
+    if isinstance(value, fem.Function) or not names_position(value):
+        return False
+    return changes == bool(names_load(value) or variables_of(value))
 
-    def varies(value: object) -> bool:
-        if isinstance(value, fem.Function) or not (isinstance(value, str) or callable(value)):
-            return False
-        return names_position(value) and names_load(value) == of_load
 
+def _constants(nodes: Nodes, problem: Problem, changes: bool) -> Iterator[tuple[Value, Mask]]:
+    """Each that `_varies`, with the nodes of the cells that use it."""
     for index, material in enumerate(problem.materials):
-        for value in filter(varies, material.spatial.values()):
-            inside = cell_materials(nodes, problem) == index
-            yield value, nodes.marked(nodes.of_cells[inside]), True
-    everywhere = np.ones(nodes.size, dtype=bool)
-    for entry in (each for each in problem.boundaries if not isinstance(each, Rigid)):
-        for value in filter(varies, entry.load_values):
-            if entry.on is None:
-                yield value, everywhere, False
-            elif isinstance(entry, BodyForce):
-                yield value, nodes.marked(nodes.of_cells[cells_at(nodes, entry.on)]), False
-            else:
-                yield value, nodes_at(nodes, entry.on), False
-    for load in (load for term in problem.all_terms for load in term.stated_loads(problem)):
-        if varies(load.value):
-            yield load.value, everywhere if load.on is None else nodes_at(nodes, load.on), False
+        for value in (each for each in material.constants.values() if _varies(each, changes)):
+            yield value, nodes.marked(nodes.of_cells[cell_materials(nodes, problem) == index])
+    for term in terms_of(problem):
+        for value in (each for each in term.given.values() if _varies(each, changes)):
+            on = _nodes_of(nodes, term.on, in_cells=not term.on_facets)
+            if term.on_facets:
+                on = nodes.marked(nodes.of_cells[on[nodes.of_cells].any(axis=1)])
+            yield value, on
+
+
+def _loads(nodes: Nodes, problem: Problem, changes: bool) -> Iterator[tuple[Value, Mask]]:
+    """Each load, initial value or prescribed value that `_varies`, with its nodes."""
+    entries = (each for each in problem.boundaries if not isinstance(each, Rigid))
+    given = [
+        (v, each.on, isinstance(each, BodyForce)) for each in entries for v in each.load_values
+    ]
+    stated = (load for term in problem.all_terms for load in term.stated_loads(problem))
+    given += [(load.value, load.on, False) for load in stated]
+    for each in () if changes else declared_variables(problem):
+        given.append((each.initial, None, False))
+        given += [(value, place, False) for place, value in getattr(each, "prescribed", ())]
+    for value, place, in_cells in given:
+        if _varies(value, changes):
+            yield value, _nodes_of(nodes, place, in_cells=in_cells)
+
+
+def _nodes_of(nodes: Nodes, place: Place | None, *, in_cells: bool) -> Mask:
+    if place is None:
+        return np.ones(nodes.size, dtype=bool)
+    return (
+        nodes.marked(nodes.of_cells[cells_at(nodes, place)]) if in_cells else nodes_at(nodes, place)
+    )
 
 
 def _hiding_cells(
-    whole: WholeMesh, cells: Indices, field: _Field, load: float, finest: float
+    whole: WholeMesh, cells: Indices, formula: _Formula, on: Mask, finest: float
 ) -> Indices:
-    """Those with a detail on the edge, the face or the volume that they have in the place."""
-    check_repeatable(field.value, whole.points[field.on], load)
-    largest = np.abs(_finite_values(field.value, whole.points[field.on], load)).max(initial=0)
+    """Those with a detail on the edge, the face or the volume that they have `on` these nodes."""
+    check_repeatable(formula.value, whole.points[on], formula.load)
+    peak = np.abs(formula.at(whole.points[on])).max(initial=0)
 
     def hides(simplices: Floats) -> Mask:
-        values = _finite_values(field.value, simplices, load)
+        values = formula.at(simplices)
         steep = np.zeros(len(values), dtype=bool)
-        tolerances = np.full(len(values), _DETAIL_OF_LOAD * largest)
-        if field.is_constant:
-            magnitudes = np.abs(values).max(axis=1)
+        tolerances = np.full(len(values), _DETAIL_OF_LOAD * peak)
+        if formula.is_constant:
+            magnitudes = np.abs(values).max(axis=1).clip(min=_NEGLIGIBLE * peak)
             steep = np.ptp(values, axis=1) > _MOST_VARIATION * magnitudes
             tolerances = _DETAIL_OF_CONSTANT * magnitudes
         pieces = Pieces.uncut(simplices.shape[1] - 1, simplices)[~steep]
-        if isinstance(field.value, str):
-            return steep | _search_formula(field.value, load, pieces, values, tolerances)
-        return steep | _sample_function(field.value, load, pieces, values, tolerances, finest)
+        if isinstance(formula.value, str):
+            return steep | _search_formula(formula, pieces, values, tolerances)
+        return steep | _sample_function(formula, pieces, values, tolerances, finest)
 
     corners = whole.straight.cells[cells]
-    inside, found = field.on[corners], [cells[:0]]
-    for count in range(corners.shape[1] if field.is_constant else 2, corners.shape[1] + 1):
+    inside, found = on[corners], [cells[:0]]
+    for count in range(corners.shape[1] if formula.is_constant else 2, corners.shape[1] + 1):
         rows = inside.sum(axis=1) == count
         simplices = whole.points[corners[rows][inside[rows]].reshape(-1, count)]
         hiding = hides(simplices)
@@ -154,14 +223,8 @@ def _hiding_cells(
     return np.concatenate(found)
 
 
-def _finite_values(value: Value, points: Floats, load: float) -> Floats:
-    """An undefined value counts as 0 here. It is refused where the solver needs it."""
-    values = values_at(value, points.reshape(-1, points.shape[-1]), load)
-    return np.nan_to_num(values, posinf=0, neginf=0).reshape(points.shape[:-1])
-
-
 def _search_formula(
-    value: Value, load: float, pieces: Pieces, at_corners: Floats, tolerances: Floats
+    formula: _Formula, pieces: Pieces, at_corners: Floats, tolerances: Floats
 ) -> Mask:
     """The simplices where it leaves the linear function `at_corners`, by branch and bound."""
     found, most = np.zeros(len(at_corners), dtype=bool), max(_MOST_PIECES, len(pieces))
@@ -170,9 +233,9 @@ def _search_formula(
             break
         corners, allowed = pieces.corners, tolerances[pieces.owners]
         linear = np.einsum("pci,pi->pc", pieces.weights, at_corners[pieces.owners])
-        central = values_at(value, corners.mean(axis=1), load)
+        central = formula.at(corners.mean(axis=1))
         found[pieces.owners[np.abs(central - linear.mean(axis=1)) > allowed]] = True
-        low, high, _ = range_over(value, corners, load, 0)
+        low, high, _ = range_over(formula.value, corners, formula.load, 0, formula.variables)
         excess = np.maximum(high - linear.min(axis=1), linear.max(axis=1) - low) - allowed
         excess[found[pieces.owners]] = 0
         suspects = np.argsort(-excess, kind="stable")[: min(most, int((excess > 0).sum()))]
@@ -181,7 +244,7 @@ def _search_formula(
 
 
 def _sample_function(
-    value: Value, load: float, pieces: Pieces, at_corners: Floats, tolerances: Floats, finest: float
+    formula: _Formula, pieces: Pieces, at_corners: Floats, tolerances: Floats, finest: float
 ) -> Mask:
     """The same for a Python function, which cannot be bounded. Larger simplices get more points."""
     found = np.zeros(len(at_corners), dtype=bool)
@@ -190,18 +253,16 @@ def _sample_function(
     counts = np.ceil(density * measures).astype(int)
     owners = np.repeat(pieces.owners, counts)
     weights = np.random.default_rng(0).dirichlet(np.ones(pieces.dim + 1), len(owners))
-    sampled = values_at(value, np.einsum("pc,pcd->pd", weights, pieces.whole[owners]), load)
+    sampled = formula.at(np.einsum("pc,pcd->pd", weights, pieces.whole[owners]))
     linear = np.einsum("pc,pc->p", weights, at_corners[owners])
     found[owners[np.abs(sampled - linear) > tolerances[owners]]] = True
     return found
 
 
-def _function_meshes(problem: Problem, finest: float) -> SizeField | None:
-    """No cell is to be larger than those of a DOLFINx function that gives a constant."""
-    given = (value for material in problem.materials for value in material.spatial.values())
-    spaces = [value.function_space for value in given if isinstance(value, fem.Function)]
+def _as_fine_as(functions: list[fem.Function], finest: float) -> SizeField:
+    """No cell is to be larger than those of these functions."""
     sources = []
-    for space in spaces:
+    for space in (function.function_space for function in functions):
         mesh, dim = space.mesh, space.mesh.topology.dim
         cells = np.arange(mesh.topology.index_map(dim).size_local, dtype=np.int32)
         centres = dolfinx.mesh.compute_midpoints(mesh, dim, cells)[:, :dim]
@@ -214,4 +275,4 @@ def _function_meshes(problem: Problem, finest: float) -> SizeField | None:
         nearest = [sizes[tree.query(centres)[1]] for tree, sizes in sources]
         return np.asarray(np.min(nearest, axis=0))
 
-    return size_field if sources else None
+    return size_field

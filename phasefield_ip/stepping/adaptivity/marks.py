@@ -1,6 +1,6 @@
 """Deciding whether the mesh is fine enough for a point of a load step."""
 
-import numpy as np
+from collections.abc import Mapping
 
 from ...body.body import Body
 from ...body.load_step import LoadStep
@@ -12,7 +12,8 @@ from ...physics.fields import DAMAGE
 from ...runtime.parallel import Floats, scatter_rows
 from .crack_marks import CrackMarks
 from .error_marks import ErrorMarks
-from .request import Request, finest_sizes
+from .request import Request
+from .sizes import finest_sizes, named_values
 
 
 class CoarseCellsReached(Exception):
@@ -23,25 +24,35 @@ class CoarseCellsReached(Exception):
 
 
 class Marks:
-    """For one mesh."""
+    """For one mesh. It must `follow` a step before it is asked about it."""
 
     def __init__(self, body: Body) -> None:
-        mesh = body.nodes.mesh
+        self._body, mesh = body, body.nodes.mesh
         assert isinstance(mesh, NestedMesh)
-        sizes = scatter_rows(
-            body.comm, body.nodes.cell_numbers, mesh.whole.sizes if mesh.whole else None
-        )
-        self._finest, plastic = (sizes[body.materials] for sizes in finest_sizes(body.problem))
-        self.crack = CrackMarks(body, too_large(sizes, self._finest), self._finest)
-        self._errors = ErrorMarks(body, sizes, self._finest, plastic)
+        whole_sizes = mesh.whole.sizes if mesh.whole else None
+        self._sizes = scatter_rows(body.comm, body.nodes.cell_numbers, whole_sizes)
+        self._set_sizes(None)
+
+    def follow(self, step: LoadStep) -> None:
+        """A length scale may depend on the time or on a field."""
+        if self._body.problem.named_variables:
+            self._set_sizes(named_values(step))
+
+    def _set_sizes(self, variables: Mapping[str, Floats] | None) -> None:
+        body = self._body
+        finest = finest_sizes(body.nodes, body.problem, body.materials, variables)
+        self._finest = finest.crack
+        self.crack = CrackMarks(body, too_large(self._sizes, finest.crack), finest)
+        self._errors = ErrorMarks(body, self._sizes, finest)
 
     def check_iterate(self, objective: Objective, x: Floats) -> None:
-        if self.crack.reaches_coarse_cells(objective.unpack(x)[DAMAGE]):
+        if DAMAGE in objective.names and self.crack.reaches_coarse_cells(
+            objective.unpack(x)[DAMAGE]
+        ):
             raise CoarseCellsReached(objective.point_at(x))
 
     def for_crack(self, step: LoadStep, point: Point) -> Request:
-        unlimited = np.full(len(self._finest), np.inf)
-        return Request(unlimited, self._finest, self.crack.balls(step, point))
+        return Request(finest=self._finest, balls=self.crack.balls(step, point))
 
     def for_accuracy(self, step: LoadStep, point: Point) -> Request | None:
         sizes = self._errors.wanted_sizes(step, point)

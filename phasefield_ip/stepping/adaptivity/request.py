@@ -10,13 +10,8 @@ from scipy.spatial import KDTree
 from ...fem.nodes import Nodes
 from ...mesh.nested import NestedMesh
 from ...mesh.refinement import Ancestry, SizeField, too_large
-from ...problem.constants import length_scales
-from ...problem.problem import Problem
 from ...runtime.machine import memory
 from ...runtime.parallel import Floats, Indices, Mask, gather_rows, together
-
-_CELLS_PER_LENGTH = 3
-"""By default. A crack then comes out 12% (AT1) to 17% (AT2) too tough, as on any such mesh."""
 
 _BYTES_PER_CELL = 2500
 """Less than any solver needs, so that a mesh which could be solved is never refused."""
@@ -24,21 +19,6 @@ _BYTES_PER_CELL = 2500
 
 def most_cells() -> float:
     return memory() / _BYTES_PER_CELL
-
-
-def finest_sizes(problem: Problem) -> tuple[Floats, Floats]:
-    """For each material, the cell size along a crack, and the least size in a shear band.
-
-    A material that cannot break takes the smallest size of the others.
-    """
-    assert problem.adaptivity is not None
-    if given := problem.adaptivity.cell_size:
-        return np.full(len(problem.materials), given), np.full(len(problem.materials), given)
-    given_lengths = np.array([length_scales(material) for material in problem.materials])
-    fracture, plastic = np.where(given_lengths > 0, given_lengths, np.inf).T
-    lengths = np.where(np.isfinite(fracture), fracture, min(fracture))
-    lengths = np.where(np.isfinite(lengths), lengths, min(plastic))
-    return lengths / _CELLS_PER_LENGTH, np.minimum(lengths, plastic) / _CELLS_PER_LENGTH
 
 
 @dataclass(frozen=True)
@@ -70,8 +50,8 @@ class Request:
     Only rank 0 needs the balls, and any further `size_field`.
     """
 
-    sizes: Floats
-    finest: Floats
+    sizes: Floats | float = np.inf
+    finest: Floats | float = np.inf
     balls: Sequence[Balls] = ()
     size_field: SizeField | None = None
 
@@ -83,7 +63,8 @@ def refine(nodes: Nodes, request: Request) -> tuple[NestedMesh, Ancestry | None]
     """
     mesh, comm, owned = nodes.mesh, nodes.comm, nodes.owned_cells
     assert isinstance(mesh, NestedMesh)
-    columns = np.column_stack([request.sizes, request.finest])[:owned]
+    limits = np.broadcast_arrays(request.sizes, request.finest, nodes.cell_numbers)[:2]
+    columns = np.column_stack(limits)[:owned]
     sizes, finest = gather_rows(comm, nodes.cell_numbers[:owned], columns).T
     all_balls = [balls for balls in request.balls if len(balls.centres)]
 

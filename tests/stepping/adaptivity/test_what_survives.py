@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from adaptive import BRITTLE, FINE, adaptive, broken_cell_sizes, node_points, square
+from dolfinx import fem
 from support import bar, block, block_data, pulled
 
 import phasefield_ip as pf
@@ -142,30 +143,7 @@ def test_nothing_is_refined_without_need(case):
     ] * 3
 
 
-@pytest.mark.parametrize("solver", [{"scheme": "staggered"}, {"variant": "paper"}])
-def test_schemes_that_cannot_adapt_say_so(solver):
-    with pytest.raises(pf.InputError, match="adaptivity"):
-        pf.solve(adaptive(pulled(square())), pf.Loading([0, 1], 1), pf.Solver(**solver))
-
-
-@pytest.mark.parametrize("kind", ["constant", "function", "coordinate"])
-def test_an_energy_that_holds_part_of_one_mesh_is_refused(kind):
-    import ufl
-    from dolfinx import fem
-
-    domain = (mesh := square()).domain
-    field = fem.Function(fem.functionspace(domain, ("Lagrange", 1)))
-    extra = {
-        "constant": fem.Constant(domain, 0.0),
-        "function": field,
-        "coordinate": ufl.SpatialCoordinate(domain)[0],
-    }[kind]
-
-    def split(strain, material):
-        return (material.shear_modulus + extra) * ufl.inner(strain, strain), 0
-
-    with pytest.raises(pf.InputError, match="adaptivity cannot take an energy"):
-        one_step(adaptive(pulled(mesh, split=split)))
-    if kind == "function":
-        with pytest.raises(pf.InputError, match="holds a function on the mesh"):
-            pulled(mesh, degradation=lambda alpha: (1 - alpha) ** 2 * (1 + field * alpha))
+def test_a_degradation_that_holds_a_function_is_refused():
+    field = fem.Function(fem.functionspace((mesh := square()).domain, ("Lagrange", 1)))
+    with pytest.raises(pf.InputError, match="holds a function on the mesh"):
+        pulled(mesh, degradation=lambda alpha: (1 - alpha) ** 2 * (1 + field * alpha))

@@ -1,0 +1,94 @@
+"""The cell sizes that refinement stops at, which follow the length scales."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from dolfinx import fem
+
+from ...body.formulation import terms_of
+from ...body.load_step import LoadStep
+from ...fem.nodes import Nodes
+from ...fem.sampling import at_cell_centres
+from ...fem.variables import Field, HistoryVariable
+from ...problem.material import Material
+from ...problem.problem import Problem
+from ...problem.terms import TIME
+from ...runtime.parallel import Floats, Indices, smallest, together
+from ...user_input.formulas import Variables, values_at
+
+_CELLS_PER_LENGTH = 3
+"""By default. A crack then comes out 12% (AT1) to 17% (AT2) too tough, as on any such mesh."""
+
+
+class FinestSizes(NamedTuple):
+    """For each local cell. A cell that cannot break takes the smallest `crack` of the others."""
+
+    length_scale: Floats
+    """ℓ, which is infinite where the material cannot break."""
+    crack: Floats
+    shear_band: Floats
+
+
+def finest_sizes(
+    nodes: Nodes,
+    problem: Problem,
+    materials: Indices | None = None,
+    variables: Mapping[str, Floats] | None = None,
+) -> FinestSizes:
+    """Without the cells' `materials`, each cell takes the smallest size of any material. Without
+    the `variables` that constants name, those have their initial values."""
+    assert problem.adaptivity is not None
+    with together(nodes.comm):
+        variables = variables or _initial_variables(nodes, problem)
+    table = np.array([_length_scales(nodes, each, variables) for each in problem.materials])
+    cells = np.arange(len(nodes.of_cells))
+    fracture, plastic = table.min(axis=0) if materials is None else table[materials, :, cells].T
+    if given := problem.adaptivity.cell_size:
+        return FinestSizes(fracture, *np.full((2, len(cells)), given))
+    least = smallest(nodes.comm, fracture)
+    least = least if np.isfinite(least) else smallest(nodes.comm, plastic)
+    crack = np.where(np.isfinite(fracture), fracture, least) / _CELLS_PER_LENGTH
+    return FinestSizes(fracture, crack, np.minimum(crack, plastic / _CELLS_PER_LENGTH))
+
+
+def least_size(nodes: Nodes, problem: Problem) -> float:
+    """Along a crack, anywhere in the body."""
+    return smallest(nodes.comm, finest_sizes(nodes, problem).crack)
+
+
+def declared_variables(problem: Problem) -> Iterator[Field | HistoryVariable]:
+    for term in terms_of(problem):
+        yield from (*term.unknowns(), *term.history_variables())
+
+
+def named_values(step: LoadStep) -> Mapping[str, Floats]:
+    """In each local cell, the time and the fields that constants name."""
+    return step.body.variables(step.start.fields | step.increment.history, step.time)
+
+
+def _initial_variables(nodes: Nodes, problem: Problem) -> dict[str, Any]:
+    named = (each for each in declared_variables(problem) if each.name in problem.named_variables)
+    return {TIME: 0.0} | {
+        each.name: values_at(each.initial, nodes.cell_centres, 1.0) for each in named
+    }
+
+
+def _length_scales(nodes: Nodes, material: Material, variables: Variables) -> Floats:
+    """ℓ and ℓ_p as two rows, infinite where there is none. A formula is not checked here, since it
+    may be undefined outside its material."""
+
+    def given(name: str) -> Floats:
+        value = material.constants.get(name, np.nan)
+        if isinstance(value, fem.Function):
+            return at_cell_centres(nodes, value, np.arange(len(nodes.of_cells)), name)
+        with together(nodes.comm):
+            return values_at(value, nodes.cell_centres, 1.0, variables)
+
+    with np.errstate(all="ignore"):
+        fracture = np.fmin(given("length_scale"), given("eta_d") / np.sqrt(2 * given("w0")))
+        plastic = given("eta_p") / np.sqrt(given("yield_stress"))
+    lengths = np.array(
+        [fracture * material.breakable, np.fmin(given("plastic_length_scale"), plastic)]
+    )
+    return np.where(lengths > 0, lengths, np.inf)
