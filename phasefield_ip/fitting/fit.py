@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,7 @@ from ..problem.loading import Loading
 from ..problem.output import Curve, OutputSettings
 from ..problem.problem import Problem
 from ..problem.solver import Solver
+from ..problem.terms import TIME
 from ..problem.varied import with_values
 from ..results.curve_choice import DEFAULT_CURVE
 from ..results.record import case_tables
@@ -24,13 +26,14 @@ from ..results.summary import FORMAT_VERSION
 from ..runtime.interruption import abort_on_local_error
 from ..runtime.parallel import Floats, on_root
 from ..stepping.choose_control import choose_control
+from ..stepping.cycles import CYCLE
 from ..stepping.run import checked_curve
 from ..user_input.measured import MeasuredFile, Record, record_of
 from ..user_input.strokes import on_envelope
 from ..user_input.validation import count
 from .folder import FitFolder, Trials
 from .least_squares import LeastSquares, OutOfRuns
-from .sensitivities import SensitiveStepper, check_differentiable
+from .sensitivities import SensitiveStepper
 from .target import Target, before_the_break
 from .trial import Trial, TrialRun
 from .uncertainty import correlations, covariance, doubts
@@ -71,7 +74,7 @@ class _Runs:
 
     def __init__(self, problem: Problem, loading: Loading, solver: Solver, target: Target) -> None:
         self._problem, self._solver, self._target = problem, solver, target
-        self._control = choose_control(problem, loading, solver)
+        self._control = partial(choose_control, problem, loading, solver)
         self.trials: Trials = {}
         self.curve: Curve = ("displacement", "force")
 
@@ -80,10 +83,10 @@ class _Runs:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", Notice)
-                problem = with_values(self._problem, constants)
+                problem, control = with_values(self._problem, constants), self._control()
                 with closing(SensitiveStepper(problem, self._solver, list(constants))) as stepper:
-                    curve = checked_curve(stepper.body, settings, self._control)
-                    trial = TrialRun(stepper, curve).follow(self._control.levels, self._target)
+                    self.curve = checked_curve(stepper.body, settings, control)
+                    trial = TrialRun(stepper, self.curve).follow(control, self._target)
         except (ConvergenceError, InputError) as error:
             if not self.trials:
                 raise
@@ -92,11 +95,11 @@ class _Runs:
 
 
 def _record(comm: MPI.Comm, measured: Any, keys: Sequence[str], settings: OutputSettings) -> Record:
-    """The part of a test that a path which only grows can follow."""
+    """The part of a test that is fitted."""
     if isinstance(measured, str | os.PathLike):
         measured = MeasuredFile(Path(measured))
+    along, _ = settings.curve or DEFAULT_CURVE
     if isinstance(measured, MeasuredFile):
-        along, _ = settings.curve or DEFAULT_CURVE
         record = on_root(
             comm, lambda: measured.read(along, settings.units, has_slack=SLACK in keys)
         )
@@ -107,9 +110,13 @@ def _record(comm: MPI.Comm, measured: Any, keys: Sequence[str], settings: Output
     if not kept.all():
         notices += (f"{(~kept).sum()} measured points belong to an unloading, and are left out",)
     is_of_the_bulk = all(any(part in str(key) for part in _OF_THE_BULK) for key in keys)
-    if is_of_the_bulk and (whole := before_the_break(points)).size < points.size:
-        points, end = whole, whole[0, -1]
-        notices += (f"no constant of fracture is varied, so the fit ends at the break, at {end:g}",)
+    if along != TIME and (whole := before_the_break(points)).size < points.size:
+        cause = (
+            "cycles are whole numbers" if along == CYCLE else "no constant of fracture is varied"
+        )
+        if along == CYCLE or is_of_the_bulk:
+            points = whole
+            notices += (f"{cause}, so the fit ends at the break, at {whole[0, -1]:g}",)
     return replace(record, points=points, notices=notices)
 
 
@@ -136,9 +143,12 @@ def fit(
     """
     comm, settings = problem.mesh.comm, OutputSettings(curve=curve, units=units)
     max_runs = count("max_runs", max_runs, 1)
-    check_differentiable(loading, solver)
-    if loading.cycles or (np.diff(np.abs(loading.path)) < 0).any():
-        raise InputError("a fit needs a path that only grows, with no cycles")
+    if loading.cycles:
+        settings = replace(settings, curve=(curve := settings.curve or (CYCLE, "force")))
+        if curve[0] not in (CYCLE, TIME):
+            raise InputError(
+                f'the travel of cycles goes to and fro, so fit a curve such as ["{CYCLE}", "force"]'
+            )
     if resume and (overwrite or output is None):
         raise InputError("resume needs an output folder, and cannot go with overwrite")
     with ExitStack() as cleanup, abort_on_local_error(comm):

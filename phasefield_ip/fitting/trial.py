@@ -2,7 +2,8 @@
 
 At fixed loads, a sudden drop has no derivative. So its load is found by bisection, and its two
 points are moved with the constants in such a way that the damage before the drop stays the same.
-At the fold of the path, that is the derivative of the fold itself.
+At the fold of the path, that is the derivative of the fold itself. Under crack control, and
+against the cycle or the time, the curve is that of the load control's own steps.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,8 +18,14 @@ from ..measures.columns import curve_point
 from ..physics.fields import DAMAGE
 from ..problem.amplitudes import LoadLevel
 from ..problem.output import Curve
+from ..problem.peak import CYCLE_PEAK
+from ..problem.terms import TIME
+from ..results.history import Row
 from ..runtime.parallel import Floats, anywhere, smallest, total
 from ..schemes.base import bounded
+from ..stepping.crack_control import PATH_STEP
+from ..stepping.cycles import CYCLE
+from ..stepping.load_control import LoadControl
 from .sensitivities import SensitiveStepper
 from .target import DROP_RESOLUTION, Target
 
@@ -43,7 +50,9 @@ class Trial:
 
 
 def _continued(levels: Sequence[LoadLevel]) -> Iterator[LoadLevel]:
-    yield from levels
+    """The levels up to the furthest, and then more in the direction of the last."""
+    furthest = max(reversed(range(len(levels))), key=lambda index: abs(levels[index].load))
+    yield from (levels := levels[: furthest + 1])
     before = levels[-2] if len(levels) > 1 else LoadLevel(0.0, (0.0,) * len(levels[0].factors))
     for steps in range(_MOST_EXTENSION * len(levels)):
         yield before.towards(levels[-1], steps + 2)
@@ -57,14 +66,64 @@ class TrialRun:
         self._force = self._peak = 0.0
         self._shifts: Floats = np.zeros(len(stepper.changes))
 
-    def follow(self, levels: Sequence[LoadLevel], target: Target) -> Trial:
-        """Along the levels and beyond them, until the curve covers the target."""
-        for level in _continued(levels):
-            self._advance(level, target)
-            trial = self._so_far()
-            if target.is_covered_by(trial.points) or self._force < _BROKEN * self._peak:
+        self._has_moved = False
+        self._sense = self._travel = self._furthest = 0.0
+        """The sign of the test's travel; the last travel, and the furthest, in that sense."""
+
+    def follow(self, control: LoadControl, target: Target) -> Trial:
+        """Until the curve covers the target, or the part is broken."""
+        levels = control.levels
+        self._sense = np.sign(levels[0].load * max((each.load for each in levels), key=abs)) or 1.0
+        own_steps = control.loading.crack_step or {CYCLE, TIME} & set(self._curve)
+        for _ in self._steps_of(control) if own_steps else self._steps_along(levels, target):
+            is_broken = self._force < _BROKEN * self._peak and TIME not in self._curve
+            if is_broken or target.is_covered_by(self._so_far().points):
                 break
-        return trial
+        return self._so_far()
+
+    def _steps_of(self, control: LoadControl) -> Iterator[None]:
+        rows: list[Row] = []
+        while (row := control.advance(self._stepper, rows)) is not None:
+            follows_crack = row.get(PATH_STEP) == (rows[-1].get(PATH_STEP, -1) if rows else 0)
+            rows.append(row)
+            if CYCLE in self._curve:
+                is_kept = bool(row.get(CYCLE_PEAK, True))
+            else:
+                is_kept = TIME in self._curve or not self._is_behind(row) or follows_crack
+            if is_kept:
+                self._add_point(row, self._stepper.derivatives())
+                yield
+
+    def _steps_along(self, levels: Sequence[LoadLevel], target: Target) -> Iterator[None]:
+        """An unloading is solved, but left out of the curve, as it is of the measured one."""
+        stepper = self._stepper
+        for level in _continued(levels):
+            solution, force = self._attempt(level)
+            before, furthest = self._travel, self._furthest
+            if self._is_behind(curve_point(solution)):
+                self._take(solution)
+                continue
+            if before < furthest:
+                share = (furthest - before) / (self._travel - before)
+                self._take(self._attempt(stepper.state.level.towards(level, share))[0])
+                if np.isclose(share, 1):
+                    continue
+                solution, force = self._attempt(level)
+            self._advance(level, target, solution, force)
+            yield
+
+    def _is_behind(self, row: Row) -> bool:
+        """Whether the machine's travel is short of the furthest so far, which this updates."""
+        if not self._has_moved and row["displacement"]:
+            self._sense, self._has_moved = self._sense * np.sign(row["displacement"]), True
+        self._travel = self._sense * row["displacement"]
+        self._furthest = max(self._furthest, self._travel)
+        return self._travel < self._furthest
+
+    def _add_point(self, row: Row, derivatives: list[Row]) -> None:
+        self._force, self._peak = abs(row["force"]), max(self._peak, abs(row["force"]))
+        self._points.append(np.array([row[name] for name in self._curve]))
+        self._slopes.append(np.array([[d.get(n, 0.0) for n in self._curve] for d in derivatives]))
 
     def _so_far(self) -> Trial:
         points = np.transpose(self._points)
@@ -85,9 +144,9 @@ class TrialRun:
         reached = curve_point(solution).get(self._curve[0], 0.0)
         return target.has_knee_between(abs(self._points[-1][0]), abs(reached))
 
-    def _advance(self, level: LoadLevel, target: Target) -> None:
+    def _advance(self, level: LoadLevel, target: Target, solution: Solution, force: float) -> None:
+        """From the first attempt at this level."""
         stepper, end, kept = self._stepper, level, len(self._points)
-        solution, force = self._attempt(end)
         while self._skips_a_knee(solution, target) and not _are_close(stepper.state.level, end):
             end = stepper.state.level.towards(end, 0.5)
             solution, force = self._attempt(end)
@@ -105,15 +164,14 @@ class TrialRun:
         if shifts is not None:
             self._join_drop(kept, shifts)
         if end != level:
-            self._advance(level, target)
+            self._advance(level, target, *self._attempt(level))
+
+    def _take(self, solution: Solution) -> Row:
+        return self._stepper.take(next(self._numbers), lambda: solution)
 
     def _accept(self, solution: Solution) -> None:
         stepper, before = self._stepper, abs(self._points[-1][0])
-        row = stepper.take(next(self._numbers), lambda: solution)
-        self._force, self._peak = abs(row["force"]), max(self._peak, abs(row["force"]))
-        self._points.append(np.array([row[name] for name in self._curve]))
-        derivatives = stepper.derivatives(solution)
-        self._slopes.append(np.array([[d.get(n, 0.0) for n in self._curve] for d in derivatives]))
+        self._add_point(self._take(solution), stepper.derivatives(solution))
         if not self._slopes[-1][-1, 0]:
             # A prescribed travel is read from the load, and so does not see its scale.
             self._slopes[-1][-1, 0] = self._points[-1][0]
@@ -131,13 +189,13 @@ class TrialRun:
 
 
 def _are_close(first: LoadLevel, second: LoadLevel) -> bool:
-    one, other = ((level.load, *level.factors) for level in (first, second))
+    one, other = ((*level.loads, level.time) for level in (first, second))
     return bool(np.allclose(one, other, rtol=DROP_RESOLUTION, atol=0))
 
 
 def _progress_rates(solution: Solution) -> Floats:
-    """How much nearer each neighbour is to breaking: by its damage where that grows, or else by the
-    damage criterion where that is nearest to being met."""
+    """How much nearer each perturbed run is to breaking: by its damage where that grows, or else
+    by the damage criterion where that is nearest to being met."""
     step, whole, comm = solution.step, solution.objective, solution.step.body.comm
     owned = slice(step.body.nodes.owned)
     growth = (solution.point[DAMAGE] - step.start.fields[DAMAGE])[owned]
@@ -146,8 +204,8 @@ def _progress_rates(solution: Solution) -> Floats:
         return np.array([total(comm, growth * change) for change in changes])
     problem = bounded(step, whole)
     breakable = whole.rows_of(DAMAGE) & (problem.lower < problem.upper)
-    here, *nearby = (
+    here, *perturbed = (
         smallest(comm, (each.gradient / problem.gradient_scale)[breakable], 1e9)
         for each in (solution, *solution.perturbed)
     )
-    return np.asarray(here - np.array(nearby))
+    return np.asarray(here - np.array(perturbed))

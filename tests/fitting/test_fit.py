@@ -1,6 +1,7 @@
 """Fitting constants to a curve."""
 
 import json
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -44,6 +45,40 @@ def test_a_rig_is_told_from_the_specimen():
     vary = [TOUGHNESS, "rig.slack", "rig.compliance"]
     found = pf.fit(plate(toughness=5.0), LOADING, (x + 5e-4 + 2e-6 * y, y), vary, quiet=True)
     assert list(found.values.values()) == pytest.approx([2.7, 5e-4, 2e-6], rel=0.01)
+
+
+@pytest.mark.parametrize("jump", [False, True])
+def test_the_loss_of_force_over_the_cycles_gives_the_fatigue_threshold(jump):
+    key, loading = "material.0.fatigue_threshold", pf.Loading([0, 0.002], 1, cycles=16, cycle_jump=jump)
+    rows = pf.solve(plate(fatigue_threshold=0.8), loading, quiet=True).history
+    curve = [rows[name][:: 1 if jump else 2] for name in ("cycle", "force")]
+    found = pf.fit(plate(fatigue_threshold=1.2), loading, curve, [key], quiet=True)
+    assert found.values[key] == pytest.approx(0.8, rel=0.002)
+    assert found.summary["curve"] == {"x": "cycle", "y": "force"}
+
+
+def test_an_unloading_is_solved_though_it_is_not_compared():
+    """The reloading adds to the fatigue, which the envelope shows."""
+    key, loading = "material.0.fatigue_threshold", pf.Loading([0, 0.003, 0, 0.0045], 0.0005)
+    rows = pf.solve(plate(fatigue_threshold=0.3), loading, quiet=True).history
+    kept = np.diff(np.maximum.accumulate(rows["displacement"]), prepend=0) > 0
+    curve = rows["displacement"][kept], rows["force"][kept]
+    found = pf.fit(plate(fatigue_threshold=0.2), loading, curve, [key], quiet=True)
+    assert found.values[key] == pytest.approx(0.3, rel=0.002)
+
+
+def test_under_a_force_crack_control_fits_the_falling_branch():
+    def solved(toughness):
+        problem = plate(toughness=toughness)
+        return replace(problem, boundaries=[pf.Fix("bottom"), pf.Traction("top", y=1.0)])
+
+    loading = pf.Loading([0, 900], 50, crack_step=0.05, stop_below=0.8)
+    rows = pf.solve(solved(2.7), loading, quiet=True).history
+    rising = rows["displacement"].argmax() + 1
+    curve = rows["displacement"][:rising], rows["force"][:rising]
+    assert curve[1][-1] < 0.97 * curve[1].max()
+    found = pf.fit(solved(4.0), loading, curve, [TOUGHNESS], quiet=True)
+    assert found.values[TOUGHNESS] == pytest.approx(2.7, rel=0.01)
 
 
 def test_constants_that_the_curve_cannot_tell_apart_are_named():
@@ -200,13 +235,14 @@ def test_on_two_ranks():
 
 
 @pytest.mark.parametrize(
-    ("vary", "path", "message"),
+    ("vary", "cycles", "message"),
     [
-        (["rig.slack"], [0, 1], "name each constant once"),
-        ({TOUGHNESS: (3, 4)}, [0, 1], "must lie between its bounds"),
-        ([TOUGHNESS], [0, 1, 0], "a path that only grows"),
+        (["rig.slack"], None, "name each constant once"),
+        ({TOUGHNESS: (3, 4)}, None, "must lie between its bounds"),
+        ([TOUGHNESS], 2, "the travel of cycles goes to and fro"),
     ],
 )
-def test_refusals(vary, path, message):
+def test_refusals(vary, cycles, message):
+    loading = pf.Loading([0, 1], 1, cycles=cycles)
     with pytest.raises(pf.InputError, match=message):
-        pf.fit(plate(), pf.Loading(path, 1), measured(), vary)
+        pf.fit(plate(), loading, measured(), vary, curve=["displacement", "force"])
