@@ -64,7 +64,7 @@ def previous_values(start: State) -> Point:
 
 def inputs_of_last_step(state: State, updated: Iterable[str]) -> Inputs:
     """Those that take the place of a state's own when no time passes."""
-    if not (duration := abs(state.load_increments[0])):
+    if not (duration := state.time_step):
         # No step has led here, and nothing moves. Any time step but 0 serves.
         return {TIME_STEP: state.time or 1.0}
     earlier = {name: state.history[name] for name in previous_values(state)}
@@ -75,5 +75,6 @@ def check_takes_time(terms: Sequence[str], start: State, time: float) -> None:
     if terms and time == start.time:
         raise InputError(
             f"the term {terms[0]} depends on rates, and the step at load {start.load:g} takes no "
-            "time; let the load, which is the time, change along each leg of the path"
+            "time. Give each leg of the path a duration with loading.time; and crack_step cannot "
+            "take the load back, since time would run backwards"
         )

@@ -54,10 +54,7 @@ class Linearization:
         # The constants are inputs of the forms, so the compiled ones serve.
         bodies = (Body(body.formulation, body.nodes.mesh, problem=each) for each in problems)
         self.perturbations = [*map(Perturbation, bodies), Perturbation(body, 1 + CHANGE)]
-        self._is_on_bounds = not settings.published and settings.irreversibility in (
-            "interior-point",
-            "active-set",
-        )
+        self._is_on_bounds = settings.is_exact
 
     def starts(self, state: State) -> Sequence[State]:
         return state.perturbed or [state] * len(self.perturbations)

@@ -23,9 +23,10 @@ def choose_control(problem: Problem, loading: Loading, solver: Solver) -> LoadCo
         kind = CycleJumps if loading.cycle_jump else Cycles
         control = kind(loading, problem.amplitudes, periodic=is_periodic(problem, loading))
     if loading.crack_step:
-        if solver.scheme != "monolithic" or solver.published:
+        if solver.irreversibility == "history-field":
             raise InputError(
-                'crack_step needs the default solver, scheme = "monolithic" with variant = "tuned"'
+                "crack_step minimises the energy for a given growth of the crack, and the history "
+                "field minimises none; choose another irreversibility"
             )
         if not any(material.breakable for material in problem.materials):
             raise InputError("crack_step needs a material that can break")

@@ -13,6 +13,7 @@ from ..body.body import Body
 from ..body.load_step import LoadStep
 from ..body.solution import Solution
 from ..fem.state import State
+from ..fem.symbols import previous
 from ..fem.variables import Point
 from ..physics.fields import DAMAGE
 from ..physics.term import CyclicTerm
@@ -131,9 +132,11 @@ def _changes(state: State) -> Point:
 
 def _advanced(body: Body, state: State, changes: Point) -> State:
     """The loads do the work that these changes store or dissipate."""
+    # The last step keeps its rates.
+    shifts = changes | {previous(name): change for name, change in changes.items()}
 
     def added(values: Point) -> Point:
-        return {name: value + changes.get(name, 0) for name, value in values.items()}
+        return {name: value + shifts.get(name, 0) for name, value in values.items()}
 
     def energy(state: State) -> float:
         parts = LoadStep(body, state).energy_parts(state.fields)

@@ -49,7 +49,10 @@ def test_a_rig_is_told_from_the_specimen():
 
 @pytest.mark.parametrize("jump", [False, True])
 def test_the_loss_of_force_over_the_cycles_gives_the_fatigue_threshold(jump):
-    key, loading = "material.0.fatigue_threshold", pf.Loading([0, 0.002], 1, cycles=16, cycle_jump=jump)
+    key, loading = (
+        "material.0.fatigue_threshold",
+        pf.Loading([0, 0.002], 1, cycles=16, cycle_jump=jump),
+    )
     rows = pf.solve(plate(fatigue_threshold=0.8), loading, quiet=True).history
     curve = [rows[name][:: 1 if jump else 2] for name in ("cycle", "force")]
     found = pf.fit(plate(fatigue_threshold=1.2), loading, curve, [key], quiet=True)

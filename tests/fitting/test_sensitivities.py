@@ -58,7 +58,7 @@ CASES = {
         ["conductivity"],
     ),
     "skipped plastic cycles": (
-        lambda: plate(DUCTILE | {"hardening_modulus": 1e3}),
+        lambda: plate(DUCTILE | {"hardening_modulus": 100.0, "toughness": 200.0}),
         pf.Loading([0, 0.004, -0.004, 0], 0.004, cycles=10, cycle_jump=True),
         ["yield_stress"],
     ),

@@ -151,9 +151,28 @@ def test_a_case_resumes_in_the_middle_of_the_snap_back(case, capsys):
     assert "crack_step cannot be added or removed" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize("force", [False, True], ids=["displacement", "force"])
+def test_cycles_under_crack_control_keep_their_life_and_follow_the_last_snap_back(force):
+    material = STEEL | {"length_scale": 0.1, "fatigue_threshold": 4.0}
+    problem = bar(block((1, 40), (0.2, 2.0)), material, damage="AT1", split="none")
+    *rollers, pull = problem.boundaries
+    load = pf.Traction("top", y=1.15e5) if force else pull
+    problem = replace(problem, boundaries=[*rollers, pf.Unbreakable(["bottom", "top"]), load])
+    plain, controlled = (
+        pf.solve(problem, pf.Loading([0, 0.008], 0.004, cycles=20, crack_step=size), quiet=True)
+        for size in (None, 0.04)
+    )
+    rows, life = controlled.history, plain.summary["life"]
+    assert life > 2 and controlled.summary["life"] == life and controlled.summary["broken_through"]
+    early = plain.history["force"][: 4 * (life - 1)]
+    assert rows["force"][: len(early)] == pytest.approx(early, abs=1e-4 * early.max())
+    assert np.diff(rows["crack_size"]).max() <= 0.04 and rows["kkt_residual"].max() <= 1e-6
+    assert (np.diff(rows["path_step"]) == 0).sum() > 5
+
+
 def test_refusals():
-    with pytest.raises(pf.InputError, match="crack_step needs the default solver"):
-        followed(notched(), 0.01, 0.01, 0.1, scheme="staggered")
+    with pytest.raises(pf.InputError, match="the history field minimises none"):
+        followed(notched(), 0.01, 0.01, 0.1, scheme="staggered", irreversibility="history-field")
     with pytest.raises(pf.InputError, match="a skipped cycle has no load"):
         pf.Loading([0, 1], 1, crack_step=0.1, cycles=3, cycle_jump=True)
 

@@ -93,6 +93,60 @@ def test_plastic_cycles_wear_a_bar_out():
     assert fatigued["max_damage"][-1] > plain.history["max_damage"][-1] + 0.1
 
 
+def low_cycle_fatigue(mesh, **loading):
+    """The plastic work of reversed cycles drives the damage."""
+    problem = pulled(mesh, DUCTILE | {"toughness": 250.0}, damage="AT1")
+    keys = {"cycles": 999, "stop_below": 0.7} | loading
+    return problem, pf.Loading([0, 0.006, -0.006, 0], 0.006, **keys)
+
+
+def test_skipping_plastic_cycles_keeps_the_life_and_the_plastic_work():
+    each, skipping = (
+        pf.solve(*low_cycle_fatigue(block((2, 2), (1.0, 2.0)), cycle_jump=jump), quiet=True)
+        for jump in (False, True)
+    )
+    assert skipping.summary["life"] == pytest.approx(each.summary["life"], rel=0.03)
+    assert np.diff(skipping.history["cycle"]).max() >= 8
+    for column in ("max_plastic_strain", "plastic_energy"):
+        assert skipping.history[column][-1] == pytest.approx(each.history[column][-1], rel=0.03)
+
+
+@pytest.mark.parametrize("adaptive", [False, *long(True)])
+def test_skipped_plastic_cycles_resume_with_their_change_per_cycle(tmp_path, adaptive):
+    def run(cycles, **options):
+        mesh = block((2, 2), (1.0, 2.0), simplex=adaptive)
+        problem, loading = low_cycle_fatigue(mesh, cycles=cycles, cycle_jump=True)
+        problem = replace(problem, adaptivity=pf.Adaptivity(cell_size=0.25) if adaptive else None)
+        return pf.solve(problem, loading, quiet=True, pictures=False, **options).history
+
+    whole = run(24)
+    run(int(whole["cycle"][3]), output=tmp_path)
+    parts = run(24, output=tmp_path, resume=True)
+    assert list(parts["cycle"]) == list(whole["cycle"]) and np.diff(whole["cycle"])[3:].max() > 2
+    assert parts["max_plastic_strain"] == pytest.approx(whole["max_plastic_strain"], rel=1e-4)
+
+
+class Wear(pf.Term):
+    """It adds up the squared changes of the strain, and gives their integral as a column."""
+
+    history = (pf.HistoryVariable("wear"), pf.HistoryVariable("last_strain"))
+
+    def update(self, at):
+        strain = at.strain[1, 1]
+        return {"wear": at.wear + (strain - at.last_strain) ** 2, "last_strain": strain}
+
+    def columns(self, at):
+        return {"total_wear": at.wear}
+
+
+def test_a_users_history_variable_is_carried_over_skipped_cycles():
+    problem = replace(bar(block((1, 1), (1.0, 1.0)), STEEL, damage="AT1"), terms=[Wear()])
+    loading = pf.Loading([0, 1e-3], 1, cycles=10**4, cycle_jump=True)
+    rows = pf.solve(problem, loading, quiet=True).history
+    assert len(rows["cycle"]) < 20
+    assert rows["total_wear"] == pytest.approx(2e-6 * (rows["cycle"] - 1), rel=1e-6, abs=1e-12)
+
+
 @pytest.mark.parametrize(
     ("loading", "message"),
     [
@@ -107,6 +161,11 @@ def test_refusals(loading, message):
         pf.solve(pulled(block((1, 1), (1.0, 1.0))), pf.Loading([0, 1], 1, **loading))
 
 
+def on_several_ranks():
+    test_half_a_million_cycles_take_few_rows([0, 1], 1)
+    test_skipping_plastic_cycles_keeps_the_life_and_the_plastic_work()
+
+
 @pytest.mark.mpi
 def test_on_two_ranks():
-    on_ranks(2, test_half_a_million_cycles_take_few_rows, [0, 1], 1)
+    on_ranks(2, on_several_ranks)
