@@ -50,7 +50,7 @@ class Foundation(pf.Term):
 
 
 class Slip(pf.Term):
-    """A bounded field of its own, which relaxes a spring, and a history variable."""
+    """A history variable, and a bounded field that relaxes a spring and lowers the toughness."""
 
     constants = {"spring": None}
     fields = (pf.Field("slip", irreversible=True, scale=PULL),)
@@ -59,6 +59,9 @@ class Slip(pf.Term):
     def energy(self, at):
         stretch = at.displacement[1] - at.slip
         return self.spring / 2 * stretch**2 + 1e3 * at.slip**2 + 1.0 * at.slip
+
+    def toughness_factor(self, at):
+        return 1 - 1e-6 * self.spring * at.slip / PULL
 
     def update(self, at):
         return {"largest_lift": ufl.max_value(at.largest_lift, at.displacement[1])}
@@ -78,6 +81,7 @@ def _registered():
             yield name, Feature(keys, term.__name__, term.examples(False)[name])
 
 
+_ITERATIVE = {"solver": {"linear": "iterative"}}
 CYCLIC = {
     name: keys
     for term in REGISTERED
@@ -132,7 +136,7 @@ FEATURES = {
     "augmented Lagrangian": _scheme(
         scheme="staggered", irreversibility="augmented-lagrangian", exact=False
     ),
-    "multigrid": _scheme(linear="iterative"),
+    "multigrid": Feature(_ITERATIVE, neutral=_ITERATIVE),
     "adaptivity": Feature({"adaptivity": pf.Adaptivity(cell_size=0.35)}),
     "G": Feature({"gauges": [pf.Gauge("tip", {"x": [0.4, 3.1], "y": [0.4, 3.6]}, advance=[1, 0])]}),
     "resuming": Feature({"job": {"resumes": True}}, "job", {"job": {"resumes": True}}),
@@ -142,8 +146,12 @@ FEATURES = {
 REFUSED = {
     pair: reason
     for pair, reason in {
-        ("AT2", "star-convex"): "no elastic limit",
-        ("plasticity", "G"): "plasticity",
+        ("AT2", "star-convex"): "elastic limit",
+        ("plasticity", "G"): "dissipat",
+        ("paper", "multigrid"): "needs the inertia",
+        ("crack_step", "history field"): "minimises no",
+        ("sensitivities", "history field"): "minimises no",
+        **{(f"cycle_jump of {name}", "crack_step"): "no load to solve for" for name in CYCLIC},
     }.items()
     if set(pair) <= FEATURES.keys()
 }

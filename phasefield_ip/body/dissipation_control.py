@@ -17,7 +17,6 @@ import numpy as np
 from ..fem.assembler import Inputs
 from ..fem.objective import Objective
 from ..fem.variables import Point
-from ..physics.fields import DAMAGE
 from ..physics.potential import TOUGHNESS_FACTOR, Potential
 from ..runtime.hessian import Hessian
 from ..runtime.parallel import Floats
@@ -32,20 +31,22 @@ class DissipationControl:
 
     def __init__(self, step: LoadStep, growth: float) -> None:
         self.growth = growth
-        self._fracture = step.objective(step.start.fields, [DAMAGE], Potential.fracture_energy)
+        names = step.body.potential.fields_of_fracture
+        self._fracture = step.objective(step.start.fields, names, Potential.fracture_energy)
         self._wanted = self._fracture.value(self._fracture.start) + growth
         self.step = step.with_objectives(self._controlled)
 
     def _controlled(self, plain: Objective) -> Objective:
         return _Controlled(plain, self.step.forces, self)
 
-    def excess(self, damage: Floats) -> float:
-        """z, for the damage at the owned nodes."""
-        z = (self._fracture.value(damage) - self._wanted) / self.growth
+    def excess(self, point: Point) -> float:
+        """z at this point."""
+        z = (self._fracture.value(self._fracture.vector_of(point)) - self._wanted) / self.growth
         return min(z, _LARGEST_EXPONENT)
 
-    def fracture_gradient(self, damage: Floats) -> Floats:
-        return self._fracture.gradient(damage)
+    def fracture_gradient(self, point: Point) -> Point:
+        """∇F, by field."""
+        return self._fracture.unpack(self._fracture.gradient(self._fracture.vector_of(point)))
 
 
 class _Controlled(StepObjective):
@@ -56,18 +57,22 @@ class _Controlled(StepObjective):
 
     def __init__(self, plain: Objective, forces: Point, control: DissipationControl) -> None:
         super().__init__(plain.derivatives, plain.point, plain.inputs, forces)
-        self._control, self._damage = control, self.rows_of(DAMAGE)
+        self._control = control
+
+    def _point(self, x: Floats) -> Point:
+        return self.point | self._evaluation_at(x).fields
 
     def value(self, x: Floats) -> float:
-        z = self._control.excess(x[self._damage])
+        z = self._control.excess(self._point(x))
         return super().value(x) + self._control.growth * (math.expm1(z) - z)
 
     def _derivative_inputs(self, x: Floats) -> Inputs:
-        factor = math.exp(self._control.excess(x[self._damage]))
+        factor = math.exp(self._control.excess(self._point(x)))
         return {**self._inputs_at(x), TOUGHNESS_FACTOR: factor}
 
     def hessian(self, x: Floats) -> Hessian:
-        control, damage, factor = self._control, x[self._damage], np.zeros_like(x)
-        stiffness = math.exp(control.excess(damage)) / control.growth
-        factor[self._damage] = stiffness**0.5 * control.fracture_gradient(damage)
-        return replace(super().hessian(x), low_rank=(factor,))
+        control, point = self._control, self._point(x)
+        others = dict.fromkeys(self.names, np.zeros((self.nodes.owned, 1)))
+        gradient = self.pack(others | control.fracture_gradient(point))
+        stiffness = math.exp(control.excess(point)) / control.growth
+        return replace(super().hessian(x), low_rank=(stiffness**0.5 * gradient,))

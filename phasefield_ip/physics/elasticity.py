@@ -13,7 +13,7 @@ from .term import Integrands, Term
 class Elasticity(Term):
     """Its constants are those of every material. The model chooses the law, in `laws/splits.py`."""
 
-    proportional = homogeneous = True
+    proportional = True
     energy_column = "elastic_energy"
 
     @classmethod
@@ -24,6 +24,7 @@ class Elasticity(Term):
         term, model, law = super().of_problem(problem), problem.model, law_of(problem.model)
         # The cure for locking takes the volumetric part out of the law, which may leave it concave.
         is_divided = problem.ductile or model.volumetric_integration == "reduced"
+        term.homogeneous = not callable(model.split)
         term.convex = law.convex and (law.separable or not is_divided)
         term.has_schur_bound = term.convex and law.convex_driving and model.residual_stiffness > 0
         return term

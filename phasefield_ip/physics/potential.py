@@ -204,6 +204,12 @@ class Potential:
         return [term.name for term in self.terms if depends_on_rates(term, self.point)]
 
     @cached_property
+    def fields_of_fracture(self) -> list[str]:
+        """The unknowns of the fracture energy: the damage, and any in the toughness."""
+        held = self.fracture_energy().coefficients()
+        return [field.name for field in self.fields if self.symbols[field.name] in held]
+
+    @cached_property
     def weakens(self) -> bool:
         """Whether a term lowers the toughness, so that any stress may in the end break the body."""
         return any(ufl.as_ufl(term.toughness_factor(self.point)) != 1 for term in self.terms)

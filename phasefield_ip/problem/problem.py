@@ -184,7 +184,8 @@ def check_material(name: str, material: Material, model: Model) -> None:
     check_compression(name, material, constants, model)
     if model.split == "spectral" and constants.lame_lambda < -_ROUND_OFF * constants.bulk_modulus:
         raise InputError(
-            f"{name} has a negative poisson_ratio, which the spectral split cannot take"
+            f"{name} has a negative poisson_ratio, which the spectral split cannot take: with "
+            "Lamé's λ below 0, broken material would have a negative energy in compression"
         )
     if model.damage != "PF-CZM":
         if material.tensile_strength:

@@ -125,7 +125,7 @@ class CrackGrowth:
                 runaway_position = self._position
                 guess = self._retreat(scheme, step, trials)
                 continue
-            excess = control.excess(found.point[DAMAGE][: step.body.nodes.owned, 0])
+            excess = control.excess(found.point)
             # Unloading solves the true problem too, but it leaves the crack's branch.
             unloads = excess < _LEAST_EXCESS and self._position <= here
             solution = replace(found, step=plain)
