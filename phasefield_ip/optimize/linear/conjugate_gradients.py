@@ -16,7 +16,7 @@ from petsc4py import PETSc
 
 from ...runtime.hessian import Hessian
 from ...runtime.parallel import Floats, Mask, anywhere, total
-from .subdomain import MarkedRows, SubdomainSolver
+from .subdomain import SubdomainSolver, with_overlap
 from .system import (
     LinearMap,
     LinearSolver,
@@ -83,13 +83,13 @@ class ConjugateGradients(LinearSolver):
             return False
         return fmean(latest) > fmean(self._costs) + self._rebuild_cost / len(self._costs)
 
-    def _subdomain_rows(self, marked: MarkedRows) -> Mask:
+    def _subdomain_rows(self, system: NewtonMatrix, marked: Mask) -> Mask:
         """The marked rows with their overlap, or the last subdomain if it covers them."""
-        if self._subdomain and not anywhere(self._comm, marked.rows & ~self._subdomain.rows):
-            size = total(self._comm, self._subdomain.rows)
-            if size <= _MOST_OVERSIZE * total(self._comm, marked.with_overlap):
-                return self._subdomain.rows
-        return marked.with_overlap
+        rows, last = with_overlap(system, marked), self._subdomain
+        if not last or anywhere(self._comm, marked & ~last.rows):
+            return rows
+        too_large = total(self._comm, last.rows) > _MOST_OVERSIZE * total(self._comm, rows)
+        return rows if too_large else last.rows
 
     def _iterate(self, system: NewtonMatrix, rows: Mask, most: int) -> int | None:
         """Solve for the system's right side, with a subdomain of these `rows`.

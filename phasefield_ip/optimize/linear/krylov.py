@@ -11,8 +11,7 @@ from .coarse_levels import PREFIX, Field
 from .conjugate_gradients import ConjugateGradients, is_held
 from .multigrid import Multigrid
 from .recycling import RecycledSteps
-from .subdomain import MarkedRows
-from .system import LinearWork, NewtonMatrix, multiply
+from .system import LinearWork, NewtonMatrix
 
 _MOST_ITERATIONS = 1000
 """The limit of one solve. It only bounds the cost, since a truncated solve still descends."""
@@ -20,23 +19,13 @@ _MOST_ITERATIONS = 1000
 _SET_UP_ITERATIONS = 55
 """The cost of building the coarse levels, in iterations."""
 
-_STRONG_COUPLING = 0.03
-"""The value of Σ a_ij² / (a_ii a_jj), over the unknowns j of the other block, above which row i is
-solved directly. The coarse levels of each field miss that coupling."""
-
-_PROBES = 3
-"""The number of random vectors that estimate that sum. The overlap covers nodes that they miss."""
-
-_COUPLED_SHARE, _MOST_COUPLED = 0.2, 40_000
-"""The largest share and number of unknowns that are solved directly for their coupling."""
-
-_ILL_CONDITIONED_SHARE = 0.35
-"""The share of a large mesh above which ill-conditioned rows are left to the iteration. They
-usually form a thin sheet, whose factor is cheap."""
+_LARGEST_SHARE, _ALWAYS_AFFORDABLE = 0.35, 40_000
+"""The share and the number of unknowns that a subdomain must both exceed to be left to the
+iteration. Ill-conditioned rows usually form a thin sheet, whose factor is cheap."""
 
 
 class KrylovSolver(ConjugateGradients):
-    """Multigrid, and a factor of the part that is ill-conditioned or strongly coupled.
+    """Multigrid, and a factor of the subdomain where the matrix is ill-conditioned.
 
     It cannot count eigenvalues. It reports one negative eigenvalue if it meets negative curvature.
     """
@@ -73,7 +62,7 @@ class KrylovSolver(ConjugateGradients):
         return negative
 
     def _solve_system(self, system: NewtonMatrix) -> int | None:
-        rows = self._subdomain_rows(self._strongly_coupled(system) | self._ill_conditioned(system))
+        rows = self._direct_rows(system)
         if self._is_usable and not self._is_stale:
             negative = self._iterate(system, rows, 2 * _SET_UP_ITERATIONS)
             # An old preconditioner may itself be what is indefinite.
@@ -90,26 +79,12 @@ class KrylovSolver(ConjugateGradients):
         self._multigrid.follow(system, self._diagonal, subdomain=rows)
         return super()._iterate(system, rows, most)
 
-    def _strongly_coupled(self, system: NewtonMatrix) -> MarkedRows:
-        if system.block is None or not total(self._comm, system.block & system.free):
-            return MarkedRows.of(system, np.zeros_like(system.free))
-        random, scales = np.random.default_rng(self._comm.rank), system.free / self._diagonal**0.5
-        probes = random.choice([-1, 1], (_PROBES, len(scales))) * scales * ~system.block
-        images = [multiply(system.hessian.sparse, probe) * scales for probe in probes]
-        strength, least = np.mean(np.square(images), axis=0) * system.block, _STRONG_COUPLING
-        most = min(_COUPLED_SHARE * system.size, _MOST_COUPLED)
-        while (
-            total(self._comm, (marked := MarkedRows.of(system, strength > least)).with_overlap)
-            > most
-        ):
-            least *= 2
-        return marked
-
-    def _ill_conditioned(self, system: NewtonMatrix) -> MarkedRows:
-        none, rows = np.zeros_like(system.free), system.hessian.direct_rows
-        marked = MarkedRows.of(system, none if rows is None else rows)
-        most = max(_ILL_CONDITIONED_SHARE * system.size, _MOST_COUPLED)
-        return marked if total(self._comm, marked.with_overlap) <= most else MarkedRows(none, none)
+    def _direct_rows(self, system: NewtonMatrix) -> Mask:
+        if system.hessian.direct_rows is not None:
+            rows = self._subdomain_rows(system, system.hessian.direct_rows)
+            if total(self._comm, rows) <= max(_LARGEST_SHARE * system.size, _ALWAYS_AFFORDABLE):
+                return rows
+        return np.zeros_like(system.free)
 
     def _solve_cost(self) -> float:
         """The iterations. The subdomain does not count, since a rebuild leaves it as it is."""

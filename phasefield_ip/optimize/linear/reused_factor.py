@@ -6,7 +6,6 @@ from ...runtime.parallel import Floats, Mask, total
 from .conjugate_gradients import ConjugateGradients, is_held
 from .direct import ANALYSIS
 from .reduced import ReducedSolver
-from .subdomain import MarkedRows
 from .system import OPTIONS_PREFIX, TRUSTED_CHANGE, LinearWork, NewtonMatrix
 
 _LEAST_RATIO = 11.0
@@ -72,7 +71,7 @@ class ReusedFactor(ConjugateGradients):
     def _prepare(self, system: NewtonMatrix) -> int | None:
         ratio = self._diagonal / self._old_diagonal
         changed = ~is_held(system, self._diagonal) & ((ratio > _CHANGED) | (ratio < 1 / _CHANGED))
-        rows = self._subdomain_rows(MarkedRows.of(system, changed))
+        rows = self._subdomain_rows(system, changed)
         if total(self._comm, rows) > _LARGEST_SUBDOMAIN * system.size:
             return None
         similar = (ratio < TRUSTED_CHANGE) & (ratio > 1 / TRUSTED_CHANGE)

@@ -1,6 +1,4 @@
-"""Direct solves on a subset of the nodes, and the choice of that subset."""
-
-from dataclasses import dataclass
+"""The overlapping subdomain of a Schwarz preconditioner, with its own factor."""
 
 import numpy as np
 
@@ -10,33 +8,22 @@ from .direct import DirectSolver
 from .system import LinearWork, NewtonMatrix, multiply, part_of
 
 
-def whole_nodes(system: NewtonMatrix, rows: Mask) -> Mask:
-    """All unknowns of these rows' nodes."""
-    width = system.hessian.sparse.getBlockSize()
+def with_overlap(system: NewtonMatrix, rows: Mask) -> Mask:
+    """All unknowns of these rows' nodes, and of one ring of nodes round them.
+
+    In 3D, a second ring costs more than the iterations that it saves.
+    """
+    if not anywhere(system.comm, rows):
+        return rows
+    matrix = system.hessian.sparse
+    nodes = _whole_nodes(rows, matrix.getBlockSize())
+    # Uneven weights keep the entries of a row from cancelling.
+    weights = 1 + np.random.default_rng(0).random(len(rows))
+    return _whole_nodes(nodes | (multiply(matrix, weights * nodes) != 0), matrix.getBlockSize())
+
+
+def _whole_nodes(rows: Mask, width: int) -> Mask:
     return np.repeat(row_maxima(rows.reshape(-1, width)), width)
-
-
-@dataclass(frozen=True)
-class MarkedRows:
-    """The `rows` that a subdomain must cover."""
-
-    rows: Mask
-    with_overlap: Mask
-    """Their nodes and one ring of nodes round them. In 3D, a second ring costs more than the
-    iterations that it saves."""
-
-    @classmethod
-    def of(cls, system: NewtonMatrix, rows: Mask) -> "MarkedRows":
-        if not anywhere(system.comm, rows):
-            return cls(rows, rows)
-        nodes = whole_nodes(system, rows)
-        # Uneven weights keep the entries of a row from cancelling.
-        weights = 1 + np.random.default_rng(0).random(len(rows))
-        reached = multiply(system.hessian.sparse, weights * nodes) != 0
-        return cls(rows, whole_nodes(system, nodes | reached))
-
-    def __or__(self, other: "MarkedRows") -> "MarkedRows":
-        return MarkedRows(self.rows | other.rows, self.with_overlap | other.with_overlap)
 
 
 class SubdomainSolver(DirectSolver):
