@@ -15,10 +15,10 @@ _SETTLED = 1e-3
 """The fit ends once a step would change every constant by less than this share."""
 
 _NEGLIGIBLE = 0.2
-"""Or by less than this share of its standard error."""
+"""It also ends once that step is below this share of each constant's standard error."""
 
 _DIFFERENCE = 1e-7
-"""Of a variable, for the residuals' derivatives along a curve's own slopes. That takes no run."""
+"""The change of a variable that differentiates the residuals, along the curve's own slopes."""
 
 
 class OutOfRuns(Exception):

@@ -30,7 +30,7 @@ _KNEE = 0.03
 """A step over which the test bulges by more than this share of its peak is halved."""
 
 _LEAST_NOISE = 1e-5
-"""As a share of the peak. It keeps the weights finite for a curve that is exactly straight."""
+"""The least noise, as a share of the peak. It keeps a straight curve's weights finite."""
 
 
 @dataclass(frozen=True)

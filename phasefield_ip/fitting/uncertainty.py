@@ -10,18 +10,18 @@ from ..runtime.parallel import Floats
 _SINGULAR = 1e-5
 """A singular value below this share of the largest is within the error of the derivatives."""
 
-_TWINS = 0.995
-"""At this correlation, each of two constants is ten times less certain than it would be alone."""
+_INSEPARABLE = 0.995
+"""The correlation at which two constants are ten times less certain than each would be alone."""
 
 _UNDETERMINED = 0.5
-"""A standard error of the variable: of a positive constant, about half its value."""
+"""The standard error of an undetermined variable: about half of a positive constant."""
 
 _MOST_SERIAL = 0.95
-"""Of the residuals' correlation with their neighbours. Any curve has a few independent points."""
+"""The largest serial correlation of the residuals. Any curve has a few independent points."""
 
 
 def covariance(jacobian: Floats, residuals: Floats) -> Floats:
-    """s² (JᵀJ)⁻¹ (1 + ρ) / (1 − ρ), with ρ the correlation of neighbouring residuals.
+    """s² (JᵀJ)⁻¹ (1 + ρ) / (1 − ρ), with ρ the correlation of successive residuals.
 
     A model that misses the curve's shape leaves long runs of one sign. The last factor keeps those
     from counting as many independent points.
@@ -44,7 +44,7 @@ def correlations(covariances: Floats) -> Floats:
 def doubts(keys: Sequence[str], covariances: Floats) -> list[str]:
     linked, found, named = correlations(covariances), [], set()
     for i, j in combinations(range(len(keys)), 2):
-        if abs(linked[i, j]) > _TWINS:
+        if abs(linked[i, j]) > _INSEPARABLE:
             named |= {i, j}
             found.append(
                 f"the curve cannot tell {keys[i]} from {keys[j]} (correlation "

@@ -26,7 +26,7 @@ _NO_FORCE = 1e-3
 """A force below this share of the largest has no sign to speak of, as in a broken part."""
 
 _SAME_TRAVEL = 1e-9
-"""As a share of the largest. A formula that comes back to a value misses it by round-off."""
+"""Travels that differ by this share of the largest are equal, as when a formula comes back."""
 
 
 @dataclass

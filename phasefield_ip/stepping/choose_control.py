@@ -36,7 +36,8 @@ def choose_control(problem: Problem, loading: Loading, solver: Solver) -> LoadCo
 
 def _check_cycles_differ(problem: Problem) -> None:
     *terms, _ = terms_of(problem)
-    variables = {each.name for t in terms for each in (*t.unknowns(), *t.history_variables())}
+    variables = {field.name for term in terms for field in term.unknowns()}
+    variables |= {each.name for term in terms for each in term.history_variables()}
     if variables == {DAMAGE} and TIME not in problem.named_variables:
         keys = [
             key for term in REGISTERED if issubclass(term, CyclicTerm) for key in term.constants

@@ -37,7 +37,8 @@ _AIM = 0.8
 """The share of `crack_step` that a step aims at. The rest allows for what it may overshoot."""
 
 _FIRST_SHARE, _MOST_INCREASE = 1 / 128, 2.0
-"""The peak lies soon after the crack starts to run, so the steps start small there, and double."""
+"""The share of `crack_step` in the first step of a running crack, and the factor to the next. The
+peak lies soon after the start, so the steps are small there."""
 
 _PEAK_DROP, _LEAST_SHARE_AT_PEAK = 0.005, 1 / 100
 """A step that falls further than this share below the peak is halved, down to the second share of
@@ -48,17 +49,18 @@ _RUNNING = 2.0
 may be gone by the solution."""
 
 _MOST_HALVINGS = 10
-"""They leave a thousandth of the growth. A jump that remains is not one of the crack."""
+"""The halvings of a step's growth. A jump that remains at a thousandth is not the crack's."""
 
 _THROUGH, _NEARLY_THROUGH = 0.01, 0.1
 """The part is through once the force has fallen to the first share of its peak, or if below the
 second its last ligament gives way."""
 
 _LAST_LIGAMENT_HALVINGS = 1
-"""Before that, the step may only have asked for more crack than is left."""
+"""The halvings before an overload counts as the last ligament's. At first, the step may only have
+asked for more crack than is left."""
 
 
-class _Through(Exception):
+class _BrokenThrough(Exception):
     pass
 
 
@@ -90,7 +92,7 @@ class CrackControl(LoadControl):
         level, discretization = path.level(index), stepper.discretization
         discretization.state = path.start_of(index, stepper.state)
         if not self._has_fallen(rows, max(path.least_force, _THROUGH)):
-            with suppress(_Through), stepper.checking(self._check_iterate):
+            with suppress(_BrokenThrough), stepper.checking(self._check_iterate):
                 row = stepper.take(len(rows) + 1, lambda: self._solve(stepper, rows, level))
                 state = stepper.state
                 arrived = state.level.loads == level.loads and state.time >= level.time
@@ -158,7 +160,7 @@ class CrackControl(LoadControl):
                 failure = error
                 gave_way = isinstance(error, Overload) and halvings >= _LAST_LIGAMENT_HALVINGS
                 if gave_way and self._has_fallen(rows, _NEARLY_THROUGH):
-                    raise _Through from None
+                    raise _BrokenThrough from None
             else:
                 share = self._share(stepper, solution)
                 if share <= 1 and (
@@ -167,7 +169,7 @@ class CrackControl(LoadControl):
                     return solution
             growth /= 2
         if isinstance(failure, CrackRuns) and self._has_fallen(rows, _NEARLY_THROUGH):
-            raise _Through
+            raise _BrokenThrough
         cause = str(failure) or "the part gives way however little the crack grows"
         if any(term.evolves_in_time for term in stepper.body.terms):
             cause += ". Time cannot run backwards, so only a load that can fall holds a crack"

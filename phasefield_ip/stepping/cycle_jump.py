@@ -33,15 +33,15 @@ from .stepper import Stepper
 JUMP_ERROR, LEAST_FORCE = "jump_error", "least_force"
 
 _TOLERANCE = 0.05
-"""Of the correction, as a share of its variable at the worst point. It is the error of Euler's
-method, so what remains after the correction is far less."""
+"""The correction that a jump aims at, as a share of its variable at the worst point. It is the
+error of Euler's method, so what remains after the correction is far less."""
 
 _REJECTED = 3.0
 """A jump is repeated if its error is this many times the tolerance. A tip advances cell by cell,
 which makes the error of equal jumps vary by about as much."""
 
 _LEAST_FACTOR, _MOST_FACTOR = 0.25, 2.0
-"""Between the lengths of two jumps."""
+"""The bounds of the ratio of a jump's length to the last one's."""
 
 _RESOLUTION = 0.002
 """The first damage, a running crack and the failure are located to this share of the cycles."""
@@ -82,7 +82,7 @@ class CycleJumps(Cycles):
         ]
         if not any(equal):
             raise InputError(f"the job has changed: the cycle no longer passes the load {stored}")
-        self._resumed = len(rows), np.flatnonzero(equal).tolist()
+        self._resumed = len(rows), [place for place, same in enumerate(equal) if same]
 
     def has_ended(self, stepper: Stepper) -> bool:
         return bool(self.life) or self._done == self.cycles
@@ -156,7 +156,8 @@ class CycleJumps(Cycles):
         def jumped(body: Body, state: State) -> State:
             return rule.jumped(body, self._after_cycles(body, state, first, rule.cycles))
 
-        discretization.partial_state, forces = stepper.changed(jumped, stepper.state), []
+        discretization.partial_state = stepper.changed(jumped, stepper.state)
+        forces: list[float] = []
         for index in range(first + rule.cycles * count, last + 1):
             if index == first + self._skipped * count:
                 start = stepper.changed(rule.beginning_cycle, discretization.start)

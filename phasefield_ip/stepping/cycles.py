@@ -25,16 +25,16 @@ from .stepper import Stepper
 CYCLE = "cycle"
 
 _FAILED = 0.1
-"""Without `stop_below`, a part has failed once its force is below this share of the peak."""
+"""The share of the peak force below which a part has failed, unless `stop_below` says."""
 
 _LATER, _LONGER = 2.0, 1.1
 """By default, fields are stored when the cycles have doubled or the crack has grown by a tenth."""
 
 _PERIODIC = 1e-3
-"""A sub-problem is periodic once all cycles to come would change it by less than this share."""
+"""The share by which all cycles to come may change a sub-problem that counts as periodic."""
 
 _TRANSIENT_CYCLES = 20
-"""The ends of the cycle are found after so many, by when a sub-problem has taken on its lag."""
+"""The cycles in which a sub-problem may take on its lag, before the cycle's ends are found."""
 
 
 class Cycles(LoadControl):
@@ -178,7 +178,7 @@ class Cycles(LoadControl):
             self._carried[end.column] = max(self._carried.get(end.column, 0.0), share)
         if not (readings := self._readings(row, self.reached - 1)):
             return
-        if not self._has_failed(readings, stepper, stepper and stepper.state):
+        if not self._has_failed(readings, stepper, stepper.state if stepper else None):
             self._survived = cycle
         elif self._is_located(cycle):
             self.life = cycle

@@ -170,6 +170,18 @@ def test_cycles_under_crack_control_keep_their_life_and_follow_the_last_snap_bac
     assert (np.diff(rows["path_step"]) == 0).sum() > 5
 
 
+def test_a_crack_that_runs_as_the_load_falls_is_followed_further_down():
+    """The first peak lowers the toughness so far that the bar cannot hold the next, lower load."""
+    material = STEEL | {"length_scale": 0.1, "fatigue_threshold": 2.0}
+    problem = bar(block((1, 40), (0.2, 2.0)), material, damage="AT1", split="none")
+    problem = replace(problem, boundaries=[*problem.boundaries, pf.Unbreakable(["bottom", "top"])])
+    loading = pf.Loading([0, 0.012, 0.0115], 0.012, crack_step=0.04, stop_below=0.5)
+    rows = pf.solve(problem, loading, quiet=True).history
+    assert rows["max_damage"][0] == 0 and set(rows["path_step"]) == {1}
+    assert rows["load"][1:].max() < 0.0115 and rows["force"][-1] < 0.5 * rows["force"][0]
+    assert np.diff(rows["crack_size"]).max() <= 0.04 and rows["kkt_residual"].max() <= 1e-6
+
+
 def test_refusals():
     with pytest.raises(pf.InputError, match="the history field minimises none"):
         followed(notched(), 0.01, 0.01, 0.1, scheme="staggered", irreversibility="history-field")
