@@ -1,9 +1,13 @@
 """Conjugate gradients on an old factor."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from dense import dense_hessian
+from support import DUCTILE, block, history, on_ranks, pulled
 
+from phasefield_ip.optimize.linear import reduced
 from phasefield_ip.optimize.linear.reused_factor import ReusedFactor
 from phasefield_ip.optimize.linear.system import LinearWork, NewtonMatrix
 
@@ -68,3 +72,21 @@ def test_one_costly_solve_leaves_a_factor_fresh_but_three_make_it_stale(solver):
     assert not solver._is_stale
     solver._costs = [0.0] * 17 + [costly] * 3
     assert solver._is_stale
+
+
+def test_a_factor_without_the_held_unknowns_gives_the_same_ductile_forces():
+    def run():
+        return history(pulled(block((4, 8), (1.0, 2.0)), DUCTILE, damage="AT1"), [0, 0.01], 2e-3)
+
+    with (
+        patch("phasefield_ip.optimize.linear.direct._PASSES", 40.0),
+        patch.object(reduced, "part_by_rows", wraps=reduced.part_by_rows) as submatrices,
+    ):
+        reused = run()
+    assert submatrices.called and reused["krylov_iterations"].any()
+    assert reused["force"] == pytest.approx(run()["force"], rel=1e-5)
+
+
+@pytest.mark.mpi
+def test_on_two_ranks():
+    on_ranks(2, test_a_factor_without_the_held_unknowns_gives_the_same_ductile_forces)
