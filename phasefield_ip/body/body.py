@@ -1,5 +1,6 @@
 """A problem on one mesh, with its terms and its bound forms. It holds no state."""
 
+import weakref
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import wraps
@@ -60,9 +61,11 @@ class Body(Part):
         )
         self.terms = terms = terms_of(problem)
         self.deformation = cast(Deformation, terms[-1])
+        # A cycle of references would keep every mesh of an adaptive run until Python collects it.
+        part = weakref.proxy(self)
         for term in terms[:-1]:
-            term.bind(self)
-        self.deformation.bind_kinematics(self, self.potential)
+            term.bind(part)
+        self.deformation.bind_kinematics(part, self.potential)
         self.owners = owners_of_fields(terms)
         self.generalised_loads = [term for term in terms if isinstance(term, GeneralisedLoad)]
         self.derived = [field for term in terms for field in term.derived_fields()]
@@ -132,6 +135,7 @@ class Body(Part):
         """Free the PETSc matrices, on all ranks together."""
         for derivatives in self._derivatives.values():
             derivatives.close()
+        self.made_once.clear()
 
 
 def once_per_body[T](make: Callable[[Body], T]) -> Callable[[Body], T]:

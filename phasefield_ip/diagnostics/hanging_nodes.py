@@ -5,9 +5,8 @@ their own, while here the cells are pinned together at the corners.
 """
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
+from ..mesh.topology import components, incidence
 from ..runtime.parallel import Floats, Indices, Mask
 
 _SLIVER = 0.1
@@ -25,8 +24,8 @@ def mismatched_facets(numbers: Indices, corners: Floats, inside: Floats) -> Mask
     width = numbers.shape[1]
     normals, bisectors, half_angles = _sectors(corners, inside)
     nodes = numbers.ravel()
-    at_node = coo_array((np.ones(nodes.size, dtype=bool), (np.arange(nodes.size), nodes))).tocsr()
-    own, other = (at_node @ at_node.T).nonzero()
+    at_node = incidence(nodes[:, None], nodes.max() + 1)
+    own, other = (at_node.T @ at_node).nonzero()
     gaps = np.linalg.norm(normals[own] + normals[other], axis=1)
     own, other, gaps = (values[gaps < _SLIVER] for values in (own, other, gaps))
     turns = _angles(bisectors[own], bisectors[other])
@@ -74,7 +73,6 @@ def _lone_nodes(numbers: Indices) -> Indices:
     count = int(numbers.max()) + 1
     edges = np.array([numbers * count + np.roll(numbers, shift, axis=1) for shift in (-1, 1)])
     keys, ends, uses = np.unique(edges.ravel(), return_inverse=True, return_counts=True)
-    links = coo_array((np.ones(numbers.size), tuple(ends.reshape(2, -1))), shape=(len(keys),) * 2)
-    firsts = np.unique(connected_components(links, directed=False)[1], return_index=True)[1]
+    firsts = np.unique(components(ends.reshape(2, -1).T, len(keys)), return_index=True)[1]
     several_rings = np.flatnonzero(np.bincount(keys[firsts] // count) > 1)
     return np.union1d(several_rings, keys[uses > 2] // count)

@@ -40,13 +40,13 @@ class Locking:
 
     def __init__(self, body: Body) -> None:
         self._body, model, constants = body, body.problem.model, body.constants
-        self._simplex = body.nodes.of_cells.shape[1] == body.nodes.mesh.dim + 1
+        self._simplex = body.potential.symbols.is_simplex
         reduced = model.volumetric_integration == "reduced" and not self._simplex
         self._can_lock = model.plane != "stress" and not reduced
-        self._can_lock_in_flow = body.problem.ductile and not body.potential.kinematics.averages
-        self._nearly_incompressible = (
-            constants.bulk_modulus > _INCOMPRESSIBLE * constants.shear_modulus
-        )
+        ductile = constants.ductile > 0
+        self._flowing = ductile & (not body.potential.kinematics.averages)
+        stiff_bulk = constants.bulk_modulus > _INCOMPRESSIBLE * constants.shear_modulus
+        self._incompressible = stiff_bulk & ~ductile
         self._peak: float | None = None
 
     def after_step(self, state: State) -> str | None:
@@ -54,13 +54,9 @@ class Locking:
         if not self._can_lock or self._past_peak(state):
             return None
         intact = row_maxima(state.fields[DAMAGE][cells, 0]) < _MOST_DAMAGE
-        if self._can_lock_in_flow and self._locks_in_flow(
-            state, intact & (body.constants.ductile > 0)
-        ):
+        if body.problem.ductile and self._locks_in_flow(state, intact & self._flowing):
             return self._warning("in plastic flow")
-        if self._locks_elastically(
-            state, intact & self._nearly_incompressible & (body.constants.ductile == 0)
-        ):
+        if self._locks_elastically(state, intact & self._incompressible):
             return self._warning("at a Poisson's ratio so near 0.5")
         return None
 
@@ -86,9 +82,7 @@ class Locking:
                 own = hardening.flow_stress(material.hardening, constants.yield_stress, kappa)
                 flow_stress = np.where(body.materials == index, own, flow_stress)
         oscillation, _ = self._squared_stresses(state, cells)
-        if self._integral(kappa * oscillation) <= _MOST_OSCILLATION**2 * self._integral(
-            kappa * flow_stress**2
-        ):
+        if not self._oscillates(kappa * oscillation, kappa * flow_stress**2):
             return False
         # While yielding is confined to a notch root, the elastic cells round it set the force.
         energies = LoadStep(body, state).energy_parts(state.fields)
@@ -98,13 +92,13 @@ class Locking:
         if not anywhere(self._body.comm, cells):
             return False
         oscillation, stress = self._squared_stresses(state, cells)
-        return self._integral(cells * oscillation) > _MOST_OSCILLATION**2 * self._integral(
-            cells * stress
-        )
+        return self._oscillates(cells * oscillation, cells * stress)
 
-    def _integral(self, densities: Floats) -> float:
-        body = self._body
-        return total(body.comm, (densities * body.cell_volumes)[: body.nodes.owned_cells])
+    def _oscillates(self, *squares: Floats) -> bool:
+        """Given the squares of the oscillation and of the stress in each cell."""
+        body, owned = self._body, self._body.nodes.owned_cells
+        oscillation, stress = (total(body.comm, (s * body.cell_volumes)[:owned]) for s in squares)
+        return oscillation > _MOST_OSCILLATION**2 * stress
 
     def _squared_stresses(self, state: State, cells: Mask) -> tuple[Floats, Floats]:
         """In each cell, the means of (p − p̄)² and of p̄² + 6 G² |dev ε|².

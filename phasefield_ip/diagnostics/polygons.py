@@ -6,7 +6,6 @@ from ..body.body import Body
 from ..fem.state import State
 from ..mesh.nested import NestedMesh
 from ..runtime.parallel import Mask, anywhere
-from ..runtime.short_rows import row_maxima
 from .cracking import grown_crack
 
 
@@ -24,8 +23,7 @@ class PolygonCorners:
 
     def after_step(self, state: State) -> str | None:
         nodes = self._body.nodes
-        cracked = grown_crack(self._body, state)
-        near = nodes.marked(nodes.of_cells[row_maxima(cracked[nodes.of_cells])]) & self._corners
+        near = nodes.widened(grown_crack(self._body, state)) & self._corners
         if not anywhere(nodes.comm, near):
             return None
         return (

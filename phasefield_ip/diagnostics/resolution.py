@@ -51,25 +51,18 @@ class Resolution:
         self.coarsest = largest(body.comm, self._longest)
 
     def before_run(self) -> str | None:
-        if adaptivity := self._body.problem.adaptivity:
-            return self._before_adaptive_run(adaptivity.cell_size)
-        if not _FINE < self.finest < math.inf:
+        if not (adaptivity := self._body.problem.adaptivity):
+            ratio, cause, remedy = self.finest, "the smallest is", ""
+        else:
+            # The default size is fine enough, and so are cells that are below ℓ/2 already.
+            ratios = np.minimum((adaptivity.cell_size or 0) / self._scales, self._ratios)
+            ratio = largest(self._body.comm, ratios)
+            cause, remedy = "refinement stops at", "; lower adaptivity.cell_size"
+        if not _FINE < ratio < math.inf:
             return None
         return (
-            f"the cells are too coarse for the length scale: the smallest is {self.finest:.2g} ℓ, "
-            "and a crack needs ℓ/2 or less, or it comes out too tough"
-        )
-
-    def _before_adaptive_run(self, cell_size: float | None) -> str | None:
-        """The default size is fine enough, and so are cells that are below ℓ/2 already."""
-        if cell_size is None:
-            return None
-        ratio = largest(self._body.comm, np.minimum(cell_size / self._scales, self._ratios))
-        if ratio <= _FINE:
-            return None
-        return (
-            f"the cells are too coarse for the length scale: refinement stops at {ratio:.2g} ℓ, "
-            "and a crack needs ℓ/2 or less, or it comes out too tough; lower adaptivity.cell_size"
+            f"the cells are too coarse for the length scale: {cause} {ratio:.2g} ℓ, and a crack "
+            f"needs ℓ/2 or less, or it comes out too tough{remedy}"
         )
 
     def after_step(self, state: State) -> str | None:
@@ -86,9 +79,7 @@ class Resolution:
             ratios = self._ratios_without_slivers(2 * heights.std(axis=(1, 2)) / self._scales)
         if not anywhere(nodes.comm, coarse := suspect & (ratios > _SCATTER * _FINE)):
             return None
-        remedy = "refine them"
-        if body.problem.adaptivity:
-            remedy = "set a lower adaptivity.cell_size"
+        remedy = "set a lower adaptivity.cell_size" if body.problem.adaptivity else "refine them"
         return (
             f"{self.topic} ℓ/2 (up to {largest(nodes.comm, ratios[coarse]):.2g} ℓ across it, as at "
             f"{nodes.position_of(nodes.points[corners[coarse]].mean(axis=1))}); {remedy}"
@@ -101,11 +92,9 @@ class Resolution:
         mean of the cells round it.
         """
         nodes, ratios = self._body.nodes, np.where(self._stretched, across, self._ratios)
-        weights, weighted = (
-            self._body.cell_volumes * self._body.breakable,
-            np.zeros(len(nodes.of_cells)),
-        )
-        weighted[self._cells] = weights[self._cells] * ratios
+        weights = self._body.cell_volumes * self._body.breakable
+        weighted = weights.copy()
+        weighted[self._cells] *= ratios
         corners = nodes.of_cells[self._cells]
         sums, volumes = (nodes.lumped(part)[corners].sum(axis=1) for part in (weighted, weights))
         return np.where(self._stretched, np.minimum(ratios, sums / volumes), ratios)

@@ -45,9 +45,7 @@ class SupportCracks:
             return None
         surface = self._surface
         broken = cracked[surface.corners].all(axis=1)
-        if not anywhere(
-            body.comm, [(broken & supported).any() for _, supported in surface.supports]
-        ):
+        if not anywhere(body.comm, [broken[supported].any() for _, supported in surface.supports]):
             return None
         cosines = np.einsum("fi,fi->f", crack_normals(body, state)[surface.cells], surface.normals)
         broken &= np.abs(cosines) > _PARALLEL
@@ -56,9 +54,8 @@ class SupportCracks:
         faces = total(body.comm, (slopes * body.cell_volumes)[: nodes.owned_cells])
         for support, supported in surface.supports:
             along = broken & supported
-            if not self._is_significant(supported, along, faces) or self._continues_symmetric_notch(
-                supported, along
-            ):
+            significant = self._is_significant(supported, along, faces)
+            if not significant or self._continues_symmetric_notch(supported, along):
                 continue
             position = nodes.position_of(nodes.points[surface.corners[along]].mean(axis=1))
             return (
@@ -88,24 +85,19 @@ class SupportCracks:
         on_crack = nodes.marked(surface.corners[along])
         owned = on_crack[: nodes.owned]
         fixed = [not anywhere(body.comm, ~column) for column in body.dirichlet.constrained[owned].T]
-        if (
-            not fixed[axis]
-            or all(fixed)
-            or anywhere(body.comm, body.dirichlet.displacement.rate(0.0)[owned, axis])
-        ):
+        moves = anywhere(body.comm, body.dirichlet.displacement.rate(0.0)[owned, axis])
+        if moves or not fixed[axis] or all(fixed):
             return False
         # Damage at the very root of a notch may lag behind, so one more cell counts.
-        reached = nodes.marked(nodes.of_cells[on_crack[nodes.of_cells].any(axis=1)])
+        reached = nodes.widened(on_crack)
         on_support = nodes.marked(surface.corners[supported])
         if anywhere(body.comm, reached & on_support & body.near_initial_crack):
             return True
         # A notch, a slit or a hole makes the body overhang the rim of the support.
         rim = (reached & on_support)[surface.corners] & ~supported[:, None]
         facets, _ = np.nonzero(rim)
-        gathered = body.comm.allgather(
-            (nodes.points[surface.corners[rim]], surface.normals[facets])
-        )
-        roots, normals = map(np.concatenate, zip(*gathered, strict=True))
+        own = nodes.points[surface.corners[rim]], surface.normals[facets]
+        roots, normals = map(np.concatenate, zip(*body.comm.allgather(own), strict=True))
         if (normals[:, axis] * np.sign(normal[axis]) > _PARALLEL).any():
             return True
         normals[:, axis] = 0

@@ -3,12 +3,11 @@
 import basix
 import numpy as np
 from dolfinx import geometry
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from ..fem.nodes import Nodes
 from ..fem.places import TOLERANCE
 from ..mesh.data import TENSOR_ORDER
+from ..mesh.topology import components
 from ..runtime.parallel import Floats, Indices, Mask, anywhere, largest
 from .hanging_nodes import mismatched_facets
 
@@ -63,9 +62,8 @@ def _pieces(nodes: Nodes, facets: Indices) -> tuple[Indices, Mask]:
 
 def _joined(members: Indices, facets: Indices, count: int) -> Indices:
     """A label for each of `count` members, the same for those that are paired with one facet."""
-    shape = (count, facets.max(initial=0) + 1)
-    incidence = coo_array((np.ones(len(members), dtype=bool), (members, facets)), shape).tocsr()
-    return np.asarray(connected_components(incidence @ incidence.T, directed=False)[1])
+    pairs = np.column_stack([members, count + facets])
+    return components(pairs, count + facets.max(initial=0) + 1)[:count]
 
 
 def _surface(

@@ -94,6 +94,10 @@ class Nodes:
         marks[nodes] = 1
         return self.summed(marks) > 0
 
+    def widened(self, nodes: Mask) -> Mask:
+        """These nodes, and all that share a cell with one."""
+        return self.marked(self.of_cells[row_maxima(nodes[self.of_cells])])
+
     def of_entities(self, dim: int) -> Indices:
         """The corner nodes of every local entity of a dimension."""
         if dim not in self._corners:

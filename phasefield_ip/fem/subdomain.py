@@ -47,7 +47,7 @@ def subdomain_round(
     centres = np.concatenate(comm.allgather(nodes.points[: nodes.owned][seeds]))
     distance = _distances(nodes.points, centres, _RADIUS * length_scale)
     for tied in (ties.tied_nodes for ties in substitution.ties.values()):
-        distance[nodes.marked(nodes.of_cells[tied[nodes.of_cells].any(axis=1)])] = np.inf
+        distance[nodes.widened(tied)] = np.inf
     for radius in (_RADIUS, _SMALLER_RADIUS):
         inside = distance < radius * length_scale
         if 0 < total(comm, inside[: nodes.owned]) <= most:

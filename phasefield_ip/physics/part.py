@@ -115,4 +115,4 @@ class Part:
         self.initially_cracked: Mask = cracked
         self.fixed_damage: Mask = (cracked | intact)[: nodes.owned]
         """The owned nodes with a Dirichlet condition on the damage: 1 if cracked, 0 if intact."""
-        self.near_initial_crack = nodes.marked(nodes.of_cells[cracked[nodes.of_cells].any(axis=1)])
+        self.near_initial_crack = nodes.widened(cracked)

@@ -149,11 +149,7 @@ def normalization(model: Model) -> float:
 
 
 def check_own_terms(model: Model) -> None:
-    for name, damage, wanted in (
-        ("degradation", 0, 1),
-        ("degradation", 1, 0),
-        ("dissipation", 0, 0),
-    ):
+    for name, damage, wanted in ("degradation", 0, 1), ("degradation", 1, 0), ("dissipation", 0, 0):
         if function := getattr(model, name):
             found = _evaluate(name, function, damage)
             if not abs(found - wanted) < _END_VALUE_TOLERANCE:

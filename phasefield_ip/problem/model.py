@@ -75,13 +75,8 @@ class Model:
 
     def completed(self, plane: str | None, thickness: float | None) -> "Model":
         """With a mesh file's plane and thickness in place of those that were not given."""
-        given = self.plane, self.thickness
-        if isinstance(self.plane, Unstated):
-            given = _UnstatedPlane(plane or _PLANE), given[1]
-        if isinstance(self.thickness, Unstated):
-            ring = given[0] == "axisymmetric"
-            given = (
-                given[0],
-                _UnstatedThickness(thickness if thickness and not ring else _THICKNESS),
-            )
-        return replace(self, plane=given[0], thickness=given[1])
+        plane = _UnstatedPlane(plane or _PLANE) if isinstance(self.plane, Unstated) else self.plane
+        if not isinstance(self.thickness, Unstated):
+            return replace(self, plane=plane)
+        thickness = thickness if thickness and plane != "axisymmetric" else _THICKNESS
+        return replace(self, plane=plane, thickness=_UnstatedThickness(thickness))

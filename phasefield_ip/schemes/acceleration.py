@@ -14,9 +14,8 @@ _MEMORY = 6
 """The depth of Anderson's method. It is small because older sweeps describe another crack state,
 and make the least-squares problem ill-conditioned."""
 
-_LONGEST = 64
-"""The largest over-relaxation, in multiples of the last sweep's change. It limits the search to
-seven evaluations of the energy."""
+_RELAXATIONS = (1, 2, 4, 8, 16, 32, 64)
+"""The over-relaxations that are tried in turn, in multiples of the last sweep's change."""
 
 _RANK_TOLERANCE = 1e-12
 """Singular values of the Gram matrix below this share of the largest are near round-off."""
@@ -40,18 +39,15 @@ class Acceleration:
         self._sweep_results = [*self._sweep_results[-_MEMORY:], end]
         self._changes = [*self._changes[-_MEMORY:], change / self._problem.variable_scale]
         best = (self._whole.value(end), end)
-        if (
-            len(self._sweep_results) > 2
-            and (extrapolated := self._trial(end, self._anderson()))[0] < best[0]
-        ):
+        extrapolated = self._trial(end, self._anderson()) if len(self._changes) > 2 else best
+        if extrapolated[0] < best[0]:
             best = extrapolated
-        elif len(self._sweep_results) > 1:
-            direction, length = end - self._sweep_results[-2], 1
-            while (
-                length <= _LONGEST
-                and (relaxed := self._trial(end, length * direction))[0] < best[0]
-            ):
-                best, length = relaxed, 2 * length
+        elif len(self._changes) > 1:
+            for length in _RELAXATIONS:
+                relaxed = self._trial(end, length * (end - self._sweep_results[-2]))
+                if not relaxed[0] < best[0]:
+                    break
+                best = relaxed
         self._start = best[1]
         moved = self._whole.point_at(self._start)
         return point | {name: moved[name] for name in self._whole.names}
@@ -62,8 +58,7 @@ class Acceleration:
         return self._whole.value(x), x
 
     def _anderson(self) -> Floats:
-        """The step to the combination of the last sweeps that has the least fixed-point
-        residual."""
+        """The step to the combination of the last sweeps with the least fixed-point residual."""
         comm, differences = self._whole.comm, np.diff(self._changes, axis=0)
         gram = comm.allreduce(differences @ differences.T)
         right_side = comm.allreduce(differences @ self._changes[-1])

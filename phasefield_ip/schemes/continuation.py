@@ -29,10 +29,6 @@ _STAGE_TOLERANCE = 0.1
 so more accuracy would be wasted."""
 
 
-def rounds_kinks(step: LoadStep) -> bool:
-    return has_closure_kink(step.body.problem.model)
-
-
 def easier_energies(
     step: LoadStep, tolerance: float
 ) -> Iterator[tuple[FormBuilder, Inputs, float]]:
@@ -41,22 +37,12 @@ def easier_energies(
     The kinks of a split are rounded where they can be. Any other energy gets more residual
     stiffness.
     """
-    stage_factor, body = 1.0, step.body
+    body, factor = step.body, 1.0
     stress_ratio = min(step.applied_stress / body.scales.least_strength, 1.0)
-    while (
-        stage_tolerance := _STAGE_TOLERANCE * _FIRST_WIDTH * stage_factor
-    ) > tolerance / _REDUCTION:
-        stage_tolerance = max(stage_tolerance, tolerance)
-        if rounds_kinks(step):
-            yield (
-                Potential.rounded,
-                {ROUNDING_WIDTH: _FIRST_WIDTH * stage_factor * stress_ratio},
-                stage_tolerance,
-            )
-        elif _FIRST_STIFFNESS * stage_factor > body.problem.model.residual_stiffness:
-            yield (
-                Potential.total,
-                {RESIDUAL_STIFFNESS: _FIRST_STIFFNESS * stage_factor},
-                stage_tolerance,
-            )
-        stage_factor /= _REDUCTION
+    while (wanted := _STAGE_TOLERANCE * _FIRST_WIDTH * factor) > tolerance / _REDUCTION:
+        goal = max(wanted, tolerance)
+        if has_closure_kink(body.problem.model):
+            yield Potential.rounded, {ROUNDING_WIDTH: _FIRST_WIDTH * factor * stress_ratio}, goal
+        elif _FIRST_STIFFNESS * factor > body.problem.model.residual_stiffness:
+            yield Potential.total, {RESIDUAL_STIFFNESS: _FIRST_STIFFNESS * factor}, goal
+        factor /= _REDUCTION

@@ -18,10 +18,11 @@ from ..optimize.interior_point import Minimum, Progress, stable_minimum
 from ..optimize.methods import TUNED
 from ..optimize.problem import BoundedProblem, NotConverged
 from ..physics.fields import DAMAGE, DISPLACEMENT
+from ..physics.laws.splits import has_closure_kink
 from ..problem.solver import Solver
 from ..runtime.parallel import Floats, anywhere, largest
 from .base import Scheme, coupled, equilibrium_only, schur_bound_is_definite
-from .continuation import easier_energies, rounds_kinks
+from .continuation import easier_energies
 from .effort import Recorder
 from .stagnation import Stagnation, StagnationWatch
 
@@ -94,7 +95,9 @@ class Monolithic(Scheme):
 
         whole = step.objective(point)
         try:
-            return attempt(whole, goal, _PATIENCE, at_kinks=rounds_kinks(step))
+            return attempt(
+                whole, goal, _PATIENCE, at_kinks=has_closure_kink(self.body.problem.model)
+            )
         except Stagnation as stagnation:
             point = whole.point_at(stagnation.x)
         # A warm start needs the curvature of its own energy, and the two differ most at a kink.

@@ -6,8 +6,6 @@ The byte counts are approximate allowances, and not exact sums of the arrays.
 import math
 from dataclasses import dataclass
 
-import dolfinx
-
 from ..body.formulation import terms_of
 from ..errors import InputError
 from ..problem.problem import Problem
@@ -60,16 +58,12 @@ def estimate(problem: Problem) -> Size:
     domain, dim = problem.mesh.domain, problem.mesh.dim
     cells, nodes = (int(domain.topology.index_map(d).size_global) for d in (dim, 0))
     width = sum(field.components for term in terms_of(problem) for field in term.unknowns())
-    neighbours = (
-        2 ** (dim + 1) - 1 if dolfinx.cpp.mesh.is_simplex(domain.topology.cell_type) else 3**dim
-    )
+    is_simplex = domain.ufl_cell().is_simplex
+    neighbours = 2 ** (dim + 1) - 1 if is_simplex else 3**dim
     entries = width**2 * neighbours * nodes
     fill = width**2 * (3 * nodes * math.log2(nodes) if dim == 2 else 10 * nodes ** (4 / 3))
-    base = (
-        _BYTES_PER_RANK * problem.mesh.comm.size
-        + _BYTES_PER_UNKNOWN * nodes * width
-        + _BYTES_PER_CELL * cells
-    )
+    base = _BYTES_PER_RANK * problem.mesh.comm.size + _BYTES_PER_CELL * cells
+    base += _BYTES_PER_UNKNOWN * nodes * width
     return Size(
         cells,
         nodes,

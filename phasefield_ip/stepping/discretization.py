@@ -1,6 +1,7 @@
 """The present mesh of a run, and the solution of a load step while that mesh is refined."""
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
 
 from ..body.body import Body
@@ -104,14 +105,12 @@ class Discretization:
 
     def _solve_refining(self, step: LoadStep, growth: CrackGrowth | None) -> Solution:
         """The solution on a mesh that is fine enough for it. That becomes the present mesh."""
-        level = step.level
         if not self.stage.marks:
             return self._solve_from(step, self._first_guess(step, growth), growth)
-        step = self._refined_for_formulas(step)
-        long_step = abs(level.load - self.start.load) > _LONG_STEP * self.start.largest_load
-        for before, after in zip(self.start.factors, level.factors, strict=True):
-            long_step |= abs(after - before) > _LONG_STEP * abs(before)
-        long_step &= growth is None
+        if not self._has_all_details:
+            step, self._has_all_details = self._refined_until_met(step, _for_fixed_formulas), True
+        step = self._refined_until_met(step, for_changing_formulas)
+        long_step = growth is None and _is_long(step)
         guess: Point | None = None
         while True:
             marks = self.stage.marks
@@ -146,21 +145,12 @@ class Discretization:
         scheme = self.stage.scheme
         return growth.solve_from(scheme, step, guess) if growth else scheme.solve_from(step, guess)
 
-    def _refined_for_formulas(self, step: LoadStep) -> LoadStep:
-        while True:
-            fixed = not self._has_all_details
-            body = step.body
-            request = (
-                for_fixed_formulas(body.nodes, body.formulation)
-                if fixed
-                else for_changing_formulas(step)
-            )
-            if request and (moved := self._refine(request, step, {})):
-                step = moved[0]
-            elif fixed:
-                self._has_all_details = True
-            else:
-                return step
+    def _refined_until_met(
+        self, step: LoadStep, ask: Callable[[LoadStep], Request | None]
+    ) -> LoadStep:
+        while (request := ask(step)) and (moved := self._refine(request, step, {})):
+            step = moved[0]
+        return step
 
     def _refine(
         self, request: Request, step: LoadStep, point: Point
@@ -184,3 +174,14 @@ class Discretization:
         self._refinements += 1
         self._seconds += time.perf_counter() - started
         return moved
+
+
+def _for_fixed_formulas(step: LoadStep) -> Request | None:
+    return for_fixed_formulas(step.body.nodes, step.body.formulation)
+
+
+def _is_long(step: LoadStep) -> bool:
+    factors = zip(step.start.factors, step.level.factors, strict=True)
+    if any(abs(after - before) > _LONG_STEP * abs(before) for before, after in factors):
+        return True
+    return abs(step.load - step.start.load) > _LONG_STEP * step.start.largest_load

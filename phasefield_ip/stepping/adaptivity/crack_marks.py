@@ -51,19 +51,18 @@ def band_radius(dim: int, length_scale: float) -> float:
 class CrackMarks:
     def __init__(self, body: Body, coarse: Mask, finest: FinestSizes) -> None:
         self._body, nodes = body, body.nodes
-        breakable, cells = body.breakable, nodes.of_cells
 
         def nodal_largest(values: Floats) -> Floats:
-            return nodes.largest_of_cells(np.where(breakable, values, 0))[: nodes.owned]
+            return nodes.largest_of_cells(np.where(body.breakable, values, 0))[: nodes.owned]
 
         cohesive = body.problem.model.damage == "PF-CZM"
         self._softening = _COHESIVE_SOFTENING if cohesive else _SOFTENING
         self._a1 = nodal_largest(body.constants.a1)
         # With cells nearly as large as ℓ, the margin must still hold a few of them.
         self._scales = nodal_largest(np.maximum(finest.length_scale, 2 * finest.crack))
-        exposed = nodes.marked(cells[coarse])
+        exposed = nodes.marked(nodes.of_cells[coarse])
         if nodes.mesh.dim == 2:
-            exposed = nodes.marked(cells[exposed[cells].any(axis=1)])
+            exposed = nodes.widened(exposed)
         self._exposed: Mask = exposed[: nodes.owned]
 
     def _damaged(self, damage: Floats) -> Mask:

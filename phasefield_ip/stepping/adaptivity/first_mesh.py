@@ -36,7 +36,7 @@ def places_of(problem: Problem) -> list[Place | None]:
     """Where its conditions and its terms apply."""
     fields = (each for each in declared_variables(problem) if isinstance(each, Field))
     prescribed = (place for field in fields for place, _ in field.prescribed)
-    return [*(entry.on for entry in (*problem.boundaries, *problem.all_terms)), *prescribed]
+    return [*(b.on for b in problem.boundaries), *(t.on for t in problem.all_terms), *prescribed]
 
 
 def root_of(mesh: Mesh, places: Sequence[Place | None] = ()) -> tuple[NestedMesh, list[str]]:

@@ -1,7 +1,7 @@
 """Refinement for what a formula or a function describes within a cell.
 
 The solver sees a constant at the cells' centres, and a prescribed field at the nodes.
-A weak layer or a hot spot between those leaves no trace in the solution, so no estimate of its
+A weak layer or a narrow load between those leaves no trace in the solution, so no estimate of its
 error could find it. The formula itself is searched.
 """
 
@@ -161,15 +161,13 @@ def _constants(nodes: Nodes, problem: Problem, changes: bool) -> Iterator[tuple[
     for term in terms_of(problem):
         for value in (each for each in term.given.values() if _varies(each, changes)):
             on = _nodes_of(nodes, term.on, in_cells=not term.on_facets)
-            if term.on_facets:
-                on = nodes.marked(nodes.of_cells[on[nodes.of_cells].any(axis=1)])
-            yield value, on
+            yield value, nodes.widened(on) if term.on_facets else on
 
 
 def _loads(nodes: Nodes, problem: Problem, changes: bool) -> Iterator[tuple[Value, Mask]]:
     """Each load, initial value or prescribed value that `_varies`, with its nodes."""
     entries = (each for each in problem.boundaries if not isinstance(each, Rigid))
-    given = [
+    given: list[tuple[Value, Place | None, bool]] = [
         (v, each.on, isinstance(each, BodyForce)) for each in entries for v in each.load_values
     ]
     stated = (load for term in problem.all_terms for load in term.stated_loads(problem))

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from ...body.body import Body
+from ...body.body import Body, CellConstants
 from ...body.load_step import LoadStep
 from ...fem.objective import Objective
 from ...fem.variables import Point
@@ -31,11 +31,13 @@ class Marks:
         assert isinstance(mesh, NestedMesh)
         whole_sizes = mesh.whole.sizes if mesh.whole else None
         self._sizes = scatter_rows(body.comm, body.nodes.cell_numbers, whole_sizes)
+        self._constants: CellConstants | None = None
         self._set_sizes(None)
 
     def follow(self, step: LoadStep) -> None:
         """A length scale may depend on the time or on a field."""
-        if self._body.problem.named_variables:
+        if self._body.problem.named_variables and step.constants is not self._constants:
+            self._constants = step.constants
             self._set_sizes(named_values(step))
 
     def _set_sizes(self, variables: Mapping[str, Floats] | None) -> None:

@@ -80,10 +80,8 @@ def refine(nodes: Nodes, request: Request) -> tuple[NestedMesh, Ancestry | None]
     with together(comm):
         if whole := mesh.whole:
             candidates = too_large(whole.sizes, sizes) | bool(request.size_field)
-            corner, coarse = (
-                whole.points[whole.straight.cells[:, 0]],
-                too_large(whole.sizes, finest),
-            )
+            corner = whole.points[whole.straight.cells[:, 0]]
+            coarse = too_large(whole.sizes, finest)
             for balls in all_balls:
                 # No corner of a cell is further than three sizes from another.
                 candidates |= coarse & balls.near_box(corner, balls.radius + 3 * whole.sizes)

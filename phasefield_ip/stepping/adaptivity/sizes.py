@@ -59,7 +59,8 @@ def least_size(nodes: Nodes, problem: Problem) -> float:
 
 def declared_variables(problem: Problem) -> Iterator[Field | HistoryVariable]:
     for term in terms_of(problem):
-        yield from (*term.unknowns(), *term.history_variables())
+        yield from term.unknowns()
+        yield from term.history_variables()
 
 
 def named_values(step: LoadStep) -> Mapping[str, Floats]:
