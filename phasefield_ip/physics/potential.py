@@ -11,7 +11,7 @@ Irreversibility is left to the bounds in `body/load_step.py`.
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import ufl
 from ufl.algorithms import extract_coefficients
@@ -63,11 +63,13 @@ class Potential:
         """
         symbols, kinematics, terms = self.symbols, self.kinematics, self.terms
         law = law_of(self.model)(self.model, self.constants, symbols.dim, rounding)
-        g = self.degradation(symbols[DAMAGE] if damage is None else damage)
-        zoned = frozenset(field.name for field in self.fields if field.zoned)
-        at = MaterialPoint(
-            symbols, kinematics, self.constants, zoned, self.degradation, g, g, extra_strain
+        residual = symbols.constant(RESIDUAL_STIFFNESS)
+        g_of = partial(
+            degradation, self.model, constants=self.constants, residual_stiffness=residual
         )
+        g = g_of(symbols[DAMAGE] if damage is None else damage)
+        zoned = frozenset(field.name for field in self.fields if field.zoned)
+        at = MaterialPoint(symbols, kinematics, self.constants, zoned, g_of, g, g, extra_strain)
 
         given, nodal = self.eigenstrains(at)
         displacement = symbols[DISPLACEMENT] if displacement is None else displacement
@@ -90,10 +92,6 @@ class Potential:
     @cached_property
     def point(self) -> MaterialPoint:
         return self.at()
-
-    def degradation(self, damage: Expr) -> Expr:
-        residual = self.symbols.constant(RESIDUAL_STIFFNESS)
-        return degradation(self.model, damage, self.constants, residual)
 
     def eigenstrains(self, at: MaterialPoint) -> tuple[Expr, Expr]:
         """The sum of those that are given in a step, and of those that depend on its unknowns."""

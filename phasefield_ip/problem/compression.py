@@ -35,9 +35,9 @@ def _check_strengths(name: str, material: Material, constants: Constants, model:
     )
     if not 0 < tensile < math.inf:
         raise InputError(
-            'split = "star-convex" scales the elastic limit to the compressive_strength, and this '
-            "model has none: damage starts at once where w′(0) = 0, as with AT2, and never where "
-            'g′(0) = 0. Use damage = "AT1" or "PF-CZM"'
+            'split = "star-convex" scales the elastic limit up to the compressive_strength, '
+            "and this model has no elastic limit: damage starts at once if w′(0) = 0, as with AT2, "
+            'and never if g′(0) = 0. Use damage = "AT1" or "PF-CZM"'
         )
     if constants.star_convex_gamma < -1 - _ROUND_OFF:
         raise InputError(

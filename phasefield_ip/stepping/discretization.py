@@ -105,6 +105,8 @@ class Discretization:
 
     def _solve_refining(self, step: LoadStep, growth: CrackGrowth | None) -> Solution:
         """The solution on a mesh that is fine enough for it. That becomes the present mesh."""
+        if not (self.stage.marks or growth):
+            return self.stage.scheme.solve(step)
         if not self.stage.marks:
             return self._solve_from(step, self._first_guess(step, growth), growth)
         if not self._has_all_details:

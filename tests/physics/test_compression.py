@@ -173,7 +173,7 @@ def test_at2_with_the_spectral_split_has_no_peak_in_compression():
         (STEEL, STAR_CONVEX, "needs a compressive_strength"),
         (STRONG, {}, 'compressive_strength needs split = "star-convex"'),
         (STEEL | {"compressive_strength": 600}, STAR_CONVEX, "at least the tensile strength, 652"),
-        (STRONG, {"split": "star-convex"}, "this model has none"),
+        (STRONG, {"split": "star-convex"}, "no elastic limit"),
         (STRONG, STAR_CONVEX | {"damage": "PF-CZM"}, "needs a tensile_strength"),
         (STEEL | {"poisson_ratio": -0.1}, NO_TENSION | {"plane": "stress"}, "negative poisson"),
     ],

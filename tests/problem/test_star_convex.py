@@ -31,5 +31,5 @@ def test_damage_starts_at_the_compressive_strength():
     ],
 )
 def test_a_model_without_an_elastic_limit_is_refused(model):
-    with pytest.raises(pf.InputError, match="this model has none"):
+    with pytest.raises(pf.InputError, match="no elastic limit"):
         strip(**model)

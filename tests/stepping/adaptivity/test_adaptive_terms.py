@@ -106,6 +106,16 @@ def test_the_cells_along_a_crack_follow_a_length_scale_that_varies():
     assert ratios.min() > 1 / 3 / 2.5 and ratios.max() < 1.05 / 3
 
 
+def test_the_cells_along_a_crack_follow_a_length_scale_that_falls_with_the_time():
+    material = STEEL | {"length_scale": "where(time < 1.5e-3, 0.3, 0.1)"}
+    problem = pulled(block((4, 4), (1.0, 1.0), simplex=True), material, damage="AT1")
+    problem = adaptive(problem, None, cracks=[pf.Crack([(0, 0.5), (0.25, 0.5)])])
+    for step, scale in zip(pf.steps(problem, pf.Loading([0, 2e-3], 1e-3)), (0.3, 0.1), strict=True):
+        sizes, centres = sizes_and_centres(step)
+        on_crack = (abs(centres[:, 1] - 0.5) < 0.05) & (centres[:, 0] < 0.25)
+        assert scale / 6 < sizes[on_crack].max() <= scale / 3
+
+
 @pytest.mark.mpi
 def test_on_two_ranks():
     on_ranks(2, in_parallel)
