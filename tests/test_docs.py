@@ -118,6 +118,25 @@ def softens_sooner_than_the_default(printed, names):
     assert len(forces_in(printed)) == 8 and (forces_in(printed)[:4] < 0.995 * default).all()
 
 
+def shares_the_work_with_its_foundation(printed, names):
+    rows = names["rows"]
+    assert numbers(printed) == pytest.approx([*rows["force"], *rows["foundation_energy"]], rel=1e-5)
+    stored = rows["elastic_energy"] + rows["foundation_energy"]
+    assert stored == pytest.approx(rows["force"] * rows["displacement"] / 2, rel=1e-5)
+    assert (rows["foundation_energy"] > 0.3 * stored).all()
+
+
+def dissipates_what_is_not_stored(printed, names):
+    """The first step is left out, as the trapezoidal rule misses the force's jump at its start."""
+    work, stored = (np.diff(names["rows"][name]) for name in ("external_work", "elastic_energy"))
+    assert np.diff(numbers(printed)) == pytest.approx(work - stored, rel=0.05)
+
+
+def breaks_at_half_the_force(printed, names):
+    """A quarter of the toughness halves all forces and displacements."""
+    assert numbers(printed) == pytest.approx([names["result"].peak_force / 2], rel=0.01)
+
+
 SCRIPTS = {
     "modelling-1": prints_the_peaks_with_and_without_a_crack,
     "python-1": prints_and_stores_a_break,
@@ -125,7 +144,10 @@ SCRIPTS = {
     "python-3": prints_where_damage_starts,
     "python-4": carries_its_traction_and_writes_nothing,
     "python-5": softens_sooner_than_the_default,
-    "python-6": prints_the_forces_and_their_derivatives,
+    "python-6": shares_the_work_with_its_foundation,
+    "python-7": dissipates_what_is_not_stored,
+    "python-8": breaks_at_half_the_force,
+    "python-9": prints_the_forces_and_their_derivatives,
 }
 """What each does, by its page and its number there. A new example needs an entry."""
 
@@ -210,6 +232,17 @@ def test_the_pages_that_the_code_names_exist():
         if path.is_file() and path.suffix in ("", ".py", ".sh", ".toml", ".ipynb"):
             for name in re.findall(r"docs/[\w-]+\.md", path.read_text(encoding="utf-8")):
                 assert (ROOT / name).exists(), path
+
+
+def test_the_files_and_functions_that_the_contributors_page_names_exist():
+    text = page("contributing.md")
+    for file in re.findall(r"`(\w+/[\w/]+\.py)`", text):
+        assert (ROOT / file).exists() or (ROOT / "phasefield_ip" / file).exists(), file
+    (table,) = re.findall(r"(?s)## The paper and the code(.*?)\n## ", text)
+    for file, names in re.findall(r"(?m)`(\S+\.py)` \| (.*) \|$", table):
+        source = (ROOT / "phasefield_ip" / file).read_text(encoding="utf-8")
+        for name in re.findall(r"\w+", names):
+            assert re.search(rf"(def|class) {name}\b", source), (file, name)
 
 
 def test_every_picture_is_shown():

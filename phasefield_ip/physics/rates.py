@@ -3,16 +3,19 @@
 Such an energy belongs to a step, and not to a state. So a state also keeps the variables as the
 step before left them, and is measured as the end of its last step. The term's column is all the
 work that has been done on it, whether stored or dissipated.
+
+A user's history variable is kept likewise. It is updated after the step, and the stress that the
+new value gives need not be in equilibrium.
 """
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import ufl
 from ufl.algorithms.analysis import extract_constants
 
 from ..errors import InputError
-from ..fem.assembler import Inputs
 from ..fem.state import State
 from ..fem.symbols import previous
 from ..fem.variables import Field, HistoryVariable, Point, Variable
@@ -35,7 +38,7 @@ def work_done_on(term: Term, at: MaterialPoint, fields: Sequence[Field]) -> Expr
     """The density up to the end of this step.
 
     The step adds the term's forces halfway through it, at its own rates, times the increments of
-    the fields. That is exact for any arrangement of linear springs and dashpots.
+    the fields. For linear springs and dashpots, that is exact along a step at constant rates.
     """
     symbols, work, halfway = at.symbols, 0, {at.time_step: at.time_step / 2}
     density = sum(density for density, _ in term.integrands(at))
@@ -62,13 +65,13 @@ def previous_values(start: State) -> Point:
     return {name: each for name, each in values.items() if name in start.history}
 
 
-def inputs_of_last_step(state: State, updated: Iterable[str]) -> Inputs:
-    """Those that take the place of a state's own when no time passes."""
-    if not (duration := state.time_step):
-        # No step has led here, and nothing moves. Any time step but 0 serves.
-        return {TIME_STEP: state.time or 1.0}
+def inputs_of_last_step(state: State, updated: Iterable[str]) -> dict[str, Any]:
+    """Those that take the place of a state's own when it is measured, if it keeps any."""
     earlier = {name: state.history[name] for name in previous_values(state)}
-    return {**earlier, **{name: earlier[previous(name)] for name in updated}, TIME_STEP: duration}
+    if not (earlier and state.time_step):
+        return {}
+    not_updated = {name: earlier[previous(name)] for name in updated}
+    return {**earlier, **not_updated, TIME_STEP: state.time_step}
 
 
 def check_takes_time(terms: Sequence[str], start: State, time: float) -> None:

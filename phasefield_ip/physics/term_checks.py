@@ -95,7 +95,7 @@ def _expressions(term: Term, at: MaterialPoint) -> Iterator[tuple[str, Expr]]:
         shapes = [(), (3, 3)] if method == "eigenstrain" else [()]
         yield method, _checked(term, at, method, _returned(term, method, at), shapes)
         _check_needs_no_more(
-            term, method, early, "only update and columns may use at.driving_energy"
+            term, method, early, "at.driving_energy is only for update and columns"
         )
     _check_needs_no_more(term, "eigenstrain", replace(at, strain=None), "at.strain depends on it")
     history = {each.name: each for each in term.history_variables()}

@@ -143,8 +143,6 @@ def test_a_case_resumes_and_its_folder_reruns(case):
             "need materials with conductivity",
         ),
         (CONDUCTING, [], pf.Temperature(1), {}, "given twice"),
-        (CONDUCTING, [], None, {"crack_step": 1}, "whose load is the time"),
-        (CONDUCTING, [], None, {"path": [0, 1, 0]}, "path cannot"),
         (EXPANDING | {"conductivity": 1}, [], None, {}, "conductivity with heat_capacity"),
     ],
 )

@@ -43,7 +43,7 @@ WRONG = {
     "the energy of own fails": lambda: term(energy=lambda s, at: np.maximum(at.damage, 0)),
     "a scalar or of shape (3, 3)": lambda: term(eigenstrain=lambda s, at: ufl.Identity(2)),
     "at.strain depends on it": lambda: term(eigenstrain=lambda s, at: at.strain / 2),
-    "only update and columns may": lambda: term(energy=lambda s, at: at.driving_energy),
+    "only for update and columns": lambda: term(energy=lambda s, at: at.driving_energy),
     "needs on_facets": lambda: term(energy=lambda s, at: at.normal[0] * at.damage),
     "can have no toughness_factor": lambda: term(on_facets=True, toughness_factor=lambda s, at: 2),
     "plastic_tensor, which is known only": lambda: term(
