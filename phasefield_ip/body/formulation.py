@@ -53,11 +53,14 @@ class Formulation:
         kinematics, fields = Kinematics(problem, symbols, constants), list(self.fields.values())
         self.potential = Potential(problem.model, symbols, constants, kinematics, terms, fields)
         check_expressions(own, self.potential)
-        if rate_dependent := self.potential.rate_dependent:
-            works = [HistoryVariable(work_name(n), "cells", stored=False) for n in rate_dependent]
-            self._declare(works)
-            earlier = previous_variables([*fields, *self.history_variables, *works])
-            self.history_variables = (*self.history_variables, *works, *earlier)
+        works = [
+            HistoryVariable(work_name(name), "cells", stored=False)
+            for name in self.potential.rate_dependent
+        ]
+        self._declare(works)
+        self.history_variables += tuple(works)
+        if works or any(term in own for term in self.potential.updates.values()):
+            self.history_variables += previous_variables([*fields, *self.history_variables])
         self.forms, self.zones = Forms(self.potential, problem.mesh.comm), Zones(problem)
 
     def _declare(self, variables: Sequence[Variable]) -> None:

@@ -87,7 +87,8 @@ class LoadStep:
         self.level, self.load = level, level.load
         self.largest_load = max(abs(self.load), start.largest_load)
         self.time = max(level.time, start.time)
-        self.constants = self._constants_with(start.history)
+        as_solved = inputs_of_last_step(start, body.potential.updates) if only_measured else {}
+        self.constants = self._constants_with(start.history | as_solved)
         self.increment = increment = Increment(
             start,
             level,
@@ -104,7 +105,9 @@ class LoadStep:
         inputs = {**body.parameters, **self.constants.inputs, **increment.history, **last}
         inputs |= {LOAD: scale * self.load, TIME: self.time, TIME_STEP: self.time - start.time}
         if body.potential.rate_dependent and self.time == start.time:
-            inputs |= inputs_of_last_step(start, body.potential.updates)
+            # Only a probe takes no time. It is loaded over all the time so far.
+            inputs[TIME_STEP] = self.time or 1.0
+        inputs |= as_solved
         self.forces: Point = {DISPLACEMENT: np.zeros((body.nodes.owned, body.nodes.mesh.dim))}
         for term in body.terms:
             inputs |= term.inputs(increment)

@@ -1,7 +1,7 @@
 """The solution of a load step, and the converged state that it makes."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -89,6 +89,26 @@ class Solution:
         mean_reaction = (start.conjugate_force + self.conjugate_force) / 2
         return start.work + mean_reaction * (step.load - start.load) + of_forces
 
+    @cached_property
+    def history(self) -> Point:
+        """The history variables at the step's end."""
+        step, body = self.step, self.step.body
+        history = {name: self.point.get(name, v) for name, v in step.increment.history.items()}
+        fields = {name: self.point[name] for name in step.start.fields}
+        for variable in body.formulation.history_variables:
+            if not (term := body.potential.updates.get(variable.name)):
+                continue
+            name, location, inputs = variable.name, variable.location, step.inputs(fields)
+            surface = term.name if term.on_facets else None
+            mean = partial(body.assembler.evaluate, location=location, surface=surface)
+            values = mean(Potential.update_of, inputs, term.name, name)
+            if location == "nodes" and term.on is not None and not surface:
+                # Round a node on the border of the term's place, only the cells inside count.
+                inside = mean(Potential.place_of, inputs, term.name)
+                values = history[name] + (values - history[name]) / np.where(inside, inside, 1)
+            history[name] = values
+        return history
+
     def as_state(self) -> State:
         return self._state
 
@@ -97,18 +117,7 @@ class Solution:
         step, start, body = self.step, self.step.start, self.step.body
         check_takes_time(body.potential.rate_dependent, start, step.time)
         fields = {name: self.point[name] for name in start.fields}
-        history = {name: self.point.get(name, v) for name, v in step.increment.history.items()}
-        for variable in body.formulation.history_variables:
-            if term := body.potential.updates.get(variable.name):
-                history[variable.name] = body.assembler.evaluate(
-                    Potential.update_of,
-                    step.inputs(fields),
-                    term.name,
-                    variable.name,
-                    location=variable.location,
-                    surface=term.name if term.on_facets else None,
-                )
-        history |= previous_values(start)
+        history = self.history | previous_values(start)
         increments = {
             name: np.concatenate([(fields[name] - start.fields[name])[:, None], old[:, :-1]], 1)
             for name, old in start.increments.items()

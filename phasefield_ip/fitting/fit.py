@@ -142,6 +142,7 @@ def fit(
     raised if the best curve does not follow the test.
     """
     comm, settings = problem.mesh.comm, OutputSettings(curve=curve, units=units)
+    settings.check_units(problem)
     max_runs = count("max_runs", max_runs, 1)
     if loading.cycles:
         settings = replace(settings, curve=(curve := settings.curve or (CYCLE, "force")))
@@ -163,7 +164,7 @@ def fit(
             job = case_tables(problem, **others)
             aim = {"vary": unknowns.constants, "loading": job["loading"], "curve": curve}
             aim["measured"] = [len(target.x), target.travel, target.peak]
-            folder = cleanup.enter_context(closing(FitFolder(Path(output), problem.mesh, job, aim)))
+            folder = cleanup.enter_context(closing(FitFolder(Path(output), problem, job, aim)))
             runs.trials = folder.open(target, overwrite=overwrite, resume=resume)
 
         def run(values: dict[str, float]) -> Trial | None:

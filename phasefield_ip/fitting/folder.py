@@ -11,14 +11,16 @@ from typing import Any
 import numpy as np
 import tomli_w
 
+from ..body.formulation import Formulation
 from ..errors import InputError, OutputError
-from ..mesh.mesh import Mesh
 from ..mesh.writer import collect, write_msh
+from ..problem.problem import Problem
 from ..results.files import replace_text
 from ..results.ledger import Ledger
 from ..results.lock import FolderLock
+from ..results.own_energy import check_same_terms, sample_on_stored_mesh
 from ..results.record import CASE, MESH, Table
-from ..results.resuming import identity
+from ..results.resuming import identity, with_absent_keys
 from ..results.summary import FORMAT_VERSION, SUMMARY
 from ..runtime.parallel import on_root
 from .target import Target
@@ -45,8 +47,9 @@ class FitFolder:
 
     Nothing changes in the folder until a run has succeeded, so a refused fit leaves no trace."""
 
-    def __init__(self, path: Path, mesh: Mesh, job: Table, aim: Table) -> None:
-        self.path, self._comm, self._mesh = path, mesh.comm, collect(mesh)
+    def __init__(self, path: Path, problem: Problem, job: Table, aim: Table) -> None:
+        self.path, self._comm, self._mesh = path, problem.mesh.comm, collect(problem.mesh)
+        self._samples = sample_on_stored_mesh(Formulation(problem))
         self._job = self._mesh and json.loads(json.dumps(identity(job, self._mesh) | aim))
         self._lock, self._ledger = FolderLock(path), Ledger(path)
         self._is_new = self._is_replaced = False
@@ -99,7 +102,7 @@ class FitFolder:
             stored = json.loads((self.path / TRIALS).read_text(encoding="utf-8-sig"))
             if stored["format_version"] > FORMAT_VERSION:
                 raise InputError(f"{self.path} has a newer format; upgrade phasefield-ip")
-            job, trials = stored["job"], {}
+            job, trials = with_absent_keys(stored["job"]), {}
             for each in stored["trials"]:
                 trials[tuple(each["values"])] = each.get("failure") or Trial(
                     np.array(each["points"]), np.array(each["slopes"]), each["warnings"]
@@ -109,7 +112,9 @@ class FitFolder:
         except (ValueError, KeyError, TypeError):
             raise InputError(f"{self.path / TRIALS} cannot be read; use --overwrite") from None
         assert self._job
-        changed = [name for name in self._job | job if self._job.get(name) != job.get(name)]
+        check_same_terms(stored.get("terms", {}), self._samples)
+        given = with_absent_keys(self._job)
+        changed = [name for name in given | job if given.get(name) != job.get(name)]
         if changed == ["measured"]:
             # The measured curve only decides how far a run goes.
             return {
@@ -135,6 +140,7 @@ class FitFolder:
             for values, trial in trials.items()
         ]
         content = {"format_version": FORMAT_VERSION, "job": self._job, "trials": entries}
+        content["terms"] = self._samples
         replace_text(self.path / TRIALS, json.dumps(content, default=np.ndarray.tolist), sync=True)
 
     def finish(self, summary: Mapping[str, Any], fitted: Table, plot: Callable[[], Any]) -> None:

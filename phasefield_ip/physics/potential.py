@@ -144,6 +144,10 @@ class Potential:
             return work_done_on(term, at, self.fields)
         return term.within(at, ufl.as_ufl(term.update(at)[variable]), self.symbols[variable])
 
+    def place_of(self, name: str) -> Expr:
+        """1 in the cells of a term, and else 0."""
+        return self.term(name).within(self.point, 1)
+
     def driving_energy(self) -> Expr:
         return self.point.driving_energy
 

@@ -70,6 +70,7 @@ def solve(
         curve=curve,
         units=units,
     )
+    settings.check_units(problem)
     if resume and (overwrite or output is None):
         raise InputError("resume needs an output folder, and cannot go with overwrite")
     with deferred_signals(comm) as poll, ExitStack() as cleanup, abort_on_local_error(comm):

@@ -43,6 +43,9 @@ class FunctionWatch:
     def __init__(self, body: Body) -> None:
         self._comm, nodes = body.comm, body.nodes
         self._watched: list[_Watched] = []
+        if body.problem.named_variables:
+            # All constants are then evaluated again in each step.
+            check_constants_repeat(body.problem)
         constants = [(m.spatial, body.materials == i) for i, m in enumerate(body.problem.materials)]
         for spatial, cells in constants + [(term.spatial, term.cells) for term in body.terms]:
             for value in spatial.values():

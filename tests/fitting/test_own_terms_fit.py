@@ -46,14 +46,23 @@ def test_the_derivatives_are_those_of_finite_differences():
             assert derivatives[key][name] == wanted, (key, name)
 
 
-def test_a_fit_recovers_the_stiffness_of_a_foundation():
+def test_a_fit_recovers_the_stiffness_of_a_foundation_and_resumes_only_with_its_code(tmp_path):
     rows = pf.solve(founded(), pf.Loading([0, 0.006], 0.001), quiet=True).history
     measured = [rows["displacement"], rows["force"]]
-    found = pf.fit(
-        founded(E / 6), pf.Loading([0, 0.006], 0.001), measured, ["term.0.stiffness"], quiet=True
-    )
+    keys = {"loading": pf.Loading([0, 0.006], 0.001), "measured": measured, "quiet": True}
+    keys |= {"vary": ["term.0.stiffness"], "output": tmp_path}
+    found = pf.fit(start := founded(E / 6), **keys)
     assert found.values["term.0.stiffness"] == pytest.approx(E / 2, rel=0.01)
     assert found.problem.terms[0].given["stiffness"] == found.values["term.0.stiffness"]
+    assert pf.fit(start, **keys, resume=True).values == found.values
+
+    class Stiffer(Foundation):
+        def energy(self, at):
+            return 2 * super().energy(at)
+
+    other = [Stiffer("bottom", name="foundation", stiffness=E / 6), *start.terms[1:]]
+    with pytest.raises(pf.InputError, match="gives other values"):
+        pf.fit(replace(start, terms=other), **keys, resume=True)
 
 
 @pytest.mark.parametrize(

@@ -26,10 +26,10 @@ EACH_SHAPE = pytest.mark.parametrize(
 )
 
 
-def column(shape, *terms, rows=4, **keys):
+def column(shape, *terms, across=2, rows=4, **keys):
     """It is 2 high, and in uniaxial stress."""
     dim, simplex, plane, _ = SHAPES[shape]
-    mesh = block((2, rows, 2)[:dim], (1.0, 2.0, 1.0)[:dim], simplex=simplex)
+    mesh = block((across, rows, 2)[:dim], (1.0, 2.0, 1.0)[:dim], simplex=simplex)
     problem = bar(mesh, ELASTIC, plane=plane, split="none", damage="AT1")
     return replace(problem, terms=terms, **keys)
 
@@ -103,6 +103,31 @@ def test_a_field_keeps_to_its_bounds_and_a_history_reaches_the_stored_fields(sha
     assert arrays["largest_strain"] == pytest.approx(4e-4, rel=1e-5)
 
 
+class Creep(pf.Term):
+    history = [pf.HistoryVariable("creep"), pf.HistoryVariable("age", "nodes", initial=5.0)]
+
+    def eigenstrain(self, at):
+        return at.creep
+
+    def update(self, at):
+        return {"creep": at.creep + 0.1 * at.time_step, "age": at.time}
+
+
+def test_the_stored_stress_is_that_of_the_history_that_the_step_was_solved_with(tmp_path):
+    problem = column("triangles", Creep(), gauges=[pf.Gauge("middle", (0.5, 1.0))])
+    rows = run(problem, [0, 2e-3], 1e-3, output=tmp_path, units={"age": "s"})
+    assert rows["force"] == pytest.approx([E * 5e-4, E * 9e-4])
+    assert read_frame(tmp_path, 2).arrays["stress"][:, 1] == pytest.approx(E * 9e-4)
+    assert rows["gauge_middle_age"] == pytest.approx(rows["load"])
+    with pytest.raises(pf.InputError, match="not 'aeg'; did you mean 'age'"):
+        run(problem, [0, 2e-3], 1e-3, units={"aeg": "s"})
+
+
+def test_a_nodal_history_is_updated_up_to_the_border_of_its_place():
+    (step,) = pf.steps(column("triangles", Creep("upper")), pf.Loading([0, 1e-3], 1e-3))
+    assert step.age.x.array == pytest.approx(np.where(heights(step.age) >= 1, 1e-3, 5))
+
+
 def test_a_term_acts_in_its_place_alone_and_needs_its_constants_only_there():
     materials = [pf.Material(**ELASTIC), pf.Material(**ELASTIC, region="upper", viscosity=E)]
     problem = column("triangles", Viscosity("upper"), materials=materials)
@@ -137,7 +162,9 @@ def test_a_constant_may_depend_on_an_unknown_field():
 @EACH_SHAPE
 def test_a_solute_diffuses_into_a_half_space(shape):
     solute = pf.Diffusion("solute", diffusivity=100.0, initial=0.25, prescribed=[("bottom", 1.25)])
-    *_, last = pf.steps(column(shape, solute, rows=40), pf.Loading([0, 1e-3], 2.5e-4))
+    # A ring's lumped capacity is uneven next to its axis, so its cells must be small there too.
+    problem = column(shape, solute, across=20 if shape == "ring" else 2, rows=40)
+    *_, last = pf.steps(problem, pf.Loading([0, 1e-3], 2.5e-4))
     exact = 0.25 + erfc(heights(last.solute) / (2 * np.sqrt(100 * 1e-3)))
     assert last.solute.x.array == pytest.approx(exact, abs=0.015)
 
