@@ -26,7 +26,7 @@ from ..problem.model import Model
 from ..runtime.parallel import Floats, anywhere
 
 
-class Levels(NamedTuple):
+class ContourLevels(NamedTuple):
     """The levels a and b, and the distance in ℓ within which an initial crack's damage has fallen
     well below a. Cells that are nearer to one are left out."""
 
@@ -35,16 +35,16 @@ class Levels(NamedTuple):
     initial_band: float
 
 
-BRITTLE = Levels(0.6, 0.9, 1.0)
+BRITTLE = ContourLevels(0.6, 0.9, 1.0)
 """a is well above AT2's diffuse damage, which is 0.25 at the peak stress. b is reached all along a
 crack, also on a coarse mesh."""
-COHESIVE = Levels(0.1, 0.3, 1.5)
+COHESIVE = ContourLevels(0.1, 0.3, 1.5)
 """A cohesive crack opens long before it is free of stress. With linear softening, it has lost the
 share α of its strength. Damage that has not gathered in a band stays at a few hundredths."""
-_INDICATOR, _SLOPE = "crack_indicator", "damage_slope"
+_INDICATOR, _GRADIENT = "crack_indicator", "damage_gradient"
 
 
-def levels_of(model: Model) -> Levels:
+def levels_of(model: Model) -> ContourLevels:
     """The user's own degradation is cohesive if it has an elastic limit, and has lost as much
     stiffness within the cohesive levels as (1 − α)² has at the first brittle one."""
     if not model.degradation:
@@ -64,9 +64,9 @@ class CrackSize:
             return 0.0
         indicator = ((damage - lowest) / (highest - lowest)).clip(0, 1)
         assembler = body.assembler
-        slope = assembler.at_nodes(assembler.form(_weighted_slope), {DAMAGE: damage})
-        slope /= body.nodes.lumped(body.cell_volumes * body.circumferences)[:, None]
-        return assembler.scalar(self._form, {_SLOPE: slope, _INDICATOR: indicator})
+        gradient = assembler.at_nodes(assembler.form(_weighted_gradient), {DAMAGE: damage})
+        gradient /= body.nodes.lumped(body.cell_volumes * body.circumferences)[:, None]
+        return assembler.scalar(self._form, {_GRADIENT: gradient, _INDICATOR: indicator})
 
     @cached_property
     def _form(self) -> BoundForm:
@@ -83,7 +83,7 @@ class CrackSize:
         return body.assembler.form_on(np.flatnonzero(counted), _half_contour)
 
 
-def _weighted_slope(potential: Potential) -> ufl.Form:
+def _weighted_gradient(potential: Potential) -> ufl.Form:
     symbols = potential.symbols
     test = ufl.TestFunction(symbols.space("nodes", symbols.dim))
     return ufl.dot(ufl.grad(symbols[DAMAGE]), test) * symbols.dx
@@ -91,8 +91,8 @@ def _weighted_slope(potential: Potential) -> ufl.Form:
 
 def _half_contour(potential: Potential) -> ufl.Form:
     symbols = potential.symbols
-    slope = symbols.coefficient(_SLOPE, "nodes", symbols.dim)
+    gradient = symbols.coefficient(_GRADIENT, "nodes", symbols.dim)
     rise = ufl.grad(symbols.coefficient(_INDICATOR, "nodes"))
-    steepness = ufl.sqrt(ufl.dot(slope, slope))
-    across = ufl.dot(rise, slope) / ufl.conditional(ufl.gt(steepness, 0), steepness, 1)
+    norm = ufl.sqrt(ufl.dot(gradient, gradient))
+    across = ufl.dot(rise, gradient) / ufl.conditional(ufl.gt(norm, 0), norm, 1)
     return abs(across) / 2 * symbols.dx

@@ -11,13 +11,23 @@ from ..fem.nodes import Nodes
 from ..problem.places import AXES
 from ..runtime.parallel import Floats, Mask, anywhere, largest, smallest, total
 from ..supports.dirichlet import Constraint, DirichletConditions
-from ..supports.loads import Load, ProportionalLoad
+from ..supports.loads import Load
 from ..supports.rigid_motion import rigid_modes
 from ..user_input.formulas import names_position
-from .machine import ALIGNED, PROBING_LOADS, Control, direction_name, listed
+from .machine import (
+    ALIGNED,
+    PROBING_LOADS,
+    Control,
+    Reading,
+    direction_name,
+    listed,
+    reaction_reading,
+)
 
 _SAME_SHAPE = 1e-6
 """Two fields that differ by this share of their largest value are the same."""
+
+_TRAVEL = "displacement: the travel there"
 
 
 class _Actuator(NamedTuple):
@@ -28,45 +38,55 @@ class _Actuator(NamedTuple):
     """The displacements of the owned nodes for a unit of that motion."""
 
 
-def displacement_control(
-    nodes: Nodes, dirichlet: DirichletConditions, history: int
-) -> Control | None:
-    """Of the entries that follow the load (0) or an amplitude. None if none of them moves."""
-    driven = [each for each in dirichlet.constraints if each.history == history and each.value]
-    if not driven:
+def displacement_control(nodes: Nodes, dirichlet: DirichletConditions, case: int) -> Control | None:
+    """Of one load case. None if it moves no support."""
+    own = [each for each in dirichlet.constraints if each.load_case == case]
+    if not (driven := [each for each in own if each.value]):
         return None
-    first = driven[0]
+    first, names = driven[0], listed([each.name for each in driven])
+    load = (dirichlet.displacement, *dirichlet.by_amplitude)[case]
     if len(driven) == 1 and isinstance(first.value, str) and not names_position(first.value):
-        return _GripControl(nodes, first)
-    load = dirichlet.displacement
-    if history:
-        load = ProportionalLoad(dirichlet.by_amplitude[history - 1])
+        # One formula of the load is read along +x, +y or +z, whichever way it starts.
+        along = np.zeros(dirichlet.constrained.shape)
+        along[first.nodes, first.axis] = 1
+        what = f"force: the reaction of {names} along +{AXES[first.axis]}; {_TRAVEL}"
+        return what, _shape_reading(nodes, load, along)
+
     patterns = list(_patterns(nodes, load))
-    names, proportional = listed([each.name for each in driven]), isinstance(load, ProportionalLoad)
-    if not patterns:
-        return _ConjugateControl(nodes, names, load)
-    if all(isinstance(each.value, float) for each in driven) or (
-        not proportional and all(_is_uniform(nodes, driven, each) for each in patterns)
+    if patterns and (
+        all(isinstance(each.value, float) for each in driven)
+        or not (load.is_proportional or any(_varies(nodes, driven, each) for each in patterns))
     ):
-        return _translation_control(nodes, dirichlet, history, load, patterns)
-    if not all(_has_shape(nodes, each, patterns[0]) for each in patterns[1:]):
-        return _ConjugateControl(nodes, names, load)
-    is_linear = proportional or _is_linear(nodes, load)
-    turning = _rotations(nodes, dirichlet, history, patterns[0])
-    if turning and (len(turning) > 1 or not is_linear or all(each.angle for each in driven)):
-        # Each turning by a unit is a rigid motion of the body, unless a support forbids that.
-        axis = turning[0].motion
-        together = sum(np.sign(each.motion @ axis) * each.mode for each in turning)
-        is_held = _rigid_motion(nodes, dirichlet.constrained, np.asarray(together)) is None
-        return _ActuatorControl(nodes, turning, load, is_held=is_held, turns=True)
-    if is_linear:
-        return _ConjugateControl(nodes, names, load)
-    return _ShapeControl(nodes, names, load, patterns[0])
+        return _translation_control(nodes, dirichlet, driven, load, patterns)
+    work = f"force: the work of the reactions of {names} for each unit of"
+    if patterns and all(_has_shape(nodes, each, patterns[0]) for each in patterns[1:]):
+        is_linear = load.is_proportional or _is_linear(nodes, load)
+        turning = _rotations(nodes, own, patterns[0])
+        if turning and (len(turning) > 1 or not is_linear or all(c.only_turns for c in driven)):
+            # Each turning by a unit is a rigid motion of the body, unless a support forbids that.
+            together = sum(np.sign(each.motion @ turning[0].motion) * each.mode for each in turning)
+            is_held = _rigid_motion(nodes, dirichlet.constrained, np.asarray(together)) is None
+            return _actuator_control(nodes, turning, load, is_held=is_held, turns=True)
+        if not is_linear:
+            # The rate of its size would be no measure: a sine's is 0 at the peak.
+            shape = patterns[0] / largest(nodes.comm, np.linalg.norm(patterns[0], axis=1))
+            what = f"{work} displacement; displacement: the largest there"
+            return what, _shape_reading(nodes, load, shape)
+    # A field of displacements has no one travel. For a twist, this gives torque and angle.
+    return (
+        f"{work} their factor; displacement: that factor",
+        lambda factor, reactions, _: (total(nodes.comm, reactions * load.rate(factor)), factor),
+    )
+
+
+def _shape_reading(nodes: Nodes, load: Load, shape: Floats) -> Reading:
+    """For prescribed displacements that are a multiple of one shape."""
+    return reaction_reading(nodes.comm, shape, lambda at: _amount(nodes, load.values(at), shape))
 
 
 def _patterns(nodes: Nodes, load: Load) -> Iterator[Floats]:
     """The prescribed displacements at some loads at which they are defined, and not all 0."""
-    for probe in (1.0,) if isinstance(load, ProportionalLoad) else PROBING_LOADS:
+    for probe in (1.0,) if load.is_proportional else PROBING_LOADS:
         with suppress(InputError):
             if anywhere(nodes.comm, values := load.values(probe)):
                 yield values
@@ -98,39 +118,41 @@ def _common_value(nodes: Nodes, values: Floats) -> float | None:
     return low if low == largest(nodes.comm, values, -np.inf) else None
 
 
-def _is_uniform(nodes: Nodes, driven: list[Constraint], pattern: Floats) -> bool:
-    return all(_common_value(nodes, pattern[c.covered, c.axis]) is not None for c in driven)
+def _varies(nodes: Nodes, driven: list[Constraint], pattern: Floats) -> bool:
+    return any(_common_value(nodes, pattern[each.nodes, each.axis]) is None for each in driven)
 
 
 def _translation_control(
-    nodes: Nodes, dirichlet: DirichletConditions, history: int, load: Load, patterns: list[Floats]
+    nodes: Nodes,
+    dirichlet: DirichletConditions,
+    driven: list[Constraint],
+    load: Load,
+    patterns: list[Floats],
 ) -> Control:
     def actuators(pattern: Floats) -> list[_Actuator]:
         found = []
-        for name, mask in dirichlet.moving[history]:
-            motion = np.array([_common_value(nodes, column) or 0.0 for column in pattern[mask].T])
+        for _, each in sorted({each.entry: each for each in driven}.items()):
+            motion = np.array([_common_value(nodes, u) or 0.0 for u in pattern[each.nodes].T])
             if motion.any():
-                found.append(
-                    _Actuator(name, motion, np.outer(mask, motion / np.hypot.reduce(motion)))
-                )
+                mode = np.zeros(pattern.shape)
+                mode[each.nodes] = motion / np.hypot.reduce(motion)
+                found.append(_Actuator(each.name, motion, mode))
         return found
 
     pattern = max(patterns, key=lambda each: len(actuators(each)))
     moving = actuators(pattern)
     still = dirichlet.constrained & (pattern == 0)
     is_held = anywhere(nodes.comm, still[:, moving[0].motion != 0])
-    return _ActuatorControl(nodes, moving, load, is_held=is_held, turns=False)
+    return _actuator_control(nodes, moving, load, is_held=is_held, turns=False)
 
 
-def _rotations(
-    nodes: Nodes, dirichlet: DirichletConditions, history: int, pattern: Floats
-) -> list[_Actuator]:
+def _rotations(nodes: Nodes, constraints: list[Constraint], pattern: Floats) -> list[_Actuator]:
     """One for each place that moves, if all of them turn as rigid bodies; or else none."""
-    own, found = [each for each in dirichlet.constraints if each.history == history], []
-    for name in dict.fromkeys(each.name for each in own if each.value):
+    found = []
+    for name in dict.fromkeys(each.name for each in constraints if each.value):
         dofs = np.zeros(pattern.shape, dtype=bool)
-        for each in own:
-            dofs[each.covered, each.axis] |= each.name == name
+        for each in constraints:
+            dofs[each.nodes, each.axis] |= each.name == name
         motion = None if nodes.axisymmetric else _rigid_motion(nodes, dofs, pattern)
         size = largest(nodes.comm, np.abs(pattern[dofs]))
         if motion is None or np.linalg.norm(motion) * nodes.extent <= _SAME_SHAPE * size:
@@ -150,96 +172,41 @@ def _rigid_motion(nodes: Nodes, dofs: Mask, values: Floats) -> Floats | None:
     return amounts[dim:] / nodes.extent if _is_same(nodes, values[dofs], amounts @ modes) else None
 
 
-class _ActuatorControl:
+def _actuator_control(
+    nodes: Nodes, actuators: list[_Actuator], load: Load, *, is_held: bool, turns: bool
+) -> Control:
     """Grips that all move or all turn. The first sets the axis.
 
     Travel is measured from the grip that goes furthest backwards. If all go forwards, and nothing
     else holds the body along the axis, it is measured from the slowest.
     """
+    motions = np.array([each.motion for each in actuators])
+    lengths = np.linalg.norm(motions, axis=1)
+    axis = motions[0] / lengths[0]
+    cosines = motions @ axis / lengths
+    aligned = np.flatnonzero(np.abs(cosines) > ALIGNED)
+    travels = np.sign(cosines) * lengths
+    slowest, fastest = (aligned[find(travels[aligned])] for find in (np.argmin, np.argmax))
+    margin = _SAME_SHAPE * travels[fastest]
+    is_relative = travels[slowest] < (0 if is_held else travels[fastest] - margin)
+    datum = float(travels[slowest]) if is_relative else 0.0
+    driving = [actuators[i] for i in aligned if travels[i] > max(datum, 0) + margin]
+    other = [actuators[i].name for i in aligned if abs(travels[i] - datum) <= margin]
+    mode = np.zeros_like(driving[0].mode)
+    for each in driving:
+        mode = np.where(each.mode.any(axis=1, keepdims=True), each.mode, mode)
 
-    def __init__(
-        self, nodes: Nodes, actuators: list[_Actuator], load: Load, *, is_held: bool, turns: bool
-    ) -> None:
-        self._nodes, self._load = nodes, load
-        motions = np.array([each.motion for each in actuators])
-        lengths = np.linalg.norm(motions, axis=1)
-        axis = motions[0] / lengths[0]
-        cosines = motions @ axis / lengths
-        aligned = np.flatnonzero(np.abs(cosines) > ALIGNED)
-        travels = np.sign(cosines) * lengths
-        slowest, fastest = (aligned[find(travels[aligned])] for find in (np.argmin, np.argmax))
-        margin = _SAME_SHAPE * travels[fastest]
-        relative = travels[slowest] < (0 if is_held else travels[fastest] - margin)
-        frame = travels[slowest] if relative else 0.0
-        driving = [actuators[i] for i in aligned if travels[i] > max(frame, 0) + margin]
-        other = [actuators[i].name for i in aligned if abs(travels[i] - frame) <= margin]
-        self._mode = np.zeros_like(driving[0].mode)
-        for each in driving:
-            moved = each.mode.any(axis=1)
-            self._mode[moved] = each.mode[moved]
-        self._rate = float(travels[fastest] - frame)
-        self._ends = [(1.0, actuators[fastest].mode)]
-        if relative:
-            self._ends.append((-float(np.sign(frame)), actuators[slowest].mode))
-        names = listed([each.name for each in driving])
-        self.description = (
-            f"force: the moment of {names}; displacement: its rotation"
-            if turns
-            else f"force: the reaction of {names} along {direction_name(axis)}; "
-            "displacement: the travel there"
-        ) + (f", relative to {listed(other)}" if relative else "")
+    def travel(factor: float) -> float:
+        if load.is_proportional:
+            return factor * float(travels[fastest] - datum)
+        values = load.values(factor)
+        ahead, behind = (_amount(nodes, values, actuators[i].mode) for i in (fastest, slowest))
+        return ahead - float(np.sign(datum)) * behind
 
-    def read(self, load: float, reactions: Floats, displacement: Floats) -> tuple[float, float]:
-        # Axis by axis, so that it equals a reaction's column to the last digit.
-        pairs = zip(reactions.T, self._mode.T, strict=True)
-        force = sum(total(self._nodes.comm, (r * d)[d != 0]) for r, d in pairs)
-        if isinstance(self._load, ProportionalLoad):
-            return force, load * self._rate
-        values = self._load.values(load)
-        return force, sum(sign * _amount(self._nodes, values, mode) for sign, mode in self._ends)
-
-
-class _GripControl:
-    """One grip whose travel along an axis is a formula of the load alone."""
-
-    def __init__(self, nodes: Nodes, grip: Constraint) -> None:
-        self._comm, self._grip = nodes.comm, grip
-        self.description = (
-            f"force: the reaction of {grip.name} along +{AXES[grip.axis]}; "
-            "displacement: the travel there"
-        )
-
-    def read(self, load: float, reactions: Floats, displacement: Floats) -> tuple[float, float]:
-        dofs = self._grip.covered, self._grip.axis
-        return total(self._comm, reactions[dofs]), largest(self._comm, displacement[dofs], -np.inf)
-
-
-class _ConjugateControl:
-    """A field of displacements has no one travel. For a twist, this gives torque and angle."""
-
-    def __init__(self, nodes: Nodes, names: str, load: Load) -> None:
-        self._comm, self._load = nodes.comm, load
-        self.description = (
-            f"force: the work of the reactions of {names} for each unit of their factor; "
-            "displacement: that factor"
-        )
-
-    def read(self, load: float, reactions: Floats, displacement: Floats) -> tuple[float, float]:
-        return total(self._comm, reactions * self._load.rate(load)), load
-
-
-class _ShapeControl:
-    """A field of one shape, whose size is a formula of the load. Its rate would be no measure: a
-    sine's is 0 at the peak."""
-
-    def __init__(self, nodes: Nodes, names: str, load: Load, pattern: Floats) -> None:
-        self._nodes, self._load = nodes, load
-        self._shape = pattern / largest(nodes.comm, np.linalg.norm(pattern, axis=1))
-        self.description = (
-            f"force: the work of the reactions of {names} for each unit of displacement; "
-            "displacement: the largest there"
-        )
-
-    def read(self, load: float, reactions: Floats, displacement: Floats) -> tuple[float, float]:
-        force = total(self._nodes.comm, reactions * self._shape)
-        return force, _amount(self._nodes, self._load.values(load), self._shape)
+    names = listed([each.name for each in driving])
+    description = (
+        f"force: the moment of {names}; displacement: its rotation"
+        if turns
+        else f"force: the reaction of {names} along {direction_name(axis)}; {_TRAVEL}"
+    ) + (f", relative to {listed(other)}" if is_relative else "")
+    return description, reaction_reading(nodes.comm, mode, travel)

@@ -6,7 +6,7 @@ The energy then changes at the rate
     Σ ∫ ([ψ] − {σ} : [∇u]) θ · n,
 
 where [ ] is the jump against n, and { } the mean. For an elastic interface the bracket is
-½ ε⁺ : (C⁺ − C⁻) ε⁻. It serves graded materials and thermal strains too, as a series of small jumps.
+½ ε⁺ : (C⁺ − C⁻) ε⁻. It serves graded materials and eigenstrains too, as a series of small jumps.
 
 Each of the two cells takes ½ (A(c) − A(c′)) θ · n of that, with a prime for its neighbour and
 A = ψ + ½ σ : (∇u′ − ∇u). So a rank needs no ghost cells, and equal data give exactly 0.

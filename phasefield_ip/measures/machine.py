@@ -1,11 +1,12 @@
 """What the ways of reading a testing machine share: its axis, and the words for it."""
 
-from typing import Protocol
+from collections.abc import Callable
 
 import numpy as np
+from mpi4py import MPI
 
 from ..problem.places import AXES
-from ..runtime.parallel import Floats
+from ..runtime.parallel import Floats, total
 
 ALIGNED = 0.9
 """The cosine (25°) within which two loads share an axis, so that slightly inclined noses add up."""
@@ -17,11 +18,22 @@ allows for any units."""
 _ROUND_OFF = 1e-9
 """A direction whose cosine with a coordinate axis is this close to 1 is named after that axis."""
 
+type Reading = Callable[[float, Floats, Floats], tuple[float, float]]
+"""The force and the travel, from the load and the owned nodes' reactions and displacements."""
 
-class Control(Protocol):
-    description: str
+type Control = tuple[str, Reading]
+"""What the load cell reads, in words and as a function."""
 
-    def read(self, load: float, reactions: Floats, displacement: Floats) -> tuple[float, float]: ...
+
+def reaction_reading(comm: MPI.Comm, mode: Floats, travel: Callable[[float], float]) -> Reading:
+    """The force is the work of the reactions on the `mode`, and the travel follows the load."""
+
+    def read(load: float, reactions: Floats, displacement: Floats) -> tuple[float, float]:
+        # Axis by axis, so that it equals a reaction's column to the last digit.
+        pairs = zip(reactions.T, mode.T, strict=True)
+        return sum(total(comm, (r * m)[m != 0]) for r, m in pairs), travel(load)
+
+    return read
 
 
 def listed(names: list[str]) -> str:

@@ -29,7 +29,7 @@ points on two edges of a coarse rim differ by less."""
 
 
 @dataclass(frozen=True)
-class _Hit:
+class _Projection:
     """The point of one cell that is nearest to a given point."""
 
     distance: float
@@ -45,16 +45,18 @@ class _Hit:
 def point_probe(nodes: Nodes, point: Coordinates, cracked: Mask) -> Probe:
     """Interpolates at the body's nearest point. `cracked` marks the nodes of initial cracks."""
     target, label = np.array(point), f"the point ({', '.join(f'{c:g}' for c in point)})"
-    own = [_hit(nodes, cell, target, cracked) for cell in _cells_near(nodes, target)]
-    hits = [hit for some in nodes.comm.allgather(own) for hit in some]
-    best = min(hits, key=lambda hit: hit.distance)
+    own = [_projection(nodes, cell, target, cracked) for cell in _cells_near(nodes, target)]
+    projections = [each for some in nodes.comm.allgather(own) for each in some]
+    best = min(projections, key=lambda each: each.distance)
     if best.distance > max(_RIM * best.diameter, _TYPED * nodes.extent):
         raise InputError(
             f"{label} lies outside the body, at a distance of {best.distance:.3g}; "
             f"the mesh spans {nodes.span}"
         )
-    tied = [hit for hit in hits if hit.distance <= best.distance + _TIE * best.shortest_edge]
-    if all(hit.broken for hit in tied) or any(
+    tied = [
+        each for each in projections if each.distance <= best.distance + _TIE * best.shortest_edge
+    ]
+    if all(each.broken for each in tied) or any(
         weight > _SHARED and node not in other.weights
         for one, other in permutations(tied, 2)
         for node, weight in one.weights.items()
@@ -77,7 +79,7 @@ def _cells_near(nodes: Nodes, target: Floats) -> Indices:
     return np.flatnonzero(gaps <= reach + TOLERANCE * nodes.extent)
 
 
-def _hit(nodes: Nodes, cell: int, target: Floats, cracked: Mask) -> _Hit:
+def _projection(nodes: Nodes, cell: int, target: Floats, cracked: Mask) -> _Projection:
     numbers, domain = nodes.of_cells[cell], nodes.mesh.domain
     corners = nodes.points[numbers]
     edges = pdist(corners)
@@ -88,7 +90,7 @@ def _hit(nodes: Nodes, cell: int, target: Floats, cracked: Mask) -> _Hit:
     reference = domain.geometry.cmaps[0].pull_back(nearest, scaled).clip(0, 1)
     element = basix.create_element(basix.ElementFamily.P, domain.basix_cell(), 1)
     weights = np.asarray(element.tabulate(0, reference)).ravel()
-    return _Hit(
+    return _Projection(
         distance=float(np.linalg.norm(weights @ (corners - target))),
         rank=nodes.comm.rank,
         cell=cell,

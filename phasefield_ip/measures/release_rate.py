@@ -83,7 +83,7 @@ class ReleaseRate:
             touched &= region.inside | region.rim
             reason = "whose energy depends on a gradient"
         else:
-            touched &= region.drawn_tips
+            touched &= region.geometric_tips
             reason = "and the crack's advance would change that surface"
         if integrands and anywhere(nodes.comm, touched):
             raise InputError(

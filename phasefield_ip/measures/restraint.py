@@ -6,29 +6,17 @@ import numpy as np
 
 from ..fem.nodes import Nodes
 from ..fem.places import TOLERANCE
-from ..runtime.parallel import Floats, Mask, anywhere, largest, smallest, total
+from ..runtime.parallel import Floats, Mask, anywhere, largest, smallest
 from ..supports.dirichlet import DirichletConditions
 from ..supports.rollers import flat_normal
-from .machine import direction_name, listed
+from .machine import Control, direction_name, listed, reaction_reading
 
 
-class Restraint:
-    """Supports at both ends of the body. Tension is positive."""
+def restraint(nodes: Nodes, dirichlet: DirichletConditions) -> Control | None:
+    """The reaction of one end, rollers included, with tension positive.
 
-    def __init__(self, nodes: Nodes, far_end: Mask, direction: Floats, names: list[str]) -> None:
-        self._comm, self._far_end, self._direction = nodes.comm, far_end, direction
-        self.description = (
-            f"force: the reaction of {listed(names)} along {direction_name(direction)}; "
-            "displacement: 0"
-        )
-
-    def read(self, load: float, reactions: Floats, displacement: Floats) -> tuple[float, float]:
-        """These `reactions` include those of rollers."""
-        return total(self._comm, reactions[self._far_end] @ self._direction), 0.0
-
-
-def restraint(nodes: Nodes, dirichlet: DirichletConditions) -> Restraint | None:
-    """Along the direction with the widest gap between the supports, if that is in their middle."""
+    It is along the direction with the widest gap between the supports, if that is in their middle.
+    """
     comm, found, widest = nodes.comm, None, TOLERANCE * nodes.extent
     for direction in _directions(nodes, dirichlet):
         supports = _holding(nodes, dirichlet, direction)
@@ -42,7 +30,9 @@ def restraint(nodes: Nodes, dirichlet: DirichletConditions) -> Restraint | None:
         gap = smallest(comm, heights[far_end]) - largest(comm, heights[held & ~far_end], -np.inf)
         if gap > widest and not anywhere(comm, held & (np.abs(offsets) < 1 / 6 + TOLERANCE)):
             names = [name for name, mask in supports.items() if anywhere(comm, mask & far_end)]
-            found, widest = Restraint(nodes, far_end, direction, names), gap + TOLERANCE * gap
+            what = f"the reaction of {listed(names)} along {direction_name(direction)}"
+            reading = reaction_reading(comm, np.outer(far_end, direction), lambda load: 0.0)
+            found, widest = (f"force: {what}; displacement: 0", reading), gap + TOLERANCE * gap
     return found
 
 
@@ -66,7 +56,7 @@ def _holding(nodes: Nodes, dirichlet: DirichletConditions, direction: Floats) ->
     found: dict[str, Mask] = {}
     for each in (each for each in dirichlet.constraints if along[each.axis]):
         mask = found.setdefault(each.name, np.zeros(nodes.owned, dtype=bool))
-        mask[each.nodes] = clamped[each.nodes]
+        mask[each.reacting] = clamped[each.reacting]
     for name, mask, normal in zip(rollers.names, rollers.masks, rollers.normals, strict=True):
         if abs(normal @ direction) > 1 - TOLERANCE:
             found[name] = mask | found.get(name, False)

@@ -16,7 +16,7 @@ from ..fem.state import State
 from ..physics.kinematics import Rule
 from ..physics.potential import Potential
 from ..runtime.parallel import Floats
-from .interfaces import split_nodes
+from .split_nodes import split_nodes
 
 _EXTRA_STRAIN = "extra_strain"
 

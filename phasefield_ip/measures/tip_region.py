@@ -37,11 +37,13 @@ class TipRegion:
         """The nodes that advance."""
         roots = self._checked_roots(corners, normals @ direction)
         self._check_unloaded()
-        uneven, support_ends = self._supports()
-        self.inside = self.inside & ~uneven
-        self.drawn_tips = self.inside & (roots | _slit_tips(nodes, corners, normals) | support_ends)
+        varying, support_ends = self._supports()
+        self.inside = self.inside & ~varying
+        self.geometric_tips = self.inside & (
+            roots | _slit_tips(nodes, corners, normals) | support_ends
+        )
         """Those at the tip of a slit, at the root of a notch, or at the end of a ligament."""
-        self._has_drawn_tip = anywhere(nodes.comm, self.drawn_tips)
+        self._has_geometric_tip = anywhere(nodes.comm, self.geometric_tips)
         self.cells = self.cells_round(self.inside)
         self.rim = nodes.marked(nodes.of_cells[self.cells]) & ~self.inside
         """The other nodes of the `cells` that move."""
@@ -87,17 +89,17 @@ class TipRegion:
         """
         nodes, along = self._body.nodes, self._along
         front = largest(nodes.comm, along[self.inside], -np.inf)
-        uneven, ends = np.zeros((2, nodes.size), dtype=bool)
+        varying, ends = np.zeros((2, nodes.size), dtype=bool)
         for entry in self._body.problem.boundaries:
             if isinstance(entry, Fix | Displacement | Roller | Rigid):
                 held = nodes_at(nodes, entry.on)
                 values = entry.vector.values() if isinstance(entry, Displacement) else ()
                 varies = isinstance(entry, Rigid) or any(map(names_position, values))
                 if varies or largest(nodes.comm, along[held], -np.inf) <= front:
-                    uneven |= held
+                    varying |= held
                 else:
                     ends |= held & (along == smallest(nodes.comm, along[held]))
-        return uneven, ends
+        return varying, ends
 
     def near_crack(self, damage: Floats) -> Mask:
         nodes, near = self._body.nodes, self._surface | (damage > _SLIGHT)
@@ -113,10 +115,10 @@ class TipRegion:
         nodes, inside = self._body.nodes, self.inside
         cracked = damage > self._cracked_above
         if not anywhere(nodes.comm, cracked & inside):
-            return self._has_drawn_tip and not anywhere(nodes.comm, cracked & self.rim)
+            return self._has_geometric_tip and not anywhere(nodes.comm, cracked & self.rim)
         rim = self.rim & self._beside_the_front(cracked & inside)
         crossing = largest(nodes.comm, damage[cracked & rim])
-        if not (crossing or self._has_drawn_tip):
+        if not (crossing or self._has_geometric_tip):
             return False  # Both tips of the crack are inside.
         if 0 < crossing < BRITTLE.highest:
             return False  # The crack's faces still carry stress where it crosses the rim.
@@ -129,7 +131,7 @@ class TipRegion:
     def tip(self, damage: Floats) -> Floats:
         """The position of the tip that it holds."""
         cracked = self.inside & (damage > self._cracked_above)
-        tips = cracked if anywhere(self._body.comm, cracked) else self.drawn_tips
+        tips = cracked if anywhere(self._body.comm, cracked) else self.geometric_tips
         return np.asarray(self._foremost(tips).mean(axis=0))
 
     def _foremost(self, chosen: Mask) -> Floats:

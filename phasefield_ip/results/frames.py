@@ -15,7 +15,7 @@ from mpi4py import MPI
 from ..body.body import Body, once_per_body
 from ..errors import InputError
 from ..fem.state import State
-from ..measures.interfaces import split_nodes
+from ..measures.split_nodes import split_nodes
 from ..measures.stress import nodal_stress
 from ..mesh.data import CELL_DIMENSION, MESHIO_NAMES, MIRRORED, TENSOR_ORDER
 from ..mesh.quality import is_mirrored

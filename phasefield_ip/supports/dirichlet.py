@@ -17,9 +17,9 @@ from ..problem.places import AXES
 from ..runtime.parallel import Floats, Indices, Mask, anywhere, largest, smallest, total
 from ..user_input.formulas import Value, names_load
 from .grips import Grip
-from .loads import Load, ProportionalLoad, VaryingLoad
+from .loads import Load
 from .rollers import Rollers
-from .ties import Mirror, SupportTies
+from .ties import SupportTies, SymmetryPlane
 
 _ROUND_OFF = 1e-9
 """Two supports agree within this share of the largest displacement, as sin(π) and 0 do."""
@@ -32,17 +32,19 @@ class Constraint:
     name: str
     axis: int
     value: Value
-    history: int
+    load_case: int
     """0 if it follows the load, or else 1 + the index of its amplitude."""
-    covered: Indices
-    """Its owned nodes."""
+    entry: int
+    """The index among the boundaries of the entry that states it."""
     nodes: Indices
+    """Its owned nodes."""
+    reacting: Indices
     """Those whose reaction it reports."""
     reported: bool = True
     adds_up: bool = False
-    """A grip has one for each history, and their values add up."""
-    angle: float = 0.0
-    """The rotation for each unit of load, of a grip that is only turned."""
+    """A grip has one for each load case, and their values add up."""
+    only_turns: bool = False
+    """Whether it belongs to a grip whose motion is a rotation in proportion to the load."""
 
 
 class DirichletConditions:
@@ -58,39 +60,33 @@ class DirichletConditions:
         amplitudes: Sequence[Amplitude],
         grips: Sequence[Grip],
     ) -> None:
-        self._nodes, self._grips, self._histories = nodes, grips, [None, *amplitudes]
+        self._nodes, self._boundaries, self._grips = nodes, boundaries, grips
+        self._amplitudes = [None, *amplitudes]
         self.constrained: Mask = np.zeros((nodes.owned, nodes.mesh.dim), dtype=bool)
         self.constraints: list[Constraint] = []
         if nodes.axisymmetric:
             self._hold_axis()
-        for support in boundaries:
+        for entry, support in enumerate(boundaries):
             if isinstance(support, Fix | Displacement):
-                self._add_support(support)
+                self._add_support(entry, support)
         fixed = self.constrained.copy()
         for grip in grips:
             self._add_grip(grip)
         rigid = np.any([np.zeros(nodes.owned), *(grip.mask for grip in grips)], axis=0)
         self.rollers = Rollers(nodes, boundaries, fixed, rigid)
-        self._tied = SupportTies(nodes, grips, self.rollers, fixed, self._mirrors(boundaries))
+        self._tied = SupportTies(nodes, grips, self.rollers, fixed, self._symmetry_planes())
         self.ties = self._tied.ties
         self.bounded: Mask = fixed | self._tied.slaves
-        self.moving = [self._moving(boundaries, history) for history in range(len(self._histories))]
-        """The name and the owned nodes of each nonzero prescribed displacement: first those that
-        follow the load, then those of each amplitude."""
         self.is_proportional = not any(names_load(each.value) for each in self.constraints)
-        general = VaryingLoad(partial(self._values, 0))
-        self.displacement: Load = (
-            ProportionalLoad(general.values(1.0)) if self.is_proportional else general
+        self.displacement, *self.by_amplitude = (
+            Load(partial(self._values, case), is_proportional=case > 0 or self.is_proportional)
+            for case in range(len(self._amplitudes))
         )
-        self.by_amplitude = [self._values(1 + index, 1.0) for index in range(len(amplitudes))]
-        """The prescribed displacements for a factor of 1."""
 
     def at(self, level: LoadLevel) -> Floats:
         """The prescribed displacements of the owned nodes."""
-        values = self.displacement.values(level.load)
-        for factor, unit in zip(level.factors, self.by_amplitude, strict=False):
-            values = values + factor * unit
-        return values
+        others = map(Load.values, self.by_amplitude, level.factors)
+        return sum(others, self.displacement.values(level.load))
 
     def prescribed(self, displacements: Floats) -> Prescribed:
         """The same for the optimiser's unknowns."""
@@ -109,24 +105,24 @@ class DirichletConditions:
                 f'with plane = "axisymmetric", x is the radius, but the mesh spans {nodes.span}'
             )
         own = self._claim(nodes.points[: nodes.owned, 0] <= margin, 0)
-        self.constraints.append(Constraint("the axis", 0, 0.0, 0, own, own, reported=False))
+        self.constraints.append(Constraint("the axis", 0, 0.0, 0, -1, own, own, reported=False))
 
-    def _add_support(self, support: Fix | Displacement) -> None:
+    def _add_support(self, entry: int, support: Fix | Displacement) -> None:
         nodes, dim = self._nodes, self._nodes.mesh.dim
         mask, name = nodes_at(nodes, support.on)[: nodes.owned], name_of(nodes, support)
-        history = self._histories.index(amplitude_of(support))
+        case = self._amplitudes.index(amplitude_of(support))
         for letter, value in _prescribed(support, dim).items():
             if (axis := AXES.index(letter)) >= dim:
                 raise InputError(f"boundary {name!r} holds z, but the mesh is 2D")
             own = self._claim(mask, axis)
             self.constraints.append(
-                Constraint(name, axis, value, history, np.flatnonzero(mask), own)
+                Constraint(name, axis, value, case, entry, np.flatnonzero(mask), own)
             )
 
-    def _mirrors(self, boundaries: tuple[Boundary, ...]) -> list[Mirror]:
+    def _symmetry_planes(self) -> list[SymmetryPlane]:
         """The supports that hold a whole edge or face of a plane along its normal alone."""
         nodes, found = self._nodes, []
-        for entry in boundaries if self._grips else ():
+        for entry in self._boundaries if self._grips else ():
             if isinstance(entry, Fix) and entry.components and len(entry.components) == 1:
                 axis, mask = AXES.index(entry.components[0]), nodes_at(nodes, entry.on)
                 heights = nodes.points[mask, axis]
@@ -144,43 +140,35 @@ class DirichletConditions:
                 own = self._claim(grip.mask, axis)
             else:
                 self._pass_reaction_to_support(grip, axis)
-            for history, amplitude in enumerate(self._histories):
-                motion = grip.motion([e for e in grip.entries if e.amplitude == amplitude])
-                value, angle = grip.displacement(motion, axis), grip.angle(motion)
-                reported = prescribed and not history
+            for case, amplitude in enumerate(self._amplitudes):
+                entries = [entry for entry in grip.entries if entry.amplitude == amplitude]
+                moving = (
+                    self._boundaries.index(e) for e in entries if any(grip.motion([e]).values())
+                )
+                motion = grip.motion(entries)
+                stated = grip.name, axis, grip.displacement(motion, axis), case, next(moving, -1)
+                reported = prescribed and not case
                 self.constraints.append(
-                    Constraint(
-                        grip.name, axis, value, history, grip.nodes, own, reported, True, angle
-                    )
+                    Constraint(*stated, grip.nodes, own, reported, True, grip.only_turns(motion))
                 )
 
     def _pass_reaction_to_support(self, grip: Grip, axis: int) -> None:
         """A support that holds part of a grip, as a plane of symmetry does, carries all of it."""
         for index, each in enumerate(self.constraints):
-            if each.axis == axis and anywhere(self._nodes.comm, grip.mask[each.nodes]):
+            if each.axis == axis and anywhere(self._nodes.comm, grip.mask[each.reacting]):
                 others = np.flatnonzero(grip.mask & ~self.constrained[:, axis])
-                self.constraints[index] = replace(each, nodes=np.append(each.nodes, others))
+                self.constraints[index] = replace(each, reacting=np.append(each.reacting, others))
                 return
 
-    def _moving(self, boundaries: tuple[Boundary, ...], history: int) -> list[tuple[str, Mask]]:
-        nodes, found = self._nodes, []
-        for entry in (e for e in boundaries if amplitude_of(e) == self._histories[history]):
-            if isinstance(entry, Displacement) and any(entry.vector.values()):
-                found.append((name_of(nodes, entry), nodes_at(nodes, entry.on)[: nodes.owned]))
-            for grip in self._grips:
-                if any(grip.motion([e for e in grip.entries if e is entry]).values()):
-                    found.append((grip.name, grip.mask))
-        return found
-
-    def _values(self, history: int, load: float) -> Floats:
-        """What one history prescribes while all others stand at 0. The first constraint counts."""
+    def _values(self, case: int, load: float) -> Floats:
+        """What one load case prescribes while the others are 0. The first constraint counts."""
         nodes, comm = self._nodes, self._nodes.comm
-        constraints = [c for c in self.constraints if c.history == history or not c.adds_up]
+        constraints = [c for c in self.constraints if c.load_case == case or not c.adds_up]
         parts = [
             sampled(
                 nodes,
-                each.value if each.history == history else 0.0,
-                nodes.points[each.covered],
+                each.value if each.load_case == case else 0.0,
+                nodes.points[each.nodes],
                 load,
                 f"the {AXES[each.axis]} displacement of {each.name!r}",
             )
@@ -189,16 +177,16 @@ class DirichletConditions:
         found = np.zeros(self.constrained.shape)
         owners = np.full(found.shape, -1)
         for index, each in reversed(list(enumerate(constraints))):
-            found[each.covered, each.axis], owners[each.covered, each.axis] = parts[index], index
+            found[each.nodes, each.axis], owners[each.nodes, each.axis] = parts[index], index
         rounding = _ROUND_OFF * largest(comm, np.abs(found))
         for each, values in zip(constraints, parts, strict=True):
-            if anywhere(comm, clash := np.abs(found[each.covered, each.axis] - values) > rounding):
-                other = constraints[int(largest(comm, owners[each.covered[clash], each.axis]))]
+            if anywhere(comm, clash := np.abs(found[each.nodes, each.axis] - values) > rounding):
+                other = constraints[int(largest(comm, owners[each.nodes[clash], each.axis]))]
                 raise InputError(
                     f"the supports {other.name!r} and {each.name!r} contradict each other: they "
                     f"give different {AXES[each.axis]} displacements at "
-                    + nodes.position_of(nodes.points[each.covered[clash]])
-                    + ("" if self.is_proportional or history else f", at load {load:g}")
+                    + nodes.position_of(nodes.points[each.nodes[clash]])
+                    + ("" if self.is_proportional or case else f", at load {load:g}")
                 )
         self.rollers.check(found)
         return found
@@ -208,7 +196,7 @@ class DirichletConditions:
         forces: dict[str, float] = {}
         for each in (each for each in self.constraints if each.reported):
             column = f"reaction_{each.name}_{AXES[each.axis]}"
-            force = total(self._nodes.comm, residual[each.nodes, each.axis])
+            force = total(self._nodes.comm, residual[each.reacting, each.axis])
             forces[column] = forces.get(column, 0.0) + force
         for grip in self._grips:
             forces |= grip.columns(residual)

@@ -91,11 +91,9 @@ class Grip:
 
         return at if any(map(names_load, motion.values())) else lambda x: at(x, 1.0)
 
-    def angle(self, motion: dict[int, Value]) -> float:
-        """The rotation for each unit of load, if the motion is nothing else; or else 0."""
-        moving = {mode: value for mode, value in motion.items() if value}
-        turns = [v for mode, v in moving.items() if mode >= len(self.axes) and isinstance(v, float)]
-        return float(np.linalg.norm(turns)) if len(turns) == len(moving) else 0.0
+    def only_turns(self, motion: dict[int, Value]) -> bool:
+        """Whether the motion is a rotation in proportion to the load, and nothing else."""
+        return all(m >= len(self.axes) and isinstance(v, float) for m, v in motion.items() if v)
 
     def force_and_moment(self, entry: Rigid, load: float) -> tuple[Floats, Floats]:
         """For each unit of thickness in 2D."""

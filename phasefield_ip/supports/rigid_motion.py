@@ -6,8 +6,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..fem.nodes import Nodes
+from ..mesh.topology import components
 from ..problem.places import AXES
-from ..runtime.parallel import Floats, Indices, Mask, anywhere
+from ..runtime.parallel import Floats, Indices, Mask
 
 _SINGULAR = 1e-12
 """A mode is free if the Gram matrix of the modes on the constrained dofs has an eigenvalue below
@@ -58,26 +59,11 @@ def check_constrained(nodes: Nodes, bounded: Mask, unknowns: Callable[[Floats], 
 
 
 def _pieces(nodes: Nodes) -> Indices:
-    """For each node, the lowest global number of a node that cells connect it to."""
-    numbers = nodes.numbers
-    local, labels = _local_pieces(nodes.of_cells, nodes.size), numbers
-    shared = np.flatnonzero(nodes.summed(np.ones(nodes.size)) > 1)
-    while True:
-        lowest = np.full(nodes.size, np.iinfo(np.int64).max)
-        np.minimum.at(lowest, local, labels)
-        labels = lowest[local]
-        pairs = np.concatenate(nodes.comm.allgather(np.column_stack([numbers, labels])[shared]))
-        pairs = pairs[np.lexsort(pairs.T[::-1])]
-        agreed = pairs[np.searchsorted(pairs[:, 0], numbers[shared]), 1]
-        if not anywhere(nodes.comm, agreed < labels[shared]):
-            return np.asarray(labels)
-        labels[shared] = agreed
-
-
-def _local_pieces(cells: Indices, size: int) -> Indices:
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    links = (np.repeat(cells[:, 0], cells.shape[1]), cells.ravel())
-    graph = coo_array((np.ones(cells.size, dtype=bool), links), shape=(size, size))
-    return np.asarray(connected_components(graph, directed=False)[1])
+    """For each local node, the number of its connected piece of the whole mesh."""
+    comm = nodes.comm
+    local = components(nodes.of_cells, nodes.size).astype(np.int64) * comm.size + comm.rank
+    # The ranks' pieces are joined by the nodes that they share, which get negative labels.
+    links = np.column_stack([local, -1 - nodes.numbers])[nodes.summed(np.ones(nodes.size)) > 1]
+    labels = np.unique(np.concatenate(comm.allgather(np.union1d(local, links))))
+    links = np.searchsorted(labels, np.concatenate(comm.allgather(links)))
+    return components(links, len(labels))[np.searchsorted(labels, local)]

@@ -12,8 +12,8 @@ from .grips import Grip
 from .rigid_motion import rigid_modes
 from .rollers import INDEPENDENT, Rollers
 
-type Mirror = tuple[Mask, Floats]
-"""The owned nodes and the normal of a plane of symmetry."""
+type SymmetryPlane = tuple[Mask, Floats]
+"""Its owned nodes and its normal."""
 
 
 class SupportTies:
@@ -25,9 +25,9 @@ class SupportTies:
         grips: Sequence[Grip],
         rollers: Rollers,
         fixed: Mask,
-        mirrors: list[Mirror],
+        planes: list[SymmetryPlane],
     ) -> None:
-        self._mirrors = [*mirrors, *zip(rollers.masks, rollers.normals, strict=True)]
+        self._planes = [*planes, *zip(rollers.masks, rollers.normals, strict=True)]
         self._nodes, dim = nodes, nodes.mesh.dim
         self._size, self._first = nodes.owned * dim, nodes.index_map.local_range[0] * dim
         self.slaves: Mask = np.zeros_like(fixed)
@@ -70,7 +70,7 @@ class SupportTies:
 
     def _tilts(self, grip: Grip) -> Iterator[Floats]:
         """How far each mode turns the grip out of a plane of symmetry that it touches."""
-        for mask, normal in self._mirrors:
+        for mask, normal in self._planes:
             if anywhere(self._nodes.comm, mask & grip.mask):
                 tangents = null_space(normal[None]).T
                 turning = rigid_modes(tangents) - rigid_modes(0 * tangents)

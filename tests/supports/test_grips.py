@@ -45,6 +45,11 @@ def test_an_eccentric_pin_stretches_and_bends_a_strip(driven):
     assert row["external_work"] == pytest.approx(row["elastic_energy"])
 
 
+def test_the_travel_of_a_pin_is_that_of_its_centre_also_by_a_formula():
+    pin = pf.Rigid("top", center=(0.8, 2.0), displacement={"y": "load**2"})
+    assert last(part(strip(), pf.Fix("bottom"), pin), 0.1)["displacement"] == pytest.approx(0.01)
+
+
 def test_a_grip_that_cannot_turn_reports_the_moment_that_holds_it():
     grip = pf.Rigid("top", center=(0.8, 2.0), displacement={"y": 1.0}, rotation=0)
     row = last(part(strip(), pf.Fix("bottom"), grip))

@@ -1,6 +1,7 @@
-"""Cutting loaded facets and cells until Gauss points can integrate the load's formula on them.
+"""Adaptive quadrature of a load: facets and cells are halved until Gauss points suffice on them.
 
-So a narrow patch or a sharp peak has its whole resultant, however coarse the mesh is.
+So a narrow patch or a sharp peak has its whole resultant, however coarse the mesh is. A form cannot
+do that, as its quadrature rule is fixed.
 """
 
 from collections.abc import Iterable
@@ -17,17 +18,17 @@ _SMOOTH = 0.1
 of its largest value."""
 
 _MOST_HALVINGS = 20
-"""They place a jump within a millionth of its edge."""
+"""The limit on halvings. It places a jump within a millionth of its edge."""
 
 _MOST_PIECES = 2**16
-"""In one halving, over all ranks. A jump along a line on a face is then placed within about 10⁻⁴ of
-its length, and a jump across a volume within about 1%."""
+"""The limit on the pieces of one halving, over all ranks. A jump along a line on a face is then
+placed within about 10⁻⁴ of its length, and a jump across a volume within about 1%."""
 
 _SAMPLES, _LEAST_SAMPLES = 2**16, 4
-"""Of a Python function, in each halving: over all pieces, and at least in each."""
+"""How often a Python function is sampled in each halving: in all, and at least in each piece."""
 
 
-def load_pieces(
+def subdivided(
     nodes: Nodes, corners: Floats, dim: int, values: Iterable[Value], load: float
 ) -> Pieces:
     """The entities with these corners, cut for all components of a load. It is collective."""
