@@ -16,6 +16,9 @@ from phasefield_ip.problem.terms import REGISTERED
 PULL = 0.0028
 """It stresses the plate to about 150 MPa: the damage grows at the tip, and the crack stays put."""
 
+_MOST_TOGETHER = 8
+"""The features in one run. More would save few runs, and make each slow and hard to debug."""
+
 
 @dataclass(frozen=True)
 class Feature:
@@ -219,13 +222,15 @@ def covering(pairs):
     left, found = dict.fromkeys(map(frozenset, pairs)), []
     while left:
         chosen = sorted(next(iter(left)))
-        while gains := {
-            name: gain
-            for name in FEATURES
-            if name not in chosen
-            and all(go_together(name, other) for other in chosen)
-            and (gain := sum(frozenset((name, other)) in left for other in chosen))
-        }:
+        while len(chosen) < _MOST_TOGETHER and (
+            gains := {
+                name: gain
+                for name in FEATURES
+                if name not in chosen
+                and all(go_together(name, other) for other in chosen)
+                and (gain := sum(frozenset((name, other)) in left for other in chosen))
+            }
+        ):
             chosen.append(max(gains, key=gains.get))
         for pair in combinations(chosen, 2):
             left.pop(frozenset(pair), None)

@@ -16,7 +16,7 @@ def check_compression(name: str, material: Material, constants: Constants, model
     if thin and constants.poisson_ratio < -_ROUND_OFF:
         raise InputError(
             f"{name} has a negative poisson_ratio, which the no-tension split cannot take in "
-            "plane stress: the sheet would thicken as it is pulled, and so open a crack in its plane"
+            "plane stress: the sheet would thicken as it is pulled, and so crack in its plane"
         )
     if model.split != "star-convex":
         if material.compressive_strength:
