@@ -45,7 +45,7 @@ def curve_point(solution: Solution) -> dict[str, float]:
 
 def read_gauges(solution: Solution) -> dict[str, float]:
     """The size of the crack, and the columns of the problem's gauges."""
-    return gauges(solution.step.body).read(solution.step, solution.point)
+    return gauges(solution.step.body).read(solution)
 
 
 def measure_state(body: Body, state: State) -> dict[str, float]:

@@ -3,10 +3,9 @@
 from typing import Any
 
 from ..body.body import Body, once_per_body
-from ..body.load_step import LoadStep
+from ..body.solution import Solution
 from ..errors import InputError
 from ..fem.probes import Probe, place_probe
-from ..fem.variables import Point
 from ..physics.fields import DAMAGE, DISPLACEMENT
 from ..problem.gauges import Gauge
 from ..problem.places import AXES
@@ -42,10 +41,11 @@ class Gauges:
             for end in ends
         ]
 
-    def read(self, step: LoadStep, point: Point) -> dict[str, float]:
+    def read(self, solution: Solution) -> dict[str, float]:
         """By column."""
+        step, point = solution.step, solution.point
         columns = {CRACK_SIZE: self.crack_size.read(point[DAMAGE])}
-        values = point | step.increment.history
+        values = point | solution.history
         for name, bound in self._bound.items():
             if isinstance(bound, ReleaseRate):
                 readings = {"G": bound.read(step.inputs(point), step.forces[DISPLACEMENT])}

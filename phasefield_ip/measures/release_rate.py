@@ -23,10 +23,11 @@ from ..fem.assembler import Inputs
 from ..fem.places import outer_facets_at
 from ..fem.symbols import previous
 from ..physics.fields import DAMAGE, DISPLACEMENT
-from ..physics.kinematics import AVERAGED_DILATATION, AVERAGED_EIGENSTRAIN
+from ..physics.kinematics import AVERAGED_DILATATION, AVERAGED_EIGENSTRAIN, Rule
 from ..physics.potential import Potential
 from ..physics.term import Integrands, Term
 from ..physics.zones import in_own_zone
+from ..problem.constants import Expr
 from ..problem.gauges import Gauge
 from ..problem.places import Place
 from ..runtime.parallel import Floats, anywhere
@@ -125,7 +126,7 @@ def _energy_rate(potential: Potential, convected: Names) -> ufl.Form:
     forces = symbols.coefficient(_BODY_FORCE, "nodes", symbols.dim**2)
     gradient = ufl.grad(symbols[DISPLACEMENT])
     form = ufl.inner(shaped(iter(forces), gradient.ufl_shape), gradient) * symbols.dx
-    volume_rates = {}
+    volume_rates: dict[Rule, Expr] = {}
     if kinematics.averages:
         dilatation_rate, volume_rate = (
             symbols.coefficient(name, "nodes", kinematics.zones)

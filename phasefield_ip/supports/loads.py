@@ -78,7 +78,7 @@ def element_forces(
     """The corners i of each loaded facet or cell, and the consistent force ∫ Nᵢ f at each."""
     dim = nodes.mesh.dim
     if isinstance(entry, BodyForce):
-        entities = np.arange(nodes.owned_cells)
+        entities: Indices = np.arange(nodes.owned_cells)
         if entry.on is not None:
             entities = entities[cells_at(nodes, entry.on)[entities]]
     else:

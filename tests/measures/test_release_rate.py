@@ -69,6 +69,10 @@ class Swelling(pf.Term):
         return -at.solute / YOUNG
 
 
+class SwellingInCells(Swelling):
+    history = (pf.HistoryVariable("solute", "quadrature", initial="1 + x"),)
+
+
 class BoundedSwelling(Swelling):
     """It comes from an unknown field, which its own energy keeps at its lower bound."""
 
@@ -139,6 +143,7 @@ QUICK = {
 }
 CASES = QUICK | {
     "swelling": (UNIAXIAL | {"terms": [Swelling()]}, LINEAR),
+    "swelling at Gauss points": (UNIAXIAL | {"terms": [SwellingInCells()]}, LINEAR),
     "swelling at its bound": (UNIAXIAL | {"terms": [BoundedSwelling()]}, LINEAR),
     "Sneddon, reduced": ({"pressure": 1.0, "model": REDUCED}, np.pi / PLANE_MODULUS),
     "penny, triangles": ({"loads": PULLED, "model": ROUND, "mesh": {"simplex": True}}, PENNY),
