@@ -36,7 +36,9 @@ def test_the_cracks_of_the_film_are_spaced_as_shear_lag_says(ranks, tmp_path):
         frame = read_frame(folder, step)
         broken = np.unique(frame.points[frame.arrays["damage"] > 0.8, 0])
         bands = np.split(broken, np.flatnonzero(np.diff(broken) > 0.2) + 1)
-        strips = np.diff([0, *(band.mean() for band in bands if len(band)), 12])
+        # A strip ends where a crack's broken core begins.
+        ends = [0, *(end for band in bands if len(band) for end in band[[0, -1]]), 12]
+        strips = np.diff(ends)[::2]
         assert strips.max() <= longest_strip(strain)
         if len(strips) > len(before):
             assert before.max() > longest_strip(strain)

@@ -194,6 +194,17 @@ def test_an_adapted_mesh_carries_every_kind_of_variable():
     assert lifts == pytest.approx(8e-4, rel=1e-4)
 
 
+def test_an_adaptive_run_with_a_term_in_a_box_resumes(tmp_path):
+    """The box cuts the first cells. Its dashpot is in parallel with the upper 0.7 of the bar."""
+    box = Viscosity({"y": [1.3, 2]}, viscosity=E)
+    problem = column("triangles", box, adaptivity=pf.Adaptivity(cell_size=0.05))
+    run(problem, [0, 1], 1, output=tmp_path)
+    finer = replace(problem, adaptivity=pf.Adaptivity(cell_size=0.04))
+    rows = run(finer, [0, 2], 1, output=tmp_path, resume=True)
+    assert rows["force"][0] == pytest.approx(E / (1.3 + 0.7 / 2), rel=0.02)
+    assert rows["force"][1] == pytest.approx((2 * E - 0.7 * rows["force"][0] / 4) / 1.65, rel=0.02)
+
+
 def closed_forms(shape, folder):
     test_a_foundation_is_a_spring_in_series_and_keeps_its_history(shape)
     test_a_viscous_bar_has_its_force_its_stress_and_its_dissipation(shape, Path(folder, "a"))
