@@ -37,6 +37,8 @@ class DissipationControl:
         self.step = step.with_objectives(self._controlled)
 
     def _controlled(self, plain: Objective) -> Objective:
+        if set(plain.names).isdisjoint(self._fracture.names):
+            return plain
         return _Controlled(plain, self.step.forces, self)
 
     def excess(self, point: Point) -> float:

@@ -14,7 +14,7 @@ from ..fem.objective import Objective
 from ..fem.variables import Point
 from ..optimize.linear.system import OPTIONS_PREFIX, LinearMap, hessian_times
 from ..optimize.problem import BoundedProblem, NotConverged
-from ..physics.fields import DAMAGE, DISPLACEMENT, STANDARD_FIELDS
+from ..physics.fields import DISPLACEMENT, STANDARD_FIELDS
 from ..problem.solver import Solver
 from ..runtime.hessian import Hessian
 from .base import objective_of
@@ -26,7 +26,7 @@ _MOST_NEWTON_ITERATIONS = 500
 each iteration."""
 
 _LINEAR_TOLERANCE = 1e-8
-"""The relative residual of conjugate gradients. It is far below what a Newton step gains."""
+"""The relative residual of GMRES. It is far below what a Newton step gains."""
 
 _REASON = PETSc.SNES.ConvergedReason
 
@@ -43,9 +43,11 @@ class ActiveSet(Staggered):
     def solve_block(
         self, step: LoadStep, problem: BoundedProblem, tolerance: float
     ) -> tuple[Point, int]:
-        objective = objective_of(problem)
+        objective, iterative = objective_of(problem), self.settings.linear == "iterative"
+        if iterative and objective.names == self.unbounded:
+            # There is no active set, and a cracked body needs our own multigrid.
+            return super().solve_block(step, problem, tolerance)
         if (name := objective.names[0]) not in self._snes:
-            iterative = self.settings.linear == "iterative"
             self._snes[name] = _BlockSolver(objective, self.recorder, iterative=iterative)
         return self._snes[name].solve(step, problem, tolerance)
 
@@ -72,15 +74,14 @@ class _BlockSolver:
         # The energy is piecewise quadratic in α and in κ, or nearly so, and needs no line search.
         is_quadratic = self._name in STANDARD_FIELDS and self._name != DISPLACEMENT
         snes.getLineSearch().setType("basic" if is_quadratic else "bt")
-        ksp, self._operator = snes.getKSP(), self._matrix
-        if self._name == DAMAGE:
-            # Dissipation control adds a dense term of rank one, which costs one more CG iteration.
-            product = LinearMap(lambda vector: hessian_times(self._hessian, vector))
-            self._operator = PETSc.Mat().createPython(self._matrix.getSizes(), product, snes.comm)
+        # Dissipation control adds a dense term of rank one, which costs one more GMRES iteration.
+        product = LinearMap(lambda vector: hessian_times(self._hessian, vector))
+        self._operator = PETSc.Mat().createPython(self._matrix.getSizes(), product, snes.comm)
         snes.setJacobian(self._jacobian, self._operator, self._matrix)
-        ksp.setType("cg" if iterative or self._name == DAMAGE else "preonly")
+        self._iterative, ksp = iterative, snes.getKSP()
         ksp.setTolerances(rtol=_LINEAR_TOLERANCE, atol=0)
-        ksp.getPC().setType("gamg" if iterative else "cholesky")
+        # A bounded field varies over a few cells, so its matrix is well conditioned.
+        ksp.getPC().setType("jacobi" if iterative else "cholesky")
         ksp.getPC().setFactorSolverType("mumps")
         # By default, SNES takes whatever is within 1e-8 of a bound to be on it, in any units.
         options = PETSc.Options(snes.getOptionsPrefix())
@@ -97,6 +98,9 @@ class _BlockSolver:
         if self._name != DISPLACEMENT:
             lower.array[:], upper.array[:] = problem.lower, problem.upper.clip(max=PETSc.INFINITY)
             self._snes.setVariableBounds(lower, upper)
+        self._snes.getKSP().setType(
+            "preonly" if objective.is_local and not self._iterative else "gmres"
+        )
         self._stopped: BaseException | None = None
         self._snes.solve(None, x)
         if self._stopped:
@@ -137,7 +141,5 @@ class _BlockSolver:
         return int(_REASON.CONVERGED_FNORM_ABS if converged else _REASON.ITERATING)
 
     def close(self) -> None:
-        for owned in (self._snes, *self._vectors):
+        for owned in (self._snes, self._operator, *self._vectors):
             owned.destroy()
-        if self._operator is not self._matrix:
-            self._operator.destroy()

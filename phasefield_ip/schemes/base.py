@@ -67,7 +67,16 @@ class Scheme:
         def monitor(progress: Progress) -> None:
             point = progress.point
             details = (point.barrier, progress.correction, point.primal_length, point.dual_length)
-            self.recorder.iteration(step, objective, field, point.x, progress.residuals, details)
+            # The paper's barrier starts so large that it damages the whole body.
+            self.recorder.iteration(
+                step,
+                objective,
+                field,
+                point.x,
+                progress.residuals,
+                details,
+                shows_crack=not self.settings.published,
+            )
             watch(progress)
 
         minimum = minimize(

@@ -29,9 +29,9 @@ _MOST_TRIALS = 20
 _LEAST_EXCESS, _MOST_EXCESS = -0.5, 0.2
 """A state that can be rescaled is accepted with 0.5 to 1.2 times the growth that was asked for."""
 
-_SMALL_EXCESS = 1e-4
+_EXCESS_PER_TOLERANCE, _MOST_FINAL_EXCESS = 100, 1e-4
 """A scheme that does not meet the KKT conditions exactly is judged by z, the relative error in the
-toughness. This is far below any mesh's error, and above what the scheme's tolerance leaves in z."""
+toughness. The first leaves room for the scheme's own error, and the second is below any mesh's."""
 
 _INNER_TOLERANCE = 0.25
 """Of the tolerance. The rest is left for the error in the load."""
@@ -129,11 +129,7 @@ class CrackGrowth:
             # Unloading solves the true problem too, but it leaves the crack's branch.
             unloads = excess < _LEAST_EXCESS and self._position <= here
             solution = replace(found, step=plain)
-            is_exact = scheme.settings.is_exact
-            solved = (
-                _is_solved(solution, scheme.tolerance) if is_exact else abs(excess) < _SMALL_EXCESS
-            )
-            if solved and not unloads:
+            if not unloads and _is_solved(scheme, solution, excess):
                 return solution
             if self._position == 1 and excess < 0:
                 # The leg ends before the crack has grown that much.
@@ -142,10 +138,10 @@ class CrackGrowth:
             if excess < _LEAST_EXCESS and runaway_position < self._position + margin:
                 raise CrackRuns
             trials.append(_Trial(self._position, excess, found.point))
-            if step.body.is_homogeneous and is_exact:
+            if step.body.is_homogeneous and scheme.settings.is_exact:
                 solution = self._scale_to_true_problem(step, solution, trials[-1])
                 grew_as_asked = _LEAST_EXCESS < excess < _MOST_EXCESS
-                if grew_as_asked and _is_solved(solution, scheme.tolerance):
+                if grew_as_asked and _is_solved(scheme, solution, excess):
                     return solution
                 # Once a trial has overshot, the scaled load would swing to and fro.
                 bracketed = len({each.excess > 0 for each in trials}) == 2
@@ -222,7 +218,9 @@ def _elastic_share(step: LoadStep) -> float:
     return min(2 / (1 + start.work / (body.problem.model.thickness * stored or math.inf)), 1.0)
 
 
-def _is_solved(solution: Solution, tolerance: float) -> bool:
+def _is_solved(scheme: Scheme, solution: Solution, excess: float) -> bool:
+    if not scheme.settings.is_exact:
+        return abs(excess) < min(_EXCESS_PER_TOLERANCE * scheme.tolerance, _MOST_FINAL_EXCESS)
     objective = solution.objective
     problem = bounded(solution.step, objective)
-    return problem.stationarity(objective.start, solution.gradient) <= tolerance
+    return problem.stationarity(objective.start, solution.gradient) <= scheme.tolerance

@@ -33,6 +33,8 @@ class Recorder:
         self.effort, self.subdomain_work = Effort(), LinearWork()
         self.checks: list[IterateCheck] = []
         """Called on all ranks with every iterate; they may raise."""
+        self.crack_checks: list[IterateCheck] = []
+        """The same, but only with an iterate whose damage shows how far the crack has come."""
         self.log: Callable[[Entry], None] | None = None
         self.watch: Callable[[int, int, float], None] | None = None
         """It is called with the step's numbers of iterations and sweeps, and the residual. Set it
@@ -63,6 +65,8 @@ class Recorder:
         x: Floats,
         residuals: Floats,
         details: tuple[float, ...] = (),
+        *,
+        shows_crack: bool = True,
     ) -> None:
         """Record an iterate of a minimisation over one `field`, or over all fields if None."""
         field = field and (field if field in _LABELS else DISPLACEMENT)
@@ -81,7 +85,8 @@ class Recorder:
             residual = self._sweep_residual if field else 0.0
             residual = residual or largest(objective.comm, residuals)
             self.watch(self.newton_iterations, self.effort.sweeps, residual)
-        for check in self.checks:
+        crack_checks = self.crack_checks if shows_crack and DAMAGE in objective.names else []
+        for check in (*self.checks, *crack_checks):
             check(step, objective, x)
 
     def sweep(self, step: LoadStep, point: Point, residuals: dict[str, float]) -> None:

@@ -153,6 +153,7 @@ class PublishedStaggered(Staggered):
             point, names = objective.point, objective.names
             sweep = {f"sweep_{each}": point[each] for each in names}
             objective = step.objective(point, names, _with_direction_of_sweep, parameters=sweep)
+            objective = step.extended(objective)
         problem = replace(problem, objective=objective)
         point, minimum = self.minimize(step, problem, name, published(), tolerance=tolerance)
         self._last_iterates[name] = minimum.last

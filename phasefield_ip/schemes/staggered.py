@@ -44,7 +44,7 @@ class Staggered(Scheme):
         damage = self._damage.relax(self.bounded(step, self._damage.objective(step, point)))
 
         def block_at(names: tuple[str, ...], point: Point) -> BoundedProblem:
-            return replace(blocks[names], objective=step.objective(point, names))
+            return replace(blocks[names], objective=step.extended(step.objective(point, names)))
 
         def minimize_damage(point: Point, share: float) -> tuple[Point, int]:
             objective = step.extended(self._damage.objective(step, point))

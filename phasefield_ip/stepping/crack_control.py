@@ -197,8 +197,6 @@ class CrackControl(LoadControl):
         return max(surface, size(damage) - size(stepper.state.fields[DAMAGE])) / self._most
 
     def _check_iterate(self, step: LoadStep, objective: Objective, x: Floats) -> None:
-        if DAMAGE not in objective.names:
-            return
         added = _surface(step, objective.unpack(x)[DAMAGE]) - _surface(
             step, step.start.fields[DAMAGE]
         )

@@ -88,12 +88,12 @@ def _degraded_energy(potential: Potential) -> Expr:
 def _equilibrium(stepper: Stepper, step: LoadStep) -> Solution:
     """It is no step of the run, so it refines no mesh and stays out of the log."""
     recorder, scheme = stepper.recorder, stepper.discretization.stage.scheme
-    checks, log = recorder.checks, recorder.log
-    recorder.checks, recorder.log = [lambda *iterate: stepper.poll()], None
+    kept = recorder.checks, recorder.crack_checks, recorder.log
+    recorder.checks, recorder.crack_checks, recorder.log = [lambda *_: stepper.poll()], [], None
     try:
         point = scheme.elastic_point(step, _TOLERANCE, _MOST_ITERATIONS)
     except NotConverged as failure:
         raise ConvergenceError(f"the elastic solution was not found: {failure}") from None
     finally:
-        recorder.checks, recorder.log = checks, log
+        recorder.checks, recorder.crack_checks, recorder.log = kept
     return Solution(step, point)

@@ -54,8 +54,8 @@ class Stepper:
         self.recorder.checks = [
             lambda *iterate: poll(),
             self._overload.check_iterate,
-            self.discretization.check_iterate,
         ]
+        self.recorder.crack_checks = [self.discretization.check_iterate]
         self._checking_seconds, self._halved = 0.0, 0
         self.abandoned = False
         """Once this is set on all ranks, the next stepper to be created closes this one."""
@@ -129,11 +129,11 @@ class Stepper:
     @contextmanager
     def checking(self, check: IterateCheck) -> Iterator[None]:
         """Within the block, `check` sees every iterate before the mesh is refined for it."""
-        self.recorder.checks.insert(0, check)
+        self.recorder.crack_checks.insert(0, check)
         try:
             yield
         finally:
-            self.recorder.checks.pop(0)
+            self.recorder.crack_checks.pop(0)
 
     def _attempt(self, level: LoadLevel, growth: CrackGrowth | None = None) -> Solution:
         self._overload.expect(self.discretization.stage.scheme, self.discretization.start, level)
@@ -172,7 +172,7 @@ class Stepper:
                 announce(diagnostic.after_step(self.state))
 
     def close(self) -> None:
-        self.recorder.checks, self.recorder.log = [], None
+        self.recorder.checks, self.recorder.crack_checks, self.recorder.log = [], [], None
         _open_steppers.remove(self)
         self.discretization.stage.close()
 

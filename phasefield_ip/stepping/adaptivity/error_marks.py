@@ -15,7 +15,7 @@ from ...body.body import Body
 from ...body.load_step import LoadStep
 from ...fem.assembler import Inputs
 from ...fem.kernels import FormBuilder
-from ...fem.variables import Point
+from ...fem.variables import Field, HistoryVariable, Point
 from ...mesh.refinement import too_large
 from ...physics.fields import DAMAGE, PLASTIC_STRAIN
 from ...physics.potential import Potential
@@ -43,6 +43,9 @@ _PLASTIC_ERROR = 0.03
 
 _FIELD_ERROR = 0.02
 """The same for a term's own field. The error at a node is about a quarter of that."""
+
+_LEAST_FIELD = 1e-3
+"""A field is judged against at least this share of its scale, far above the solver's error."""
 
 _INTACT = 0.25
 """A cell with more damage belongs to a crack, whose undegraded energy means nothing."""
@@ -74,8 +77,11 @@ def _stress_and_driving_energy(potential: Potential) -> ufl.Form:
 
 
 def _slope(potential: Potential, name: str) -> ufl.Form:
-    test = ufl.TestFunction(potential.symbols.space("cells", potential.symbols.dim))
-    return ufl.dot(ufl.grad(getattr(potential.point, name)), test) * ufl.dx
+    gradient = ufl.grad(getattr(potential.point, name))
+    entries = ufl.as_vector([gradient[index] for index in np.ndindex(gradient.ufl_shape)])
+    return (
+        ufl.dot(entries, ufl.TestFunction(potential.symbols.space("cells", len(entries)))) * ufl.dx
+    )
 
 
 class ErrorMarks:
@@ -84,7 +90,9 @@ class ErrorMarks:
     def __init__(self, body: Body, sizes: Floats, finest: FinestSizes) -> None:
         self._body, self._sizes = body, sizes
         self._finest, self._finest_plastic = finest.crack, finest.shear_band
-        self._on_surfaces = {n for t in body.terms if t.on_facets for n in t.variable_names()}
+        self._on_surfaces = {
+            v.name for term in body.terms if term.on_facets for v in term.variables
+        }
         """These variables drop to 0 off their surface, which is no error."""
 
     def wanted_sizes(self, step: LoadStep, point: Point) -> Floats | None:
@@ -107,8 +115,8 @@ class ErrorMarks:
         tests = [(initiation, self._finest)]
         values = point | step.increment.history
         for each in body.formulation.further_results:
-            if each.components == 1 and each.name not in self._on_surfaces:
-                tests.append((self._boundary_layers(each.name, values[each.name]), self._finest))
+            if each.name not in self._on_surfaces:
+                tests.append((self._boundary_layers(each, values[each.name]), self._finest))
         if body.problem.ductile:
             tests.append((self._shear_bands(point), self._finest_plastic))
         for excess, finest in tests:
@@ -209,10 +217,11 @@ class ErrorMarks:
         at_rim = np.minimum(near_strength, driving_errors / (_DRIVING_ERROR * scale))
         return np.asarray(np.maximum(at_notch, at_rim * body.breakable))
 
-    def _boundary_layers(self, name: str, values: Floats) -> Floats:
+    def _boundary_layers(self, variable: Field | HistoryVariable, values: Floats) -> Floats:
         """Above 1 where a term's own field is too curved for a cell."""
-        scale = largest(self._body.comm, np.abs(values)) or np.inf
-        return self._kinks(name, values) / (_FIELD_ERROR * scale)
+        noise = _LEAST_FIELD * variable.scale if isinstance(variable, Field) else 0.0
+        scale = max(largest(self._body.comm, np.abs(values)), noise) or np.inf
+        return self._kinks(variable.name, values) / (_FIELD_ERROR * scale)
 
     def _shear_bands(self, point: Point) -> Floats:
         """Above 1 where κ is too curved for a cell. Strains below the yield strain do not count."""

@@ -48,9 +48,7 @@ class Marks:
         self._errors = ErrorMarks(body, self._sizes, finest)
 
     def check_iterate(self, objective: Objective, x: Floats) -> None:
-        if DAMAGE in objective.names and self.crack.reaches_coarse_cells(
-            objective.unpack(x)[DAMAGE]
-        ):
+        if self.crack.reaches_coarse_cells(objective.unpack(x)[DAMAGE]):
             raise CoarseCellsReached(objective.point_at(x))
 
     def for_crack(self, step: LoadStep, point: Point) -> Request:
