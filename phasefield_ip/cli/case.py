@@ -95,7 +95,7 @@ def _build(text: CaseText, folder: Path, comm: MPI.Comm) -> Case:
 
     if TERM in text.tables:
         raise InputError(
-            f"[[{TERM}]] records a term that was written in Python, and a case file does not hold "
+            "it records a term that was written in Python, and a case file does not hold "
             "its code; run the script that made this file, with resume=True to continue"
         )
     _check_keys(text.tables, case_keys())
