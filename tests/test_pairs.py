@@ -157,6 +157,9 @@ def idle_features(names):
     } & set(names):
         neutral -= {"plasticity"}
     neutral -= {name for name in CYCLIC if f"cycle_jump of {name}" in names}
+    # With these, exact bounds replace a history field.
+    if "history field" in names:
+        neutral -= {"crack pressure", "ageing", "own field"}
     return neutral
 
 
