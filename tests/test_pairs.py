@@ -133,10 +133,12 @@ def check_equivalent(names, neutral, folder):
     """With the `neutral` features on but idle, the run is the one without them."""
     plain = solved(keys_of([name for name in names if name not in neutral]), folder)[0]
     idle = solved(keys_of(names, neutral), folder)[0]
+    # One cycle goes on to unload, and a run that was stopped skips other cycles.
+    key = "cycle" if "jump_error" in plain else "step"
+    _, rows, idle_rows = np.intersect1d(plain[key], idle[key], return_indices=True)
     for column in ("force", "elastic_energy", "fracture_energy"):
-        count = min(len(plain[column]), len(idle[column]))
         tolerance = 1e-4 * np.abs(plain[column]).max()
-        assert idle[column][:count] == pytest.approx(plain[column][:count], abs=tolerance), column
+        assert idle[column][idle_rows] == pytest.approx(plain[column][rows], abs=tolerance), column
 
 
 @pytest.mark.parametrize("names", CHOSEN, ids="+".join)
