@@ -27,9 +27,9 @@ class Workspace:
     def __init__(self, forms: Forms, nodes: Nodes) -> None:
         self.symbols, self.nodes, self._originals = forms.symbols, nodes, forms.stand_ins.originals
         self.interpolants: dict[Expr, Interpolant] = {}
-        """Of the functions of another mesh that the user's energy holds."""
+        """The user's functions of another mesh, interpolated on this one."""
         self.surfaces: dict[str, Indices] = {}
-        """By name, each facet's cell and its number in that cell."""
+        """The facets of each named surface, as pairs of a cell and a local facet number."""
         self._spaces: dict[tuple[Location, int], fem.FunctionSpace] = {}
         self._functions: dict[str, fem.Function | fem.Constant] = {}
         self._contents: dict[str, object] = {}
@@ -51,7 +51,7 @@ class Workspace:
 
     def function_of(self, symbol: Expr) -> fem.Function | fem.Constant:
         if (name := self.symbols.names.get(symbol)) is None:
-            return self._users_own(symbol)
+            return self._user_function(symbol)
         if name not in self._functions:
             layout = self.symbols.layouts.get(symbol)
             self._functions[name] = (
@@ -61,8 +61,8 @@ class Workspace:
             )
         return self._functions[name]
 
-    def _users_own(self, symbol: Expr) -> fem.Function | fem.Constant:
-        """It comes from the user's energy, and holds its own values."""
+    def _user_function(self, symbol: Expr) -> fem.Function | fem.Constant:
+        """The function or constant for a symbol of the user's energy. It has its own values."""
         original = self._originals.get(symbol, symbol)
         if original is symbol or isinstance(original, fem.Constant):
             return original
@@ -104,7 +104,7 @@ class BoundForm:
         chosen = (nodes.assembly_order[cells] if isinstance(cells, slice) else cells).astype("i4")
         domains: dict[Any, list] = {_CELL: [(i, chosen) for i in kernel.cell_integrals], _FACET: []}
         self._rows = {(_CELL, index): cells for index in range(len(kernel.cell_integrals))}
-        """For each integral, the rows of the packed coefficients."""
+        """The rows of the packed coefficients that each integral reads."""
         for index, (number, surface) in enumerate(kernel.surface_integrals.items()):
             sides = workspace.surfaces[symbols.surfaces[surface]]
             sides = sides[np.isin(sides[:, 0], chosen)]
@@ -132,7 +132,7 @@ class BoundForm:
         return self.form
 
     def packed(self, inputs: Inputs) -> ReadyForm:
-        """As `given`, for a slice that is assembled often: it keeps what has not changed."""
+        """The form with packed coefficients. Unlike `given`, it repacks only what has changed."""
         if not self._packs:
             return ReadyForm(self.given(inputs))
         kernel, names = self._kernel, self._workspace.symbols.names
@@ -151,7 +151,7 @@ class Assembler:
         self._weights: dict[Hashable, Floats] = {}
 
     def add_surface(self, name: str, outer_facets: Indices) -> None:
-        """Give `Symbols.ds` of this name its facets."""
+        """Set the facets that `Symbols.ds` integrates over under this name."""
         topology = self.nodes.mesh.domain.topology
         topology.create_connectivity(topology.dim, topology.dim - 1)
         sides = fem.compute_integration_domains(_FACET, topology, outer_facets.astype(np.int32))
@@ -171,12 +171,12 @@ class Assembler:
         return total(self.nodes.comm, fem.assemble_scalar(form.given(inputs)))
 
     def at_nodes(self, form: BoundForm, inputs: Inputs) -> Floats:
-        """A linear form, with one row for each local node."""
+        """Assemble a linear form, with one row for each local node."""
         shares = np.array(fem.assemble_vector(form.given(inputs)).array)
         return self.nodes.summed(shares.reshape(-1, form.spaces[0].dofmap.bs))
 
     def in_cells(self, form: BoundForm, inputs: Inputs) -> Floats:
-        """A linear form on a discontinuous space, indexed by local cell, point and component."""
+        """Assemble a linear form on a discontinuous space, by local cell, point and component."""
         vector, dofmap = fem.assemble_vector(form.given(inputs)), form.spaces[0].dofmap
         vector.scatter_forward()
         return np.array(vector.array).reshape(-1, dofmap.bs)[dofmap.list]
@@ -192,8 +192,8 @@ class Assembler:
         location: Location = "quadrature",
         surface: str | None = None,
     ) -> Floats:
-        """A scalar or a vector: at the quadrature points, as the mean over each cell, or as the
-        mean round each node. With a `surface`, the means are over its facets, and 0 off it.
+        """Evaluate a scalar or a vector: at the quadrature points, or as the mean over each cell or
+        round each node. With a `surface`, the means are over its facets, and 0 off it.
 
         `expression` builds it as a `FormBuilder` does a form.
         """
@@ -223,7 +223,7 @@ def _weighted(
     expression: Callable[..., Expr],
     *arguments: Hashable,
 ) -> ufl.Form:
-    """Each test function picks out one point or cell, times its weight."""
+    """The form ∫ expression · v, in which each test function v picks out one point or cell."""
     symbols, values = source.symbols, expression(source, *arguments)
     test = ufl.TestFunction(symbols.space(location, int(np.prod(values.ufl_shape))))
     if surface:

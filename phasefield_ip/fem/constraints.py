@@ -25,7 +25,7 @@ class Prescribed(NamedTuple):
 
 
 class Ties:
-    """C for a field with `width` components. Each rank gives the rows of its own slaves."""
+    """The matrix C for a field of `width` components. Each rank gives the rows of its slaves."""
 
     def __init__(self, nodes: Nodes, width: int, triplets: Triplets) -> None:
         self._comm, self.triplets = nodes.comm, triplets
@@ -35,7 +35,7 @@ class Ties:
         is_remote = (columns < first) | (columns >= first + size)
         shared = np.unique(np.concatenate(nodes.comm.allgather(np.unique(columns[is_remote]))))
         self._owns_shared = (shared >= first) & (shared < first + size)
-        """Of the masters that some other rank needs, those that this one owns."""
+        """Whether this rank owns each of the masters that are needed across ranks."""
         self._shared_dofs = shared[self._owns_shared] - first
         local = np.where(is_remote, size + np.searchsorted(shared, columns), columns - first)
         self._matrix = coo_array((values, (rows - first, local)), shape=(size, size + len(shared)))

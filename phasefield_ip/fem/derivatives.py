@@ -45,7 +45,7 @@ class Derivatives:
     """The bound forms of an energy in the fields `names`, and the storage to assemble them in.
 
     The Hessian is that of the `tangent` energy, which is usually the same one. `ties` and `derived`
-    are those of all fields.
+    cover all fields, not only `names`.
     """
 
     def __init__(
@@ -65,7 +65,7 @@ class Derivatives:
         self.width, self._varied = substitution.width, tuple(substitution.columns)
         self.columns = {name: substitution.columns[name] for name in names}
         self.vector = la.vector(assembler.nodes.index_map, substitution.full_width)
-        """It has the fields that the forms are differentiated by."""
+        """A ghosted work vector for the fields that the forms are differentiated by."""
 
     @cached_property
     def value(self) -> BoundForm:
@@ -100,7 +100,7 @@ class Derivatives:
 
     @cached_property
     def _inner_and_border_hessians(self) -> list[BoundForm]:
-        """On the owned cells without a ghost node, and on those with one."""
+        """The Hessian's forms on the owned cells without a ghost node, and on those with one."""
         inner = self.assembler.nodes.inner_cells
         return [
             self.assembler.form_on(cells, _hessian, self._tangent, self._varied)

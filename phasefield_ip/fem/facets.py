@@ -9,7 +9,7 @@ from ..runtime.parallel import Floats, Indices
 from .nodes import Nodes
 
 _DEGREE = 3
-"""Exact for a linear load on a flat facet, also in axisymmetry."""
+"""The quadrature degree: exact for a linear load on a flat facet, also in axisymmetry."""
 
 
 def adjacent_cells(nodes: Nodes, facets: Indices) -> Indices:
@@ -22,16 +22,16 @@ class Quadrature(NamedTuple):
     """Gauss points on some facets or cells."""
 
     points: Floats
-    """Indexed by entity, point and axis."""
+    """The coordinates, indexed by entity, point and axis."""
     shapes: Floats
-    """Nᵢ, indexed by point and corner."""
+    """The shape functions Nᵢ, indexed by point and corner."""
     tangents: Floats
-    """The derivatives by each reference coordinate, indexed by that and then like `points`."""
+    """The tangents ∂x/∂ξ, indexed by reference coordinate ξ and then like `points`."""
     weights: Floats
 
 
 def quadrature(nodes: Nodes, corners: Floats, dim: int) -> Quadrature:
-    """On entities of a dimension, or on pieces of them, given the positions of their corners."""
+    """The Gauss points on entities of a dimension, or on pieces of them, from their corners."""
     shape = basix.cell.sub_entity_type(nodes.mesh.domain.basix_cell(), dim, 0)
     points, weights = basix.make_quadrature(shape, _DEGREE)
     table = basix.create_element(basix.ElementFamily.P, shape, 1).tabulate(1, points)[..., 0]
@@ -44,7 +44,7 @@ def area_vectors(
 ) -> tuple[Quadrature, Floats]:
     """The quadrature on outer facets, and n dA at its points, with n the outward normal.
 
-    With `corners`, it is on the piece of each facet that has those.
+    With `corners`, it covers only the piece of each facet between those corners.
     """
     dim = nodes.mesh.dim
     if corners is None:

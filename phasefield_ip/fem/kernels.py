@@ -12,9 +12,9 @@ from .symbols import Symbols
 from .user_functions import StandIns
 
 _SKIP_ZEROS = ("-ffinite-math-only", "--param=max-completely-peeled-insns=20000")
-"""Half the shape functions' derivatives on the reference tetrahedron are zero. With the loops
-unrolled, the compiler drops their products, if it may take 0 x to be 0. That is allowed in matrices
-alone: energies and gradients decide the result, and must show a NaN."""
+"""Compiler flags that unroll loops and take 0 x to be 0, which drops the products with the shape
+functions' zero derivatives: half of them on the reference tetrahedron. They are for matrices alone:
+energies and gradients decide the result, and must show a NaN."""
 
 
 class WithSymbols(Protocol):
@@ -66,15 +66,15 @@ class Kernel:
             self.form.coefficients()[compiled.original_coefficient_positions[index]]
             for index in range(compiled.num_coefficients)
         )
-        """Those that the compiled form reads, in its order."""
+        """The coefficients that the compiled form reads, in its order."""
         offsets = compiled.form_integral_offsets
         self.cell_integrals, surface_integrals = (
             [compiled.form_integral_ids[i] for i in range(offsets[kind], offsets[kind + 1])]
             for kind in range(2)
         )
-        """The numbers of those that do not vanish."""
+        """The numbers of the integrals that do not vanish."""
         self.surface_integrals = {number: distinct[number][0] for number in surface_integrals}
-        """Each with the number of its surface."""
+        """The number of the surface of each surface integral."""
 
     def _compile(self, options: dict[str, Any]) -> Any:
         is_matrix = len(self.form.arguments()) == 2
@@ -85,5 +85,5 @@ class Kernel:
 
 
 def _surface_of(integral: ufl.Integral) -> int:
-    """The number that `Symbols.ds` gave it, or −1 over cells."""
+    """The number that `Symbols.ds` gave the integral's surface, or −1 for a cell integral."""
     return -1 if integral.integral_type() == "cell" else int(integral.subdomain_id())

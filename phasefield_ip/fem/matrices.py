@@ -23,7 +23,7 @@ def _node_pairs(nodes: Nodes, cells: Indices) -> tuple[Indices, Indices]:
 def upper_matrix(
     nodes: Nodes, width: int, own: Indices, cells: Indices, *, spare_node: bool = False
 ) -> PETSc.Mat:
-    """The upper triangle, which is all that MUMPS reads, on the `own` nodes of each rank.
+    """An empty upper-triangular matrix, all that MUMPS reads, on the `own` nodes of each rank.
 
     It takes the mesh's local node numbers, and drops the entries of other nodes. A `spare_node`
     comes last, with room for a full column.
@@ -62,7 +62,7 @@ def assemble(matrix: PETSc.Mat, ready: ReadyForm) -> PETSc.Mat:
 
 
 def assemble_shared(matrix: PETSc.Mat, inner: ReadyForm, border: ReadyForm) -> PETSc.Mat:
-    """As `assemble`, for an `upper_matrix` of all nodes that was assembled before, on many ranks.
+    """Reassemble, on several ranks, an `upper_matrix` of all nodes that was assembled before.
 
     PETSc inserts into a parallel matrix far more slowly than into a rank's own block. So the
     `inner` cells, which have no ghost node, go straight into that block.

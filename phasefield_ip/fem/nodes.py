@@ -30,7 +30,7 @@ class Nodes:
         """The owned cells: first the `inner_cells`, which have no ghost node, then the others."""
         self.inner_cells = self.owned_cells - int(has_ghost.sum())
         self.cell_numbers: Indices = np.asarray(mesh.domain.topology.original_cell_index)
-        """Of the local cells in the input mesh, as `input_numbers` are those of the nodes."""
+        """The local cells' numbers in the input mesh, as `input_numbers` are the nodes'."""
         geometry = mesh.domain.geometry
         self._of_geometry = np.zeros(len(geometry.x), dtype=np.int32)
         self._of_geometry[geometry.dofmaps[0]] = self.of_cells
@@ -66,7 +66,7 @@ class Nodes:
         return self.summed(np.concatenate([owned, ghosts]))
 
     def circumference(self, points: Floats) -> Floats:
-        """2π x in axisymmetry, and else 1: what turns an area of the mesh into a volume."""
+        """The factor from an area of the mesh to a volume: 2π x in axisymmetry, and else 1."""
         return 2 * np.pi * points[..., 0] if self.axisymmetric else np.ones(points.shape[:-1])
 
     @cached_property
@@ -79,7 +79,7 @@ class Nodes:
         return np.asarray(self.points[self.of_cells].mean(axis=1))
 
     def largest_of_cells(self, values: Floats) -> Floats:
-        """For each local node, the largest of these values in the cells round it, or else 0."""
+        """The largest of these cell values round each local node, and at least 0."""
         found = np.zeros(self.size)
         np.maximum.at(found, self.of_cells, values[:, None])
         shared = np.flatnonzero(self.summed(np.ones(self.size)) > 1)
@@ -106,7 +106,7 @@ class Nodes:
 
     @cached_property
     def outer_facets(self) -> Indices:
-        """Those of the body's surface that this rank owns. The first use is collective."""
+        """The exterior facets that this rank owns. The first use is collective."""
         topology = self.mesh.domain.topology
         topology.create_connectivity(topology.dim - 1, topology.dim)
         return np.asarray(exterior_facet_indices(topology))
@@ -125,7 +125,7 @@ class Nodes:
         return ", ".join(f"{a} from {self.written(x)} to {self.written(y)}" for a, x, y in ends)
 
     def written(self, coordinate: float, share: float = 1e-4) -> str:
-        """In six digits, or in as many as give it to this share of the body's size."""
+        """A coordinate as text: six digits, or enough to give it to `share` of the body's size."""
         texts = (f"{coordinate:.{digits}g}" for digits in range(6, 18))
         return next(text for text in texts if abs(float(text) - coordinate) <= share * self.extent)
 

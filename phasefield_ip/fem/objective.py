@@ -19,7 +19,7 @@ from .variables import Point
 
 @dataclass
 class Evaluation:
-    """What is known of an energy at the latest point, which a line search asks for again.
+    """The cached energy and gradient at the latest point, which a line search asks for again.
 
     Objectives of the same energy and inputs may share one.
     """
@@ -43,7 +43,7 @@ class Objective:
     """
 
     is_local = True
-    """Whether it is a sum over the cells."""
+    """Whether the energy is a sum over the cells."""
 
     def __init__(
         self,
@@ -84,7 +84,7 @@ class Objective:
 
     @cached_property
     def start(self) -> Floats:
-        """The vector of the point that this objective was made at."""
+        """The vector of unknowns at `point`."""
         return self.vector_of(self.point)
 
     def vector_of(self, point: Point) -> Floats:

@@ -18,14 +18,14 @@ from .symbols import Symbols
 
 
 class ReadyForm(NamedTuple):
-    """Without `coefficients`, DOLFINx packs them from the form's own functions."""
+    """A form to assemble. Without `coefficients`, DOLFINx packs them from the form's functions."""
 
     form: fem.Form
     coefficients: dict[Any, Floats] | None = None
 
 
 class PackedCoefficients:
-    """One row for each cell of the assembly order. Forms with the same coefficients share it."""
+    """Coefficient values, a row for each cell in assembly order, shared by forms that read them."""
 
     def __init__(self, symbols: Symbols, nodes: Nodes, coefficients: Sequence[Expr]) -> None:
         self._cells = nodes.assembly_order
@@ -45,7 +45,7 @@ class PackedCoefficients:
         self._contents: list[object] = [None] * len(self._parts)
 
     def at(self, inputs: Mapping[str, Floats | float]) -> Floats:
-        """Inputs are immutable, so one that was given last time is skipped."""
+        """The rows for these inputs. Inputs are immutable, so a repeated one is skipped."""
         for index, (name, location, columns) in enumerate(self._parts):
             if (values := inputs[name]) is self._contents[index]:
                 continue

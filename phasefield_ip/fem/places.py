@@ -14,7 +14,7 @@ from ..runtime.parallel import Floats, Indices, Mask, anywhere
 from .nodes import Nodes
 
 TOLERANCE = 1e-6
-"""Coordinates match within this share of the body's size."""
+"""The distance within which coordinates match, as a fraction of the body's size."""
 
 
 def default_name(nodes: Nodes, place: Place) -> str:
@@ -43,7 +43,7 @@ def nodes_at(nodes: Nodes, place: Place) -> Mask:
 
 
 def facets_at(nodes: Nodes, place: Place) -> Indices:
-    """The facets of a group of them; of any other place, those with all their corners in it."""
+    """The members of a facet group; for any other place, the facets with all corners in it."""
     facet_dim = nodes.mesh.dim - 1
     if not isinstance(place, str | int | Mapping):
         return np.unique(np.concatenate([facets_at(nodes, part) for part in place]))
@@ -107,7 +107,7 @@ def _inside(nodes: Nodes, points: Floats, box: Mapping[str, object], noun: str) 
 
 
 def _nearest_node(nodes: Nodes, box: Mapping[str, object]) -> str:
-    """What to do about a place within the body's span that has no node."""
+    """The advice, for an error message, on a place within the body's span that has no node."""
     axes = [AXES.index(letter) for letter in box]
     ends = [np.atleast_1d(np.asarray(span)) for span in box.values()]
     low, high = np.array([[span.min(), span.max()] for span in ends]).T

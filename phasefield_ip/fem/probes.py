@@ -14,7 +14,7 @@ from .places import TOLERANCE, cells_at, facets_at, is_facet_group, nodes_at
 
 @dataclass(frozen=True)
 class Probe:
-    """The weights of all ranks add up to 1."""
+    """A weighted mean of nodal values. The weights of all ranks add up to 1."""
 
     nodes: Indices
     weights: Floats
@@ -25,7 +25,7 @@ class Probe:
 
 
 def place_probe(nodes: Nodes, place: Place) -> Probe:
-    """The mean by volume, area or length. Separate points count equally."""
+    """The probe for a place's mean by volume, area or length. Separate points count equally."""
     inside, comm = nodes_at(nodes, place), nodes.comm
     count = total(comm, inside[: nodes.owned])
     for dim in range(nodes.mesh.dim - is_facet_group(nodes, place), 0, -1):
@@ -46,7 +46,7 @@ def place_probe(nodes: Nodes, place: Place) -> Probe:
 
 
 def _owned_entities(nodes: Nodes, place: Place, inside: Mask, dim: int) -> Indices:
-    """Those that a group lists, or else those with all their corners in the place."""
+    """The owned entities that a group lists, or else those with all their corners in the place."""
     entities: Indices = np.flatnonzero(inside[nodes.of_entities(dim)].all(axis=1))
     if dim == nodes.mesh.dim - 1:
         entities = facets_at(nodes, place)

@@ -12,9 +12,9 @@ from .nodes import Nodes
 
 _NO_VARIABLES: Mapping[str, Floats] = {}
 
-_BULGE = 0.02
-"""A refined mesh follows curves that the user's mesh cuts across. A DOLFINx function is extended
-beyond its own mesh by this share of the body's size."""
+_EXTRAPOLATION_DISTANCE = 0.02
+"""How far a DOLFINx function is extrapolated beyond its mesh, as a fraction of the body's size. A
+refined mesh follows curved boundaries that the user's mesh cuts across."""
 
 
 def sampled(
@@ -25,7 +25,7 @@ def sampled(
     what: str,
     variables: Variables = _NO_VARIABLES,
 ) -> Floats:
-    """`values_at` points in an array of any shape. All ranks raise if a value is not finite."""
+    """A value at points in an array of any shape. All ranks raise if it is not finite."""
     flat = points.reshape(-1, points.shape[-1])
     if isinstance(value, float | int):
         return np.full(points.shape[:-1], value * load)
@@ -53,7 +53,7 @@ def at_cell_centres(
     what: str,
     variables: Mapping[str, Floats] = _NO_VARIABLES,
 ) -> Floats:
-    """The `variables` have a value for each local cell."""
+    """A value at the centres of these cells. The `variables` have an entry for each local cell."""
     points = nodes.cell_centres[cells]
     if not isinstance(value, fem.Function):
         own = {name: values[cells] for name, values in variables.items()}
@@ -66,7 +66,7 @@ def at_cell_centres(
 
 
 def interpolate(nodes: Nodes, source: fem.Function, target: fem.Function) -> None:
-    """From any mesh, to all local cells of this one."""
+    """Interpolate a function of any mesh on all local cells of this one."""
     if source.function_space.mesh is nodes.mesh.domain:
         target.interpolate(source)
         return
@@ -74,7 +74,7 @@ def interpolate(nodes: Nodes, source: fem.Function, target: fem.Function) -> Non
         np.arange(len(nodes.of_cells), dtype="i4"),
         (target.function_space, source.function_space),
     )
-    data = fem.create_interpolation_data(*spaces, cells, _BULGE * nodes.extent)
+    data = fem.create_interpolation_data(*spaces, cells, _EXTRAPOLATION_DISTANCE * nodes.extent)
     target.interpolate_nonmatching(source, cells, data)
 
 

@@ -19,16 +19,16 @@ from .objective import Objective
 from .packing import ReadyForm
 
 _SEED_SHARE = 0.2
-"""A node seeds the subdomain if its residual is at least this fraction of the largest, so that
+"""The fraction of the largest residual from which a node seeds the subdomain. It is low enough that
 several separate spots are covered together."""
 _RADIUS = 4.0
 """The radius round each seed, in length scales: wide enough for a field that localises over one."""
 _MOST_UNKNOWNS = 20_000
-"""The subdomain is factorised in each of its iterations, so it stays small on any mesh."""
+"""The most unknowns of a subdomain, on any mesh: it is factorised in each of its iterations."""
 _MOST_SEEDS = 2000
-"""More seeds mean that the residual is not localised. Every rank also gathers them all."""
+"""The most seeds. With more the residual is not localised, and every rank gathers them all."""
 _SMALLER_RADIUS = 0.6 * _RADIUS
-"""Tried if the subdomain is too large. In 3D it encloses about a fifth of the volume."""
+"""The radius to try if the subdomain is too large. In 3D it encloses a fifth of the volume."""
 
 
 def subdomain_round(
@@ -56,7 +56,7 @@ def subdomain_round(
 
 
 def _distances(points: Floats, centres: Floats, reach: float) -> Floats:
-    """From each point to the nearest centre; infinite beyond the `reach`."""
+    """The distance from each point to the nearest centre; infinite beyond the `reach`."""
     low, high = centres.min(axis=0, initial=np.inf), centres.max(axis=0, initial=-np.inf)
     near = ~row_maxima((points < low - reach) | (points > high + reach))
     distances = np.full(len(points), np.inf)
@@ -65,7 +65,7 @@ def _distances(points: Floats, centres: Floats, reach: float) -> Floats:
 
 
 class Subdomain:
-    """`whole` on the cells that touch the nodes `inside`, ghosts included.
+    """The objective `whole` on the cells that touch the nodes `inside`, ghosts included.
 
     Its unknowns are those of all the nodes of these cells; the ones not inside form its `rim`.
     Its Hessian has `spare` more rows on the last rank, which it leaves empty.

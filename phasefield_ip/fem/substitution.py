@@ -18,7 +18,7 @@ from .packing import ReadyForm
 
 
 class Substitution:
-    """A node has the components of the unknown fields, and in z then those of the derived ones."""
+    """The map z = T y. At each node, z has the unknown fields and then the derived ones."""
 
     def __init__(
         self,
@@ -48,7 +48,8 @@ class Substitution:
         return gradient[:, : self.width]
 
     def hessian(self, ready: ReadyForm) -> PETSc.Mat:
-        """PETSc inserts a cell far sooner by blocks, but multiplies only matrices of entries."""
+        """Tᵀ H T. H is assembled as BAIJ, which is far faster, and copied to AIJ for the
+        product."""
         if not self._blocks:
             self._blocks = dolfinx.fem.petsc.create_matrix(ready.form, kind="baij")
             self._map = self._assemble_map()
@@ -63,7 +64,7 @@ class Substitution:
         width, full = self.width, self.full_width
 
         def placed(dofs: Indices, name: str, stride: int) -> Indices:
-            """From a field's own dofs to those among all fields."""
+            """A field's own dofs, renumbered among those of all fields."""
             columns = self.columns[name]
             node, component = np.divmod(dofs, columns.stop - columns.start)
             return np.asarray(stride * node + columns.start + component)
@@ -99,14 +100,15 @@ class Substitution:
         return matrix
 
     def _lay_out_inner(self, starts: Indices, columns: Indices) -> None:
-        """The vertex rule couples a derived field only to the fields at its own node. The zeros for
-        a cell's other nodes are dropped, or the product would reach one more ring of cells."""
+        """Preallocate H without the zeros between a derived field and a cell's other nodes, to
+        which the vertex rule does not couple it. With them, Tᵀ H T would reach one more ring of
+        cells."""
         width, full = self.width, self.full_width
         rows = np.arange(*self._blocks.getOwnershipRange(), dtype=columns.dtype)
         rows = np.repeat(rows, np.diff(starts))
         among_unknowns = (rows % full < width) & (columns % full < width)
         self._kept = kept = among_unknowns | (rows // full == columns // full)
-        """Which of the assembled entries, in the order of their rows, the inner matrix holds."""
+        """Whether H keeps each assembled entry, in the order of their rows."""
         self._inner = self._matrix(full, full, [(rows[kept], columns[kept], np.zeros(kept.sum()))])
 
     def close(self) -> None:

@@ -16,7 +16,7 @@ from ..runtime.parallel import Floats
 type Location = Literal["nodes", "corners", "cells", "quadrature"]
 
 QUADRATURE_DEGREE = 2
-"""Two Gauss points a direction. On simplices it is exact for a quadratic integrand."""
+"""The degree of the Gauss rule: two points a direction, or exact for a quadratic on simplices."""
 
 
 def previous(name: str) -> str:
@@ -48,7 +48,7 @@ class _Revolved:
 
 
 class Symbols:
-    """A symbol is made on first use, and is given its values by name when a form is assembled."""
+    """The UFL symbols of the forms. Each is made on first use, and gets its values at assembly."""
 
     def __init__(self, domain: ufl.Mesh, *, axisymmetric: bool = False) -> None:
         self.domain, self.axisymmetric = domain, axisymmetric
@@ -58,13 +58,13 @@ class Symbols:
         self.quadrature_points = quadrature_points(self.cell)
         self.dx = self._over_the_body(ufl.dx(domain, degree=QUADRATURE_DEGREE))
         self.at_vertices = ufl.dx(domain, scheme="vertex", degree=1)
-        """Over the cells as they are drawn, also in axisymmetry."""
+        """The vertex quadrature rule over the cells, without the factor 2π x in axisymmetry."""
         self.names: dict[Expr, str] = {}
         """The name under which each symbol takes its values."""
         self.layouts: dict[Expr, tuple[Location, int]] = {}
         """The location and the number of components of each coefficient and function space."""
         self.surfaces: list[str] = []
-        """The names of those that `ds` has numbered."""
+        """The names of the surfaces, in the order in which `ds` has numbered them."""
         self.reserved: set[str] = set()
         """The names of the user's variables. No other symbol may take one of them."""
         self._made: dict[tuple[str, bool], Expr] = {}
@@ -79,7 +79,7 @@ class Symbols:
     def ds(
         self, surface: str, *, at_vertices: bool = False, degree: int = QUADRATURE_DEGREE
     ) -> ufl.Measure | _Revolved:
-        """Over the outer facets that an assembler has under this name."""
+        """The measure over the outer facets that an assembler has under this name."""
         if surface not in self.surfaces:
             self.surfaces.append(surface)
         measure = ufl.ds(self.surfaces.index(surface), domain=self.domain)

@@ -14,7 +14,7 @@ from .variables import HistoryVariable, Point
 
 
 class Transfer:
-    """Values pass through rank 0, which alone has the `ancestry`."""
+    """Interpolates from a mesh to its refinement, on rank 0, which alone has the `ancestry`."""
 
     def __init__(
         self,

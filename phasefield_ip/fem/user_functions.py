@@ -1,6 +1,6 @@
 """The DOLFINx functions, constants and coordinates of another mesh that a user's energy holds.
 
-With adaptivity, every mesh is another than the user's.
+With adaptivity, every mesh differs from the user's.
 """
 
 import basix
@@ -46,7 +46,7 @@ class StandIns:
         return self._symbols[original]
 
     def _element(self, function: fem.Function) -> ufl.AbstractFiniteElement:
-        """If the function jumps, the nodes lie inside the cells, where it has only one value."""
+        """A Lagrange element for a function, with nodes inside the cells if it is discontinuous."""
         given = function.ufl_element()
         if given.is_quadrature:
             raise InputError(
@@ -65,7 +65,7 @@ class StandIns:
 
 
 class Interpolant:
-    """A `function` on this mesh, in the space of a `symbol`, that follows the `original`."""
+    """The `original` interpolated on this mesh, in the space of a `symbol`, and kept up to date."""
 
     def __init__(self, nodes: Nodes, symbol: Expr, original: fem.Function) -> None:
         self._nodes, self._original, self._values = nodes, original, np.array([np.nan])
