@@ -1,1 +1,1 @@
-"""The energy on one mesh, and the minimisation that each load step is."""
+"""The energy on one mesh, and its minimisation in each load step."""

@@ -29,19 +29,18 @@ from .formulation import Formulation, owners_of_fields, terms_of
 
 
 class CellConstants(NamedTuple):
-    """The constants in each local cell."""
+    """The material constants in each local cell."""
 
     of_materials: Constants
     of_terms: Mapping[str, Floats]
     inputs: Inputs
-    """Both, as the forms take them."""
+    """The constants of the materials and of the terms, as the forms take them."""
 
 
 class Body(Part):
-    """The `mesh` is by default the problem's own. A `problem` may differ from the formulation's in
-    its constants. With `full_matrices`, Hessians are stored whole, as SNES needs them; otherwise
-    only the upper triangle is, which is all that MUMPS reads.
-    """
+    """A problem discretised on a `mesh`, by default its own. The `problem` may differ from the
+    formulation's in its constants. With `full_matrices`, Hessians are stored whole, as SNES needs
+    them; otherwise only the upper triangle is, which is all that MUMPS reads."""
 
     def __init__(
         self,
@@ -89,14 +88,14 @@ class Body(Part):
         self.made_once: dict[Hashable, Any] = {}
 
     def held_components(self) -> Mask:
-        """By owned node, those of the displacement that a Dirichlet condition or a term holds."""
+        """The displacement components that a Dirichlet condition or a term holds, by owned node."""
         held, axes = self.dirichlet.bounded, AXES[: self.nodes.mesh.dim]
         for term in (term for term in self.terms if term.supports):
             held = held | np.outer(term.own_nodes(), [axis in term.supports for axis in axes])
         return held
 
     def constants_at(self, values: Point, time: float) -> CellConstants:
-        """For these fields and history variables."""
+        """The material constants at this time, for these fields and history variables."""
         if not self.problem.named_variables:
             return self._initial_constants
         variables = self.variables(values, time)
@@ -139,7 +138,7 @@ class Body(Part):
 
 
 def once_per_body[T](make: Callable[[Body], T]) -> Callable[[Body], T]:
-    """The first call makes it, and may be collective. An adaptive run never asks for most."""
+    """Cache `make` on each body. It runs at the first call, which may be collective."""
 
     @wraps(make)
     def made(body: Body) -> T:

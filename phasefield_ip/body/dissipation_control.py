@@ -1,6 +1,6 @@
 """Dissipation control: a load step whose toughness rises steeply as the crack grows.
 
-No crack can then run. With F the fracture energy and z = (F − F*) / s, the energy is
+No crack can then grow unstably. With F the fracture energy and z = (F − F*) / s, the energy is
 
     Π + s (exp z − 1 − z).
 
@@ -27,7 +27,8 @@ _LARGEST_EXPONENT = 200.0
 
 
 class DissipationControl:
-    """`growth` is both s and the fracture energy F* − F_n that the `step` is to add."""
+    """Controls a `step` so that it adds the fracture energy `growth` = F* − F_n, which is also
+    s."""
 
     def __init__(self, step: LoadStep, growth: float) -> None:
         self.growth = growth
@@ -52,8 +53,8 @@ class DissipationControl:
 
 
 class _Controlled(StepObjective):
-    """By the chain rule, the derivatives are UFL's for a toughness factor of exp z, and the Hessian
-    has the further term (exp z / s) ∇F ∇Fᵀ."""
+    """The controlled energy. By the chain rule, its derivatives are UFL's for a toughness factor of
+    exp z, and its Hessian has the further term (exp z / s) ∇F ∇Fᵀ."""
 
     is_local = False
 

@@ -20,19 +20,19 @@ from ..problem.problem import Problem
 
 
 def terms_of(problem: Problem) -> list[Term]:
-    """Copies of its terms that know the problem, and last the `Deformation`."""
+    """Copies of the problem's terms, each bound to the problem, and last the `Deformation`."""
     return [cast(Term, term).of_problem(problem) for term in (*problem.all_terms, Deformation())]
 
 
 def owners_of_fields(terms: Sequence[Term]) -> dict[str, tuple[Field, Term]]:
-    """By name, each unknown field with its term. The paper's fields come first."""
+    """Each unknown field with its term, by name. The standard fields u, α and κ come first."""
     pairs = [(field, term) for term in terms for field in term.unknowns()]
     pairs.sort(key=lambda pair: (*STANDARD_FIELDS, pair[0].name).index(pair[0].name))
     return {field.name: (field, term) for field, term in pairs}
 
 
 class Formulation:
-    """`more_history` are the history variables that the scheme adds."""
+    """A problem's symbols, potential and forms. `more_history` are the scheme's own variables."""
 
     def __init__(self, problem: Problem, more_history: Sequence[HistoryVariable] = ()) -> None:
         self.problem, terms = problem, terms_of(problem)
@@ -72,7 +72,7 @@ class Formulation:
 
     @property
     def further_results(self) -> list[Variable]:
-        """The nodal variables that are stored, besides the paper's three fields."""
+        """The nodal variables that are stored, besides u, α and κ."""
         fields = [field for name, field in self.fields.items() if name not in STANDARD_FIELDS]
         nodal = [each for each in self.history_variables if each.location == "nodes"]
         variables: list[Variable] = [*fields, *nodal]

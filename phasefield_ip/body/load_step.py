@@ -39,8 +39,8 @@ _BROKEN = 0.9
 """The damage above which a closed crack is nearly incompressible, and an open one nearly void."""
 
 _SETTLED, MOST_LAGGED_SOLVES = 1e-6, 100
-"""A constant that depends on a field has settled once a solve changes it by less than this share of
-its largest value."""
+"""The relative change below which a constant that depends on a field has converged, and the most
+fixed-point iterations for it."""
 
 
 class Limits(NamedTuple):
@@ -53,7 +53,8 @@ class Limits(NamedTuple):
 
 
 class StepObjective(Objective):
-    """Its Hessian marks the rows of broken nodes, which multigrid cannot smooth."""
+    """A step's energy. Its Hessian marks the rows of broken nodes, which multigrid cannot
+    smooth."""
 
     def hessian(self, x: Floats) -> Hessian:
         hessian = super().hessian(x)
@@ -64,7 +65,7 @@ class StepObjective(Objective):
 
 
 class LoadStep:
-    """It solves the terms' sub-problems as it is made, and then gives objectives and bounds.
+    """A load step's objectives and bounds. Making it solves the terms' sub-problems, such as heat.
 
     By default the `level` is that of the `start`, which serves to measure that state. A number
     stands for that load, with the amplitudes as they are. Every load is multiplied by `scale`.
@@ -132,7 +133,8 @@ class LoadStep:
         return self.body.constants_at(known, self.time)
 
     def _advanced(self, increment: Increment) -> Increment:
-        """Each sub-problem is solved in turn, and again while the constants of any change."""
+        """The increment with the terms' sub-problems solved in turn, until their constants
+        agree."""
         for _ in range(MOST_LAGGED_SOLVES):
             history, solved = dict(self.start.history), []
             for term in self.body.terms:
@@ -218,7 +220,7 @@ class LoadStep:
         return objective if names else self.extended(objective)
 
     def extended(self, objective: Objective) -> Objective:
-        """With what `with_objectives` adds."""
+        """The objective, plus what `with_objectives` adds."""
         return self._extend(objective) if self._extend else objective
 
     def energy(self, point: Point, parameters: Inputs | None = None) -> float:
@@ -252,17 +254,17 @@ class LoadStep:
         return self.increment.scale * load.magnitude(self.level)
 
     def conjugate(self, load: GeneralisedLoad, point: Point) -> float:
-        """For each unit of thickness in 2D."""
+        """The work conjugate of a load, such as a crack's volume, per unit thickness in 2D."""
         return self._integral(load.name, load.conjugate_column, point)
 
     def work_of_forces(self, point: Point) -> float:
-        """f · u + p V, for each unit of thickness in 2D."""
+        """The work of the applied loads, f · u + p V, per unit thickness in 2D."""
         comm, loads = self.body.comm, self.body.generalised_loads
         work = sum(total(comm, f * point[name][: len(f)]) for name, f in self.forces.items())
         return work + sum(self.magnitude(load) * self.conjugate(load, point) for load in loads)
 
     def within_bounds(self, point: Point) -> Point:
-        """The nearest point that heals nothing."""
+        """The nearest point that satisfies the bounds, irreversibility included."""
         return point | {
             name: np.clip(point[name], self._lower(name), field.upper)
             for name, field in self.body.formulation.fields.items()

@@ -21,7 +21,7 @@ class Solution:
     point: Point
     """The fields, and the new values of the scheme's own history variables."""
     negative_modes: int | None = None
-    """None if the scheme does not count them."""
+    """The number of the Hessian's negative eigenvalues; None if the scheme does not count them."""
     perturbed: "tuple[Solution, ...]" = ()
     """The solutions for slightly other constants, which carry the sensitivities."""
 
@@ -35,7 +35,7 @@ class Solution:
 
     @cached_property
     def residual(self) -> Floats:
-        """Of equilibrium at each owned node, for the full thickness."""
+        """The out-of-balance force at each owned node, for the full thickness."""
         residual = self.objective.nodal_residual(self.gradient, DISPLACEMENT)
         return residual * self.step.body.problem.model.thickness
 
