@@ -9,7 +9,7 @@ from ..user_input.validation import positive, store_checked
 class Adaptivity:
     """Refines the mesh wherever the solution needs it, down to `cell_size`.
 
-    That is the size along a crack, and by default a third of each material's length scale.
+    That is the cell size along a crack, and by default a third of each material's length scale.
     """
 
     cell_size: float | None = None

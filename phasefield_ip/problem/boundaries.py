@@ -14,13 +14,13 @@ from .places import AXES, Place, checked_place
 @dataclass(frozen=True)
 class Boundary:
     key: ClassVar[str]
-    """Its key in a case file."""
+    """The key of this kind of entry in a case file."""
     on_faces: ClassVar[bool] = False
     """Whether it acts on the facets of its place, and not on the nodes."""
     on: Place
     _: KW_ONLY
     name: str | None = None
-    """Names the columns of the history; by default the group's name."""
+    """The name of its columns in the history; by default the group's name."""
 
     def __post_init__(self) -> None:
         if self.on is not None or not isinstance(self, BodyForce):
@@ -30,7 +30,7 @@ class Boundary:
 
     @classmethod
     def from_case(cls, on: Place, value: Any, **shared: Any) -> Self:
-        """From the value of its key in a case file."""
+        """Build the entry from the value of its key in a case file."""
         return cast(Callable[..., Self], cls)(on, value, **shared)
 
     def case_value(self) -> Any:
@@ -38,7 +38,7 @@ class Boundary:
 
     @property
     def load_values(self) -> list[Value]:
-        """All that the load or the amplitude drives."""
+        """The values that the load or the amplitude drives."""
         return []
 
 
@@ -72,8 +72,8 @@ class Unbreakable(Boundary):
 @dataclass(frozen=True, kw_only=True)
 class LoadEntry(Boundary):
     amplitude: float | Sequence[float] | None = None
-    """Replaces the load as this entry's factor: one value for each point of the load path, or one
-    number that is held from the first step."""
+    """The entry's own factor, in place of the load: one value for each point of the load path, or
+    one number that is held from the first step."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -86,8 +86,8 @@ class LoadEntry(Boundary):
 
 @dataclass(frozen=True, kw_only=True)
 class Vector(LoadEntry):
-    """Each value is a number, a formula or a function. One that names the load is taken as it
-    stands, and any other is multiplied by the load."""
+    """A load with components, each a number, a formula or a function. One that names the load is
+    taken as it stands, and any other is multiplied by the load."""
 
     x: Value | None = None
     y: Value | None = None
@@ -235,5 +235,5 @@ def applied_values(boundary: Boundary) -> list[Value]:
 
 
 def amplitude_of(boundary: Boundary) -> Any:
-    """None for an entry that follows the load parameter, or has no value to scale."""
+    """An entry's amplitude; None if it follows the load parameter, or has no value to scale."""
     return boundary.amplitude if isinstance(boundary, LoadEntry) else None

@@ -12,7 +12,7 @@ from ..user_input.validation import number, positive, store_checked
 from .places import Place, checked_place
 
 type Coordinates = tuple[float, ...]
-"""A checked point is a tuple, and a checked place never is."""
+"""A point. After checking, a point is always a tuple and a place never is."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Gauge:
 
 
 def _point_or_place(name: str, given: Any) -> Coordinates | Place:
-    """A list of numbers is a point, although a place may also list groups by number."""
+    """A checked point or place. A list of numbers is a point, and not a list of groups."""
     numbers = isinstance(given, list | tuple) and given and all(isinstance(c, Real) for c in given)
     if numbers or isinstance(given, np.ndarray):
         return _coordinates(name, given)

@@ -17,27 +17,27 @@ from ..user_input.titles import Title, as_unit
 from ..user_input.validation import choice, number, positive
 
 type Points = tuple[tuple[float, float], ...]
-"""Plastic strain and flow stress."""
+"""Pairs of plastic strain and flow stress."""
 
 type Hardening = Points | dict[str, Any]
 
 LAWS = {"voce": ("saturation_stress", "rate"), "swift": ("reference_strain", "exponent")}
 
 _PROOF_STRAIN = 0.002
-"""A table may start at the usual 0.2% proof stress, which then also holds before it."""
+"""The largest plastic strain at which a table may start: that of the usual 0.2% proof stress."""
 
 _THINNING = 1e-3
-"""Points within this share of the stress from the line between their neighbours are left out of the
-energy, which holds each point. It is below the accuracy of a tensile test."""
+"""The relative error in stress up to which points of a table are dropped, since each adds a term to
+the energy. It is below the accuracy of a tensile test."""
 
 _YIELD_STRAINS, _STIFFEST = (2e-5, 0.2), 1.3e12
 """The range of σ_y / E among solids, and more than diamond's E in Pa."""
 
 _LARGEST_STRAIN = 3
-"""A twentyfold stretch. Only a table's last row, which extends it, may pass that with no unit."""
+"""The largest plausible strain with no unit, a twentyfold stretch. The last row may exceed it."""
 
 _EDGE = r"(\b|strain|stress|eps(ilon)?|sig(ma)?|[εσ])"
-"""Of an abbreviation, as in eng_strain or EngStrain."""
+"""The pattern for either end of an abbreviation, as in eng_strain or EngStrain."""
 
 _ENGINEERING = (
     rf"engineering|nominal|technisch|conventionnel|\bnenn|公称|{_EDGE}(eng[gr]?|nom){_EDGE}"
@@ -104,7 +104,7 @@ def _checked_points(rows: Sequence[Sequence[float]], places: Sequence[str]) -> P
 def read_hardening(
     path: Path, young_modulus: Any = None, units: Mapping[str, str] | None = None
 ) -> Points:
-    """`units` are those that the case names."""
+    """The hardening table in a file, converted to the `units` that the case names."""
     try:
         table = read_table(path, _has_titles, is_rival=_starts_at_yield)
         strain, stress = _columns(table)
@@ -123,11 +123,11 @@ def read_hardening(
 
 
 def _has_titles(table: Table) -> bool:
-    return all(_of(table, quantity) for quantity in ("strain", "stress"))
+    return all(_columns_of(table, quantity) for quantity in ("strain", "stress"))
 
 
 def _starts_at_yield(table: Table) -> bool:
-    """As does each table of a material that has one for each rate or temperature."""
+    """Whether a table looks like a flow curve: a file may hold one for each rate or temperature."""
     first = table.cells.texts[table.rows[0], list(table.titles)[:2]]
     return _has_titles(table) or any(re.fullmatch(r"[0.,]+([eE].*)?", text) for text in first)
 
@@ -146,7 +146,8 @@ def _as_fractions(title: Title, strains: Floats, is_percent: NDArray[np.bool_]) 
 def _stress_factor(
     title: Title, yield_stress: float, young_modulus: Any, units: Mapping[str, str]
 ) -> float:
-    """From the title's unit to the case's. If that is not named, the two must be able to agree."""
+    """The factor from the title's unit to the case's; 1 if that is unnamed and σ_y / E
+    plausible."""
     wanted = as_unit(units.get("stress") or f"{units.get('force')}/{units.get('length')}2")
     given = title.unit if title.unit and title.unit.quantity == "stress" else None
     if wanted and title.has_unknown_unit:
@@ -165,7 +166,7 @@ def _stress_factor(
     return 1.0
 
 
-def _of(table: Table, quantity: str, *preferred: str) -> list[int]:
+def _columns_of(table: Table, quantity: str, *preferred: str) -> list[int]:
     """The columns of a quantity, narrowed by each of the words that any of their titles has."""
     columns = [c for c, title in table.titles.items() if title.quantity == quantity]
     columns = [c for c in columns if not table.titles[c].says(_ENGINEERING)] or columns
@@ -176,7 +177,10 @@ def _of(table: Table, quantity: str, *preferred: str) -> list[int]:
 
 def _columns(table: Table) -> tuple[int, int]:
     """The columns of the plastic strain and the stress: by their titles, or else by their start."""
-    strains, stresses = _of(table, "strain", _PLASTIC, _TRUE), _of(table, "stress", _TRUE)
+    strains, stresses = (
+        _columns_of(table, "strain", _PLASTIC, _TRUE),
+        _columns_of(table, "stress", _TRUE),
+    )
     if len(strains) == len(stresses) == 1:
         return strains[0], stresses[0]
     quantities = [title.quantity for title in table.titles.values()]
@@ -194,8 +198,8 @@ def _columns(table: Table) -> tuple[int, int]:
 
 
 def _check_measures(table: Table, strain: int, stress: int, first_strain: float) -> None:
-    """A total strain at yield is about as large as that of the proof stress, so only the titles
-    tell them apart."""
+    """Refuse engineering values, a total strain or an unclear scale. Only the titles show them: a
+    total strain at yield is about as large as the proof strain."""
     title, caption = table.titles[strain], Title(table.caption)
     is_total = title.says(_TOTAL) or (title.says(_TRUE) and first_strain > 0)
     if (is_total and not title.says(_PLASTIC)) or any(
@@ -215,7 +219,7 @@ def _check_measures(table: Table, strain: int, stress: int, first_strain: float)
 
 
 def flow_stress(hardening: Hardening, yield_stress: Floats | float, kappa: Floats) -> Floats:
-    """σ(κ). Beyond the end of a table it stays constant."""
+    """The flow stress σ(κ). Beyond the end of a table it stays constant."""
     if not isinstance(hardening, dict):
         return np.asarray(np.interp(kappa, *np.transpose(hardening)))
     first, second = (hardening[name] for name in LAWS[hardening["law"]])

@@ -93,7 +93,7 @@ class Material(Extensible):
 
     @property
     def constants(self) -> dict[str, Any]:
-        """Those that were given."""
+        """The constants that were given, by name."""
         return {name: v for name, v in given_keys(self).items() if name not in _NOT_CONSTANTS}
 
     @property
@@ -122,7 +122,7 @@ class Material(Extensible):
 
 
 def _check_of(name: str) -> Callable[[str, Any], float]:
-    """That of a user's own term is made by the problem, which knows the term."""
+    """The check of a constant's value. The problem checks those of a user's own term."""
     if name not in Material.__dataclass_fields__:
         return registered_constants().get(name, Constant()).check
     if name == "poisson_ratio":

@@ -33,7 +33,7 @@ _LEAST_A1 = 1.5
 """The least a1 = 4 E Gc / (π ℓ f_t²) accepted for PF-CZM, which means ℓ ≤ 0.85 E Gc / f_t². The
 length scale must be small against the cohesive zone for the softening law to hold."""
 _ROUND_OFF = 1e-9
-"""At a Poisson's ratio of 0, round-off may make Lamé's λ slightly negative, relative to K."""
+"""The tolerance on a negative Lamé's λ, relative to K: round-off at a Poisson's ratio of 0."""
 
 _DEFAULT_MODEL = Model()
 
@@ -95,7 +95,7 @@ class Problem(Extensible):
 
     @property
     def own_terms(self) -> tuple[StatedTerm, ...]:
-        """The user's: those that were given, and then those that a script has registered."""
+        """The user's terms: those that were given, and then those that a script has registered."""
         package = __name__.split(".")[0]
         registered = self.all_terms[: len(self.all_terms) - len(self.terms)]
         return (*self.terms, *(t for t in registered if t.__module__.split(".")[0] != package))
@@ -106,7 +106,7 @@ class Problem(Extensible):
 
     @property
     def declared_constants(self) -> dict[str, Constant]:
-        """Those of the terms, which a material may give besides its own."""
+        """The constants that the terms declare, which a material may give besides its own."""
         return {n: c for term in self._term_types for n, c in term.declared_constants().items()}
 
     @cached_property
@@ -117,7 +117,7 @@ class Problem(Extensible):
 
     @property
     def stated_loads(self) -> list[StatedLoad]:
-        """Those of the boundaries, and then those of the terms."""
+        """The loads of the boundaries, and then those of the terms."""
         return [
             *(StatedLoad(v, b.on, amplitude_of(b)) for b in self.boundaries for v in b.load_values),
             *(load for term in self.all_terms for load in term.stated_loads(self)),
@@ -179,7 +179,7 @@ class Problem(Extensible):
 
 
 def check_material(name: str, material: Material, model: Model) -> None:
-    """For a uniform material. One that varies is checked in its cells, on each mesh."""
+    """Check a uniform material against the model. One that varies is checked cell by cell."""
     constants = constants_of(material, model)
     check_compression(name, material, constants, model)
     if model.split == "spectral" and constants.lame_lambda < -_ROUND_OFF * constants.bulk_modulus:

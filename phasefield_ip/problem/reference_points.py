@@ -27,10 +27,10 @@ class DeckPlaces:
         self._names |= {folded(name): name for name in sorted(names)}
 
     def translated(self, boundaries: Sequence[Boundary]) -> tuple[Boundary, ...]:
-        """With the conditions on reference points moved to the nodes that they drive, and a free
-        grip for each rigid coupling that has none.
+        """The boundaries, with conditions on reference points moved to the nodes that they drive,
+        and a free grip for each rigid coupling that has none.
 
-        One that cannot be moved is left as it is, and is refused when its place is looked for.
+        A condition that cannot be moved stays, and is refused when its place is looked for.
         """
         moved = [each for boundary in boundaries for each in self._moved(boundary)]
         free = [
@@ -45,7 +45,7 @@ class DeckPlaces:
         return Rigid(list(coupling.places), name=coupling.reference, center=center)
 
     def objections(self, boundaries: Sequence[Boundary]) -> Iterator[str]:
-        """For the couplings that these conditions, once translated, would drop."""
+        """A message for each coupling that these conditions, once translated, would drop."""
         for coupling, _ in self._unmet(boundaries):
             remedy = "put the condition on that point"
             if coupling.axes:
@@ -58,11 +58,11 @@ class DeckPlaces:
             )
 
     def _name(self, place: Place | None) -> str:
-        """As the deck spells it."""
+        """The name of a place, as the deck spells it."""
         return self._names.get(folded(place), place) if isinstance(place, str) else ""
 
     def _unmet(self, boundaries: Sequence[Boundary]) -> Iterator[tuple[Coupling, list[Boundary]]]:
-        """The couplings that the boundaries do not imply, with those that are on their nodes."""
+        """The couplings that the boundaries do not imply, each with the boundaries on its nodes."""
         by_name = defaultdict[str, list[Boundary]](list)
         for boundary in boundaries:
             for part in _parts(boundary.on):
