@@ -27,8 +27,7 @@ _LARGEST_EXPONENT = 200.0
 
 
 class DissipationControl:
-    """Controls a `step` so that it adds the fracture energy `growth` = F* − F_n, which is also
-    s."""
+    """Makes a `step` add the fracture energy `growth` = F* − F_n, which is also s."""
 
     def __init__(self, step: LoadStep, growth: float) -> None:
         self.growth = growth

@@ -53,8 +53,7 @@ class Limits(NamedTuple):
 
 
 class StepObjective(Objective):
-    """A step's energy. Its Hessian marks the rows of broken nodes, which multigrid cannot
-    smooth."""
+    """A step's energy. Its Hessian marks the broken nodes, which multigrid cannot smooth."""
 
     def hessian(self, x: Floats) -> Hessian:
         hessian = super().hessian(x)
@@ -133,8 +132,7 @@ class LoadStep:
         return self.body.constants_at(known, self.time)
 
     def _advanced(self, increment: Increment) -> Increment:
-        """The increment with the terms' sub-problems solved in turn, until their constants
-        agree."""
+        """Solve the terms' sub-problems in turn, and again while their constants change."""
         for _ in range(MOST_LAGGED_SOLVES):
             history, solved = dict(self.start.history), []
             for term in self.body.terms:

@@ -48,8 +48,7 @@ class Substitution:
         return gradient[:, : self.width]
 
     def hessian(self, ready: ReadyForm) -> PETSc.Mat:
-        """Tᵀ H T. H is assembled as BAIJ, which is far faster, and copied to AIJ for the
-        product."""
+        """Tᵀ H T. PETSc assembles H far faster as BAIJ, but multiplies only AIJ matrices."""
         if not self._blocks:
             self._blocks = dolfinx.fem.petsc.create_matrix(ready.form, kind="baij")
             self._map = self._assemble_map()
@@ -100,9 +99,8 @@ class Substitution:
         return matrix
 
     def _lay_out_inner(self, starts: Indices, columns: Indices) -> None:
-        """Preallocate H without the zeros between a derived field and a cell's other nodes, to
-        which the vertex rule does not couple it. With them, Tᵀ H T would reach one more ring of
-        cells."""
+        """Preallocate H without the zeros between a derived field and a cell's other nodes, which
+        the vertex rule does not couple. With them, Tᵀ H T would reach one more ring of cells."""
         width, full = self.width, self.full_width
         rows = np.arange(*self._blocks.getOwnershipRange(), dtype=columns.dtype)
         rows = np.repeat(rows, np.diff(starts))

@@ -93,7 +93,7 @@ class CrackPressure(GeneralisedLoad):
         return max(abs(self.magnitude(level)) for level in increment.largest_levels)
 
     def prepare(self) -> None:
-        """φ is 1 at the nodes of the outer facets that have no pressure and no support."""
+        """Mark the free surface: φ = 1 on the outer facets with no pressure and no support."""
         self.proportional = not names_load(self.problem.cracks[0].pressure)
         nodes, dirichlet = self.part.nodes, self.part.dirichlet
         facets = nodes.outer_facets

@@ -40,7 +40,7 @@ _CHOSEN_ZONE = "chosen_zone"
 
 
 class Deformation(Term):
-    """It adds no energy, but declares its unknowns and inputs as a term does."""
+    """The kinematics as a term: it adds no energy, but declares their unknowns and inputs."""
 
     convex = has_schur_bound = homogeneous = True
 
@@ -85,7 +85,7 @@ class Deformation(Term):
         return self._derived
 
     def averaged_eigenstrain(self, inputs: Inputs) -> Inputs:
-        """The input that follows from those of the terms."""
+        """The trace of the terms' eigenstrain, averaged round each node, as an input."""
         if not (self._derived and self._has_eigenstrain):
             return {}
         part, columns = self.part, []
@@ -97,7 +97,7 @@ class Deformation(Term):
         return {AVERAGED_EIGENSTRAIN: np.column_stack(columns)}
 
     def cell_dilatation(self, inputs: Inputs) -> Inputs:
-        """The input that the driving energy needs with a reduced rule."""
+        """Each cell's mean dilatation, which the driving energy needs with reduced integration."""
         assembler = self.part.assembler
         if not self._kinematics.reduced:
             return {}

@@ -11,7 +11,7 @@ from .term import Integrands, Term
 
 @register
 class Elasticity(Term):
-    """Its constants are those of every material. The model chooses the law, in `laws/splits.py`."""
+    """Isotropic elasticity, with the split that the model chooses from `laws/splits.py`."""
 
     proportional = True
     energy_column = "elastic_energy"

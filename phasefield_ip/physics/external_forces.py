@@ -13,7 +13,7 @@ from .term import Term
 
 @register
 class ExternalForces(Term):
-    """The nodal forces f are integrated in `supports/loads.py`."""
+    """The potential of the nodal forces f, which `supports/loads.py` integrates."""
 
     convex = has_schur_bound = homogeneous = True
     applies_forces = True

@@ -1,7 +1,7 @@
 """The fatigue model of Carrara, Ambati, Alessi and De Lorenzis (2020).
 
 The variable ᾱ adds up the rises of g(α) ψ₊, and lowers the toughness once it passes the threshold
-α_T. It is frozen over a load step, which so stays a minimisation.
+α_T. It is frozen over a load step, which therefore stays a minimisation.
 """
 
 from collections.abc import Mapping
@@ -21,7 +21,7 @@ from .material_point import MaterialPoint
 from .term import CyclicTerm
 
 FATIGUE = "fatigue"
-"""ᾱ; the last g(α) ψ₊; and for skipping cycles, the gain of ᾱ in this cycle and in the last."""
+"""The history: ᾱ, the last g(α) ψ₊, and for cycle jumps ᾱ's gains in this cycle and the last."""
 
 _NEVER = 1e100
 """The threshold of a material that has none."""
@@ -39,7 +39,7 @@ class Fatigue(CyclicTerm):
         return {"fatigue": {"material": {"fatigue_threshold": 0.1 if active else _NEVER}}}
 
     def toughness_factor(self, at: MaterialPoint) -> Expr:
-        """(2 α_T / (ᾱ + α_T))² for ᾱ > α_T, and else 1."""
+        """The fatigue degradation function: (2 α_T / (ᾱ + α_T))² for ᾱ > α_T, and else 1."""
         threshold = self.fatigue_threshold
         return (2 * threshold / (ufl.max_value(at.fatigue[0], threshold) + threshold)) ** 2
 
@@ -59,7 +59,7 @@ class Fatigue(CyclicTerm):
         return {FATIGUE: np.stack([accumulated, energy, gain, earlier], axis=-1)}
 
     def correction_shares(self, increment: Increment, history: Point, cycles: int) -> Floats:
-        """As a share of ᾱ + α_T."""
+        """The correction of ᾱ after a cycle jump, as a fraction of ᾱ + α_T in each cell."""
         accumulated, _, gain, earlier = np.moveaxis(history[FATIGUE], -1, 0)
         thresholds = increment.constants[self.symbol_name("fatigue_threshold")][:, None]
         return np.asarray(cycles * np.abs(gain - earlier) / 2 / (accumulated + thresholds)).max(1)

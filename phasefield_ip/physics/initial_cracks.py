@@ -12,11 +12,11 @@ from ..problem.cracks import Crack
 from ..runtime.parallel import Floats, Mask, anywhere
 
 _UPWARD = np.array([0.0113, 0.9923, 0.1231])
-"""Picks a side for a crack that runs along cell faces; no usual crack plane contains it."""
+"""The direction that picks a side for a crack along cell faces. No usual crack plane has it."""
 _FLATNESS = 1e-3
-"""A polygon may leave its plane by this fraction of its size: typed corners have few digits."""
+"""How far a polygon may leave its plane, relative to its size: typed corners have few digits."""
 _COLLINEAR = 1e-9
-"""A polygon narrower than this fraction of its length is a line, up to round-off."""
+"""The ratio of width to length below which a polygon is a line, up to round-off."""
 
 
 def cracked_nodes(nodes: Nodes, crack: Crack) -> Mask:
@@ -78,8 +78,8 @@ def _cut_through(ends: Floats, pieces: list[Floats], side: int, margin: float) -
 
 
 def _cut_in_the_middle(ends: Floats, pieces: list[Floats], side: int, margin: float) -> Mask:
-    """For a crack of less than two cells: those whose section has its middle on the crack, and is
-    at most twice as long as that."""
+    """The cells that a crack shorter than two cells breaks: those whose section by its plane has
+    its middle on the crack, and is at most twice as long as the crack."""
     broken = np.zeros(len(ends), dtype=bool)
     for piece in pieces:
         crossing, hits = _crossings(ends, piece, side, margin)

@@ -28,8 +28,8 @@ type Rule = Callable[[Expr], ufl.Form]
 
 
 class Kinematics:
-    """The volumetric energy is integrated at the nodes if it `averages`, at the cells' centres if
-    it is `reduced`, and else by the full rule."""
+    """The strain and the quadrature rules. The volumetric energy is integrated at the nodes if it
+    `averages`, at the cells' centres if it is `reduced`, and else by the full rule."""
 
     def __init__(self, problem: Problem, symbols: Symbols, constants: Constants) -> None:
         model, self._symbols = problem.model, symbols
@@ -118,13 +118,13 @@ class Kinematics:
         return density * self._symbols.dx
 
     def at_centre(self, density: Expr) -> ufl.Form:
-        """One point in each cell: for the volumetric energy, selective reduced integration."""
+        """The one-point rule: for the volumetric energy, selective reduced integration."""
         if self._symbols.cell == basix.CellType.hexahedron:
             density = with_mean_dilatation(density, self._symbols[DISPLACEMENT])
         return density * ufl.dx(self._symbols.domain, degree=1)
 
     def at_nodes(self, density: Expr) -> ufl.Form:
-        """Σ V_a ψ_a, with V_a the volume that belongs to the node."""
+        """The nodal rule Σ V_a ψ_a, with V_a the volume that belongs to the node."""
         return self._of_zone(NODAL_WEIGHT) * density * self._symbols.at_vertices
 
 

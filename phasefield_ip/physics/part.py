@@ -25,7 +25,7 @@ from .zones import Zones
 
 
 class Part:
-    """Building one checks the problem against the mesh, and raises `InputError`.
+    """A problem on one mesh. Building it checks them against each other, or raises `InputError`.
 
     `initial` has the fields and history variables at the time 0, and the `constants` are those
     that the materials then have.
@@ -52,7 +52,7 @@ class Part:
         self._find_prescribed_damage()
         self.constants = cell_constants(nodes, problem, materials, self.variables(initial, 0.0))
         self.cell_volumes = assembler.cell_volumes()
-        """As the cells are drawn. Times the `circumferences`, they are those of the body."""
+        """The cells' volumes, or areas in 2D. Times the `circumferences`, they are the body's."""
         self.circumferences = nodes.circumference(nodes.cell_centres)
         self.scales: Scales = Scales(nodes, self.constants, self.cell_volumes)
 
@@ -64,7 +64,7 @@ class Part:
         return forces
 
     def variables(self, values: Point, time: float) -> Mapping[str, Floats]:
-        """What the formulas of constants name, as the mean over each local cell."""
+        """The variables that the formulas of constants name, as the mean over each local cell."""
         means = {}
         for name in self.problem.named_variables:
             if name == TIME:
@@ -75,20 +75,20 @@ class Part:
         return means
 
     def nodes_of_zones(self, count: int) -> Mask:
-        """By local node, where each component of a zoned field with so many is in use."""
+        """Whether each of a zoned field's `count` components is in use, by local node."""
         if count == 1:
             return np.ones((self.nodes.size, 1), dtype=bool)
         cells = (self.nodes.of_cells[self.zones == index] for index in range(count))
         return np.column_stack([self.nodes.marked(corners) for corners in cells])
 
     def outside_ductile_zones(self, count: int) -> Mask:
-        """The same by owned node, where each is not in use in a material that can yield."""
+        """Whether each such component is unused by any ductile material, by owned node."""
         nodes = self.nodes
         ductile = nodes.marked(nodes.of_cells[self.constants.ductile > 0])
         return ~(self.nodes_of_zones(count) & ductile[:, None])[: nodes.owned]
 
     def at_corners(self, scalar: Floats) -> Floats:
-        """By local cell and corner. Of a zoned field, each cell takes its own component."""
+        """A nodal scalar by local cell and corner. Each cell takes its own zone's component."""
         if scalar.shape[1] == 1:
             return scalar[self.nodes.of_cells, 0]
         own = self.zones[:, None]

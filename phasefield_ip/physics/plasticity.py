@@ -33,10 +33,10 @@ PLASTIC_TENSOR = "plastic_tensor"
 _COMPONENTS = ((0, 0), (1, 1), (0, 1), (1, 2), (0, 2))
 _MATERIAL_INDEX = "material_index"
 
-_CENTRING = 0.97
-"""How far Δκ in a simplex is drawn to its mean over the cell. The cell's one strain must yield at
-all its points, so the least Δκ among them would limit the flow, and the force would be too high by
-a share of order h. With the mean alone, κ could swing from node to node of a regular mesh."""
+_CELL_MEAN_WEIGHT = 0.97
+"""The weight of the cell's mean in the Δκ of a simplex. At 0, the cell's one strain must yield at
+all its points, so the least Δκ would limit the flow, and the force would have an error of order h,
+on the high side. At 1, κ could oscillate from node to node of a regular mesh."""
 
 _RESIDUAL_SHEAR = 1e-7
 """The share of G that is kept where the relaxed energy is flat, so that its Hessian stays regular.
@@ -49,8 +49,8 @@ yield it changes |e| by less than round-off."""
 
 @register
 class Plasticity(Term):
-    """With `strict` flow, the elastic deviator has the norm |e| − √(3/2) Δκ. `relaxed` flow takes
-    the positive part of that, which gives the convex envelope of the energy."""
+    """Von Mises plasticity. With `strict` flow, the elastic deviator has the norm |e| − √(3/2) Δκ.
+    `relaxed` flow takes the positive part of that, which gives the energy's convex envelope."""
 
     fields = (Field(PLASTIC_STRAIN, irreversible=True, zoned=True),)
     proportional = True
@@ -73,13 +73,13 @@ class Plasticity(Term):
         return term
 
     def with_frozen_direction(self, strain: Expr, *, strict: bool) -> Self:
-        """It flows in the direction that this strain gives, as in Eq. (16) of the paper."""
+        """A copy whose flow direction is fixed by this strain, as in Eq. (16) of the paper."""
         term = copy(self)
         term._direction, term._relaxed = strain, self._relaxed and not strict
         return term
 
     def unknowns(self) -> Sequence[Field]:
-        """A gradient term in every ductile material makes κ continuous."""
+        """κ: continuous if every ductile material has a gradient term, and else one a zone."""
         ductile = [each for each in self.problem.materials if each.yield_stress is not None]
         continuous = all(each.plastic_length_scale or each.eta_p for each in ductile)
         return [replace(self.fields[0], components=1 if continuous else zone_count(self.problem))]
@@ -130,10 +130,10 @@ class Plasticity(Term):
         return (1 - elastic / norm) * trial
 
     def _norms(self, at: MaterialPoint, trial: Expr) -> tuple[Expr, Expr]:
-        """Those of the trial and of the elastic deviator."""
+        """The norms of the trial and of the elastic strain deviator."""
         constants, growth = at.material, at.plastic_strain - at.previous(PLASTIC_STRAIN)
         if at.symbols.is_simplex:
-            growth += _CENTRING * (at.symbols.at_centre(growth) - growth)
+            growth += _CELL_MEAN_WEIGHT * (at.symbols.at_centre(growth) - growth)
         # A brittle region has no yield stress, so it takes a reference strain of 1.
         yield_strain = constants.yield_stress / constants.shear_modulus + (1 - constants.ductile)
         norm = ufl.sqrt(ufl.inner(trial, trial) + (_NORM_GUARD * yield_strain) ** 2)

@@ -39,7 +39,7 @@ _NO_STRAIN = ufl.zero(3, 3)
 
 @dataclass(frozen=True)
 class Potential:
-    """For each unit of thickness in 2D. Its methods that return forms serve as `FormBuilder`s."""
+    """Π, per unit thickness in 2D. Its methods that return forms serve as `FormBuilder`s."""
 
     model: Model
     symbols: Symbols
@@ -94,7 +94,8 @@ class Potential:
         return self.at()
 
     def eigenstrains(self, at: MaterialPoint) -> tuple[Expr, Expr]:
-        """The sum of those that are given in a step, and of those that depend on its unknowns."""
+        """Two sums of eigenstrains: those given in a step, and those that depend on its
+        unknowns."""
         sums, unknowns = [_NO_STRAIN, _NO_STRAIN], {self.symbols[each.name] for each in self.fields}
         for term in self.terms:
             strain = ufl.as_ufl(term.eigenstrain(at))
@@ -105,7 +106,7 @@ class Potential:
         return sums[0], sums[1]
 
     def integrands(self, at: MaterialPoint, terms: Iterable[Term] | None = None) -> Integrands:
-        """Those of the terms, by default of all, that do not vanish."""
+        """The nonzero integrands of these terms, by default of all."""
         found = (each for term in terms or self.terms for each in term.integrands(at))
         return [(density, rule) for density, rule in found if not is_zero(density)]
 
@@ -125,7 +126,7 @@ class Potential:
         return next(term for term in self.terms if term.name == name)
 
     def energy_of(self, name: str) -> ufl.Form:
-        """That of a term which depends on rates is all the work that has been done on it."""
+        """A term's energy; if the term depends on rates, all the work that has been done on it."""
         term, at = self.term(name), self.point
         if name in self.rate_dependent:
             return term.rule(at)(work_done_on(term, at, self.fields))
@@ -145,7 +146,7 @@ class Potential:
         return term.within(at, ufl.as_ufl(term.update(at)[variable]), self.symbols[variable])
 
     def place_of(self, name: str) -> Expr:
-        """1 in the cells of a term, and else 0."""
+        """The indicator function of a term's cells."""
         return self.term(name).within(self.point, 1)
 
     def driving_energy(self) -> Expr:
@@ -157,7 +158,7 @@ class Potential:
         return self.integral(self.at(rounding=width))
 
     def with_driving_energy(self, driving: Expr) -> ufl.Form:
-        """What depends on the damage, with g(α) multiplying `driving` in place of ψ₊ + ψ_p."""
+        """The damage problem's energy, with g(α) multiplying `driving` in place of ψ₊ + ψ_p."""
         others = replace(self.point, driving_weight=0, elastic_energy=())
         on_facets = (term for term in self.terms if term.on_facets)
         in_cells = [term for term in self.terms if not term.on_facets]
@@ -185,18 +186,18 @@ class Potential:
 
     @cached_property
     def energy_columns(self) -> dict[str, str]:
-        """By the name of each term that has an energy, its column of the history."""
+        """The history's column for each term that has an energy, by the term's name."""
         stored = (term for term in self.terms if self.integrands(self.point, [term]))
         return {term.name: term.energy_column for term in stored if term.energy_column}
 
     @cached_property
     def further_columns(self) -> dict[str, str]:
-        """By column of the history, the name of its term."""
+        """The name of the term that gives each further column of the history."""
         return {column: term.name for term in self.terms for column in term.columns(self.point)}
 
     @cached_property
     def updates(self) -> dict[str, Term]:
-        """By name of a history variable that is updated after each step, its term."""
+        """The term that updates each history variable after a step, by the variable's name."""
         of_rates = {work_name(name): self.term(name) for name in self.rate_dependent}
         return of_rates | {name: term for term in self.terms for name in term.update(self.point)}
 
@@ -218,5 +219,5 @@ class Potential:
 
     @cached_property
     def straining_terms(self) -> list[str]:
-        """The names of those with an eigenstrain."""
+        """The names of the terms that have an eigenstrain."""
         return [term.name for term in self.terms if not is_zero(term.eigenstrain(self.point))]

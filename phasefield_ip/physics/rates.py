@@ -30,12 +30,12 @@ def depends_on_rates(term: Term, at: MaterialPoint) -> bool:
 
 
 def work_name(term: str) -> str:
-    """That of the history variable with the density of the work that has been done on a term."""
+    """The name of the history variable that holds the density of the work done on a term."""
     return f"{term}.work"
 
 
 def work_done_on(term: Term, at: MaterialPoint, fields: Sequence[Field]) -> Expr:
-    """The density up to the end of this step.
+    """The density of the work done on a term, up to the end of this step.
 
     The step adds the term's forces halfway through it, at its own rates, times the increments of
     the fields. For linear springs and dashpots, that is exact along a step at constant rates.
@@ -66,7 +66,7 @@ def previous_values(start: State) -> Point:
 
 
 def inputs_of_last_step(state: State, updated: Iterable[str]) -> dict[str, Any]:
-    """Those that take the place of a state's own when it is measured, if it keeps any."""
+    """The inputs with which a state's last step was solved, to measure it; empty if not kept."""
     earlier = {name: state.history[name] for name in previous_values(state)}
     if not (earlier and state.time_step):
         return {}

@@ -11,7 +11,7 @@ from ..runtime.parallel import Floats, largest, smallest, total
 
 
 class Scales:
-    """Each array is one column, with a row for each owned node."""
+    """Typical sizes, moduli and strengths, each a column with a row for each owned node."""
 
     def __init__(self, nodes: Nodes, constants: Constants, cell_volumes: Floats) -> None:
         self._nodes = nodes

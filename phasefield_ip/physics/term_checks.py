@@ -19,14 +19,14 @@ from .material_point import MaterialPoint
 from .potential import Potential
 from .term import Term, is_zero
 
-_OVERRIDDEN = (
+_OVERRIDABLE = (
     *("energy", "degraded_energy", "eigenstrain", "toughness_factor", "update", "columns"),
     *("constants", "fields", "history", "on_facets", "supports"),
 )
 _MISSPELT = 0.8
-"""An attribute that is so similar to one of these is taken for a slip of the pen."""
+"""The similarity to an overridable name from which an attribute is taken for a typo."""
 
-_OF_A_TERM = {*dir(Term), "on", "name", "given", "problem", "part", "cells", "fixed_inputs"}
+_TERM_ATTRIBUTES = {*dir(Term), "on", "name", "given", "problem", "part", "cells", "fixed_inputs"}
 
 _TAKEN_BY_VARIABLES = {
     *dir(MaterialPoint),
@@ -34,7 +34,7 @@ _TAKEN_BY_VARIABLES = {
     *STANDARD_FIELDS,
     *("y", "z", "pi", "stress", "region", "number", "force", "row", "further"),
 }
-"""What a material point, a formula, a stored field or a `Step` already means by these names."""
+"""The names that a material point, a formula, a stored field or a `Step` already uses."""
 
 _OWN_COLUMN = re.compile(
     r"(reaction|moment|gauge|max)_.*|(.*_)?(iterations|factorizations|seconds)"
@@ -48,7 +48,7 @@ _OWN_COLUMN = re.compile(
 def check_names(terms: Sequence[Term]) -> None:
     for term in terms:
         for name in term.constants:
-            if not name.isidentifier() or name in _OF_A_TERM or hasattr(term, name):
+            if not name.isidentifier() or name in _TERM_ATTRIBUTES or hasattr(term, name):
                 raise InputError(
                     f"{term.name}: a constant cannot be named {name!r}, as it must be one word "
                     "that is not an attribute of the term already"
@@ -58,14 +58,14 @@ def check_names(terms: Sequence[Term]) -> None:
                 raise InputError(f"{term.name}: a variable's name must be one word, not {name!r}")
             if name in _TAKEN_BY_VARIABLES:
                 raise InputError(f"the name {name!r} is in use; give the term's variable another")
-        inherited = [n for n in _OVERRIDDEN if getattr_static(term, n) is getattr_static(Term, n)]
-        for name in (name for name in dir(term) if name not in _OF_A_TERM and name[0] != "_"):
+        inherited = [n for n in _OVERRIDABLE if getattr_static(term, n) is getattr_static(Term, n)]
+        for name in (name for name in dir(term) if name not in _TERM_ATTRIBUTES and name[0] != "_"):
             for meant in difflib.get_close_matches(name, inherited, cutoff=_MISSPELT):
                 raise InputError(f"{term.name} has {name!r}; did you mean {meant!r}?")
 
 
 def check_expressions(terms: Sequence[Term], potential: Potential) -> None:
-    """Each is tried at the point that the other terms make, with only what is known by then."""
+    """Check each term's expressions at the material point that the other terms make."""
     if not terms:
         return
     others = replace(potential, terms=[term for term in potential.terms if term not in terms])

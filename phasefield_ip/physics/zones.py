@@ -23,11 +23,11 @@ ZONE = "zone"
 """The name of the symbol that holds each cell's zone, or −1."""
 
 _MOST_ZONES = {2: 4, 3: 8}
-"""The limit by dimension, as each zone widens every cell's matrix. With more metals, as in a
+"""The most zones, by dimension, as each widens every cell's matrix. With more metals, as in a
 polycrystal, those that do not touch share a zone."""
 
 _MOST_COMPARISONS = 10
-"""The limit in one material's formulas. Each doubles the number of branches that it may have."""
+"""The most comparisons that count in one material's formulas. Each doubles its branches."""
 
 _DEFORMING = (
     *("young_modulus", "poisson_ratio", "bulk_modulus", "shear_modulus"),
@@ -41,14 +41,14 @@ def in_zone(symbols: Symbols, index: Expr) -> Expr:
 
 
 def in_own_zone(symbols: Symbols, zoned: Expr) -> Expr:
-    """Of a scalar with a component for each zone, the cell's own."""
+    """The component of a zoned scalar that belongs to the cell's own zone."""
     if not zoned.ufl_shape:
         return zoned
     return sum(in_zone(symbols, index) * part for index, part in enumerate(zoned))
 
 
 def _deforming(problem: Problem, material: Material) -> list[Any]:
-    """The constants that decide how it deforms."""
+    """The constants that decide how a material deforms."""
     added = (name for name, constant in problem.declared_constants.items() if constant.deforms)
     return [getattr(material, name, None) for name in (*_DEFORMING, *added)]
 
@@ -65,9 +65,9 @@ def _branches(constants: list[Any], points: Floats) -> tuple[Indices, int]:
 
 
 def _first_metals(problem: Problem) -> tuple[list[int], int]:
-    """A metal is one branch of a material's formulas, and materials that deform alike share theirs.
+    """The index of each material's first metal, or −1 if it needs no zone; and the count of metals.
 
-    This gives each material's first, or −1 if it needs no zone; and the number of metals.
+    A metal is one branch of a material's formulas, and materials that deform alike share theirs.
     """
     model, seen, firsts, metals, count = problem.model, list[list[Any]](), [], [], 0
     every = model.plane == "axisymmetric" and model.volumetric_integration == "reduced"
@@ -88,7 +88,7 @@ def zone_count(problem: Problem) -> int:
 
 
 class Zones:
-    """Each metal is given its zone on the first mesh, and keeps it, since κ has a history."""
+    """The zone of each metal. It is chosen on the first mesh and kept, since κ has a history."""
 
     def __init__(self, problem: Problem) -> None:
         self._constants = [_deforming(problem, material) for material in problem.materials]
@@ -96,7 +96,7 @@ class Zones:
         self._zones: Indices | None = None
 
     def of_cells(self, nodes: Nodes, materials: Indices) -> Indices:
-        """For each local cell, its zone or −1, given the index of its material."""
+        """The zone of each local cell, or −1, given the index of its material."""
         metals = np.array(self._firsts)[materials]
         for index, constants in enumerate(self._constants):
             if self._firsts[index] >= 0:
@@ -110,7 +110,7 @@ class Zones:
 
 
 def _coloured(nodes: Nodes, metals: Indices, count: int) -> Indices:
-    """A zone for each metal, and a last −1. It goes greedily, from the most neighbours down."""
+    """A zone for each metal, then −1: a greedy graph colouring, from the most neighbours down."""
     corners = nodes.numbers[nodes.of_cells[metals >= 0]].astype(np.int64)
     own = np.unique(corners * count + metals[metals >= 0, None])
     pairs = np.unique(np.concatenate(nodes.comm.allgather(own)))

@@ -146,8 +146,7 @@ def _as_fractions(title: Title, strains: Floats, is_percent: NDArray[np.bool_]) 
 def _stress_factor(
     title: Title, yield_stress: float, young_modulus: Any, units: Mapping[str, str]
 ) -> float:
-    """The factor from the title's unit to the case's; 1 if that is unnamed and σ_y / E
-    plausible."""
+    """The factor from the title's unit to the case's. If that is unnamed, σ_y / E is checked."""
     wanted = as_unit(units.get("stress") or f"{units.get('force')}/{units.get('length')}2")
     given = title.unit if title.unit and title.unit.quantity == "stress" else None
     if wanted and title.has_unknown_unit:

@@ -21,8 +21,8 @@ _SOFTENING = {"linear": (-0.5, 0.0), "cornelissen": (1.3868, 0.6567)}
 """The coefficients a₂ and a₃ that Wu (2017) gives for each softening law."""
 
 _TOUGHNESS_ERROR = 0.01
-"""The TOL of Gerasimov and De Lorenzis (2019). The penalty grows as 1 / TOL², so a smaller error
-would make the damage problem ill-conditioned."""
+"""The error in Gc that the penalty allows, the TOL of Gerasimov and De Lorenzis (2019). The penalty
+grows as 1 / TOL², so a smaller one would make the damage problem ill-conditioned."""
 
 
 def degradation(model: Model, damage: Expr, constants: Constants, residual_stiffness: Expr) -> Expr:

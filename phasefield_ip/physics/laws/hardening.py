@@ -24,7 +24,7 @@ def hardening_parameters(hardening: Hardening) -> list[float]:
 
 
 def _of_interval(kappa: Expr, strains: Sequence[Expr], values: Sequence[Expr]) -> Expr:
-    """The value of the interval that holds κ, of those which the strains part. Bisection keeps the
+    """The entry of `values` for the interval between `strains` that holds κ. Bisection keeps the
     expression shallow, and its derivative is 0, so a long table adds nothing to differentiate."""
     if not strains:
         return values[0]
@@ -39,7 +39,7 @@ def _of_interval(kappa: Expr, strains: Sequence[Expr], values: Sequence[Expr]) -
 def hardening_work(
     hardening: Hardening, parameters: Sequence[Expr], yield_stress: Expr, kappa: Expr
 ) -> Expr:
-    """Voce: σ = σ_∞ − (σ_∞ − σ_p) exp(−b κ). Swift: σ = σ_p (1 + κ / κ₀)ⁿ.
+    """The hardening work. Voce: σ = σ_∞ − (σ_∞ − σ_p) exp(−b κ). Swift: σ = σ_p (1 + κ / κ₀)ⁿ.
 
     A table is linear between its points κ_i, which gives ½ Σ ΔH_i ⟨κ − κ_i⟩₊²: a parabola in each
     interval.

@@ -23,7 +23,7 @@ type Triple = tuple[Expr, Expr, Expr]
 
 
 def moduli(constants: Constants) -> Triple:
-    """M₁, M₂ and M₃."""
+    """The moduli M₁, M₂ and M₃: uniaxial, plane-strain and constrained."""
     young, shear = constants.young_modulus, constants.shear_modulus
     return young, young / (1 - constants.poisson_ratio**2), constants.lame_lambda + 2 * shear
 

@@ -13,12 +13,12 @@ from .elasticity import Split, signed_squares
 from .spectral import farthest_eigenvalue, mohr_circle
 
 _SEPARATION = 1e-10
-"""Keeps eigenvalues apart by 10⁻⁵ of their size, so that they have derivatives where they meet. A
-smaller value would lose those derivatives to cancellation."""
+"""The squared relative gap that is kept between eigenvalues, so that they have derivatives where
+they meet. A smaller one would lose those derivatives to cancellation."""
 
 
 def cracking_strain(constants: Constants) -> Expr:
-    """√(2 w₀ / (a₁ E)): f_t / E for AT1, and of that order for the other damage models."""
+    """The strain √(2 w₀ / (a₁ E)): f_t / E for AT1, and of that order for the other models."""
     return ufl.sqrt(2 * constants.w0 / (constants.a1 * constants.young_modulus))
 
 

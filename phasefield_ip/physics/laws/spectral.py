@@ -12,19 +12,18 @@ from ...problem.constants import Expr
 from .elasticity import Split, signed_squares
 
 NEGLIGIBLE_SQUARE = 1e-60
-"""A smaller squared strain counts as zero. It is far below any physical strain, and large enough
-that its negative powers in the derivatives do not overflow."""
+"""The squared strain below which a strain counts as zero. It is far below any physical one, and
+large enough that its negative powers in the derivatives do not overflow."""
 
 MIXED_SIGNS = 0.7
-"""No eigenvalue lies farther than 2 √(J₂/3) from the mean, so signs can differ only if J₂ exceeds
-0.75 mean². This is a little less, as a margin for round-off."""
+"""The J₂ / mean² above which principal strains may differ in sign. None lies farther than 2 √(J₂/3)
+from the mean, which gives 0.75; this leaves a margin for round-off."""
 
 CANCELLATION = 1e-15
-"""In 3D the radius of Mohr's circle comes from a difference, whose round-off is about this share of
-ε : ε."""
+"""The round-off in the squared radius of Mohr's circle in 3D, as a fraction of ε : ε."""
 
 _SERIES_RANGE = 1e-3
-"""Within this distance of 1, the first term that the series omits is below round-off."""
+"""The distance from 1 within which the series of cos(⅓ arccos x) is exact to round-off."""
 
 
 def principal_squares(strain: Expr, dim: int) -> Split:

@@ -15,14 +15,14 @@ from .elasticity import Split, positive_part, signed_squares
 class ElasticStrain(NamedTuple):
     tensor: Expr
     dilatation: Expr
-    """Its trace, without what is known to cancel."""
+    """tr ε, without the terms that are known to cancel, such as the plastic strain."""
     deviator_squared: Expr | None = None
     """dev ε : dev ε, if plastic flow gives it in a form that is smoother than the tensor."""
 
 
 @dataclass(frozen=True)
 class Law:
-    """A function of a 3 × 3 strain. With a `width`, its Macaulay brackets are rounded over that."""
+    """An energy split of a 3 × 3 strain. A `width` smooths its Macaulay brackets."""
 
     model: Model
     constants: Constants
@@ -34,7 +34,7 @@ class Law:
     convex_driving: ClassVar[bool] = True
     """Whether ψ₊ is convex by itself, and of degree 2."""
     separable: ClassVar[bool] = False
-    """Whether it is its volumetric part plus a degraded G dev ε : dev ε."""
+    """Whether the energy is its volumetric part plus a degraded G dev ε : dev ε."""
     closes_in_plane_stress: ClassVar[bool] = False
     """Whether a sheet's stiffness jumps where a crack closes, at a kink that can be rounded."""
 
@@ -56,7 +56,7 @@ class Law:
         return split.plus(self._shear(strain.deviator_squared - _deviator_squared(strain.tensor)))
 
     def distortional(self, strain: ElasticStrain) -> Split:
-        """The whole less the volumetric part. For a convex, isotropic law it is not negative, and
+        """The energy less its volumetric part. For a convex, isotropic law it is not negative, and
         stays of the order of G as K grows, so that it cannot lock."""
         return self.whole(strain).plus(self.volumetric(strain.dilatation).times(-1))
 

@@ -25,14 +25,14 @@ _UNIT_STRESSES: dict[str, Stress] = {
 }
 
 _MOST_DAMAGE = 0.99
-"""A stress that still rises at this damage has no peak. AT2's peaks lie near 0.25."""
+"""The largest damage at which a peak stress is sought. AT2's peaks lie near 0.25."""
 
 _ROUND_OFF = 1e-12
-"""A smaller share of the elastic energy drives no damage: it is the round-off of a zero."""
+"""The fraction of the elastic energy below which a driving energy is only round-off."""
 
 
 def strengths(model: Model, constants: Constants) -> dict[str, float]:
-    """In uniaxial tension, pure shear and uniaxial compression; infinite where there is none.
+    """The tensile, shear and compressive strengths; infinite where there is none.
 
     They are the stresses at which damage starts. AT2 has no elastic limit, so its are the peaks.
     """
@@ -77,12 +77,12 @@ def _driving_energy(model: Model, constants: Constants, stress: Stress, g: float
 
 
 def _spectral(constants: Constants, stress: Stress, g: float) -> float:
-    """Solves σᵢ = λ* tr ε + 2G* εᵢ for the trace; * marks a modulus that is degraded in tension."""
+    """P(g) of the spectral split, from σᵢ = λ* tr ε + 2G* εᵢ; * is degraded in tension."""
     shear = constants.shear_modulus
     ratio = constants.lame_lambda / (2 * shear)
 
     def strains(trace: float) -> np.ndarray:
-        """These and the trace are multiplied by 2G, so that the root has no unit."""
+        """The principal strains. Like the trace they are times 2G, so the root has no unit."""
         rest = np.array(stress) - ratio * trace * (g if trace > 0 else 1)
         return np.where(rest > 0, rest / g, rest)
 
