@@ -35,7 +35,7 @@ class Field:
     lower: float = -math.inf
     upper: float = math.inf
     irreversible: bool = False
-    """If so, it never falls below its value at the end of the last load step."""
+    """Whether it never falls below its value at the end of the last load step."""
     prescribed: Sequence[tuple[Place, Value]] = ()
     """Its Dirichlet conditions, as pairs of a place and a value."""
     scale: float = 1.0
@@ -45,7 +45,7 @@ class Field:
     symbol: str | None = None
     """Its name in the columns of gauges, if that is not its own."""
     zoned: bool = False
-    """If so, it is a scalar that may jump between zones of cells, with a component for each."""
+    """Whether it is a scalar that may jump between zones of cells, with a component for each."""
 
     def __post_init__(self) -> None:
         _check_shared_keys(self)
@@ -84,8 +84,8 @@ class HistoryVariable:
     symbol: str | None = None
     """Its name in the columns of gauges, if that is not its own."""
     extrapolated: bool = False
-    """On a finer mesh, it is the linear function through its values in the coarse cell. Unless it
-    is extrapolated, that is cut off at the least and the largest of them."""
+    """Whether it may leave the range of its values in a coarse cell when it moves to a finer mesh,
+    where it is the linear function through them."""
 
     def __post_init__(self) -> None:
         _check_shared_keys(self)
@@ -119,7 +119,7 @@ def checked_conditions(name: str, given: Any) -> tuple[tuple[Place, Value], ...]
 
 
 def stated_keys(variable: Variable) -> dict[str, Any]:
-    """Those that differ from their defaults. The scale is left out, as it changes no result."""
+    """A variable's keys that differ from their defaults, but for `scale`: it changes no result."""
     keys = (each for each in fields(variable) if each.name not in ("name", "scale"))
     return {k.name: value for k in keys if (value := getattr(variable, k.name)) != k.default}
 
@@ -129,7 +129,7 @@ def location_of(variable: Variable) -> Location:
 
 
 def initial_values(nodes: Nodes, variable: Variable) -> Floats:
-    """By local node and component; or by local cell, point in that and component."""
+    """A variable's initial values: by local node and component, or by cell, point and component."""
     location, points = location_of(variable), nodes.points
     if location != "nodes":
         rule = quadrature_points(nodes.mesh.domain.basix_cell())

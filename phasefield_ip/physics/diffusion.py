@@ -41,12 +41,12 @@ _CONDUCTIVITY = "conductivity"
 
 
 class SurfaceCondition(NamedTuple):
-    """The value of a place. With a `coefficient` h it is that of the surroundings, from which the
-    surface gains the flux h (value − u)."""
+    """A prescribed value on a place. With a `coefficient` h it is a Robin condition: the surface
+    gains the flux h (value − u) from its surroundings."""
 
     on: Place
     values: Callable[[Floats, LoadLevel, float], Floats]
-    """At these points, for a level of the loads and a time. It is called on all ranks."""
+    """The values at points, for a load level and a time. It is called on all ranks."""
     coefficient: float | None = None
 
 
@@ -106,7 +106,7 @@ def _conductance(source: WithSymbols, name: str) -> ufl.Form:
 
 
 class DiffusionEquation:
-    """Vectors hold the owned nodes. Nothing passes through a surface with no condition."""
+    """The discrete equation, on the owned nodes. A surface with no condition has no flux."""
 
     def __init__(
         self, part: Part, variable: HistoryVariable, conditions: Sequence[SurfaceCondition]
@@ -123,7 +123,7 @@ class DiffusionEquation:
             self._free &= ~mask
 
     def _film(self, condition: SurfaceCondition) -> Floats:
-        """∫ Nᵢ h dA."""
+        """The lumped transfer coefficient of the surface, ∫ Nᵢ h dA."""
         nodes = self._part.nodes
         facets = outer_facets_at(nodes, condition.on)
         rule, areas = area_vectors(nodes, facets)
@@ -163,7 +163,7 @@ class DiffusionEquation:
     def _stage(
         self, system: "_System", source: Floats, increment: Increment, share: float
     ) -> Floats:
-        """With the conditions at this share of the increment."""
+        """Solve one SDIRK stage, with the boundary conditions at this fraction of the increment."""
         nodes, start = self._part.nodes, increment.start
         begin = start.level.with_held_factors(self._part.problem.amplitudes)
         level = begin.towards(increment.level, share)

@@ -95,8 +95,8 @@ class Convection(SurfaceTemperature):
 
 @register
 class Heat(Term):
-    """With a conductivity k and a heat capacity c for each unit of volume, it solves
-    c ∂T/∂t = div (k ∇T) ahead of each minimisation."""
+    """Thermal expansion. With a conductivity k and a heat capacity c per unit volume, it solves c
+    ∂T/∂t = div (k ∇T) ahead of each minimisation."""
 
     constants: ClassVar = {
         "thermal_expansion": Constant(0.0),
@@ -222,8 +222,8 @@ class Heat(Term):
         return largest(self.part.comm, np.abs(strains) * self.part.constants.young_modulus)
 
     def _strain(self, increment: Increment, history: Point) -> Floats:
-        """Each cell expands by its mean temperature. A linear cell cannot follow a thermal strain
-        that varies within it, and would take the rest for stress."""
+        """The thermal strain of each cell, from its mean temperature. A linear cell cannot follow a
+        thermal strain that varies within it, and would show a spurious stress."""
         mean = history[TEMPERATURE][self.part.nodes.of_cells, 0].mean(axis=1)
         return np.asarray(increment.constants[self.symbol_name("thermal_expansion")] * mean)
 

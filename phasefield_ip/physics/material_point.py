@@ -19,7 +19,7 @@ LOAD, TIME_STEP = "load", "time_step"
 
 @dataclass(frozen=True)
 class MaterialPoint:
-    """Each field and history variable is an attribute, by its name.
+    """The state at a point, in UFL. Each field and history variable is an attribute, by its name.
 
     A history variable has the value that the last step left, unless a sub-problem has advanced it.
     Eigenstrains come before `strain`, and plastic flow before `elastic_energy`.
@@ -31,13 +31,13 @@ class MaterialPoint:
     zoned: frozenset[str]
     degradation_of: Callable[[Expr], Expr]
     degradation: Expr
-    """g(α)."""
+    """The degradation function g(α)."""
     driving_weight: Expr
-    """What multiplies the energy that drives damage: g(α), unless a scheme replaces it."""
+    """The factor on the energy that drives damage: g(α), unless a scheme replaces it."""
     extra_strain: Expr
-    """It is 0, and the derivative by it is the stress."""
+    """A strain of value 0. The energy's derivative by it is the stress."""
     strain: Expr = None
-    """3 × 3, without the eigenstrains."""
+    """The 3 × 3 strain, less the eigenstrains."""
     elastic_energy: Sequence[tuple[Split, Rule]] = ()
     driving_energy: Expr = None
     """ψ₊ and all else that damage degrades, such as the plastic work, before degradation."""
@@ -64,7 +64,7 @@ class MaterialPoint:
 
     @property
     def strain_rate(self) -> Expr:
-        """3 × 3, over the step. It is that of the displacement, so in plane stress zz is 0."""
+        """The 3 × 3 strain rate over the step, from the displacement: in plane stress zz is 0."""
         moved = self.symbols[DISPLACEMENT] - self.previous(DISPLACEMENT)
         return (self.kinematics.geometric_strain(moved) + self.extra_strain) / self.time_step
 
@@ -74,7 +74,7 @@ class MaterialPoint:
 
     @property
     def normal(self) -> Expr:
-        """The outward one, on a surface."""
+        """The outward normal, on a surface."""
         return ufl.FacetNormal(self.symbols.domain)
 
     @property
@@ -87,5 +87,5 @@ class MaterialPoint:
 
     @property
     def time_step(self) -> Expr:
-        """An energy that names it depends on rates: see `rates.py`."""
+        """The step's duration Δt. An energy that uses it depends on rates: see `rates.py`."""
         return self.symbols.constant(TIME_STEP)

@@ -94,8 +94,7 @@ class Potential:
         return self.at()
 
     def eigenstrains(self, at: MaterialPoint) -> tuple[Expr, Expr]:
-        """Two sums of eigenstrains: those given in a step, and those that depend on its
-        unknowns."""
+        """The sum of the eigenstrains that are given, and the sum of those with unknowns."""
         sums, unknowns = [_NO_STRAIN, _NO_STRAIN], {self.symbols[each.name] for each in self.fields}
         for term in self.terms:
             strain = ufl.as_ufl(term.eigenstrain(at))

@@ -16,7 +16,7 @@ from ..runtime.parallel import Floats, Indices, Mask, anywhere, largest, smalles
 
 
 def cell_materials(nodes: Nodes, problem: Problem) -> Indices:
-    """For each local cell, its index in `problem.materials`."""
+    """The index of each local cell's material in `problem.materials`."""
     owner = np.full(len(nodes.of_cells), -1)
     defaults = [i for i, material in enumerate(problem.materials) if material.region is None]
     if len(defaults) > 1:

@@ -32,7 +32,7 @@ type Integrands = list[tuple[Expr, Rule]]
 
 
 class Term(StatedTerm):
-    """A subclass declares its constants, fields and history, and overrides what it needs.
+    """A term of the energy. A subclass declares its constants, fields and history variables.
 
     The methods that are given a material point `at` return UFL, and in them each constant is an
     attribute of `self`. The others work on one mesh, which they find as `self.part`.
@@ -47,13 +47,13 @@ class Term(StatedTerm):
 
     # The solver takes a shortcut only if every term makes the claim that it needs.
     convex: bool = False
-    """At fixed damage, it is convex in all other fields."""
+    """Whether, at fixed damage, its energy is convex in all other fields."""
     has_schur_bound: bool = False
-    """It is convex, and couples damage to other fields only through an elastic ψ₊ of degree 2."""
+    """Whether it is convex, and couples damage to other fields only by a ψ₊ of degree 2."""
     proportional: bool = False
-    """Its loads are fixed values times the load parameter or an amplitude."""
+    """Whether its loads are fixed values times the load parameter or an amplitude."""
     homogeneous: bool = False
-    """At fixed damage, it keeps the displacement proportional to such loads."""
+    """Whether, at fixed damage, it keeps the displacement proportional to such loads."""
 
     problem: Problem
     part: Part
@@ -61,11 +61,11 @@ class Term(StatedTerm):
     # What it adds to the energy.
 
     def energy(self, at: MaterialPoint) -> Expr:
-        """Its energy for each unit of volume, or on facets of area."""
+        """The energy density: per unit volume, or on facets per unit area."""
         return 0
 
     def degraded_energy(self, at: MaterialPoint) -> Expr:
-        """A further energy that g(α) multiplies, and that so drives damage."""
+        """A further energy density that g(α) multiplies, and that therefore drives damage."""
         return 0
 
     def eigenstrain(self, at: MaterialPoint) -> Expr:
@@ -80,11 +80,11 @@ class Term(StatedTerm):
         return 1
 
     def update(self, at: MaterialPoint) -> Mapping[str, Expr]:
-        """By name, the values that its history variables take once a step has converged."""
+        """The values of its history variables once a step has converged, by name."""
         return {}
 
     def columns(self, at: MaterialPoint) -> Mapping[str, Expr]:
-        """By column of the history, a density to integrate. Its energy has a column already."""
+        """The densities to integrate, by column of the history. Its energy has a column already."""
         return {}
 
     @property
@@ -101,7 +101,7 @@ class Term(StatedTerm):
         return lambda density: density * at.symbols.ds(self.name)
 
     def within(self, at: MaterialPoint, value: Expr, outside: Expr = 0) -> Expr:
-        """The value in the cells of its place."""
+        """An expression that is `value` in the term's cells, and `outside` elsewhere."""
         if self.on is None or self.on_facets or value is outside:
             return value
         inside = at.symbols.coefficient(self.symbol_name("region"), "cells")
@@ -110,11 +110,11 @@ class Term(StatedTerm):
     # What it declares.
 
     def unknowns(self) -> Sequence[Field]:
-        """Its `fields`, unless they depend on the problem."""
+        """The unknown fields: `fields`, unless a subclass makes them depend on the problem."""
         return self.fields
 
     def history_variables(self) -> Sequence[HistoryVariable]:
-        """On facets, the nodes take the place of the cells' quadrature points."""
+        """The history variables. On facets, nodes take the place of quadrature points."""
         return [
             replace(v, location="nodes") if self.on_facets and v.location == "quadrature" else v
             for v in self.history
@@ -155,7 +155,7 @@ class Term(StatedTerm):
     # What it does on a mesh.
 
     def prepare(self) -> None:
-        """Called once on each mesh."""
+        """Set up what the term needs on a mesh. It is called once on each."""
 
     def bind(self, part: Part) -> None:
         self.part, nodes = part, part.nodes
@@ -189,11 +189,11 @@ class Term(StatedTerm):
         return {}
 
     def forces(self, increment: Increment) -> Point:
-        """By field, the nodal forces f of an energy −f · u."""
+        """The nodal forces f of an energy −f · u, by field."""
         return {}
 
     def typical_stress(self, increment: Increment) -> float:
-        """Under its largest loads so far."""
+        """A typical stress under the term's largest loads so far."""
         return 0.0
 
     @property
@@ -208,7 +208,7 @@ class Term(StatedTerm):
 
     @property
     def amplitude(self) -> Any:
-        """That of its load, or None if that follows the load parameter."""
+        """The amplitude of its load, or None if that follows the load parameter."""
         return None
 
     def ties(self) -> Mapping[str, Ties]:
@@ -218,7 +218,7 @@ class Term(StatedTerm):
         return ()
 
     def prescribed(self, field: Field, increment: Increment) -> Prescribed:
-        """Outside the term's place, a field keeps its value."""
+        """A field's Dirichlet conditions. Outside the term's place, the field keeps its value."""
         nodes, fixed = self.part.nodes, ~self.own_nodes()
         values = increment.start.fields[field.name][: nodes.owned].copy()
         load, time = increment.level.load, {TIME: increment.time}
@@ -282,11 +282,11 @@ class CyclicTerm(Term):
         raise NotImplementedError
 
     def corrected(self, history: Point, cycles: int) -> Point:
-        """The same, once the cycle after those that were skipped has been solved."""
+        """Its history variables, corrected once the cycle after the jump has been solved."""
         raise NotImplementedError
 
     def correction_shares(self, increment: Increment, history: Point, cycles: int) -> Floats:
-        """That correction as a share of what it corrects, in each local cell."""
+        """The correction after a cycle jump, relative to what it corrects, in each local cell."""
         raise NotImplementedError
 
 

@@ -32,7 +32,7 @@ class OutputSettings:
     iteration_log: bool = False
     curve: Sequence[str] | None = None
     units: Mapping[str, str] | None = None
-    """Names for the axes of the plots. Only files of tables are converted to them."""
+    """The names of the units, for the plots' axes. Only files of tables are converted to them."""
 
     def __post_init__(self) -> None:
         store_checked(self, fields_every=count("fields_every", self.fields_every, 0))
@@ -50,7 +50,7 @@ class OutputSettings:
             store_checked(self, units=given)
 
     def check_units(self, problem: Problem) -> None:
-        """The variables of the terms may have units too."""
+        """Refuse a unit for anything but a basic quantity or a term's variable."""
         terms = [*(term() for term in REGISTERED), *problem.terms]
         known = [*_UNITS, *(name for term in terms for name in term.variable_names())]
         for key in (key for key in self.units or () if key not in known):

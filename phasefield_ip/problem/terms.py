@@ -30,7 +30,7 @@ class Constant(NamedTuple):
     default: float | None = None
     check: Callable[[str, Any], float] = number
     deforms: bool = True
-    """Whether the strain and the stress may jump where it does."""
+    """Whether a jump in this constant may make the strain and the stress jump."""
 
 
 class StatedLoad(NamedTuple):
@@ -42,14 +42,14 @@ class StatedLoad(NamedTuple):
 
 
 class StatedTerm:
-    """The keywords give the term's constants for all materials that do not give their own."""
+    """A term as users state it. Keywords give its constants for materials without their own."""
 
     constants: ClassVar[Mapping[str, Constant | float | None]] = {}
-    """By name: its declaration, or just its default."""
+    """The term's constants by name, each with its declaration or just its default."""
     boundary_types: ClassVar[Sequence[type[Boundary]]] = ()
     crack_keys: ClassVar[Sequence[str]] = ()
     tables: ClassVar[Mapping[str, type]] = {}
-    """By name, the class of each further keyword of `Problem` and table of the case file."""
+    """The class of each further keyword of `Problem` and table of the case file, by name."""
 
     def __init__(self, on: Place | None = None, *, name: str | None = None, **given: Any) -> None:
         self.on = None if on is None else checked_place("on", on)
@@ -102,7 +102,7 @@ class StatedTerm:
         return {"name": self.name, **place, "constants": self.constant_values}
 
     def variable_names(self) -> list[str]:
-        """Those of its fields and history variables that a constant's formula may name."""
+        """The names of its fields and history variables that a constant's formula may use."""
         return []
 
     @classmethod
@@ -121,7 +121,7 @@ class StatedTerm:
 
     @classmethod
     def examples(cls, active: bool) -> dict[str, dict[str, Any]]:
-        """By a name for each use of the term, the keys that bring it into a problem.
+        """Named example uses of the term, each as the keys that bring it into a problem.
 
         They are for a cracked steel plate, 4 mm wide, that is pulled to 150 MPa as the load goes to
         1. Unless `active`, the term must have no effect. The keys are those of `Problem`, and
@@ -130,7 +130,7 @@ class StatedTerm:
         return {}
 
     def stated_loads(self, problem: Any) -> Iterator[StatedLoad]:
-        """Those that are not among the boundaries."""
+        """The term's loads that are not among the boundaries."""
         return iter(())
 
 
@@ -151,7 +151,7 @@ def registered_constants() -> dict[str, Constant]:
 
 
 def checked_constant(name: str, value: Any, check: Callable[[str, Any], float]) -> ConstantValue:
-    """The names in a formula are checked by `check_variables`, once the terms are known."""
+    """A checked constant. `check_variables` checks a formula's names once the terms are known."""
     if isinstance(value, fem.Function):
         if value.ufl_shape:
             raise InputError(
@@ -214,7 +214,7 @@ class Extensible:
 
     @classmethod
     def added_keys(cls) -> Sequence[str]:
-        """Those of the registered terms."""
+        """The keys that the registered terms add."""
         raise NotImplementedError
 
     def __getattr__(self, name: str) -> Any:

@@ -16,7 +16,7 @@ class _Constant(NamedTuple):
     position: int
     name: str
     inner: str
-    """Its name within a hardening law, or else empty."""
+    """The constant's name within a hardening law, or else empty."""
 
 
 def _located(problem: Problem, key: str) -> dict[_Constant, float]:
