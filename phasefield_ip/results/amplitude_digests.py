@@ -1,4 +1,4 @@
-"""Every checkpoint records the job, so it holds a digest in place of a long list of amplitudes."""
+"""Digests in place of long lists of amplitudes, since every checkpoint records the job."""
 
 import hashlib
 import json
@@ -10,8 +10,8 @@ _DIGEST = re.compile(r"(\d+) values with the checksum \w+")
 
 
 def abridged(job: Any, stored: Any = None, key: object = None) -> Any:
-    """To compare it with a `stored` job, abridge the lists that were abridged there, as far as they
-    went then: a path may have grown since."""
+    """The job with digests for its long amplitudes. Against a `stored` job, they cover the lists
+    that were abridged there, as far as those went: a path may have grown since."""
     if key == "amplitude" and isinstance(job, list):
         if stored is None:
             return _digest(job) if len(job) > _LONGEST else job

@@ -62,12 +62,12 @@ def _arrays(body: Body, state: State) -> dict[str, Point]:
 
 
 def _input_numbers(nodes: Nodes, kind: str) -> Indices:
-    """Nodes and cells are known by their numbers in the input mesh, on any number of ranks."""
+    """The numbers of the nodes or cells in the input mesh, the same on any number of ranks."""
     return nodes.input_numbers if kind == "node" else nodes.cell_numbers
 
 
 class Checkpoints:
-    """Keeps the last two, and the last that was forced to disk."""
+    """A folder's checkpoints. It keeps the last two, and the last that was forced to disk."""
 
     def __init__(self, folder: Path, comm: MPI.Comm) -> None:
         self._folder, self._comm = folder / FOLDER, comm

@@ -7,11 +7,11 @@ from ..runtime.parallel import Floats
 from .history import History
 
 _INTERVALS = 8
-"""The growth is cut into so many equal lengths. Each then spans several cells, whose steps would
-otherwise scatter the rates."""
+"""The number of equal intervals of crack growth that each give one rate. Each spans several cells,
+since growth from cell to cell would scatter the rates."""
 
-_RUNNING = 1e-3
-"""The last share of the life, in which the crack runs, is left out."""
+_UNSTABLE_FRACTION = 1e-3
+"""The last fraction of the fatigue life, which is left out: the crack is then unstable."""
 
 
 def at_peaks(history: History) -> History:
@@ -34,7 +34,7 @@ def growth_rates(history: History, load_ratio: float, thickness: float = 1.0) ->
     energy. That is ½ P² dC/da with C the compliance, and needs no origin for the travel u.
     """
     rows = at_peaks(history)
-    kept = rows["cycle"] <= (1 - _RUNNING) * rows["cycle"][-1]
+    kept = rows["cycle"] <= (1 - _UNSTABLE_FRACTION) * rows["cycle"][-1]
     sizes = np.maximum.accumulate(rows["crack_size"])
     kept &= np.diff(sizes, prepend=0) > 0
     if kept.sum() < 2:

@@ -37,7 +37,7 @@ _OTHER_RULE = "an earlier release measured force or displacement by another rule
 
 
 class Folder:
-    """Every public method is collective; rank 0 writes all but the fields and checkpoints."""
+    """Writes the folder, collectively. Rank 0 writes all but the fields and checkpoints."""
 
     def __init__(self, path: Path, body: Body, tables: Table) -> None:
         self.path, self._comm, self._tables = path, body.comm, tables
@@ -202,7 +202,7 @@ class Folder:
         return notices
 
     def _job_files(self, sketch: Sketch) -> dict[str, bytes]:
-        """The contents by name. An annotated case file stays, if it describes this job."""
+        """The job's files, by name. An annotated case file stays, if it describes this job."""
         assert self._mesh is not None
         with tempfile.TemporaryDirectory() as scratch:
             write_msh(Path(scratch, MESH), self._mesh)
@@ -272,7 +272,7 @@ class Folder:
         ReportFiles(self.path / REPORT).remove()
 
     def write_picture(self, name: str, draw: Callable[[], Any]) -> str | None:
-        """`draw` returns a figure, on rank 0. Returns a notice if the picture is not stored."""
+        """Store the figure that `draw` returns on rank 0. Returns a notice if it is not stored."""
 
         def write() -> str | None:
             if is_foreign(self.path, name):

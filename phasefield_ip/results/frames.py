@@ -85,7 +85,7 @@ def _at_copies(body: Body, in_cells: Floats) -> Floats:
 
 @once_per_body
 def _oriented_cells(body: Body) -> Indices:
-    """With the corners in VTK's order, and positive volumes."""
+    """The cells, with their corners in VTK's order and positive volumes."""
     cell_type, copies = body.nodes.mesh.domain.topology.cell_name(), split_nodes(body)
     points = body.nodes.points[copies.node]
     cells = copies.of_cells[:, TENSOR_ORDER.get(cell_type, slice(None))].astype(np.int32)
@@ -128,7 +128,7 @@ def _index_name(step: int) -> str:
 
 
 def _append_to_series(folder: Path, step: int) -> None:
-    """One write replaces the closing tags, so its cost does not grow with the series."""
+    """Add a step to the series by overwriting its closing tags, at a constant cost."""
     entry = b"  " + ET.tostring(_series_entry(step, _index_name(step))) + b"\n  "
     with suppress(FileNotFoundError), (folder / SERIES).open("r+b", buffering=0) as file:
         end = file.seek(max(file.seek(0, os.SEEK_END) - len(_SERIES_END), 0))

@@ -10,7 +10,7 @@ LEDGER = ".written"
 
 
 class Ledger:
-    """Each line of its file is a checksum and a name. A file that was changed since is the user's.
+    """A list of checksums and names of written files. One that has changed since is the user's.
 
     A line is added before its file is written, so a kill in between leaves no file unlisted.
     """
@@ -42,7 +42,7 @@ class Ledger:
             force_to_disk([self.path])
 
     def write(self, name: str, data: bytes) -> None:
-        """The caller has made sure that no foreign file is in the way."""
+        """List a file and write it. The caller has made sure that no foreign file is in the way."""
         self.note(name, data)
         with replacing(self._folder / name, sync=True) as draft:
             draft.write_bytes(data)

@@ -39,7 +39,7 @@ class FolderLock:
         self._is_held = False
 
     def acquire(self) -> None:
-        """Raises `InputError` if another run has the folder."""
+        """Take the lock, or raise `InputError` if another run has the folder."""
         try:
             self._clear_dead_holder(has_lock=self._lock_this_machine())
             with self._file.open("x", encoding="utf-8") as file:
@@ -51,7 +51,7 @@ class FolderLock:
         threading.Thread(target=self._beat, args=(ended,), daemon=True).start()
 
     def check_held(self) -> None:
-        """A run that was suspended for long may wake to find that another has its folder."""
+        """Raise `OutputError` if another run has taken the folder while this one was suspended."""
         if self._is_held and (holder := self._holder()) and holder != self._own:
             raise OutputError(
                 f"another run has taken over {self._folder}: process {holder['pid']} on "
@@ -64,7 +64,7 @@ class FolderLock:
                 self._file.unlink()
 
     def _lock_this_machine(self) -> bool:
-        """Returns False on a file system that gives no locks."""
+        """Take the file lock. Returns False on a file system that gives no locks."""
         path = self._folder / LOCK
         is_new, has_lock = not path.exists(), True
         # Its soft lock would never expire after a kill on another node.

@@ -33,19 +33,19 @@ _OF_THE_MODEL = ("degradation", "dissipation", "split")
 _DAMAGE, _STRAIN = "sample_damage", "sample_strain"
 
 type Samples = dict[str, list[list[float]]]
-"""By term: for each sample, the values that it returns."""
+"""The values that each term returns for each sample, by the term's name."""
 
 _SAMPLES = 101
-"""This samples the damage in steps of 0.01, and 17 strains a decade. Stored checkpoints are
-compared sample by sample, so the number must not change."""
+"""The number of samples: the damage in steps of 0.01, and 17 strains a decade. Stored checkpoints
+are compared sample by sample, so it must not change."""
 
 _LOADS = (3.7e-7, 3.7e-4, 0.37, 370.0)
-"""At which a function of the load is sampled. They span any units, and avoid round numbers."""
+"""The loads at which a function is sampled. They span any units, and avoid round numbers."""
 
-_ROUNDING = 1e-9
-"""Well above what summing in another order changes, and far below the solver's tolerance."""
+_TOLERANCE = 1e-9
+"""The relative tolerance: well above the round-off of a reordered sum, far below the solver's."""
 _SMALL_TERM = 1e-3
-"""g(α) and w(α) are of order 1 but reach 0, so below this value they are compared absolutely."""
+"""The value below which g(α) and w(α), of order 1 but reaching 0, are compared absolutely."""
 
 
 def sample_terms(body: Body) -> Samples:
@@ -68,7 +68,7 @@ def sample_terms(body: Body) -> Samples:
 
 
 def sample_on_stored_mesh(formulation: Formulation) -> Samples:
-    """The user's own terms, and the functions among the constants and the loads."""
+    """Samples of the user's own terms, and of the functions among the constants and the loads."""
     return sample_code(formulation) | _sample_functions(formulation.problem)
 
 
@@ -104,7 +104,7 @@ def _sample_functions(problem: Problem) -> Samples:
 
 
 def _functions(value: Any, *path: object) -> Iterator[tuple[str, Any]]:
-    """Those in nested tables and lists, each with its key."""
+    """The functions in nested tables and lists, each with its key."""
     if isinstance(value, Mapping | list | tuple):
         for key, item in value.items() if isinstance(value, Mapping) else enumerate(value):
             yield from _functions(item, *path, key)
@@ -137,7 +137,7 @@ def check_same_terms(stored: Samples, given: Samples) -> None:
             else _SMALL_TERM
         )
         if old.shape != new.shape or not np.allclose(
-            new, old, _ROUNDING, _ROUNDING * scale, equal_nan=True
+            new, old, _TOLERANCE, _TOLERANCE * scale, equal_nan=True
         ):
             key = f"model.{name}" if name in _OF_THE_MODEL else name
             raise InputError(
@@ -146,14 +146,14 @@ def check_same_terms(stored: Samples, given: Samples) -> None:
 
 
 def check_same_energies(body: Body, state: State, row: Row) -> None:
-    """For a checkpoint with no samples: the restored state must have the energies of its row."""
+    """Check that a restored state has its row's energies, for a checkpoint with no samples."""
     parts = LoadStep(body, state).energy_parts(state.fields)
     found = {name: body.problem.model.thickness * value for name, value in parts.items()}
     if row["max_plastic_strain"]:
         # The row's elastic energy was measured before the plastic strain was updated.
         del found["elastic_energy"]
     for name, value in found.items():
-        if not abs(value - row[name]) <= _ROUNDING * sum(abs(row[other]) for other in found):
+        if not abs(value - row[name]) <= _TOLERANCE * sum(abs(row[other]) for other in found):
             raise InputError(
                 f"the job has changed: with these Python functions, the {name} of step "
                 f"{row['step']} is {value:.10g}, and it was {row[name]:.10g}"

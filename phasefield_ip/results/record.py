@@ -24,7 +24,7 @@ type Table = dict[str, Any]
 
 
 def table_classes() -> dict[str, Any]:
-    """By the name of a table, the dataclass that it stands for."""
+    """The dataclass that each table stands for, by the table's name."""
     return {
         "adaptivity": Adaptivity,
         "model": Model,
@@ -39,7 +39,7 @@ def table_classes() -> dict[str, Any]:
 
 
 def case_tables(problem: Problem, **settings: Any) -> Table:
-    """`settings` are the dataclasses of the other tables, by table name."""
+    """A job's tables. `settings` are the dataclasses of those besides the problem's, by name."""
     terms = [plain(term.settings()) for term in problem.own_terms]
     return {
         "mesh": {"file": MESH},

@@ -31,7 +31,7 @@ class Recovered:
     rows: list[Row] = field(default_factory=list)
     """The history up to the checkpoint that was restored."""
     later_rows: list[Row] = field(default_factory=list)
-    """Sound rows beyond it."""
+    """The sound rows beyond that checkpoint."""
     notices: list[str] = field(default_factory=list)
     """The warnings of the earlier run."""
     remeasured: bool = False
@@ -62,7 +62,7 @@ def stored_rows(
 
 
 def _whole_rows(rows: list[Row], latest: dict[str, Any]) -> dict[int, Row]:
-    """By step, the rows that have a number in each column of the latest checkpoint's row."""
+    """The rows that have a number in each column of the latest checkpoint's row, by step."""
     needed = {name for name in latest["row"] if not name.startswith(_MAY_BE_EMPTY)}
     if latest.get("journal"):
         # An earlier release may have solved the first steps, and lacked some of the columns.

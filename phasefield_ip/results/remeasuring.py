@@ -16,10 +16,10 @@ from .curve_choice import DEFAULT_CURVE
 from .history import Row
 
 CURVE_RULE = 1
-"""Checkpoints record it. Raise it whenever a release changes what the load cell reads."""
+"""The version of the load cell's rule, which checkpoints record. Raise it when that changes."""
 
-_SAME = 1e-6
-"""Readings that differ by this share of the largest are equal, as after a spreadsheet."""
+_TOLERANCE = 1e-6
+"""The relative difference up to which readings are equal, as after a spreadsheet."""
 
 
 def remeasured(body: Body, state: State, rows: list[Row]) -> list[Row] | None:
@@ -44,11 +44,11 @@ def remeasured(body: Body, state: State, rows: list[Row]) -> list[Row] | None:
 
 
 def _differ(old: Floats, new: Floats) -> bool:
-    return bool(np.abs(new - old).max() > _SAME * np.abs([old, new]).max())
+    return bool(np.abs(new - old).max() > _TOLERANCE * np.abs([old, new]).max())
 
 
 def _from_columns(body: Body, rows: list[Row]) -> dict[str, Floats]:
-    """Those of the curve's columns that follow from the load alone, or from the reactions."""
+    """The curve's columns that follow from the load alone, or from the reactions."""
     shape = body.dirichlet.constrained.shape
     own, shared = np.random.default_rng(1 + body.comm.rank), np.random.default_rng(0)
     names = [name for name in body.dirichlet.reactions(np.zeros(shape)) if name in rows[0]]
@@ -69,7 +69,7 @@ def _from_columns(body: Body, rows: list[Row]) -> dict[str, Floats]:
             continue
         weights = np.linalg.lstsq(probed, values, rcond=None)[0]
         # Round-off in a weight would count where the stored reactions dwarf the arbitrary ones.
-        weights[np.abs(weights) < _SAME * np.abs(weights).max()] = 0
+        weights[np.abs(weights) < _TOLERANCE * np.abs(weights).max()] = 0
         if not _differ(probed @ weights, values):
             found[name] = stored @ weights
     return dict(body.comm.bcast(found))

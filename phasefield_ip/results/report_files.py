@@ -12,7 +12,7 @@ from .ledger import Ledger
 REPORT = "report.html"
 
 LAST_IMAGE_MS = 1500
-"""An animation pauses on the final crack before it repeats, and is known by that pause."""
+"""The pause on an animation's final crack, in ms. It also marks a GIF as this program's."""
 
 _SIGNATURE = b'<meta name="generator" content="phasefield-ip">'
 _SLIDER = b'<div class="slider">'
@@ -29,7 +29,7 @@ def is_animation(path: Path) -> bool:
 
 
 class ReportFiles:
-    """The ledger among the plots lists the page too."""
+    """A report's page and plots. The ledger in the plots' folder lists the page too."""
 
     def __init__(self, page: Path) -> None:
         self._page, self.plots = page, page.with_name(f"{page.stem}-plots")

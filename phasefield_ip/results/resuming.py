@@ -18,8 +18,8 @@ from .record import CASE, PYTHON_FUNCTION, TERM, Table, plain, table_classes
 _PHYSICS = ("model", "material", "boundary", "crack")
 
 IF_NOT_STORED = "if_not_stored"
-"""In the metadata of a table's field: the value that stands for how the releases before that key
-behaved, if that is not its default."""
+"""The key, in a field's metadata, of the value to assume where a stored job lacks that field, if
+that is not its default."""
 
 _LISTED = 4
 """The number of changes that a message lists, so that it stays readable."""
@@ -51,7 +51,7 @@ def identity(tables: Table, mesh: MeshData) -> dict[str, Any]:
 
 
 def _skipped_cycle(tables: Table) -> dict[str, Any]:
-    """The rows of other runs show their loads, but these have only one load of each cycle."""
+    """The load cycle of a run with cycle jumps, whose rows show only one load of each cycle."""
     loading = tables.get("loading", {})
     if not loading.get("cycle_jump"):
         return {}
@@ -59,7 +59,7 @@ def _skipped_cycle(tables: Table) -> dict[str, Any]:
 
 
 def with_stored_cycle(job: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """For a checkpoint that does not record its cycle, which the folder's case file does."""
+    """The job with the load cycle of the folder's case file, if its checkpoint records none."""
     with suppress(OSError, ValueError):
         return _skipped_cycle(tomllib.loads((folder / CASE).read_text("utf-8-sig"))) | job
     return job
@@ -70,7 +70,7 @@ def _digest(*arrays: np.ndarray) -> str:
 
 
 def without_function_names(job: dict[str, Any]) -> dict[str, Any]:
-    """For a job whose Python functions are compared by their values."""
+    """The job without the names of its Python functions, which are compared by their values."""
     return job | {name: _unnamed(job[name]) for name in ("model", TERM) if name in job}
 
 
@@ -83,7 +83,7 @@ def _unnamed(value: Any) -> Any:
 
 
 def with_absent_keys(job: dict[str, Any]) -> dict[str, Any]:
-    """A key that a job lacks, since its release did not have it, counts as its default."""
+    """The job with defaults for the keys that it lacks, since its release did not have them."""
     filled = dict(job)
     for name, kind in table_classes().items():
         values = {f.name: f.metadata.get(IF_NOT_STORED, f.default) for f in fields(kind)}

@@ -17,15 +17,15 @@ from ..runtime.parallel import Floats, anywhere
 SKETCH = "sketch.json"
 
 _SYMBOLS_ACROSS = {2: 16, 3: 8}
-"""So many symbols fit along the body without covering each other."""
+"""The number of symbols that fit along the body without covering each other, by dimension."""
 
 _ROUND_OFF = 1e-9
 
 
 @dataclass(frozen=True)
 class Sketch:
-    """A support or a load is a point and a unit vector, which for a support points outwards. A
-    border is the corners of a facet."""
+    """The symbols of a picture. A support or a load is a point and a unit vector, which for a
+    support points outwards. A border is the corners of a facet."""
 
     supports: Floats
     loads: Floats
@@ -34,7 +34,7 @@ class Sketch:
 
 
 def sketch_of(body: Body, level: LoadLevel) -> Sketch:
-    """With the directions that the loads have at this level."""
+    """A body's sketch, with the directions that the loads have at this level."""
     nodes, dirichlet = body.nodes, body.dirichlet
     displacements = forces = np.zeros(dirichlet.constrained.shape)
     with suppress(InputError):  # The step that reaches this level says what is wrong.
@@ -53,7 +53,7 @@ def sketch_of(body: Body, level: LoadLevel) -> Sketch:
 
 
 def _thinned(nodes: Nodes, vectors: Floats) -> Floats:
-    """Of the nodes with a vector, one in each box of a coarse grid."""
+    """Points with their unit vectors, thinned to one node in each box of a coarse grid."""
     pairs = np.stack([nodes.points[: nodes.owned], vectors], axis=1)[vectors.any(axis=1)]
     pairs = np.concatenate(nodes.comm.allgather(pairs))
     lengths = np.linalg.norm(pairs[:, 1], axis=1)
@@ -89,7 +89,7 @@ def as_json(sketch: Sketch) -> str:
 
 
 def read_sketch(folder: Path) -> Sketch | None:
-    """None if the folder has none, as those of release 0.1.0 do."""
+    """A folder's sketch; None if it has none, like the folders of release 0.1.0."""
     try:
         stored = json.loads((folder / SKETCH).read_text(encoding="utf-8"))
         arrays = [np.array(stored[name], dtype=float) for name in ("supports", "loads", "borders")]

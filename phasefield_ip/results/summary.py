@@ -54,7 +54,7 @@ def summarize(rows: Sequence[Row], status: str, **details: Any) -> dict[str, Any
 
 
 def describe_ending(summary: dict[str, Any]) -> str | None:
-    """Of a run that has ended, unless it simply followed its path to the end."""
+    """How a run ended, in words; None if it simply followed its path to the end."""
     if "life" in summary:
         life = summary["life"]
         return f"the part failed in cycle {life:,}" if life else "the part outlasted all cycles"

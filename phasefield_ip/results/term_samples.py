@@ -25,7 +25,7 @@ _DECADES = (-9, 9)
 
 
 def sample_code(formulation: Formulation) -> dict[str, list[list[float]]]:
-    """By term: for each state and each value that it returns, a weighted sum and its scale."""
+    """A weighted sum and its scale, by term, for each state and each value that it returns."""
     problem, samples = formulation.problem, {}
     if not problem.own_terms:
         return {}
@@ -51,7 +51,7 @@ def sample_code(formulation: Formulation) -> dict[str, list[list[float]]]:
 
 
 def _returned(potential: Potential, name: str) -> Expr:
-    """At a point that owes nothing to the built-in laws, which a later release may refine."""
+    """All that a term returns, at a point free of the built-in laws, which may be refined."""
     term, at, symbols = potential.term(name), potential.point, potential.symbols
     strain, degradation = at.kinematics.geometric_strain(at.displacement), (1 - at.damage) ** 2
     at = replace(
@@ -99,5 +99,5 @@ def _wave(nodes: Nodes, points: Floats, *seed: object) -> Floats:
 
 
 def _random(*seed: object) -> float:
-    """Between 0 and 1, and independent of NumPy's generator."""
+    """A pseudo-random number between 0 and 1, independent of NumPy's generator."""
     return int(hashlib.sha256(repr(seed).encode()).hexdigest()[:8], 16) / 16**8
