@@ -78,7 +78,8 @@ class _BlockSolver:
         product = LinearMap(lambda vector: hessian_times(self._hessian, vector))
         self._operator = PETSc.Mat().createPython(self._matrix.getSizes(), product, snes.comm)
         snes.setJacobian(self._jacobian, self._operator, self._matrix)
-        self._iterative, ksp = iterative, snes.getKSP()
+        ksp = snes.getKSP()
+        ksp.setType("gmres" if iterative else "preonly")
         ksp.setTolerances(rtol=_LINEAR_TOLERANCE, atol=0)
         # A bounded field varies over a few cells, so its matrix is well conditioned.
         ksp.getPC().setType("jacobi" if iterative else "cholesky")
@@ -98,9 +99,8 @@ class _BlockSolver:
         if self._name != DISPLACEMENT:
             lower.array[:], upper.array[:] = problem.lower, problem.upper.clip(max=PETSc.INFINITY)
             self._snes.setVariableBounds(lower, upper)
-        self._snes.getKSP().setType(
-            "preonly" if objective.is_local and not self._iterative else "gmres"
-        )
+        if not objective.is_local:
+            self._snes.getKSP().setType("gmres")
         self._stopped: BaseException | None = None
         self._snes.solve(None, x)
         if self._stopped:
