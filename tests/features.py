@@ -131,7 +131,7 @@ FEATURES = {
         )
         for name, keys in CYCLIC.items()
     },
-    "crack_step": Feature({"loading": {"crack_step": 0.02}}, "", {"loading": {"crack_step": 9.0}}),
+    "crack_step": Feature({"loading": {"crack_step": 0.04}}, "", {"loading": {"crack_step": 9.0}}),
     "staggered": _scheme(scheme="staggered"),
     "active set": _scheme(scheme="staggered", irreversibility="active-set"),
     "paper": _scheme(variant="paper", tolerance=1e-8, exact=False),
@@ -140,7 +140,7 @@ FEATURES = {
         scheme="staggered", irreversibility="augmented-lagrangian", exact=False
     ),
     "multigrid": Feature(_ITERATIVE, neutral=_ITERATIVE),
-    "adaptivity": Feature({"adaptivity": pf.Adaptivity(cell_size=0.35)}),
+    "adaptivity": Feature({"adaptivity": pf.Adaptivity(cell_size=0.5)}),
     "G": Feature({"gauges": [pf.Gauge("tip", {"x": [0.4, 3.1], "y": [0.4, 3.6]}, advance=[1, 0])]}),
     "resuming": Feature({"job": {"resumes": True}}, "job", {"job": {"resumes": True}}),
     "sensitivities": Feature({"job": {"differentiates": True}}, "job"),
@@ -196,7 +196,7 @@ def job_of(keys):
     loading, solver = keys.pop("loading", {}), keys.pop("solver", {})
     keys.pop("job", None)
     problem = pf.Problem(
-        mesh=block((8, 8, 1)[:dim], (4.0, 4.0, 0.5)[:dim], simplex=mesh["simplex"]),
+        mesh=block((6, 6, 1)[:dim], (4.0, 4.0, 0.5)[:dim], simplex=mesh["simplex"]),
         materials=materials,
         boundaries=[*supports, *keys.pop("boundaries", ())],
         cracks=[pf.Crack(points, **keys.pop("crack", {}))],

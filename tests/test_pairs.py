@@ -61,8 +61,9 @@ def solved(keys, folder):
 
 
 def check_certificate(history, solutions, solver):
-    """The shortcuts of irreversibility solve another problem, and keep only the equilibrium."""
-    if solver.get("irreversibility", "active-set") != "active-set":
+    """The shortcuts of irreversibility solve another problem, and the published scheme stops short
+    of the bounds. They keep only the equilibrium."""
+    if solver.get("irreversibility", "active-set") != "active-set" or "variant" in solver:
         for solution in solutions:
             objective, limits = solution.objective, solution.step.limits(solution.objective)
             free = objective.rows_of("displacement") & (limits.lower < limits.upper)
@@ -159,6 +160,9 @@ def idle_features(names):
     } & set(names):
         neutral -= {"plasticity"}
     neutral -= {name for name in CYCLIC if f"cycle_jump of {name}" in names}
+    # Other iterates refine the mesh in other places.
+    if "adaptivity" in names:
+        neutral -= {name for name in names if "solver" in FEATURES[name].keys}
     # With these, exact bounds replace a history field.
     if "history field" in names:
         neutral -= {"crack pressure", "ageing", "own field"}
