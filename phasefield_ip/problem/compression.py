@@ -8,7 +8,7 @@ from .material import Material
 from .model import Model
 
 _ROUND_OFF = 1e-9
-"""Poisson's ratio and γ are computed, so a value given on its limit may fall just beyond it."""
+"""The tolerance on the limits of Poisson's ratio and γ, which are computed with round-off."""
 
 
 def check_compression(name: str, material: Material, constants: Constants, model: Model) -> None:

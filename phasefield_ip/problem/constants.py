@@ -22,9 +22,9 @@ type Expr = Any
 _NORMALIZATIONS = {"AT1": 8 / 3, "AT2": 2.0, "PF-CZM": math.pi}
 """c_w in closed form for w(α) / w0 = α, α² and 2α − α²; see `normalization`."""
 _DISSIPATION_SLOPES = {"AT1": 1.0, "AT2": 0.0, "PF-CZM": 2.0}
-"""Their w′(0) / w0."""
+"""The slope w′(0) / w0 of each damage model."""
 _GAUSS_POINTS = 40
-"""For the integral c_w. It is a cheap scalar integral, so the rule is generous."""
+"""The number of Gauss points for c_w. It is a cheap scalar integral, so the rule is generous."""
 _END_VALUE_TOLERANCE = 1e-3
 """How far a user's g(0), g(1) and w(0) may be off. It admits a small residual stiffness in g."""
 
@@ -71,9 +71,9 @@ class Constants(NamedTuple):
 def constants_of(
     material: Material, model: Model, fields: Mapping[str, Floats] | None = None
 ) -> Constants:
-    """With c_w the `normalization`: w0 = Gc / (c_w ℓ), η_d² = 2 Gc ℓ / c_w, η_p² = ℓ_p² σ_p.
+    """A material's constants: w0 = Gc / (c_w ℓ), η_d² = 2 Gc ℓ / c_w and η_p² = ℓ_p² σ_p.
 
-    `fields` are the values, in some cells, of the constants that vary in space.
+    c_w is the `normalization`. `fields` are the values, in some cells, of constants that vary.
     """
     given: dict[str, Any] = material.constants | dict(fields or {})
     bulk, shear = given.get("bulk_modulus"), given.get("shear_modulus")

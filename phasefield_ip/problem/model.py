@@ -74,7 +74,7 @@ class Model:
             raise InputError('plane = "axisymmetric" is the whole circle, and has no thickness')
 
     def completed(self, plane: str | None, thickness: float | None) -> "Model":
-        """With a mesh file's plane and thickness in place of those that were not given."""
+        """The model, with a mesh file's plane and thickness in place of any that were not given."""
         plane = _UnstatedPlane(plane or _PLANE) if isinstance(self.plane, Unstated) else self.plane
         if not isinstance(self.thickness, Unstated):
             return replace(self, plane=plane)

@@ -8,11 +8,11 @@ from .problem import Problem
 
 _IRREVERSIBILITY = ("interior-point", "history-field", "augmented-lagrangian", "active-set")
 _MOST_HALVINGS = 30
-"""This many halvings leave a billionth of the step, so more cannot help."""
+"""The limit on `max_halvings`. It leaves a billionth of the step, so more cannot help."""
 _PAPER_BRITTLE, _PAPER_DUCTILE = 1e-5, 1e-3
 """The tolerances of the examples in Wambacq et al. (2021). They are absolute, in N and mm."""
 _DEFAULT_TOLERANCE = 1e-6
-"""For the dimensionless KKT residual: far below the discretisation error, and above round-off."""
+"""The limit on the dimensionless KKT residual: far below the mesh's error, above round-off."""
 
 
 @dataclass(frozen=True, kw_only=True)

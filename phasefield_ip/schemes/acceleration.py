@@ -18,7 +18,7 @@ _RELAXATIONS = (1, 2, 4, 8, 16, 32, 64)
 """The over-relaxations that are tried in turn, in multiples of the last sweep's change."""
 
 _RANK_TOLERANCE = 1e-12
-"""Singular values of the Gram matrix below this share of the largest are near round-off."""
+"""The relative singular value of the Gram matrix below which it is near round-off."""
 
 
 class Acceleration:

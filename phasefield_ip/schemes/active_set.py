@@ -22,8 +22,8 @@ from .effort import Recorder
 from .staggered import Staggered
 
 _MOST_NEWTON_ITERATIONS = 500
-"""It is ten times PETSc's default, because the active set may advance by only one layer of nodes in
-each iteration."""
+"""The most Newton iterations: ten times PETSc's default, because the active set may advance by only
+one layer of nodes in each."""
 
 _LINEAR_TOLERANCE = 1e-8
 """The relative residual of GMRES. It is far below what a Newton step gains."""
@@ -126,7 +126,7 @@ class _BlockSolver:
         self._recorder.effort.factorizations += 1
 
     def _test(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, ...]) -> int:
-        """The same test as in the interior-point schemes, so that their times compare."""
+        """The convergence test of the interior-point schemes, so that their times compare."""
         x, problem = snes.getSolution().array_r, self._problem
         if iteration:
             self._recorder.effort.factorization_seconds += time.perf_counter() - self._assembled

@@ -47,7 +47,7 @@ class Scheme:
         raise NotImplementedError
 
     def solve_from(self, step: LoadStep, guess: Point, tolerance: float = 0) -> Solution:
-        """The `guess` may be any point within the bounds, such as an iterate on a coarser mesh."""
+        """Solve from any `guess` within the bounds, such as an iterate on a coarser mesh."""
         raise NotImplementedError
 
     def minimize(
@@ -126,7 +126,7 @@ def equilibrium_only(step: LoadStep, problem: BoundedProblem) -> BoundedProblem:
 
 
 def problem_with_fixed(problem: BoundedProblem, fixed: Mask) -> BoundedProblem:
-    """These unknowns keep the values of the objective's point."""
+    """The problem with these unknowns fixed at the objective's point."""
     x = objective_of(problem).start
     lower, upper = (np.where(fixed, x, bound) for bound in (problem.lower, problem.upper))
     return replace(problem, lower=lower, upper=upper)

@@ -21,7 +21,7 @@ _FIRST_STIFFNESS = 1e-4
 load."""
 
 _REDUCTION = 4.0
-"""δ or k falls by this factor from stage to stage. Each stage then takes about 5 iterations;
+"""The factor by which δ or k falls from stage to stage. Each stage then takes about 5 iterations;
 tenfold reductions take more in all."""
 
 _STAGE_TOLERANCE = 0.1

@@ -24,30 +24,30 @@ from .overload import Overload
 from .predictor import MOST_DAMAGE_CHANGE
 
 _MOST_TRIALS = 20
-"""The secant method needs about five. More mean that z jumps, which a smaller growth cures."""
+"""The most trial loads. The secant method needs about five; if z jumps, less growth helps."""
 
 _LEAST_EXCESS, _MOST_EXCESS = -0.5, 0.2
-"""A state that can be rescaled is accepted with 0.5 to 1.2 times the growth that was asked for."""
+"""The range of z in which a rescaled state is accepted: 0.5 to 1.2 times the wanted growth."""
 
 _EXCESS_PER_TOLERANCE, _MOST_FINAL_EXCESS = 100, 1e-4
-"""A scheme that does not meet the KKT conditions exactly is judged by z, the relative error in the
-toughness. The first leaves room for the scheme's own error, and the second is below any mesh's."""
+"""The limits on z, the relative error in Gc, for a scheme that is not exact: in tolerances, which
+leaves room for the scheme's own error, and absolute, which is below any mesh's."""
 
 _INNER_TOLERANCE = 0.25
-"""Of the tolerance. The rest is left for the error in the load."""
+"""The minimisation's share of the tolerance. The rest is left for the error in the load."""
 
 _MOST_EXTRAPOLATION = 4.0
-"""A correction of the load is at most this many times the one before."""
+"""The largest ratio of a correction of the load to the one before."""
 
 _MOST_PREDICTED_CHANGE = 0.3
-"""The first trial load is within this share of the last load."""
+"""The largest relative change from the last load to the first trial load."""
 
 _LEAST_RETREAT = 0.1
-"""A part that cannot carry this share of the last load has no ligament left."""
+"""The share of the last load that a part must carry, or it has no ligament left."""
 
 _LEAST_MARGIN = 0.25
-"""If the crack hardly grows at one load and runs at a load only this share higher, the resistance
-cannot hold it. A smaller growth has a steeper resistance, and costs less than further trials."""
+"""The least relative gap between a load at which the crack hardly grows and one at which it runs.
+Below it, a smaller growth, with its steeper resistance, costs less than further trials."""
 
 
 class CrackRuns(Exception):
@@ -90,7 +90,7 @@ class _Trial:
 
 
 class CrackGrowth:
-    """It keeps its trial load when the mesh is refined. The load never passes the leg's end.
+    """The search for a step's load, up to the leg's end. Its trial load survives refinement.
 
     `ratio` is this step's `growth` over that of the last step, if that followed the crack too.
     """
@@ -179,7 +179,7 @@ class CrackGrowth:
         return trial.position + self._leg.size(trial.position) * math.expm1(-trial.excess / 2)
 
     def _next_position(self, step: LoadStep, trials: list[_Trial]) -> float:
-        """By the secant method on z, which rises with the position; within a bracket, if any."""
+        """The next trial, by the secant method on z, which rises along the leg, or bisection."""
         *earlier, last = trials
         position = last.position + _elastic_share(step) * (self._rescaled(last) - last.position)
         if earlier and (moved := last.position - earlier[-1].position):

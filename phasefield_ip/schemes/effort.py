@@ -32,13 +32,13 @@ class Recorder:
     def __init__(self) -> None:
         self.effort, self.subdomain_work = Effort(), LinearWork()
         self.checks: list[IterateCheck] = []
-        """Called on all ranks with every iterate; they may raise."""
+        """The checks that are called on all ranks with every iterate; they may raise."""
         self.crack_checks: list[IterateCheck] = []
-        """The same, but only with an iterate whose damage shows how far the crack has come."""
+        """The checks for only those iterates whose damage shows how far the crack has come."""
         self.log: Callable[[Entry], None] | None = None
         self.watch: Callable[[int, int, float], None] | None = None
-        """It is called with the step's numbers of iterations and sweeps, and the residual. Set it
-        on all ranks or on none."""
+        """A callback for the step's numbers of iterations and sweeps, and the residual. Set it on
+        all ranks or on none."""
         self.reset()
 
     def reset(self) -> None:
@@ -46,7 +46,7 @@ class Recorder:
         vars(self.subdomain_work).update(vars(LinearWork()))
         self._field_iterations = dict.fromkeys(_LABELS, 0)
         self.newton_iterations = 0
-        """Of every kind, in this step."""
+        """The Newton iterations of every kind in this step."""
         self._sweep_residual = 0.0
 
     def columns(self) -> dict[str, float]:

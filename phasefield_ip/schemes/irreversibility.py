@@ -29,12 +29,12 @@ _HISTORY_FIELD, _MULTIPLIER, _PENALTY = "history_field", "multiplier", "penalty"
 _CIRCUMFERENCE = "circumference"
 
 _MOST_MULTIPLIER_UPDATES = 500
-"""It only ends the loop. It is generous because the updates converge linearly, and slowly if the
-penalty γ is small."""
+"""The most updates of the multiplier. It is generous because they converge linearly, and slowly if
+the penalty γ is small."""
 
 _INNER_TOLERANCE = 0.1
-"""Between updates, α is solved to this share of the tolerance. If it were only as accurate as the
-stopping test, the multiplier Ξ could cycle without converging."""
+"""The share of the tolerance to which α is solved between updates. If it were only as accurate as
+the stopping test, the multiplier Ξ could cycle without converging."""
 
 
 type Minimize = Callable[[Point, float], tuple[Point, int]]

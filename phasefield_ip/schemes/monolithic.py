@@ -27,19 +27,19 @@ from .effort import Recorder
 from .stagnation import Stagnation, StagnationWatch
 
 _PATIENCE = 40
-"""Continuation starts after so many iterations without progress. It takes about as many itself."""
+"""The iterations without progress before continuation starts. It takes about as many itself."""
 
 _LAST_PATIENCE = 200
-"""The same limit after continuation. It is higher because the only remedy left, halving the load
-step, costs more."""
+"""The iterations without progress that are allowed after continuation. They are more because the
+only remedy left, halving the load step, costs more."""
 
 _FACTOR_SHARE, _MULTIGRID_SHARE = 0.25, 0.1
-"""On a larger share of the nodes, an iteration on a subdomain saves little over a global one. The
-subdomain is factorised, so that comes sooner if the whole is solved by multigrid."""
+"""The largest share of the nodes in a subdomain, with a direct and with a multigrid solver. The
+subdomain is factorised, so a larger one saves little over a global iteration."""
 
 _SCHUR_TESTS_SKIPPED = 4
-"""Once the bound on the Schur complement has failed to prove stability, it tends to fail in the
-next steps too, so it is skipped this many times."""
+"""The number of tests of the Schur complement's bound that are skipped after one has failed to
+prove stability, since it then tends to fail in the next steps too."""
 
 
 class Monolithic(Scheme):

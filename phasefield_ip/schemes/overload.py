@@ -17,19 +17,19 @@ from ..runtime.parallel import Floats, largest
 from .base import Scheme
 
 _RUNAWAY = 1e4
-"""A displacement of so many times the elastic one means collapse. On a logarithmic scale, it is
-halfway to that of a body which only the default residual stiffness supports."""
+"""The ratio to the elastic displacement that means collapse. On a logarithmic scale, it is halfway
+to that of a body which only the default residual stiffness supports."""
 
 _ELASTIC_SHARE = 1e-3
-"""The elastic compliance is measured at this share of the strength, well before any softening."""
+"""The share of the strength at which the elastic compliance is measured, before any softening."""
 
 _ELASTIC_TOLERANCE, _MOST_ELASTIC_ITERATIONS = 1e-3, 200
-"""Only the order of magnitude of the compliance matters. That solve has its own limit, so that a
-low `max_iterations` does not stop it."""
+"""The tolerance and the most iterations of the elastic solve, of which only the order of magnitude
+matters. With a limit of its own, a low `max_iterations` does not stop it."""
 
 _LEAST_STORED_SHARE, _MOST_STORED_SHARE = 0.25, 0.75
-"""A linear spring stores half the product of its force and its displacement. This band around one
-half allows for the elasticity of the rest of the body."""
+"""The range of the residual stiffness's energy, over force times displacement, that means it
+carries the load. A linear spring stores ½; the band allows for the rest of the body."""
 
 
 class Overload(NotConverged):
@@ -60,7 +60,7 @@ class OverloadWatch:
             self._held_displacement = float(np.dot(others, peaks))
 
     def expect(self, scheme: Scheme, start: State, level: LoadLevel) -> None:
-        """Call it before each step. Loads that change their shape need a new elastic response."""
+        """Update the elastic response before a step, if the loads change their shape."""
         body = scheme.body
         if body.has_forces and not body.is_proportional:
             reached = largest(body.comm, np.abs(start.fields[DISPLACEMENT]))

@@ -11,11 +11,11 @@ from ..physics.fields import DAMAGE, DISPLACEMENT
 from ..runtime.parallel import Floats, largest
 
 MOST_DAMAGE_CHANGE = 0.2
-"""A step that changed the damage by more is taken as unstable crack growth, which says nothing
-about the next step."""
+"""The change of damage above which a step counts as unstable crack growth, which says nothing about
+the next step."""
 
 _SHRINKING = 0.5
-"""A term is used only if it is at most this share of the one before. All higher terms together are
+"""The largest ratio of a term of the polynomial to the one before. All higher terms together are
 then no larger than the linear one."""
 
 

@@ -73,7 +73,7 @@ def _flowing_along(potential: Potential, frozen: Mapping[str, Expr], *, strict: 
 
 
 def _with_frozen_direction(potential: Potential) -> ufl.Form:
-    """Its Hessian is the paper's tangent, which does not vary the direction of plastic flow."""
+    """The energy whose Hessian is the paper's tangent, with a fixed direction of plastic flow."""
     frozen = {
         f.name: potential.symbols.frozen(f.name) for f in potential.fields if not f.is_bounded
     }
@@ -95,7 +95,7 @@ class PublishedMonolithic(Scheme):
     extrapolates = False
 
     def in_equilibrium(self, step: LoadStep, guess: Point) -> Point:
-        """The damage is moved off its bound before this solve, and κ only after it."""
+        """The elastic equilibrium. The damage is moved off its bound before it, and κ after."""
         fields = self.body.formulation.fields.values()
         names = [DAMAGE, *(field.name for field in fields if not field.irreversible)]
         elastic = equilibrium_only(step, self._starting_inside(step, guess, names))
@@ -118,7 +118,7 @@ class PublishedMonolithic(Scheme):
         return replace(problem, objective=step.objective(start, tangent=tangent))
 
     def _negative_modes(self, step: LoadStep, point: Point) -> int:
-        """An interior solution lies on no bound, so the active bounds are estimated first."""
+        """The negative modes. The solution is interior, so its active bounds are estimated."""
         whole = step.objective(point)
         x, original = whole.start, bounded(step, whole)
         gradient_step = whole.gradient(x) * original.variable_scale / original.gradient_scale
@@ -134,7 +134,7 @@ class PublishedStaggered(Staggered):
     def __init__(self, body: Body, settings: Solver, recorder: Recorder) -> None:
         super().__init__(body, settings, recorder)
         self._last_iterates: dict[str, Iterate] = {}
-        """Of each block. Its residual needs their multipliers."""
+        """The last iterate of each block, whose multipliers its residual needs."""
 
     def bounded(self, step: LoadStep, objective: Objective) -> BoundedProblem:
         return _as_published(step, objective)
@@ -142,7 +142,7 @@ class PublishedStaggered(Staggered):
     def solve_block(
         self, step: LoadStep, problem: BoundedProblem, tolerance: float
     ) -> tuple[Point, int]:
-        """A bounded field starts above the last sweep; AT1's damage, above the last load step."""
+        """Solve a block. A bounded field starts above the last sweep; AT1's α, the last step."""
         objective = objective_of(problem)
         name, start = objective.names[0], objective.start
         if name != DISPLACEMENT:

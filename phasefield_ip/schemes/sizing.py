@@ -13,28 +13,28 @@ from ..problem.solver import Solver
 from ..runtime.machine import gigabytes, memory_of_ranks
 
 _BYTES_PER_RANK = 2e8
-"""Each rank loads Python, PETSc and DOLFINx before it has any mesh."""
+"""The memory that a rank needs for Python, PETSc and DOLFINx before it has any mesh."""
 
 _MOST_DIRECT_UNKNOWNS_IN_3D = 100_000
-"""In 3D the work of a factorisation grows with the square of the unknowns, and that of multigrid
-about linearly. `auto` changes to multigrid at this size."""
+"""The size at which `auto` changes to multigrid in 3D. The work of a factorisation grows with the
+square of the unknowns, and that of multigrid about linearly."""
 
 _LEAST_MULTIGRID_UNKNOWNS_IN_3D = 30_000
-"""From this size up, multigrid finds a Newton step sooner than a reused factor does."""
+"""The size from which multigrid finds a Newton step sooner than a reused factor does."""
 
 _BYTES_PER_UNKNOWN, _BYTES_PER_CELL = 600, 500
-"""They allow for the vectors of the optimiser and the state, and for the mesh and its cell data."""
+"""The bytes for the vectors of the optimiser and the state, and for the mesh and its data."""
 
 _DIRECT_BYTES_PER_ENTRY, _KRYLOV_BYTES_PER_ENTRY = 20, 55
-"""They allow for the copies of the Hessian. Multigrid needs more, since it stores both triangles
-and its coarse levels."""
+"""The bytes for all copies of an entry of the Hessian. Multigrid needs more, since it stores both
+triangles and its coarse levels."""
 
 _BYTES_PER_FACTOR_ENTRY = 10
-"""An entry of the factor takes 8 bytes, and the rest allows for indices and workspace."""
+"""The bytes for an entry of the factor: 8, and the rest for indices and workspace."""
 
 _DIRECT_MEMORY_SHARE = 0.7
-"""A direct solve may plan on this share of the memory, which leaves room for an estimate that is
-too low."""
+"""The share of the memory that a direct solve may plan on, which leaves room for an estimate that
+is too low."""
 
 
 class TooLargeForMemory(InputError):
@@ -43,7 +43,7 @@ class TooLargeForMemory(InputError):
 
 @dataclass(frozen=True)
 class Size:
-    """The memory is in bytes, over all ranks."""
+    """A problem's size. The memory is in bytes, over all ranks."""
 
     cells: int
     nodes: int
@@ -54,7 +54,7 @@ class Size:
 
 
 def estimate(problem: Problem) -> Size:
-    """Nested dissection fills about 3 n log₂ n nodal blocks in 2D, and 10 n^(4/3) in 3D."""
+    """A problem's size. Nested dissection fills 3 n log₂ n nodal blocks in 2D, 10 n^(4/3) in 3D."""
     domain, dim = problem.mesh.domain, problem.mesh.dim
     cells, nodes = (int(domain.topology.index_map(d).size_global) for d in (dim, 0))
     width = sum(field.components for term in terms_of(problem) for field in term.unknowns())
@@ -75,7 +75,7 @@ def estimate(problem: Problem) -> Size:
 
 
 def uses_krylov(solver: Solver, problem: Problem) -> bool:
-    """`auto` factorises unless the factor would take too long, in 3D, or too much memory."""
+    """Whether to iterate. `auto` does if a factor would be too slow, in 3D, or too large."""
     if solver.linear != "auto" or solver.prefers_direct:
         return solver.linear == "iterative"
     size = estimate(problem)

@@ -64,8 +64,8 @@ class Staggered(Scheme):
         raise NotConverged(f"the residual is {residual:.2g} after {sweeps} sweeps")
 
     def _acceleration(self, step: LoadStep, start: Point) -> Acceleration:
-        """It moves the damage only with exact bounds, since the other treatments of irreversibility
-        do not minimise the true energy."""
+        """The sweeps' acceleration. It moves the damage only with exact bounds, since the other
+        treatments of irreversibility do not minimise the true energy."""
         whole = step.objective(start)
         moving = ~whole.rows_of(DAMAGE) | self.settings.is_exact
         return Acceleration(whole, bounded(step, whole), moving)

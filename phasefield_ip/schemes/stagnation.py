@@ -9,17 +9,17 @@ from ..optimize.problem import NotConverged
 from ..runtime.parallel import Floats, Mask, largest
 
 _BLOCKED_LENGTH = 0.02
-"""A step this short met a kink of the energy. A smooth energy seldom needs more than 3 halvings."""
+"""The step length that shows a kink. A smooth energy seldom needs more than 3 halvings."""
 
 _MOST_BLOCKED, _RECENT = 6, 12
-"""So many blocked steps among the latest mean stagnation. Up to three often pass on their own,
-which is far cheaper than continuation."""
+"""The number of blocked steps, among how many of the latest, that means stagnation. Up to three
+often pass on their own, which is far cheaper than continuation."""
 
 _CRACK_ADVANCE = 0.1
-"""A running crack raises the damage at some node by more than this in every few iterations."""
+"""The rise of the damage at some node that a running crack exceeds in every few iterations."""
 
 _RESIDUAL_PROGRESS = 0.5
-"""The residual must fall to this share to count as progress, so that small fluctuations do not."""
+"""The share to which the residual must fall as progress, so that fluctuations do not count."""
 
 
 class Stagnation(NotConverged):
