@@ -18,7 +18,7 @@ def grown_crack(body: Body, state: State) -> Mask:
 
 
 def corner_offsets(nodes: Nodes) -> Floats:
-    """From each cell's centre to its corners: (cell, corner, axis)."""
+    """The vectors from each cell's centre to its corners: (cell, corner, axis)."""
     corners = nodes.points[nodes.of_cells]
     return np.asarray(corners - corners.mean(axis=1, keepdims=True))
 
@@ -32,7 +32,7 @@ def damage_gradients(body: Body, state: State) -> Floats:
 
 
 def crack_normals(body: Body, state: State) -> Floats:
-    """For each cell, the leading eigenvector of ∫ ∇α ⊗ ∇α over it and its neighbours.
+    """Each cell's crack normal: the leading eigenvector of ∫ ∇α ⊗ ∇α over it and its neighbours.
 
     ∇α itself vanishes in the middle of a crack, and changes sign there; this tensor does neither.
     """

@@ -10,13 +10,13 @@ from ..mesh.topology import components, incidence
 from ..runtime.parallel import Floats, Indices, Mask
 
 _SLIVER = 0.1
-"""In radians. A hanging node on a curved interface leaves a gap of up to about this angle."""
+"""The widest gap, in radians, that a hanging node on a curved interface leaves."""
 _CLOSED = 1e-3
-"""In radians. The cusp between two round parts is wider, on any mesh that could be solved."""
+"""The angle, in radians, of a closed gap. On a usable mesh, a cusp of round parts is wider."""
 
 
 def mismatched_facets(numbers: Indices, corners: Floats, inside: Floats) -> Mask:
-    """Of all outer facets, given by their corners in cyclic order and a point inside their cells.
+    """Which outer facets are mismatched, from their corners in cyclic order and an inner point.
 
     One is mismatched if other cells lie against it and share all its corners. It is also if they
     lie against it with other facets, and share a lone node with it that joins nothing else.

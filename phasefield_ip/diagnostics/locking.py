@@ -22,8 +22,8 @@ _MOST_OSCILLATION = 0.5
 A notched strip whose peak force is right to 2% reaches 0.3; cells that lock pass 0.5."""
 
 _MOST_DAMAGE = 0.3
-"""Cells with more damage are left out, because an opening crack really does change the volume.
-At this damage, the quadratic degradation has halved the stiffness."""
+"""The damage above which cells are left out, because an opening crack really does change the
+volume. At this damage, the quadratic degradation has halved the stiffness."""
 
 _INCOMPRESSIBLE = 9.0
 """K / G at a Poisson's ratio of about 0.45. Below it, elastic locking is slight."""
@@ -95,13 +95,13 @@ class Locking:
         return self._oscillates(cells * oscillation, cells * stress)
 
     def _oscillates(self, *squares: Floats) -> bool:
-        """Given the squares of the oscillation and of the stress in each cell."""
+        """Whether the mean stress oscillates, given the squared oscillation and stress by cell."""
         body, owned = self._body, self._body.nodes.owned_cells
         oscillation, stress = (total(body.comm, (s * body.cell_volumes)[:owned]) for s in squares)
         return oscillation > _MOST_OSCILLATION**2 * stress
 
     def _squared_stresses(self, state: State, cells: Mask) -> tuple[Floats, Floats]:
-        """In each cell, the means of (p − p̄)² and of p̄² + 6 G² |dev ε|².
+        """The means of (p − p̄)² and of p̄² + 6 G² |dev ε|² in each cell.
 
         p = K tr ε is the mean stress, and p̄ its average over the neighbours among `cells`.
         """

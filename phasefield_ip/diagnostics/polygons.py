@@ -10,7 +10,7 @@ from .cracking import grown_crack
 
 
 class PolygonCorners:
-    """Where the true geometry is unknown, refinement keeps the corners, which act as notches."""
+    """Warns of such a crack. With no true geometry, refinement keeps corners, as notches."""
 
     topic = "looks like a curve that was meshed as a polygon"
 

@@ -13,10 +13,10 @@ _FINE = 0.5 * 1.001
 """The largest h / ℓ that resolves a crack, with room for rounding."""
 
 _SCATTER = 1.25
-"""A mesher's largest cells exceed the size that it was asked for by up to this factor."""
+"""The factor by which a mesher's largest cells may exceed the size that it was asked for."""
 
 _STRETCHED = 1.5
-"""A cell is stretched if its aspect ratio is this many times that of a regular grid's cell. The
+"""The aspect ratio, relative to that of a regular grid's cell, above which a cell is stretched. The
 margin lets the mildly distorted cells of an unstructured mesh count as compact."""
 
 _GRID_ASPECT = {"triangle": math.sqrt(3), "tetrahedron": 1 + math.sqrt(2)}
@@ -24,7 +24,7 @@ _GRID_ASPECT = {"triangle": math.sqrt(3), "tetrahedron": 1 + math.sqrt(2)}
 
 
 class Resolution:
-    """A compact cell's size h is the side of the square or cube that it fills, or is a simplex of.
+    """Checks h / ℓ. A compact cell's h is the side of the square or cube that it is cut from.
 
     A stretched cell has a size in each direction: twice the standard deviation of its corners,
     which along the edge of a box is that edge's length, and at least √3/2 of it for its simplices.

@@ -19,12 +19,12 @@ from ..schemes.base import coupled, problem_with_fixed, schur_bound_is_definite
 from ..schemes.linear_solvers import LinearSolvers
 
 _STATIONARY = 1e-3
-"""With a history field, damage whose scaled residual exceeds this is not stationary for the
-energy, and is left out of the test. It is a thousand times the default solver tolerance."""
+"""The scaled residual above which damage under a history field is not stationary for the energy,
+and is left out of the test. It is a thousand times the default solver tolerance."""
 
 
 class SaddleCheck:
-    """Has linear solvers of its own, so that the scheme's iterates and counts stay as they are."""
+    """Warns of a saddle. Its own linear solvers leave the scheme's iterates and counts alone."""
 
     topic = "rests on a saddle"
 

@@ -20,13 +20,13 @@ _PARALLEL = 0.9
 """The cosine (25°) within which a crack follows a surface, and does not just end on it."""
 
 _SHARE_OF_CRACK = 0.2
-"""Below this share of all crack faces, the missing half of Gc is within a mesh's usual error."""
+"""The share of all crack faces below which the missing Gc / 2 is within a mesh's usual error."""
 
 _LEAST_LENGTH = 2.0
 """The least cracked length, in units of ℓ. A shorter one is within the width of a crack."""
 
 _SHARE_OF_SUPPORT = 0.5
-"""A support that is cracked over most of its area has come off, however small it is."""
+"""The cracked share of its area at which a support has come off, however small it is."""
 
 
 class SupportCracks:

@@ -12,11 +12,11 @@ from ..runtime.parallel import Floats, Indices, Mask, anywhere, largest
 from .hanging_nodes import mismatched_facets
 
 _GAP = 10 * TOLERANCE
-"""Surfaces touch within this share of the body's size: files often keep only six digits."""
+"""The gap within which surfaces touch, relative to the body's size: files often keep 6 digits."""
 
 
 def unglued_cells(nodes: Nodes) -> str | None:
-    """A piece is a set of cells joined through facets. The two lips of a slit are of one piece."""
+    """A warning of unjoined cells. A piece is joined through facets, so a slit is within one."""
     topology, dim = nodes.mesh.domain.topology, nodes.mesh.dim
     topology.create_connectivity(dim, dim - 1)
     links = topology.connectivity(dim, dim - 1)
@@ -69,7 +69,7 @@ def _joined(members: Indices, facets: Indices, count: int) -> Indices:
 def _surface(
     nodes: Nodes, facets: Indices, outer: Mask, pieces: Indices
 ) -> tuple[Indices, Floats, Floats, Indices]:
-    """Of all ranks' outer facets: the corners' numbers and points, the cell's centre and piece."""
+    """All ranks' outer facets: their corners' numbers and points, cells' centres and pieces."""
     corners, cells = nodes.of_entities(nodes.mesh.dim - 1)[facets[outer]], np.nonzero(outer)[0]
     if corners.shape[1] == 4:
         corners = corners[:, TENSOR_ORDER["quadrilateral"]]
