@@ -31,8 +31,8 @@ from .stage import Stage
 ADAPTIVE_COLUMNS = ("nodes", "refinements", "refinement_seconds")
 
 _LONG_STEP = 0.2
-"""Of the largest load so far. After a shorter step the mesh is nearly fine enough already, so it is
-checked only at the solution. Before a longer one it is also checked at the first guess."""
+"""The share of the largest load so far above which a step's mesh is checked at the first guess too.
+After a shorter step it is nearly fine enough, so only the solution is checked."""
 
 
 class OutOfMemory(ConvergenceError):
@@ -59,14 +59,14 @@ class Discretization:
         self._refinements, self._seconds = 0, 0.0
 
     def columns(self) -> dict[str, float]:
-        """The seconds include moving the state, and binding the forms to each new mesh."""
+        """The columns of adaptivity. The seconds include moving the state and binding the forms."""
         if not self.stage.marks:
             return {}
         nodes = self.stage.body.nodes.index_map.size_global
         return dict(zip(ADAPTIVE_COLUMNS, (nodes, self._refinements, self._seconds), strict=True))
 
     def body_on(self, mesh: Mesh) -> Body:
-        """Raises `InputError` if it would not fit in memory."""
+        """The body on another mesh. Raises `InputError` if it would not fit in memory."""
         body = self.stage.body
         memory_needed(self._solver, replace(body.problem, mesh=mesh))
         return discretize(body.formulation, self._solver, mesh)
@@ -78,7 +78,7 @@ class Discretization:
         self.state = state
 
     def resume(self, body: Body, state: State) -> None:
-        """An earlier release may have stored a mesh that misses a formula's detail."""
+        """Go on from a stored state, whose mesh may miss a formula's detail."""
         self.move_to(body, state)
         self._has_all_details = False
 
@@ -92,7 +92,7 @@ class Discretization:
             self.stage.marks.check_iterate(objective, x)
 
     def solve(self, level: LoadLevel, growth: CrackGrowth | None = None) -> Solution:
-        """It is solved again while it changes the constants that depend on its fields."""
+        """Solve a step, and again while that changes the constants that depend on its fields."""
         for interpolant in self.stage.body.assembler.workspace.interpolants.values():
             interpolant.update()
         estimate = None

@@ -27,7 +27,7 @@ class Stage:
 
     @cached_property
     def diagnostics(self) -> tuple[Resolution, SupportCracks, Locking, PolygonCorners]:
-        """Made on first use, since an adaptive run ends no step on most of its meshes."""
+        """The diagnostics, made on first use: an adaptive run ends no step on most meshes."""
         body = self.body
         return Resolution(body), SupportCracks(body), Locking(body), PolygonCorners(body)
 

@@ -20,27 +20,27 @@ _SOFTENING, _COHESIVE_SOFTENING = 0.5, 0.15
 peak stress. A uniform bar of AT1 or PF-CZM gets there 15% beyond the strain at its strength."""
 
 _MARGIN = {2: 1.5, 3: 0.7}
-"""In ℓ, by dimension: the cells this close to a damaged node are made fine. AT1's damage ends 1 ℓ
+"""The distance from a damaged node, in ℓ, within which cells are made fine. AT1's damage ends 1 ℓ
 beyond such a node. In 3D, where nodes cost far more, the graded cells take the tail."""
 
 _CORE = 1.2
-"""In ℓ: the half-width of a crack's damaged nodes, which is 1 for AT1 and 1.4 for AT2."""
+"""The half-width of a crack's damaged nodes, in ℓ: it is 1 for AT1 and 1.4 for AT2."""
 
 _LOOK_AHEAD = {2: (4.0, 60.0), 3: (2.0, 3.0)}
-"""In ℓ: the least and the largest length that is refined ahead of a tip. In between it is half of
-the step's growth so far, so a wrong guess wastes no more than a share of the crack's own cells."""
+"""The least and the largest length that is refined ahead of a tip, in ℓ. In between it is half of
+the step's growth so far, so a wrong guess wastes only a share of the crack's own cells."""
 
 _TIP_BALL, _WAKE_BALL = 2.5, 6.0
-"""In ℓ: the first spans the crack's width. The second is enough larger to show its direction."""
+"""The radii, in ℓ, of a ball that spans the crack's width, and of one that shows its direction."""
 
 _LOPSIDED = 0.15
-"""The centroids in those balls lie 0.4 of the larger radius apart at a tip, and 0 on a flank."""
+"""The least offset of their centroids at a tip, in larger radii: 0.4 is usual, 0 on a flank."""
 
 _GROWING = 0.1
-"""A tip runs if its damage has risen by this much in the step."""
+"""The rise of its damage in a step above which a tip is growing."""
 
 _SAME_SCALE = 0.8
-"""Nodes are treated together if their length scales are within this ratio."""
+"""The ratio of length scales within which nodes are treated together."""
 
 
 def band_radius(dim: int, length_scale: float) -> float:
@@ -76,7 +76,7 @@ class CrackMarks:
         self._exposed = self._exposed & ~self._damaged(damage)
 
     def balls(self, step: LoadStep, point: Point) -> list[Balls]:
-        """On rank 0, where the cells must be fine for the crack to go on."""
+        """The balls, on rank 0, in which the cells must be fine for the crack to go on."""
         body, damaged = self._body, np.flatnonzero(self._damaged(point[DAMAGE]))
         damage, dim = point[DAMAGE][damaged, 0], body.nodes.mesh.dim
         parts = body.comm.gather(

@@ -24,41 +24,41 @@ from ...runtime.parallel import Floats, Mask, anywhere, largest, total
 from .sizes import FinestSizes
 
 _ENERGY_ERROR = {2: 0.0015, 3: 0.04}
-"""By dimension: how much error in the elastic energy, and so in the stiffness, the coarse cells may
-add. It falls with the nodes as 1/n in 2D, but only as 1/n^(2/3) in 3D."""
+"""The relative error that coarse cells may add to the elastic energy, and so to the stiffness, by
+dimension. It falls with the nodes as 1/n in 2D, but only as 1/n^(2/3) in 3D."""
 
 _SHARE_OF_FINE_ERROR = 0.25
-"""They may also add this share of the error that the uniformly fine mesh would have anyway."""
+"""The share of the uniformly fine mesh's own error that coarse cells may add in any case."""
 
 _NOTCH = 0.02
-"""A cell is halved if its error in energy exceeds this share of the cost of a crack through it. At
-a notch that ratio is about a tenth of G / Gc, whatever the cell's size."""
+"""The error in energy, as a share of the cost of a crack through a cell, above which that is
+halved. At a notch the ratio is about a tenth of G / Gc, whatever the cell's size."""
 
 _NEAR_STRENGTH, _DRIVING_ERROR = 0.5, 0.1
-"""Where the driving energy may exceed this share of its critical value, it must be accurate to the
-second share. That is 5% in the stress of single cells, and far less in the mean over a length ℓ."""
+"""The share of its critical value above which the driving energy must be accurate, and its allowed
+error: 5% in the stress of single cells, and far less in the mean over a length ℓ."""
 
 _PLASTIC_ERROR = 0.03
 """The error in the change of κ across a cell, as a share of the largest κ."""
 
 _FIELD_ERROR = 0.02
-"""The same for a term's own field. The error at a node is about a quarter of that."""
+"""The allowed error in the change of a term's own field. That at a node is about a quarter."""
 
 _LEAST_FIELD = 1e-3
-"""A field is judged against at least this share of its scale, far above the solver's error."""
+"""The least size of a field in that test, as a share of its scale: above the solver's error."""
 
 _INTACT = 0.25
-"""A cell with more damage belongs to a crack, whose undegraded energy means nothing."""
+"""The damage above which a cell belongs to a crack, whose undegraded energy means nothing."""
 
 _AHEAD = 2.0
-"""Once any cell fails a test, all are refined that would fail with this many times their error.
-That saves a refinement in each of the next load steps."""
+"""The factor on all cells' errors once any cell fails a test. That saves a refinement in each of
+the next load steps."""
 
 _MOST_SHRINKING = 4.0
-"""In one refinement. An estimate on a far coarser mesh does not tell where the error lies."""
+"""The most that a cell shrinks at once. A far coarser mesh does not tell where the error lies."""
 
 _WORTH_SPLITTING = 0.8
-"""A bisection shrinks a cell to about this share, so a cell that needs less is left as it is."""
+"""The share to which a bisection shrinks a cell. One that needs less is left as it is."""
 
 _BISECTIONS = 20
 _EXTRA_STRAIN = "uniform_extra_strain"
@@ -85,7 +85,7 @@ def _slope(potential: Potential, name: str) -> ufl.Form:
 
 
 class ErrorMarks:
-    """`sizes` are those of the local cells."""
+    """The error estimates on one mesh. `sizes` are those of the local cells."""
 
     def __init__(self, body: Body, sizes: Floats, finest: FinestSizes) -> None:
         self._body, self._sizes = body, sizes
@@ -93,7 +93,7 @@ class ErrorMarks:
         self._on_surfaces = {
             v.name for term in body.terms if term.on_facets for v in term.variables
         }
-        """These variables drop to 0 off their surface, which is no error."""
+        """The variables on surfaces. They drop to 0 off those, which is no error."""
 
     def wanted_sizes(self, step: LoadStep, point: Point) -> Floats | None:
         """The size that each cell should have, or None if the mesh is good enough."""
@@ -188,8 +188,8 @@ class ErrorMarks:
         return np.maximum(shares * self._sizes, self._finest), True
 
     def _toughness_share(self, step: LoadStep, point: Point, driving: Floats) -> float:
-        """Where a term lowers the toughness, it may fall until the most stressed cell breaks.
-        Its history adds up from the first step, so the mesh must be fit for that from the start."""
+        """The share of the toughness that may be left when the most stressed cell breaks. A term's
+        weakening adds up from the first step, so the mesh must be fit for that from the start."""
         body, constants = self._body, self._body.constants
         if not body.potential.weakens:
             return 1.0
@@ -205,7 +205,7 @@ class ErrorMarks:
         errors: Floats,
         toughness_share: float,
     ) -> Floats:
-        """Above 1 where a cell is too coarse to show that a crack starts, at a notch or a rim."""
+        """An indicator, above 1 where a cell is too coarse for nucleation at a notch or rim."""
         body, dim = self._body, self._body.nodes.mesh.dim
         critical = toughness_share * constants.w0 / constants.a1
         # A trial state may lie far above the strength; the relative error is what counts there.
@@ -218,13 +218,13 @@ class ErrorMarks:
         return np.asarray(np.maximum(at_notch, at_rim * body.breakable))
 
     def _boundary_layers(self, variable: Field | HistoryVariable, values: Floats) -> Floats:
-        """Above 1 where a term's own field is too curved for a cell."""
+        """An indicator that is above 1 where a term's own field is too curved for a cell."""
         noise = _LEAST_FIELD * variable.scale if isinstance(variable, Field) else 0.0
         scale = max(largest(self._body.comm, np.abs(values)), noise) or np.inf
         return self._kinks(variable.name, values) / (_FIELD_ERROR * scale)
 
     def _shear_bands(self, point: Point) -> Floats:
-        """Above 1 where κ is too curved for a cell. Strains below the yield strain do not count."""
+        """An indicator, above 1 where κ is too curved for a cell, ignoring strains below yield."""
         body, constants = self._body, self._body.constants
         yield_strain = constants.yield_stress / (3 * constants.shear_modulus)
         scale = largest(body.comm, point[PLASTIC_STRAIN]) + yield_strain + 1 - constants.ductile

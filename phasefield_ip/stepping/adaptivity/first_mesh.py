@@ -29,11 +29,11 @@ from .request import Balls, Request, most_cells, refine
 from .sizes import declared_variables, finest_sizes, least_size
 
 _CELLS_ACROSS_A_REGION = 4
-"""Enough for the stress in a region to show. Its border is refined further near a crack."""
+"""The cells across a region, enough for its stress. Its border is refined further near a crack."""
 
 
 def places_of(problem: Problem) -> list[Place | None]:
-    """Where its conditions and its terms apply."""
+    """The places where a problem's conditions and terms apply."""
     fields = (each for each in declared_variables(problem) if isinstance(each, Field))
     prescribed = (place for field in fields for place, _ in field.prescribed)
     return [*(b.on for b in problem.boundaries), *(t.on for t in problem.all_terms), *prescribed]
@@ -55,7 +55,7 @@ def root_of(mesh: Mesh, places: Sequence[Place | None] = ()) -> tuple[NestedMesh
 
 
 def first_mesh(formulation: Formulation) -> Mesh:
-    """The problem's own mesh must be a root."""
+    """The mesh that a run starts on, refined from the problem's own, which must be a root."""
     problem = formulation.problem
     nodes = Nodes(problem.mesh)
     if finer := refine(nodes, _for_boxes(nodes, problem)):
@@ -79,7 +79,7 @@ def _boxes(place: Place | Sequence[Place | None] | None, dim: int) -> Iterator[F
 
 
 def _for_boxes(nodes: Nodes, problem: Problem) -> Request:
-    """A box selects whole cells or nodes, so its border is only as sharp as the cells on it."""
+    """The refinement on the borders of boxes, which are only as sharp as the cells there."""
     dim, finest = nodes.mesh.dim, least_size(nodes, problem)
     borders = [(box, finest) for box in _boxes(places_of(problem), dim)]
     for material in problem.materials:

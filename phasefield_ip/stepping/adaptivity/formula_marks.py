@@ -49,28 +49,28 @@ from .request import Request, most_cells
 from .sizes import declared_variables, least_size, named_values
 
 _MOST_VARIATION = 0.1
-"""Of a material constant across a cell. The value at the centre is then within 5% of all."""
+"""The most relative variation of a constant across a cell. Its centre is then within 5% of all."""
 
 _DETAIL_OF_CONSTANT = 0.005
 """How far a constant may leave the linear function through a cell's corners, as a share of its
 value. A spot that is 1% weaker decides where a crack starts."""
 
 _NEGLIGIBLE = 1e-6
-"""Below this share of its largest value a constant counts as 0, so that a spot's tail ends."""
+"""The share of its largest value below which a constant counts as 0, so a spot's tail ends."""
 
 _DETAIL_OF_LOAD = 0.05
-"""The same for a load, as a share of its largest value. The estimate of the stress's error sees to
-what is smaller."""
+"""How far a load may leave that linear function, as a share of its largest value. The estimate of
+the stress's error sees to what is smaller."""
 
 _MOST_HALVINGS = 24
-"""The search then has reached 10⁻⁷ of the cell's size."""
+"""The most halvings in the search, which has then reached 10⁻⁷ of the cell's size."""
 
 _MOST_PIECES = 2**12
-"""The search goes on in so many pieces, or in as many as there are cells: those where the formula
-may depart furthest. A smooth formula's bounds soon narrow, and those round a detail do not."""
+"""The most pieces in the search, unless there are more cells. It keeps those where the formula may
+depart furthest: a smooth formula's bounds soon narrow, and those round a detail do not."""
 
 _SAMPLES_ACROSS, _MOST_SAMPLES = 4, 2**21
-"""Of a Python function: across the size of the finest cells, and at most over all cells."""
+"""The samples of a Python function: across the finest cell size, and at most over all cells."""
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ class _Formula:
     variables: Mapping[str, float] = field(default_factory=dict)
 
     def at(self, points: Floats) -> Floats:
-        """An undefined value counts as 0 here. It is refused where the solver needs it."""
+        """The values at points, 0 where undefined. That is refused where the solver needs it."""
         values = values_at(
             self.value, points.reshape(-1, points.shape[-1]), self.load, self.variables
         )
@@ -91,8 +91,8 @@ class _Formula:
 
 
 def for_fixed_formulas(nodes: Nodes, formulation: Formulation) -> Request | None:
-    """For those of the position alone. It halves the cells that hide a detail, so it is to be
-    repeated until it is met."""
+    """The refinement for formulas of the position alone. It halves the cells that hide a detail, so
+    it is to be repeated until it is met."""
     problem = formulation.problem
     formulas = [_Formula(value, on, True) for value, on in _constants(nodes, problem, False)]
     formulas += [_Formula(value, on, False) for value, on in _loads(nodes, problem, False)]
@@ -104,8 +104,8 @@ def for_fixed_formulas(nodes: Nodes, formulation: Formulation) -> Request | None
 
 
 def for_changing_formulas(step: LoadStep) -> Request | None:
-    """The same for those that also name the load, the time or a field. A constant is searched with
-    the fields at their least values, and again at their largest."""
+    """The refinement for formulas that also name the load, the time or a field. A constant is
+    searched with the fields at their least values, and again at their largest."""
     nodes, problem, named = step.body.nodes, step.body.problem, named_values(step)
     least = {name: smallest(nodes.comm, values) for name, values in named.items()}
     most = {name: largest(nodes.comm, values, -np.inf) for name, values in named.items()}
@@ -154,7 +154,7 @@ def _varies(value: Value | fem.Function, changes: bool) -> bool:
 
 
 def _constants(nodes: Nodes, problem: Problem, changes: bool) -> Iterator[tuple[Value, Mask]]:
-    """Each that `_varies`, with the nodes of the cells that use it."""
+    """Each constant that `_varies`, with the nodes of the cells that use it."""
     for index, material in enumerate(problem.materials):
         for value in (each for each in material.constants.values() if _varies(each, changes)):
             yield value, nodes.marked(nodes.of_cells[cell_materials(nodes, problem) == index])
@@ -191,7 +191,7 @@ def _nodes_of(nodes: Nodes, place: Place | None, *, in_cells: bool) -> Mask:
 def _hiding_cells(
     whole: WholeMesh, cells: Indices, formula: _Formula, on: Mask, finest: float
 ) -> Indices:
-    """Those with a detail on the edge, the face or the volume that they have `on` these nodes."""
+    """The cells with a detail on the edge, face or volume that they have `on` these nodes."""
     check_repeatable(formula.value, whole.points[on], formula.load)
     peak = np.abs(formula.at(whole.points[on])).max(initial=0)
 
@@ -244,7 +244,7 @@ def _search_formula(
 def _sample_function(
     formula: _Formula, pieces: Pieces, at_corners: Floats, tolerances: Floats, finest: float
 ) -> Mask:
-    """The same for a Python function, which cannot be bounded. Larger simplices get more points."""
+    """As `_search_formula`, by sampling a Python function. Larger simplices get more points."""
     found = np.zeros(len(at_corners), dtype=bool)
     measures = simplex_measures(pieces.corners)
     density = min(_MOST_SAMPLES / (measures.sum() or 1), (_SAMPLES_ACROSS / finest) ** pieces.dim)
@@ -258,7 +258,7 @@ def _sample_function(
 
 
 def _as_fine_as(functions: list[fem.Function], finest: float) -> SizeField:
-    """No cell is to be larger than those of these functions."""
+    """The size field that makes no cell larger than those of these functions' meshes."""
     sources = []
     for space in (function.function_space for function in functions):
         mesh, dim = space.mesh, space.mesh.topology.dim

@@ -24,7 +24,7 @@ class CoarseCellsReached(Exception):
 
 
 class Marks:
-    """For one mesh. It must `follow` a step before it is asked about it."""
+    """The refinement criteria on one mesh. They must `follow` a step before they judge it."""
 
     def __init__(self, body: Body) -> None:
         self._body, mesh = body, body.nodes.mesh
@@ -35,7 +35,7 @@ class Marks:
         self._set_sizes(None)
 
     def follow(self, step: LoadStep) -> None:
-        """A length scale may depend on the time or on a field."""
+        """Update the finest sizes for a step: a length scale may depend on the time or a field."""
         if self._body.problem.named_variables and step.constants is not self._constants:
             self._constants = step.constants
             self._set_sizes(named_values(step))

@@ -14,7 +14,7 @@ from ...runtime.machine import memory
 from ...runtime.parallel import Floats, Indices, Mask, gather_rows, together
 
 _BYTES_PER_CELL = 2500
-"""Less than any solver needs, so that a mesh which could be solved is never refused."""
+"""A cell's memory: less than any solver needs, so that no solvable mesh is refused."""
 
 
 def most_cells() -> float:

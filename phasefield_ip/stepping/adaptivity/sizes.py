@@ -18,11 +18,11 @@ from ...runtime.parallel import Floats, Indices, smallest, together
 from ...user_input.formulas import Variables, values_at
 
 _CELLS_PER_LENGTH = 3
-"""By default. A crack then comes out 12% (AT1) to 17% (AT2) too tough, as on any such mesh."""
+"""The default ℓ / h. A crack is then 12% (AT1) to 17% (AT2) too tough, as on any such mesh."""
 
 
 class FinestSizes(NamedTuple):
-    """For each local cell. A cell that cannot break takes the smallest `crack` of the others."""
+    """The finest sizes by local cell. One that cannot break takes the others' least `crack`."""
 
     length_scale: Floats
     """ℓ, which is infinite where the material cannot break."""
@@ -36,8 +36,8 @@ def finest_sizes(
     materials: Indices | None = None,
     variables: Mapping[str, Floats] | None = None,
 ) -> FinestSizes:
-    """Without the cells' `materials`, each cell takes the smallest size of any material. Without
-    the `variables` that constants name, those have their initial values."""
+    """The finest sizes. Without the cells' `materials`, each takes the least of any material.
+    Without the `variables` that constants name, those have their initial values."""
     assert problem.adaptivity is not None
     with together(nodes.comm):
         variables = variables or _initial_variables(nodes, problem)
@@ -53,7 +53,7 @@ def finest_sizes(
 
 
 def least_size(nodes: Nodes, problem: Problem) -> float:
-    """Along a crack, anywhere in the body."""
+    """The smallest cell size that a crack needs, anywhere in the body."""
     return smallest(nodes.comm, finest_sizes(nodes, problem).crack)
 
 
@@ -64,7 +64,7 @@ def declared_variables(problem: Problem) -> Iterator[Field | HistoryVariable]:
 
 
 def named_values(step: LoadStep) -> Mapping[str, Floats]:
-    """In each local cell, the time and the fields that constants name."""
+    """The time and the fields that constants name, in each local cell."""
     return step.body.variables(step.start.fields | step.increment.history, step.time)
 
 
