@@ -36,11 +36,11 @@ class ContourLevels(NamedTuple):
 
 
 BRITTLE = ContourLevels(0.6, 0.9, 1.0)
-"""a is well above AT2's diffuse damage, which is 0.25 at the peak stress. b is reached all along a
-crack, also on a coarse mesh."""
+"""The levels of AT1 and AT2. a is well above AT2's diffuse damage, which is 0.25 at the peak
+stress. b is reached all along a crack, also on a coarse mesh."""
 COHESIVE = ContourLevels(0.1, 0.3, 1.5)
-"""A cohesive crack opens long before it is free of stress. With linear softening, it has lost the
-share α of its strength. Damage that has not gathered in a band stays at a few hundredths."""
+"""The levels of a cohesive crack, which opens long before it is free of stress. With linear
+softening, it has lost the share α of its strength. Diffuse damage stays at a few hundredths."""
 _INDICATOR, _GRADIENT = "crack_indicator", "damage_gradient"
 
 

@@ -25,7 +25,7 @@ from .machine import (
 )
 
 _SAME_SHAPE = 1e-6
-"""Two fields that differ by this share of their largest value are the same."""
+"""The share of their largest value within which two displacement fields are the same."""
 
 _TRAVEL = "displacement: the travel there"
 

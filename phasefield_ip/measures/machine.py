@@ -12,11 +12,11 @@ ALIGNED = 0.9
 """The cosine (25°) within which two loads share an axis, so that slightly inclined noses add up."""
 
 PROBING_LOADS = (1e-9, 1e-3, 1.0, 1e3, 1e9)
-"""Formulas of the load take the machine's axis from the first of these at which they act. The range
-allows for any units."""
+"""The loads at which a formula is tried. The first at which it acts gives the machine's axis. The
+range allows for any units."""
 
 _ROUND_OFF = 1e-9
-"""A direction whose cosine with a coordinate axis is this close to 1 is named after that axis."""
+"""How close to 1 a direction's cosine with a coordinate axis must be to take that axis's name."""
 
 type Reading = Callable[[float, Floats, Floats], tuple[float, float]]
 """The force and the travel, from the load and the owned nodes' reactions and displacements."""

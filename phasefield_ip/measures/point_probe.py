@@ -15,17 +15,16 @@ from ..fem.probes import Probe
 from ..problem.gauges import Coordinates
 from ..runtime.parallel import Floats, Indices, Mask, smallest
 
-_RIM = 0.15
-"""A point may lie outside by this share of the nearest cell's diameter. An arc of 60°, which is
-as coarse as a rim is ever meshed, stands off its chord by 0.134 of the chord."""
-_TYPED = 1e-3
-"""However fine the cells, it may lie outside by this share of the body's size, as typed
-coordinates have few digits."""
-_TIE = 1e-4
-"""Cells are equally near to a point within this share of their shortest edge."""
-_SHARED = 0.1
-"""Cells that are joined at a point share every node with more than this weight there. Nearest
-points on two edges of a coarse rim differ by less."""
+_CHORD_ERROR = 0.15
+"""How far a point may lie outside, as a share of the nearest cell's diameter. An arc of 60°, which
+is as coarse as a boundary is ever meshed, stands off its chord by 0.134 of the chord."""
+_TYPING_ERROR = 1e-3
+"""The same as a share of the body's size, since typed coordinates have few digits."""
+_EQUALLY_NEAR = 1e-4
+"""The share of their shortest edge within which cells are equally near to a point."""
+_SHARED_WEIGHT = 0.1
+"""The weight at a point above which a node belongs to all cells that are joined there. Nearest
+points on two edges of a coarse curve differ by less."""
 
 
 @dataclass(frozen=True)
@@ -48,16 +47,18 @@ def point_probe(nodes: Nodes, point: Coordinates, cracked: Mask) -> Probe:
     own = [_projection(nodes, cell, target, cracked) for cell in _cells_near(nodes, target)]
     projections = [each for some in nodes.comm.allgather(own) for each in some]
     best = min(projections, key=lambda each: each.distance)
-    if best.distance > max(_RIM * best.diameter, _TYPED * nodes.extent):
+    if best.distance > max(_CHORD_ERROR * best.diameter, _TYPING_ERROR * nodes.extent):
         raise InputError(
             f"{label} lies outside the body, at a distance of {best.distance:.3g}; "
             f"the mesh spans {nodes.span}"
         )
     tied = [
-        each for each in projections if each.distance <= best.distance + _TIE * best.shortest_edge
+        each
+        for each in projections
+        if each.distance <= best.distance + _EQUALLY_NEAR * best.shortest_edge
     ]
     if all(each.broken for each in tied) or any(
-        weight > _SHARED and node not in other.weights
+        weight > _SHARED_WEIGHT and node not in other.weights
         for one, other in permutations(tied, 2)
         for node, weight in one.weights.items()
     ):

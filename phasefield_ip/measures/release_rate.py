@@ -103,8 +103,7 @@ class ReleaseRate:
         densities = body.nodes.with_ghosts(forces) / self._volumes[:, None]
         along = densities[:, :, None] * theta[:, None]
         inputs = {**inputs, THETA: theta, PARAMETER: 0.0, _BODY_FORCE: along}
-        rates = body.assembler.evaluate(field_rates, inputs, self._convected, location="nodes")
-        inputs[FIELD_RATES] = rates
+        inputs[FIELD_RATES] = field_rates(body.assembler, inputs, self._convected)
         if body.potential.kinematics.averages:
             inputs |= self._rates_of_averages(inputs)
         released = self._interfaces.energy_rate(inputs) - body.assembler.scalar(self._form, inputs)

@@ -12,14 +12,15 @@ from ..problem.problem import Problem
 from ..runtime.parallel import Floats, Indices, Mask, largest, together
 from ..user_input.formulas import Value, values_at
 
-_OF_FRACTURE = {"toughness", "length_scale", "w0", "eta_d"}
-"""These enter the stress only where they set a strength."""
+_FRACTURE_CONSTANTS = {"toughness", "length_scale", "w0", "eta_d"}
+"""The constants that enter the stress only where they set a strength."""
 
 _INTERVALS, _ABRUPT = 16, 0.3
-"""A constant jumps if one of so many intervals between a cell's centre and its corner holds this
-share of its variation. One holds 0.12 of a parabola's, 0.25 of a root's, and ⅓ of three jumps."""
+"""The intervals between a cell's centre and its corner, and the share of a constant's variation in
+one that is a jump. One holds 0.12 of a parabola's, 0.25 of a root's, and ⅓ of three jumps."""
 
 _ROUND_OFF = 1e-9
+"""The relative variation below which a constant is uniform."""
 
 
 class SplitNodes:
@@ -85,7 +86,7 @@ def _varying(material: Material, problem: Problem) -> set[str]:
     """The constants that vary in space, and enter the stress."""
     sets_strength = problem.model.damage == "PF-CZM" or problem.model.split == "star-convex"
     inert = {name for name, each in problem.declared_constants.items() if not each.deforms}
-    return material.spatial.keys() - inert - (set() if sets_strength else _OF_FRACTURE)
+    return material.spatial.keys() - inert - (set() if sets_strength else _FRACTURE_CONSTANTS)
 
 
 def _jumps(nodes: Nodes, value: Value | fem.Function, cells: Indices) -> Mask:

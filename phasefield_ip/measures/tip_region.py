@@ -1,4 +1,4 @@
-"""The region of a gauge for G: which of its nodes advance, and whether it holds a tip."""
+"""The domain of G's integral: which of its nodes advance, and whether it holds a crack's tip."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -15,14 +15,14 @@ from ..user_input.formulas import names_position
 from .crack_size import BRITTLE, levels_of
 
 _PARALLEL = 0.1
-"""A surface runs along the advance if its normal's cosine with that is below this (6°). It admits
+"""The cosine (6°) between a normal and the advance below which a surface runs along that. It admits
 a slit that is drawn as a thin wedge."""
 
-_DAMAGED_ZONE = 1.5
-"""In ℓ: how far damage reaches beyond the level that counts as a crack. AT1's ends there."""
+_PROCESS_ZONE = 1.5
+"""How far damage reaches beyond the level that counts as a crack, in ℓ. AT1's ends there."""
 
-_SLIGHT, _CLEARANCE = 0.05, 3
-"""θ may fall where the damage is slight, and so many cells away from more of it and from slits."""
+_SLIGHT_DAMAGE, _CLEARANCE = 0.05, 3
+"""The damage up to which θ may vary, and how many cells it keeps clear of more and of slits."""
 
 
 class TipRegion:
@@ -102,7 +102,7 @@ class TipRegion:
         return varying, ends
 
     def near_crack(self, damage: Floats) -> Mask:
-        nodes, near = self._body.nodes, self._surface | (damage > _SLIGHT)
+        nodes, near = self._body.nodes, self._surface | (damage > _SLIGHT_DAMAGE)
         for _ in range(_CLEARANCE):
             near = nodes.marked(nodes.of_cells[near[nodes.of_cells].any(axis=1)])
         return near
@@ -126,7 +126,7 @@ class TipRegion:
         if anywhere(nodes.comm, self._along[cracked & rim] > foremost):
             return False
         gaps, _ = KDTree(self._foremost(cracked & inside)).query(nodes.points[rim])
-        return not anywhere(nodes.comm, gaps < _DAMAGED_ZONE * self._scales[rim])
+        return not anywhere(nodes.comm, gaps < _PROCESS_ZONE * self._scales[rim])
 
     def tip(self, damage: Floats) -> Floats:
         """The position of the tip that it holds."""

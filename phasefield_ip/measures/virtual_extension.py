@@ -7,17 +7,20 @@ with the cells, and `interface_force.py` takes out what that releases.
 
 import math
 from collections.abc import Iterable, Iterator
+from itertools import repeat
 
 import numpy as np
 import ufl
 from ufl.algorithms import extract_coefficients
 
-from ..fem.symbols import Location, Symbols
+from ..fem.assembler import Assembler, Inputs
+from ..fem.symbols import Location, Symbols, previous
 from ..physics.potential import Potential
 from ..problem.constants import Expr
+from ..runtime.parallel import Floats
 
 THETA, FIELD_RATES, PARAMETER = "theta", "rates_of_fields", "virtual_parameter"
-"""Names of symbols: θ, the values of `field_rates` at the nodes, and t, which stays 0."""
+"""Names of symbols: θ, the `field_rates`, and t, which stays 0."""
 
 type Names = frozenset[str]
 """Those of the nodal symbols that move with the points."""
@@ -54,10 +57,27 @@ def theta(symbols: Symbols) -> Expr:
     return symbols.coefficient(THETA, "nodes", symbols.dim)
 
 
-def field_rates(potential: Potential, convected: Names) -> Expr:
-    """∇φ · θ of the position, and of all else that stays in space, as one vector."""
-    direction = theta(potential.symbols)
-    return stacked(ufl.dot(ufl.grad(f), direction) for f in _fixed_in_space(potential, convected))
+def field_rates(assembler: Assembler, inputs: Inputs, convected: Names) -> Floats:
+    """∇φ · θ of the position and of all else that stays in space, as the mean round each node."""
+    means = assembler.evaluate(_rates_and_weights, inputs, convected, location="nodes")
+    rates, weights = np.split(means, 2, axis=1)
+    return np.asarray(rates / np.where(weights, weights, 1))
+
+
+def _rates_and_weights(potential: Potential, convected: Names) -> Expr:
+    """A term's variable counts only in the term's own cells, as it may jump at their border."""
+    symbols, rates, weights = potential.symbols, [], []
+    places = {
+        name: potential.place_of(term.name)
+        for term in potential.terms
+        for variable in term.variables
+        for name in (variable.name, previous(variable.name))
+    }
+    for field in _fixed_in_space(potential, convected):
+        weight = ufl.as_ufl(places.get(symbols.names.get(field, ""), 1))
+        rates.append(weight * ufl.dot(ufl.grad(field), theta(symbols)))
+        weights.append(shaped(repeat(weight), field.ufl_shape))
+    return stacked(rates + weights)
 
 
 def _fixed_in_space(potential: Potential, convected: Names) -> list[Expr]:

@@ -14,8 +14,7 @@ from ..runtime.parallel import Floats, Mask, largest, together, total
 from ..user_input.formulas import Value, check_repeatable, names_position, range_over, values_at
 
 _SMOOTH = 0.1
-"""Gauss points suffice on a piece where the load has no jump, and changes by less than this share
-of its largest value."""
+"""The share of its largest value by which a load with no jump may vary over one piece."""
 
 _MOST_HALVINGS = 20
 """The limit on halvings. It places a jump within a millionth of its edge."""

@@ -22,7 +22,7 @@ from .rollers import Rollers
 from .ties import SupportTies, SymmetryPlane
 
 _ROUND_OFF = 1e-9
-"""Two supports agree within this share of the largest displacement, as sin(π) and 0 do."""
+"""The share of the largest displacement within which two supports agree, as sin(π) and 0 do."""
 
 
 @dataclass(frozen=True)
@@ -147,10 +147,8 @@ class DirichletConditions:
                 )
                 motion = grip.motion(entries)
                 stated = grip.name, axis, grip.displacement(motion, axis), case, next(moving, -1)
-                reported = prescribed and not case
-                self.constraints.append(
-                    Constraint(*stated, grip.nodes, own, reported, True, grip.only_turns(motion))
-                )
+                flags = {"reported": prescribed and not case, "only_turns": grip.only_turns(motion)}
+                self.constraints.append(Constraint(*stated, grip.nodes, own, adds_up=True, **flags))
 
     def _pass_reaction_to_support(self, grip: Grip, axis: int) -> None:
         """A support that holds part of a grip, as a plane of symmetry does, carries all of it."""

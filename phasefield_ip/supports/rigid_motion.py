@@ -11,8 +11,8 @@ from ..problem.places import AXES
 from ..runtime.parallel import Floats, Indices, Mask
 
 _SINGULAR = 1e-12
-"""A mode is free if the Gram matrix of the modes on the constrained dofs has an eigenvalue below
-this fraction of its largest. That leaves four digits above round-off."""
+"""The share of the largest eigenvalue below which the modes' Gram matrix on the constrained dofs is
+singular, so that a mode is free. That leaves four digits above round-off."""
 
 
 def rigid_modes(points: Floats) -> Floats:

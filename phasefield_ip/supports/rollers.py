@@ -13,10 +13,10 @@ from ..problem.boundaries import Boundary, Roller
 from ..runtime.parallel import Floats, Indices, Mask, anywhere, largest, total
 
 _FLATNESS = 1e-4
-"""A place may leave its plane by this share of its size, as files give few digits."""
+"""The share of its size by which a place may leave its plane, as files give few digits."""
 
 INDEPENDENT = 1e-6
-"""A unit vector that leaves the span of others by less than this repeats them."""
+"""The distance from the span of others above which a unit vector is linearly independent."""
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,9 @@ def graded(length):
     return np.array([0, *ends[ends < 0.9 * length], length])
 
 
+BORDER = 1 - graded(1)[19]
+
+
 def quarter(simplex=False, comm=MPI.COMM_WORLD):
     xs, ys = np.union1d(1 - graded(1), 1 + graded(FAR)), graded(FAR)
     counts = len(xs) - 1, len(ys) - 1
@@ -71,6 +74,14 @@ class Swelling(pf.Term):
 
 class SwellingInCells(Swelling):
     history = (pf.HistoryVariable("solute", "quadrature", initial="1 + x"),)
+
+
+class SwellingInPart(Swelling):
+    """Its history variable has another value outside its place."""
+
+    history = (
+        pf.HistoryVariable("solute", "nodes", initial=f"where(x < {BORDER - CELL}, 9, 1 + x)"),
+    )
 
 
 class BoundedSwelling(Swelling):
@@ -144,6 +155,7 @@ QUICK = {
 CASES = QUICK | {
     "swelling": (UNIAXIAL | {"terms": [Swelling()]}, LINEAR),
     "swelling at Gauss points": (UNIAXIAL | {"terms": [SwellingInCells()]}, LINEAR),
+    "swelling in a part": (UNIAXIAL | {"terms": [SwellingInPart({"x": [BORDER, FAR]})]}, None),
     "swelling at its bound": (UNIAXIAL | {"terms": [BoundedSwelling()]}, LINEAR),
     "Sneddon, reduced": ({"pressure": 1.0, "model": REDUCED}, np.pi / PLANE_MODULUS),
     "penny, triangles": ({"loads": PULLED, "model": ROUND, "mesh": {"simplex": True}}, PENNY),
