@@ -31,6 +31,7 @@ from .virtual_extension import (
     PARAMETER,
     coefficients_of,
     is_continuous,
+    replaced,
     shaped,
     stacked,
     symbols_like,
@@ -132,7 +133,7 @@ def _half_rate(potential: Potential) -> ufl.Form:
         between[zoned] = shaped(repeat(here + share * (there - here)), zoned.ufl_shape)
     flux, form = ufl.dot(theta(symbols), ufl.FacetNormal(symbols.domain)), 0
     for density, rule in potential.strain_energy(potential.point):
-        jump = ufl.replace(density, own | between) - ufl.replace(density, other | between)
+        jump = replaced(density, own | between) - replaced(density, other | between)
         half = (jump + ufl.diff(jump, share) / 2) / 2 * flux
         if rule == potential.kinematics.at_nodes:
             circumference = 2 * np.pi * potential.point.x[0] if symbols.axisymmetric else 1

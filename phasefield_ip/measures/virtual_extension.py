@@ -11,7 +11,7 @@ from itertools import repeat
 
 import numpy as np
 import ufl
-from ufl.algorithms import extract_coefficients
+from ufl.algorithms import expand_derivatives, extract_coefficients
 
 from ..fem.assembler import Assembler, Inputs
 from ..fem.symbols import Location, Symbols, previous
@@ -50,7 +50,12 @@ class VirtualExtension:
     def rate(self, density: Expr, volume_rate: Expr = None) -> Expr:
         """d(ψ dV)/dt for each unit of volume."""
         volume = 1 + self.t * (self.volume_rate if volume_rate is None else volume_rate)
-        return ufl.diff(ufl.replace(ufl.as_ufl(density), self.moved) * volume, self.t)
+        return ufl.diff(replaced(density, self.moved) * volume, self.t)
+
+
+def replaced(density: Expr, mapping: dict[Expr, Expr]) -> Expr:
+    """It first expands div u, ∇(α u) and the like, so that a field's gradient is found in them."""
+    return ufl.replace(expand_derivatives(ufl.as_ufl(density)), mapping)
 
 
 def theta(symbols: Symbols) -> Expr:

@@ -30,7 +30,7 @@ def graded(length):
     return np.array([0, *ends[ends < 0.9 * length], length])
 
 
-BORDER = 1 - graded(1)[19]
+BORDER = 1 + graded(FAR)[14]
 
 
 def quarter(simplex=False, comm=MPI.COMM_WORLD):
@@ -63,6 +63,16 @@ class Coating(Springs):
         return self.stiffness / 2 * at.strain[0, 0] ** 2
 
 
+class Stiffening(pf.Term):
+    """Its energy holds the displacement's gradient only within other derivatives."""
+
+    constants: ClassVar = {"modulus": None}
+
+    def energy(self, at):
+        shear = ufl.grad(at.displacement[0])[1] + at.displacement[1].dx(0)
+        return at.degradation * self.modulus * (ufl.div(at.displacement) ** 2 + shear**2)
+
+
 class Swelling(pf.Term):
     """Its eigenstrain comes from a history variable at the nodes."""
 
@@ -80,7 +90,7 @@ class SwellingInPart(Swelling):
     """Its history variable has another value outside its place."""
 
     history = (
-        pf.HistoryVariable("solute", "nodes", initial=f"where(x < {BORDER - CELL}, 9, 1 + x)"),
+        pf.HistoryVariable("solute", "nodes", initial=f"where(x > {BORDER + CELL}, 9, 1 + x)"),
     )
 
 
@@ -151,11 +161,12 @@ QUICK = {
         STRETCHED | {"model": SHEET, "terms": [Foundation(stiffness=PLANE_MODULUS / SHEAR_LAG**2)]},
         CHANNEL,
     ),
+    "own stiffness": ({"loads": PULLED, "terms": [Stiffening(modulus="300 + 100 * x")]}, None),
 }
 CASES = QUICK | {
     "swelling": (UNIAXIAL | {"terms": [Swelling()]}, LINEAR),
     "swelling at Gauss points": (UNIAXIAL | {"terms": [SwellingInCells()]}, LINEAR),
-    "swelling in a part": (UNIAXIAL | {"terms": [SwellingInPart({"x": [BORDER, FAR]})]}, None),
+    "swelling in a part": (UNIAXIAL | {"terms": [SwellingInPart({"x": [0, BORDER]})]}, None),
     "swelling at its bound": (UNIAXIAL | {"terms": [BoundedSwelling()]}, LINEAR),
     "Sneddon, reduced": ({"pressure": 1.0, "model": REDUCED}, np.pi / PLANE_MODULUS),
     "penny, triangles": ({"loads": PULLED, "model": ROUND, "mesh": {"simplex": True}}, PENNY),
