@@ -161,11 +161,11 @@ def test_refusals(loading, message):
         pf.solve(pulled(block((1, 1), (1.0, 1.0))), pf.Loading([0, 1], 1, **loading))
 
 
-def on_several_ranks():
+def on_several_ranks(folder):
     test_half_a_million_cycles_take_few_rows([0, 1], 1)
-    test_skipping_plastic_cycles_keeps_the_life_and_the_plastic_work()
+    test_skipped_plastic_cycles_resume_with_their_change_per_cycle(folder, adaptive=False)
 
 
 @pytest.mark.mpi
-def test_on_two_ranks():
-    on_ranks(2, on_several_ranks)
+def test_on_two_ranks(tmp_path):
+    on_ranks(2, on_several_ranks, str(tmp_path))
