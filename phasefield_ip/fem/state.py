@@ -28,9 +28,9 @@ class State:
     conjugate_force: float = 0.0
     """The force that is work-conjugate to the load parameter, R · dū/d(load)."""
     factors: tuple[float, ...] = ()
-    """Of the problem's amplitudes."""
+    """The factors of the problem's amplitudes."""
     factor_rates: tuple[float, ...] = ()
-    """Their changes for each unit of load, in the steps that `load_increments` lists."""
+    """The factors' changes per unit load, in the steps that `load_increments` lists."""
     cycle_start: Point = field(default_factory=dict)
     """If cycles are skipped, the fields and history variables as the last solved cycle began."""
     perturbed: "tuple[State, ...]" = ()

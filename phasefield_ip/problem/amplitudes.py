@@ -30,7 +30,7 @@ class LoadLevel(NamedTuple):
         return self.factors[amplitudes.index(amplitude)] if self.factors else 0.0
 
     def with_held_factors(self, amplitudes: Sequence[Amplitude]) -> "LoadLevel":
-        """For the unloaded state, the level just after it, when each amplitude has its first
+        """This level; or if unloaded, the one just after it, when each amplitude has its first
         value."""
         if self.load or any(self.factors) or self.time:
             return self
@@ -64,7 +64,7 @@ def checked_load(name: str, value: Any, amplitude: Any) -> Value:
 
 
 def factors_at(amplitude: Amplitude, positions: Sequence[float], points: int) -> list[float]:
-    """A position is the index of a point of the path, plus the share of the next leg."""
+    """An amplitude's factors at positions: a path point's index plus a share of the next leg."""
     if not isinstance(amplitude, tuple):
         return [amplitude] * len(positions)
     if len(amplitude) != points:

@@ -13,9 +13,9 @@ from ..user_input.validation import count, flag, number, positive, store_checked
 from .amplitudes import Amplitude, LoadLevel, factors_at
 
 MOST_STEPS = 1_000_000
-"""More steps than this almost surely come from a mistyped step size."""
+"""The most load steps. More almost surely come from a mistyped step size."""
 _ROUND_OFF = 1e-9
-"""A leg that exceeds a whole number of steps by this fraction of a step gets no extra step."""
+"""The fraction of a step by which a leg may exceed a whole number of steps with no extra one."""
 _DIGITS = 14
 """The significant digits kept of a load: just below those of a double, to drop its round-off."""
 
@@ -33,13 +33,13 @@ class Loading:
     time: Sequence[float] | None = field(default=None, kw_only=True)
     """The time at each point of the path. By default it is the distance along the path."""
     stop_below: float | None = field(default=None, kw_only=True)
-    """Ends the run once the force has fallen below this share of its peak."""
+    """The share of the peak force below which the run ends."""
     crack_step: float | None = field(default=None, kw_only=True)
-    """A step that would add more crack than this length, or area, is solved for the load."""
+    """The most crack length, or area, of a step. One that would add more is solved for the load."""
     cycles: int | None = field(default=None, kw_only=True)
-    """Repeats the path."""
+    """The number of times that the path is run."""
     cycle_jump: bool | None = field(default=None, kw_only=True)
-    """Skips cycles under error control."""
+    """Whether cycles are skipped, under error control."""
 
     def __post_init__(self) -> None:
         if not _is_list(self.path) or len(self.path) < 2:

@@ -20,18 +20,18 @@ CYCLE_PEAK = "cycle_peak"
 _DAMAGE_COLUMNS = ("fracture_energy", "crack_size", "max_damage")
 
 _GROWTH = 1e-6
-"""A measure of damage that rises by less than this share has only the solver's error in it."""
+"""The relative rise below which a measure of damage has only the solver's error in it."""
 
 _NO_FORCE = 1e-3
-"""A force below this share of the largest has no sign to speak of, as in a broken part."""
+"""The share of the largest force below which a force has no clear sign, as in a broken part."""
 
 _SAME_TRAVEL = 1e-9
-"""Travels that differ by this share of the largest are equal, as when a formula comes back."""
+"""The relative difference up to which travels are equal, as when a formula comes back."""
 
 
 @dataclass
 class _Sense:
-    """Forces and travels count as positive in this sense."""
+    """Pulling or pushing, with its largest force and travel, which count as positive."""
 
     sign: int
     force: float = 0.0
@@ -44,7 +44,7 @@ class _Sense:
 
 
 class Peak:
-    """Adding a row takes the same time however many came before."""
+    """Tracks the peak force. Adding a row takes the same time however many came before."""
 
     def __init__(self, rows: Iterable[_Row] = ()) -> None:
         self._senses = {sign: _Sense(sign) for sign in (1, -1)}
@@ -98,8 +98,8 @@ class Peak:
 
     @property
     def _sense(self) -> _Sense:
-        """That of the cycles' peaks; or else the one in which the part has lost most force; or
-        else was last damaged; or else has carried most."""
+        """The peak's sense: that of the cycles' peaks; or else the one in which the part has lost
+        most force; or else was last damaged; or else has carried most."""
         loaded = (each for each in self._senses.values() if each.force >= _NO_FORCE * self._largest)
         return max(
             loaded,
@@ -112,7 +112,7 @@ class Peak:
 
     @property
     def row(self) -> _Row:
-        """That of the peak; empty if there is none."""
+        """The row of the peak; empty if there is none."""
         return self._sense.row or self._first
 
     @property
@@ -127,7 +127,7 @@ class Peak:
         return self._is_furthest and self._sense is self._driven and self.is_below(share)
 
     def is_below(self, share: float) -> bool:
-        """The same, whatever the cause."""
+        """Whether the last force is below this share of the peak, whatever the cause."""
         sense = self._sense
         return bool(sense.force) and sense.sign * self._last["force"] < share * sense.force
 

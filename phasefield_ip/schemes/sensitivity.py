@@ -30,10 +30,10 @@ from .crack_growth import Leg
 from .linear_solvers import LinearSolvers
 
 CHANGE = 1e-6
-"""The terms of second order are then a millionth of the derivative, and round-off still less."""
+"""The relative perturbation. Second-order terms are then a millionth, and round-off less."""
 
 _SETTLED = 1e-5
-"""Δx is corrected until it changes by less than this share."""
+"""The relative change of Δx below which its iteration ends."""
 
 
 class Perturbation(NamedTuple):
@@ -65,7 +65,7 @@ class Linearization:
         return tuple(tangent.solution(each, start, step.level) for each, start in pairs)
 
     def at_fixed_crack(self, solution: Solution, leg: Leg) -> tuple[Solution, ...]:
-        """Each has the load on the leg at which its damage has the same fracture energy F.
+        """The perturbed solutions, each at the load that gives the same fracture energy F.
 
         H may be singular or indefinite here. The term ∇F ∇Fᵀ of dissipation control mends that,
         and changes no Δx that is normal to ∇F.
@@ -93,7 +93,7 @@ class Linearization:
 
 
 class _Tangent:
-    """It factorises the Hessian of the `step` at the solution.
+    """The tangent of a solution, from the factorised Hessian of the `step` there.
 
     Unless the scheme ends exactly on the active bounds, they are estimated from the gradient.
     """
@@ -111,8 +111,8 @@ class _Tangent:
         factorize_reduced_hessian(problem, snapped, self._hessian, self._solver)
 
     def solution(self, perturbation: Perturbation, start: State, level: LoadLevel) -> Solution:
-        """Δx is found by iteration, since a solve may be inexact, and constants may depend on the
-        fields. Those take the base's estimate of the fields, plus Δx."""
+        """A perturbed solution. Δx is iterated, since a solve may be inexact, and constants may
+        depend on the fields. Those take the base's estimate of the fields, plus Δx."""
         base, problem, x = self._base, self._problem, self._x
         estimate, point = base.step.estimate or base.step.start.fields, base.point
         is_lagged = not base.step.body.problem.named_variables.isdisjoint(start.fields)

@@ -41,19 +41,19 @@ _FIRST_SHARE, _MOST_INCREASE = 1 / 128, 2.0
 peak lies soon after the start, so the steps are small there."""
 
 _PEAK_DROP, _LEAST_SHARE_AT_PEAK = 0.005, 1 / 100
-"""A step that falls further than this share below the peak is halved, down to the second share of
-`crack_step`, so that the peak is met."""
+"""The relative fall below the peak beyond which a step is halved, so that the peak is met; and the
+share of `crack_step` at which that halving ends."""
 
 _RUNNING = 2.0
-"""An iterate that has added this many times `crack_step` ends its minimisation. A smaller excess
+"""The growth, in units of `crack_step`, at which an iterate ends its minimisation. A smaller excess
 may be gone by the solution."""
 
 _MOST_HALVINGS = 10
 """The halvings of a step's growth. A jump that remains at a thousandth is not the crack's."""
 
 _THROUGH, _NEARLY_THROUGH = 0.01, 0.1
-"""The part is through once the force has fallen to the first share of its peak, or if below the
-second its last ligament gives way."""
+"""The shares of the peak force below which the part has broken through: in any case, and if its
+last ligament gives way."""
 
 _LAST_LIGAMENT_HALVINGS = 1
 """The halvings before an overload counts as the last ligament's. At first, the step may only have
@@ -65,7 +65,7 @@ class _BrokenThrough(Exception):
 
 
 class CrackControl(LoadControl):
-    """It takes the levels of another control, the `path`, and adds steps on the way to them."""
+    """Crack control. It adds steps on the way to the levels of another control, the `path`."""
 
     def __init__(self, path: LoadControl) -> None:
         super().__init__(path.loading, path.amplitudes)
@@ -190,7 +190,7 @@ class CrackControl(LoadControl):
         return energy, energy * min(_AIM * self._most / added, _MOST_INCREASE)
 
     def _share(self, stepper: Stepper, solution: Solution) -> float:
-        """Of `crack_step`, that a solution adds to the last row's crack."""
+        """The crack that a solution adds to the last row's, as a share of `crack_step`."""
         step, damage = solution.step, solution.point[DAMAGE]
         surface = _surface(step, damage) - _surface(step, stepper.state.fields[DAMAGE])
         size = gauges(step.body).crack_size.read

@@ -37,17 +37,17 @@ _TOLERANCE = 0.05
 error of Euler's method, so what remains after the correction is far less."""
 
 _REJECTED = 3.0
-"""A jump is repeated if its error is this many times the tolerance. A tip advances cell by cell,
-which makes the error of equal jumps vary by about as much."""
+"""The error, in tolerances, above which a jump is repeated. A tip advances cell by cell, which
+makes the error of equal jumps vary by about as much."""
 
 _LEAST_FACTOR, _MOST_FACTOR = 0.25, 2.0
 """The bounds of the ratio of a jump's length to the last one's."""
 
 _RESOLUTION = 0.002
-"""The first damage, a running crack and the failure are located to this share of the cycles."""
+"""The share of the cycles to which the first damage, a running crack and failure are located."""
 
 _RUN = 0.9
-"""A node whose damage rises by this much in one jump shows that the crack has run."""
+"""The rise of a node's damage in one jump that shows that the crack has grown unstably."""
 
 
 class CycleJumps(Cycles):
@@ -62,12 +62,12 @@ class CycleJumps(Cycles):
         """The cycle of the last row."""
         self._skipped, self._error = 0, 0.0
         self._forces: Row = {}
-        """The largest and the least of the cycle that was solved last, in the peak's sense."""
+        """The largest and the least force of the last solved cycle, in the peak's sense."""
         self._resumed: tuple[int, list[int]] = 0, []
         """The number of stored rows, and the levels of the cycle that equal their last."""
 
     def planned_level(self, rows: Sequence[Row], index: int) -> None:
-        """Which level is the peak is known only once the part has been solved for."""
+        """None: which level is the peak is known only once the part has been solved for."""
         if rows[index][CYCLE] > self.cycles:
             raise InputError(
                 f"it has {rows[-1][CYCLE]} cycles already, and cycles is {self.cycles}"
@@ -103,7 +103,7 @@ class CycleJumps(Cycles):
         return not self._done
 
     def _is_at(self, extreme: Extreme, index: int) -> bool:
-        """Each row is at the peak, unless its folder was stored with another level for that."""
+        """Whether a row is at the peak. All are, unless stored with another level for that."""
         stored, levels = self._resumed
         return index >= stored or extreme.index in levels
 
@@ -120,7 +120,7 @@ class CycleJumps(Cycles):
             self.reached += 1
 
     def _readings(self, row: Row, index: int) -> dict[Extreme, float]:
-        """The first row ends at the first peak, and may not have passed the valley."""
+        """The readings at the cycle's ends. The first row may not have passed the valley."""
         extremes = self.extremes
         valley = {extremes.valley: row[LEAST_FORCE]} if index and LEAST_FORCE in row else {}
         return valley | {end: row[end.column] for end in (extremes.peak, *extremes.others)}
@@ -180,20 +180,20 @@ class CycleJumps(Cycles):
 
 
 def _next_jump(rows: Sequence[Row]) -> int:
-    """The first row ends at the first peak, so only the second has the change of a whole cycle."""
+    """The cycles to skip next: none until the second row, the first to span a whole cycle."""
     if len(rows) < 2:
         return 0
     return max(round((rows[-1][CYCLE] - rows[-2][CYCLE]) * _factor(rows[-1][JUMP_ERROR])) - 1, 0)
 
 
 def _factor(error: float) -> float:
-    """The error goes with the square of the jump."""
+    """The factor on the next jump's length. The error goes with the square of that."""
     wanted = (_TOLERANCE / error) ** 0.5 if error else _MOST_FACTOR
     return float(np.clip(wanted, _LEAST_FACTOR, _MOST_FACTOR))
 
 
 class _RunningCrackCheck:
-    """One iterate may overshoot, as the first of a step to no load does. So it takes two."""
+    """Raises `CrackRuns` once two iterates in a row show it: one may merely overshoot."""
 
     def __init__(self) -> None:
         self._ran = False

@@ -28,7 +28,7 @@ _FAILED = 0.1
 """The share of the peak force below which a part has failed, unless `stop_below` says."""
 
 _LATER, _LONGER = 2.0, 1.1
-"""By default, fields are stored when the cycles have doubled or the crack has grown by a tenth."""
+"""The factors on the cycles and on the crack's size after which fields are stored by default."""
 
 _PERIODIC = 1e-3
 """The share by which all cycles to come may change a sub-problem that counts as periodic."""
@@ -38,8 +38,8 @@ _TRANSIENT_CYCLES = 20
 
 
 class Cycles(LoadControl):
-    """`levels` are those of one cycle, which ends where it began. If it is `periodic`, formulas
-    bring the loads back, and the load parameter starts anew in each cycle."""
+    """Cyclic loading. `levels` are those of one cycle, which ends where it began. If `periodic`,
+    formulas bring the loads back, and the load parameter starts anew in each cycle."""
 
     def __init__(
         self, loading: Loading, amplitudes: Sequence[Amplitude], *, periodic: bool
@@ -57,7 +57,7 @@ class Cycles(LoadControl):
         self.life: int | None = None
         self._extremes: Extremes | None = None
         self._carried: dict[str, float] = {}
-        """By column, the largest reading as a share of the intact part's at the peak."""
+        """The largest reading of each column, as a share of the intact part's at the peak."""
         self._survived = 0
         """The last cycle that the part is known to have survived."""
         self._evolves = False
@@ -69,7 +69,7 @@ class Cycles(LoadControl):
         return self._extremes
 
     def _index(self, cycle: int, place: int) -> int:
-        """Among all levels of the run, of one that has this place among those of a cycle."""
+        """The index, among all levels of the run, of this place in this cycle."""
         return len(self._lead) + (cycle - 1) * len(self.levels) + place
 
     def _cycle_of(self, index: int) -> int:
@@ -82,7 +82,7 @@ class Cycles(LoadControl):
         return self.levels[place]._replace(time=self.levels[place].time + done * self._period)
 
     def start_of(self, index: int, state: State) -> State:
-        """A step must not take the way back along a periodic path, as halving it would."""
+        """The state with a periodic path's load reset, so that halving never takes the way back."""
         first, *_, last = self.loading.path
         begins_cycle = index == self._index(self._cycle_of(index), 0)
         if not (self._periodic and begins_cycle and state.load == last):
@@ -122,7 +122,7 @@ class Cycles(LoadControl):
         return replace(state, load=load, factors=factors, time=step.time, history=history)
 
     def _after_cycles(self, body: Body, state: State, first: int, cycles: int) -> State:
-        """The same after whole cycles from the level `first`, which end once they are periodic."""
+        """The sub-problems' state after whole cycles from level `first`, solved until periodic."""
         sizes, count = dict.fromkeys(state.history, 0.0), len(self.levels)
         end = state.time + cycles * self._period
         for cycle in range(cycles if self._evolves else 0):
@@ -192,7 +192,7 @@ class Cycles(LoadControl):
         return row[column]
 
     def _readings(self, row: Row, index: int) -> dict[Extreme, float]:
-        """At those ends of the cycle that the row with this index has met."""
+        """The readings at those ends of the cycle that the row with this index has met."""
         ends = (self.extremes.peak, self.extremes.valley, *self.extremes.others)
         return {end: row[end.column] for end in ends if self._is_at(end, index)}
 
@@ -207,7 +207,7 @@ class Cycles(LoadControl):
     def _has_failed(
         self, readings: dict[Extreme, float], stepper: Stepper | None, state: State | None
     ) -> bool:
-        """A transient may relieve the part, so the intact one must then carry more there."""
+        """Whether the part has failed. With a transient, the intact one must carry more there."""
         extremes, share = self.extremes, self.loading.stop_below or _FAILED
         for end, reading in readings.items():
             least = min(share, _FAILED) if end in extremes.others else share

@@ -23,7 +23,7 @@ _BROKEN = 0.9
 """The damage above which a cell's variables no longer matter."""
 
 _LEAST_SIZE = 0.1
-"""In the error, a variable counts as no less than this share of its largest value in the body."""
+"""The least size of a variable in the error, as a share of its largest value in the body."""
 
 
 class ByTerms:
@@ -42,7 +42,7 @@ class ByTerms:
         return state
 
     def corrected(self, body: Body, before: State, after: State) -> State:
-        """Given the states before the jump, and after that cycle."""
+        """The state with Heun's correction, from those before the jump and after that cycle."""
         for term in _cyclic_terms(body):
             after = _with(after, term.corrected(after.history, self.cycles))
         return after
@@ -56,7 +56,7 @@ class ByTerms:
 
 
 class OfAllVariables:
-    """The same for every field but the damage, and every history variable that a term updates.
+    """Extrapolates every field but the damage, and every history variable that a term updates.
 
     Some may relax within a cycle, as the plastic strain does, which would make the method unstable.
     So the last of the skipped cycles is solved too, and damps their error before δ₁ is taken.
@@ -106,7 +106,7 @@ def extrapolation(body: Body, skipped: int) -> Extrapolation:
 
 
 def _building_up(body: Body) -> list[str]:
-    """The damage and the deformation follow from these variables."""
+    """The variables that accumulate. The damage and the deformation follow from them."""
     of_terms = (name for name, (_, term) in body.owners.items() if term is not body.deformation)
     return [name for name in (*of_terms, *body.potential.updates) if name != DAMAGE]
 
@@ -131,7 +131,7 @@ def _changes(state: State) -> Point:
 
 
 def _advanced(body: Body, state: State, changes: Point) -> State:
-    """The loads do the work that these changes store or dissipate."""
+    """The state plus these changes. The loads do the work that they store or dissipate."""
     # The last step keeps its rates.
     shifts = changes | {previous(name): change for name, change in changes.items()}
 

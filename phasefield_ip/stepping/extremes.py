@@ -9,27 +9,27 @@ from ..problem.places import AXES
 from .intact_response import Response
 
 _LEAST_REVERSAL = 0.01
-"""A force of the other sign that is below this share of the largest is taken for unloading."""
+"""The share of the largest force below which one of the other sign is taken for unloading."""
 
 _MORE_OPENING = 1.02
-"""One sense opens cracks if they can release this many times more of its energy. A split makes a
+"""The ratio of releasable energies above which one sense of the load opens cracks. A split makes a
 greater difference between tension and compression, and an uneven mesh a smaller one."""
 
 _MAIN_REACTION = 0.5
-"""A reaction of this share of the largest is a path of the load. Poisson's effect gives less."""
+"""The share of the largest reaction from which one carries load. Poisson's effect gives less."""
 
 _SAME = 1e-4
-"""Responses that differ by this share are equal."""
+"""The relative difference up to which responses are equal."""
 
 _BROKEN, _BROKEN_IF_DUCTILE = 0.05, 1e-3
-"""A part that never carried this share of the intact part's force broke before its peak was seen.
-Yielding alone can take a part below the first share."""
+"""The share of the intact part's force that a part must once have carried, or it broke before its
+peak was seen; and the share if it is ductile, as yielding alone can go below the first."""
 
 
 @dataclass(frozen=True)
 class Extreme:
     index: int
-    """Among the levels of the cycle."""
+    """Its index among the levels of the cycle."""
     intact: float
     """What the intact part reads there."""
     column: str
@@ -78,7 +78,7 @@ class Extremes:
 
 
 def _extreme(sign: int, column: str, readings: list[float], responses: list[Response]) -> Extreme:
-    """Among equal readings, as of a force that is held, the one with the most energy."""
+    """The extreme of this sign. Of equal readings, as of a held force, that with most energy."""
     least = max(sign * each for each in readings) - _SAME * max(map(abs, readings))
     equal = [index for index, each in enumerate(readings) if sign * each >= least]
     most = max(responses[index].energy for index in equal)

@@ -21,10 +21,10 @@ from ..runtime.parallel import total
 from .stepper import Stepper
 
 _TOLERANCE, _MOST_ITERATIONS = 1e-6, 200
-"""This solve has its own limits, so that the solver's settings do not change what failure is."""
+"""The limits of this solve. The solver's settings must not change what counts as failure."""
 
 _STRESS_FREE = 1e-4
-"""An eigenstrain's stress below this share of a fully restrained bar's is the solver's error."""
+"""The share of a restrained bar's stress below which an eigenstrain's is the solver's error."""
 
 
 class Response(NamedTuple):
@@ -34,7 +34,7 @@ class Response(NamedTuple):
     driving_energy: float
     """The part of it that a crack could release."""
     reactions: dict[str, float]
-    """By column of the history."""
+    """The reactions, by column of the history."""
 
     @property
     def opening(self) -> float:
@@ -56,7 +56,7 @@ def _intact_state(body: Body, state: State) -> State:
 
 
 def intact_response(stepper: Stepper, state: State, level: LoadLevel | None = None) -> Response:
-    """After a step from the loads of the `state` to the `level`, or by default under the former."""
+    """The intact part's response at the `level`, by default at the loads of the `state`."""
     body = stepper.body
     step = LoadStep(body, _intact_state(body, state), level)
     if step.applied_stress == float("inf"):
@@ -86,7 +86,7 @@ def _degraded_energy(potential: Potential) -> Expr:
 
 
 def _equilibrium(stepper: Stepper, step: LoadStep) -> Solution:
-    """It is no step of the run, so it refines no mesh and stays out of the log."""
+    """The elastic solution. It is no step of the run, so it is neither refined nor logged."""
     recorder, scheme = stepper.recorder, stepper.discretization.stage.scheme
     kept = recorder.checks, recorder.crack_checks, recorder.log
     recorder.checks, recorder.crack_checks, recorder.log = [lambda *_: stepper.poll()], [], None

@@ -1,4 +1,4 @@
-"""What sets the next load. This one follows the path once, and the others build on it."""
+"""Load control: following the load path once. The other controls build on it."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -16,10 +16,10 @@ from .intact_response import intact_response
 from .stepper import Stepper
 
 _ROUND_OFF = 1e-12
-"""Loads that differ by this fraction of the largest are equal: a path keeps 14 digits of them."""
+"""The relative difference up to which loads are equal: a path keeps 14 digits of them."""
 
 _INTACT_MARGIN = 0.99
-"""The intact part's force is solved for roughly, so this share of the peak counts as all of it."""
+"""The share of the peak that counts as all of it for the intact part, which is solved roughly."""
 
 _KEEP_THE_PATH = "keep the path as far as it was solved, and add legs to it"
 
@@ -46,9 +46,9 @@ class LoadControl:
         self.steps: int | None = len(self.levels)
         """The number of steps, if it is known beforehand."""
         self.columns: tuple[str, ...] = (TIME,) if loading.time else ()
-        """Those that it adds to the history."""
+        """The columns that it adds to the history."""
         self.facts: dict[str, float] = {}
-        """For the summary."""
+        """The values that it adds to the summary."""
         self.peak, self.reached = Peak(), 0
         """`reached` counts the levels that rows have arrived at, so it indexes the next."""
         self._noted = 0
@@ -69,10 +69,10 @@ class LoadControl:
         return new
 
     def prepare(self, stepper: Stepper) -> None:
-        """Called before any row is noted."""
+        """Set up the control, before any row is noted."""
 
     def note(self, row: Row, stepper: Stepper | None) -> None:
-        """Called once for each row at a level, with the stepper if that still has its state."""
+        """Take account of a row at a level, with the stepper if that still has its state."""
         self.peak.add(row)
         self.reached += 1
 
@@ -96,7 +96,7 @@ class LoadControl:
         return self.loading.stop_below or 0.0
 
     def note_break(self) -> None:
-        """Called if the part breaks on the way to the next level."""
+        """Take account of a break of the part on the way to the next level."""
 
     def _next_row(self, stepper: Stepper, rows: Sequence[Row]) -> Row | None:
         number, level = len(rows) + 1, self.level(self.reached)
@@ -153,7 +153,7 @@ class LoadControl:
                     )
 
     def check_last_level(self, rows: Sequence[Row], stored: LoadLevel) -> None:
-        """The same for the factors of the last row, which only its state has."""
+        """Raise `InputError` unless this loading gives the amplitudes of the last stored state."""
         planned = self.planned_level(rows, len(rows) - 1)
         if planned and not np.allclose(stored.factors, planned.factors, rtol=1e-9, atol=0):
             raise InputError(

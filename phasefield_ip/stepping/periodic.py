@@ -9,8 +9,7 @@ from ..runtime.parallel import largest, together
 from ..user_input.formulas import Value, names_load, values_at
 
 _CLOSED = 0.01
-"""A load that ends within this share of its range from where it began is back, as the sine of
-3.14 is."""
+"""The share of its range within which a load is back where it began, as the sine of 3.14 is."""
 
 
 def is_periodic(problem: Problem, loading: Loading) -> bool:
@@ -25,7 +24,7 @@ def is_periodic(problem: Problem, loading: Loading) -> bool:
 
 
 def _comes_back(problem: Problem, value: Value, loading: Loading) -> bool:
-    """It is tried on the whole mesh, and need not be defined beyond its own place."""
+    """Whether a formula ends as it began, on the whole mesh wherever it is defined."""
     comm, points = problem.mesh.comm, problem.mesh.domain.geometry.x
     try:
         with together(comm), np.errstate(all="ignore"):

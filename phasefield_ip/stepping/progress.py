@@ -8,13 +8,13 @@ from datetime import timedelta
 from ..results.history import Row
 
 _BAR_WIDTH = 12
-"""In characters. It is short because the bar shares its line with the step's figures."""
+"""The bar's width in characters. It is short because the step's figures share its line."""
 
 _LOG_INTERVAL = 10.0
 """Seconds between the lines of a long step in a log file: an hour's stall makes 360."""
 
 _TERMINAL_INTERVAL = 1.0
-"""The same on a terminal, so that a quick step shows only its result."""
+"""Seconds between updates on a terminal, so that a quick step shows only its result."""
 
 
 def clear_line() -> str:

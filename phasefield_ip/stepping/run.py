@@ -32,7 +32,7 @@ _SUMMARY_INTERVAL = 2.0
 """Seconds between updates of the summary. Each is forced to disk, which would slow quick steps."""
 
 _SUMMARY_INTERVAL_PER_ROW = 1e-3
-"""A summary reads every row, so it is renewed less often as the history grows."""
+"""The seconds between updates for each row of the history, since a summary reads them all."""
 
 
 def checked_curve(body: Body, settings: OutputSettings, control: LoadControl) -> Curve:
@@ -55,7 +55,7 @@ def checked_curve(body: Body, settings: OutputSettings, control: LoadControl) ->
 
 
 def _units(body: Body, given: Mapping[str, str] | None) -> dict[str, str] | None:
-    """A gauge's column of a field has the unit of that field."""
+    """The given units, and those of the gauges' columns, which are those of their fields."""
     if given is None:
         return None
     return dict(given) | {

@@ -27,7 +27,7 @@ from .discretization import Discretization
 _HALVED = "did not converge at once"
 _NEGATIVE_MODES = "negative mode(s)"
 _HALVED_STEPS_LISTED = 5
-"""More would bury the other warnings of the summary, and the history lists them all."""
+"""The most halved steps that get a warning. More would bury the others; the history has all."""
 
 
 class Stepper:
@@ -58,7 +58,7 @@ class Stepper:
         self.recorder.crack_checks = [self.discretization.check_iterate]
         self._checking_seconds, self._halved = 0.0, 0
         self.abandoned = False
-        """Once this is set on all ranks, the next stepper to be created closes this one."""
+        """Whether it is out of use. If so on all ranks, the next new stepper closes it."""
         _open_steppers.append(self)
 
     @property
