@@ -44,7 +44,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _POOR = 0.1
-"""With a misfit above this share of the peak, the constants do not describe the test."""
+"""The misfit, as a share of the peak, above which the constants do not describe the test."""
 
 _OF_THE_BULK = ("modulus", "poisson_ratio", "yield_stress", "hardening", "rig.")
 """Parts of the keys that a test determines before its specimen breaks."""
@@ -52,7 +52,7 @@ _OF_THE_BULK = ("modulus", "poisson_ratio", "yield_stress", "hardening", "rig.")
 
 @dataclass(frozen=True)
 class Fit:
-    """`summary` has what `fit.json` does, and `problem` has the fitted constants."""
+    """The result of a fit: `summary` as in `fit.json`, and the `problem` with fitted constants."""
 
     summary: dict[str, Any]
     problem: Problem = field(repr=False)
@@ -79,7 +79,7 @@ class _Runs:
         self.curve: Curve = ("displacement", "force")
 
     def solve(self, constants: dict[str, float], settings: OutputSettings) -> Trial | str:
-        """The first run must succeed. A later one may fail, and then gives the cause."""
+        """A run's curve, or the cause of its failure. A failure of the first run is raised."""
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", Notice)

@@ -29,7 +29,7 @@ from .trial import Trial
 FIT, TRIALS, PICTURE = "fit.json", "trials.json", "fit.png"
 
 type Trials = dict[tuple[float, ...], Trial | str]
-"""By the constants' values: the curve, or why there is none."""
+"""Each run's curve, or why there is none, by the constants' values."""
 
 
 _RESULTS = (CASE, MESH, FIT, PICTURE)
@@ -43,9 +43,12 @@ def _is_empty(trials: Path) -> bool:
 
 
 class FitFolder:
-    """`job` has the tables of the case that is fitted, and `aim` all else that decides a run.
+    """A fit's folder. `job` has the fitted case's tables, and `aim` all else that decides a run.
 
-    Nothing changes in the folder until a run has succeeded, so a refused fit leaves no trace."""
+    Nothing changes in it until a run has succeeded, so a refused fit leaves no trace.
+
+    Nothing changes in the folder until a run has succeeded, so a refused fit leaves no trace.
+    """
 
     def __init__(self, path: Path, problem: Problem, job: Table, aim: Table) -> None:
         self.path, self._comm, self._mesh = path, problem.mesh.comm, collect(problem.mesh)

@@ -12,10 +12,10 @@ from .uncertainty import covariance
 from .unknowns import Unknowns, on_the_rig
 
 _SETTLED = 1e-3
-"""The fit ends once a step would change every constant by less than this share."""
+"""The relative step in every constant below which the fit ends."""
 
 _NEGLIGIBLE = 0.2
-"""It also ends once that step is below this share of each constant's standard error."""
+"""The share of each constant's standard error below which a step also ends the fit."""
 
 _DIFFERENCE = 1e-7
 """The change of a variable that differentiates the residuals, along the curve's own slopes."""
@@ -30,7 +30,7 @@ class _Settled(Exception):
 
 
 class LeastSquares:
-    """`run` gives the trial for some values, or None if it fails. `best` is the best so far."""
+    """A fit's minimisation. `run` gives the trial for some values, or None if it fails."""
 
     def __init__(
         self, unknowns: Unknowns, target: Target, run: Callable[[dict[str, float]], Trial | None]
@@ -56,7 +56,7 @@ class LeastSquares:
         return any(np.linalg.norm(v - self.best) <= self._wanted_step for v in self._failed)
 
     def residuals(self, variables: Floats) -> Floats:
-        """Those of a failed run are infinite, which makes SciPy try a shorter step."""
+        """The residuals; infinite for a failed run, which makes SciPy try a shorter step."""
         values = self._unknowns.values(variables)
         if (trial := self._run(values)) is None:
             self._failed.append(variables.copy())
@@ -77,7 +77,7 @@ class LeastSquares:
         return np.transpose(columns)
 
     def _accept(self, variables: Floats) -> Floats:
-        """SciPy asks for the Jacobian at each point that it has accepted."""
+        """The Jacobian, which SciPy asks for at each accepted point. It also tests convergence."""
         from scipy.optimize import lsq_linear
 
         self.best = variables.copy()

@@ -24,7 +24,7 @@ from ..stepping.stepper import Stepper
 
 
 class SensitiveStepper(Stepper):
-    """It carries a perturbed run for each of the `keys`, and a last one for the loads' scale."""
+    """A stepper with a perturbed run for each of the `keys`, and one for the loads' scale."""
 
     def __init__(self, problem: Problem, solver: Solver, keys: Sequence[str]) -> None:
         if solver.irreversibility == "history-field":
@@ -45,7 +45,7 @@ class SensitiveStepper(Stepper):
 
     @property
     def linearization(self) -> Linearization:
-        """That of the present mesh."""
+        """The linearisation on the present mesh."""
         if self._linearization and self._linearization.body is not self.body:
             self._linearization.solvers.close()
             self._linearization = None
@@ -73,7 +73,7 @@ class SensitiveStepper(Stepper):
         return replace(super().changed(change, *states), perturbed=tuple(perturbed))
 
     def derivatives(self, solution: Solution | None = None) -> list[Row]:
-        """Of the columns that measure a solution, by default the latest, for each perturbed run."""
+        """The derivatives of a solution's columns, by default the latest's, by perturbed run."""
         solution = solution or self._latest
         base, *perturbed = map(_readings, (solution, *solution.perturbed))
         return [

@@ -12,22 +12,22 @@ import numpy as np
 from ..runtime.parallel import Floats
 
 DROP_RESOLUTION = 5e-4
-"""A computed drop is located to this share of its load. That gives Gc to 0.1%."""
+"""The share of its load to which a computed drop is located. That gives Gc to 0.1%."""
 
 _BINS = 200
-"""Points are averaged in so many equal intervals of x, so that slow stretches of a test count no
-more than quick ones."""
+"""The number of equal intervals of x in which points are averaged, so that slow stretches of a test
+count no more than quick ones."""
 
 _SUDDEN, _NARROW = 0.25, 0.01
-"""A drop is sudden if the force falls by the first share of its peak from one point to the next,
-or within the second share of the travel."""
+"""The least fall of a sudden drop, as a share of the peak; and the share of the travel within which
+it falls, unless it does so from one point to the next."""
 
 _RAMP = 0.04
-"""Where only the computed curve drops, it is given this share of the travel to do so. Points then
-lie on the drop, and pull it."""
+"""The share of the travel over which a drop is spread if only the computed curve has it. Points
+then lie on the drop, and pull it."""
 
 _KNEE = 0.03
-"""A step over which the test bulges by more than this share of its peak is halved."""
+"""The bulge of the test over a step, as a share of its peak, above which the step is halved."""
 
 _LEAST_NOISE = 1e-5
 """The least noise, as a share of the peak. It keeps a straight curve's weights finite."""
@@ -38,11 +38,11 @@ class _Drop:
     start: float
     end: float
     share: float
-    """Of the peak, halfway down."""
+    """The force halfway down, as a share of the peak."""
 
 
 class Target:
-    """`measured` has x and y as two rows, in the order of the test."""
+    """The curve to fit. `measured` has x and y as two rows, in the order of the test."""
 
     def __init__(self, measured: Floats) -> None:
         x, y = measured
@@ -60,7 +60,7 @@ class Target:
         self._noise = max(float(scatter), _LEAST_NOISE * self.peak)
 
     def is_covered_by(self, points: Floats) -> bool:
-        """With a margin for a rig's slack, which may be negative."""
+        """Whether a computed curve goes far enough, with a margin for a rig's negative slack."""
         if not (drop := self._drop):
             return bool(points[0, -1] >= (1 + _NARROW) * self.travel)
         index, place = _fall_below(points, drop.share)
@@ -84,7 +84,7 @@ class Target:
         return bool(is_broken or points[0].max() >= (1 - _RAMP) * self.travel)
 
     def residuals(self, points: Floats) -> Floats:
-        """In units of the noise. The first `len(self.x)` are those of the force."""
+        """The residuals in units of the noise. The first `len(self.x)` are those of the force."""
         x, y = np.maximum.accumulate(points[0]), points[1]
         if not (drop := self._drop):
             ramps = _RAMP * self.travel * (np.diff(x, prepend=-np.inf) == 0)
@@ -113,7 +113,7 @@ class Target:
 
 
 def before_the_break(measured: Floats) -> Floats:
-    """Without a sudden fall that ends the test."""
+    """The measured curve without a sudden fall that ends the test."""
     x, y = measured
     found = _sudden_fall(x, y)
     if found and found[0] > 1 and y[found[1] :].max() < _SUDDEN * y.max():

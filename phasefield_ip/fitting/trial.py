@@ -30,14 +30,14 @@ from .sensitivities import SensitiveStepper
 from .target import DROP_RESOLUTION, Target
 
 _SUDDEN = 0.1
-"""A step in which the force falls by more than this share of the peak is bisected."""
+"""The fall of the force, as a share of the peak, above which a step is bisected."""
 
 _BROKEN = 0.005
-"""A run ends once the force is below this share of its peak."""
+"""The share of the peak force below which a run ends."""
 
 _MOST_EXTENSION = 4
-"""The path is continued by at most so many times its steps. That reaches the drop of a material
-that is 25 times too tough."""
+"""The longest continuation of the path, in multiples of its steps. That reaches the drop of a
+material that is 25 times too tough."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Trial:
     points: Floats
     """The x and the y of the curve, as two rows. A sudden drop has two points with one x."""
     slopes: Floats
-    """Their derivatives by each constant."""
+    """The points' derivatives by each constant."""
     warnings: list[str]
 
 
@@ -71,7 +71,7 @@ class TrialRun:
         """The sign of the test's travel; the last travel, and the furthest, in that sense."""
 
     def follow(self, control: LoadControl, target: Target) -> Trial:
-        """Until the curve covers the target, or the part is broken."""
+        """Solve steps until the curve covers the target, or the part is broken."""
         levels = control.levels
         self._sense = np.sign(levels[0].load * max((each.load for each in levels), key=abs)) or 1.0
         own_steps = control.loading.crack_step or {CYCLE, TIME} & set(self._curve)
@@ -95,7 +95,7 @@ class TrialRun:
                 yield
 
     def _steps_along(self, levels: Sequence[LoadLevel], target: Target) -> Iterator[None]:
-        """An unloading is solved, but left out of the curve, as it is of the measured one."""
+        """Step along the levels. An unloading is solved but left out, as in the measured curve."""
         stepper = self._stepper
         for level in _continued(levels):
             solution, force = self._attempt(level)
@@ -145,7 +145,7 @@ class TrialRun:
         return target.has_knee_between(abs(self._points[-1][0]), abs(reached))
 
     def _advance(self, level: LoadLevel, target: Target, solution: Solution, force: float) -> None:
-        """From the first attempt at this level."""
+        """Reach a level from its first attempt, bisecting at a knee or a sudden drop."""
         stepper, end, kept = self._stepper, level, len(self._points)
         while self._skips_a_knee(solution, target) and not _are_close(stepper.state.level, end):
             end = stepper.state.level.towards(end, 0.5)
@@ -181,7 +181,7 @@ class TrialRun:
             raise InputError(f"a fit needs a curve whose {self._curve[0]} only grows")
 
     def _join_drop(self, first: int, shifts: Floats) -> None:
-        """Of the bisection's points, whose slopes grow without bound, keep only the last."""
+        """Keep only the last of the bisection's points, whose slopes grow without bound."""
         del self._points[first:-2], self._slopes[first:-2]
         for slopes in self._slopes[-2:]:
             slopes += shifts[:, None] * slopes[-1]

@@ -8,7 +8,7 @@ import numpy as np
 from ..runtime.parallel import Floats
 
 _SINGULAR = 1e-5
-"""A singular value below this share of the largest is within the error of the derivatives."""
+"""The relative singular value below which it is within the error of the derivatives."""
 
 _INSEPARABLE = 0.995
 """The correlation at which two constants are ten times less certain than each would be alone."""

@@ -6,14 +6,14 @@ from ..errors import InputError
 from ..runtime.parallel import Floats
 
 _OTHER_UNITS = 100
-"""A curve that starts so many times off is taken for a mistake of units."""
+"""The factor between the starts of two curves that is taken for a mistake of units."""
 
 _EARLY = (0.02, 0.1)
 """Shares of the measured peak, between which even a ductile curve is about elastic."""
 
 
 def check_units(computed: Floats, measured: Floats) -> None:
-    """Compares the starts of the curves, as far as their points resolve them."""
+    """Refuse curves whose starts, as far as their points resolve them, suggest other units."""
     (x, y), (travel, force) = computed, measured
     low, high = (int(np.argmax(force > share * force.max())) for share in _EARLY)
     if x[1] <= 0 or y[1] <= 0:

@@ -19,12 +19,12 @@ type Vary = Sequence[str] | Mapping[str, Sequence[float | None] | None]
 _POISSON_BOUNDS = (-0.99, 0.499)
 
 _LINEAR_UNIT = 0.2
-"""The optimiser's first step is at most 1, which changes a positive constant e-fold. It changes ν
-by this much, and a rig's travel by this share of the test's."""
+"""The unit of a linear variable: a change of ν, or a share of the test's travel for a rig. The
+optimiser's first step is at most 1, which changes a positive constant e-fold."""
 
 
 class Unknowns:
-    """A constant of one sign is varied by its logarithm. All variables start at 0."""
+    """A fit's variables, which all start at 0. A constant of one sign goes by its logarithm."""
 
     def __init__(self, problem: Problem, vary: Vary, target: Target) -> None:
         self.keys = [vary] if isinstance(vary, str) else list(vary)
