@@ -78,8 +78,10 @@ class DirichletConditions:
         self.ties = self._tied.ties
         self.bounded: Mask = fixed | self._tied.slaves
         self.is_proportional = not any(names_load(each.value) for each in self.constraints)
+        # A bound method would make a cycle of references, which keeps the mesh in memory.
+        values = partial(_displacements, nodes, self.constraints, self.rollers)
         self.displacement, *self.by_amplitude = (
-            Load(partial(self._values, case), is_proportional=case > 0 or self.is_proportional)
+            Load(partial(values, case), is_proportional=case > 0 or self.is_proportional)
             for case in range(len(self._amplitudes))
         )
 
@@ -142,13 +144,21 @@ class DirichletConditions:
                 self._pass_reaction_to_support(grip, axis)
             for case, amplitude in enumerate(self._amplitudes):
                 entries = [entry for entry in grip.entries if entry.amplitude == amplitude]
-                moving = (
-                    self._boundaries.index(e) for e in entries if any(grip.motion([e]).values())
-                )
+                moving = (entry for entry in entries if any(grip.motion([entry]).values()))
                 motion = grip.motion(entries)
-                stated = grip.name, axis, grip.displacement(motion, axis), case, next(moving, -1)
-                flags = {"reported": prescribed and not case, "only_turns": grip.only_turns(motion)}
-                self.constraints.append(Constraint(*stated, grip.nodes, own, adds_up=True, **flags))
+                constraint = Constraint(
+                    grip.name,
+                    axis,
+                    grip.displacement(motion, axis),
+                    case,
+                    entry=next(map(self._boundaries.index, moving), -1),
+                    nodes=grip.nodes,
+                    reacting=own,
+                    reported=prescribed and not case,
+                    adds_up=True,
+                    only_turns=grip.only_turns(motion),
+                )
+                self.constraints.append(constraint)
 
     def _pass_reaction_to_support(self, grip: Grip, axis: int) -> None:
         """A support that holds part of a grip, as a plane of symmetry does, carries all of it."""
@@ -157,37 +167,6 @@ class DirichletConditions:
                 others = np.flatnonzero(grip.mask & ~self.constrained[:, axis])
                 self.constraints[index] = replace(each, reacting=np.append(each.reacting, others))
                 return
-
-    def _values(self, case: int, load: float) -> Floats:
-        """What one load case prescribes while the others are 0. The first constraint counts."""
-        nodes, comm = self._nodes, self._nodes.comm
-        constraints = [c for c in self.constraints if c.load_case == case or not c.adds_up]
-        parts = [
-            sampled(
-                nodes,
-                each.value if each.load_case == case else 0.0,
-                nodes.points[each.nodes],
-                load,
-                f"the {AXES[each.axis]} displacement of {each.name!r}",
-            )
-            for each in constraints
-        ]
-        found = np.zeros(self.constrained.shape)
-        owners = np.full(found.shape, -1)
-        for index, each in reversed(list(enumerate(constraints))):
-            found[each.nodes, each.axis], owners[each.nodes, each.axis] = parts[index], index
-        rounding = _ROUND_OFF * largest(comm, np.abs(found))
-        for each, values in zip(constraints, parts, strict=True):
-            if anywhere(comm, clash := np.abs(found[each.nodes, each.axis] - values) > rounding):
-                other = constraints[int(largest(comm, owners[each.nodes[clash], each.axis]))]
-                raise InputError(
-                    f"the supports {other.name!r} and {each.name!r} contradict each other: they "
-                    f"give different {AXES[each.axis]} displacements at "
-                    + nodes.position_of(nodes.points[each.nodes[clash]])
-                    + ("" if self.is_proportional or case else f", at load {load:g}")
-                )
-        self.rollers.check(found)
-        return found
 
     def reactions(self, residual: Floats) -> dict[str, float]:
         """By column of the history. The rollers' reactions must have been taken out."""
@@ -205,3 +184,37 @@ def _prescribed(support: Fix | Displacement, dim: int) -> dict[str, Value]:
     if isinstance(support, Fix):
         return dict.fromkeys(support.components or AXES[:dim], 0.0)
     return support.vector
+
+
+def _displacements(
+    nodes: Nodes, stated: list[Constraint], rollers: Rollers, case: int, load: float
+) -> Floats:
+    """What one load case prescribes while the others are 0. The first constraint counts."""
+    comm, varies = nodes.comm, not case and any(names_load(each.value) for each in stated)
+    constraints = [c for c in stated if c.load_case == case or not c.adds_up]
+    parts = [
+        sampled(
+            nodes,
+            each.value if each.load_case == case else 0.0,
+            nodes.points[each.nodes],
+            load,
+            f"the {AXES[each.axis]} displacement of {each.name!r}",
+        )
+        for each in constraints
+    ]
+    found = np.zeros((nodes.owned, nodes.mesh.dim))
+    owners = np.full(found.shape, -1)
+    for index, each in reversed(list(enumerate(constraints))):
+        found[each.nodes, each.axis], owners[each.nodes, each.axis] = parts[index], index
+    rounding = _ROUND_OFF * largest(comm, np.abs(found))
+    for each, values in zip(constraints, parts, strict=True):
+        if anywhere(comm, clash := np.abs(found[each.nodes, each.axis] - values) > rounding):
+            other = constraints[int(largest(comm, owners[each.nodes[clash], each.axis]))]
+            raise InputError(
+                f"the supports {other.name!r} and {each.name!r} contradict each other: they "
+                f"give different {AXES[each.axis]} displacements at "
+                + nodes.position_of(nodes.points[each.nodes[clash]])
+                + (f", at load {load:g}" if varies else "")
+            )
+    rollers.check(found)
+    return found

@@ -1,5 +1,6 @@
 """Adaptivity on several ranks, and over many refinements."""
 
+import gc
 import os
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from mpi4py import MPI
 from support import block, history, on_ranks, pulled, python
 
 import phasefield_ip as pf
+from phasefield_ip.mesh.nested import NestedMesh
 
 
 def assert_same_as_on_one_rank(problem_on, path, step):
@@ -76,6 +78,20 @@ def many_refinements():
         spare.append(spare_communicators() if len(memory) % 10 == 1 else spare[-1])
     assert memory[-1] - memory[len(memory) // 4] < 10
     assert min(spare) > spare[0] - 100
+
+
+def test_a_mesh_is_freed_without_the_garbage_collector():
+    def meshes():
+        return sum(type(each) is NestedMesh for each in gc.get_objects())
+
+    gc.collect()
+    gc.disable()
+    try:
+        before = meshes()
+        rows = history(adaptive(pulled(square(2), BRITTLE), 1 / 16), [0, 1e-4], 1e-4)
+        assert rows["refinements"].sum() > 1 and meshes() == before
+    finally:
+        gc.enable()
 
 
 def test_a_users_dolfinx_mesh():
