@@ -27,8 +27,8 @@ from ..runtime.parallel import Floats, anywhere
 
 
 class ContourLevels(NamedTuple):
-    """The levels a and b, and the distance in ℓ within which an initial crack's damage has fallen
-    well below a. Cells that are nearer to one are left out."""
+    """The damage levels a and b, and the distance from an initial crack, in ℓ, within which cells
+    are left out. Beyond it, that crack's damage has fallen well below a."""
 
     lowest: float
     highest: float
@@ -45,8 +45,8 @@ _INDICATOR, _GRADIENT = "crack_indicator", "damage_gradient"
 
 
 def levels_of(model: Model) -> ContourLevels:
-    """The user's own degradation is cohesive if it has an elastic limit, and has lost as much
-    stiffness within the cohesive levels as (1 − α)² has at the first brittle one."""
+    """A model's contour levels. The user's own degradation counts as cohesive if it has an elastic
+    limit, and loses more stiffness by the cohesive b than (1 − α)² does by the brittle a."""
     if not model.degradation:
         return COHESIVE if model.damage == "PF-CZM" else BRITTLE
     left = ufl.as_ufl(model.degradation(ufl.variable(ufl.as_ufl(COHESIVE.highest))))(())

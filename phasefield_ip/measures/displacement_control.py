@@ -39,7 +39,7 @@ class _Actuator(NamedTuple):
 
 
 def displacement_control(nodes: Nodes, dirichlet: DirichletConditions, case: int) -> Control | None:
-    """Of one load case. None if it moves no support."""
+    """The reading for the prescribed displacements of one load case; None if it has none."""
     own = [each for each in dirichlet.constraints if each.load_case == case]
     if not (driven := [each for each in own if each.value]):
         return None
@@ -80,7 +80,7 @@ def displacement_control(nodes: Nodes, dirichlet: DirichletConditions, case: int
 
 
 def _shape_reading(nodes: Nodes, load: Load, shape: Floats) -> Reading:
-    """For prescribed displacements that are a multiple of one shape."""
+    """The reading for prescribed displacements that are a multiple of one shape."""
     return reaction_reading(nodes.comm, shape, lambda at: _amount(nodes, load.values(at), shape))
 
 
@@ -147,7 +147,7 @@ def _translation_control(
 
 
 def _rotations(nodes: Nodes, constraints: list[Constraint], pattern: Floats) -> list[_Actuator]:
-    """One for each place that moves, if all of them turn as rigid bodies; or else none."""
+    """An actuator for each place that moves, if all turn as rigid bodies; or else none."""
     found = []
     for name in dict.fromkeys(each.name for each in constraints if each.value):
         dofs = np.zeros(pattern.shape, dtype=bool)
@@ -175,7 +175,7 @@ def _rigid_motion(nodes: Nodes, dofs: Mask, values: Floats) -> Floats | None:
 def _actuator_control(
     nodes: Nodes, actuators: list[_Actuator], load: Load, *, is_held: bool, turns: bool
 ) -> Control:
-    """Grips that all move or all turn. The first sets the axis.
+    """The reading for grips that all move or all turn. The first sets the axis.
 
     Travel is measured from the grip that goes furthest backwards. If all go forwards, and nothing
     else holds the body along the axis, it is measured from the slowest.

@@ -38,7 +38,7 @@ class _LoadedArea(NamedTuple):
     """Owned nodes, which may repeat, with one row of `nodal_forces` each."""
     nodal_forces: Floats
     measure: str = "pressure times area"
-    """What the `magnitude` is, for a load with no resultant."""
+    """The `magnitude` in words, for a load with no resultant."""
 
     @property
     def is_self_equilibrated(self) -> bool:
@@ -53,7 +53,7 @@ class _Resultant(NamedTuple):
 
 
 def force_control(applied: AppliedForces, constrained: Mask, thickness: float) -> Control | None:
-    """Forces that are formulas of the load count as negative once they have reversed."""
+    """The reading for applied forces. Formulas of the load count as negative once reversed."""
     comm, is_proportional = applied.nodes.comm, applied.is_proportional
     first = _resultant(applied, constrained, 1.0) if is_proportional else None
     for probe in () if is_proportional else PROBING_LOADS:
@@ -74,7 +74,7 @@ def force_control(applied: AppliedForces, constrained: Mask, thickness: float) -
 
 
 def _resultant(applied: AppliedForces, constrained: Mask, load: float) -> _Resultant | None:
-    """Of the areas that act forwards along the axis of the first one's force or moment."""
+    """The resultant of the areas that act along the first one's force or moment."""
     nodes, areas = applied.nodes, _loaded_areas(applied, constrained, load)
     if not areas:
         return None
@@ -113,7 +113,7 @@ def _moment_axis(nodes: Nodes, area: _LoadedArea) -> Floats:
 
 
 def _loaded_areas(applied: AppliedForces, constrained: Mask, load: float) -> list[_LoadedArea]:
-    """On every rank: grips, then surfaces in the order of the boundaries, then volumes."""
+    """All loaded areas, on every rank: grips, surfaces in the boundaries' order, volumes."""
     nodes, boundaries, areas = applied.nodes, applied.boundaries, []
     for grip, entry in applied.on_grips():
         force, moment = grip.force_and_moment(entry, load)
@@ -136,7 +136,7 @@ def _loaded_areas(applied: AppliedForces, constrained: Mask, load: float) -> lis
 
 
 def _on_whole_body(nodes: Nodes, resultant: Floats) -> Floats:
-    """Radial forces cancel round the circle."""
+    """The resultant on the whole body: in axisymmetry, radial forces cancel."""
     return resultant * [0, 1] if nodes.axisymmetric else resultant
 
 

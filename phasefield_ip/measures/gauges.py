@@ -18,7 +18,7 @@ CRACK_SIZE, GAUGE_PREFIX = "crack_size", "gauge_"
 
 
 class Gauges:
-    """Building them checks them against the mesh, and raises `InputError`."""
+    """A body's gauges. Building them checks them against the mesh, or raises `InputError`."""
 
     def __init__(self, body: Body) -> None:
         self._body, self.crack_size = body, CrackSize(body)
@@ -42,7 +42,7 @@ class Gauges:
         ]
 
     def read(self, solution: Solution) -> dict[str, float]:
-        """By column."""
+        """The crack's size and the gauges' readings, by column of the history."""
         step, point = solution.step, solution.point
         columns = {CRACK_SIZE: self.crack_size.read(point[DAMAGE])}
         values = point | solution.history

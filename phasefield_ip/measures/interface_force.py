@@ -49,7 +49,7 @@ _ROUND_OFF = 1e-12
 
 
 class InterfaceForce:
-    """On the inner facets of some owned `cells`."""
+    """The configurational force on the inner facets of some owned `cells`."""
 
     def __init__(self, body: Body, cells: Indices) -> None:
         self._body, self._cells, nodes = body, cells, body.nodes
@@ -65,7 +65,7 @@ class InterfaceForce:
         self._first_datum = len(stacked(_gradients(body.potential)))
 
     def _beyond(self, values: Floats) -> Floats:
-        """For each facet of each cell, the row of `values` of the cell on its other side, or 0."""
+        """The neighbour's row of `values` across each facet of each cell, or 0."""
         topology = self._body.nodes.mesh.domain.topology
         vector = la.vector(topology.index_map(topology.dim - 1), values.shape[1])
         both = vector.array.reshape(-1, values.shape[1])
@@ -77,7 +77,7 @@ class InterfaceForce:
 
     @cached_property
     def _forms(self) -> list[BoundForm]:
-        """One for each side of the reference cell, as a coefficient can hold only one neighbour."""
+        """A form for each side of the reference cell: a coefficient holds only one neighbour."""
         assembler, forms = self._body.assembler, []
         for side, is_inner in enumerate(self._is_inner.T):
             cells = self._cells[is_inner]
@@ -103,7 +103,7 @@ class InterfaceForce:
 
 
 def _gradients(potential: Potential) -> list[Expr]:
-    """Those that jump at an interface to keep equilibrium."""
+    """The fields' gradients that jump at an interface to keep equilibrium."""
     names = (field.name for field in potential.fields if field.name != DAMAGE)
     return [ufl.grad(potential.symbols[name]) for name in names]
 

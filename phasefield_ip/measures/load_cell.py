@@ -30,7 +30,7 @@ class LoadCell:
     """Whether nothing travels, so that there is no curve of force against displacement."""
     reads_applied_force: bool = False
     generalised_load: GeneralisedLoad | None = None
-    """If there is one, the force is its magnitude, and the travel its conjugate."""
+    """The load, if any, whose magnitude is the force, and whose conjugate is the travel."""
 
     def read(
         self, level: LoadLevel, reactions: Floats, displacement: Floats
@@ -42,11 +42,11 @@ class LoadCell:
 
 @once_per_body
 def load_cell(body: Body) -> LoadCell:
-    """The entries that follow the load drive the test. Without any, the amplitude does that changes
-    last along the path.
+    """The body's load cell. It reads the entries that follow the load; without any, those of the
+    amplitude that changes last along the path.
 
-    Among its entries, prescribed displacements come before applied forces, and an eigenstrain comes
-    last. It is read by the supports that hold the expansion back.
+    Among them, prescribed displacements come before applied forces, and an eigenstrain comes last.
+    That is read by the supports that hold the expansion back.
     """
     nodes, dirichlet, amplitudes = body.nodes, body.dirichlet, body.problem.amplitudes
     latest_first = sorted(range(len(amplitudes)), key=lambda i: -_last_change(amplitudes[i]))
@@ -67,5 +67,5 @@ def load_cell(body: Body) -> LoadCell:
 
 
 def _last_change(amplitude: Amplitude) -> int:
-    """The last leg of the path in which it changes, or -1."""
+    """The last leg of the path in which an amplitude changes, or -1."""
     return int(np.flatnonzero(np.diff(np.atleast_1d(amplitude))).max(initial=-1))

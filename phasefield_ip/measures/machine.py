@@ -26,7 +26,7 @@ type Control = tuple[str, Reading]
 
 
 def reaction_reading(comm: MPI.Comm, mode: Floats, travel: Callable[[float], float]) -> Reading:
-    """The force is the work of the reactions on the `mode`, and the travel follows the load."""
+    """A reading whose force is the reactions' work on the `mode`, with a prescribed travel."""
 
     def read(load: float, reactions: Floats, displacement: Floats) -> tuple[float, float]:
         # Axis by axis, so that it equals a reaction's column to the last digit.

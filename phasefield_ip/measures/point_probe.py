@@ -19,7 +19,7 @@ _CHORD_ERROR = 0.15
 """How far a point may lie outside, as a share of the nearest cell's diameter. An arc of 60°, which
 is as coarse as a boundary is ever meshed, stands off its chord by 0.134 of the chord."""
 _TYPING_ERROR = 1e-3
-"""The same as a share of the body's size, since typed coordinates have few digits."""
+"""How far a point may lie outside, relative to the body's size: typed values are rounded."""
 _EQUALLY_NEAR = 1e-4
 """The share of their shortest edge within which cells are equally near to a point."""
 _SHARED_WEIGHT = 0.1
@@ -35,14 +35,14 @@ class _Projection:
     rank: int
     cell: int
     weights: dict[int, float]
-    """By the input numbers of the cell's corners."""
+    """The shape functions there, by the input numbers of the cell's corners."""
     shortest_edge: float
     diameter: float
     broken: bool
 
 
 def point_probe(nodes: Nodes, point: Coordinates, cracked: Mask) -> Probe:
-    """Interpolates at the body's nearest point. `cracked` marks the nodes of initial cracks."""
+    """A probe at the body's nearest point. `cracked` marks the nodes of initial cracks."""
     target, label = np.array(point), f"the point ({', '.join(f'{c:g}' for c in point)})"
     own = [_projection(nodes, cell, target, cracked) for cell in _cells_near(nodes, target)]
     projections = [each for some in nodes.comm.allgather(own) for each in some]

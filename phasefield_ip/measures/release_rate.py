@@ -51,7 +51,7 @@ _CONVECTED = (DISPLACEMENT, DAMAGE, previous(DAMAGE), AVERAGED_DILATATION, AVERA
 
 
 class ReleaseRate:
-    """θ is the unit direction at the region's nodes, and falls to 0 across the next cells."""
+    """A gauge of G. θ is the unit advance at the region's nodes, and 0 one cell further out."""
 
     def __init__(self, body: Body, gauge: Gauge, place: Place) -> None:
         if body.problem.ductile:
@@ -75,7 +75,7 @@ class ReleaseRate:
         self._interfaces = InterfaceForce(body, region.cells)
 
     def _check_surface(self, term: Term) -> None:
-        """The surface must slide in itself, and its energy must not need second derivatives."""
+        """Refuse a term's surface that does not slide in itself, or whose energy has a gradient."""
         nodes, region, potential = self._body.nodes, self._region, self._body.potential
         integrands = potential.integrands(potential.point, [term])
         facets = nodes.outer_facets if term.on is None else outer_facets_at(nodes, term.on)
@@ -93,7 +93,7 @@ class ReleaseRate:
             )
 
     def read(self, inputs: Inputs, forces: Floats) -> float:
-        """NaN unless the region holds a tip. The `forces` in the region are body forces."""
+        """G, or NaN unless the region holds a tip. The `forces` in the region are body forces."""
         body, region, damage = self._body, self._region, np.ravel(inputs[DAMAGE])
         if not region.holds_tip(damage):
             return math.nan
@@ -110,7 +110,7 @@ class ReleaseRate:
         return released / self._front_length / float(body.nodes.circumference(region.tip(damage)))
 
     def _rates_of_averages(self, inputs: Inputs) -> Inputs:
-        """Those of the nodes' dilatations and, relative to themselves, of their volumes."""
+        """The rates of the nodes' dilatations, and the relative rates of their volumes."""
         assembler = self._body.assembler
         sums = assembler.at_nodes(assembler.form(_nodal_sums, self._convected), inputs)
         volumes, volume_rates, swelling_rates = np.split(sums, 3, axis=1)

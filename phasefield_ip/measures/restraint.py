@@ -50,7 +50,7 @@ def _directions(nodes: Nodes, dirichlet: DirichletConditions) -> Iterator[Floats
 
 
 def _holding(nodes: Nodes, dirichlet: DirichletConditions, direction: Floats) -> dict[str, Mask]:
-    """By support, the owned nodes that it holds along the direction."""
+    """The owned nodes that each support holds along the direction, by its name."""
     along = np.abs(direction) > TOLERANCE
     clamped, rollers = dirichlet.constrained[:, along].all(axis=1), dirichlet.rollers
     found: dict[str, Mask] = {}

@@ -16,8 +16,8 @@ _FRACTURE_CONSTANTS = {"toughness", "length_scale", "w0", "eta_d"}
 """The constants that enter the stress only where they set a strength."""
 
 _INTERVALS, _ABRUPT = 16, 0.3
-"""The intervals between a cell's centre and its corner, and the share of a constant's variation in
-one that is a jump. One holds 0.12 of a parabola's, 0.25 of a root's, and ⅓ of three jumps."""
+"""The number of intervals from a cell's centre to a corner, and the share of the variation in one
+that means a jump. One holds 0.12 of a parabola's, 0.25 of a root's, ⅓ of three jumps."""
 
 _ROUND_OFF = 1e-9
 """The relative variation below which a constant is uniform."""
@@ -45,7 +45,7 @@ class SplitNodes:
         self._sum_by_copy = csr_array(entries, shape=(len(copies), corners.size))
 
     def summed(self, at_corners: Floats) -> Floats:
-        """For each copy, the sum over all ranks of values by cell, corner and component."""
+        """The sum at each copy, over all ranks, of values by cell, corner and component."""
         owned = at_corners[: len(self.of_cells)].reshape(-1, at_corners.shape[2])
         sums: Floats = self._sum_by_copy @ owned
         for side in range(self._most):
@@ -90,7 +90,7 @@ def _varying(material: Material, problem: Problem) -> set[str]:
 
 
 def _jumps(nodes: Nodes, value: Value | fem.Function, cells: Indices) -> Mask:
-    """By cell and corner: whether the value jumps between the centre and that corner."""
+    """Whether the value jumps between a cell's centre and its corner, by cell and corner."""
     corners, centres = nodes.points[nodes.of_cells[cells]], nodes.cell_centres[cells]
     if isinstance(value, fem.Function):
         return np.full(corners.shape[:2], value.ufl_element().discontinuous)

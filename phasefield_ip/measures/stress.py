@@ -22,7 +22,7 @@ _EXTRA_STRAIN = "extra_strain"
 
 
 def nodal_stress(body: Body, state: State) -> Floats:
-    """One row for each copy of `split_nodes`, in the order xx, yy, zz, xy, yz, xz."""
+    """The stress at each copy of `split_nodes`, in the order xx, yy, zz, xy, yz, xz."""
     assembler, copies = body.assembler, split_nodes(body)
     inputs = {**LoadStep(body, state).inputs(state.fields), _EXTRA_STRAIN: 0.0}
     stress = np.zeros((len(copies.node), 6))

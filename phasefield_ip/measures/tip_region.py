@@ -42,7 +42,7 @@ class TipRegion:
         self.geometric_tips = self.inside & (
             roots | _slit_tips(nodes, corners, normals) | support_ends
         )
-        """Those at the tip of a slit, at the root of a notch, or at the end of a ligament."""
+        """The nodes at the tip of a slit, at the root of a notch, or at a ligament's end."""
         self._has_geometric_tip = anywhere(nodes.comm, self.geometric_tips)
         self.cells = self.cells_round(self.inside)
         self.rim = nodes.marked(nodes.of_cells[self.cells]) & ~self.inside
@@ -71,7 +71,7 @@ class TipRegion:
         return nodes.marked(corners[root & (cosines < -_PARALLEL)])
 
     def _check_unloaded(self) -> None:
-        """The formula has no term for the work of forces on a surface."""
+        """Refuse surface loads in the region: the formula of G has no term for their work."""
         nodes = self._body.nodes
         for entry in self._body.problem.boundaries:
             if isinstance(entry, BodyForce) or not any(applied_values(entry)):
@@ -135,13 +135,13 @@ class TipRegion:
         return np.asarray(self._foremost(tips).mean(axis=0))
 
     def _foremost(self, chosen: Mask) -> Floats:
-        """The points, from all ranks, of those of the nodes that lie furthest along the advance."""
+        """The points, from all ranks, of the chosen nodes that lie furthest along the advance."""
         points = _gathered(self._body.nodes, chosen)
         along = points @ self._direction
         return np.asarray(points[along >= along.max() - TOLERANCE * self._body.nodes.extent])
 
     def _beside_the_front(self, cracked: Mask) -> Mask:
-        """In 3D the front may run on beyond the region. This leaves out the nodes there."""
+        """The nodes within the region's span along the front, which in 3D may run on beyond it."""
         nodes = self._body.nodes
         if nodes.mesh.dim == 2:
             return np.ones(nodes.size, dtype=bool)

@@ -23,11 +23,11 @@ THETA, FIELD_RATES, PARAMETER = "theta", "rates_of_fields", "virtual_parameter"
 """Names of symbols: θ, the `field_rates`, and t, which stays 0."""
 
 type Names = frozenset[str]
-"""Those of the nodal symbols that move with the points."""
+"""The names of the nodal symbols that move with the points."""
 
 
 class VirtualExtension:
-    """To first order in t, it makes a gradient ∇φ into ∇φ (I − t ∇θ)."""
+    """The fields under the extension. To first order in t, ∇φ becomes ∇φ (I − t ∇θ)."""
 
     def __init__(self, potential: Potential, convected: Names) -> None:
         self._symbols = symbols = potential.symbols
@@ -54,7 +54,7 @@ class VirtualExtension:
 
 
 def replaced(density: Expr, mapping: dict[Expr, Expr]) -> Expr:
-    """It first expands div u, ∇(α u) and the like, so that a field's gradient is found in them."""
+    """`ufl.replace`, after expanding div u, ∇(α u) and the like into the fields' gradients."""
     return ufl.replace(expand_derivatives(ufl.as_ufl(density)), mapping)
 
 
@@ -70,7 +70,7 @@ def field_rates(assembler: Assembler, inputs: Inputs, convected: Names) -> Float
 
 
 def _rates_and_weights(potential: Potential, convected: Names) -> Expr:
-    """A term's variable counts only in the term's own cells, as it may jump at their border."""
+    """The rates ∇φ · θ and their weights, which are 0 outside the cells of a variable's term."""
     symbols, rates, weights = potential.symbols, [], []
     places = {
         name: potential.place_of(term.name)
@@ -103,7 +103,7 @@ def is_continuous(coefficient: Expr) -> bool:
 
 
 def stacked(tensors: Iterable[Expr]) -> Expr:
-    """All their components, as one vector."""
+    """All components of these tensors, as one vector."""
     return ufl.as_vector([each[index] for each in tensors for index in np.ndindex(each.ufl_shape)])
 
 
