@@ -33,22 +33,22 @@ class Constraint:
     axis: int
     value: Value
     load_case: int
-    """0 if it follows the load, or else 1 + the index of its amplitude."""
+    """Its load case: 0 if it follows the load, or else 1 + the index of its amplitude."""
     entry: int
     """The index among the boundaries of the entry that states it."""
     nodes: Indices
     """Its owned nodes."""
     reacting: Indices
-    """Those whose reaction it reports."""
+    """The nodes whose reaction it reports."""
     reported: bool = True
     adds_up: bool = False
-    """A grip has one for each load case, and their values add up."""
+    """Whether its values add to those of the other load cases, as a grip's do."""
     only_turns: bool = False
     """Whether it belongs to a grip whose motion is a rotation in proportion to the load."""
 
 
 class DirichletConditions:
-    """`constrained` marks the owned dofs whose values `displacement` prescribes.
+    """A body's supports. `constrained` marks the owned dofs that `displacement` prescribes.
 
     `bounded` marks the optimiser's unknowns that are fixed: these, and the slaves of the `ties`.
     """
@@ -91,7 +91,7 @@ class DirichletConditions:
         return sum(others, self.displacement.values(level.load))
 
     def prescribed(self, displacements: Floats) -> Prescribed:
-        """The same for the optimiser's unknowns."""
+        """These prescribed displacements, as values of the optimiser's unknowns."""
         return Prescribed(self.bounded, self._tied.bounds(displacements))
 
     def _claim(self, mask: Mask, axis: int) -> Indices:
@@ -169,7 +169,7 @@ class DirichletConditions:
                 return
 
     def reactions(self, residual: Floats) -> dict[str, float]:
-        """By column of the history. The rollers' reactions must have been taken out."""
+        """The reactions by column of the history, from a residual without those of the rollers."""
         forces: dict[str, float] = {}
         for each in (each for each in self.constraints if each.reported):
             column = f"reaction_{each.name}_{AXES[each.axis]}"

@@ -18,7 +18,7 @@ from .rigid_motion import rigid_modes
 
 
 class Grip:
-    """All the entries on one place. Its modes are the translations, then the rotations."""
+    """A grip, with all entries on its place. Its modes are translations, then rotations."""
 
     def __init__(self, nodes: Nodes, entries: Sequence[Rigid], thickness: float) -> None:
         self._nodes, self.entries, self._thickness = nodes, entries, thickness
@@ -74,7 +74,7 @@ class Grip:
         return values
 
     def motion(self, entries: Sequence[Rigid]) -> dict[int, Value]:
-        """By mode, what these entries prescribe."""
+        """The motion that these entries prescribe, by mode."""
         parts = (self._by_mode(entry.displacement, entry.rotation) for entry in entries)
         return {mode: value for part in parts for mode, value in part.items()}
 
@@ -96,7 +96,7 @@ class Grip:
         return all(m >= len(self.axes) and isinstance(v, float) for m, v in motion.items() if v)
 
     def force_and_moment(self, entry: Rigid, load: float) -> tuple[Floats, Floats]:
-        """For each unit of thickness in 2D."""
+        """An entry's force and moment, per unit thickness in 2D."""
         totals, what = np.zeros(len(self.modes)), f"the load on {self.name!r}"
         for mode, value in self._by_mode(entry.force, entry.moment).items():
             totals[mode] = sampled(self._nodes, value, self.center, load, what) / self._thickness

@@ -18,8 +18,8 @@ from .adaptive_quadrature import subdivided
 from .grips import Grip
 
 _RATE_STEP, _RATE_STEP_AT_ZERO = 1e-7, 1e-9
-"""The difference that gives a formula's rate: a share of the load, or a load. The rate is only
-reported, and does not enter the solution."""
+"""The finite-difference step for a formula's rate: relative to the load, or absolute at 0. The rate
+is only reported, and does not enter the solution."""
 
 
 class Load:

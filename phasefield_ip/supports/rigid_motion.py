@@ -25,7 +25,7 @@ def rigid_modes(points: Floats) -> Floats:
 
 
 def check_constrained(nodes: Nodes, bounded: Mask, unknowns: Callable[[Floats], Floats]) -> None:
-    """No connected piece of the mesh, nor all together, may be able to move as a rigid body.
+    """Refuse supports that leave a connected piece, or all pieces, free to move rigidly.
 
     `unknowns` turns a displacement into the optimiser's unknowns, of which the `bounded` are fixed.
     """
@@ -59,7 +59,7 @@ def check_constrained(nodes: Nodes, bounded: Mask, unknowns: Callable[[Floats], 
 
 
 def _pieces(nodes: Nodes) -> Indices:
-    """For each local node, the number of its connected piece of the whole mesh."""
+    """The number of each local node's connected piece of the whole mesh."""
     comm = nodes.comm
     local = components(nodes.of_cells, nodes.size).astype(np.int64) * comm.size + comm.rank
     # The ranks' pieces are joined by the nodes that they share, which get negative labels.

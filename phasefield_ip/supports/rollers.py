@@ -21,7 +21,7 @@ INDEPENDENT = 1e-6
 
 @dataclass(frozen=True)
 class Elimination:
-    """At these owned nodes, u[slaves] = `factors` u, where the factors of slaves are 0."""
+    """The rollers' constraint u[slaves] = `factors` u at some owned nodes. No slave is a master."""
 
     nodes: Indices
     slaves: Indices
@@ -31,7 +31,7 @@ class Elimination:
 
 
 def flat_normal(nodes: Nodes, points: Floats) -> Floats | None:
-    """Of the line or plane that the points of all ranks span, if they span one."""
+    """The normal of the line or plane that the points of all ranks span, if they span one."""
     centre = nodes.comm.allreduce(points.sum(axis=0)) / (total(nodes.comm, len(points)) or 1)
     squares, axes = np.linalg.eigh(nodes.comm.allreduce((points - centre).T @ (points - centre)))
     is_flat = squares[0] <= _FLATNESS**2 * squares[-1] < squares[1]
@@ -40,7 +40,7 @@ def flat_normal(nodes: Nodes, points: Floats) -> Floats | None:
 
 
 class Rollers:
-    """`fixed` marks the owned dofs with a Dirichlet condition, and `rigid` the nodes of grips."""
+    """A body's rollers. `fixed` marks the owned Dirichlet dofs, and `rigid` the grips' nodes."""
 
     def __init__(
         self, nodes: Nodes, boundaries: Sequence[Boundary], fixed: Mask, rigid: Mask

@@ -13,11 +13,11 @@ from .rigid_motion import rigid_modes
 from .rollers import INDEPENDENT, Rollers
 
 type SymmetryPlane = tuple[Mask, Floats]
-"""Its owned nodes and its normal."""
+"""A plane of symmetry: its owned nodes and its normal."""
 
 
 class SupportTies:
-    """`fixed` marks the owned dofs with a Dirichlet condition of their own."""
+    """The ties of grips and rollers. `fixed` marks the owned dofs with a Dirichlet condition."""
 
     def __init__(
         self,
@@ -44,7 +44,7 @@ class SupportTies:
         self.ties = Ties(nodes, dim, (rows, columns, values))
 
     def _tie(self, grip: Grip, rollers: Rollers, fixed: Mask) -> Triplets:
-        """The masters are as many of the grip's dofs as it has free modes.
+        """A grip's ties. The masters are as many of its dofs as it has free modes.
 
         Every rank finds the same ones, from the nodes in the order of the input mesh.
         """
