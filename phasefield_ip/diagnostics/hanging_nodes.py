@@ -16,7 +16,7 @@ _CLOSED = 1e-3
 
 
 def mismatched_facets(numbers: Indices, corners: Floats, inside: Floats) -> Mask:
-    """Which outer facets are mismatched, from their corners in cyclic order and an inner point.
+    """Which outer facets are mismatched, given their cyclic corners and a point in their cells.
 
     One is mismatched if other cells lie against it and share all its corners. It is also if they
     lie against it with other facets, and share a lone node with it that joins nothing else.

@@ -28,7 +28,7 @@ _MOST_UNKNOWNS = 20_000
 _MOST_SEEDS = 2000
 """The most seeds. With more the residual is not localised, and every rank gathers them all."""
 _SMALLER_RADIUS = 0.6 * _RADIUS
-"""The radius to try if the subdomain is too large. In 3D it encloses a fifth of the volume."""
+"""The radius to try if the subdomain is too large: in 3D, about a fifth of the volume."""
 
 
 def subdomain_round(

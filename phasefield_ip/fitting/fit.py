@@ -47,7 +47,7 @@ _POOR = 0.1
 """The misfit, as a share of the peak, above which the constants do not describe the test."""
 
 _OF_THE_BULK = ("modulus", "poisson_ratio", "yield_stress", "hardening", "rig.")
-"""Parts of the keys that a test determines before its specimen breaks."""
+"""Parts of the keys of those constants that a test determines before its specimen breaks."""
 
 
 @dataclass(frozen=True)

@@ -45,10 +45,7 @@ def _is_empty(trials: Path) -> bool:
 class FitFolder:
     """A fit's folder. `job` has the fitted case's tables, and `aim` all else that decides a run.
 
-    Nothing changes in it until a run has succeeded, so a refused fit leaves no trace.
-
-    Nothing changes in the folder until a run has succeeded, so a refused fit leaves no trace.
-    """
+    Nothing changes in it until a run has succeeded, so a refused fit leaves no trace."""
 
     def __init__(self, path: Path, problem: Problem, job: Table, aim: Table) -> None:
         self.path, self._comm, self._mesh = path, problem.mesh.comm, collect(problem.mesh)

@@ -25,7 +25,7 @@ from .zones import Zones
 
 
 class Part:
-    """A problem on one mesh. Building it checks them against each other, or raises `InputError`.
+    """A meshed problem. Building it checks the problem against the mesh, or raises `InputError`.
 
     `initial` has the fields and history variables at the time 0, and the `constants` are those
     that the materials then have.

@@ -32,7 +32,7 @@ type Integrands = list[tuple[Expr, Rule]]
 
 
 class Term(StatedTerm):
-    """A term of the energy. A subclass declares its constants, fields and history variables.
+    """An energy term. A subclass declares constants, fields and history, and overrides methods.
 
     The methods that are given a material point `at` return UFL, and in them each constant is an
     attribute of `self`. The others work on one mesh, which they find as `self.part`.

@@ -24,7 +24,7 @@ type Hardening = Points | dict[str, Any]
 LAWS = {"voce": ("saturation_stress", "rate"), "swift": ("reference_strain", "exponent")}
 
 _PROOF_STRAIN = 0.002
-"""The largest plastic strain at which a table may start: that of the usual 0.2% proof stress."""
+"""The latest start of a table: at the usual 0.2% proof stress, which then also holds before it."""
 
 _THINNING = 1e-3
 """The relative error in stress up to which points of a table are dropped, since each adds a term to
@@ -123,7 +123,7 @@ def read_hardening(
 
 
 def _has_titles(table: Table) -> bool:
-    return all(_columns_of(table, quantity) for quantity in ("strain", "stress"))
+    return all(_named(table, quantity) for quantity in ("strain", "stress"))
 
 
 def _starts_at_yield(table: Table) -> bool:
@@ -165,7 +165,7 @@ def _stress_factor(
     return 1.0
 
 
-def _columns_of(table: Table, quantity: str, *preferred: str) -> list[int]:
+def _named(table: Table, quantity: str, *preferred: str) -> list[int]:
     """The columns of a quantity, narrowed by each of the words that any of their titles has."""
     columns = [c for c, title in table.titles.items() if title.quantity == quantity]
     columns = [c for c in columns if not table.titles[c].says(_ENGINEERING)] or columns
@@ -176,10 +176,7 @@ def _columns_of(table: Table, quantity: str, *preferred: str) -> list[int]:
 
 def _columns(table: Table) -> tuple[int, int]:
     """The columns of the plastic strain and the stress: by their titles, or else by their start."""
-    strains, stresses = (
-        _columns_of(table, "strain", _PLASTIC, _TRUE),
-        _columns_of(table, "stress", _TRUE),
-    )
+    strains, stresses = _named(table, "strain", _PLASTIC, _TRUE), _named(table, "stress", _TRUE)
     if len(strains) == len(stresses) == 1:
         return strains[0], stresses[0]
     quantities = [title.quantity for title in table.titles.values()]

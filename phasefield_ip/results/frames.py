@@ -107,7 +107,7 @@ def joined(parts: Sequence[Frame]) -> Frame:
 
 
 def write_frame(folder: Path, step: int, frame: Frame, comm: MPI.Comm) -> None:
-    """Each rank writes its piece; the series lists the step once all pieces are whole."""
+    """Write a step's fields, a piece a rank. The series lists it once all pieces are whole."""
     stem = f"step-{step:06d}"
     piece = f"{stem}-{comm.rank}.vtu" if len(frame.cells) else None
     with together(comm):

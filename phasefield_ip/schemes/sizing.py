@@ -1,6 +1,6 @@
 """Estimating the memory that a problem needs, and choosing the linear solver by it.
 
-The byte counts are approximate allowances, and not exact sums of the arrays.
+The byte counts are approximate allowances, and a factor's fill is that of nested dissection.
 """
 
 import math
@@ -54,7 +54,7 @@ class Size:
 
 
 def estimate(problem: Problem) -> Size:
-    """A problem's size. Nested dissection fills 3 n log₂ n nodal blocks in 2D, 10 n^(4/3) in 3D."""
+    """A problem's size. A factor has about 3 n log₂ n nodal blocks in 2D, 10 n^(4/3) in 3D."""
     domain, dim = problem.mesh.domain, problem.mesh.dim
     cells, nodes = (int(domain.topology.index_map(d).size_global) for d in (dim, 0))
     width = sum(field.components for term in terms_of(problem) for field in term.unknowns())

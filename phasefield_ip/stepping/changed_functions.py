@@ -22,7 +22,7 @@ class _Watched:
     read: Callable[[], Floats]
     last: Floats
     load_name: str | None
-    """None for a constant."""
+    """The name of the load's boundary, or None for a material constant."""
 
 
 def check_constants_repeat(problem: Problem) -> None:
@@ -38,7 +38,7 @@ def check_constants_repeat(problem: Problem) -> None:
 
 
 class FunctionWatch:
-    """Watches those that a body evaluates only once: constants, and loads of the form f(x)."""
+    """Watches the functions that a body evaluates once: constants, and loads of the form f(x)."""
 
     def __init__(self, body: Body) -> None:
         self._comm, nodes = body.comm, body.nodes
@@ -73,7 +73,7 @@ class FunctionWatch:
             self._watched.append(_Watched(read, first, name))
 
     def constants_changed(self) -> bool:
-        """Since the last call. Raises `InputError` if a load has changed."""
+        """Whether a constant has changed since the last call. A changed load is an `InputError`."""
         changed = False
         for each in self._watched:
             with together(self._comm):

@@ -24,7 +24,7 @@ class Step:
     displacement: fem.Function
     damage: fem.Function
     plastic_strain: fem.Function
-    """κ. Where it jumps between two materials, the larger value."""
+    """The equivalent plastic strain κ. Where it jumps between two materials, the larger value."""
     further: dict[str, fem.Function]
     """The fields and history variables of the other terms, which are attributes too."""
 

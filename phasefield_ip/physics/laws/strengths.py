@@ -32,7 +32,7 @@ _ROUND_OFF = 1e-12
 
 
 def strengths(model: Model, constants: Constants) -> dict[str, float]:
-    """The tensile, shear and compressive strengths; infinite where there is none.
+    """The strengths in uniaxial tension, pure shear and uniaxial compression; infinite if none.
 
     They are the stresses at which damage starts. AT2 has no elastic limit, so its are the peaks.
     """
