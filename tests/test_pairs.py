@@ -87,14 +87,23 @@ def check_energy_balance(solutions):
     errors, works = [], []
     for solution in (each for each in solutions if each.step.start.time):
         step, start = solution.step, solution.step.start
+        old = LoadStep(step.body, start)
         changes = [
             sum(held.energy_parts(solution.point).values())
             - sum(held.energy_parts(start.fields).values())
-            for held in (step, LoadStep(step.body, start))
+            for held in (step, old)
         ]
         works.append(solution.work - start.work)
-        errors.append(np.mean(changes) - works[-1])
+        errors.append(np.mean(changes) + released(old, solution) - works[-1])
     assert np.abs(errors).sum() < 0.02 * np.abs(works).sum()
+
+
+def released(old, solution):
+    """A toughness that falls between two steps leaves a force on the damage, which does work."""
+    energy = old.objective(old.start.fields)
+    force = -energy.unpack(energy.gradient(energy.start))["damage"].clip(max=0)
+    growth = (solution.point["damage"] - old.start.fields["damage"])[: len(force)]
+    return energy.comm.allreduce((force * growth).sum()) / 2
 
 
 def check_taylor(solution, *, controlled):
@@ -159,7 +168,9 @@ def idle_features(names):
         "adaptivity",
     } & set(names):
         neutral -= {"plasticity"}
-    neutral -= {name for name in CYCLIC if f"cycle_jump of {name}" in names}
+    # Jumps need their own term, and take another rule if further variables evolve.
+    if jumping := {name for name in CYCLIC if f"cycle_jump of {name}" in names}:
+        neutral -= {*jumping, "conduction", "plasticity", "own field"}
     # Other iterates refine the mesh in other places.
     if "adaptivity" in names:
         neutral -= {name for name in names if "solver" in FEATURES[name].keys}

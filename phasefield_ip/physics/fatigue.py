@@ -36,7 +36,7 @@ class Fatigue(CyclicTerm):
 
     @classmethod
     def examples(cls, active: bool) -> dict[str, dict[str, Any]]:
-        return {"fatigue": {"material": {"fatigue_threshold": 0.1 if active else _NEVER}}}
+        return {"fatigue": {"material": {"fatigue_threshold": 0.3 if active else _NEVER}}}
 
     def toughness_factor(self, at: MaterialPoint) -> Expr:
         """The fatigue degradation function: (2 α_T / (ᾱ + α_T))² for ᾱ > α_T, and else 1."""

@@ -44,8 +44,10 @@ class ActiveSet(Staggered):
         self, step: LoadStep, problem: BoundedProblem, tolerance: float
     ) -> tuple[Point, int]:
         objective, iterative = objective_of(problem), self.settings.linear == "iterative"
-        if iterative and objective.names == self.unbounded:
-            # There is no active set, and a cracked body needs our own multigrid.
+        # Equilibrium has no active set, and a cracked body needs our own multigrid. SNES seeks a
+        # root, which need not be a minimum unless the energy is convex.
+        is_equilibrium = objective.names == self.unbounded
+        if is_equilibrium and (iterative or not self.body.potential.convex_at_fixed_damage):
             return super().solve_block(step, problem, tolerance)
         if (name := objective.names[0]) not in self._snes:
             self._snes[name] = _BlockSolver(objective, self.recorder, iterative=iterative)
