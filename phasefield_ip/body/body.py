@@ -16,7 +16,8 @@ from ..fem.state import STEPS_KEPT, State
 from ..fem.variables import Point, initial_values
 from ..mesh.mesh import Mesh
 from ..physics.deformation import Deformation
-from ..physics.fields import DAMAGE
+from ..physics.fields import DAMAGE, DISPLACEMENT
+from ..physics.kinematics import THICKNESS_STRAIN
 from ..physics.part import Part
 from ..physics.potential import MATERIAL, RESIDUAL_STIFFNESS, TOUGHNESS_FACTOR
 from ..physics.regions import cell_constants, term_constant
@@ -58,7 +59,7 @@ class Body(Part):
         super().__init__(
             problem, Assembler(formulation.forms, nodes), formulation.zones, self._initial
         )
-        self.terms = terms = terms_of(problem)
+        self.terms = terms = terms_of(problem, formulation.thickness_use)
         self.deformation = cast(Deformation, terms[-1])
         # A cycle of references would keep every mesh of an adaptive run until Python collects it.
         part = weakref.proxy(self)
@@ -93,6 +94,11 @@ class Body(Part):
         for term in (term for term in self.terms if term.supports):
             held = held | np.outer(term.own_nodes(), [axis in term.supports for axis in axes])
         return held
+
+    def scaled(self, point: Point, factor: float) -> Point:
+        """The fields of a homogeneous body at the same damage, under `factor` times the load."""
+        names = (name for name in (DISPLACEMENT, THICKNESS_STRAIN) if name in point)
+        return point | {name: factor * point[name] for name in names}
 
     def constants_at(self, values: Point, time: float) -> CellConstants:
         """The material constants at this time, for these fields and history variables."""

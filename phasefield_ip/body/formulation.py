@@ -9,19 +9,25 @@ from ..fem.symbols import Symbols, previous
 from ..fem.variables import Field, HistoryVariable, Variable, location_of
 from ..physics.deformation import Deformation
 from ..physics.fields import STANDARD_FIELDS
-from ..physics.kinematics import Kinematics
+from ..physics.kinematics import Kinematics, ThicknessUse
 from ..physics.potential import MATERIAL, Potential
 from ..physics.rates import previous_variables, work_name
 from ..physics.term import Term
 from ..physics.term_checks import check_expressions, check_names
+from ..physics.thickness import thickness_use
 from ..physics.zones import Zones
 from ..problem.constants import Constants
 from ..problem.problem import Problem
 
 
-def terms_of(problem: Problem) -> list[Term]:
-    """Copies of the problem's terms, each bound to the problem, and last the `Deformation`."""
-    return [cast(Term, term).of_problem(problem) for term in (*problem.all_terms, Deformation())]
+def terms_of(problem: Problem, use: ThicknessUse | None = None) -> list[Term]:
+    """Copies of the problem's terms, each bound to the problem, and last the `Deformation`.
+
+    That lacks any unknown that only the terms' `use` of ε_zz calls for, unless the use is given.
+    """
+    deformation = Deformation()
+    deformation.thickness_use = use or ThicknessUse()
+    return [cast(Term, term).of_problem(problem) for term in (*problem.all_terms, deformation)]
 
 
 def owners_of_fields(terms: Sequence[Term]) -> dict[str, tuple[Field, Term]]:
@@ -41,7 +47,6 @@ class Formulation:
         self.symbols = symbols = Symbols(
             problem.mesh.domain.ufl_domain(), axisymmetric=axisymmetric
         )
-        self.fields = {name: field for name, (field, _) in owners_of_fields(terms).items()}
         self.history_variables = (*(v for t in terms for v in t.history_variables()), *more_history)
         own = [term for term in terms if term.name in (each.name for each in problem.own_terms)]
         check_names(own)
@@ -49,10 +54,12 @@ class Formulation:
         symbols.reserved = {each.name for term in own for each in term.variables}
         for term in terms:
             term.declare_constants(symbols)
-        constants = Constants(*symbols.coefficient(MATERIAL, "cells", len(Constants._fields)))
-        kinematics, fields = Kinematics(problem, symbols, constants), list(self.fields.values())
-        self.potential = Potential(problem.model, symbols, constants, kinematics, terms, fields)
+        self._compose(terms, ThicknessUse())
         check_expressions(own, self.potential)
+        if any(use := thickness_use(self.potential)):
+            known, deformation = self.fields, terms_of(problem, use)[-1]
+            self._declare([field for field in deformation.unknowns() if field.name not in known])
+            self._compose([*terms[:-1], deformation], use)
         works = [
             HistoryVariable(work_name(name), "cells", stored=False)
             for name in self.potential.rate_dependent
@@ -60,8 +67,17 @@ class Formulation:
         self._declare(works)
         self.history_variables += tuple(works)
         if works or any(term in own for term in self.potential.updates.values()):
-            self.history_variables += previous_variables([*fields, *self.history_variables])
+            self.history_variables += previous_variables(
+                [*self.fields.values(), *self.history_variables]
+            )
         self.forms, self.zones = Forms(self.potential, problem.mesh.comm), Zones(problem)
+
+    def _compose(self, terms: Sequence[Term], use: ThicknessUse) -> None:
+        problem, symbols, self.thickness_use = self.problem, self.symbols, use
+        self.fields = {name: field for name, (field, _) in owners_of_fields(terms).items()}
+        constants = Constants(*symbols.coefficient(MATERIAL, "cells", len(Constants._fields)))
+        kinematics, fields = Kinematics(problem, symbols, constants, use), [*self.fields.values()]
+        self.potential = Potential(problem.model, symbols, constants, kinematics, terms, fields)
 
     def _declare(self, variables: Sequence[Variable]) -> None:
         for each in variables:

@@ -27,10 +27,14 @@ from .kinematics import (
     AVERAGED_DILATATION,
     AVERAGED_EIGENSTRAIN,
     CELL_DILATATION,
+    CONTRACTION,
     DILATATION,
     NODAL_WEIGHT,
     THICKNESS_STRAIN,
+    ThicknessUse,
+    has_closed_form,
 )
+from .laws.splits import law_of
 from .part import Part
 from .potential import Potential
 from .term import Term, is_zero
@@ -43,6 +47,7 @@ class Deformation(Term):
     """The kinematics as a term: it adds no energy, but declares their unknowns and inputs."""
 
     convex = has_schur_bound = homogeneous = True
+    thickness_use = ThicknessUse()
 
     def unknowns(self) -> Sequence[Field]:
         problem = self.problem
@@ -50,7 +55,8 @@ class Deformation(Term):
         if problem.model.plane == "stress" and problem.ductile:
             fields += [Field(DILATATION, components=zone_count(problem), zoned=True, stored=False)]
         brittle = any(material.yield_stress is None for material in problem.materials)
-        if problem.model.plane == "stress" and brittle and callable(problem.model.split):
+        is_unknown = brittle and not has_closed_form(problem, self.thickness_use)
+        if problem.model.plane == "stress" and is_unknown:
             fields += [Field(THICKNESS_STRAIN, stored=False)]
         return fields
 
@@ -59,7 +65,17 @@ class Deformation(Term):
         self._kinematics, self.proportional = potential.kinematics, part.dirichlet.is_proportional
         self._has_eigenstrain = not is_zero(_eigenstrain(potential))
         self.fixed_inputs[ZONE] = part.zones.astype(float)
+        self.fixed_inputs[CONTRACTION] = self._contraction()
         self._derived = [self._averaged_dilatation()] if self._kinematics.averages else []
+
+    def _contraction(self) -> Floats:
+        """The r of ε_zz = t − r (ε_xx + ε_yy), where t is continuous and the trace is not.
+
+        With the elastic r = λ / (λ + 2G), t is only what the other terms add, and cannot lock. A
+        law that is not separable takes r = 0, as it would resist the thinning of an open crack.
+        """
+        lame, shear = self.part.constants.lame_lambda, self.part.constants.shear_modulus
+        return np.asarray(law_of(self.problem.model).separable * lame / (lame + 2 * shear))
 
     def _averaged_dilatation(self) -> DerivedField:
         """θ = P u, with a component for each zone. Each rank holds the terms of its own cells."""

@@ -4,11 +4,12 @@ A material law is given a 3 × 3 strain, and knows none of this.
 """
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import basix
 import ufl
 
-from ..fem.symbols import Symbols
+from ..fem.symbols import Symbols, previous
 from ..problem.constants import Constants, Expr
 from ..problem.problem import Problem
 from .fields import DISPLACEMENT
@@ -18,7 +19,11 @@ from .mean_dilatation import with_mean_dilatation
 from .zones import in_own_zone, zone_count
 
 DILATATION, THICKNESS_STRAIN = "dilatation", "thickness_strain"
-"""The unknowns of a sheet whose ε_zz has no closed form: θ if it can yield, and else ε_zz."""
+"""The unknowns of a sheet whose ε_zz has no closed form: θ if it can yield, and else t, where
+ε_zz = t − r (ε_xx + ε_yy)."""
+
+CONTRACTION = "contraction"
+"""The name of the symbol that holds each cell's r."""
 
 AVERAGED_DILATATION, AVERAGED_EIGENSTRAIN = "averaged_dilatation", "averaged_eigenstrain"
 NODAL_WEIGHT, CELL_DILATATION = "nodal_weight", "cell_dilatation"
@@ -27,16 +32,31 @@ type Rule = Callable[[Expr], ufl.Form]
 """A quadrature rule, which turns a density into its integral."""
 
 
+class ThicknessUse(NamedTuple):
+    """What the terms of a sheet, besides the elastic law and plasticity, need of ε_zz."""
+
+    in_energy: bool = False
+    rate: bool = False
+
+
+def has_closed_form(problem: Problem, use: ThicknessUse) -> bool:
+    """Whether the elastic law gives ε_zz in the brittle cells of a sheet."""
+    return not (callable(problem.model.split) or any(use))
+
+
 class Kinematics:
     """The strain and the quadrature rules. The volumetric energy is integrated at the nodes if it
     `averages`, at the cells' centres if it is `reduced`, and else by the full rule."""
 
-    def __init__(self, problem: Problem, symbols: Symbols, constants: Constants) -> None:
+    def __init__(
+        self, problem: Problem, symbols: Symbols, constants: Constants, use: ThicknessUse
+    ) -> None:
         model, self._symbols = problem.model, symbols
         self._sheet, self._ductile = model.plane == "stress", problem.ductile
-        self._has_closed_form = not callable(model.split)
+        self._has_closed_form, self._has_thickness_rate = has_closed_form(problem, use), use.rate
         self._all_ductile = all(each.yield_stress is not None for each in problem.materials)
         self._ductile_share = 1 if self._all_ductile else constants.ductile
+        self._brittle_share = 1 - self._ductile_share if self._ductile else 1
         self.zones = zone_count(problem)
         asked = model.volumetric_integration == "reduced"
         # Simplices have no reduced rule, and in axisymmetry that would fail the patch test.
@@ -45,10 +65,12 @@ class Kinematics:
         else:
             self.averages = self._ductile and symbols.is_simplex and not self._sheet
         self._averaged_share = 1 if asked else self._ductile_share
-        # The nodal θ of a ductile sheet cannot lock, and one point would fail the patch test.
-        nodal = self.averages or (self._sheet and self._ductile)
+        # With a sheet's nodal θ or t, one point would fail the patch test.
+        nodal = self.averages or (self._sheet and self._ductile) or any(use)
         self.reduced = asked and not (nodal or symbols.is_simplex)
-        self.is_uniform = symbols.is_simplex and not (symbols.axisymmetric or self._ductile)
+        self.is_uniform = symbols.is_simplex and not (
+            symbols.axisymmetric or self._ductile or any(use)
+        )
         """Whether each cell has one strain, but for what the damage or an eigenstrain adds."""
 
     def geometric_strain(self, displacement: Expr) -> Expr:
@@ -66,24 +88,49 @@ class Kinematics:
     ) -> Expr:
         """The strain less the eigenstrain, plus an `extra` one that serves to find the stress.
 
-        In plane stress, ε_zz is free. A ductile sheet has the dilatation θ as its unknown, with
-        ε_zz = θ − ε_xx − ε_yy. Plastic flow leaves θ small and smooth, so it can be continuous.
+        In plane stress, ε_zz is free. The unknowns give it less the eigenstrain, so that they need
+        not jump with that. If a term needs its rate, they give all of it.
         """
-        symbols, strain = self._symbols, self.geometric_strain(displacement) - eigenstrain
+        geometric = self.geometric_strain(displacement)
+        strain = geometric - eigenstrain
         if not self._sheet:
             return strain + extra
-        strain, thickness_strain = strain + _along_z(eigenstrain[2, 2]), 0
-        if self._ductile:
-            dilatation = in_own_zone(symbols, symbols[DILATATION])
-            thickness_strain += self._ductile_share * (dilatation - ufl.tr(strain))
+        strain += along_z(eigenstrain[2, 2])
+        if self._has_thickness_rate:
+            thickness_strain = self._from_unknowns(geometric) - eigenstrain[2, 2]
+        else:
+            thickness_strain = self._from_unknowns(strain)
         strain += extra
-        if not self._all_ductile:
-            if self._has_closed_form:
-                brittle = law.thickness_strain(strain, degradation)
-            else:
-                brittle = symbols[THICKNESS_STRAIN]
-            thickness_strain += (1 - self._ductile_share if self._ductile else 1) * brittle
-        return strain + _along_z(thickness_strain)
+        if self._has_closed_form and not self._all_ductile:
+            thickness_strain += self._brittle_share * law.thickness_strain(strain, degradation)
+        return strain + along_z(thickness_strain)
+
+    def strain_increment(self) -> Expr:
+        """What this step adds to the whole strain. A sheet's has its zz if a term needs that."""
+        symbols = self._symbols
+
+        def added(name: str) -> Expr:
+            return symbols[name] - symbols[previous(name)]
+
+        increment = self.geometric_strain(added(DISPLACEMENT))
+        if self._has_thickness_rate:
+            increment += along_z(self._from_unknowns(increment, added))
+        return increment
+
+    def _from_unknowns(self, in_plane: Expr, value: Callable[[str], Expr] | None = None) -> Expr:
+        """A sheet's ε_zz where it has no closed form. `value` may replace the unknowns, by name.
+
+        In ductile cells, ε_zz = θ − ε_xx − ε_yy. Plastic flow leaves the dilatation θ small and
+        smooth, so it can be continuous.
+        """
+        symbols, trace, strain = self._symbols, ufl.tr(in_plane), 0
+        value = value or symbols.__getitem__
+        if self._ductile:
+            strain += self._ductile_share * (in_own_zone(symbols, value(DILATATION)) - trace)
+        if not (self._has_closed_form or self._all_ductile):
+            contraction = symbols.coefficient(CONTRACTION, "cells")
+            strain += self._brittle_share * (value(THICKNESS_STRAIN) - contraction * trace)
+        return strain
 
     def elastic_energy(
         self, law: Law, strain: ElasticStrain, swelling: Expr
@@ -128,5 +175,5 @@ class Kinematics:
         return self._of_zone(NODAL_WEIGHT) * density * self._symbols.at_vertices
 
 
-def _along_z(strain: Expr) -> Expr:
+def along_z(strain: Expr) -> Expr:
     return ufl.as_matrix([[0, 0, 0], [0, 0, 0], [0, 0, strain]])

@@ -9,7 +9,6 @@ from ..fem.symbols import Symbols, previous
 from ..problem.constants import Constants, Expr
 from ..problem.terms import TIME
 from ..user_input.validation import suggestion
-from .fields import DISPLACEMENT
 from .kinematics import Kinematics, Rule
 from .laws.elasticity import Split
 from .zones import in_own_zone
@@ -64,9 +63,8 @@ class MaterialPoint:
 
     @property
     def strain_rate(self) -> Expr:
-        """The 3 × 3 strain rate over the step, from the displacement: in plane stress zz is 0."""
-        moved = self.symbols[DISPLACEMENT] - self.previous(DISPLACEMENT)
-        return (self.kinematics.geometric_strain(moved) + self.extra_strain) / self.time_step
+        """The 3 × 3 strain rate over the step. It is that of the whole strain, eigenstrains too."""
+        return (self.kinematics.strain_increment() + self.extra_strain) / self.time_step
 
     @property
     def x(self) -> Expr:

@@ -16,7 +16,7 @@ from ..body.load_step import LoadStep
 from ..body.solution import Solution
 from ..fem.variables import Point
 from ..optimize.problem import NotConverged
-from ..physics.fields import DAMAGE, DISPLACEMENT, PLASTIC_STRAIN
+from ..physics.fields import DAMAGE, PLASTIC_STRAIN
 from ..problem.amplitudes import LoadLevel
 from ..runtime.parallel import largest
 from .base import Scheme, bounded
@@ -158,8 +158,8 @@ class CrackGrowth:
         elastic energy goes with the load squared."""
         self._position = min(self._rescaled(trial), 1.0)
         scaled = self._plain(step)
-        displacement = found.point[DISPLACEMENT] * scaled.load / found.step.load
-        return Solution(scaled, found.point | {DISPLACEMENT: displacement}, found.negative_modes)
+        point = step.body.scaled(found.point, scaled.load / found.step.load)
+        return Solution(scaled, point, found.negative_modes)
 
     def _retreat(self, scheme: Scheme, step: LoadStep, trials: list[_Trial]) -> Point:
         """After a trial load that even the tougher body could not carry, go halfway back. From the

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..body.load_step import LoadStep
 from ..fem.variables import Point
-from ..physics.fields import DAMAGE, DISPLACEMENT
+from ..physics.fields import DAMAGE
 from ..runtime.parallel import Floats, largest
 
 MOST_DAMAGE_CHANGE = 0.2
@@ -35,7 +35,7 @@ def predict(step: LoadStep) -> tuple[Point, bool]:
         smooth_steps += 1
     if not smooth_steps:
         scale = step.load / start.load if start.load and body.is_homogeneous else 1.0
-        return start.fields | {DISPLACEMENT: start.fields[DISPLACEMENT] * scale}, False
+        return body.scaled(start.fields, scale), False
     weights = _newton_weights(np.array(start.load_increments[:smooth_steps]), next_increment)
     terms = {
         name: np.tensordot(weights, increments[:, :smooth_steps], (1, 1))

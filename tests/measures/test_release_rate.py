@@ -73,6 +73,17 @@ class Stiffening(pf.Term):
         return at.degradation * self.modulus * (ufl.div(at.displacement) ** 2 + shear**2)
 
 
+class KelvinVoigt(pf.Term):
+    """Its viscous moduli are the elastic ones times a unit of time."""
+
+    def energy(self, at):
+        rate, material = at.strain_rate, at.material
+        shear = material.shear_modulus * ufl.inner(rate, rate)
+        return (
+            at.degradation * at.time_step * (shear + material.lame_lambda / 2 * ufl.tr(rate) ** 2)
+        )
+
+
 class Swelling(pf.Term):
     """Its eigenstrain comes from a history variable at the nodes."""
 
@@ -219,6 +230,23 @@ def test_a_cooled_strip_releases_the_energy_ahead_of_its_crack():
         model=pf.Model(damage="AT1", split="none", plane="stress", residual_stiffness=1e-12),
     )
     assert 2 * history(problem, [0, 1], 1)["gauge_tip_G"] == pytest.approx(0.5 / YOUNG, rel=1e-3)
+
+
+def test_a_viscous_sheet_releases_the_energy_of_its_step_in_any_region():
+    """Stretched by n in n steps, it has n² times the first step's elastic energy, and the viscous
+    energy is once that. So G is n² + 1 times the elastic G of the first step."""
+    problem = pf.Problem(
+        mesh=quarter(),
+        materials=[pf.Material(**INERT)],
+        boundaries=[*SYMMETRY, pf.Displacement("top", y=FAR / YOUNG)],
+        cracks=[pf.Crack(on={"x": [0, 1], "y": [0, CELL]})],
+        gauges=[pf.Gauge(str(i), at, advance=[1, 0]) for i, at in enumerate(REGIONS)],
+        model=pf.Model(damage="AT1", split="none", plane="stress", residual_stiffness=1e-12),
+        terms=[KelvinVoigt()],
+    )
+    rows = history(problem, [0, 2], 1)
+    assert 2 * rows["gauge_0_G"] == pytest.approx(np.array([2, 5]) * np.pi / YOUNG, rel=0.02)
+    assert rows["gauge_1_G"] == pytest.approx(rows["gauge_0_G"], rel=0.01)
 
 
 @pytest.mark.long
