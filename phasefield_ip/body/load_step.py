@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import ConvergenceError
 from ..fem.assembler import Inputs
 from ..fem.kernels import FormBuilder
 from ..fem.objective import Evaluation, Objective, with_derived
 from ..fem.state import State
 from ..fem.symbols import previous
 from ..fem.variables import Point
+from ..physics.diffusion import diffused
 from ..physics.fields import DAMAGE, DISPLACEMENT
 from ..physics.increment import Increment
 from ..physics.material_point import LOAD, TIME_STEP
@@ -132,22 +132,25 @@ class LoadStep:
         return self.body.constants_at(known, self.time)
 
     def _advanced(self, increment: Increment) -> Increment:
-        """Solve the terms' sub-problems in turn, and again while their constants change."""
-        for _ in range(MOST_LAGGED_SOLVES):
-            history, solved = dict(self.start.history), []
-            for term in self.body.terms:
-                history |= (found := term.advance(replace(increment, history=history)))
-                solved += [term.symbol_name(name) for name in term.constants if found]
-            used, self.constants = increment.constants, self._constants_with(history)
-            increment = replace(increment, history=history, constants=self.constants.of_terms)
-            if self._agree(
-                *({name: c[name] for name in solved} for c in (used, increment.constants))
-            ):
-                return increment
-        raise ConvergenceError(
-            f"at load {self.level}, the constants that depend on a diffusing field do not settle; "
-            "use a smaller step"
-        )
+        """Solve the terms' sub-problems, and take the constants that their solutions give."""
+        history = self._history_at(increment)
+        history |= diffused(self.body.terms, increment, self._variables_within)
+        self.constants = self._constants_with(history)
+        return replace(increment, history=history, constants=self.constants.of_terms)
+
+    def _history_at(self, increment: Increment) -> Point:
+        history = dict(self.start.history)
+        for term in self.body.terms:
+            history |= term.advance(replace(increment, history=history))
+        return history
+
+    def _variables_within(self, so_far: Increment) -> Point:
+        """The variables after a first part of the step. The unknown fields go linearly in time from
+        the start to their estimate."""
+        start, estimate = self.start, self.estimate or self.start.fields
+        share = (so_far.time - start.time) / (self.time - start.time)
+        fields = {n: old + share * (estimate[n] - old) for n, old in start.fields.items()}
+        return fields | self._history_at(so_far)
 
     def _agree(self, old: Mapping, new: Mapping) -> bool:
         comm = self.body.comm

@@ -24,10 +24,9 @@ from ..problem.terms import Constant, StatedLoad, register
 from ..runtime.parallel import Floats, largest
 from ..user_input.formulas import Value, names_load, number_or_formula
 from ..user_input.validation import positive, store_checked
-from .diffusion import DiffusionEquation, SurfaceCondition
+from .diffusion import DiffusingTerm, DiffusionEquation, SurfaceCondition
 from .increment import Increment
 from .material_point import MaterialPoint
-from .term import Term
 
 TEMPERATURE, _THERMAL_STRAIN = "temperature", "thermal_strain"
 
@@ -94,7 +93,7 @@ class Convection(SurfaceTemperature):
 
 
 @register
-class Heat(Term):
+class Heat(DiffusingTerm):
     """Thermal expansion. With a conductivity k and a heat capacity c per unit volume, it solves c
     ∂T/∂t = div (k ∇T) ahead of each minimisation."""
 
@@ -193,7 +192,9 @@ class Heat(Term):
                 for entry in self.problem.boundaries
                 if isinstance(entry, SurfaceTemperature)
             ]
-            self._conduction = DiffusionEquation(self.part, self.history_variables()[0], conditions)
+            self.diffusion_equation = DiffusionEquation(
+                self, conditions, "conductivity", "heat_capacity"
+            )
 
     def _surface_temperature(
         self, entry: SurfaceTemperature, points: Floats, level: LoadLevel, time: float
@@ -205,9 +206,7 @@ class Heat(Term):
     def advance(self, increment: Increment) -> Point:
         nodes, change = self.part.nodes, self._given.change
         if change is None:
-            capacity = increment.constants[self.symbol_name("heat_capacity")]
-            conductivity = increment.constants[self.symbol_name("conductivity")]
-            return {TEMPERATURE: self._conduction.advance(increment, capacity, conductivity)}
+            return {}
         factor = increment.level.factor_of(self.amplitude, self.problem.amplitudes)
         return {
             TEMPERATURE: sampled(nodes, change, nodes.points, factor, "the temperature")[:, None]
