@@ -75,7 +75,9 @@ def term_constant(
     1, and never used, in the cells where the term does not act."""
     declared, values = term.declared_constants()[name], np.ones(len(materials))
     for index, material in enumerate(problem.materials):
-        cells, what = np.flatnonzero(acts & (materials == index)), f"the {name} of material {index}"
+        cells = np.flatnonzero(acts & (materials == index))
+        giver = f"material {index}" if name in material.added else f"the term {term.name}"
+        what = f"the {name} of {giver}"
         value = material.added.get(name, term.constant_values.get(name))
         if value is None and anywhere(nodes.comm, len(cells)):
             raise InputError(

@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..fem.symbols import previous
 from ..problem.constants import Expr
 from ..user_input.validation import suggestion
+from .diffusion import Diffusion
 from .fields import STANDARD_FIELDS
 from .material_point import MaterialPoint
 from .potential import Potential
@@ -37,12 +38,14 @@ _TAKEN_BY_VARIABLES = {
 """The names that a material point, a formula, a stored field or a `Step` already uses."""
 
 _OWN_COLUMN = re.compile(
-    r"(reaction|moment|gauge|max)_.*|(.*_)?(iterations|factorizations|seconds)"
-    r"|(elastic|fracture|plastic)_energy|(largest_|least_)?force|step|load|time|displacement"
+    r"(elastic|fracture|plastic)_energy|(largest_|least_)?force|step|load|time|displacement"
     r"|external_work|crack_size|path_step|cycle|cycle_peak|jump_error|kkt_residual|negative_modes"
-    r"|sweeps|substeps|nodes|refinements"
+    r"|sweeps|substeps|nodes|refinements|iterations|factorizations|seconds"
 )
 """The columns of the history that belong to no user's term."""
+
+_RESERVED_PREFIXES = ("reaction_", "moment_", "gauge_", "max_")
+_RESERVED_SUFFIXES = ("_iterations", "_factorizations", "_seconds")
 
 
 def check_names(terms: Sequence[Term]) -> None:
@@ -82,9 +85,40 @@ def check_expressions(terms: Sequence[Term], potential: Potential) -> None:
             raise InputError(f"{term.name} does nothing; give it a method such as energy(self, at)")
         has_energy = {"energy", "degraded_energy"}.intersection(acting) and term.energy_column
         for column in (*term.columns(at), *([term.energy_column] if has_energy else [])):
-            if column in columns or _OWN_COLUMN.fullmatch(str(column)):
-                raise InputError(f"{term.name}: the history has a column {column!r} already")
+            _check_column(term, str(column), columns)
             columns.append(str(column))
+        _check_history_changes(term, at)
+
+
+def _check_column(term: Term, column: str, taken: Sequence[str]) -> None:
+    if column in taken:
+        raise InputError(f"{term.name}: the history has a column {column!r} already")
+    if column.startswith(_RESERVED_PREFIXES):
+        reserved = f"names that begin with {', '.join(_RESERVED_PREFIXES)} are"
+    elif column.endswith(_RESERVED_SUFFIXES):
+        reserved = f"names that end in {', '.join(_RESERVED_SUFFIXES)} are"
+    elif _OWN_COLUMN.fullmatch(column):
+        reserved = "that name is"
+    else:
+        return
+    raise InputError(
+        f"{term.name} cannot have a column {column!r}: {reserved} reserved for the solver's own "
+        f"columns. Rename the {'term' if column == term.energy_column else 'column'}"
+    )
+
+
+def _check_history_changes(term: Term, at: MaterialPoint) -> None:
+    """Refuse a history variable that would stay one number for ever. One whose initial value is a
+    formula or a function serves as a fixed field."""
+    if type(term).advance is not Term.advance:
+        return
+    changing = {*term.update(at), *([term.name] if isinstance(term, Diffusion) else [])}
+    for each in term.history_variables():
+        if each.name not in changing and isinstance(each.initial, float):
+            raise InputError(
+                f"{term.name} never updates its history variable {each.name!r}; return it from "
+                "update(self, at), or make it a constant"
+            )
 
 
 def _expressions(term: Term, at: MaterialPoint) -> Iterator[tuple[str, Expr]]:

@@ -57,7 +57,14 @@ WRONG = {
     "update of wear of own must be a scalar": lambda: with_history(
         update=lambda s, at: {"wear": at.x}
     ),
-    "column 'elastic_energy' already": lambda: term(name="elastic"),
+    "never updates its history variable 'wear'": with_history,
+    "column 'elastic_energy': that name is reserved": lambda: term(name="elastic"),
+    "gauge_, max_ are reserved for the solver's own columns. Rename the term": lambda: term(
+        name="gauge_bed"
+    ),
+    "_seconds are reserved for the solver's own columns. Rename the column": lambda: term(
+        columns=lambda s, at: {"wet_seconds": 1}
+    ),
     "column 'own_energy' already": lambda: term(columns=lambda s, at: {"own_energy": 1}),
     "two terms have the name 'fracture'": lambda: term(name="fracture"),
     "must map each name": lambda: term(constants=["stiffness"]),
@@ -80,6 +87,7 @@ WRONG = {
     ),
     "needs diffusivity": lambda: pf.Diffusion("solute"),
     "diffusivity must be positive": lambda: pf.Diffusion("solute", diffusivity=-1),
+    "diffusivity of the term c must be positive": lambda: pf.Diffusion("c", diffusivity="2 * time"),
     "'tme' is not known": lambda: pf.Diffusion("solute", diffusivity="1 + tme"),
 }
 """By a part of the message."""
@@ -111,5 +119,5 @@ def test_no_column_of_the_manual_can_be_taken():
     assert len(names) > 20
     for name in names:
         own = term(columns=lambda self, at, name=name: {name: 1})
-        with pytest.raises(pf.InputError, match=f"a column '{name}' already"):
+        with pytest.raises(pf.InputError, match=f"a column '{name}'( already|: .* reserved)"):
             Formulation(replace(problem, terms=[own]))
