@@ -115,7 +115,7 @@ class Solution:
     @cached_property
     def _state(self) -> State:
         step, start, body = self.step, self.step.start, self.step.body
-        check_takes_time(body.potential.rate_dependent, start, step.time)
+        check_takes_time(body.potential.rate_dependent, start, step.load, step.time)
         fields = {name: self.point[name] for name in start.fields}
         history = self.history | previous_values(start)
         increments = {

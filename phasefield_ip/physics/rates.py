@@ -74,10 +74,15 @@ def inputs_of_last_step(state: State, updated: Iterable[str]) -> dict[str, Any]:
     return {**earlier, **not_updated, TIME_STEP: state.time_step}
 
 
-def check_takes_time(terms: Sequence[str], start: State, time: float) -> None:
-    if terms and time == start.time:
-        raise InputError(
-            f"the term {terms[0]} depends on rates, and the step at load {start.load:g} takes no "
-            "time. Give each leg of the path a duration with loading.time; and crack_step cannot "
-            "take the load back, since time would run backwards"
-        )
+def check_takes_time(terms: Sequence[str], start: State, load: float, time: float) -> None:
+    if not terms or time != start.time:
+        return
+    remedy = "Give each leg of the path a duration with loading.time"
+    if start.time:
+        remedy += "; and crack_step cannot take the load back, since time would run backwards"
+    else:
+        remedy += ", and start the path at 0: the body is unloaded at the time 0"
+    raise InputError(
+        f"the term {terms[0]} depends on rates, and the step from load {start.load:g} to {load:g} "
+        f"takes no time. {remedy}"
+    )

@@ -88,6 +88,8 @@ def test_a_slow_creep_under_a_held_force_is_no_overload():
     assert rows["displacement"] == pytest.approx(2 * strain)
     with pytest.raises(pf.InputError, match="takes no time"):
         run(problem, [0, 0, 1e6], 1e5)
+    with pytest.raises(pf.InputError, match=r"from load 0 to 1 takes no time.*start the path at 0"):
+        pf.solve(problem, pf.Loading([1, 2, 3], 1, time=[0, 1, 2]), quiet=True)
 
 
 @EACH_SHAPE
