@@ -36,7 +36,9 @@ def places_of(problem: Problem) -> list[Place | None]:
     """The places where a problem's conditions and terms apply."""
     fields = (each for each in declared_variables(problem) if isinstance(each, Field))
     prescribed = (place for field in fields for place, _ in field.prescribed)
-    return [*(b.on for b in problem.boundaries), *(t.on for t in problem.all_terms), *prescribed]
+    loaded = (load.on for term in problem.all_terms for load in term.stated_loads(problem))
+    terms = (term.on for term in problem.all_terms)
+    return [*(entry.on for entry in problem.boundaries), *terms, *prescribed, *loaded]
 
 
 def root_of(mesh: Mesh, places: Sequence[Place | None] = ()) -> tuple[NestedMesh, list[str]]:
