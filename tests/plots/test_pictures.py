@@ -3,6 +3,7 @@
 import csv
 import json
 import shutil
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import numpy as np
@@ -51,7 +52,7 @@ def notched(dim, output, depth=0.4, **options):
     if dim == 3:
         corners = [(0, 0.9, 0), (depth, 0.9, 0), (depth, 0.9, 1), (0, 0.9, 1)]
     problem = pulled(block((4, 8, 2)[:dim], (1.0, 2.0, 1.0)[:dim]))
-    problem = pf.Problem(**vars(problem) | {"cracks": [pf.Crack(corners)]})
+    problem = replace(problem, cracks=[pf.Crack(corners)])
     return pf.solve(problem, pf.Loading([0, 0.02], 0.01), output=output, quiet=True, **options)
 
 

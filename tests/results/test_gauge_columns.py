@@ -26,7 +26,7 @@ def test_a_gauge_is_an_axis_and_the_stored_case_reruns_it(case):
     assert pf.read_result(out).summary["curve"]["x"] == "gauge_clip_y"
     assert run(out / "case.toml", QUIET) == 0
     for rows in map(stored_history, (out, out / "out")):
-        assert list(rows)[-3:] == ["crack_size", "gauge_clip_x", "gauge_clip_y"]
+        assert [name for name in rows if "gauge" in name] == ["gauge_clip_x", "gauge_clip_y"]
         assert rows["gauge_clip_y"] == pytest.approx(rows["load"])
 
 

@@ -197,10 +197,10 @@ def assert_last_fields_are_stored(folder, steps):
 
 def end_after_an_unrecorded_step(folder, ending):
     """The stepper's state is then ahead of the last row."""
-    advance = Stepper.advance
+    take = Stepper.take
 
-    def faulty(stepper, number, *level):
-        row = advance(stepper, number, *level)
+    def faulty(stepper, number, solve):
+        row = take(stepper, number, solve)
         if stepper.state.load > 0.005:
             raise {"error": ZeroDivisionError, "failure": pf.ConvergenceError}[ending]
         return row
@@ -209,7 +209,7 @@ def end_after_an_unrecorded_step(folder, ending):
         pytest.MonkeyPatch.context() as patch,
         pytest.raises((ZeroDivisionError, pf.ConvergenceError)),
     ):
-        patch.setattr(Stepper, "advance", faulty)
+        patch.setattr(Stepper, "take", faulty)
         problem, loading = pulled(block((4, 8), (1.0, 2.0))), pf.Loading([0, 0.012], 0.002)
         pf.solve(problem, loading, output=folder, fields_every=10, pictures=False, quiet=True)
     MPI.COMM_WORLD.barrier()
