@@ -62,7 +62,7 @@ CASES = {
         pf.Loading([0, 0.004, -0.004, 0], 0.004, cycles=10, cycle_jump=True),
         ["yield_stress"],
     ),
-    "Voce": (lambda: plate(VOCE, **AT1), pf.Loading([0, 0.01], 0.0025), ["hardening.rate"]),
+    "Voce": (lambda: plate(VOCE), pf.Loading([0, 0.01], 0.0025), ["hardening.rate"]),
     "3D": (lambda: plate(dim=3), pf.Loading([0, 0.004], 0.002), ["toughness"]),
 }
 
