@@ -18,7 +18,7 @@ from ..fem.objective import Evaluation, Objective, with_derived
 from ..fem.state import State
 from ..fem.symbols import previous
 from ..fem.variables import Point
-from ..physics.diffusion import diffused
+from ..physics.diffusion_steps import diffused
 from ..physics.fields import DAMAGE, DISPLACEMENT
 from ..physics.increment import Increment
 from ..physics.material_point import LOAD, TIME_STEP

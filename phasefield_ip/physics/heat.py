@@ -24,7 +24,8 @@ from ..problem.terms import Constant, StatedLoad, register
 from ..runtime.parallel import Floats, largest
 from ..user_input.formulas import Value, names_load, number_or_formula
 from ..user_input.validation import positive, store_checked
-from .diffusion import DiffusingTerm, DiffusionEquation, SurfaceCondition
+from .diffusion import DiffusingTerm
+from .diffusion_equation import DiffusionEquation, SurfaceCondition
 from .increment import Increment
 from .material_point import MaterialPoint
 

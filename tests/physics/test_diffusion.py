@@ -11,7 +11,7 @@ import phasefield_ip as pf
 from phasefield_ip.body.body import Body
 from phasefield_ip.body.formulation import Formulation
 from phasefield_ip.body.load_step import LoadStep
-from phasefield_ip.physics import diffusion
+from phasefield_ip.physics import diffusion_equation
 
 
 def after_one_step(time, *terms, rows=1, material=None, films=(), **keys):
@@ -74,8 +74,10 @@ def test_a_formula_may_jump_or_hold_only_up_to_the_prescribed_value(diffusivity)
 
 
 def test_constants_that_stay_the_same_share_one_factorisation(monkeypatch):
-    systems, make = [], diffusion._System
-    monkeypatch.setattr(diffusion, "_System", lambda *given: systems.append(1) or make(*given))
+    systems, make = [], diffusion_equation.DiffusionSystem
+    monkeypatch.setattr(
+        diffusion_equation, "DiffusionSystem", lambda *given: systems.append(1) or make(*given)
+    )
     after_one_step(1, solute("c", "1 + y"), material={"toughness": "2 - c"})
     assert len(systems) == 1
 
