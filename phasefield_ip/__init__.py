@@ -18,6 +18,7 @@ from .mesh.specimens import specimen
 from .physics.diffusion import Diffusion
 from .physics.term import Term
 from .plots.result import Result, read_result
+from .problem.accuracy import Accuracy
 from .problem.adaptivity import Adaptivity
 from .problem.boundaries import (
     BodyForce,

@@ -102,8 +102,8 @@ def _build(text: CaseText, folder: Path, comm: MPI.Comm) -> Case:
     for head in ("[mesh]", "[[material]]", "[[boundary]]", "[loading]"):
         if head.strip("[]") not in text.tables:
             raise InputError(f"there is no {head} table")
-    model, loading, solver, output = (
-        single(name, _instance) for name in ("model", "loading", "solver", "output")
+    accuracy, model, loading, solver, output = (
+        single(name, _instance) for name in ("accuracy", "model", "loading", "solver", "output")
     )
     adaptive, finder = "adaptivity" in text.tables, FileFinder()
 
@@ -116,6 +116,7 @@ def _build(text: CaseText, folder: Path, comm: MPI.Comm) -> Case:
         cracks=entries("crack", _instance),
         gauges=entries("gauge", _instance),
         model=model,
+        accuracy=accuracy,
         **{name: single(name, _instance) for name in Problem.added_keys() if name in text.tables},
         adaptivity=single("adaptivity", _instance) if adaptive else None,
         mesh=single("mesh", lambda _, table: _mesh(table, find, comm, adaptive=adaptive)),

@@ -22,7 +22,7 @@ def overview(case: Case, checked: CheckedBody) -> dict[str, str]:
     ratios = f"{resolution.finest:.3g} to {resolution.coarsest:.3g} times the length scale"
     meshes, remark, growing = {"mesh": _counts(first)}, "", ""
     sizes = {"cell size": ratios if resolution.coarsest else "no cell can break"}
-    if first.adaptivity:
+    if first.refines:
         meshes = {
             "root mesh": _counts(checked.body.formulation.problem),
             "first mesh": _counts(first),

@@ -51,11 +51,11 @@ class Resolution:
         self.coarsest = largest(body.comm, self._longest)
 
     def before_run(self) -> str | None:
-        if not (adaptivity := self._body.problem.adaptivity):
+        if not (problem := self._body.problem).refines:
             ratio, cause, remedy = self.finest, "the smallest is", ""
         else:
             # The default size is fine enough, and so are cells that are below ℓ/2 already.
-            ratios = np.minimum((adaptivity.cell_size or 0) / self._scales, self._ratios)
+            ratios = np.minimum((problem.cell_size or 0) / self._scales, self._ratios)
             ratio = largest(self._body.comm, ratios)
             cause, remedy = "refinement stops at", "; lower adaptivity.cell_size"
         if not _FINE < ratio < math.inf:
@@ -79,7 +79,7 @@ class Resolution:
             ratios = self._ratios_without_slivers(2 * heights.std(axis=(1, 2)) / self._scales)
         if not anywhere(nodes.comm, coarse := suspect & (ratios > _SCATTER * _FINE)):
             return None
-        remedy = "set a lower adaptivity.cell_size" if body.problem.adaptivity else "refine them"
+        remedy = "set a lower adaptivity.cell_size" if body.problem.refines else "refine them"
         return (
             f"{self.topic} ℓ/2 (up to {largest(nodes.comm, ratios[coarse]):.2g} ℓ across it, as at "
             f"{nodes.position_of(nodes.points[corners[coarse]].mean(axis=1))}); {remedy}"

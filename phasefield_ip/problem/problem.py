@@ -8,6 +8,7 @@ from ..errors import InputError
 from ..mesh.adopt import from_dolfinx
 from ..mesh.mesh import Mesh
 from ..user_input.validation import store_checked, suggestion
+from .accuracy import Accuracy
 from .adaptivity import Adaptivity
 from .amplitudes import Amplitude
 from .boundaries import Boundary, amplitude_of
@@ -35,7 +36,7 @@ length scale must be small against the cohesive zone for the softening law to ho
 _ROUND_OFF = 1e-9
 """The tolerance on a negative Lamé's λ, relative to K: round-off at a Poisson's ratio of 0."""
 
-_DEFAULT_MODEL = Model()
+_DEFAULT_MODEL, _DEFAULT_ACCURACY = Model(), Accuracy()
 
 
 @dataclass(frozen=True, kw_only=True, init=False)
@@ -52,6 +53,7 @@ class Problem(Extensible):
     cracks: Sequence[Crack] = ()
     gauges: Sequence[Gauge] = ()
     model: Model = _DEFAULT_MODEL
+    accuracy: Accuracy = _DEFAULT_ACCURACY
     adaptivity: Adaptivity | None = None
     terms: Sequence[StatedTerm] = ()
 
@@ -85,6 +87,16 @@ class Problem(Extensible):
     @property
     def ductile(self) -> bool:
         return any(material.yield_stress is not None for material in self.materials)
+
+    @property
+    def refines(self) -> bool:
+        """Whether the solver may change the mesh."""
+        return self.adaptivity is not None or not self.accuracy.as_given
+
+    @property
+    def cell_size(self) -> float | None:
+        """The size of the cells along a crack, if the user has chosen it."""
+        return self.adaptivity.cell_size if self.adaptivity else None
 
     @cached_property
     def all_terms(self) -> tuple[StatedTerm, ...]:
@@ -163,12 +175,14 @@ class Problem(Extensible):
             check_variables(term.given, self.all_terms)
 
     def _check_adaptivity(self) -> None:
+        if not isinstance(self.accuracy, Accuracy):
+            raise InputError(f"accuracy must be an Accuracy object, not {self.accuracy!r}")
         if self.adaptivity is None:
             return
         if not isinstance(self.adaptivity, Adaptivity):
             raise InputError(f"adaptivity must be an Adaptivity object, not {self.adaptivity!r}")
         lengths = [m.breakable or m.plastic_length_scale or m.eta_p for m in self.materials]
-        if not self.adaptivity.cell_size and not any(lengths):
+        if self.accuracy.as_given and not self.adaptivity.cell_size and not any(lengths):
             raise InputError("adaptivity needs a cell_size, since no material has a length scale")
 
     def _check_model(self) -> None:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ..problem.accuracy import Accuracy
 from ..problem.adaptivity import Adaptivity
 from ..problem.boundaries import Boundary, Fix, Rigid
 from ..problem.cracks import Crack
@@ -26,6 +27,7 @@ type Table = dict[str, Any]
 def table_classes() -> dict[str, Any]:
     """The dataclass that each table stands for, by the table's name."""
     return {
+        "accuracy": Accuracy,
         "adaptivity": Adaptivity,
         "model": Model,
         "material": Material,
@@ -43,6 +45,7 @@ def case_tables(problem: Problem, **settings: Any) -> Table:
     terms = [plain(term.settings()) for term in problem.own_terms]
     return {
         "mesh": {"file": MESH},
+        "accuracy": _table(problem.accuracy),
         **({"adaptivity": _table(problem.adaptivity)} if problem.adaptivity else {}),
         "model": _table(problem.model),
         "material": [_table(material) for material in problem.materials],

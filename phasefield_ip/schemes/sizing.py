@@ -97,7 +97,7 @@ def memory_needed(solver: Solver, problem: Problem) -> float:
     size = estimate(problem)
     needed = size.krylov_memory if uses_krylov(solver, problem) else size.direct_memory
     if needed > size.available_memory:
-        advice = "" if problem.adaptivity else "; use a coarser mesh or more machines"
+        advice = "" if problem.refines else "; use a coarser mesh or more machines"
         raise TooLargeForMemory(
             f"{size.unknowns:,} unknowns need about {gigabytes(needed)} of memory, and there are "
             f"{gigabytes(size.available_memory)}{advice}"

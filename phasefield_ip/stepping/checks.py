@@ -30,7 +30,7 @@ class CheckedBody:
     def __init__(self, problem: Problem, solver: Solver) -> None:
         self.notices = Notices(problem.mesh.comm, problem.mesh.notices)
         self._check_input_is_followed(problem)
-        if problem.adaptivity:
+        if problem.refines:
             formulation, mesh = self._prepare_adaptivity(problem, solver)
         else:
             formulation, mesh = formulate(problem, solver), problem.mesh

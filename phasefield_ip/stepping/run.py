@@ -48,7 +48,7 @@ def checked_curve(body: Body, settings: OutputSettings, control: LoadControl) ->
         return default
     curve, effort = as_curve(settings.curve or default), Recorder().columns()
     measured = measure_state(body, body.initial_state())
-    adaptive = ADAPTIVE_COLUMNS if body.problem.adaptivity else ()
+    adaptive = ADAPTIVE_COLUMNS if body.problem.refines else ()
     added = ["seconds", "substeps", *adaptive, *control.columns]
     check_columns(curve, ["step", "load", *measured, *effort, *added])
     return curve

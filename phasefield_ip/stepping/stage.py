@@ -23,7 +23,7 @@ class Stage:
         self.body = body
         self.scheme = choose_scheme(body, solver, recorder)
         self.saddle_check = SaddleCheck(body, solver) if solver.scheme == "staggered" else None
-        self.marks = Marks(body) if body.problem.adaptivity else None
+        self.marks = Marks(body) if body.problem.refines else None
 
     @cached_property
     def diagnostics(self) -> tuple[Resolution, SupportCracks, Locking, PolygonCorners]:

@@ -20,6 +20,9 @@ from ...user_input.formulas import Variables, values_at
 _CELLS_PER_LENGTH = 3
 """The default ℓ / h. A crack is then 12% (AT1) to 17% (AT2) too tough, as on any such mesh."""
 
+_NO_LENGTH_SCALE = 0.005
+"""What stands for the length scale of a body that has none, as a share of its size."""
+
 
 class FinestSizes(NamedTuple):
     """The finest sizes by local cell. One that cannot break takes the others' least `crack`."""
@@ -38,16 +41,16 @@ def finest_sizes(
 ) -> FinestSizes:
     """The finest sizes. Without the cells' `materials`, each takes the least of any material.
     Without the `variables` that constants name, those have their initial values."""
-    assert problem.adaptivity is not None
     with together(nodes.comm):
         variables = variables or _initial_variables(nodes, problem)
     table = np.array([_length_scales(nodes, each, variables) for each in problem.materials])
     cells = np.arange(len(nodes.of_cells))
     fracture, plastic = table.min(axis=0) if materials is None else table[materials, :, cells].T
-    if given := problem.adaptivity.cell_size:
+    if given := problem.cell_size:
         return FinestSizes(fracture, *np.full((2, len(cells)), given))
     least = smallest(nodes.comm, fracture)
     least = least if np.isfinite(least) else smallest(nodes.comm, plastic)
+    least = least if np.isfinite(least) else _NO_LENGTH_SCALE * nodes.extent
     crack = np.where(np.isfinite(fracture), fracture, least) / _CELLS_PER_LENGTH
     return FinestSizes(fracture, crack, np.minimum(crack, plastic / _CELLS_PER_LENGTH))
 
