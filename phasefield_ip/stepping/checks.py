@@ -13,6 +13,7 @@ from ..mesh.refinement import TooManyCells
 from ..problem.problem import Problem
 from ..problem.reference_points import DeckPlaces
 from ..problem.solver import Solver
+from ..runtime.choices import listening
 from ..schemes.choose import discretize, formulate
 from ..schemes.irreversibility import history_field_fails
 from ..schemes.sizing import memory_needed
@@ -29,6 +30,10 @@ class CheckedBody:
 
     def __init__(self, problem: Problem, solver: Solver) -> None:
         self.notices = Notices(problem.mesh.comm, problem.mesh.notices)
+        with listening(self.notices.chose):
+            self._check(problem, solver)
+
+    def _check(self, problem: Problem, solver: Solver) -> None:
         self._check_input_is_followed(problem)
         if problem.refines:
             formulation, mesh = self._prepare_adaptivity(problem, solver)

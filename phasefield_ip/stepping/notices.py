@@ -1,4 +1,4 @@
-"""The warnings of a run."""
+"""The warnings of a run, and what the solver chose in it."""
 
 import warnings
 from collections.abc import Iterable
@@ -14,6 +14,12 @@ class Notices:
     def __init__(self, comm: MPI.Comm, earlier: Iterable[str] = ()) -> None:
         self._comm = comm
         self.kept = list(earlier)
+        self.choices: list[str] = []
+
+    def chose(self, text: str | None) -> None:
+        """Keep one short sentence on what the solver chose, once. It is no warning."""
+        if text and text not in self.choices:
+            self.choices.append(text)
 
     def announce(self, text: str | None) -> None:
         """Warn, and keep the warning."""

@@ -21,6 +21,7 @@ from ..results.own_files import PICTURES
 from ..results.recovery import Recovered
 from ..results.sketch import sketch_of
 from ..results.summary import summarize
+from ..runtime.choices import listening
 from ..runtime.interruption import Interrupted, abort_on_local_error
 from ..schemes.effort import Recorder
 from .discretization import ADAPTIVE_COLUMNS
@@ -119,7 +120,7 @@ class Run:
     def solve(self, *, quiet: bool) -> Result:
         try:
             # Finishing a run is collective, so an error on only some ranks must abort first.
-            with abort_on_local_error(self._comm):
+            with abort_on_local_error(self._comm), listening(self._notices.chose):
                 self._solve_steps(quiet)
         except ConvergenceError as error:
             self._finish("not-converged", message=str(error))
