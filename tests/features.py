@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from itertools import combinations
 
 import ufl
-from support import STEEL, block
+from support import AS_GIVEN, STEEL, block
 
 import phasefield_ip as pf
 from phasefield_ip.physics.term import CyclicTerm
@@ -200,6 +200,7 @@ def job_of(keys):
         materials=materials,
         boundaries=[*supports, *keys.pop("boundaries", ())],
         cracks=[pf.Crack(points, **keys.pop("crack", {}))],
+        accuracy=AS_GIVEN,
         **keys,
     )
     return problem, pf.Loading([0, 1], 0.2, **loading), pf.Solver(**solver)

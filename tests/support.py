@@ -23,6 +23,7 @@ from phasefield_ip.results.history import columns, read_rows
 ROOT = Path(__file__).parent.parent
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
 ONE_AND_TWO_RANKS = [1, pytest.param(2, marks=pytest.mark.mpi)]
+AS_GIVEN = pf.Accuracy(as_given=True)
 STEEL = {"young_modulus": 210e3, "poisson_ratio": 0.3, "toughness": 2.7, "length_scale": 0.5}
 DUCTILE = STEEL | {"toughness": 20.0, "yield_stress": 300.0, "plastic_length_scale": 0.3}
 BREAKING = {
@@ -60,6 +61,9 @@ fix = ["x", "y"]
 [[boundary]]
 on = "top"
 displacement = { y = 1.0 }
+
+[accuracy]
+as_given = true
 
 [loading]
 path = [0.0, 0.012]
@@ -121,6 +125,7 @@ def pulled(mesh, material=STEEL, **model):
         materials=[pf.Material(**material)],
         boundaries=[pf.Fix("bottom"), pf.Displacement("top", y=1.0)],
         model=pf.Model(**model),
+        accuracy=AS_GIVEN,
     )
 
 
@@ -146,6 +151,7 @@ def bar(mesh, *materials, **model):
         materials=[pf.Material(**material) for material in materials],
         boundaries=[*rollers, pf.Displacement("top", y=1.0)],
         model=pf.Model(**model),
+        accuracy=AS_GIVEN,
     )
 
 

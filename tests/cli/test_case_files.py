@@ -52,7 +52,7 @@ def test_a_path_that_could_mean_two_files_is_refused(tmp_path, written, files, w
     [
         ("0.3", "0,3", "line 9: poisson_ratio = 0,3: this looks like a decimal comma"),
         ("0.3", '"0,3"', "line 9, [material.0]: poisson_ratio must be a number"),
-        ("[0.0, 0.012]", "[0, 0,5]", "line 22: [0, 0,5] may hold a decimal comma"),
+        ("[0.0, 0.012]", "[0, 0,5]", "line 25: [0, 0,5] may hold a decimal comma"),
         ("0.3", ".3", "line 9: poisson_ratio = .3: a decimal point needs a digit"),
         ('"AT2"', "“AT2”", "line 5: damage = “AT2”: these are typographic quotes"),
         ('"AT2"', "AT2", "line 5: damage = AT2: text needs quotes"),

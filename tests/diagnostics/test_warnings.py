@@ -6,7 +6,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from mpi4py import MPI
-from support import CASE, STEEL, block, block_data, on_ranks, pulled, state_with, stored_history
+from support import (
+    AS_GIVEN,
+    CASE,
+    STEEL,
+    block,
+    block_data,
+    on_ranks,
+    pulled,
+    state_with,
+    stored_history,
+)
 
 import phasefield_ip as pf
 from phasefield_ip.cli import main
@@ -46,7 +56,9 @@ def checked(data, boundaries=None, unit=1.0, **problem):
     mesh = distribute(MPI.COMM_WORLD, lambda: replace(data, points=data.points * unit))
     material = pf.Material(**STEEL | {"length_scale": SCALE * unit})
     boundaries = boundaries or [pf.Fix({"x": [-1e3 * unit, 1e3 * unit]})]
-    problem = pf.Problem(mesh=mesh, materials=[material], boundaries=boundaries, **problem)
+    problem = pf.Problem(
+        mesh=mesh, materials=[material], boundaries=boundaries, accuracy=AS_GIVEN, **problem
+    )
     return CheckedBody(problem, pf.Solver())
 
 
@@ -259,6 +271,7 @@ def notched_plate(material, simplex, **model):
             pf.Displacement("top", y=1.0),
         ],
         model=pf.Model(**model),
+        accuracy=AS_GIVEN,
     )
 
 

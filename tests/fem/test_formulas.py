@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from support import CASE, STEEL, block, history, on_ranks, stored_history
+from support import AS_GIVEN, CASE, STEEL, block, history, on_ranks, stored_history
 
 import phasefield_ip as pf
 from phasefield_ip.cli import main
@@ -21,6 +21,7 @@ def square(*boundaries, **changes):
         materials=[pf.Material(**STEEL | {"poisson_ratio": 0.0})],
         boundaries=boundaries,
         model=pf.Model(damage="AT1"),
+        accuracy=AS_GIVEN,
         **changes,
     )
 

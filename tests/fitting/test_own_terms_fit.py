@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from own_terms import E, Foundation, Viscosity
-from support import STEEL, block
+from support import AS_GIVEN, STEEL, block
 
 import phasefield_ip as pf
 from phasefield_ip.problem.varied import values_of, with_values
@@ -26,6 +26,7 @@ def founded(stiffness=E / 2):
             Viscosity(viscosity=30.0),
             pf.Diffusion("solute", diffusivity=100.0, prescribed=[("top", 1)]),
         ],
+        accuracy=AS_GIVEN,
     )
 
 

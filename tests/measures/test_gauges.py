@@ -8,6 +8,7 @@ import pytest
 import ufl
 from mpi4py import MPI
 from support import (
+    AS_GIVEN,
     DUCTILE,
     STEEL,
     bar,
@@ -185,6 +186,7 @@ def rates_by_region(materials, more=(), comm=MPI.COMM_WORLD, dim=2, tip=0.4, **m
             pf.Gauge(str(i), at, advance=np.eye(dim)[0], **depth) for i, at in enumerate(regions)
         ],
         model=pf.Model(damage="AT1", **model),
+        accuracy=AS_GIVEN,
     )
     row = next(pf.steps(problem, pf.Loading([0, 1], 1))).row
     return row["gauge_0_G"], row["gauge_1_G"], -row["elastic_energy"]
@@ -395,6 +397,7 @@ def test_the_release_rate_on_a_refined_outline_with_no_groups():
         cracks=[pf.Crack([(0, 1), (1, 1)])],
         gauges=[tip],
         adaptivity=pf.Adaptivity(),
+        accuracy=AS_GIVEN,
     )
     first, second = history(problem, [0, 2e-5], 1e-5)["gauge_tip_G"]
     assert second == pytest.approx(4 * first, rel=1e-2) and first > 0
@@ -412,6 +415,7 @@ def release_rates_with_and_without_ghost_cells():
             boundaries=[pf.Fix({"y": 0, "x": [2, 4]}), pf.Displacement({"y": 2}, y=1.0)],
             gauges=[pf.Gauge("tip", {"x": [0.5, 3.5], "y": [0, 1.5]}, advance=[1, 0])],
             model=pf.Model(damage="AT1"),
+            accuracy=AS_GIVEN,
         )
         found.append(history(problem, [0, 1e-4], 1e-4)["gauge_tip_G"][0])
     assert found[1] == pytest.approx(found[0], rel=1e-6) and found[0] > 0

@@ -6,7 +6,7 @@ from itertools import permutations
 import numpy as np
 import pytest
 from mpi4py import MPI
-from support import STEEL, block, block_data, body_of, history, on_ranks
+from support import AS_GIVEN, STEEL, block, block_data, body_of, history, on_ranks
 
 import phasefield_ip as pf
 from phasefield_ip.measures.load_cell import load_cell
@@ -20,7 +20,11 @@ LEFT, MIDDLE = pf.Fix("left", ["x"]), pf.Fix({"x": 1, "y": 0}, ["x"])
 
 def problem(mesh, boundaries):
     return pf.Problem(
-        mesh=mesh, materials=[MATERIAL], boundaries=boundaries, model=pf.Model(damage="AT1")
+        mesh=mesh,
+        materials=[MATERIAL],
+        boundaries=boundaries,
+        model=pf.Model(damage="AT1"),
+        accuracy=AS_GIVEN,
     )
 
 

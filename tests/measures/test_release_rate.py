@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import ufl
 from mpi4py import MPI
-from support import block, block_data, body_of, history, long, on_ranks
+from support import AS_GIVEN, block, block_data, body_of, history, long, on_ranks
 
 import phasefield_ip as pf
 from phasefield_ip.measures.gauges import Gauges
@@ -131,6 +131,7 @@ def rates(loads=(), material=(), model=(), pressure=None, mesh=(), **more):
             cracks=[pf.Crack(on={"x": [0, length], "y": [0, CELL]}, pressure=pressure)],
             gauges=gauges,
             model=model,
+            accuracy=AS_GIVEN,
             **more,
         )
         return next(pf.steps(problem, pf.Loading([0, 1], 1), pf.Solver(tolerance=1e-9))).row
@@ -228,6 +229,7 @@ def test_a_cooled_strip_releases_the_energy_ahead_of_its_crack():
         gauges=[pf.Gauge("tip", {"x": [1, 5], "y": [0, 0.5]}, advance=[1, 0])],
         temperature=pf.Temperature(-1.0),
         model=pf.Model(damage="AT1", split="none", plane="stress", residual_stiffness=1e-12),
+        accuracy=AS_GIVEN,
     )
     assert 2 * history(problem, [0, 1], 1)["gauge_tip_G"] == pytest.approx(0.5 / YOUNG, rel=1e-3)
 
@@ -243,6 +245,7 @@ def test_a_viscous_sheet_releases_the_energy_of_its_step_in_any_region():
         gauges=[pf.Gauge(str(i), at, advance=[1, 0]) for i, at in enumerate(REGIONS)],
         model=pf.Model(damage="AT1", split="none", plane="stress", residual_stiffness=1e-12),
         terms=[KelvinVoigt()],
+        accuracy=AS_GIVEN,
     )
     rows = history(problem, [0, 2], 1)
     assert 2 * rows["gauge_0_G"] == pytest.approx(np.array([2, 5]) * np.pi / YOUNG, rel=0.02)
@@ -259,6 +262,7 @@ def test_a_function_in_an_own_split_may_jump():
             cracks=[pf.Crack(on={"x": [0, 1], "y": [0, CELL]})],
             gauges=[pf.Gauge("tip", REGIONS[1], advance=[1, 0])],
             model=pf.Model(damage="AT1", split=split),
+            accuracy=AS_GIVEN,
         )
         return history(problem, [0, 1], 1)["gauge_tip_G"]
 
@@ -283,6 +287,7 @@ def test_a_surface_that_cannot_slide_must_stay_clear_of_the_region(term, message
         boundaries=[pf.Fix("right"), pf.Fix({"x": [1, 2], "y": 0}, ["y"])],
         gauges=[pf.Gauge("tip", {"x": [0.5, 1.5], "y": [0, 0.3]}, advance=[1, 0])],
         terms=[term],
+        accuracy=AS_GIVEN,
     )
     with pytest.raises(pf.InputError, match=message):
         Gauges(body_of(problem))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from mpi4py import MPI
-from support import STEEL, block_data, history, on_ranks
+from support import AS_GIVEN, STEEL, block_data, history, on_ranks
 
 import phasefield_ip as pf
 from phasefield_ip.mesh.mesh import distribute
@@ -29,6 +29,7 @@ def test_it_is_the_axial_force_however_the_ends_are_held(ends, angle):
         boundaries=ENDS[ends],
         temperature=pf.Temperature(change=-1.0),
         model=pf.Model(damage="AT1", plane="stress"),
+        accuracy=AS_GIVEN,
     )
     force = history(problem, [0, 10], 10)["force"]
     assert force == pytest.approx(STEEL["young_modulus"] * 1e-4, rel=1e-4)

@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 import pytest
 import ufl
-from support import STEEL, block, body_of, long, on_ranks, state_with, unloaded
+from support import AS_GIVEN, STEEL, block, body_of, long, on_ranks, state_with, unloaded
 
 import phasefield_ip as pf
 from phasefield_ip.body.solution import Solution
@@ -90,7 +90,13 @@ def test_patch_test(cell, split, plane, integration, flow):
     mesh = block((3,) * dim, (1.0, 2.0, 1.5)[:dim], simplex=simplex, jitter=0.25)
     material = pf.Material(**STEEL, yield_stress=300.0 if flow else None)
     body = body_of(
-        pf.Problem(mesh=mesh, materials=[material], boundaries=[pf.Fix("left")], model=model)
+        pf.Problem(
+            mesh=mesh,
+            materials=[material],
+            boundaries=[pf.Fix("left")],
+            model=model,
+            accuracy=AS_GIVEN,
+        )
     )
     (step, _), points = unloaded(body), body.nodes.points
     inner = ((points > 1e-9) & (points < body.nodes.box[1] - 1e-9)).all(axis=1)
@@ -149,6 +155,7 @@ def test_an_own_term_adds_its_stress_under_every_cure(cell, plane, integration, 
         materials=[pf.Material(**STEEL, yield_stress=1e5 if ductile else None)],
         boundaries=[pf.Fix("bottom")],
         model=pf.Model(plane=plane, volumetric_integration=integration, residual_stiffness=0),
+        accuracy=AS_GIVEN,
     )
     stresses, gradient = [], GRADIENT[:dim, :dim]
     for body in map(body_of, (problem, replace(problem, terms=[term()]))):
@@ -176,6 +183,7 @@ def test_two_materials_in_series_carry_one_stress():
         ],
         boundaries=[pf.Fix("bottom")],
         model=pf.Model(volumetric_integration="reduced", residual_stiffness=0),
+        accuracy=AS_GIVEN,
     )
     body = body_of(problem)
     y = body.nodes.points[:, 1]

@@ -5,7 +5,7 @@ import re
 import meshio
 import numpy as np
 import pytest
-from support import block_data, history
+from support import AS_GIVEN, block_data, history
 
 import phasefield_ip as pf
 from phasefield_ip.mesh.data import MESHIO_NAMES
@@ -74,6 +74,7 @@ def force(path, left="left", right="right"):
             pf.Fix({"x": 0.0, "y": 0.0}, "y"),
         ],
         model=pf.Model(damage="AT1", plane="stress"),
+        accuracy=AS_GIVEN,
     )
     return history(problem, [0, 0.002], 0.002)["force"][-1]
 
@@ -441,7 +442,7 @@ def test_a_surface_that_is_not_read_is_refused_on_use(deck, lines, cause):
 def model_for(path, **given):
     material = pf.Material(young_modulus=1, poisson_ratio=0, toughness=1, length_scale=1)
     options = {"materials": [material], "boundaries": [pf.Fix("left")], "model": pf.Model(**given)}
-    model = pf.Problem(mesh=pf.read_mesh(path), **options).model
+    model = pf.Problem(mesh=pf.read_mesh(path), accuracy=AS_GIVEN, **options).model
     return model.plane, model.thickness
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from mpi4py import MPI
-from support import block_data, history, on_ranks
+from support import AS_GIVEN, block_data, history, on_ranks
 
 import phasefield_ip as pf
 from phasefield_ip.mesh.formats.abaqus.body import Body
@@ -53,6 +53,7 @@ def problem_of(path, *boundaries, **model):
         materials=[material],
         boundaries=boundaries,
         model=pf.Model(damage="AT1", **model),
+        accuracy=AS_GIVEN,
     )
 
 

@@ -31,6 +31,8 @@ fix = ["x", "y", "z"]
 [[boundary]]
 on = 2
 displacement = { x = 1.0 }
+[accuracy]
+as_given = true
 [loading]
 path = [0, 0.001]
 step = 0.001

@@ -121,6 +121,8 @@ fix = ["y"]
 [[boundary]]
 on = { x = 1.3, y = 4.0 }
 displacement = { y = -1.0 }
+[accuracy]
+as_given = true
 [loading]
 path = [0, 0.001]
 step = 0.001

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from bars import BAR, KINDS, POINTS, cell_count, dolfinx_bar, facet_tags, x_of
 from mpi4py import MPI
-from support import block_data, stored_history
+from support import AS_GIVEN, block_data, stored_history
 
 import phasefield_ip as pf
 from phasefield_ip.cli import main
@@ -23,6 +23,7 @@ boundary = [
     { on = { x = 0.0, y = 0.0 }, fix = ["y"] },
     { on = 2, displacement = { x = 1.0 } },
 ]
+accuracy = { as_given = true }
 loading = { path = [0.0, 0.002], step = 0.002 }
 output = { pictures = false }
 [mesh]
@@ -352,6 +353,7 @@ def test_a_run_on_a_dolfinx_mesh_resumes_from_its_case_file(tmp_path, monkeypatc
         model=pf.Model(damage="AT1", plane="stress"),
         materials=[pf.Material(young_modulus=1e3, poisson_ratio=0, toughness=100, length_scale=2)],
         boundaries=[pf.Fix({"x": 0}), pf.Displacement({"x": 2}, x=1.0)],
+        accuracy=AS_GIVEN,
     )
     pf.solve(problem, pf.Loading([0, 0.001], step=0.001), output=tmp_path, pictures=False)
     if first_release:

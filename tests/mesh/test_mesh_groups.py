@@ -9,7 +9,7 @@ import pytest
 import pyvista
 from bars import BAR, KINDS, POINTS, dolfinx_bar, facet_tags, x_of
 from mpi4py import MPI
-from support import STEEL, block_data, on_ranks
+from support import AS_GIVEN, STEEL, block_data, on_ranks
 
 import phasefield_ip as pf
 from phasefield_ip.mesh import topology
@@ -92,6 +92,7 @@ def test_a_submesh(tmp_path):
         materials=[pf.Material(**STEEL | {"poisson_ratio": 0})],
         boundaries=[pf.Fix({"x": 1}), pf.Displacement({"x": 2}, x=1.0)],
         model=pf.Model(damage="AT1"),
+        accuracy=AS_GIVEN,
     )
     result = pf.solve(problem, pf.Loading([0, 1e-4], 1e-4), output=tmp_path, pictures=False)
     assert result.peak_force == pytest.approx(STEEL["young_modulus"] * 1e-4)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from mpi4py import MPI
-from support import DUCTILE, STEEL, block, block_data, history, on_ranks
+from support import AS_GIVEN, DUCTILE, STEEL, block, block_data, history, on_ranks
 
 import phasefield_ip as pf
 from phasefield_ip.mesh.mesh import distribute
@@ -21,6 +21,7 @@ def rod(*loads, material=STEEL, mesh=None, **changes):
         materials=[pf.Material(**material)],
         boundaries=[pf.Fix("bottom", ["y"]), *loads],
         gauges=[pf.Gauge("rim", "right")],
+        accuracy=AS_GIVEN,
         **{"model": ROUND} | changes,
     )
 

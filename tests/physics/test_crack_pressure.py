@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import STEEL, block, on_ranks, pulled, stored_history
+from support import AS_GIVEN, STEEL, block, on_ranks, pulled, stored_history
 
 import phasefield_ip as pf
 from phasefield_ip.cli import main
@@ -22,6 +22,7 @@ def cut_block(dim=2, material=STEEL, **model):
         boundaries=[*sides, pf.Fix("bottom", ["y"]), pf.Fix("top", ["y"])],
         cracks=[pf.Crack(on={"y": [10.0, 10.1]}, pressure=2.0)],
         model=pf.Model(damage="AT1", **model),
+        accuracy=AS_GIVEN,
     )
 
 
@@ -47,6 +48,7 @@ def test_a_pressurised_crack_grows_under_a_falling_pressure():
         cracks=[pf.Crack([(0, 8), (1, 8)], pressure=1.0)],
         model=pf.Model(damage="AT1", split="none"),
         adaptivity=pf.Adaptivity(cell_size=0.05),
+        accuracy=AS_GIVEN,
     )
     loading = pf.Loading([0, 900], 300, crack_step=0.15, stop_below=0.85)
     rows = pf.solve(problem, loading, quiet=True).history
@@ -78,6 +80,7 @@ def test_an_edge_crack_opens_as_under_a_remote_stress():
         cracks=[pf.Crack([(0, 16.1), (1, 16.1)], pressure=1.0)],
         model=pf.Model(damage="AT1", split="none"),
         adaptivity=pf.Adaptivity(cell_size=0.02),
+        accuracy=AS_GIVEN,
     )
     (volume,) = pf.solve(problem, pf.Loading([0, 1], 1), quiet=True).history["crack_volume"]
     assert volume == pytest.approx(1.258 * np.pi * (1 - NU**2) / YOUNG, rel=0.1)
@@ -91,6 +94,7 @@ def test_a_wide_crack_may_open_on_a_free_surface_or_one_with_its_pressure():
             boundaries=[pf.Fix("right"), *more],
             cracks=[pf.Crack(on={"x": [0, 0.5], "y": [0.375, 0.625]}, pressure=1.0)],
             model=pf.Model(damage="AT1", split="none"),
+            accuracy=AS_GIVEN,
         )
         return pf.solve(problem, pf.Loading([0, 1], 1), quiet=True).history["crack_volume"][0]
 

@@ -4,7 +4,7 @@ import basix.ufl
 import numpy as np
 import pytest
 import ufl
-from support import CASE, STEEL, block, history, on_ranks, stored_history
+from support import AS_GIVEN, CASE, STEEL, block, history, on_ranks, stored_history
 
 import phasefield_ip as pf
 from phasefield_ip.cli import main
@@ -51,6 +51,7 @@ def test_each_of_two_materials_in_pure_shear_follows_its_own_curve(name):
             pf.Displacement({"y": 1, "x": [2, 3]}, y=1.0, name="second"),
         ],
         model=pf.Model(damage="AT1"),
+        accuracy=AS_GIVEN,
     )
     rows = history(problem, [0, 0.15], 0.01)
     shear_modulus = STEEL["young_modulus"] / 2.6

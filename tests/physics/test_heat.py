@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.special import erfc, erfcx
-from support import DUCTILE, STEEL, block, on_ranks, stored_history
+from support import AS_GIVEN, DUCTILE, STEEL, block, on_ranks, stored_history
 
 import phasefield_ip as pf
 from phasefield_ip.cli import main
@@ -24,6 +24,7 @@ def on_rollers(mesh, material, *more, temperature=None, **model):
         boundaries=[*(pf.Fix(side, [axis]) for side, axis in sides), *more],
         model=pf.Model(damage="AT1", **model),
         temperature=temperature,
+        accuracy=AS_GIVEN,
     )
 
 

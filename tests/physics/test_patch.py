@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import STEEL, block, history, long, on_ranks
+from support import AS_GIVEN, STEEL, block, history, long, on_ranks
 
 import phasefield_ip as pf
 
@@ -29,6 +29,7 @@ def last_step(plane, cells, boundaries, plastic):
             plane="strain" if dim == 3 else plane,
             volumetric_integration="reduced" if cells == "reduced" else "full",
         ),
+        accuracy=AS_GIVEN,
     )
     return [*pf.steps(problem, pf.Loading([0, 1], 0.5), pf.Solver(tolerance=1e-9))][-1]
 
@@ -92,6 +93,7 @@ def test_layers_of_ductile_metals_keep_their_own_pressure(plane, simplex, count)
             pf.Displacement("top", y=1),
         ],
         model=pf.Model(damage="AT1", plane=plane),
+        accuracy=AS_GIVEN,
     )
     confined = (1 - POISSON) / (1 + POISSON) / (1 - 2 * POISSON)
     share = {"strain": confined, "stress": 1 / (1 - POISSON**2), "axisymmetric": np.pi * confined}
@@ -115,6 +117,7 @@ def test_a_metal_yields_freely_beside_a_harder_one(plane, by_formula, tmp_path):
         materials=materials,
         boundaries=[pf.Fix("left", ["x"]), pf.Fix("bottom", ["y"]), pf.Displacement("top", y=1)],
         model=pf.Model(damage="AT1", plane=plane),
+        accuracy=AS_GIVEN,
     )
     kappa = (YOUNG * STRAIN - YIELD) / (YOUNG + HARDENING)
     loading = pf.Loading([0, STRAIN], STRAIN / 2)

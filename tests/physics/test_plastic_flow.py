@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from mpi4py import MPI
-from support import DUCTILE, STEEL, bar, block, block_data, history, on_ranks
+from support import AS_GIVEN, DUCTILE, STEEL, bar, block, block_data, history, on_ranks
 
 import phasefield_ip as pf
 from phasefield_ip.mesh.mesh import distribute
@@ -28,6 +28,7 @@ def test_a_tube_of_triangles_reaches_hills_limit_pressure():
             pf.Displacement("left", x="x", y="y"),
         ],
         model=pf.Model(damage="AT1"),
+        accuracy=AS_GIVEN,
     )
     pressures = history(problem, [0, 0.04], 0.004)["force"] / (math.pi / 2)
     assert pressures[-1] == pytest.approx(2 / math.sqrt(3) * 300 * math.log(2), rel=0.06)

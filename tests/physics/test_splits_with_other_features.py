@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import pytest
-from support import STEEL, block, on_ranks
+from support import AS_GIVEN, STEEL, block, on_ranks
 
 import phasefield_ip as pf
 
@@ -18,6 +18,7 @@ def resumed_run_equals_the_whole(folder, split):
         cracks=[pf.Crack([(0, 1), (0.5, 1)])],
         model=pf.Model(damage="AT1", split=split),
         adaptivity=pf.Adaptivity(),
+        accuracy=AS_GIVEN,
     )
 
     def solved(name, end, **options):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import block, history
+from support import AS_GIVEN, block, history
 
 import phasefield_ip as pf
 
@@ -18,6 +18,7 @@ def stretched(model, simplex=False, **plastic):
         materials=[material],
         boundaries=[*supports, pf.Displacement("top", y=1.0)],
         model=model,
+        accuracy=AS_GIVEN,
     )
 
 

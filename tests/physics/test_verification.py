@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import STEEL, block, body_of, history, on_ranks, pulled, unloaded
+from support import AS_GIVEN, STEEL, block, body_of, history, on_ranks, pulled, unloaded
 
 import phasefield_ip as pf
 from phasefield_ip.optimize.interior_point import minimize
@@ -26,6 +26,7 @@ def test_crack_profile_and_surface_energy_converge_at_second_order(damage):
             boundaries=[pf.Fix("bottom")],
             cracks=[pf.Crack([(0, half), (1, half)])],
             model=pf.Model(damage=damage),
+            accuracy=AS_GIVEN,
         )
         (step,) = pf.steps(problem, pf.Loading([0, 0], 1), pf.Solver(tolerance=1e-10))
         # The cells along the crack are broken right through, on one side of it.
@@ -81,6 +82,7 @@ def test_work_is_stored_or_dissipated_while_a_crack_grows_stably():
             pf.Displacement("left", y=1.0),
         ],
         model=pf.Model(split="none"),
+        accuracy=AS_GIVEN,
     )
     rows = history(problem, [0, 0.05], 5e-4)
     assert rows["force"][-1] < 0.8 * rows["force"].max()
@@ -104,6 +106,7 @@ def test_uniform_bar_localises_and_dissipates_its_toughness(cells):
             pf.Displacement("top", y=1),
         ],
         model=pf.Model(damage="AT1", thickness=20),
+        accuracy=AS_GIVEN,
     )
     limit = length * np.sqrt(3 * STEEL["toughness"] / (8 * scale * STEEL["young_modulus"]))
     *_, before, after = pf.steps(problem, pf.Loading([0, 1.02 * limit], 0.17 * limit))

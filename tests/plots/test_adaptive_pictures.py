@@ -12,6 +12,7 @@ from phasefield_ip.results.frames import read_frame
 
 COARSE_SPECIMEN = """
 mesh = { specimen = "notched-tension", cell_size = 0.25 }
+accuracy = { as_given = true }
 adaptivity = {}
 material = [{ young_modulus = 210e3, poisson_ratio = 0.3, toughness = 2.7, length_scale = 0.08 }]
 boundary = [{ on = "bottom", fix = ["x", "y"] }, { on = "top", displacement = { y = 1.0 } }]

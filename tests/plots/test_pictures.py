@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 from PIL import Image
-from support import DUCTILE, ROOT, STEEL, block, block_data, command, pulled
+from support import AS_GIVEN, DUCTILE, ROOT, STEEL, block, block_data, command, pulled
 
 import phasefield_ip as pf
 from phasefield_ip.cli import main
@@ -232,6 +232,7 @@ def test_a_small_crack_is_framed_with_its_supports_loads_and_regions(tmp_path):
         materials=[pf.Material(**STEEL), pf.Material(**STEEL, region={"x": [15, 20]})],
         boundaries=[pf.Fix("left"), pf.Traction("right", x=1.0)],
         cracks=[pf.Crack([(5.2, 0), (5.2, 0.6)])],
+        accuracy=AS_GIVEN,
     )
     pf.solve(problem, pf.Loading([0, 2], 1), output=tmp_path, quiet=True, pictures=False)
     frame, result = read_frame(tmp_path, 2), pf.read_result(tmp_path)

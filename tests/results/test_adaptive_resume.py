@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from adaptive import notched
 from support import (
+    AS_GIVEN,
     CASE,
     DUCTILE,
     ROOT,
@@ -178,6 +179,7 @@ BooleanDifference(3) = { Surface{1}; Delete; }{ Surface{2}; Delete; }; MeshSize{
         boundaries=[pf.Fix({"y": 0}), pf.Displacement({"y": 2}, y=1.0)],
         model=pf.Model(damage="AT1"),
         adaptivity=pf.Adaptivity(cell_size=0.05),
+        accuracy=AS_GIVEN,
     )
     out, whole = tmp_path / "out", tmp_path / "whole"
     for folder, end in ((out, 0.004), (whole, 0.016)):

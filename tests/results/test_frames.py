@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import pyvista
 from mpi4py import MPI
-from support import DUCTILE, STEEL, bar, block, on_ranks, pulled
+from support import AS_GIVEN, DUCTILE, STEEL, bar, block, on_ranks, pulled
 
 import phasefield_ip as pf
 from phasefield_ip.results import frames
@@ -93,6 +93,7 @@ def cells_have_positive_volumes(folder, cell, refined=False):
         materials=[pf.Material(**STEEL)],
         boundaries=[pf.Fix({"y": 0}), pf.Displacement({"y": 1}, y=1.0)],
         adaptivity=pf.Adaptivity(cell_size=0.25) if refined else None,
+        accuracy=AS_GIVEN,
     )
     nodes = solved(problem, folder, 0.01 if refined else 1e-4).history.get("nodes")
     assert not refined or nodes[-1] > 9

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import CASE, DUCTILE, ROOT, STEEL, bar, block, history, stored_history
+from support import AS_GIVEN, CASE, DUCTILE, ROOT, STEEL, bar, block, history, stored_history
 
 import phasefield_ip as pf
 from phasefield_ip.cli import main
@@ -82,6 +82,7 @@ def test_an_adaptive_run_measures_the_crack_that_cuts_the_ligament():
             pf.Gauge("tip", {"x": [0.1, 0.7], "y": [0.2, 0.8]}, advance=[1, 0]),
         ],
         adaptivity=pf.Adaptivity(cell_size=length_scale / 2),
+        accuracy=AS_GIVEN,
     )
     rows = history(problem, [0, 0.008], 0.002)
     assert rows["nodes"][-1] > rows["nodes"][0]

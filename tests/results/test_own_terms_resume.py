@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 import ufl
 from own_terms import ELASTIC, E, Foundation, Swelling, Viscosity
-from support import block, on_ranks
+from support import AS_GIVEN, block, on_ranks
 
 import phasefield_ip as pf
 from phasefield_ip.cli import main
@@ -32,6 +32,7 @@ def solve(folder, end, own, **options):
         boundaries=[pf.Fix("left", ["x"]), pf.Displacement("top", y="load + 100 * load^2")],
         model=pf.Model(split="none", damage="AT1"),
         terms=own,
+        accuracy=AS_GIVEN,
     )
     loading, output = pf.Loading([0, end], 5e-4), Path(folder)
     return pf.solve(problem, loading, output=output, pictures=False, quiet=True, **options).history

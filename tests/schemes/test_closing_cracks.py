@@ -8,7 +8,7 @@ import os
 import numpy as np
 import pytest
 import ufl
-from support import STEEL, block, body_of, history, on_ranks, pulled, unloaded
+from support import AS_GIVEN, STEEL, block, body_of, history, on_ranks, pulled, unloaded
 
 import phasefield_ip as pf
 from phasefield_ip.optimize.line_search import projected_search
@@ -71,6 +71,7 @@ def draw(seed):
         boundaries=[pf.Fix("bottom"), push],
         cracks=[] if kind == 2 else [pf.Crack((size * np.array(lines[kind])).tolist())],
         model=pf.Model(**model),
+        accuracy=AS_GIVEN,
     )
     reach = strain * size * (8 if model.get("split", "none") != "none" else 3) * rng.uniform(0.5, 1)
     # Half of the draws open the crack first, and then close it.
@@ -106,6 +107,7 @@ Disk(1) = {0, 0, 0, 25}; Mesh.MeshSizeMax = 1.4;""")
         materials=[rock],
         boundaries=[pf.Fix({"y": [-25, -24.6]}), pf.Displacement({"y": [24.6, 25]}, x=0, y=-1)],
         model=pf.Model(damage="AT1", split="spectral"),
+        accuracy=AS_GIVEN,
     )
     rows = history(problem, [0, 0.04, 0.1], [0.04, 0.01])
     assert_no_stall(rows)

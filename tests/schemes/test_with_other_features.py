@@ -6,7 +6,7 @@ from functools import cache
 import pytest
 import ufl
 from adaptive import notched
-from support import DUCTILE, STEEL, block, history, long, on_ranks, pulled
+from support import AS_GIVEN, DUCTILE, STEEL, block, history, long, on_ranks, pulled
 
 import phasefield_ip as pf
 
@@ -94,6 +94,7 @@ def test_the_history_field_yields_to_exact_bounds_under_a_cracks_pressure():
         boundaries=[pf.Fix(["bottom", "top", "left", "right"])],
         cracks=[pf.Crack([(0.3, 0.5), (0.7, 0.5)], pressure=1.0)],
         model=pf.Model(damage="AT1"),
+        accuracy=AS_GIVEN,
     )
     wanted = history(problem, [0, 2000, 0], 1000)
     with pytest.warns(UserWarning, match="exact bounds replace the history field"):

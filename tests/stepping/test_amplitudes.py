@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import CASE, STEEL, block, history, on_ranks, stored_history
+from support import AS_GIVEN, CASE, STEEL, block, history, on_ranks, stored_history
 
 import phasefield_ip as pf
 from phasefield_ip.cli import main
@@ -22,6 +22,7 @@ def square(*loads, dim=2, poisson=POISSON, **changes):
         materials=[pf.Material(**STEEL | {"poisson_ratio": poisson})],
         boundaries=[*ROLLERS, *[pf.Fix("back", ["z"])] * (dim - 2), *loads],
         model=pf.Model(damage="AT1", plane="stress" if dim == 2 else "strain"),
+        accuracy=AS_GIVEN,
         **changes,
     )
 

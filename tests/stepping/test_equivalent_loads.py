@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from support import STEEL, block, on_ranks
+from support import AS_GIVEN, STEEL, block, on_ranks
 
 import phasefield_ip as pf
 from phasefield_ip.problem.peak import Peak
@@ -41,6 +41,7 @@ def solve(loads, path, step, threshold=1e9, output=None, resume=False, **loading
         boundaries=[pf.Fix("left", ["x"]), *(load for load in loads if load not in heat)],
         temperature=heat[0] if heat else pf.Temperature(change=0.0, amplitude=0),
         model=pf.Model(damage="AT1", split="spectral", plane="stress"),
+        accuracy=AS_GIVEN,
     )
     files = {"output": output, "resume": resume, "pictures": False, "fields_every": 0}
     return pf.solve(problem, pf.Loading(path, step, **loading), quiet=True, **files)
@@ -239,6 +240,7 @@ def test_a_free_body_fails_when_its_thermal_stress_is_gone():
         boundaries=[pf.Fix("bottom", ["y"]), pf.Fix("left", ["x"])],
         temperature=stretch(),
         model=pf.Model(damage="AT1", split="none"),
+        accuracy=AS_GIVEN,
     )
     loading = pf.Loading([0, A], A, cycles=10**5, cycle_jump=True, stop_below=0.5)
     result = pf.solve(problem, loading, quiet=True)

@@ -4,7 +4,7 @@ import os
 
 import numpy as np
 import pytest
-from support import block
+from support import AS_GIVEN, block
 
 import phasefield_ip as pf
 
@@ -44,6 +44,7 @@ def draw(seed):
         boundaries=[pf.Fix("bottom"), pf.Displacement("top", x=np.cos(angle), y=np.sin(angle))],
         cracks=[notch] if rng.random() < 0.3 else [],
         model=pf.Model(**model),
+        accuracy=AS_GIVEN,
     )
     path = np.append(0, rng.uniform(-6, 6, rng.integers(1, 4))) * strain * size
     return problem, pf.Loading(path, strain * size * rng.uniform(0.4, 3)), young * strain * size

@@ -7,7 +7,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from mpi4py import MPI
-from support import CASE, DUCTILE, STEEL, block, block_data, history, on_ranks, stored_history
+from support import (
+    AS_GIVEN,
+    CASE,
+    DUCTILE,
+    STEEL,
+    block,
+    block_data,
+    history,
+    on_ranks,
+    stored_history,
+)
 
 import phasefield_ip as pf
 from phasefield_ip.cli import main
@@ -19,7 +29,14 @@ ELASTIC = {"young_modulus": 1000.0, "poisson_ratio": 0.0, "breakable": False}
 def part(mesh, *boundaries, material=ELASTIC, **changes):
     model = pf.Model(damage="AT1", thickness=changes.pop("thickness", 1))
     materials = [pf.Material(**material)]
-    return pf.Problem(mesh=mesh, materials=materials, boundaries=boundaries, model=model, **changes)
+    return pf.Problem(
+        mesh=mesh,
+        materials=materials,
+        boundaries=boundaries,
+        model=model,
+        accuracy=AS_GIVEN,
+        **changes,
+    )
 
 
 def last(problem, load=1.0, **solver):

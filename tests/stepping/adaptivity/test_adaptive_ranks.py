@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from adaptive import BRITTLE, adaptive, notched, square
 from mpi4py import MPI
-from support import block, history, on_ranks, pulled, python
+from support import AS_GIVEN, block, history, on_ranks, pulled, python
 
 import phasefield_ip as pf
 from phasefield_ip.mesh.nested import NestedMesh
@@ -39,6 +39,7 @@ def users_mesh_with_ghosts():
             boundaries=[pf.Fix({"y": 0}), pf.Displacement(5, y=1.0)],
             cracks=notched(square(comm=comm)).cracks,
             adaptivity=pf.Adaptivity(cell_size=1 / 20),
+            accuracy=AS_GIVEN,
         )
 
     assert_same_as_on_one_rank(problem_on, [0, 0.008], 0.002)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from adaptive import cell_corners
 from mpi4py import MPI
-from support import STEEL, block, history, on_ranks, pulled
+from support import AS_GIVEN, STEEL, block, history, on_ranks, pulled
 
 import phasefield_ip as pf
 from phasefield_ip.mesh import refinement
@@ -27,6 +27,7 @@ def strip(*loads, dim=2, simplex=True, adaptive=True, temperature=None, **consta
         model=pf.Model(damage="AT1"),
         adaptivity=pf.Adaptivity() if adaptive else None,
         temperature=temperature,
+        accuracy=AS_GIVEN,
     )
 
 
