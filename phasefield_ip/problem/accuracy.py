@@ -28,3 +28,15 @@ class Accuracy:
                 f"target is a share of the peak force, at most {_LOOSEST_TARGET}, not "
                 f"{self.target:g}; 0.02 means 2%"
             )
+
+    @property
+    def implied(self) -> bool:
+        return isinstance(self, ImpliedAsGiven)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ImpliedAsGiven(Accuracy):
+    """What a scheme or a stored run puts in place of the user's accuracy, and its warning."""
+
+    as_given: bool = True
+    notice: str | None = None

@@ -1,5 +1,6 @@
 """A job as the tables of a case file."""
 
+from dataclasses import fields
 from typing import Any
 
 from ..problem.accuracy import Accuracy
@@ -45,7 +46,7 @@ def case_tables(problem: Problem, **settings: Any) -> Table:
     terms = [plain(term.settings()) for term in problem.own_terms]
     return {
         "mesh": {"file": MESH},
-        "accuracy": _table(problem.accuracy),
+        "accuracy": {each.name: getattr(problem.accuracy, each.name) for each in fields(Accuracy)},
         **({"adaptivity": _table(problem.adaptivity)} if problem.adaptivity else {}),
         "model": _table(problem.model),
         "material": [_table(material) for material in problem.materials],

@@ -25,13 +25,18 @@ _LISTED = 4
 """The number of changes that a message lists, so that it stays readable."""
 
 
-def identity(tables: Table, mesh: MeshData) -> dict[str, Any]:
-    """What must not change on resuming: the mesh, the physics, the scheme's history variables,
-    what each gauge measures, and a cycle that is skipped."""
+def identity(tables: Table, mesh: MeshData, *, implied: bool = False) -> dict[str, Any]:
+    """What must not change on resuming: `as_given`, the mesh, the physics, the scheme's history
+    variables, what each gauge measures, and a cycle that is skipped.
+
+    An `as_given` that was only `implied` is left out, which implies it again on resuming.
+    """
+    as_given = tables["accuracy"]["as_given"]
     groups = sorted((g for g in mesh.groups if len(g.members)), key=lambda g: (g.label, g.dim))
     members = [g.members if g.dim == mesh.dim else np.sort(g.members, axis=1) for g in groups]
     irreversibility = tables["solver"]["irreversibility"].replace("active-set", "interior-point")
     return {
+        **({} if implied else {"accuracy": {"as_given": as_given}}),
         "mesh": {
             "nodes": len(mesh.points),
             "cells": len(mesh.cells),
@@ -43,8 +48,8 @@ def identity(tables: Table, mesh: MeshData) -> dict[str, Any]:
         **({TERM: tables[TERM]} if TERM in tables else {}),
         **({"gauge": {g["name"]: g for g in tables["gauge"]}} if "gauge" in tables else {}),
         **{name: tables[name] for name in Problem.added_keys() if name in tables},
-        # Its cell size may change, as when memory has run short.
-        **({"adaptivity": "on"} if "adaptivity" in tables else {}),
+        # Its cell size may change, like the target, as when memory has run short.
+        **({"adaptivity": "on"} if as_given and "adaptivity" in tables else {}),
         "solver": {"irreversibility": irreversibility},
         **_skipped_cycle(tables),
     }
@@ -84,6 +89,7 @@ def _unnamed(value: Any) -> Any:
 
 def with_absent_keys(job: dict[str, Any]) -> dict[str, Any]:
     """The job with defaults for the keys that it lacks, since its release did not have them."""
+    job = {"accuracy": {"as_given": True}} | job
     filled = dict(job)
     for name, kind in table_classes().items():
         values = {f.name: f.metadata.get(IF_NOT_STORED, f.default) for f in fields(kind)}
@@ -99,6 +105,9 @@ def with_absent_keys(job: dict[str, Any]) -> dict[str, Any]:
 
 def check_same_job(stored: dict[str, Any], given: dict[str, Any]) -> None:
     stored, given = ({TERM: []} | with_absent_keys(job) for job in (stored, given))
+    if stored["accuracy"] != given["accuracy"]:
+        # The other changes may only follow from this one.
+        stored, given = ({"accuracy": job["accuracy"]} for job in (stored, given))
     # Gauges may come and go, but one column must not hold the readings of two.
     kept = [name for name in stored.get("gauge", {}) if name in given.get("gauge", {})]
     stored, given = (job | {"gauge": {n: job["gauge"][n] for n in kept}} for job in (stored, given))

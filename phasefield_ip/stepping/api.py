@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..plots.result import Result
+from ..problem.accuracy import ImpliedAsGiven
 from ..problem.loading import Loading
 from ..problem.output import OutputSettings
 from ..problem.problem import Problem
@@ -17,7 +18,8 @@ from ..results.history import Row
 from ..results.record import case_tables
 from ..runtime.interruption import abort_on_local_error, deferred_signals
 from .choose_control import choose_control
-from .continued import as_begun
+from .continued import as_begun, stored_job
+from .implied import as_solved
 from .run import Run
 from .step import Step, snapshot
 from .stepper import Stepper
@@ -30,6 +32,7 @@ def steps(problem: Problem, loading: Loading, solver: Solver = Solver()) -> Iter
     """Yield each load step as it converges, and write nothing."""
     comm, rows = problem.mesh.comm, list[Row]()
     with abort_on_local_error(comm):
+        problem = as_solved(problem, solver)
         control = choose_control(problem, loading, solver)
         stepper = Stepper(problem, solver)
         try:
@@ -74,10 +77,14 @@ def solve(
     if resume and (overwrite or output is None):
         raise InputError("resume needs an output folder, and cannot go with overwrite")
     with deferred_signals(comm) as poll, ExitStack() as cleanup, abort_on_local_error(comm):
+        stored = None
         if resume and output is not None:
-            problem = as_begun(problem, Path(output))
+            problem, stored = as_begun(problem, Path(output)), stored_job(Path(output), comm)
+        problem = as_solved(problem, solver, stored)
         control = choose_control(problem, loading, solver)
         stepper = cleanup.enter_context(closing(Stepper(problem, solver, poll)))
+        if isinstance(problem.accuracy, ImpliedAsGiven) and problem.accuracy.notice:
+            stepper.notices.kept.append(problem.accuracy.notice)
         run = Run(stepper, control, settings, started)
         poll()
         if output is not None:

@@ -6,13 +6,25 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from mpi4py import MPI
+
+from ..errors import InputError
 from ..problem.model import Unstated
 from ..problem.problem import Problem
 from ..problem.reference_points import DeckPlaces
+from ..results.checkpoints import Checkpoints
 from ..results.record import CASE
 from ..results.recovery import holds_steps
 from ..results.summary import UnreadableSummary, read_summary
 from ..runtime.parallel import on_root
+
+
+def stored_job(folder: Path, comm: MPI.Comm) -> dict[str, Any] | None:
+    """The job of the folder's latest sound checkpoint. Resuming reports an unreadable folder."""
+    with suppress(OSError, InputError):
+        candidates = Checkpoints(folder, comm).candidates()
+        return next((notes["job"] for _, notes in candidates if notes), None)
+    return None
 
 
 def as_begun(problem: Problem, folder: Path) -> Problem:
