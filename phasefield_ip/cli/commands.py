@@ -150,10 +150,6 @@ def _run(arguments: argparse.Namespace) -> None:
     )
     if not arguments.quiet:
         summary = result.summary
-        _say(
-            f"Peak force {result.peak_force:.5g} at step {summary['peak_step']}; "
-            f"{summary['factorizations']} factorisations in {summary['timings']['total']:.1f} s."
-        )
         if outcome := describe_ending(summary):
             _say(f"Outcome: {outcome}")
         _say(f"Curve: {describe_curve(summary)}")

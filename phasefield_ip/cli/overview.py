@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from ..body.body import Body
 from ..mesh.mesh import describe
+from ..problem.accuracy import Accuracy
 from ..problem.loading import Loading
 from ..problem.problem import Problem
 from ..problem.solver import Solver
@@ -18,7 +19,7 @@ from .case import Case
 
 def overview(case: Case, checked: CheckedBody) -> dict[str, str]:
     first = replace(case.problem, mesh=checked.body.nodes.mesh)
-    resolution = checked.resolution
+    resolution, accuracy = checked.resolution, first.accuracy
     ratios = f"{resolution.finest:.3g} to {resolution.coarsest:.3g} times the length scale"
     meshes, remark, growing = {"mesh": _counts(first)}, "", ""
     sizes = {"cell size": ratios if resolution.coarsest else "no cell can break"}
@@ -29,6 +30,8 @@ def overview(case: Case, checked: CheckedBody) -> dict[str, str]:
         }
         remark, growing = " at the start", " at the start, and more as the mesh is refined"
         sizes["cell size"] += remark if resolution.coarsest else ""
+        if not accuracy.as_given:
+            del sizes["cell size"]
         sizes |= _final_sizes(checked.body) | {"curves": _curves(case.problem)}
     return {
         **meshes,
@@ -37,8 +40,18 @@ def overview(case: Case, checked: CheckedBody) -> dict[str, str]:
         "memory": f"about {gigabytes(checked.memory)}{growing}",
         "solver": _linear_solver(case.solver, first) + remark,
         **sizes,
-        "load steps": _load_steps(case.loading),
+        "load steps": _load_steps(case.loading, accuracy),
+        "accuracy": _aim(accuracy),
+        **({"chosen": "; ".join(checked.notices.choices)} if checked.notices.choices else {}),
     }
+
+
+def _aim(accuracy: Accuracy) -> str:
+    if accuracy.as_given:
+        return "as given: the error is neither controlled nor estimated"
+    return (
+        f"cells and steps are chosen for an error of {100 * accuracy.target:g}% of the peak force"
+    )
 
 
 def _linear_solver(solver: Solver, problem: Problem) -> str:
@@ -47,10 +60,12 @@ def _linear_solver(solver: Solver, problem: Problem) -> str:
     return "iterative" if uses_krylov(solver, problem) else "direct"
 
 
-def _load_steps(loading: Loading) -> str:
+def _load_steps(loading: Loading, accuracy: Accuracy) -> str:
     steps = f"{len(loading.loads):,}"
     if loading.cycles:
         return f"{steps} along the path, for at most {loading.cycles:,} cycles"
+    if not accuracy.as_given:
+        return f"{steps}, and more where accuracy needs them"
     return steps + (", and more where the crack would run" if loading.crack_step else "")
 
 

@@ -55,7 +55,9 @@ class Resolution:
             ratio, cause, remedy = self.finest, "the smallest is", ""
         else:
             # The default size is fine enough, and so are cells that are below ℓ/2 already.
-            ratios = np.minimum((problem.cell_size or 0) / self._scales, self._ratios)
+            count = problem.adaptivity and problem.adaptivity.cells_per_length
+            wanted = 1 / count if count else (problem.cell_size or 0) / self._scales
+            ratios = np.minimum(wanted, self._ratios)
             ratio = largest(self._body.comm, ratios)
             cause, remedy = "refinement stops at", "; lower adaptivity.cell_size"
         if not _FINE < ratio < math.inf:

@@ -7,6 +7,7 @@ from ..fem.state import State
 from ..optimize.problem import BoundedProblem
 from ..physics.fields import DAMAGE, DISPLACEMENT, PLASTIC_STRAIN
 from ..runtime.parallel import largest
+from .band import band_size
 from .gauges import gauges
 from .load_cell import load_cell
 
@@ -29,6 +30,8 @@ def measure(solution: Solution) -> tuple[dict[str, float], dict[str, float]]:
         },
         "kkt_residual": largest(body.comm, residuals),
     }
+    if not body.problem.accuracy.as_given:
+        columns["band_size"] = band_size(step, point)
     return columns, curve_point(solution)
 
 

@@ -60,13 +60,19 @@ def write_report(
         overlays = {name: plots.add("", name, draw) for name, draw in figures.items() if histories}
         template = jinja2.Template(_TEMPLATE.read_text("utf-8"), autoescape=True, trim_blocks=True)
         template.globals["data_url"] = data_url
-        titles = max((run["facts"] for run in runs.values()), key=len)
+        titles = _titles([run["facts"] for run in runs.values()])
         text = template.render(runs=runs, titles=titles, overlays=overlays, record=record)
         # A file's name may hold bytes that are no UTF-8.
         files.write(os.fsencode(text).decode(errors="replace"), plots.files)
     except OSError as error:
         raise OutputError(f"cannot write {page}: {error.strerror}; name another with -o") from None
     return files.plots
+
+
+def _titles(facts: Sequence[dict[str, str]]) -> list[str]:
+    """The titles of all runs' facts, in the order of the run that has most."""
+    longest_first = sorted(facts, key=len, reverse=True)
+    return list(dict.fromkeys(title for each in longest_first for title in each))
 
 
 def _with_curve(result: Result, curve: Curve) -> Result:

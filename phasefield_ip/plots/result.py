@@ -12,6 +12,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..problem.output import as_curve
+from ..results.account import account, describe_error, with_error
 from ..results.curve_choice import check_columns, curve_of, describe_curve
 from ..results.frames import Frame, read_frame, read_series
 from ..results.history import HISTORY, ITERATIONS, History, columns, read_rows
@@ -208,9 +209,14 @@ def facts(result: Result) -> dict[str, str]:
         found["outcome"] = outcome
     if "nodes" in history:
         found["nodes at the end"] = f"{history['nodes'][-1]:,.0f}"
-    return found | {
+    peak, error = summary["peak_force"], summary.get("peak_force_error")
+    found |= account(summary) | {
         "curve": describe_curve(summary),
-        "peak force": f"{summary['peak_force']:.6g}",
+        "peak force": f"{peak:.6g}" if error is None else with_error(peak, error),
+    }
+    if sources := describe_error(summary):
+        found["estimated error"] = sources
+    return found | {
         "peak at": f"step {summary['peak_step']}, load {summary['peak_load']:.6g}",
         "largest damage": f"{history['max_damage'].max():.4g}",
         "largest KKT residual": f"{history['kkt_residual'].max():.1e}",

@@ -32,11 +32,18 @@ def _summed(rows: Sequence[Row], column: str) -> float:
     return sum(row[column] for row in rows)
 
 
-def summarize(rows: Sequence[Row], status: str, **details: Any) -> dict[str, Any]:
+def summarize(
+    rows: Sequence[Row], status: str, error_parts: dict[str, float] | None, **details: Any
+) -> dict[str, Any]:
+    """`error_parts` are shares of the peak force. The summary has them in the force's unit."""
+    found = totals(rows)
+    errors = error_parts and {n: s * abs(found["peak_force"]) for n, s in error_parts.items()}
     return {
         "format_version": FORMAT_VERSION,
         "status": status,
-        **totals(rows),
+        **found,
+        "peak_force_error": sum(errors.values()) if errors else None,
+        "peak_force_error_parts": errors,
         "timings": {
             "total": details.pop("seconds"),
             "solving": _summed(rows, "seconds"),

@@ -85,7 +85,7 @@ def solve(
         stepper = cleanup.enter_context(closing(Stepper(problem, solver, poll)))
         if isinstance(problem.accuracy, ImpliedAsGiven) and problem.accuracy.notice:
             stepper.notices.kept.append(problem.accuracy.notice)
-        run = Run(stepper, control, settings, started)
+        run = Run(stepper, control, settings, started, problem.mesh)
         poll()
         if output is not None:
             tables = case_tables(problem, loading=loading, solver=solver, output=settings)

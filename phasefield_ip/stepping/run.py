@@ -4,6 +4,7 @@ import time
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from ..body.body import Body
@@ -11,18 +12,23 @@ from ..errors import ConvergenceError, InputError, OutputError
 from ..measures.columns import measure_state
 from ..measures.gauges import GAUGE_PREFIX
 from ..measures.load_cell import load_cell
+from ..mesh.mesh import Mesh
 from ..plots.result import Result
+from ..problem.constants import normalization
 from ..problem.output import Curve, OutputSettings, as_curve
 from ..results import frames
+from ..results.account import closing_lines
 from ..results.curve_choice import DEFAULT_CURVE, check_columns
+from ..results.error_estimate import known, peak_error_parts
 from ..results.folder import Folder
 from ..results.history import Row, columns
 from ..results.own_files import PICTURES
 from ..results.recovery import Recovered
 from ..results.sketch import sketch_of
-from ..results.summary import summarize
+from ..results.summary import UnreadableSummary, read_summary, summarize
 from ..runtime.choices import listening
 from ..runtime.interruption import Interrupted, abort_on_local_error
+from ..runtime.parallel import on_root
 from ..schemes.effort import Recorder
 from .discretization import ADAPTIVE_COLUMNS
 from .load_control import LoadControl
@@ -67,15 +73,29 @@ def _units(body: Body, given: Mapping[str, str] | None) -> dict[str, str] | None
     }
 
 
+def _earlier_choices(folder: Path) -> list[str]:
+    """What a stored run chose. Resuming mends a damaged summary."""
+    with suppress(UnreadableSummary):
+        return list(read_summary(folder).get("chosen", []))
+    return []
+
+
 class Run:
     def __init__(
-        self, stepper: Stepper, control: LoadControl, settings: OutputSettings, started: float
+        self,
+        stepper: Stepper,
+        control: LoadControl,
+        settings: OutputSettings,
+        started: float,
+        given: Mesh,
     ) -> None:
+        self._given_nodes = given.domain.topology.index_map(0).size_global
         self._stepper, self._settings, self._comm = stepper, settings, stepper.body.comm
         self._control, self._notices = control, stepper.notices
         self._started = self._summarized = started
         self._folder: Folder | None = None
         self._rows: list[Row] = []
+        self._choices_stored = 0
         self._curve = checked_curve(stepper.body, settings, control)
         highest = max(reversed(control.levels), key=lambda level: abs(level.load))
         self._sketch = sketch_of(stepper.body, highest)
@@ -91,6 +111,9 @@ class Run:
             self._last = stepper.body, stepper.state
             self._rows = list(found.rows)
             self._notices.kept[:] = dict.fromkeys([*found.notices, *self._notices.kept])
+            if self._rows:
+                earlier = on_root(self._comm, lambda: _earlier_choices(folder.path))
+                self._notices.choices[:] = dict.fromkeys([*earlier, *self._notices.choices])
             self._started -= sum(row["seconds"] for row in self._rows)
         elif resume:
             self._notices.announce(
@@ -123,7 +146,7 @@ class Run:
             with abort_on_local_error(self._comm), listening(self._notices.chose):
                 self._solve_steps(quiet)
         except ConvergenceError as error:
-            self._finish("not-converged", message=str(error))
+            self._finish("not-converged", quiet, message=str(error))
             raise
         except Interrupted:
             raise Interrupted(self._stop("interrupted by a signal")) from None
@@ -131,13 +154,12 @@ class Run:
             with suppress(OutputError):
                 self._stop(str(error) if isinstance(error, OutputError) else repr(error))
             raise
-        return self._finish("completed", **self._control.ending(self._rows))
+        return self._finish("completed", quiet, **self._control.ending(self._rows))
 
     def _solve_steps(self, quiet: bool) -> None:
-        display = ProgressDisplay(self._control.steps, silent=quiet or self._comm.rank > 0)
-        self._stepper.recorder.watch = lambda *progress: display.show_iteration(
-            len(self._rows) + 1, *progress
-        )
+        silent = quiet or self._comm.rank > 0
+        display = ProgressDisplay(self._control.steps, self._rows, silent=silent)
+        self._stepper.recorder.watch = display.show_iteration
         try:
             while (row := self._control.advance(self._stepper, self._rows)) is not None:
                 self._store_step(row)
@@ -149,6 +171,10 @@ class Run:
 
     def _store_step(self, row: Row) -> None:
         solved, rows, folder = (self._stepper.body, self._stepper.state), self._rows, self._folder
+        # A resumed run reads the choices from the summary, so they are stored before their step.
+        if folder and self._comm.bcast(len(self._notices.choices) > self._choices_stored):
+            folder.write_summary(self._summary("running"))
+            self._choices_stored = len(self._notices.choices)
         rows.append(row)
         if folder:
             try:
@@ -186,7 +212,7 @@ class Run:
             "To continue, repeat the command with --resume (resume=True in Python)."
         )
 
-    def _finish(self, status: str, **details: Any) -> Result:
+    def _finish(self, status: str, quiet: bool, **details: Any) -> Result:
         folder, frame = self._folder, None
         if folder is None or self._settings.pictures:
             parts = self._comm.gather(frames.local_frame(*self._last))
@@ -200,7 +226,32 @@ class Run:
                 self._notices.announce(folder.write_picture(PICTURES[1], result.plot_crack))
                 summary["warnings"] = list(self._notices.kept)
                 folder.write_summary(summary)
+        if not quiet and self._comm.rank == 0:
+            for line in closing_lines(summary):
+                print(line, flush=True)
         return result
+
+    def _account(self) -> dict[str, Any]:
+        """What the summary says of all that was refined, added and chosen."""
+        body, rows, refined = self._last[0], self._rows, None
+        if body.problem.refines:
+            nodes = [self._given_nodes, body.nodes.index_map.size_global]
+            cells = body.nodes.mesh.domain.topology.index_map(body.nodes.mesh.dim).size_global
+            quadratic = known(rows[-1], "quadratic_cells") if rows else 0
+            refined = {"nodes": nodes, "quadratic_share": quadratic / cells}
+        added = int(sum(known(row, "added") for row in rows))
+        return {
+            "refined": refined,
+            "added_steps": None if body.problem.accuracy.as_given else added,
+            "chosen": list(self._notices.choices),
+        }
+
+    def _error_parts(self) -> dict[str, float] | None:
+        body = self._stepper.body
+        if body.problem.accuracy.as_given:
+            return None
+        applied = load_cell(body).reads_applied_force
+        return peak_error_parts(self._rows, normalization(body.problem.model), applied=applied)
 
     def _summary(self, status: str, **details: Any) -> dict[str, Any]:
         # A gauge that was added on resuming has no column until a step has been solved.
@@ -209,8 +260,10 @@ class Run:
         return summarize(
             self._rows,
             status,
+            self._error_parts(),
             seconds=time.perf_counter() - self._started,
             warnings=list(self._notices.kept),
+            **self._account(),
             ranks=self._comm.size,
             fields=frames.SERIES if self._settings.fields_every else None,
             curve={

@@ -51,8 +51,14 @@ def finest_sizes(
     least = smallest(nodes.comm, fracture)
     least = least if np.isfinite(least) else smallest(nodes.comm, plastic)
     least = least if np.isfinite(least) else _NO_LENGTH_SCALE * nodes.extent
-    crack = np.where(np.isfinite(fracture), fracture, least) / _CELLS_PER_LENGTH
-    return FinestSizes(fracture, crack, np.minimum(crack, plastic / _CELLS_PER_LENGTH))
+    count = cells_per_length(problem)
+    crack = np.where(np.isfinite(fracture), fracture, least) / count
+    return FinestSizes(fracture, crack, np.minimum(crack, plastic / count))
+
+
+def cells_per_length(problem: Problem) -> float:
+    """ℓ / h along a crack, unless the problem has a `cell_size`."""
+    return (problem.adaptivity and problem.adaptivity.cells_per_length) or _CELLS_PER_LENGTH
 
 
 def least_size(nodes: Nodes, problem: Problem) -> float:
