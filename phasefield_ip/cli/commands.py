@@ -5,6 +5,7 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from mpi4py import MPI
@@ -18,6 +19,7 @@ from ..runtime.parallel import on_root
 from ..stepping.api import solve
 from ..stepping.checks import CheckedBody
 from ..stepping.choose_control import choose_control
+from ..stepping.implied import as_solved
 from ..stepping.progress import clear_line
 from ..stepping.run import checked_curve
 from ..user_input.validation import choice
@@ -122,6 +124,7 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 def _check(arguments: argparse.Namespace) -> None:
     _list(on_root(MPI.COMM_WORLD, lambda: part_lines(arguments.case, arguments.set)))
     case = read_case(arguments.case, arguments.set)
+    case = replace(case, problem=as_solved(case.problem, case.solver))
     checked = CheckedBody(case.problem, case.solver)
     checked_curve(
         checked.body, case.output, choose_control(case.problem, case.loading, case.solver)
