@@ -19,6 +19,7 @@ import numpy as np
 
 EXAMPLES = Path(__file__).parent.parent / "phasefield_ip" / "examples"
 PAPER_CASES = [EXAMPLES / f"{name}.toml" for name in ("tension", "shear", "ductile")]
+AS_GIVEN = "--set=accuracy.as_given=true"
 BASELINE = ["--set=solver.scheme=staggered", "--set=solver.irreversibility=active-set"]
 WARM_UP = ["--set=loading={path = [0, 1e-5], step = 1e-5}"]
 
@@ -70,7 +71,9 @@ def outcome(folder: Path) -> str:
 
 
 def compare(case: Path, folder: Path, *, peer: bool, cap: float | None) -> None:
-    ours, theirs = product(case, folder / "ours"), product(case, folder / "theirs", *BASELINE)
+    # Both must solve the same equations, and the slower solver takes them as given.
+    ours = product(case, folder / "ours", AS_GIVEN)
+    theirs = product(case, folder / "theirs", AS_GIVEN, *BASELINE)
     warm_up = [*theirs, *WARM_UP]
     if peer:
         # The results folder has the mesh as a file.

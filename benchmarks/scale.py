@@ -43,6 +43,7 @@ def far_field() -> None:
             boundaries=[pf.Fix({"y": 0}), pf.Displacement({"y": 1}, y=1.0)],
             cracks=[pf.Crack([(0, 0.5), (0.5, 0.5)])],
             model=pf.Model(damage="AT1", split="none"),
+            accuracy=pf.Accuracy(as_given=True),
         )
         *_, step = pf.steps(problem, pf.Loading([0, 0.005, last], [0.005, 1]))
         return len(mesh.domain.geometry.x), step.row
@@ -70,6 +71,7 @@ def million(cells: float = 62) -> None:
         boundaries=[pf.Fix({"y": 0}), pf.Displacement({"y": 1}, y=1.0)],
         cracks=[pf.Crack([(0, 0.5, 0), (0.4, 0.5, 0), (0.4, 0.5, 1), (0, 0.5, 1)])],
         model=pf.Model(split="none"),
+        accuracy=pf.Accuracy(as_given=True),
     )
     (step,) = pf.steps(problem, pf.Loading([0, 0.002], 0.002))
     unknowns = 4 * step.damage.function_space.dofmap.index_map.size_global

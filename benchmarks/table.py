@@ -15,12 +15,14 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+import tomllib
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import adaptivity
 import scale
+import tomli_w
 from compare import EXAMPLES, WARM_UP, compare, measured, outcome, product, timed
 
 import phasefield_ip as pf
@@ -47,6 +49,20 @@ def peer(options: argparse.Namespace, folder: Path) -> None:
         compare(case.resolve(), folder, peer=True, cap=options.cap)
 
 
+def without_accuracy(case: Path, folder: Path) -> Path:
+    """A copy of the case in `folder`, for a revision that solves every case as given."""
+    tables = tomllib.loads(case.read_text(encoding="utf-8"))
+    tables.pop("accuracy", None)
+    for table in (tables["mesh"], *tables["material"]):
+        for key in ("file", "tags", "hardening"):
+            if isinstance(given := table.get(key), str):
+                table[key] = str(case.parent / given)
+            elif key == "tags" and given:
+                table[key] = [str(case.parent / each) for each in given]
+    (copy := folder / case.name).write_text(tomli_w.dumps(tables), encoding="utf-8")
+    return copy
+
+
 def commit(options: argparse.Namespace, folder: Path) -> None:
     if not options.against:
         print("The part commit is left out: it needs --against REVISION")
@@ -58,13 +74,17 @@ def commit(options: argparse.Namespace, folder: Path) -> None:
     sources = {"now": HERE.parent, options.against: earlier}
     compile_package(earlier)
     for case in options.case or [EXAMPLES / "tension.toml", EXAMPLES / "ductile.toml", BEAM]:
-        command, costs = product(case.resolve(), folder / "out"), {name: [] for name in sources}
+        cases = dict.fromkeys(sources, case.resolve())
+        if not (earlier / "phasefield_ip" / "problem" / "accuracy.py").exists():
+            cases[options.against] = without_accuracy(case.resolve(), folder)
+        commands = {name: product(cases[name], folder / "out") for name in sources}
+        costs = {name: [] for name in sources}
         # Python takes the package from the folder that it is started in.
-        for source in sources.values():
-            measured([*command, *WARM_UP], cwd=source)
+        for name, source in sources.items():
+            measured([*commands[name], *WARM_UP], cwd=source)
         for name, source in [*sources.items()] * options.repeat:
             limit = name != "now" and options.cap and options.cap * costs["now"][-1].seconds
-            costs[name].append(cost := measured(command, limit or None, source))
+            costs[name].append(cost := measured(commands[name], limit or None, source))
             took = f"{cost.seconds:.1f} s" if cost.seconds else f"stopped after {limit:.0f} s"
             print(
                 f"{case.stem}: {name}, {took}, {cost.gigabytes:.2f} GB ({outcome(folder / 'out')})"

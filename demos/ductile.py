@@ -13,5 +13,6 @@ problem = pf.Problem(
     materials=[aluminium],
     boundaries=[pf.Fix("bottom"), pf.Displacement("top", y=1.0)],
     model=pf.Model(damage="AT1"),
+    accuracy=pf.Accuracy(as_given=True),  # the paper's equations, cells and steps
 )
 pf.solve(problem, pf.Loading([0, 0.5], step=0.01), output="output/ductile", overwrite=True)

@@ -16,5 +16,6 @@ problem = pf.Problem(
         pf.Displacement("top", x=1.0, y=0.0),
     ],
     model=pf.Model(volumetric_integration="reduced"),
+    accuracy=pf.Accuracy(as_given=True),  # the paper's equations, cells and steps
 )
 pf.solve(problem, pf.Loading([0, 0.0138], step=3e-4), output="output/shear", overwrite=True)

@@ -11,5 +11,6 @@ problem = pf.Problem(
         pf.Material(young_modulus=210e3, poisson_ratio=0.3, toughness=2.7, length_scale=0.01)
     ],
     boundaries=[pf.Fix("bottom"), pf.Displacement("top", y=1.0)],
+    accuracy=pf.Accuracy(as_given=True),  # the paper's equations, cells and steps
 )
 pf.solve(problem, pf.Loading([0, 0.0065], step=1e-4), output="output/tension", overwrite=True)

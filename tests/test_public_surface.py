@@ -18,7 +18,17 @@ CALLS = {
     name: inspect.signature(eval(f"lambda {' '.join(arguments.split())}: None")).parameters
     for name, arguments in (call.removesuffix(")").split("(") for call in SHOWN["calls"])
 }
-TABLES = ["Adaptivity", "Crack", "Gauge", "Loading", "Material", "Model", "Solver", "Temperature"]
+TABLES = [
+    "Accuracy",
+    "Adaptivity",
+    "Crack",
+    "Gauge",
+    "Loading",
+    "Material",
+    "Model",
+    "Solver",
+    "Temperature",
+]
 PYTHON_ONLY = {"degradation", "dissipation"}
 
 

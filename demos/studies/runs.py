@@ -155,6 +155,7 @@ class Study:
                 materials=[replace(specimen.material, eta_p=0) if local else specimen.material],
                 boundaries=specimen.boundaries,
                 model=specimen.model,
+                accuracy=pf.Accuracy(as_given=True),
             )
             loading = specimen.loading
             if self.options.quick:

@@ -39,7 +39,7 @@ def test_a_stored_folder_is_reported_and_resumed(tmp_path, name, path):
     stored, longer = stored_history(folder), f"--set=loading.path={path}"
     assert main(["report", str(folder)]) == 0
     assert "not drawn" not in (folder / "report.html").read_text(encoding="utf-8")
-    assert run(folder, tmp_path / "fresh", longer) == 0
+    assert run(folder, tmp_path / "fresh", longer, "--set=accuracy.as_given=true") == 0
     assert run(folder, folder, longer, "--resume") == 0
     resumed, fresh = stored_history(folder), stored_history(tmp_path / "fresh")
     for column in ("force", "seconds"):
