@@ -137,5 +137,6 @@ class Solution:
             factors=step.level.factors,
             factor_rates=step.factor_rates,
             cycle_start=start.cycle_start,
+            pace=start.pace,
             perturbed=tuple(each.as_state() for each in self.perturbed),
         )

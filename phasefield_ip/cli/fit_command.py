@@ -68,7 +68,8 @@ def fit_lines(arguments: argparse.Namespace) -> Iterator[str]:
         resume=arguments.resume,
         quiet=arguments.quiet,
     ).summary
-    on_root(MPI.COMM_WORLD, lambda: _keep_geometry(arguments, folder))
+    if case.problem.refines:
+        on_root(MPI.COMM_WORLD, lambda: _keep_geometry(arguments, folder))
     width = max(map(len, summary["parameters"]))
     for (key, entry), row in zip(
         summary["parameters"].items(), summary["correlations"], strict=True
@@ -87,6 +88,5 @@ def _keep_geometry(arguments: argparse.Namespace, folder: Path) -> None:
         if "tags" in mesh or not (file := arguments.case.parent / mesh["file"]).is_file():
             return
         mesh["file"] = os.path.relpath(file.resolve(), folder.resolve())
-    if "adaptivity" in given.tables:
-        fitted = tomllib.loads((folder / CASE).read_text(encoding="utf-8"))
-        Ledger(folder).write(CASE, tomli_w.dumps(fitted | {"mesh": mesh}).encode())
+    fitted = tomllib.loads((folder / CASE).read_text(encoding="utf-8"))
+    Ledger(folder).write(CASE, tomli_w.dumps(fitted | {"mesh": mesh}).encode())

@@ -1,6 +1,7 @@
 """A converged state: all that one load step leaves to the next."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from ..problem.amplitudes import LoadLevel
 from .variables import Point
@@ -33,6 +34,8 @@ class State:
     """The factors' changes per unit load, in the steps that `load_increments` lists."""
     cycle_start: Point = field(default_factory=dict)
     """If cycles are skipped, the fields and history variables as the last solved cycle began."""
+    pace: dict[str, Any] = field(default_factory=dict)
+    """What the choice of the next step's length needs to know of the last ones, as JSON values."""
     perturbed: "tuple[State, ...]" = ()
     """The states of runs with slightly other constants, which carry the sensitivities."""
 

@@ -27,11 +27,12 @@ from ..runtime.interruption import abort_on_local_error
 from ..runtime.parallel import Floats, on_root
 from ..stepping.choose_control import choose_control
 from ..stepping.cycles import CYCLE
+from ..stepping.implied import as_solved
 from ..stepping.run import checked_curve
 from ..user_input.measured import MeasuredFile, Record, record_of
 from ..user_input.strokes import on_envelope
 from ..user_input.validation import count
-from .folder import FitFolder, Trials
+from .folder import FitFolder, Trials, stored_fit
 from .least_squares import LeastSquares, OutOfRuns
 from .sensitivities import SensitiveStepper
 from .target import Target, before_the_break
@@ -153,6 +154,8 @@ def fit(
     if resume and (overwrite or output is None):
         raise InputError("resume needs an output folder, and cannot go with overwrite")
     with ExitStack() as cleanup, abort_on_local_error(comm):
+        stored = stored_fit(Path(output), comm) if resume and output is not None else None
+        problem = as_solved(problem, solver, stored)
         record = _record(comm, measured, [vary] if isinstance(vary, str) else list(vary), settings)
         if comm.rank == 0:
             record.announce(quiet=quiet)
@@ -164,6 +167,8 @@ def fit(
             job = case_tables(problem, **others)
             aim = {"vary": unknowns.constants, "loading": job["loading"], "curve": curve}
             aim["measured"] = [len(target.x), target.travel, target.peak]
+            if not problem.accuracy.as_given:
+                aim |= {"target": problem.accuracy.target, "cell_size": problem.cell_size}
             folder = cleanup.enter_context(closing(FitFolder(Path(output), problem, job, aim)))
             runs.trials = folder.open(target, overwrite=overwrite, resume=resume)
 

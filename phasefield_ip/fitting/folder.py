@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import tomli_w
+from mpi4py import MPI
 
 from ..body.formulation import Formulation
 from ..errors import InputError, OutputError
@@ -42,6 +43,18 @@ def _is_empty(trials: Path) -> bool:
         return False
 
 
+def stored_fit(path: Path, comm: MPI.Comm) -> Table | None:
+    """The job of the fit in a folder, if it has any runs. Resuming reports an unreadable one."""
+
+    def read() -> Table | None:
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            stored = json.loads((path / TRIALS).read_text(encoding="utf-8-sig"))
+            return dict(stored["job"]) if stored["trials"] else None
+        return None
+
+    return on_root(comm, read)
+
+
 class FitFolder:
     """A fit's folder. `job` has the fitted case's tables, and `aim` all else that decides a run.
 
@@ -50,7 +63,8 @@ class FitFolder:
     def __init__(self, path: Path, problem: Problem, job: Table, aim: Table) -> None:
         self.path, self._comm, self._mesh = path, problem.mesh.comm, collect(problem.mesh)
         self._samples = sample_on_stored_mesh(Formulation(problem))
-        self._job = self._mesh and json.loads(json.dumps(identity(job, self._mesh) | aim))
+        same = self._mesh and identity(job, self._mesh, implied=problem.accuracy.implied) | aim
+        self._job = json.loads(json.dumps(same))
         self._lock, self._ledger = FolderLock(path), Ledger(path)
         self._is_new = self._is_replaced = False
 

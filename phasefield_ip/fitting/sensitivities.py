@@ -20,6 +20,7 @@ from ..schemes.crack_growth import Leg
 from ..schemes.sensitivity import CHANGE, Linearization
 from ..stepping.changed_functions import check_constants_repeat
 from ..stepping.choose_control import choose_control
+from ..stepping.implied import as_solved
 from ..stepping.stepper import Stepper
 
 
@@ -105,6 +106,7 @@ def sensitivities(
     """
     keys, rows, derivatives = [vary] if isinstance(vary, str) else list(vary), list[Row](), []
     with abort_on_local_error(problem.mesh.comm):
+        problem = as_solved(problem, solver)
         control = choose_control(problem, loading, solver)
         with closing(SensitiveStepper(problem, solver, keys)) as stepper:
             while (row := control.advance(stepper, rows)) is not None:
