@@ -10,6 +10,7 @@ import numpy as np
 
 from ..fem.assembler import Assembler, Inputs
 from ..fem.derivatives import Derivatives
+from ..fem.edge_modes import EDGE_MODES
 from ..fem.kernels import FormBuilder
 from ..fem.nodes import Nodes
 from ..fem.state import STEPS_KEPT, State
@@ -97,7 +98,7 @@ class Body(Part):
 
     def scaled(self, point: Point, factor: float) -> Point:
         """The fields of a homogeneous body at the same damage, under `factor` times the load."""
-        names = (name for name in (DISPLACEMENT, THICKNESS_STRAIN) if name in point)
+        names = (name for name in (DISPLACEMENT, EDGE_MODES, THICKNESS_STRAIN) if name in point)
         return point | {name: factor * point[name] for name in names}
 
     def constants_at(self, values: Point, time: float) -> CellConstants:
@@ -123,6 +124,8 @@ class Body(Part):
         history = {name: values.copy() for name, values in self._initial.items()}
         fields = {name: history.pop(name) for name in self.formulation.fields}
         fields[DAMAGE][self.initially_cracked] = 1
+        if self.formulation.symbols.modes_of:
+            fields[EDGE_MODES] = np.zeros((self.nodes.edges.size, self.nodes.mesh.dim))
         increments = {n: np.zeros((len(v), STEPS_KEPT, v.shape[1])) for n, v in fields.items()}
         zeros = (0.0,) * len(self.problem.amplitudes)
         return State(fields, history, increments, factors=zeros, factor_rates=zeros)

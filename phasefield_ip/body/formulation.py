@@ -1,14 +1,16 @@
 """A problem's potential and compiled forms, which serve every mesh of the same cell type."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import cast
 
 from ..errors import InputError
+from ..fem.edge_modes import EDGE_MODES
 from ..fem.kernels import Forms
 from ..fem.symbols import Symbols, previous
 from ..fem.variables import Field, HistoryVariable, Variable, location_of
 from ..physics.deformation import Deformation
-from ..physics.fields import STANDARD_FIELDS
+from ..physics.fields import DISPLACEMENT, STANDARD_FIELDS
 from ..physics.kinematics import Kinematics, ThicknessUse
 from ..physics.potential import MATERIAL, Potential
 from ..physics.rates import previous_variables, work_name
@@ -70,7 +72,21 @@ class Formulation:
             self.history_variables += previous_variables(
                 [*self.fields.values(), *self.history_variables]
             )
-        self.forms, self.zones = Forms(self.potential, problem.mesh.comm), Zones(problem)
+        general = self.potential
+        if symbols.is_simplex and not problem.accuracy.as_given:
+            general = self._with_edge_modes()
+        self.forms, self.zones = Forms(self.potential, general, problem.mesh.comm), Zones(problem)
+
+    def _with_edge_modes(self) -> Potential:
+        """Let the displacement be quadratic, and give the potential that holds in any cell."""
+        symbols, potential = self.symbols, self.potential
+        symbols.modes_of = {DISPLACEMENT: EDGE_MODES, previous(DISPLACEMENT): previous(EDGE_MODES)}
+        for name in symbols.modes_of.values():
+            symbols.coefficient(name, "edges", symbols.dim)
+        kinematics = Kinematics(
+            self.problem, symbols, potential.constants, self.thickness_use, general=True
+        )
+        return replace(potential, kinematics=kinematics)
 
     def _compose(self, terms: Sequence[Term], use: ThicknessUse) -> None:
         problem, symbols, self.thickness_use = self.problem, self.symbols, use

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..fem.assembler import Inputs
+from ..fem.edge_modes import EDGE_MODES
 from ..fem.kernels import FormBuilder
 from ..fem.objective import Evaluation, Objective, with_derived
 from ..fem.state import State
@@ -52,6 +53,10 @@ class Limits(NamedTuple):
     gradient_scale: Floats
 
 
+_UNUSED = (0.0, 0.0, 1.0, 1.0)
+"""The `Limits` of the entries that only fill an edge's block."""
+
+
 class StepObjective(Objective):
     """A step's energy. Its Hessian marks the broken nodes, which multigrid cannot smooth."""
 
@@ -60,7 +65,8 @@ class StepObjective(Objective):
         if DISPLACEMENT not in self.names:
             return hessian
         damage = self.unpack(x).get(DAMAGE, self.point[DAMAGE][: self.nodes.owned])
-        return replace(hessian, direct_rows=np.repeat(damage[:, 0] > _BROKEN, self.width))
+        broken = np.pad(damage[:, 0] > _BROKEN, (0, self.blocks.owned - len(damage)))
+        return replace(hessian, direct_rows=np.repeat(broken, self.width))
 
 
 class LoadStep:
@@ -281,10 +287,20 @@ class LoadStep:
     def limits(self, objective: Objective) -> Limits:
         """The bounds and scales, ordered like the objective's vectors."""
         if objective.names not in self._limits:
-            by_field = zip(*map(self._field_limits, objective.names), strict=True)
-            packed = (objective.pack(dict(zip(objective.names, p, strict=True))) for p in by_field)
-            self._limits[objective.names] = Limits(*packed)
+            by_field = {name: self._field_limits(name) for name in objective.names}
+            if objective.blocks.with_modes:
+                by_field[EDGE_MODES] = self._mode_limits(by_field[DISPLACEMENT])
+            by_kind = zip(zip(*by_field.values(), strict=True), _UNUSED, strict=True)
+            self._limits[objective.names] = Limits(
+                *(objective.pack(dict(zip(by_field, p, strict=True)), fill) for p, fill in by_kind)
+            )
         return self._limits[objective.names]
+
+    def _mode_limits(self, nodal: Limits) -> Limits:
+        nodes = self.body.nodes
+        free = np.where(self.body.deformation.held_modes(), 0, np.inf)
+        scales = (nodes.with_ghosts(each)[nodes.edges.ends].mean(axis=1) for each in nodal[2:])
+        return Limits(-free, free, *scales)
 
     def _field_limits(self, name: str) -> Limits:
         body, (field, term) = self.body, self.body.owners[name]

@@ -5,6 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from ..fem.edge_modes import EDGE_MODES
 from ..fem.objective import Objective
 from ..fem.state import State
 from ..fem.variables import Point
@@ -69,6 +70,10 @@ class Solution:
         """The external work so far, by the trapezoidal rule."""
         step, start, body = self.step, self.step.start, self.step.body
         work = self._work_at_nodes
+        if EDGE_MODES in step.forces:
+            forces = (body.mode_forces_at(start.level) + step.forces[EDGE_MODES]) / 2
+            moved = (self.point[EDGE_MODES] - start.fields[EDGE_MODES])[: len(forces)]
+            work += total(body.comm, forces * moved) * body.problem.model.thickness
         for load in body.generalised_loads:
             mean = (load.magnitude(start.level) + step.magnitude(load)) / 2
             change = step.conjugate(load, self.point) - step.conjugate(load, start.fields)

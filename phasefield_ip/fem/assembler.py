@@ -9,6 +9,8 @@ from dolfinx import fem
 
 from ..problem.constants import Expr
 from ..runtime.parallel import Floats, Indices, total
+from ..runtime.short_rows import row_maxima
+from .edge_modes import padded
 from .kernels import FormBuilder, Forms, Kernel, WithSymbols
 from .nodes import Nodes
 from .packing import PackedCoefficients, ReadyForm
@@ -33,20 +35,32 @@ class Workspace:
         self._spaces: dict[tuple[Location, int], fem.FunctionSpace] = {}
         self._functions: dict[str, fem.Function | fem.Constant] = {}
         self._contents: dict[str, object] = {}
-        self._packed: dict[tuple[Expr, ...], PackedCoefficients] = {}
+        self._packed: dict[Hashable, PackedCoefficients] = {}
+        has_ghost = row_maxima(nodes.of_cells[: nodes.owned_cells]) >= nodes.owned
+        kinds = np.where(nodes.edges.enriched[: nodes.owned_cells], 2, has_ghost)
+        self.order: Indices = np.argsort(kinds, kind="stable")
+        """The owned cells in the order of assembly, of which the slices below are parts."""
+        inner, linear = int((kinds == 0).sum()), int((kinds < 2).sum())
+        self.linear, self.enriched = slice(0, linear), slice(linear, len(kinds))
+        self.inner, self.border = slice(0, inner), slice(inner, linear)
+        """The linear cells without a ghost node, and those with one."""
 
-    def packed(self, coefficients: tuple[Expr, ...]) -> PackedCoefficients:
-        if coefficients not in self._packed:
-            self._packed[coefficients] = PackedCoefficients(self.symbols, self.nodes, coefficients)
-        return self._packed[coefficients]
+    def packed(self, coefficients: tuple[Expr, ...], cells: slice) -> PackedCoefficients:
+        if (key := (coefficients, cells)) not in self._packed:
+            chosen = self.order[cells]
+            self._packed[key] = PackedCoefficients(self.symbols, self.nodes, coefficients, chosen)
+        return self._packed[key]
 
     def space(self, location: Location, components: int) -> fem.FunctionSpace:
+        nodes, key = self.nodes, (location, components)
         if location == "nodes":
-            return self.nodes.space(components)
-        if (key := (location, components)) not in self._spaces:
-            self._spaces[key] = fem.functionspace(
-                self.nodes.mesh.domain, element(self.symbols.cell, *key)
-            )
+            return nodes.space(components)
+        if key not in self._spaces and location in ("edges", "nodes and edges"):
+            first_edge = 0 if location == "edges" else nodes.size
+            self._spaces[key] = nodes.edges.space(element(self.symbols.cell, *key), first_edge)
+        elif key not in self._spaces:
+            shapes = element(self.symbols.cell, *key)
+            self._spaces[key] = fem.functionspace(nodes.mesh.domain, shapes)
         return self._spaces[key]
 
     def function_of(self, symbol: Expr) -> fem.Function | fem.Constant:
@@ -80,8 +94,12 @@ class Workspace:
             return
         dofmap = target.function_space.dofmap
         rows = target.x.array.reshape(-1, dofmap.bs)
-        if np.isscalar(values) or self.symbols.layouts[self.symbols[name]][0] == "nodes":
-            rows[:] = np.reshape(values, (-1, dofmap.bs)) if np.ndim(values) else values
+        location = self.symbols.layouts[self.symbols[name]][0]
+        if np.isscalar(values):
+            rows[:] = values
+        elif location in ("nodes", "edges"):
+            values = np.reshape(values, (-1, dofmap.bs))
+            rows[:] = values if location == "nodes" else padded(values)
         else:
             rows[dofmap.list.ravel()] = np.reshape(values, (-1, dofmap.bs))
 
@@ -101,7 +119,14 @@ class BoundForm:
         self._kernel, nodes = kernel, workspace.nodes
         # The user's own energy may hold functions, which only DOLFINx can pack.
         self._packs = isinstance(cells, slice) and {*form.coefficients()} <= symbols.names.keys()
-        chosen = (nodes.assembly_order[cells] if isinstance(cells, slice) else cells).astype("i4")
+        chosen = (workspace.order[cells] if isinstance(cells, slice) else cells).astype("i4")
+        self._packed_cells, first = slice(None), 0
+        if isinstance(cells, slice):
+            # The inner and the border cells share their packed coefficients with all linear ones.
+            is_part = cells in (workspace.inner, workspace.border)
+            self._packed_cells = workspace.linear if is_part else cells
+            first = self._packed_cells.start or 0
+            cells = cells if is_part else slice(None)
         domains: dict[Any, list] = {_CELL: [(i, chosen) for i in kernel.cell_integrals], _FACET: []}
         self._rows = {(_CELL, index): cells for index in range(len(kernel.cell_integrals))}
         """The rows of the packed coefficients that each integral reads."""
@@ -109,7 +134,7 @@ class BoundForm:
             sides = workspace.surfaces[symbols.surfaces[surface]]
             sides = sides[np.isin(sides[:, 0], chosen)]
             domains[_FACET].append((number, sides.ravel()))
-            self._rows[_FACET, index] = np.argsort(nodes.assembly_order)[sides[:, 0]]
+            self._rows[_FACET, index] = np.argsort(workspace.order)[sides[:, 0]] - first
         self.spaces = [
             workspace.space(*symbols.layouts[argument.ufl_function_space()])
             for argument in form.arguments()
@@ -136,7 +161,7 @@ class BoundForm:
         if not self._packs:
             return ReadyForm(self.given(inputs))
         kernel, names = self._kernel, self._workspace.symbols.names
-        packed = self._workspace.packed(kernel.coefficients).at(inputs)
+        packed = self._workspace.packed(kernel.coefficients, self._packed_cells).at(inputs)
         self.given(inputs, filled=[names[symbol] for symbol in kernel.form.coefficients()])
         return ReadyForm(self.form, {key: packed[rows] for key, rows in self._rows.items()})
 
@@ -163,9 +188,15 @@ class Assembler:
         return self._forms[key]
 
     def form_on(
-        self, cells: Indices | slice, builder: FormBuilder, *arguments: Hashable
+        self,
+        cells: Indices | slice,
+        builder: FormBuilder,
+        *arguments: Hashable,
+        linear: bool = False,
     ) -> BoundForm:
-        return BoundForm(self._compiled.kernel(builder, *arguments), self.workspace, cells)
+        """A form on some cells. It is faster if they are known to be `linear`."""
+        kernel = self._compiled.kernel(builder, *arguments, linear=linear)
+        return BoundForm(kernel, self.workspace, cells)
 
     def scalar(self, form: BoundForm, inputs: Inputs) -> float:
         return total(self.nodes.comm, fem.assemble_scalar(form.given(inputs)))

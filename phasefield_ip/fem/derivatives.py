@@ -2,27 +2,32 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import dolfinx.fem.petsc
 import numpy as np
 import ufl
-from dolfinx import la
+from dolfinx import fem, la
 from petsc4py import PETSc
 
 from ..problem.constants import Expr
-from ..runtime.parallel import Indices
+from ..runtime.parallel import Floats, Indices
 from .assembler import Assembler, BoundForm, Inputs
+from .blocks import Blocks
 from .constraints import DerivedField, Ties
 from .kernels import FormBuilder, WithSymbols
-from .matrices import assemble, assemble_shared, number_own_block, upper_matrix
+from .matrices import assemble, assemble_shared, block_matrix, number_own_block
+from .packing import ReadyForm
 from .substitution import Substitution
-from .symbols import Symbols
+from .symbols import Location, Symbols
 
 
-def _derivative(symbols: Symbols, form: ufl.Form, names: tuple[str, ...], number: int) -> ufl.Form:
+def _derivative(
+    symbols: Symbols, form: ufl.Form, names: tuple[str, ...], location: Location, number: int
+) -> ufl.Form:
     """The derivative by several fields, along one argument that has all their components."""
     fields, widths = tuple(symbols[name] for name in names), list(map(symbols.width, names))
-    argument = ufl.Argument(symbols.space("nodes", sum(widths)), number)
+    argument = ufl.Argument(symbols.space(location, sum(widths)), number)
     if len(fields) == 1:
         return ufl.derivative(form, fields[0], argument)
     components = iter(argument)
@@ -33,19 +38,29 @@ def _derivative(symbols: Symbols, form: ufl.Form, names: tuple[str, ...], number
     return ufl.derivative(form, fields, tuple(directions))
 
 
-def _gradient(source: WithSymbols, energy: FormBuilder, names: tuple[str, ...]) -> ufl.Form:
-    return _derivative(source.symbols, energy(source), names, 0)
+def _gradient(
+    source: WithSymbols, energy: FormBuilder, names: tuple[str, ...], location: Location
+) -> ufl.Form:
+    return _derivative(source.symbols, energy(source), names, location, 0)
 
 
-def _hessian(source: WithSymbols, energy: FormBuilder, names: tuple[str, ...]) -> ufl.Form:
-    return _derivative(source.symbols, _gradient(source, energy, names), names, 1)
+def _hessian(
+    source: WithSymbols, energy: FormBuilder, names: tuple[str, ...], location: Location
+) -> ufl.Form:
+    gradient = _gradient(source, energy, names, location)
+    return _derivative(source.symbols, gradient, names, location, 1)
+
+
+def ready(forms: Sequence[BoundForm], inputs: Inputs) -> list[ReadyForm]:
+    return [form.packed(inputs) for form in forms]
 
 
 class Derivatives:
     """The bound forms of an energy in the fields `names`, and the storage to assemble them in.
 
     The Hessian is that of the `tangent` energy, which is usually the same one. `ties` and `derived`
-    cover all fields, not only `names`.
+    cover all fields, not only `names`. Each derivative is a list of forms to add up: one for the
+    linear cells, and one for those with edge modes if the mesh has any.
     """
 
     def __init__(
@@ -61,59 +76,89 @@ class Derivatives:
         self.assembler, self.names, self._full_matrix = assembler, names, full_matrix
         self._energy, self._tangent, self.derived = energy, tangent, derived
         widths = {name: assembler.symbols.width(name) for name in names}
-        self.substitution = substitution = Substitution(assembler.nodes, widths, ties, derived)
+        self.with_modes = next((name for name in names if name in assembler.symbols.modes_of), None)
+        """The field among these that has edge modes, if any."""
+        self.blocks = Blocks(assembler.nodes, with_modes=bool(self.with_modes))
+        self.substitution = substitution = Substitution(self.blocks, widths, ties, derived)
         self.width, self._varied = substitution.width, tuple(substitution.columns)
         self.columns = {name: substitution.columns[name] for name in names}
         self.vector = la.vector(assembler.nodes.index_map, substitution.full_width)
-        """A ghosted work vector for the fields that the forms are differentiated by."""
+        """A ghosted work vector for the nodal fields that the forms are differentiated by."""
+
+    def _forms(
+        self,
+        order: int,
+        linear_cells: Sequence[Indices | slice] = (),
+        enriched_cells: Indices | slice | None = None,
+    ) -> list[BoundForm]:
+        """The derivative of this order, by default on all owned cells."""
+        assembler, workspace = self.assembler, self.assembler.workspace
+
+        def built(location: Location) -> tuple[Any, ...]:
+            if not order:
+                return (self._energy,)
+            builder, energy = ((_gradient, self._energy), (_hessian, self._tangent))[order - 1]
+            return builder, energy, self._varied, location
+
+        parts = linear_cells or [workspace.linear]
+        forms = [assembler.form_on(cells, *built("nodes"), linear=True) for cells in parts]
+        if assembler.nodes.edges.exist:
+            cells = workspace.enriched if enriched_cells is None else enriched_cells
+            location: Location = "nodes and edges" if self.with_modes else "nodes"
+            forms.append(assembler.form_on(cells, *built(location)))
+        return forms
 
     @cached_property
-    def value(self) -> BoundForm:
-        return self.assembler.form(self._energy)
+    def value(self) -> list[BoundForm]:
+        return self._forms(0)
 
     @cached_property
-    def gradient(self) -> BoundForm:
-        return self.assembler.form(_gradient, self._energy, self._varied)
+    def gradient(self) -> list[BoundForm]:
+        return self._forms(1)
 
     @cached_property
-    def hessian(self) -> BoundForm:
-        return self.assembler.form(_hessian, self._tangent, self._varied)
+    def hessian(self) -> list[BoundForm]:
+        return self._forms(2)
 
-    def forms_on(self, cells: Indices) -> tuple[BoundForm, BoundForm, BoundForm]:
+    def forms_on(self, cells: Indices) -> list[list[BoundForm]]:
         """The value, gradient and Hessian on some owned cells."""
-        return (
-            self.assembler.form_on(cells, self._energy),
-            self.assembler.form_on(cells, _gradient, self._energy, self.names),
-            self.assembler.form_on(cells, _hessian, self._tangent, self.names),
-        )
+        enriched = self.assembler.nodes.edges.enriched[cells]
+        return [self._forms(order, [cells[~enriched]], cells[enriched]) for order in range(3)]
+
+    def assemble_gradient(self, forms: Sequence[ReadyForm]) -> Floats:
+        """A row for each owned block, which the next assembly may overwrite."""
+        vector, blocks = self.vector, self.blocks
+        entries = np.empty(blocks.size * vector.block_size) if blocks.with_modes else vector.array
+        entries[:] = 0
+        for form, coefficients in forms:
+            fem.assemble_vector(entries, form, coeffs=coefficients)
+        rows = entries.reshape(-1, vector.block_size)
+        if blocks.with_modes:
+            return blocks.summed(rows)[blocks.owned_rows]
+        vector.scatter_reverse(la.InsertMode.add)
+        return np.asarray(rows[: blocks.owned])
 
     @cached_property
     def _matrix(self) -> PETSc.Mat:
         if self._full_matrix:
-            return dolfinx.fem.petsc.create_matrix(self.hessian.form)
-        nodes = self.assembler.nodes
-        own, cells = np.arange(nodes.owned), np.arange(nodes.owned_cells)
-        matrix = upper_matrix(nodes, self.width, own, cells)
-        if nodes.comm.size > 1:
+            return dolfinx.fem.petsc.create_matrix(self.hessian[0].form)
+        blocks, cells = self.blocks, np.arange(self.assembler.nodes.owned_cells)
+        matrix = block_matrix(blocks, self.width, blocks.owned_rows, cells)
+        if blocks.comm.size > 1:
             number_own_block(matrix)
         return matrix
 
     @cached_property
-    def _inner_and_border_hessians(self) -> list[BoundForm]:
-        """The Hessian's forms on the owned cells without a ghost node, and on those with one."""
-        inner = self.assembler.nodes.inner_cells
-        return [
-            self.assembler.form_on(cells, _hessian, self._tangent, self._varied)
-            for cells in (slice(inner), slice(inner, None))
-        ]
+    def _inner_and_other_hessians(self) -> list[BoundForm]:
+        workspace = self.assembler.workspace
+        return self._forms(2, [workspace.inner, workspace.border])
 
     def assemble_hessian(self, inputs: Inputs) -> PETSc.Mat:
         if not self.substitution.is_identity:
-            return self.substitution.hessian(self.hessian.packed(inputs))
+            return self.substitution.hessian(ready(self.hessian, inputs))
         if self._matrix.getType() == "mpisbaij" and self._matrix.isAssembled():
-            forms = (form.packed(inputs) for form in self._inner_and_border_hessians)
-            return assemble_shared(self._matrix, *forms)
-        return assemble(self._matrix, self.hessian.packed(inputs))
+            return assemble_shared(self._matrix, *ready(self._inner_and_other_hessians, inputs))
+        return assemble(self._matrix, ready(self.hessian, inputs))
 
     def close(self) -> None:
         if "_matrix" in vars(self):

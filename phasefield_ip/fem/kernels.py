@@ -30,15 +30,19 @@ also the form's key in the cache, so it must be a named function and not a new l
 class Forms:
     """Derives and compiles each form once, for all meshes of one cell type."""
 
-    def __init__(self, source: WithSymbols, comm: MPI.Comm) -> None:
-        self._source, self._comm, self.symbols = source, comm, source.symbols
+    def __init__(self, source: WithSymbols, general: WithSymbols, comm: MPI.Comm) -> None:
+        """The `source` builds forms for linear cells, and the `general` one for any cell."""
+        self._source, self._general, self._comm = source, general, comm
         self._kernels: dict[Hashable, Kernel] = {}
-        self.stand_ins = StandIns(source.symbols.domain)
+        self.symbols, self.stand_ins = source.symbols, StandIns(source.symbols.domain)
 
-    def kernel(self, builder: FormBuilder, *arguments: Hashable) -> "Kernel":
-        if (key := (builder, *arguments)) not in self._kernels:
-            form = self.stand_ins.substituted(builder(self._source, *arguments))
-            self._kernels[key] = Kernel(form, self._comm)
+    def kernel(self, builder: FormBuilder, *arguments: Hashable, linear: bool = False) -> "Kernel":
+        """A form for any cell, or a faster one for those that are `linear`."""
+        linear = linear or not self.symbols.modes_of
+        if (key := (builder, *arguments, linear)) not in self._kernels:
+            form = builder(self._source if linear else self._general, *arguments)
+            form = form if linear else self.symbols.with_modes(form)
+            self._kernels[key] = Kernel(self.stand_ins.substituted(form), self._comm)
         return self._kernels[key]
 
 

@@ -3,7 +3,7 @@
 from functools import cached_property
 
 import numpy as np
-from dolfinx import fem, la
+from dolfinx import fem
 from dolfinx.mesh import exterior_facet_indices
 
 from ..mesh.data import Group
@@ -11,24 +11,20 @@ from ..mesh.mesh import Mesh, entity_corners
 from ..problem.places import AXES
 from ..runtime.parallel import Floats, Indices, Mask, largest, smallest
 from ..runtime.short_rows import row_maxima
+from .distributed import Distributed
+from .edge_modes import Edges
 
 
-class Nodes:
+class Nodes(Distributed):
     """First-order Lagrange nodes. Nodal arrays hold the owned nodes, then the ghosts."""
 
     def __init__(self, mesh: Mesh, *, axisymmetric: bool = False) -> None:
         self.mesh, self.axisymmetric = mesh, axisymmetric
         self.comm = mesh.comm
         self.scalar_space = fem.functionspace(mesh.domain, ("Lagrange", 1))
-        self.index_map = self.scalar_space.dofmap.index_map
-        self.owned: int = self.index_map.size_local
-        self.size: int = self.owned + self.index_map.num_ghosts
+        super().__init__(self.scalar_space.dofmap.index_map)
         self.of_cells: Indices = self.scalar_space.dofmap.list
         self.owned_cells: int = mesh.domain.topology.index_map(mesh.dim).size_local
-        has_ghost = row_maxima(self.of_cells[: self.owned_cells]) >= self.owned
-        self.assembly_order: Indices = np.argsort(has_ghost, kind="stable")
-        """The owned cells: first the `inner_cells`, which have no ghost node, then the others."""
-        self.inner_cells = self.owned_cells - int(has_ghost.sum())
         self.cell_numbers: Indices = np.asarray(mesh.domain.topology.original_cell_index)
         """The local cells' numbers in the input mesh, as `input_numbers` are the nodes'."""
         geometry = mesh.domain.geometry
@@ -53,26 +49,14 @@ class Nodes:
             self._spaces[components] = space
         return self._spaces[components]
 
-    def summed(self, shares: Floats) -> Floats:
-        """Add up what each rank holds for a node, and give every rank the sum."""
-        vector = la.vector(self.index_map, int(np.prod(shares.shape[1:])))
-        vector.array[:] = shares.ravel()
-        vector.scatter_reverse(la.InsertMode.add)
-        vector.scatter_forward()
-        return np.array(vector.array).reshape(shares.shape)
-
-    def with_ghosts(self, owned: Floats) -> Floats:
-        ghosts = np.zeros((self.size - self.owned, *owned.shape[1:]))
-        return self.summed(np.concatenate([owned, ghosts]))
+    @cached_property
+    def edges(self) -> Edges:
+        """The edges that have a mode. The first use is collective."""
+        return Edges(self.mesh, self.of_cells, self.input_numbers)
 
     def circumference(self, points: Floats) -> Floats:
         """The factor from an area of the mesh to a volume: 2π x in axisymmetry, and else 1."""
         return 2 * np.pi * points[..., 0] if self.axisymmetric else np.ones(points.shape[:-1])
-
-    @cached_property
-    def numbers(self) -> Indices:
-        """The global number of each local node."""
-        return np.asarray(self.index_map.local_to_global(np.arange(self.size, dtype=np.int32)))
 
     @cached_property
     def cell_centres(self) -> Floats:
@@ -87,12 +71,6 @@ class Nodes:
             _, here, there = np.intersect1d(self.numbers[shared], numbers, return_indices=True)
             found[shared[here]] = np.maximum(found[shared[here]], theirs[there])
         return found
-
-    def marked(self, nodes: Indices) -> Mask:
-        """A mask of the nodes that any rank lists."""
-        marks = np.zeros(self.size)
-        marks[nodes] = 1
-        return self.summed(marks) > 0
 
     def widened(self, nodes: Mask) -> Mask:
         """These nodes, and all that share a cell with one."""

@@ -6,14 +6,15 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from dolfinx import fem, la
+from dolfinx import fem
 
 from ..runtime.hessian import Hessian
 from ..runtime.parallel import Floats, Mask, anywhere, total
 from ..runtime.short_rows import copy_rows
 from .assembler import Inputs
 from .constraints import DerivedField
-from .derivatives import Derivatives
+from .derivatives import Derivatives, ready
+from .edge_modes import EDGE_MODES
 from .variables import Point
 
 
@@ -38,8 +39,9 @@ class Objective:
     """The energy less the work of the nodal `forces` on each field, with the other fields as in
     `point`.
 
-    Its vectors have the owned nodes one after another, each with all its components. For a field
-    with ties, they hold the unknowns y of `constraints.py`.
+    Its vectors have the owned nodes one after another, each with all its components, and then the
+    owned edges that have a mode. For a field with ties, they hold the unknowns y of
+    `constraints.py`.
     """
 
     is_local = True
@@ -55,7 +57,7 @@ class Objective:
     ) -> None:
         self._latest, self._ties = latest or Evaluation(), derivatives.substitution.ties
         self.derivatives, self.names, self.point = derivatives, derivatives.names, point
-        self.nodes = derivatives.assembler.nodes
+        self.nodes, self.blocks = derivatives.assembler.nodes, derivatives.blocks
         self.comm, self.width = self.nodes.comm, derivatives.width
         self.inputs: Inputs = {**parameters, **with_derived(point, derivatives.derived)}
         forces = dict.fromkeys(self.names, np.zeros((self.nodes.owned, 1))) | forces
@@ -64,23 +66,34 @@ class Objective:
             forces[name] = nodal + ties.to_masters(nodal)
         self.forces = self.pack(forces)
 
-    def pack(self, nodal: Point) -> Floats:
-        """Join arrays with one row a node, one for each field, into a vector."""
-        rows = np.empty((self.nodes.owned, self.width))
+    def pack(self, values: Point, fill: float = 0.0) -> Floats:
+        """Join arrays with one row a node, one for each field, into a vector. An edge's entries
+        are the `EDGE_MODES` where there are any, and else the `fill`."""
+        rows, owned = np.empty((self.blocks.owned, self.width)), self.nodes.owned
         for name, columns in self.derivatives.columns.items():
-            copy_rows(rows[:, columns], nodal[name][: len(rows)])
+            copy_rows(rows[:owned, columns], values[name][:owned])
+        rows[owned:] = fill
+        if self.blocks.with_modes and EDGE_MODES in values:
+            self.modes_in(rows)[:] = values[EDGE_MODES][: len(rows) - owned]
         return rows.ravel()
 
     def unpack(self, vector: Floats) -> Point:
-        rows = vector.reshape(-1, self.width)
+        """Views of a vector's entries at the nodes, by field."""
+        rows = vector.reshape(-1, self.width)[: self.nodes.owned]
         return {name: rows[:, columns] for name, columns in self.derivatives.columns.items()}
 
+    def modes_in(self, vector: Floats) -> Floats:
+        """A view of a vector's edge modes."""
+        columns = self.derivatives.columns.get(self.derivatives.with_modes or "", slice(0))
+        return vector.reshape(-1, self.width)[self.nodes.owned :, columns]
+
     def rows_of(self, *names: str) -> Mask:
-        """The entries of a vector that belong to these fields."""
-        row = np.zeros(self.width, dtype=bool)
+        """The entries of a vector that belong to these fields, with their edge modes."""
+        rows = np.zeros((self.blocks.owned, self.width), dtype=bool)
         for name in names:
-            row[self.derivatives.columns.get(name, slice(0))] = True
-        return np.tile(row, self.nodes.owned)
+            blocks = slice(None if name == self.derivatives.with_modes else self.nodes.owned)
+            rows[blocks, self.derivatives.columns.get(name, slice(0))] = True
+        return rows.ravel()
 
     @cached_property
     def start(self) -> Floats:
@@ -109,12 +122,15 @@ class Objective:
     def _ghosted(self, x: Floats) -> Point:
         vector, owned = self.derivatives.vector, self.nodes.owned
         rows = vector.array.reshape(-1, vector.block_size)
-        rows[:owned, : self.width] = x.reshape(-1, self.width)
+        rows[:owned, : self.width] = x.reshape(-1, self.width)[:owned]
         point = {name: rows[:, columns] for name, columns in self.derivatives.columns.items()}
         for name, ties in self._ties.items():
             point[name][:owned] += ties.from_masters(point[name][:owned])
         vector.scatter_forward()
-        return {name: copy_rows(np.empty(part.shape), part) for name, part in point.items()}
+        point = {name: copy_rows(np.empty(part.shape), part) for name, part in point.items()}
+        if self.blocks.with_modes:
+            point[EDGE_MODES] = self.nodes.edges.with_ghosts(self.modes_in(x))
+        return point
 
     def _evaluation_at(self, x: Floats) -> Evaluation:
         latest = self._latest
@@ -131,8 +147,8 @@ class Objective:
 
     def value(self, x: Floats) -> float:
         if (known := self._evaluation_at(x)).value is None:
-            form, coefficients = self.derivatives.value.packed(self._inputs_at(x))
-            stored = fem.assemble_scalar(form, coeffs=coefficients)
+            forms = ready(self.derivatives.value, self._inputs_at(x))
+            stored = sum(fem.assemble_scalar(form, coeffs=packed) for form, packed in forms)
             known.value = total(self.comm, stored - self.forces @ x)
         return known.value
 
@@ -142,12 +158,8 @@ class Objective:
         return known.gradient.copy()
 
     def _assemble_gradient(self, x: Floats) -> Floats:
-        form, coefficients = self.derivatives.gradient.packed(self._derivative_inputs(x))
-        vector = self.derivatives.vector
-        vector.array[:] = 0
-        fem.assemble_vector(vector.array, form, coeffs=coefficients)
-        vector.scatter_reverse(la.InsertMode.add)
-        rows = vector.array.reshape(-1, vector.block_size)[: self.nodes.owned]
+        forms = ready(self.derivatives.gradient, self._derivative_inputs(x))
+        rows = self.derivatives.assemble_gradient(forms)
         return np.asarray(self.derivatives.substitution.pull_back(rows).ravel() - self.forces)
 
     def hessian(self, x: Floats) -> Hessian:

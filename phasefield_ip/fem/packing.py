@@ -11,8 +11,9 @@ import numpy as np
 from dolfinx import fem
 
 from ..problem.constants import Expr
-from ..runtime.parallel import Floats
+from ..runtime.parallel import Floats, Indices
 from ..runtime.short_rows import copy_rows
+from .edge_modes import padded
 from .nodes import Nodes
 from .symbols import Symbols
 
@@ -25,23 +26,28 @@ class ReadyForm(NamedTuple):
 
 
 class PackedCoefficients:
-    """Coefficient values, a row for each cell in assembly order, shared by forms that read them."""
+    """Coefficient values, a row for each of some cells, shared by the forms that read them."""
 
-    def __init__(self, symbols: Symbols, nodes: Nodes, coefficients: Sequence[Expr]) -> None:
-        self._cells = nodes.assembly_order
+    def __init__(
+        self, symbols: Symbols, nodes: Nodes, coefficients: Sequence[Expr], cells: Indices
+    ) -> None:
         # NumPy would convert narrower indices for each gather.
-        self._corners = nodes.of_cells[self._cells].astype(np.intp)
+        self._gathered = {"nodes": nodes.of_cells[cells].astype(np.intp), "cells": cells}
+        self._gathered["quadrature"] = cells
         points = {
-            "nodes": self._corners.shape[1],
+            "nodes": nodes.of_cells.shape[1],
             "cells": 1,
             "quadrature": len(symbols.quadrature_points),
         }
+        if any(symbols.layouts[symbol][0] == "edges" for symbol in coefficients):
+            self._gathered["edges"] = nodes.edges.of_cells[cells].astype(np.intp)
+            points["edges"] = nodes.edges.of_cells.shape[1]
         self._parts, end = [], 0
         for symbol in coefficients:
             location, components = symbols.layouts[symbol]
             start, end = end, end + points[location] * components
             self._parts.append((symbols.names[symbol], location, slice(start, end)))
-        self._rows = np.empty((nodes.owned_cells, end))
+        self._rows = np.empty((len(cells), end))
         self._contents: list[object] = [None] * len(self._parts)
 
     def at(self, inputs: Mapping[str, Floats | float]) -> Floats:
@@ -51,7 +57,8 @@ class PackedCoefficients:
                 continue
             self._contents[index] = values
             if isinstance(values, np.ndarray):
-                values = values.take(self._corners if location == "nodes" else self._cells, 0)
+                values = padded(values) if location == "edges" else values
+                values = values.take(self._gathered[location], 0)
                 target = self._rows[:, columns]
                 copy_rows(target, values.reshape(target.shape))
             else:

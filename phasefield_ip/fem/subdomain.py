@@ -6,7 +6,7 @@ of a step but not its convergence criterion.
 """
 
 import numpy as np
-from dolfinx import fem, la
+from dolfinx import fem
 from petsc4py import PETSc
 from scipy.spatial import KDTree
 
@@ -14,7 +14,8 @@ from ..runtime.hessian import Hessian
 from ..runtime.parallel import Floats, Indices, Mask, largest, total
 from ..runtime.short_rows import row_maxima
 from .assembler import BoundForm
-from .matrices import assemble, upper_matrix
+from .edge_modes import EDGE_MODES
+from .matrices import assemble, block_matrix
 from .objective import Objective
 from .packing import ReadyForm
 
@@ -39,9 +40,9 @@ def subdomain_round(
     substitution = whole.derivatives.substitution
     if substitution.derived or not whole.is_local:
         return None  # Its terms reach beyond the cells of a node.
-    nodal = row_maxima(residuals.reshape(-1, whole.width))
+    nodal = row_maxima(residuals.reshape(-1, whole.width)[: nodes.owned])
     seeds = nodal >= _SEED_SHARE * largest(comm, nodal)
-    most = min(largest_share * nodes.index_map.size_global, _MOST_UNKNOWNS / whole.width)
+    most = min(largest_share * total(comm, whole.blocks.owned), _MOST_UNKNOWNS / whole.width)
     if total(comm, seeds) > min(most, _MOST_SEEDS):
         return None
     centres = np.concatenate(comm.allgather(nodes.points[: nodes.owned][seeds]))
@@ -50,7 +51,7 @@ def subdomain_round(
         distance[nodes.widened(tied)] = np.inf
     for radius in (_RADIUS, _SMALLER_RADIUS):
         inside = distance < radius * length_scale
-        if 0 < total(comm, inside[: nodes.owned]) <= most:
+        if 0 < total(comm, whole.blocks.touching(inside)[whole.blocks.owned_rows]) <= most:
             return Subdomain(whole, inside)
     return None
 
@@ -67,49 +68,55 @@ def _distances(points: Floats, centres: Floats, reach: float) -> Floats:
 class Subdomain:
     """The objective `whole` on the cells that touch the nodes `inside`, ghosts included.
 
-    Its unknowns are those of all the nodes of these cells; the ones not inside form its `rim`.
+    Its unknowns are those of all the blocks of these cells; the ones not inside form its `rim`.
     Its Hessian has `spare` more rows on the last rank, which it leaves empty.
     """
 
     def __init__(self, whole: Objective, inside: Mask) -> None:
         self._whole, self.comm = whole, whole.comm
-        nodes, width = whole.nodes, whole.width
+        nodes, blocks, width = whole.nodes, whole.blocks, whole.width
         cells = np.flatnonzero(row_maxima(inside[nodes.of_cells[: nodes.owned_cells]]))
-        self._own = np.flatnonzero(nodes.marked(nodes.of_cells[cells])[: nodes.owned])
-        self.rows: Indices = (width * self._own[:, None] + np.arange(width)).ravel()
-        self.rim: Mask = np.repeat(~inside[self._own], width)
-        outer_cells = cells[~inside[nodes.of_cells[cells]].all(axis=1)]
-        self.beside_rim: Mask = (nodes.marked(nodes.of_cells[outer_cells]) & inside)[self._own]
+        members, inside = blocks.of_cells(cells), blocks.touching(inside)
+        self._chosen = np.flatnonzero(blocks.marked(members)[blocks.owned_rows])
+        """Its places among the owned blocks."""
+        own = blocks.owned_rows[self._chosen]
+        self._nodes = own[own < nodes.size]
+        self.rows: Indices = (width * self._chosen[:, None] + np.arange(width)).ravel()
+        self.rim: Mask = np.repeat(~inside[own], width)
+        outer = members[~inside[nodes.of_cells[cells]].all(axis=1)]
+        self.beside_rim: Mask = (blocks.marked(outer) & inside)[own]
         self.spare = width
         self._value, self._gradient, self._hessian = whole.derivatives.forms_on(cells)
         self._forces = whole.forces[self.rows]
-        self._vector = la.vector(nodes.index_map, width)
-        self._matrix = upper_matrix(nodes, width, self._own, cells, spare_node=True)
+        self._matrix = block_matrix(blocks, width, own, cells, spare_block=True)
         # The first assembly fixes the pattern, so the spare column must be in it.
         matrix = self._matrix
         first, last = matrix.getOwnershipRange()[0] // width, matrix.getSize()[0] // width - 1
         rows = np.append(first + np.flatnonzero(self.beside_rim), last).astype(PETSc.IntType)
         matrix.setValuesBlocked(rows, [last], np.zeros(len(rows) * width**2), PETSc.InsertMode.ADD)
 
-    def _form_at(self, form: BoundForm, x: Floats) -> fem.Form:
-        whole = self._whole
-        for name, values in whole.unpack(x).items():
-            whole.derivatives.assembler.workspace.fill_nodes(name, self._own, values)
-        return form.given(whole.inputs, filled=whole.names)
+    def _forms_at(self, forms: list[BoundForm], x: Floats) -> list[ReadyForm]:
+        whole, rows, inputs = self._whole, x.reshape(-1, self.spare), self._whole.inputs
+        derivatives, count = whole.derivatives, len(self._nodes)
+        for name, columns in derivatives.columns.items():
+            derivatives.assembler.workspace.fill_nodes(name, self._nodes, rows[:count, columns])
+        if whole.blocks.with_modes and derivatives.with_modes:
+            own = rows[count:, derivatives.columns[derivatives.with_modes]]
+            modes = np.zeros((whole.nodes.edges.owned, own.shape[1]))
+            modes[self._chosen[count:] - whole.nodes.owned] = own
+            inputs = {**inputs, EDGE_MODES: whole.nodes.edges.with_ghosts(modes)}
+        return [ReadyForm(form.given(inputs, filled=whole.names)) for form in forms]
 
     def value(self, x: Floats) -> float:
-        stored = fem.assemble_scalar(self._form_at(self._value, x))
+        stored = sum(fem.assemble_scalar(form) for form, _ in self._forms_at(self._value, x))
         return total(self.comm, stored - self._forces @ x)
 
     def gradient(self, x: Floats) -> Floats:
-        entries = self._vector.array
-        entries[self.rows] = entries[self._whole.width * self._whole.nodes.owned :] = 0
-        fem.assemble_vector(entries, self._form_at(self._gradient, x))
-        self._vector.scatter_reverse(la.InsertMode.add)
-        return np.asarray(entries[self.rows] - self._forces)
+        rows = self._whole.derivatives.assemble_gradient(self._forms_at(self._gradient, x))
+        return np.asarray(rows[self._chosen].ravel() - self._forces)
 
     def hessian(self, x: Floats) -> Hessian:
-        return Hessian(assemble(self._matrix, ReadyForm(self._form_at(self._hessian, x))))
+        return Hessian(assemble(self._matrix, self._forms_at(self._hessian, x)))
 
     def close(self) -> None:
         self._matrix.destroy()

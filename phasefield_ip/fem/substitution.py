@@ -6,14 +6,13 @@ UFL derives the gradient g and the Hessian H in z, and those in y are Tᵀ g and
 
 from collections.abc import Mapping, Sequence
 
-import dolfinx.fem.petsc
 import numpy as np
 from petsc4py import PETSc
 
 from ..runtime.parallel import Floats, Indices
+from .blocks import Blocks
 from .constraints import DerivedField, Ties, Triplets
-from .matrices import assemble
-from .nodes import Nodes
+from .matrices import assemble, block_matrix
 from .packing import ReadyForm
 
 
@@ -22,12 +21,12 @@ class Substitution:
 
     def __init__(
         self,
-        nodes: Nodes,
+        blocks: Blocks,
         widths: Mapping[str, int],
         ties: Mapping[str, Ties],
         derived: Sequence[DerivedField],
     ) -> None:
-        self._nodes = nodes
+        self._layout = blocks
         self.ties = {name: each for name, each in ties.items() if name in widths and each.exist}
         self.derived = [field for field in derived if field.source in widths]
         self.is_identity = not (self.ties or self.derived)
@@ -39,18 +38,20 @@ class Substitution:
         self._product: PETSc.Mat | None = None
 
     def pull_back(self, gradient: Floats) -> Floats:
-        """Tᵀ g, with a row for each owned node. It overwrites g."""
-        columns = self.columns
+        """Tᵀ g, with a row for each owned block. It overwrites g."""
+        columns, nodal = self.columns, gradient[: self._layout.nodes.owned]
         for field in self.derived:
-            gradient[:, columns[field.source]] += field.to_source(gradient[:, columns[field.name]])
+            nodal[:, columns[field.source]] += field.to_source(nodal[:, columns[field.name]])
         for name, ties in self.ties.items():
-            gradient[:, columns[name]] += ties.to_masters(gradient[:, columns[name]])
+            nodal[:, columns[name]] += ties.to_masters(nodal[:, columns[name]])
         return gradient[:, : self.width]
 
-    def hessian(self, ready: ReadyForm) -> PETSc.Mat:
+    def hessian(self, ready: Sequence[ReadyForm]) -> PETSc.Mat:
         """Tᵀ H T. PETSc assembles H far faster as BAIJ, but multiplies only AIJ matrices."""
         if not self._blocks:
-            self._blocks = dolfinx.fem.petsc.create_matrix(ready.form, kind="baij")
+            layout, cells = self._layout, np.arange(self._layout.nodes.owned_cells)
+            own = layout.owned_rows
+            self._blocks = block_matrix(layout, self.full_width, own, cells, upper=False)
             self._map = self._assemble_map()
         starts, columns, values = assemble(self._blocks, ready).getValuesCSR()
         if not self._inner:
@@ -60,15 +61,15 @@ class Substitution:
         return self._product
 
     def _assemble_map(self) -> PETSc.Mat:
-        width, full = self.width, self.full_width
+        width, full, layout = self.width, self.full_width, self._layout
 
         def placed(dofs: Indices, name: str, stride: int) -> Indices:
             """A field's own dofs, renumbered among those of all fields."""
             columns = self.columns[name]
             node, component = np.divmod(dofs, columns.stop - columns.start)
-            return np.asarray(stride * node + columns.start + component)
+            return np.asarray(stride * layout.numbers_of_nodes(node) + columns.start + component)
 
-        owned = self._nodes.numbers[: self._nodes.owned, None]
+        owned = layout.first + np.arange(layout.owned)[:, None]
         same, shifted = ((stride * owned + np.arange(width)).ravel() for stride in (width, full))
         parts: list[Triplets] = [(shifted, same, np.ones(len(same)))]
         for field in self.derived:
@@ -89,10 +90,10 @@ class Substitution:
         return product
 
     def _matrix(self, height: int, width: int, parts: list[Triplets]) -> PETSc.Mat:
-        nodes = self._nodes
+        layout = self._layout
         rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
-        matrix = PETSc.Mat().create(nodes.comm)
-        matrix.setSizes([(size * nodes.owned, None) for size in (height, width)], (height, width))
+        matrix = PETSc.Mat().create(layout.comm)
+        matrix.setSizes([(size * layout.owned, None) for size in (height, width)], (height, width))
         matrix.setType("aij")
         matrix.setPreallocationCOO(rows.astype(PETSc.IntType), columns.astype(PETSc.IntType))
         matrix.setValuesCOO(values)

@@ -12,8 +12,9 @@ import ufl
 from ..errors import InputError
 from ..problem.constants import Expr
 from ..runtime.parallel import Floats
+from .edge_modes import mode_element
 
-type Location = Literal["nodes", "corners", "cells", "quadrature"]
+type Location = Literal["nodes", "corners", "cells", "quadrature", "edges", "nodes and edges"]
 
 QUADRATURE_DEGREE = 2
 """The degree of the Gauss rule: two points a direction, or exact for a quadratic on simplices."""
@@ -32,6 +33,9 @@ def element(cell: basix.CellType, location: Location, components: int) -> Any:
     shape = () if components == 1 else (components,)
     if location == "quadrature":
         return basix.ufl.quadrature_element(cell, value_shape=shape, degree=QUADRATURE_DEGREE)
+    if location in ("edges", "nodes and edges"):
+        scalar = mode_element(cell, with_nodes=location != "edges")
+        return basix.ufl.blocked_element(scalar, shape) if shape else scalar
     family, degree = {"nodes": ("Lagrange", 1), "corners": ("DG", 1), "cells": ("DG", 0)}[location]
     return basix.ufl.element(family, cell, degree, shape=shape or None)
 
@@ -67,6 +71,8 @@ class Symbols:
         """The names of the surfaces, in the order in which `ds` has numbered them."""
         self.reserved: set[str] = set()
         """The names of the user's variables. No other symbol may take one of them."""
+        self.modes_of: dict[str, str] = {}
+        """For a field that may be quadratic, the name of its edge modes."""
         self._made: dict[tuple[str, bool], Expr] = {}
 
     def _check_is_free(self, name: str) -> None:
@@ -135,6 +141,16 @@ class Symbols:
     def frozen(self, name: str) -> Expr:
         """A second symbol with the same values, which is constant when UFL varies the first."""
         return self.coefficient(name, *self.layouts[self[name]], frozen=True)
+
+    def with_modes(self, form: ufl.Form) -> ufl.Form:
+        """The form with the edge modes added to each field that has them."""
+        sums = {
+            symbol: symbol
+            + self.coefficient(self.modes_of[name], "edges", len(symbol), frozen=frozen)
+            for (name, frozen), symbol in list(self._made.items())
+            if name in self.modes_of
+        }
+        return ufl.replace(form, sums) if sums.keys() & set(form.coefficients()) else form
 
     def constant(self, name: str, shape: tuple[int, ...] = ()) -> Expr:
         self._check_is_free(name)

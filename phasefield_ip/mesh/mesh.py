@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import basix.ufl
 import dolfinx
@@ -19,6 +20,9 @@ from .data import TENSOR_ORDER, Group, MeshData
 from .topology import locate
 
 _KINDS = ("points", "curves", "surfaces", "volumes")
+
+BAND, LINEAR, QUADRATIC = 0, 1, 2
+"""The orders of a cell's displacement. One in the band of a crack is linear, and stays so."""
 
 _IMBALANCE = 0.002
 """The share by which a rank may have more cells than the mean. All ranks wait for that one, and
@@ -42,6 +46,12 @@ class Mesh:
     @property
     def dim(self) -> int:
         return int(self.domain.topology.dim)
+
+    @cached_property
+    def orders(self) -> Indices:
+        """The order of each local cell."""
+        cells = self.domain.topology.index_map(self.dim)
+        return np.full(cells.size_local + cells.num_ghosts, LINEAR, dtype=np.int8)
 
 
 def find_groups(mesh: Mesh, key: str | int, *choices: range) -> list[Group]:

@@ -8,14 +8,15 @@ import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from mpi4py import MPI
 
-from ..runtime.parallel import Floats, Indices, Mask
+from ..runtime.parallel import Floats, Indices, Mask, scatter_rows
 from .curved import CurvedGeometry
 from .data import Group, MeshData
-from .mesh import Mesh, distribute
+from .mesh import LINEAR, Mesh, distribute
 from .refinement import Ancestry, SizeField, cell_sizes, refined, too_large
 
 
@@ -35,12 +36,13 @@ class WholeMesh:
     """The root cell of each cell."""
     sizes: Floats
     geometry: CurvedGeometry
+    orders: Indices
 
     @classmethod
     def of_root(cls, root: MeshData) -> "WholeMesh":
         root, cells = replace(root, notices=()), np.arange(len(root.cells))
         sizes = cell_sizes(root.points[root.cells])
-        return cls(root, root.points, cells, sizes, CurvedGeometry(root))
+        return cls(root, root.points, cells, sizes, CurvedGeometry(root), _linear(root))
 
     def refined(
         self, candidates: Mask, wanted: SizeField, most_cells: float
@@ -59,19 +61,20 @@ class WholeMesh:
 
         fine, ancestry = refined(self.straight, self.sizes, marked, wanted_at_straight, most_cells)
         roots, sizes = self.roots[ancestry.parents], self.sizes[ancestry.parents]
-        zone, known = slice(-len(ancestry.corner_weights), None), len(self.points)
+        zone, known = ancestry.zone, len(self.points)
         sizes[zone] = cell_sizes(fine.points[fine.cells[zone]])
         node_roots = np.zeros(len(fine.points), dtype=roots.dtype)
         node_roots[fine.cells[zone]] = roots[zone, None]
         added = self.geometry.placed(fine.points[known:], node_roots[known:])
         points = np.vstack([self.points, added])
-        return WholeMesh(fine, points, roots, sizes, self.geometry), ancestry
+        orders = self.orders[ancestry.parents]
+        return WholeMesh(fine, points, roots, sizes, self.geometry, orders), ancestry
 
     def as_arrays(self) -> dict[str, np.ndarray]:
         """What tells this mesh from another with the same root."""
         straight = self.straight
         members = {_key(group): group.members for group in straight.groups}
-        own = {"points": self.points, "roots": self.roots}
+        own = {"points": self.points, "roots": self.roots, "orders": self.orders}
         return own | {"straight": straight.points, "cells": straight.cells} | members
 
     def with_arrays(self, arrays: Mapping[str, np.ndarray]) -> "WholeMesh":
@@ -86,13 +89,24 @@ class WholeMesh:
             groups=tuple(groups),
         )
         sizes = cell_sizes(straight.points[straight.cells])
-        return WholeMesh(straight, arrays["points"], arrays["roots"], sizes, self.geometry)
+        orders = arrays.get("orders", _linear(straight))
+        return WholeMesh(straight, arrays["points"], arrays["roots"], sizes, self.geometry, orders)
+
+
+def _linear(mesh: MeshData) -> Indices:
+    return np.full(len(mesh.cells), LINEAR, dtype=np.int8)
 
 
 @dataclass(frozen=True, eq=False)
 class NestedMesh(Mesh):
     whole: WholeMesh | None = None
     """On rank 0. Its numbers of nodes and cells are the input numbers of the distributed mesh."""
+
+    @cached_property
+    def orders(self) -> Indices:
+        """The order of each local cell. The first use is collective."""
+        cells = np.asarray(self.domain.topology.original_cell_index)
+        return scatter_rows(self.comm, cells, self.whole.orders if self.whole else None)
 
     @classmethod
     def distributed(cls, comm: MPI.Comm, whole: WholeMesh | None) -> "NestedMesh":

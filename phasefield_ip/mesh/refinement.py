@@ -67,6 +67,20 @@ class Ancestry:
     """For each new node, the corners of a coarse cell, and its barycentric coordinates there."""
     corner_weights: Floats
     """For the cells of the zone, which come last: each corner's coordinates in the parent."""
+    pieces: Indices
+    holders: Indices
+    """The corners of the zone's cells, and those of their parents."""
+
+    @classmethod
+    def unchanged(cls, mesh: MeshData) -> "Ancestry":
+        corners = mesh.cells.shape[1]
+        none, weights = mesh.cells[:0], np.zeros((0, corners, corners))
+        return cls(np.arange(len(mesh.cells)), none, weights[:, 0], weights, none, none)
+
+    @property
+    def zone(self) -> slice:
+        """The fine cells that `corner_weights` describes."""
+        return slice(len(self.parents) - len(self.corner_weights), None)
 
 
 def cell_sizes(corners: Floats) -> Floats:
@@ -212,7 +226,9 @@ def _merged(
     numbers = sources[np.arange(len(points)), weights.argmax(axis=1)]
     numbers[new] = len(mesh.points) + np.arange(new.sum())
     all_parents = np.concatenate([np.flatnonzero(kept), parents])
-    ancestry = Ancestry(all_parents, sources[new], weights[new], corner_weights)
+    ancestry = Ancestry(
+        all_parents, sources[new], weights[new], corner_weights, numbers[cells], mesh.cells[parents]
+    )
     fine = replace(
         mesh,
         points=interpolated(mesh.points, ancestry),

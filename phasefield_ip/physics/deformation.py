@@ -20,7 +20,7 @@ from ..fem.assembler import Inputs
 from ..fem.constraints import DerivedField, Prescribed, Ties
 from ..fem.variables import Field
 from ..problem.constants import Expr
-from ..runtime.parallel import Floats
+from ..runtime.parallel import Floats, Mask
 from .fields import DISPLACEMENT
 from .increment import Increment
 from .kinematics import (
@@ -29,6 +29,8 @@ from .kinematics import (
     CELL_DILATATION,
     CONTRACTION,
     DILATATION,
+    ENRICHED,
+    IS_AVERAGED,
     NODAL_WEIGHT,
     THICKNESS_STRAIN,
     ThicknessUse,
@@ -65,6 +67,8 @@ class Deformation(Term):
         self._kinematics, self.proportional = potential.kinematics, part.dirichlet.is_proportional
         self._has_eigenstrain = not is_zero(_eigenstrain(potential))
         self.fixed_inputs[ZONE] = part.zones.astype(float)
+        self.fixed_inputs[ENRICHED] = (enriched := part.nodes.edges.enriched).astype(float)
+        self.fixed_inputs[IS_AVERAGED] = ((part.zones >= 0) & ~enriched).astype(float)
         self.fixed_inputs[CONTRACTION] = self._contraction()
         self._derived = [self._averaged_dilatation()] if self._kinematics.averages else []
 
@@ -108,6 +112,7 @@ class Deformation(Term):
         traces = part.assembler.evaluate(_eigenstrain, inputs, location="cells")[:, 0, 0]
         for zone in range(self._kinematics.zones):
             volumes = part.cell_volumes * part.circumferences * (part.zones == zone)
+            volumes *= self.fixed_inputs[IS_AVERAGED]
             sums, totals = (part.nodes.lumped(volumes * each) for each in (traces, 1.0))
             columns.append(sums / np.where(totals, totals, 1))
         return {AVERAGED_EIGENSTRAIN: np.column_stack(columns)}
@@ -132,6 +137,13 @@ class Deformation(Term):
             unused = ~nodes.marked(nodes.of_cells[part.constants.ductile == 0])[: nodes.owned, None]
         return Prescribed(unused, increment.start.fields[field.name][: nodes.owned])
 
+    def held_modes(self) -> Mask:
+        """The components of the owned edge modes that stay 0, as a support holds both ends."""
+        nodes, dirichlet = self.part.nodes, self.part.dirichlet
+        ends = nodes.edges.ends[: nodes.edges.owned]
+        bounded = nodes.with_ghosts(dirichlet.bounded.astype(float)) > 0
+        return np.asarray((bounded | dirichlet.ties.tied_nodes[:, None])[ends].all(axis=1))
+
     def scales(self, field: Field, stress: Floats) -> tuple[Floats, Floats]:
         scales = self.part.scales
         length = scales.spacing if field.name == DISPLACEMENT else 1
@@ -151,7 +163,9 @@ def _dilatation(potential: Potential) -> Expr:
 
 
 def _in_chosen_zone(potential: Potential) -> Expr:
-    return in_zone(potential.symbols, potential.symbols.constant(_CHOSEN_ZONE))
+    symbols = potential.symbols
+    chosen = in_zone(symbols, symbols.constant(_CHOSEN_ZONE))
+    return chosen * symbols.coefficient(IS_AVERAGED, "cells")
 
 
 def _volumes(potential: Potential, at_vertices: bool) -> ufl.Form:

@@ -23,7 +23,7 @@ class Elasticity(Term):
     def of_problem(self, problem: Problem) -> Self:
         term, model, law = super().of_problem(problem), problem.model, law_of(problem.model)
         # The cure for locking takes the volumetric part out of the law, which may leave it concave.
-        is_divided = problem.ductile or model.volumetric_integration == "reduced"
+        is_divided = problem.ductile or problem.unlocks
         term.homogeneous = not callable(model.split)
         term.convex = law.convex and (law.separable or not is_divided)
         term.has_schur_bound = term.convex and law.convex_driving and model.residual_stiffness > 0

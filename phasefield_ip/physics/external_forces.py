@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ..fem.edge_modes import EDGE_MODES
 from ..fem.variables import Point
 from ..problem.boundaries import BodyForce, Pressure, applied_values
 from ..problem.problem import Problem
@@ -31,7 +32,10 @@ class ExternalForces(Term):
         self.proportional = self.part.applied[0].is_proportional
 
     def forces(self, increment: Increment) -> Point:
-        return {DISPLACEMENT: increment.scale * self.part.forces_at(increment.level)}
+        forces = {DISPLACEMENT: increment.scale * self.part.forces_at(increment.level)}
+        if self.part.nodes.edges.exist:
+            forces[EDGE_MODES] = increment.scale * self.part.mode_forces_at(increment.level)
+        return forces
 
     def typical_stress(self, increment: Increment) -> float:
         forces = map(self.part.forces_at, increment.largest_levels)

@@ -16,7 +16,7 @@ from .fields import DISPLACEMENT
 from .laws.elasticity import Split
 from .laws.splits import ElasticStrain, Law
 from .mean_dilatation import with_mean_dilatation
-from .zones import in_own_zone, zone_count
+from .zones import has_zone, in_own_zone, zone_count
 
 DILATATION, THICKNESS_STRAIN = "dilatation", "thickness_strain"
 """The unknowns of a sheet whose ε_zz has no closed form: θ if it can yield, and else t, where
@@ -27,6 +27,9 @@ CONTRACTION = "contraction"
 
 AVERAGED_DILATATION, AVERAGED_EIGENSTRAIN = "averaged_dilatation", "averaged_eigenstrain"
 NODAL_WEIGHT, CELL_DILATATION = "nodal_weight", "cell_dilatation"
+
+ENRICHED, IS_AVERAGED = "enriched", "is_averaged"
+"""The symbols that are 1 in a cell that has edge modes, and in one whose dilatation is averaged."""
 
 type Rule = Callable[[Expr], ufl.Form]
 """A quadrature rule, which turns a density into its integral."""
@@ -46,10 +49,20 @@ def has_closed_form(problem: Problem, use: ThicknessUse) -> bool:
 
 class Kinematics:
     """The strain and the quadrature rules. The volumetric energy is integrated at the nodes if it
-    `averages`, at the cells' centres if it is `reduced`, and else by the full rule."""
+    `averages`, at the cells' centres if it is `reduced`, and else by the full rule.
+
+    Only `general` kinematics hold in cells with edge modes. Those hardly lock, and averaging would
+    make them too soft in bending, so they take the full rule.
+    """
 
     def __init__(
-        self, problem: Problem, symbols: Symbols, constants: Constants, use: ThicknessUse
+        self,
+        problem: Problem,
+        symbols: Symbols,
+        constants: Constants,
+        use: ThicknessUse,
+        *,
+        general: bool = False,
     ) -> None:
         model, self._symbols = problem.model, symbols
         self._sheet, self._ductile = model.plane == "stress", problem.ductile
@@ -58,19 +71,18 @@ class Kinematics:
         self._ductile_share = 1 if self._all_ductile else constants.ductile
         self._brittle_share = 1 - self._ductile_share if self._ductile else 1
         self.zones = zone_count(problem)
-        asked = model.volumetric_integration == "reduced"
+        self.enriched = symbols.coefficient(ENRICHED, "cells") if general else 0
         # Simplices have no reduced rule, and in axisymmetry that would fail the patch test.
-        if symbols.axisymmetric:
-            self.averages = self._ductile or asked
-        else:
-            self.averages = self._ductile and symbols.is_simplex and not self._sheet
-        self._averaged_share = 1 if asked else self._ductile_share
+        self.averages = self.zones > 0 and (
+            symbols.axisymmetric or (symbols.is_simplex and not self._sheet)
+        )
+        self._averaged_share = 1
+        if self.averages and (general or not all(has_zone(problem, m) for m in problem.materials)):
+            self._averaged_share = symbols.coefficient(IS_AVERAGED, "cells")
         # With a sheet's nodal θ or t, one point would fail the patch test.
         nodal = self.averages or (self._sheet and self._ductile) or any(use)
-        self.reduced = asked and not (nodal or symbols.is_simplex)
-        self.is_uniform = symbols.is_simplex and not (
-            symbols.axisymmetric or self._ductile or any(use)
-        )
+        self.reduced = problem.unlocks and not (nodal or symbols.is_simplex)
+        self.is_uniform = symbols.is_simplex and not (symbols.axisymmetric or nodal or general)
         """Whether each cell has one strain, but for what the damage or an eigenstrain adds."""
 
     def geometric_strain(self, displacement: Expr) -> Expr:

@@ -17,7 +17,7 @@ from ..problem.terms import TIME
 from ..runtime.parallel import Floats, Mask, anywhere
 from ..supports.dirichlet import DirichletConditions
 from ..supports.grips import grips_of
-from ..supports.loads import AppliedForces
+from ..supports.loads import AppliedForces, Load
 from .initial_cracks import cracked_nodes
 from .regions import cell_constants, cell_materials
 from .scales import Scales
@@ -63,6 +63,17 @@ class Part:
             forces = forces + factor * unit
         return forces
 
+    def mode_forces_at(self, level: LoadLevel) -> Floats:
+        """The applied forces on the owned edge modes."""
+        factors = (level.load, *level.factors)
+        return np.asarray(sum(map(Load.values, self._mode_forces, factors)))
+
+    @cached_property
+    def _mode_forces(self) -> list[Load]:
+        first, *others = self.applied
+        loads = [Load(first.on_edges, is_proportional=first.is_proportional)]
+        return loads + [Load(each.on_edges, is_proportional=True) for each in others]
+
     def variables(self, values: Point, time: float) -> Mapping[str, Floats]:
         """The variables that the formulas of constants name, as the mean over each local cell."""
         means = {}
@@ -83,9 +94,10 @@ class Part:
 
     def outside_ductile_zones(self, count: int) -> Mask:
         """Whether each such component is unused by any ductile material, by owned node."""
-        nodes = self.nodes
-        ductile = nodes.marked(nodes.of_cells[self.constants.ductile > 0])
-        return ~(self.nodes_of_zones(count) & ductile[:, None])[: nodes.owned]
+        nodes, ductile = self.nodes, self.constants.ductile > 0
+        zones = (ductile & ((self.zones == index) | (count == 1)) for index in range(count))
+        used = np.column_stack([nodes.marked(nodes.of_cells[cells]) for cells in zones])
+        return np.asarray(~used[: nodes.owned])
 
     def at_corners(self, scalar: Floats) -> Floats:
         """A nodal scalar by local cell and corner. Each cell takes its own zone's component."""

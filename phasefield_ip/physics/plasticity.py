@@ -34,9 +34,9 @@ _COMPONENTS = ((0, 0), (1, 1), (0, 1), (1, 2), (0, 2))
 _MATERIAL_INDEX = "material_index"
 
 _CELL_MEAN_WEIGHT = 0.97
-"""The weight of the cell's mean in the Δκ of a simplex. At 0, the cell's one strain must yield at
-all its points, so the least Δκ would limit the flow, and the force would have an error of order h,
-on the high side. At 1, κ could oscillate from node to node of a regular mesh."""
+"""The weight of the cell's mean in the Δκ of a linear simplex. At 0, the cell's one strain must
+yield at all its points, so the least Δκ would limit the flow, and the force would be too high by an
+error of order h. At 1, κ could oscillate from node to node of a regular mesh."""
 
 _RESIDUAL_SHEAR = 1e-7
 """The share of G that is kept where the relaxed energy is flat, so that its Hessian stays regular.
@@ -133,7 +133,8 @@ class Plasticity(Term):
         """The norms of the trial and of the elastic strain deviator."""
         constants, growth = at.material, at.plastic_strain - at.previous(PLASTIC_STRAIN)
         if at.symbols.is_simplex:
-            growth += _CELL_MEAN_WEIGHT * (at.symbols.at_centre(growth) - growth)
+            weight = _CELL_MEAN_WEIGHT * (1 - at.kinematics.enriched)
+            growth += weight * (at.symbols.at_centre(growth) - growth)
         # A brittle region has no yield stress, so it takes a reference strain of 1.
         yield_strain = constants.yield_stress / constants.shear_modulus + (1 - constants.ductile)
         norm = ufl.sqrt(ufl.inner(trial, trial) + (_NORM_GUARD * yield_strain) ** 2)

@@ -16,6 +16,7 @@ import ufl
 from ufl.algorithms.analysis import extract_constants
 
 from ..errors import InputError
+from ..fem.edge_modes import EDGE_MODES
 from ..fem.state import State
 from ..fem.symbols import previous
 from ..fem.variables import Field, HistoryVariable, Point, Variable
@@ -70,6 +71,9 @@ def inputs_of_last_step(state: State, updated: Iterable[str]) -> dict[str, Any]:
     earlier = {name: state.history[name] for name in previous_values(state)}
     if not (earlier and state.time_step):
         return {}
+    if EDGE_MODES in state.fields:
+        before = state.fields[EDGE_MODES] - state.increments[EDGE_MODES][:, 0]
+        earlier[previous(EDGE_MODES)] = before
     not_updated = {name: earlier[previous(name)] for name in updated}
     return {**earlier, **not_updated, TIME_STEP: state.time_step}
 

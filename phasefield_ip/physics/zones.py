@@ -1,4 +1,4 @@
-"""Zones: the ductile cells that share one nodal field of the dilatation, and one of κ.
+"""Zones: the ductile or rubbery cells that share one nodal field of the dilatation, and one of κ.
 
 Both jump between materials that deform differently. One continuous field would smear that jump: the
 cells on the interface would be too stiff, and a hard metal would hold back its neighbour's flow. So
@@ -64,15 +64,22 @@ def _branches(constants: list[Any], points: Floats) -> tuple[Indices, int]:
     return branches, 2 ** len(holding)
 
 
+def has_zone(problem: Problem, material: Material) -> bool:
+    """Whether a material has a nodal dilatation, wherever the kinematics use one."""
+    model = problem.model
+    asked = model.plane == "axisymmetric" and model.volumetric_integration == "reduced"
+    locks = material.nearly_incompressible and problem.unlocks and not problem.accuracy.as_given
+    return material.yield_stress is not None or asked or (locks and model.plane != "stress")
+
+
 def _first_metals(problem: Problem) -> tuple[list[int], int]:
     """The index of each material's first metal, or −1 if it needs no zone; and the count of metals.
 
     A metal is one branch of a material's formulas, and materials that deform alike share theirs.
     """
-    model, seen, firsts, metals, count = problem.model, list[list[Any]](), [], [], 0
-    every = model.plane == "axisymmetric" and model.volumetric_integration == "reduced"
+    seen, firsts, metals, count = list[list[Any]](), [], [], 0
     for material in problem.materials:
-        if material.yield_stress is None and not every:
+        if not has_zone(problem, material):
             metals.append(-1)
             continue
         if (constants := _deforming(problem, material)) not in seen:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 from ..errors import InputError
 from ..user_input.validation import flag, non_negative, number, positive, store_checked
@@ -25,6 +25,10 @@ _PLASTIC_EXTRAS = ("plastic_length_scale", "eta_p", "hardening_modulus")
 _NOT_CONSTANTS = ("region", "breakable", "hardening")
 
 type Given = ConstantValue | None
+
+_LOCKS = 0.44
+"""The Poisson's ratio above which linear cells lock: K exceeds 8 G, and their excess stiffness is
+several times that of an ordinary solid."""
 
 
 @dataclass(frozen=True, kw_only=True, init=False)
@@ -100,6 +104,15 @@ class Material(Extensible):
     def varying(self) -> dict[str, Any]:
         """The constants that are not plain numbers."""
         return {name: v for name, v in self.constants.items() if not isinstance(v, float)}
+
+    @property
+    def nearly_incompressible(self) -> bool:
+        """Whether its elasticity may lock linear cells. A ratio that varies is assumed to."""
+        ratio = [self.poisson_ratio, self.bulk_modulus, self.shear_modulus]
+        if any(value is not None and not isinstance(value, float) for value in ratio):
+            return True
+        nu, bulk, shear = cast(list[float], ratio)
+        return (nu if bulk is None else (3 * bulk - 2 * shear) / (6 * bulk + 2 * shear)) > _LOCKS
 
     @property
     def spatial(self) -> dict[str, Any]:

@@ -98,6 +98,14 @@ class Problem(Extensible):
         """The size of the cells along a crack, if the user has chosen it."""
         return self.adaptivity.cell_size if self.adaptivity else None
 
+    @property
+    def unlocks(self) -> bool:
+        """Whether the volumetric energy is integrated apart, as asked or as a material needs."""
+        if self.model.volumetric_integration == "reduced":
+            return True
+        at_risk = self.ductile or any(each.nearly_incompressible for each in self.materials)
+        return at_risk and not self.accuracy.as_given and self.model.plane != "stress"
+
     @cached_property
     def all_terms(self) -> tuple[StatedTerm, ...]:
         """The registered terms that apply, and then the user's."""

@@ -21,6 +21,7 @@ from mpi4py import MPI
 
 from ..body.body import Body
 from ..errors import InputError
+from ..fem.edge_modes import EDGE_MODES
 from ..fem.nodes import Nodes
 from ..fem.state import State
 from ..fem.variables import Point
@@ -50,7 +51,7 @@ def own_files(folder: Path) -> list[tuple[int, Path]]:
 
 
 def _arrays(body: Body, state: State) -> dict[str, Point]:
-    """The state's arrays under their stored names, by whether their rows are nodes or cells."""
+    """The state's arrays under their stored names, by what their rows are."""
     increments = {f"{name}_changes": values for name, values in state.increments.items()}
     arrays: dict[str, Point] = {"node": state.fields | increments, "cell": {}}
     for variable in body.formulation.history_variables:
@@ -58,11 +59,17 @@ def _arrays(body: Body, state: State) -> dict[str, Point]:
         arrays[kind][variable.name] = state.history[variable.name]
     for name, values in state.cycle_start.items():
         arrays["node" if name in arrays["node"] else "cell"][f"{name}_at_cycle_start"] = values
+    modes = (f"{EDGE_MODES}{suffix}" for suffix in ("", "_changes", "_at_cycle_start"))
+    on_edges = {name: arrays["node"].pop(name) for name in modes if name in arrays["node"]}
+    if body.nodes.edges.exist:
+        arrays["edge"] = on_edges
     return arrays
 
 
 def _input_numbers(nodes: Nodes, kind: str) -> Indices:
     """The numbers of the nodes or cells in the input mesh, the same on any number of ranks."""
+    if kind == "edge":
+        return nodes.edges.input_numbers
     return nodes.input_numbers if kind == "node" else nodes.cell_numbers
 
 
@@ -92,7 +99,9 @@ class Checkpoints:
         nodes, comm = body.nodes, self._comm
         arrays: dict[str, Any] = {}
         for kind, values in _arrays(body, state).items():
-            owned = nodes.owned if kind == "node" else nodes.owned_cells
+            owned = {"node": nodes.owned, "cell": nodes.owned_cells, "edge": nodes.edges.owned}[
+                kind
+            ]
             arrays[kind] = _input_numbers(nodes, kind)[:owned]
             arrays |= {f"{kind}.{name}": array[:owned] for name, array in values.items()}
         numbers = {name: getattr(state, name) for name in _SCALARS}

@@ -80,6 +80,9 @@ def _made_up(assembler: Assembler, state: int) -> Inputs:
             inputs[name] = np.full(symbol.ufl_shape, size)
             continue
         location, components = symbols.layouts[symbol]
+        if location == "edges":
+            inputs[name] = 0.0
+            continue
         points = nodes.points if location == "nodes" else nodes.cell_centres
         waves = np.column_stack([_wave(nodes, points, name, state, i) for i in range(components)])
         if name in (DISPLACEMENT, previous(DISPLACEMENT)):

@@ -51,7 +51,7 @@ class LinearSolvers:
         fields = [
             Field(
                 name,
-                np.flatnonzero(objective.rows_of(name)),
+                np.flatnonzero(objective.rows_of(name)[: nodes.owned * objective.width]),
                 self._body.formulation.fields[name].components,
                 modes.reshape(len(modes), -1) if name == DISPLACEMENT else None,
             )

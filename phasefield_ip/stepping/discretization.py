@@ -15,7 +15,7 @@ from ..fem.variables import Point
 from ..mesh.mesh import Mesh
 from ..mesh.refinement import TooManyCells
 from ..optimize.problem import NotConverged
-from ..physics.fields import DAMAGE
+from ..physics.fields import DAMAGE, DISPLACEMENT
 from ..problem.amplitudes import LoadLevel
 from ..problem.solver import Solver
 from ..runtime.parallel import Floats
@@ -63,7 +63,8 @@ class Discretization:
         if not self.stage.marks:
             return {}
         nodes = self.stage.body.nodes.index_map.size_global
-        return dict(zip(ADAPTIVE_COLUMNS, (nodes, self._refinements, self._seconds), strict=True))
+        counts = (nodes, self._refinements, self._seconds)
+        return dict(zip(ADAPTIVE_COLUMNS, counts, strict=True)) | self.stage.marks.columns()
 
     def body_on(self, mesh: Mesh) -> Body:
         """The body on another mesh. Raises `InputError` if it would not fit in memory."""
@@ -169,7 +170,8 @@ class Discretization:
                 f"at load {step.load:g} the mesh must be refined again, but {cause}. The steps "
                 "so far are kept: --resume with more memory, or with a larger adaptivity.cell_size"
             ) from None
-        transfer = Transfer(coarse.nodes, fine.nodes, finer[1], fine.formulation.history_variables)
+        history = fine.formulation.history_variables
+        transfer = Transfer(coarse.nodes, fine.nodes, finer[1], history, DISPLACEMENT)
         self.partial_state = self.partial_state and transfer.state(self.partial_state)
         self.move_to(fine, transfer.state(self.state))
         moved = LoadStep(fine, self.start, step.level), transfer.point(point)

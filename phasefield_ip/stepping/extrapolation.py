@@ -142,8 +142,8 @@ def _advanced(body: Body, state: State, changes: Point) -> State:
         parts = LoadStep(body, state).energy_parts(state.fields)
         return (sum(parts.values()) - parts["fracture_energy"]) * body.problem.model.thickness
 
-    bounds = body.formulation.fields
-    fields = {n: v.clip(bounds[n].lower, bounds[n].upper) for n, v in added(state.fields).items()}
+    fields = added(state.fields)
+    fields |= {n: fields[n].clip(f.lower, f.upper) for n, f in body.formulation.fields.items()}
     moved = replace(
         state, fields=fields, history=added(state.history), cycle_start=added(state.cycle_start)
     )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
+from ..fem.edge_modes import mode_shapes
 from ..fem.facets import area_vectors, quadrature
 from ..fem.nodes import Nodes
 from ..fem.places import cells_at, name_of, outer_facets_at
@@ -66,6 +67,16 @@ class AppliedForces:
             forces[grip.nodes] += grip.nodal_forces(entry, load)
         return nodes.summed(forces)[: nodes.owned]
 
+    def on_edges(self, load: float) -> Floats:
+        """The forces on the owned edge modes."""
+        edges = self.nodes.edges
+        forces = np.zeros((edges.size + 1, self.nodes.mesh.dim))
+        for entry in self.boundaries:
+            if isinstance(entry, Traction | Pressure | BodyForce):
+                corners, shares = element_forces(self.nodes, entry, load, mode_shapes)
+                np.add.at(forces, edges.of_simplices(corners), shares)
+        return edges.summed(forces[:-1])[: edges.owned]
+
     def on_grips(self) -> list[tuple[Grip, Rigid]]:
         """The entries with a force or a moment, each with its grip."""
         loaded = [e for e in self.boundaries if isinstance(e, Rigid) and applied_values(e)]
@@ -73,9 +84,15 @@ class AppliedForces:
 
 
 def element_forces(
-    nodes: Nodes, entry: Traction | Pressure | BodyForce, load: float
+    nodes: Nodes,
+    entry: Traction | Pressure | BodyForce,
+    load: float,
+    shapes_of: Callable[[Floats], Floats] = np.asarray,
 ) -> tuple[Indices, Floats]:
-    """The corners i of each loaded facet or cell, and the consistent force ∫ Nᵢ f at each."""
+    """The corners i of each loaded facet or cell, and the consistent force ∫ Nᵢ f at each.
+
+    `shapes_of` may turn the Nᵢ into other shape functions, whose forces are then given.
+    """
     dim = nodes.mesh.dim
     if isinstance(entry, BodyForce):
         entities: Indices = np.arange(nodes.owned_cells)
@@ -97,8 +114,9 @@ def element_forces(
     else:
         forces = _densities(nodes, entry, rule.points, load) * sizes[..., None]
     forces *= nodes.circumference(rule.points)[..., None]
-    shares = np.zeros(pieces.whole.shape)
-    np.add.at(shares, pieces.owners, (rule.shapes @ pieces.weights).swapaxes(1, 2) @ forces)
+    shapes = shapes_of(rule.shapes @ pieces.weights)
+    shares = np.zeros((len(corners), shapes.shape[2], nodes.mesh.dim))
+    np.add.at(shares, pieces.owners, shapes.swapaxes(1, 2) @ forces)
     return corners, shares
 
 

@@ -34,7 +34,9 @@ def check_transfer(dim):
     sizes = np.where(centres[:, 0] < 0.3, 0.12, np.inf)
     mesh, ancestry = refine(nodes, Request(sizes, sizes))
     fine = discretize(coarse.formulation, pf.Solver(), mesh)
-    transfer = Transfer(coarse.nodes, fine.nodes, ancestry, fine.formulation.history_variables)
+    transfer = Transfer(
+        coarse.nodes, fine.nodes, ancestry, fine.formulation.history_variables, "displacement"
+    )
 
     fields = {n: 1e-2 * rough(nodes.points, v, 0) for n, v in state.fields.items()}
     fields["damage"] = (200 * fields["damage"] - 0.5).clip(0, 1)

@@ -58,7 +58,7 @@ class Multigrid:
         self._step.array[:] = _SWEEPS[0] * self._inverse * right_side
         self._smooth(right_side, _SWEEPS[1:])
         residual = self._residual(right_side) * self._corrected
-        correction = np.empty_like(residual)
+        correction = np.zeros_like(residual)
         for levels in self._coarse:
             correction[levels.rows] = levels.correction(residual[levels.rows])
         self._step.array += correction * self._corrected

@@ -1,15 +1,7 @@
-"""Refinement for the accuracy of the stress, so that cracks start as they would on a fine mesh.
-
-A field's error in a cell is estimated as its distance from its nodal averages, after Zienkiewicz
-and Zhu (1987). The averages are taken within each material, since the stress jumps between them.
-A uniform state has no error, and is never refined.
-"""
-
-from functools import cached_property
+"""Refinement for the accuracy of the forces, and so that cracks start as on a fine mesh."""
 
 import numpy as np
 import ufl
-from scipy.sparse import csr_array
 
 from ...body.body import Body
 from ...body.load_step import LoadStep
@@ -19,12 +11,17 @@ from ...fem.variables import Field, HistoryVariable, Point
 from ...mesh.refinement import too_large
 from ...physics.fields import DAMAGE, PLASTIC_STRAIN
 from ...physics.potential import Potential
-from ...problem.constants import Constants
+from ...problem.accuracy import Accuracy
+from ...problem.constants import Constants, Expr
 from ...runtime.parallel import Floats, Mask, anywhere, largest, total
-from .sizes import FinestSizes
+from ...runtime.short_rows import row_maxima
+from .force_marks import ForceMarks
+from .recovery import Recovery, mean_squares
+from .request import GRADED, Request
+from .sizes import WORTH_SPLITTING, FinestSizes, equidistributed
 
 _ENERGY_ERROR = {2: 0.0015, 3: 0.04}
-"""The relative error that coarse cells may add to the elastic energy, and so to the stiffness, by
+"""With `as_given`, the relative error that coarse cells may add to the elastic energy, by
 dimension. It falls with the nodes as 1/n in 2D, but only as 1/n^(2/3) in 3D."""
 
 _SHARE_OF_FINE_ERROR = 0.25
@@ -54,26 +51,33 @@ _AHEAD = 2.0
 """The factor on all cells' errors once any cell fails a test. That saves a refinement in each of
 the next load steps."""
 
-_MOST_SHRINKING = 4.0
-"""The most that a cell shrinks at once. A far coarser mesh does not tell where the error lies."""
+_IN_BAND = 0.01
+"""The damage from which a fine cell beside a crack belongs to its band."""
 
-_WORTH_SPLITTING = 0.8
-"""The share to which a bisection shrinks a cell. One that needs less is left as it is."""
-
-_BISECTIONS = 20
 _EXTRA_STRAIN = "uniform_extra_strain"
 
 
-def _stress_and_driving_energy(potential: Potential) -> ufl.Form:
-    """The integrals over each cell of ψ₊ + ψ_p, and of the stress as a vector with its norm."""
+def _as_vector(tensor: Expr, dim: int) -> list[Expr]:
+    """A symmetric tensor's components, scaled so that they have its norm."""
+    shears = [(0, 1), (1, 2), (0, 2)][: 2 * dim - 3]
+    return [*(tensor[i, i] for i in range(3)), *(2**0.5 * tensor[pair] for pair in shears)]
+
+
+def _driving_energy_and_stress(potential: Potential) -> Expr:
     extra = ufl.variable(potential.symbols.constant(_EXTRA_STRAIN, (3, 3)))
     parts = potential.strain_energy(potential.at(extra_strain=extra))
     stress = ufl.sym(ufl.diff(sum(density for density, _ in parts), extra))
-    shears = [(0, 1), (1, 2), (0, 2)][: 2 * potential.symbols.dim - 3]
-    values = [potential.driving_energy(), *(stress[i, i] for i in range(3))]
-    values += [2**0.5 * stress[pair] for pair in shears]
+    return ufl.as_vector([potential.driving_energy(), *_as_vector(stress, potential.symbols.dim)])
+
+
+def _at_centres(potential: Potential) -> ufl.Form:
+    values = _driving_energy_and_stress(potential)
     test = ufl.TestFunction(potential.symbols.space("cells", len(values)))
-    return ufl.dot(ufl.as_vector(values), test) * ufl.dx(potential.symbols.domain, degree=1)
+    return ufl.dot(values, test) * ufl.dx(potential.symbols.domain, degree=1)
+
+
+def _strain_deviator(potential: Potential) -> Expr:
+    return ufl.as_vector(_as_vector(ufl.dev(potential.point.strain), potential.symbols.dim))
 
 
 def _slope(potential: Potential, name: str) -> ufl.Form:
@@ -94,37 +98,95 @@ class ErrorMarks:
             v.name for term in body.terms if term.on_facets for v in term.variables
         }
         """The variables on surfaces. They drop to 0 off those, which is no error."""
+        accuracy, self._recovery = body.problem.accuracy, Recovery(body)
+        self._forces = None if accuracy.as_given else ForceMarks(body, sizes)
+        self._strictness = 1.0 if accuracy.as_given else Accuracy().target / accuracy.target
+        """The factor on the indicators, whose limits are those for the default target."""
+        self.error = 0.0
+        """The relative error of the force at the point that was last judged."""
 
-    def wanted_sizes(self, step: LoadStep, point: Point) -> Floats | None:
-        """The size that each cell should have, or None if the mesh is good enough."""
+    def request(self, step: LoadStep, point: Point) -> Request | None:
+        """The refinement that this point needs, or None if the mesh is good enough."""
         body, sizes, constants = self._body, self._sizes, step.constants.of_materials
-        means = self._cell_means(
-            {**step.inputs(point), _EXTRA_STRAIN: 0.0}, _stress_and_driving_energy
-        )
-        squares = self._squared_errors(means)
+        inputs = {**step.inputs(point), _EXTRA_STRAIN: 0.0}
+        values = self._values(inputs)
+        recovered, means = self._recovery.recovered(values), values.mean(axis=1)
+        # The damage is linear in every cell, so a crack's start is judged as in linear cells.
+        squares = mean_squares(recovered - means[:, None])
         errors = body.cell_volumes * squares[:, 1:].sum(axis=1) / (2 * constants.young_modulus)
-        energy = body.cell_volumes * (means[:, 1:] ** 2).sum(axis=1) / (2 * constants.young_modulus)
-        # A body that has been unloaded or broken is judged against the energy that it once held.
-        held = step.start.work / body.problem.model.thickness if not body.problem.ductile else 0.0
-        reference = max(
-            total(body.comm, energy * body.circumferences), held, self._energy_floor(step)
-        )
-        wanted, needed = self._for_stiffness(errors * body.circumferences, reference)
+        energy = self._reference_energy(step, values[..., 1:])
+        quadratic: Mask | bool = False
+        if self._forces:
+            gaps, band = (recovered - values)[..., 1:], self._band(point)
+            estimate = self._forces.estimate(
+                gaps, self._strain_gaps(inputs), constants, energy, band
+            )
+            self.error, found = estimate.total, self._forces.wanted(estimate)
+            (wanted, quadratic), needed = found or (np.full(len(sizes), np.inf), False), bool(found)
+        else:
+            wanted, needed = self._for_stiffness(errors * body.circumferences, energy)
+        linear_below = np.where(too_large(sizes, wanted) | quadratic, 0, GRADED * self._finest)
+
         share = self._toughness_share(step, point, means[:, 0])
         initiation = self._initiation(constants, means[:, 0], np.sqrt(squares[:, 0]), errors, share)
-        tests = [(initiation, self._finest)]
-        values = point | step.increment.history
-        for each in body.formulation.further_results:
-            if each.name not in self._on_surfaces:
-                tests.append((self._boundary_layers(each, values[each.name]), self._finest))
-        if body.problem.ductile:
-            tests.append((self._shear_bands(point), self._finest_plastic))
-        for excess, finest in tests:
-            coarse = too_large(sizes, finest)
-            needed |= anywhere(body.comm, coarse & (excess > 1))
+        for excess, finest in [(initiation, self._finest), *self._of_fields(step, point)]:
+            excess = excess * self._strictness
+            needed |= anywhere(body.comm, too_large(sizes, finest) & (excess > 1))
             halved = np.where(_AHEAD * excess > 1, np.maximum(sizes / 2, finest), np.inf)
             wanted = np.minimum(wanted, halved)
-        return wanted if needed else None
+        return Request(wanted, quadratic=quadratic, linear_below=linear_below) if needed else None
+
+    def _values(self, inputs: Inputs) -> Floats:
+        """ψ₊ + ψ_p and the stress, by local cell, point and component."""
+        if not self._forces:
+            return self._cell_means(inputs, _at_centres)[:, None]
+        values = self._body.assembler.evaluate(_driving_energy_and_stress, inputs)
+        if self._body.potential.kinematics.reduced:
+            pressure = values[..., 1:4].mean(axis=2, keepdims=True)
+            values[..., 1:4] += pressure.mean(axis=1, keepdims=True) - pressure
+        return values
+
+    def _strain_gaps(self, inputs: Inputs) -> Floats | None:
+        if not self._body.problem.ductile:
+            return None
+        strain = self._body.assembler.evaluate(_strain_deviator, inputs)
+        return self._recovery.recovered(strain) - strain
+
+    def _band(self, point: Point) -> Mask:
+        """The cells that are fine enough for a crack, and lie in one or beside it."""
+        nodes, damage = self._body.nodes, point[DAMAGE][:, 0]
+        near = nodes.widened(nodes.widened(damage > _INTACT)) & (damage > _IN_BAND)
+        return row_maxima(near[nodes.of_cells]) & ~too_large(self._sizes, self._finest)
+
+    def _of_fields(self, step: LoadStep, point: Point) -> list[tuple[Floats, Floats]]:
+        """The indicators for the terms' fields, each with the sizes at which it stops."""
+        body, values = self._body, point | step.increment.history
+        tests = [
+            (self._boundary_layers(each, values[each.name]), self._finest)
+            for each in body.formulation.further_results
+            if each.name not in self._on_surfaces
+        ]
+        # The width of a shear band matters only to a crack, or to a plastic length scale.
+        has_width = (
+            m.breakable or m.plastic_length_scale or m.eta_p for m in body.problem.materials
+        )
+        if body.problem.ductile and (any(has_width) or not self._forces):
+            tests.append((self._shear_bands(point), self._finest_plastic))
+        return tests
+
+    def _reference_energy(self, step: LoadStep, stress: Floats) -> float:
+        """A body that is unloaded or broken is judged against the energy that it once held."""
+        body, constants, squares = self._body, step.constants.of_materials, mean_squares(stress)
+        densities = squares.sum(axis=1) / (2 * constants.young_modulus)
+        held = step.start.work / body.problem.model.thickness
+        if self._forces:
+            pressure = mean_squares(stress[..., :3].mean(axis=2, keepdims=True))[:, 0]
+            densities = (squares.sum(axis=1) - 3 * pressure) / (4 * constants.shear_modulus)
+            densities += pressure / (2 * constants.bulk_modulus)
+        elif body.problem.ductile:
+            held = 0.0
+        stored = total(body.comm, densities * body.cell_volumes * body.circumferences)
+        return max(stored, held, self._energy_floor(step))
 
     def _energy_floor(self, step: LoadStep) -> float:
         """The energy at the solver's precision: a body that only moves rigidly has no stress."""
@@ -137,54 +199,15 @@ class ErrorMarks:
         integrals = assembler.in_cells(assembler.form(builder, *arguments), inputs)
         return integrals[:, 0] / self._body.cell_volumes[:, None]
 
-    @cached_property
-    def _materials(self) -> list[tuple[Mask, csr_array, Floats]]:
-        """For each material: its cells, their volumes by node, and the sums of those."""
-        body, cells = self._body, self._body.nodes.of_cells
-        parts = []
-        for index in range(len(body.problem.materials)):
-            inside = body.materials == index
-            starts = np.arange(inside.sum() + 1) * cells.shape[1]
-            volumes = np.repeat(body.cell_volumes[inside], cells.shape[1])
-            shape = (inside.sum(), body.nodes.size)
-            matrix = csr_array((volumes, cells[inside].ravel(), starts), shape=shape).T
-            sums = body.nodes.summed(np.asarray(matrix.sum(axis=1)))
-            parts.append((inside, matrix, np.where(sums > 0, sums, 1)[:, None]))
-        return parts
-
-    def _squared_errors(self, means: Floats) -> Floats:
-        """The mean over each cell of (v* − v)², with v* the linear field of the nodal averages."""
-        nodes, squares = self._body.nodes, np.empty_like(means)
-        for inside, matrix, sums in self._materials:
-            own = means[inside]
-            averages = nodes.summed(matrix @ own) / sums
-            gaps = [averages[corner] - own for corner in nodes.of_cells[inside].T]
-            count = len(gaps)
-            squares[inside] = (sum(gap**2 for gap in gaps) + sum(gaps) ** 2) / (count * (count + 1))
-        return squares
-
     def _for_stiffness(self, errors: Floats, energy: float) -> tuple[Floats, bool]:
-        """Sizes that spread the allowed error evenly over the cells, and whether it is exceeded.
-
-        A cell that shrinks to the share ρ keeps ρ² of its error, and each piece has ρ^(d+2) of it.
-        """
+        """With `as_given`: the sizes for the stiffness, and whether its error is too large."""
         comm, dim = self._body.comm, self._body.nodes.mesh.dim
         least = np.minimum(self._finest / self._sizes, 1)
         unavoidable = total(comm, errors * least**2)
         allowed = max(_ENERGY_ERROR[dim] * energy, _SHARE_OF_FINE_ERROR * unavoidable)
         if total(comm, errors) <= unavoidable + allowed:
             return np.full(len(errors), np.inf), False
-        roots = np.maximum(errors, np.finfo(float).tiny) ** (1 / (dim + 2))
-        low, high = 0.0, largest(comm, roots)
-        for _ in range(_BISECTIONS):
-            level = (low + high) / 2
-            shares = np.clip(level / roots, least, 1)
-            if total(comm, errors * shares**2) > unavoidable + allowed * _WORTH_SPLITTING:
-                high = level
-            else:
-                low = level
-        # Bisection overshoots a size by half a step on average, which this allows for.
-        shares = np.maximum(level / roots, 1 / _MOST_SHRINKING) / _WORTH_SPLITTING**0.5
+        shares = equidistributed(comm, dim, errors, least, unavoidable + allowed * WORTH_SPLITTING)
         return np.maximum(shares * self._sizes, self._finest), True
 
     def _toughness_share(self, step: LoadStep, point: Point, driving: Floats) -> float:
@@ -233,5 +256,5 @@ class ErrorMarks:
     def _kinks(self, name: str, values: Floats) -> Floats:
         """The error in the change of a nodal field across each cell."""
         inputs = {**self._body.parameters, name: values}
-        slopes = self._squared_errors(self._cell_means(inputs, _slope, name))
+        slopes = self._recovery.squared_errors(self._cell_means(inputs, _slope, name)[:, None])
         return np.asarray(self._sizes * np.sqrt(slopes.sum(axis=1)))

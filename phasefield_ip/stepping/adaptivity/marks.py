@@ -6,14 +6,17 @@ from ...body.body import Body, CellConstants
 from ...body.load_step import LoadStep
 from ...fem.objective import Objective
 from ...fem.variables import Point
+from ...mesh.mesh import QUADRATIC
 from ...mesh.nested import NestedMesh
 from ...mesh.refinement import too_large
 from ...physics.fields import DAMAGE
-from ...runtime.parallel import Floats, scatter_rows
+from ...runtime.parallel import Floats, scatter_rows, total
 from .crack_marks import CrackMarks
 from .error_marks import ErrorMarks
-from .request import Request
+from .request import GRADED, Request
 from .sizes import finest_sizes, named_values
+
+ACCURACY_COLUMNS = ("quadratic_cells", "cell_error")
 
 
 class CoarseCellsReached(Exception):
@@ -44,7 +47,8 @@ class Marks:
         body = self._body
         finest = finest_sizes(body.nodes, body.problem, body.materials, variables)
         self._finest = finest.crack
-        self.crack = CrackMarks(body, too_large(self._sizes, finest.crack), finest)
+        coarse = too_large(self._sizes, finest.crack) | body.nodes.edges.enriched
+        self.crack = CrackMarks(body, coarse, finest)
         self._errors = ErrorMarks(body, self._sizes, finest)
 
     def check_iterate(self, objective: Objective, x: Floats) -> None:
@@ -52,8 +56,16 @@ class Marks:
             raise CoarseCellsReached(objective.point_at(x))
 
     def for_crack(self, step: LoadStep, point: Point) -> Request:
-        return Request(finest=self._finest, balls=self.crack.balls(step, point))
+        balls = self.crack.balls(step, point)
+        return Request(finest=self._finest, balls=balls, linear_below=GRADED * self._finest)
 
     def for_accuracy(self, step: LoadStep, point: Point) -> Request | None:
-        sizes = self._errors.wanted_sizes(step, point)
-        return None if sizes is None else Request(sizes, self._finest)
+        return self._errors.request(step, point)
+
+    def columns(self) -> dict[str, float]:
+        """The count of quadratic cells, and the force's error at the point that was last judged."""
+        body = self._body
+        if body.problem.accuracy.as_given:
+            return {}
+        quadratic = total(body.comm, body.nodes.mesh.orders == QUADRATIC)
+        return dict(zip(ACCURACY_COLUMNS, (int(quadratic), self._errors.error), strict=True))

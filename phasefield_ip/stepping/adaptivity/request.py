@@ -1,20 +1,25 @@
 """Where a mesh is to be refined, and how far."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from ...fem.nodes import Nodes
-from ...mesh.nested import NestedMesh
+from ...mesh.mesh import BAND, LINEAR, QUADRATIC
+from ...mesh.nested import NestedMesh, WholeMesh
 from ...mesh.refinement import Ancestry, SizeField, too_large
 from ...runtime.machine import memory
 from ...runtime.parallel import Floats, Indices, Mask, gather_rows, together
 
 _BYTES_PER_CELL = 2500
 """A cell's memory: less than any solver needs, so that no solvable mesh is refused."""
+
+GRADED = 2.0
+"""The size, in those along a crack, below which cells that are made for a crack start linear. They
+are many, and mostly fine enough so."""
 
 
 def most_cells() -> float:
@@ -54,6 +59,10 @@ class Request:
     finest: Floats | float = np.inf
     balls: Sequence[Balls] = ()
     size_field: SizeField | None = None
+    quadratic: Mask | bool = False
+    """The cells that become quadratic. Those within the balls become linear for good."""
+    linear_below: Floats | float = 0.0
+    """The size below which the pieces of each cell are linear."""
 
 
 def refine(nodes: Nodes, request: Request) -> tuple[NestedMesh, Ancestry | None] | None:
@@ -63,9 +72,11 @@ def refine(nodes: Nodes, request: Request) -> tuple[NestedMesh, Ancestry | None]
     """
     mesh, comm, owned = nodes.mesh, nodes.comm, nodes.owned_cells
     assert isinstance(mesh, NestedMesh)
-    limits = np.broadcast_arrays(request.sizes, request.finest, nodes.cell_numbers)[:2]
-    columns = np.column_stack(limits)[:owned]
-    sizes, finest = gather_rows(comm, nodes.cell_numbers[:owned], columns).T
+    by_cell = (request.sizes, request.finest, request.quadratic, request.linear_below)
+    columns = np.column_stack(np.broadcast_arrays(*by_cell, nodes.cell_numbers)[:-1])[:owned]
+    sizes, finest, quadratic, linear_below = gather_rows(
+        comm, nodes.cell_numbers[:owned], columns
+    ).T
     all_balls = [balls for balls in request.balls if len(balls.centres)]
 
     def wanted(corners: Floats, parents: Indices) -> Floats:
@@ -86,7 +97,24 @@ def refine(nodes: Nodes, request: Request) -> tuple[NestedMesh, Ancestry | None]
                 # No corner of a cell is further than three sizes from another.
                 candidates |= coarse & balls.near_box(corner, balls.radius + 3 * whole.sizes)
             result = whole.refined(candidates, wanted, most_cells())
+            finer, ancestry = result or (whole, Ancestry.unchanged(whole.straight))
+            parents = ancestry.parents
+            orders = np.where(quadratic[parents] > 0, QUADRATIC, finer.orders).astype(np.int8)
+            is_piece = finer.sizes < whole.sizes[parents]
+            orders[is_piece & (finer.sizes < linear_below[parents]) & (orders != BAND)] = LINEAR
+            orders[_in_balls(finer, all_balls)] = BAND
+            if result or ((orders == QUADRATIC) != (whole.orders == QUADRATIC)).any():
+                result = replace(finer, orders=orders), ancestry
     if comm.bcast(result is None):
         return None
-    finer, ancestry = result or (None, None)
-    return NestedMesh.distributed(comm, finer), ancestry
+    return NestedMesh.distributed(comm, result[0] if result else None), result[
+        1
+    ] if result else None
+
+
+def _in_balls(mesh: WholeMesh, all_balls: Sequence[Balls]) -> Mask:
+    cells, inside = mesh.straight.cells, mesh.orders == BAND
+    for balls in all_balls:
+        near = ~inside & balls.near_box(mesh.points[cells[:, 0]], balls.radius + 3 * mesh.sizes)
+        inside[near] = balls.may_touch(mesh.points[cells[near]])
+    return np.asarray(inside)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from dolfinx import fem
+from mpi4py import MPI
 
 from ...body.formulation import terms_of
 from ...body.load_step import LoadStep
@@ -14,7 +15,7 @@ from ...fem.variables import Field, HistoryVariable
 from ...problem.material import Material
 from ...problem.problem import Problem
 from ...problem.terms import TIME
-from ...runtime.parallel import Floats, Indices, smallest, together
+from ...runtime.parallel import Floats, Indices, largest, smallest, together, total
 from ...user_input.formulas import Variables, values_at
 
 _CELLS_PER_LENGTH = 3
@@ -22,6 +23,14 @@ _CELLS_PER_LENGTH = 3
 
 _NO_LENGTH_SCALE = 0.005
 """What stands for the length scale of a body that has none, as a share of its size."""
+
+_MOST_SHRINKING = 4.0
+"""The most that a cell shrinks at once. A far coarser mesh does not tell where the error lies."""
+
+WORTH_SPLITTING = 0.8
+"""The share to which a bisection shrinks a cell. One that needs less is left as it is."""
+
+_BISECTIONS = 20
 
 
 class FinestSizes(NamedTuple):
@@ -64,6 +73,26 @@ def cells_per_length(problem: Problem) -> float:
 def least_size(nodes: Nodes, problem: Problem) -> float:
     """The smallest cell size that a crack needs, anywhere in the body."""
     return smallest(nodes.comm, finest_sizes(nodes, problem).crack)
+
+
+def equidistributed(
+    comm: MPI.Comm, dim: int, errors: Floats, least: Floats | float, allowed: float
+) -> Floats:
+    """The share of its size to which each cell shrinks, to spread the allowed error evenly.
+
+    A cell that shrinks to the share ρ keeps ρ² of its error, and each piece has ρ^(d+2) of it. None
+    shrinks below its `least` share.
+    """
+    roots = np.maximum(errors, np.finfo(float).tiny) ** (1 / (dim + 2))
+    low, high = 0.0, largest(comm, roots)
+    for _ in range(_BISECTIONS):
+        level = (low + high) / 2
+        if total(comm, errors * np.clip(level / roots, least, 1) ** 2) > allowed:
+            high = level
+        else:
+            low = level
+    # Bisection overshoots a size by half a step on average, which this allows for.
+    return np.asarray(np.maximum(level / roots, 1 / _MOST_SHRINKING) / WORTH_SPLITTING**0.5)
 
 
 def declared_variables(problem: Problem) -> Iterator[Field | HistoryVariable]:

@@ -1,0 +1,68 @@
+"""The blocks of unknowns of an objective: one at each node, and one on each edge with a mode.
+
+All blocks are equally wide, which keeps the matrices fast. An edge's block is fixed at 0 in the
+columns of the fields that stay linear.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..runtime.parallel import Floats, Indices, Mask
+from .edge_modes import padded
+from .nodes import Nodes
+
+
+class Blocks:
+    """Local rows are the local nodes, then the local edges, then a spare for edges with no mode.
+
+    A rank's part of a vector of unknowns has its `owned_rows`, in that order.
+    """
+
+    def __init__(self, nodes: Nodes, *, with_modes: bool) -> None:
+        self.nodes, self.edges, self.comm = nodes, nodes.edges, nodes.comm
+        self.with_modes = with_modes and self.edges.exist
+        self.size, self.owned_rows = nodes.size, np.arange(nodes.owned)
+        if self.with_modes:
+            self.size += self.edges.size + 1
+            self.owned_rows = np.append(self.owned_rows, nodes.size + np.arange(self.edges.owned))
+        self.owned = len(self.owned_rows)
+
+    def of_cells(self, cells: Indices) -> Indices:
+        corners = self.nodes.of_cells[cells]
+        if not self.with_modes:
+            return corners
+        return np.hstack([corners, self.nodes.size + self.edges.of_cells[cells]])
+
+    def summed(self, shares: Floats) -> Floats:
+        if not self.with_modes:
+            return self.nodes.summed(shares)
+        at_nodes, on_edges = shares[: self.nodes.size], shares[self.nodes.size : -1]
+        return np.concatenate([self.nodes.summed(at_nodes), padded(self.edges.summed(on_edges))])
+
+    def marked(self, rows: Indices) -> Mask:
+        marks = np.zeros(self.size)
+        marks[rows] = 1
+        return self.summed(marks) > 0
+
+    def touching(self, nodes: Mask) -> Mask:
+        """The local blocks of these nodes and of their edges."""
+        if not self.with_modes:
+            return nodes
+        return np.concatenate([nodes, nodes[self.edges.ends].any(axis=1), [False]])
+
+    @cached_property
+    def _counts(self) -> Indices:
+        """The owned nodes and the owned edges of each rank."""
+        return np.array(self.comm.allgather((self.nodes.owned, self.owned - self.nodes.owned)))
+
+    def numbers_of_nodes(self, global_nodes: Indices) -> Indices:
+        """The global numbers of these nodes' blocks. The edges of earlier ranks come before."""
+        nodes, edges = self._counts.T
+        ranks = np.searchsorted(np.cumsum(nodes), global_nodes, side="right")
+        return np.asarray(global_nodes + (np.cumsum(edges) - edges)[ranks])
+
+    @property
+    def first(self) -> int:
+        """The global number of this rank's first block."""
+        return int(self._counts[: self.comm.rank].sum())

@@ -1,0 +1,111 @@
+"""Meeting the accuracy target in the forces, by quadratic displacements and by smaller cells.
+
+The relative error of a force is that of the energy. A cell's share of it is estimated as
+
+    ½ |δs| |δe| + δp² / 2K,
+
+with s and e the deviators of the stress and the strain, p the pressure, and δ the distance from the
+recovered field. In elasticity, that is the energy norm. A linear cell first becomes quadratic,
+which gains more than halving it would, for no more unknowns. Only a quadratic cell is split.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...body.body import Body
+from ...mesh.mesh import BAND, QUADRATIC
+from ...problem.constants import Constants
+from ...runtime.parallel import Floats, Mask, largest, total
+from .recovery import mean_squares
+from .sizes import equidistributed
+
+_ALLOWED = 0.5
+"""The cells' share of the target. The steps and the faceting of curves take the rest."""
+
+_AIM = {2: 0.4, 3: 0.7}
+"""The share of the allowed error that a refinement aims at, by dimension, so that the next steps
+need none. Nodes cost far more in 3D."""
+
+_LINEAR_SHARE = 0.4
+"""The share of that aim which is left to the cells that stay linear."""
+
+_STIFFEST_BULK = 10.0
+"""The largest K / G in the estimate. Cells that lock err smoothly in the deviator, which recovery
+cannot see, and show it only as swings of the pressure."""
+
+_STOCKY = 4.0
+"""The ratio of length to thickness above which a linear cell's error is multiplied by the square of
+that ratio's excess. A flat cell that locks in bending holds that much too little energy."""
+
+_LEAST_SIZE = 1e-4
+"""The size below which no cell is split for the forces, as a share of the body's size. An error
+that is left by then belongs to a singularity of infinite energy."""
+
+
+class Estimate(NamedTuple):
+    errors: Floats
+    """The relative error of the force that each local cell causes, but for a crack's band."""
+    total: float
+
+
+class ForceMarks:
+    """`sizes` are those of the local cells."""
+
+    def __init__(self, body: Body, sizes: Floats) -> None:
+        self._body, self._sizes, self._orders = body, sizes, body.nodes.mesh.orders
+        self._allowed = _ALLOWED * body.problem.accuracy.target
+        self._least = _LEAST_SIZE * body.nodes.extent
+        dim = body.nodes.mesh.dim
+        corners = body.nodes.points[body.nodes.of_cells]
+        spans = np.linalg.svd(corners - corners.mean(axis=1, keepdims=True), compute_uv=False)
+        slenderness = np.maximum(spans[:, 0] / spans[:, dim - 1] / _STOCKY, 1)
+        self._locking = np.where(self._orders == QUADRATIC, 1, slenderness**2)
+
+    def estimate(
+        self,
+        gaps: Floats,
+        strain_gaps: Floats | None,
+        constants: Constants,
+        energy: float,
+        band: Mask,
+    ) -> Estimate:
+        """From δσ as a vector with its norm, and δe if the body can yield. The cells in the `band`
+        of a crack are as fine as its toughness needs, and do not count."""
+        body, shear = self._body, constants.shear_modulus
+        pressure = mean_squares(gaps[..., :3].mean(axis=2, keepdims=True))[:, 0]
+        deviator = (mean_squares(gaps).sum(axis=1) - 3 * pressure).clip(min=0)
+        densities = deviator / (4 * shear)
+        if strain_gaps is not None:
+            flowing = np.sqrt(deviator * mean_squares(strain_gaps).sum(axis=1)) / 2
+            densities = np.where(constants.ductile, flowing, densities)
+        densities += pressure / (2 * np.minimum(constants.bulk_modulus, _STIFFEST_BULK * shear))
+        errors = densities * body.cell_volumes * body.circumferences * self._locking / energy
+        errors[band | (self._orders == BAND)] = 0
+        return Estimate(errors, total(body.comm, errors))
+
+    def wanted(self, estimate: Estimate) -> tuple[Floats, Mask] | None:
+        """The cells' sizes, and those that become quadratic; or None if the target is met."""
+        comm, dim, sizes = self._body.comm, self._body.nodes.mesh.dim, self._sizes
+        is_quadratic = self._orders == QUADRATIC
+        linear = estimate.errors * ~is_quadratic
+        quadratic = estimate.errors * (is_quadratic & (sizes > self._least))
+        sums = total(comm, linear), total(comm, quadratic)
+        if sum(sums) <= self._allowed:
+            return None
+        aim = _AIM[dim] * self._allowed
+        enriched = linear > self._level(linear, _LINEAR_SHARE * aim)
+        # The error of linear cells spills into their neighbours' estimates.
+        if sums[0] > sums[1]:
+            return np.full(len(sizes), np.inf), enriched
+        left = aim - min(sums[0], _LINEAR_SHARE * aim)
+        shares = equidistributed(comm, dim, quadratic, 0.0, left)
+        return np.maximum(shares * sizes, self._least), enriched
+
+    def _level(self, errors: Floats, allowed: float) -> float:
+        """The largest power of √2 for which the errors below it add up to no more than allowed."""
+        comm = self._body.comm
+        level = 2.0 ** np.ceil(np.log2(largest(comm, errors, allowed)))
+        while total(comm, errors[errors <= level]) > allowed:
+            level /= np.sqrt(2)
+        return float(level)

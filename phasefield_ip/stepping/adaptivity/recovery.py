@@ -1,0 +1,53 @@
+"""Error estimates by recovery, after Zienkiewicz and Zhu (1987).
+
+A field's error in a cell is estimated as its distance from the linear field of its nodal averages.
+The averages are taken within each material, since the stress jumps between them. A uniform state
+has no error, and neither has the linear stress of a quadratic displacement.
+"""
+
+import basix
+import numpy as np
+from scipy.sparse import csr_array
+
+from ...body.body import Body
+from ...runtime.parallel import Floats, Mask
+
+
+class Recovery:
+    """Values are indexed by local cell, quadrature point and component. One point will do for a
+    field that is constant in each cell."""
+
+    def __init__(self, body: Body) -> None:
+        self._nodes, symbols = body.nodes, body.formulation.symbols
+        linear = basix.create_element(basix.ElementFamily.P, symbols.cell, 1)
+        self._to_points = linear.tabulate(0, symbols.quadrature_points)[0, :, :, 0]
+        self._to_corners = np.linalg.inv(self._to_points)
+        self._materials = [
+            self._averaging(body.materials == index, body.cell_volumes)
+            for index in range(len(body.problem.materials))
+        ]
+
+    def _averaging(self, inside: Mask, volumes: Floats) -> tuple[Mask, csr_array]:
+        """The cells, and the matrix from their corners to this rank's share of the averages."""
+        nodes, corners = self._nodes, self._nodes.of_cells[inside]
+        weights = np.repeat(volumes[inside], corners.shape[1])
+        weights /= nodes.summed(np.bincount(corners.ravel(), weights, nodes.size))[corners.ravel()]
+        layout = (weights, corners.ravel(), np.arange(corners.size + 1))
+        return inside, csr_array(layout, shape=(corners.size, nodes.size)).T
+
+    def recovered(self, values: Floats) -> Floats:
+        """The field of the nodal averages, at the quadrature points."""
+        nodes, count = self._nodes, len(self._to_points)
+        at_corners = self._to_corners @ values if values.shape[1] > 1 else values.repeat(count, 1)
+        for inside, averaging in self._materials:
+            own = at_corners[inside].reshape(-1, values.shape[2])
+            at_corners[inside] = nodes.summed(averaging @ own)[nodes.of_cells[inside]]
+        return np.asarray(self._to_points @ at_corners)
+
+    def squared_errors(self, values: Floats) -> Floats:
+        """The mean of (v* − v)² by cell and component, with v* the recovered field."""
+        return mean_squares(self.recovered(values) - values)
+
+
+def mean_squares(values: Floats) -> Floats:
+    return np.asarray(np.einsum("cpk,cpk->ck", values, values) / values.shape[1])
