@@ -1,4 +1,4 @@
-"""Volumetric locking: linear cells that cannot deform at constant volume.
+"""Volumetric locking: cells that cannot deform at constant volume, in a run with `as_given`.
 
 Plastic flow and nearly incompressible elasticity ask for that. Cells that cannot comply carry a
 mean stress that swings from one quadrature point to the next, and the part comes out too strong.
@@ -40,8 +40,9 @@ class Locking:
 
     def __init__(self, body: Body) -> None:
         self._body, model, constants = body, body.problem.model, body.constants
-        self._simplex = body.potential.symbols.is_simplex
-        reduced = model.volumetric_integration == "reduced" and not self._simplex
+        reduced = (
+            model.volumetric_integration == "reduced" and not body.potential.symbols.is_simplex
+        )
         self._can_lock = model.plane != "stress" and not reduced
         ductile = constants.ductile > 0
         self._flowing = ductile & (not body.potential.kinematics.averages)
@@ -116,16 +117,7 @@ class Locking:
         return oscillation, smooth**2 + 6 * constants.shear_modulus**2 * values[..., 1].mean(axis=1)
 
     def _warning(self, cause: str) -> str:
-        remedy = 'volumetric_integration = "reduced"'
-        if self._simplex:
-            cells = "quadrilaterals" if self._body.nodes.mesh.dim == 2 else "hexahedra"
-            remedy = f"{cells} with {remedy}"
-        if self._body.problem.adaptivity:
-            remedy = (
-                "a lower adaptivity.cell_size to see how much. Adaptive meshes have only "
-                f"simplices, so the cure is to turn adaptivity off and use {remedy}"
-            )
         return (
             f"{self.topic} {cause}: the mean stress swings from cell to cell, and the force "
-            f"comes out too high. Use {remedy}"
+            "comes out too high. The default scheme, without accuracy.as_given, does not lock"
         )

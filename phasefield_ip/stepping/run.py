@@ -30,6 +30,7 @@ from ..runtime.choices import listening
 from ..runtime.interruption import Interrupted, abort_on_local_error
 from ..runtime.parallel import on_root
 from ..schemes.effort import Recorder
+from .adaptivity.marks import ACCURACY_COLUMNS
 from .discretization import ADAPTIVE_COLUMNS
 from .load_control import LoadControl
 from .progress import ProgressDisplay
@@ -55,7 +56,8 @@ def checked_curve(body: Body, settings: OutputSettings, control: LoadControl) ->
         return default
     curve, effort = as_curve(settings.curve or default), Recorder().columns()
     measured = measure_state(body, body.initial_state())
-    adaptive = ADAPTIVE_COLUMNS if body.problem.refines else ()
+    adaptive: tuple[str, ...] = ADAPTIVE_COLUMNS if body.problem.refines else ()
+    adaptive += () if body.problem.accuracy.as_given else ACCURACY_COLUMNS
     added = ["seconds", "substeps", *adaptive, *control.columns]
     check_columns(curve, ["step", "load", *measured, *effort, *added])
     return curve

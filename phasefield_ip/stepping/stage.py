@@ -26,10 +26,11 @@ class Stage:
         self.marks = Marks(body) if body.problem.refines else None
 
     @cached_property
-    def diagnostics(self) -> tuple[Resolution, SupportCracks, Locking, PolygonCorners]:
+    def diagnostics(self) -> list[Resolution | SupportCracks | Locking | PolygonCorners]:
         """The diagnostics, made on first use: an adaptive run ends no step on most meshes."""
         body = self.body
-        return Resolution(body), SupportCracks(body), Locking(body), PolygonCorners(body)
+        locking = [Locking(body)] if body.problem.accuracy.as_given else []
+        return [Resolution(body), SupportCracks(body), *locking, PolygonCorners(body)]
 
     def close(self) -> None:
         self.scheme.close()

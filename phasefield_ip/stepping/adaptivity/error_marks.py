@@ -16,7 +16,7 @@ from ...problem.constants import Constants, Expr
 from ...runtime.parallel import Floats, Mask, anywhere, largest, total
 from ...runtime.short_rows import row_maxima
 from .force_marks import ForceMarks
-from .recovery import Recovery, mean_squares
+from .recovery import Recovery, mean_squares, owned_volumes
 from .request import GRADED, Request
 from .sizes import WORTH_SPLITTING, FinestSizes, equidistributed
 
@@ -185,7 +185,7 @@ class ErrorMarks:
             densities += pressure / (2 * constants.bulk_modulus)
         elif body.problem.ductile:
             held = 0.0
-        stored = total(body.comm, densities * body.cell_volumes * body.circumferences)
+        stored = total(body.comm, densities * owned_volumes(body) * body.circumferences)
         return max(stored, held, self._energy_floor(step))
 
     def _energy_floor(self, step: LoadStep) -> float:

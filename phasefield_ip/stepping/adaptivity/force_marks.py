@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...body.body import Body
-from ...mesh.mesh import BAND, QUADRATIC
+from ...mesh.mesh import BAND, LINEAR, QUADRATIC
 from ...problem.constants import Constants
-from ...runtime.parallel import Floats, Mask, largest, total
-from .recovery import mean_squares
+from ...runtime.parallel import Floats, Mask, anywhere, largest, total
+from .recovery import mean_squares, owned_volumes
 from .sizes import equidistributed
 
 _ALLOWED = 0.5
@@ -37,6 +37,10 @@ cannot see, and show it only as swings of the pressure."""
 _STOCKY = 4.0
 """The ratio of length to thickness above which a linear cell's error is multiplied by the square of
 that ratio's excess. A flat cell that locks in bending holds that much too little energy."""
+
+_FEW_CELLS = {2: 16, 3: 48}
+"""The most linear simplices that are made quadratic in any case, by dimension. Their supports may
+hold nearly every node, which leaves no stress to estimate an error from."""
 
 _LEAST_SIZE = 1e-4
 """The size below which no cell is split for the forces, as a share of the body's size. An error
@@ -61,6 +65,9 @@ class ForceMarks:
         spans = np.linalg.svd(corners - corners.mean(axis=1, keepdims=True), compute_uv=False)
         slenderness = np.maximum(spans[:, 0] / spans[:, dim - 1] / _STOCKY, 1)
         self._locking = np.where(self._orders == QUADRATIC, 1, slenderness**2)
+        is_few = total(body.comm, body.nodes.owned_cells) <= _FEW_CELLS[dim]
+        is_simplex = body.formulation.symbols.is_simplex
+        self._is_too_few = is_few and is_simplex and anywhere(body.comm, self._orders == LINEAR)
 
     def estimate(
         self,
@@ -80,7 +87,7 @@ class ForceMarks:
             flowing = np.sqrt(deviator * mean_squares(strain_gaps).sum(axis=1)) / 2
             densities = np.where(constants.ductile, flowing, densities)
         densities += pressure / (2 * np.minimum(constants.bulk_modulus, _STIFFEST_BULK * shear))
-        errors = densities * body.cell_volumes * body.circumferences * self._locking / energy
+        errors = densities * owned_volumes(body) * body.circumferences * self._locking / energy
         errors[band | (self._orders == BAND)] = 0
         return Estimate(errors, total(body.comm, errors))
 
@@ -91,6 +98,8 @@ class ForceMarks:
         linear = estimate.errors * ~is_quadratic
         quadratic = estimate.errors * (is_quadratic & (sizes > self._least))
         sums = total(comm, linear), total(comm, quadratic)
+        if self._is_too_few:
+            return np.full(len(sizes), np.inf), self._orders == LINEAR
         if sum(sums) <= self._allowed:
             return None
         aim = _AIM[dim] * self._allowed

@@ -67,5 +67,5 @@ class Marks:
         body = self._body
         if body.problem.accuracy.as_given:
             return {}
-        quadratic = total(body.comm, body.nodes.mesh.orders == QUADRATIC)
+        quadratic = total(body.comm, body.nodes.mesh.orders[: body.nodes.owned_cells] == QUADRATIC)
         return dict(zip(ACCURACY_COLUMNS, (int(quadratic), self._errors.error), strict=True))

@@ -22,8 +22,9 @@ class Recovery:
         linear = basix.create_element(basix.ElementFamily.P, symbols.cell, 1)
         self._to_points = linear.tabulate(0, symbols.quadrature_points)[0, :, :, 0]
         self._to_corners = np.linalg.inv(self._to_points)
+        self._is_simplex = symbols.is_simplex
         self._materials = [
-            self._averaging(body.materials == index, body.cell_volumes)
+            self._averaging(body.materials == index, owned_volumes(body))
             for index in range(len(body.problem.materials))
         ]
 
@@ -38,6 +39,9 @@ class Recovery:
     def recovered(self, values: Floats) -> Floats:
         """The field of the nodal averages, at the quadrature points."""
         nodes, count = self._nodes, len(self._to_points)
+        if not self._is_simplex:
+            # Only the mean is accurate in these cells. The rest holds their spurious shear.
+            values = values.mean(axis=1, keepdims=True)
         at_corners = self._to_corners @ values if values.shape[1] > 1 else values.repeat(count, 1)
         for inside, averaging in self._materials:
             own = at_corners[inside].reshape(-1, values.shape[2])
@@ -47,6 +51,11 @@ class Recovery:
     def squared_errors(self, values: Floats) -> Floats:
         """The mean of (v* − v)² by cell and component, with v* the recovered field."""
         return mean_squares(self.recovered(values) - values)
+
+
+def owned_volumes(body: Body) -> Floats:
+    """The cells' volumes, and 0 for the ghosts that a user's own mesh may have."""
+    return body.cell_volumes * (np.arange(len(body.cell_volumes)) < body.nodes.owned_cells)
 
 
 def mean_squares(values: Floats) -> Floats:
