@@ -57,9 +57,8 @@ class Body(Part):
         nodes = Nodes(problem.mesh, axisymmetric=formulation.symbols.axisymmetric)
         self._initial = {name: initial_values(nodes, f) for name, f in formulation.fields.items()}
         self._initial |= {v.name: initial_values(nodes, v) for v in formulation.history_variables}
-        super().__init__(
-            problem, Assembler(formulation.forms, nodes), formulation.zones, self._initial
-        )
+        assembler = Assembler(formulation.forms, nodes)
+        super().__init__(problem, assembler, formulation.zones, formulation.bearings, self._initial)
         self.terms = terms = terms_of(problem, formulation.thickness_use)
         self.deformation = cast(Deformation, terms[-1])
         # A cycle of references would keep every mesh of an adaptive run until Python collects it.

@@ -20,6 +20,7 @@ from ..physics.thickness import thickness_use
 from ..physics.zones import Zones
 from ..problem.constants import Constants
 from ..problem.problem import Problem
+from ..supports.bearings import Bearings
 
 
 def terms_of(problem: Problem, use: ThicknessUse | None = None) -> list[Term]:
@@ -76,6 +77,8 @@ class Formulation:
         if symbols.is_simplex and not problem.accuracy.as_given:
             general = self._with_edge_modes()
         self.forms, self.zones = Forms(self.potential, general, problem.mesh.comm), Zones(problem)
+        self.bearings = Bearings()
+        """The patches and the pins, which a run chooses on its first mesh."""
 
     def _with_edge_modes(self) -> Potential:
         """Let the displacement be quadratic, and give the potential that holds in any cell."""

@@ -36,9 +36,10 @@ class Solution:
 
     @cached_property
     def residual(self) -> Floats:
-        """The out-of-balance force at each owned node, for the full thickness."""
-        residual = self.objective.nodal_residual(self.gradient, DISPLACEMENT)
-        return residual * self.step.body.problem.model.thickness
+        """The out-of-balance force at each owned node, for the full thickness. That of a patch is
+        gathered at its point."""
+        body, residual = self.step.body, self.objective.nodal_residual(self.gradient, DISPLACEMENT)
+        return body.dirichlet.means.gathered(residual) * body.problem.model.thickness
 
     @cached_property
     def _reactions(self) -> tuple[Floats, dict[str, float]]:
@@ -55,9 +56,9 @@ class Solution:
 
     @property
     def internal_forces(self) -> Floats:
-        return (
-            self.reactions + self.step.forces[DISPLACEMENT] * self.step.body.problem.model.thickness
-        )
+        body = self.step.body
+        applied = self.step.forces[DISPLACEMENT] * body.problem.model.thickness
+        return body.dirichlet.means.spread(self.reactions) + applied
 
     @cached_property
     def conjugate_force(self) -> float:

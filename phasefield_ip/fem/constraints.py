@@ -59,6 +59,10 @@ class Ties:
         """y = (I − C) x."""
         return values - self.from_masters(values) if self.exist else values
 
+    def nodal_forces(self, forces: Floats) -> Floats:
+        """The forces on x, given those on y: (I − C)ᵀ times them."""
+        return forces - self.to_masters(forces)
+
 
 class DerivedField:
     """A nodal field that is a fixed linear function of the unknown field `source`, z = P x.

@@ -108,7 +108,7 @@ class Objective:
     def nodal_residual(self, gradient: Floats, name: str) -> Floats:
         """The derivative by a field's value at each owned node, tied or not."""
         residual = self.unpack(gradient)[name]
-        return residual - self._ties[name].to_masters(residual) if name in self._ties else residual
+        return self._ties[name].nodal_forces(residual) if name in self._ties else residual
 
     def point_at(self, x: Floats) -> Point:
         """The point, with this objective's fields taken from `x`."""

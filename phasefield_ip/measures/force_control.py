@@ -118,8 +118,8 @@ def _loaded_areas(applied: AppliedForces, constrained: Mask, load: float) -> lis
     for grip, entry in applied.on_grips():
         force, moment = grip.force_and_moment(entry, load)
         magnitude = float(np.linalg.norm(force) or np.linalg.norm(moment))
-        forces = grip.nodal_forces(entry, load)
-        areas.append(_LoadedArea([grip.name], force, magnitude, grip.nodes, forces, "the moment"))
+        rows = np.flatnonzero((forces := grip.nodal_forces(entry, load)).any(axis=1))
+        areas.append(_LoadedArea([grip.name], force, magnitude, rows, forces[rows], "the moment"))
     if surface := [entry for entry in boundaries if isinstance(entry, Traction | Pressure)]:
         areas += _surface_areas(nodes, surface, constrained, load)
     volume = [entry for entry in boundaries if isinstance(entry, BodyForce)]

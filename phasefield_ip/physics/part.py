@@ -15,6 +15,7 @@ from ..problem.constants import normalization
 from ..problem.problem import Problem
 from ..problem.terms import TIME
 from ..runtime.parallel import Floats, Mask, anywhere
+from ..supports.bearings import Bearings
 from ..supports.dirichlet import DirichletConditions
 from ..supports.grips import grips_of
 from ..supports.loads import AppliedForces, Load
@@ -32,13 +33,18 @@ class Part:
     """
 
     def __init__(
-        self, problem: Problem, assembler: Assembler, zones: Zones, initial: Point
+        self,
+        problem: Problem,
+        assembler: Assembler,
+        zones: Zones,
+        bearings: Bearings,
+        initial: Point,
     ) -> None:
         self.problem, self.assembler = problem, assembler
         self.nodes = nodes = assembler.nodes
         self.comm, boundaries = nodes.comm, tuple(problem.boundaries)
-        grips = grips_of(nodes, boundaries, problem.model.thickness)
-        self.dirichlet = DirichletConditions(nodes, boundaries, problem.amplitudes, grips)
+        grips = grips_of(nodes, boundaries, problem.model.thickness, bearings.holes)
+        self.dirichlet = DirichletConditions(nodes, boundaries, problem.amplitudes, grips, bearings)
         self.applied = [
             AppliedForces(nodes, [b for b in boundaries if amplitude_of(b) == amplitude], grips)
             for amplitude in (None, *problem.amplitudes)
@@ -49,6 +55,8 @@ class Part:
         self.materials = materials = cell_materials(nodes, problem)
         self.zones = zones.of_cells(nodes, materials)
         self.breakable: Mask = np.array([m.breakable for m in problem.materials])[materials]
+        self.guarded = bearings.guarded(nodes.points)
+        """The nodes round a point that carries a force, which neither break nor yield."""
         self._find_prescribed_damage()
         self.constants = cell_constants(nodes, problem, materials, self.variables(initial, 0.0))
         self.cell_volumes = assembler.cell_volumes()
@@ -125,6 +133,7 @@ class Part:
             position = nodes.position_of(nodes.points[cracked & intact])
             raise InputError(f"an initial crack touches a region that cannot break, at {position}")
         self.initially_cracked: Mask = cracked
-        self.fixed_damage: Mask = (cracked | intact)[: nodes.owned]
+        self.breakable &= ~(self.guarded & ~cracked)[nodes.of_cells].all(axis=1)
+        self.fixed_damage: Mask = (cracked | intact | self.guarded)[: nodes.owned]
         """The owned nodes with a Dirichlet condition on the damage: 1 if cracked, 0 if intact."""
         self.near_initial_crack = nodes.widened(cracked)

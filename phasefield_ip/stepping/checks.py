@@ -19,6 +19,7 @@ from ..schemes.irreversibility import history_field_fails
 from ..schemes.sizing import memory_needed
 from ..supports.rigid_motion import check_constrained
 from .adaptivity.first_mesh import first_mesh, places_of, root_of
+from .bearings import with_bearings
 from .notices import Notices
 
 _LISTED = 4
@@ -70,7 +71,7 @@ class CheckedBody:
             self.notices.announce(notice)
         formulation = formulate(replace(problem, mesh=root), solver)
         try:
-            return formulation, first_mesh(formulation)
+            return formulation, with_bearings(formulation, first_mesh(formulation), solver)
         except TooManyCells:
             raise InputError(
                 "the initial cracks and the borders of boxes need more cells than memory can hold; "

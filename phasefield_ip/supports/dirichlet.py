@@ -16,8 +16,11 @@ from ..problem.boundaries import Boundary, Displacement, Fix, amplitude_of
 from ..problem.places import AXES
 from ..runtime.parallel import Floats, Indices, Mask, anywhere, largest, smallest, total
 from ..user_input.formulas import Value, names_load
+from .bearings import Bearings
 from .grips import Grip
 from .loads import Load
+from .patches import Means, PatchMeans
+from .points import Faces
 from .rollers import Rollers
 from .ties import SupportTies, SymmetryPlane
 
@@ -51,6 +54,7 @@ class DirichletConditions:
     """A body's supports. `constrained` marks the owned dofs that `displacement` prescribes.
 
     `bounded` marks the optimiser's unknowns that are fixed: these, and the slaves of the `ties`.
+    At a point that a patch bears, all this holds for the patch's mean: see `means`.
     """
 
     def __init__(
@@ -59,8 +63,9 @@ class DirichletConditions:
         boundaries: tuple[Boundary, ...],
         amplitudes: Sequence[Amplitude],
         grips: Sequence[Grip],
+        bearings: Bearings,
     ) -> None:
-        self._nodes, self._boundaries, self._grips = nodes, boundaries, grips
+        self._nodes, self._boundaries, self.grips = nodes, boundaries, grips
         self._amplitudes = [None, *amplitudes]
         self.constrained: Mask = np.zeros((nodes.owned, nodes.mesh.dim), dtype=bool)
         self.constraints: list[Constraint] = []
@@ -72,10 +77,17 @@ class DirichletConditions:
         fixed = self.constrained.copy()
         for grip in grips:
             self._add_grip(grip)
-        rigid = np.any([np.zeros(nodes.owned), *(grip.mask for grip in grips)], axis=0)
+        rigid = np.any([np.zeros(nodes.owned), *(g.mask for g in grips if not g.hole)], axis=0)
         self.rollers = Rollers(nodes, boundaries, fixed, rigid)
         self._tied = SupportTies(nodes, grips, self.rollers, fixed, self._symmetry_planes())
-        self.ties = self._tied.ties
+        self.held_off_planes = self._tied.held_off_planes
+        self.means = Means()
+        if bearings.places:
+            faces = Faces(nodes, boundaries, self.rollers, bearings.places)
+            self.means = PatchMeans(nodes, bearings, faces)
+        for grip in grips:
+            grip.spread = self.means.spread
+        self.ties = self.means.tied(self._tied.ties)
         self.bounded: Mask = fixed | self._tied.slaves
         self.is_proportional = not any(names_load(each.value) for each in self.constraints)
         # A bound method would make a cycle of references, which keeps the mesh in memory.
@@ -124,7 +136,7 @@ class DirichletConditions:
     def _symmetry_planes(self) -> list[SymmetryPlane]:
         """The supports that hold a whole edge or face of a plane along its normal alone."""
         nodes, found = self._nodes, []
-        for entry in self._boundaries if self._grips else ():
+        for entry in self._boundaries if self.grips else ():
             if isinstance(entry, Fix) and entry.components and len(entry.components) == 1:
                 axis, mask = AXES.index(entry.components[0]), nodes_at(nodes, entry.on)
                 heights = nodes.points[mask, axis]
@@ -175,7 +187,7 @@ class DirichletConditions:
             column = f"reaction_{each.name}_{AXES[each.axis]}"
             force = total(self._nodes.comm, residual[each.reacting, each.axis])
             forces[column] = forces.get(column, 0.0) + force
-        for grip in self._grips:
+        for grip in self.grips:
             forces |= grip.columns(residual)
         return forces
 

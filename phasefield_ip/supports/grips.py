@@ -1,6 +1,6 @@
 """Rigid pins and grips: nodes that move as one body, u = t + ω × (x − center)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,19 +14,32 @@ from ..problem.boundaries import Boundary, Rigid
 from ..problem.places import AXES, Place
 from ..runtime.parallel import Floats, Indices, Mask, anywhere, total
 from ..user_input.formulas import Value, names_load, values_at
+from .pins import Hole
 from .rigid_motion import rigid_modes
 
 
 class Grip:
-    """A grip, with all entries on its place. Its modes are translations, then rotations."""
+    """A grip, with all entries on its place. Its modes are translations, then rotations.
 
-    def __init__(self, nodes: Nodes, entries: Sequence[Rigid], thickness: float) -> None:
+    One with a `hole` is a pin in it, and the nodes follow it only in the mean.
+    """
+
+    fit: Floats
+    """A pin's B of `pins.py`, by mode, owned node and axis. The supports set it."""
+    spread: Callable[[Floats], Floats]
+    """What spreads the forces at points over their patches. The supports set it."""
+
+    def __init__(
+        self, nodes: Nodes, entries: Sequence[Rigid], thickness: float, hole: Hole | None
+    ) -> None:
         self._nodes, self.entries, self._thickness = nodes, entries, thickness
         self.name = name_of(nodes, next((each for each in entries if each.name), entries[0]))
         self.mask: Mask = nodes_at(nodes, entries[0].on)[: nodes.owned]
         self.nodes: Indices = np.flatnonzero(self.mask)
         """Its owned nodes."""
-        self.center = self._find_center(entries[0].on)
+        self.hole, self.center = hole, self._find_center(entries[0].on)
+        if hole:
+            self.center = hole.centre
         dim = nodes.mesh.dim
         self.axes, self.turning_axes = AXES[:dim], AXES[2 * (3 - dim) :]
         self.modes = rigid_modes(nodes.points[self.nodes] - self.center)
@@ -103,8 +116,14 @@ class Grip:
         return totals[: len(self.axes)], totals[len(self.axes) :]
 
     def nodal_forces(self, entry: Rigid, load: float) -> Floats:
-        """The least forces at the nodes that are statically equivalent to the entry's."""
+        """The forces at all owned nodes that are statically equivalent to the entry's."""
         totals = np.concatenate(self.force_and_moment(entry, load))
+        forces = np.zeros((self._nodes.owned, len(self.axes)))
+        forces[self.nodes] = np.tensordot(totals, self.fit, 1) if self.hole else self._least(totals)
+        return self.spread(forces)
+
+    def _least(self, totals: Floats) -> Floats:
+        """The least forces at its nodes that have this resultant and moment."""
         gram = self._nodes.comm.allreduce(np.einsum("mnd,knd->mk", self.modes, self.modes))
         norms = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1))
         scaled = gram / np.outer(norms, norms)
@@ -125,12 +144,14 @@ class Grip:
         return {f"moment_{self.name}": float(np.linalg.norm(moments)), **by_axis}
 
 
-def grips_of(nodes: Nodes, boundaries: Sequence[Boundary], thickness: float) -> list[Grip]:
+def grips_of(
+    nodes: Nodes, boundaries: Sequence[Boundary], thickness: float, holes: Mapping[str, Hole]
+) -> list[Grip]:
     by_place: dict[str, list[Rigid]] = {}
     for entry in boundaries:
         if isinstance(entry, Rigid):
             by_place.setdefault(repr(entry.on), []).append(entry)
-    grips = [Grip(nodes, entries, thickness) for entries in by_place.values()]
+    grips = [Grip(nodes, entries, thickness, holes.get(on)) for on, entries in by_place.items()]
     for index, grip in enumerate(grips):
         for other in grips[:index]:
             if anywhere(nodes.comm, shared := grip.mask & other.mask):

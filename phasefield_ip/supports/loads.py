@@ -64,7 +64,7 @@ class AppliedForces:
             if isinstance(entry, Traction | Pressure | BodyForce):
                 np.add.at(forces, *element_forces(nodes, entry, load))
         for grip, entry in self.on_grips():
-            forces[grip.nodes] += grip.nodal_forces(entry, load)
+            forces[: nodes.owned] += grip.nodal_forces(entry, load)
         return nodes.summed(forces)[: nodes.owned]
 
     def on_edges(self, load: float) -> Floats:

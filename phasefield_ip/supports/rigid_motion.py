@@ -32,10 +32,7 @@ def check_constrained(nodes: Nodes, bounded: Mask, unknowns: Callable[[Floats], 
     pieces, dim = _pieces(nodes)[: nodes.owned], nodes.mesh.dim
     labels = np.unique(np.concatenate(nodes.comm.allgather(np.unique(pieces))))
     points = nodes.points[: nodes.owned]
-    motions = rigid_modes((points - nodes.box.mean(axis=0)) / nodes.extent)
-    # A body of revolution has only the motion along its axis.
-    axes = ("y",) if nodes.axisymmetric else AXES[:dim]
-    motions = motions[1:2] if nodes.axisymmetric else motions
+    motions, axes = _motions(nodes), ("y",) if nodes.axisymmetric else AXES[:dim]
     for index, own in enumerate([*(pieces == label for label in labels), pieces >= 0]):
         modes = np.array([unknowns(motion * own[:, None])[bounded] for motion in motions])
         gram = nodes.comm.allreduce(modes @ modes.T)
@@ -56,6 +53,19 @@ def check_constrained(nodes: Nodes, bounded: Mask, unknowns: Callable[[Floats], 
                 "Coherence in gmsh, or merge their nodes"
             )
         raise InputError(f"{body} is free to {motion}; add a support that stops it{joining}")
+
+
+def free_motions(nodes: Nodes, bounded: Mask, unknowns: Callable[[Floats], Floats]) -> int:
+    """The number of rigid motions of the whole body that the `bounded` unknowns leave free."""
+    modes = np.array([unknowns(motion)[bounded] for motion in _motions(nodes)])
+    values = np.linalg.eigvalsh(nodes.comm.allreduce(modes @ modes.T))
+    return int(np.count_nonzero(values <= _SINGULAR * max(values[-1], 1)))
+
+
+def _motions(nodes: Nodes) -> Floats:
+    motions = rigid_modes((nodes.points[: nodes.owned] - nodes.box.mean(axis=0)) / nodes.extent)
+    # A body of revolution has only the motion along its axis.
+    return motions[1:2] if nodes.axisymmetric else motions
 
 
 def _pieces(nodes: Nodes) -> Indices:
