@@ -298,7 +298,7 @@ def test_locking_is_warned_of_and_the_remedy_lowers_the_force(material, cause):
             assert locked.peak_force < 1.04 * cured.peak_force
             continue
         (text,) = said(locked, "the cells lock")
-        assert cause in text and ("quadrilaterals" in text) == simplex
+        assert cause in text and "as_given" in text
         assert locked.history["force"][-1] > 1.1 * cured.history["force"][-1]
 
 
