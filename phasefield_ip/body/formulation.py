@@ -43,6 +43,9 @@ def owners_of_fields(terms: Sequence[Term]) -> dict[str, tuple[Field, Term]]:
 class Formulation:
     """A problem's symbols, potential and forms. `more_history` are the scheme's own variables."""
 
+    in_simplices: "Formulation | None" = None
+    """The formulation that takes over, on the root mesh, if this one's cells have to be cut."""
+
     def __init__(self, problem: Problem, more_history: Sequence[HistoryVariable] = ()) -> None:
         self.problem, terms = problem, terms_of(problem)
         # The user's own terms may hold functions on this domain, so the symbols share it.
@@ -104,6 +107,11 @@ class Formulation:
                 raise InputError(f"two terms have a field or a history variable {each.name!r}")
             for name in (each.name, previous(each.name)):
                 self.symbols.coefficient(name, location_of(each), each.components)
+
+    @property
+    def of_root(self) -> "Formulation":
+        """The formulation on the mesh that any refinement starts from."""
+        return self.in_simplices or self
 
     @property
     def further_results(self) -> list[Variable]:

@@ -1,7 +1,7 @@
 """A distributed DOLFINx mesh with its groups."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -117,18 +117,23 @@ def distribute(comm: MPI.Comm, build: Callable[[], MeshData]) -> Mesh:
     domain = dolfinx.mesh.create_mesh(
         comm, cells, ufl.Mesh(element), data.points, _partitioner(comm)
     )
-    groups = list(data.groups)
+    return Mesh(domain, located_groups(domain, data.groups), data.notices, data.annotations)
+
+
+def located_groups(domain: dolfinx.mesh.Mesh, whole: Sequence[Group]) -> tuple[Group, ...]:
+    """The groups of a whole mesh, which all ranks must have, as local entities of the domain."""
+    groups = list(whole)
     for dim in sorted({group.dim for group in groups}):
         indices = [index for index, group in enumerate(groups) if group.dim == dim]
         wanted = [groups[index].members for index in indices]
-        if dim == data.dim:
+        if dim == domain.topology.dim:
             table = np.asarray(domain.topology.original_cell_index)[:, None]
             wanted = [cells[:, None] for cells in wanted]
         else:
             table = entity_nodes(domain, dim)
         for index, found in zip(indices, locate(table, wanted), strict=True):
             groups[index] = replace(groups[index], members=np.unique(found[found >= 0]))
-    return Mesh(domain, tuple(groups), data.notices, data.annotations)
+    return tuple(groups)
 
 
 def _partitioner(comm: MPI.Comm) -> Callable[..., object] | None:

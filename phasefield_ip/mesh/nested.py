@@ -101,6 +101,14 @@ def _linear(mesh: MeshData) -> Indices:
 class NestedMesh(Mesh):
     whole: WholeMesh | None = None
     """On rank 0. Its numbers of nodes and cells are the input numbers of the distributed mesh."""
+    given: Mesh | None = None
+    """Of a root, the user's mesh that it was made from, if a run may be solved on that."""
+
+    def with_whole(self, whole: WholeMesh | None) -> "NestedMesh":
+        """This mesh or a refinement of it, which has the same domain if no cell was split."""
+        if self.comm.bcast(whole and self.whole and len(whole.roots) == len(self.whole.roots)):
+            return replace(self, whole=whole, given=None)
+        return NestedMesh.distributed(self.comm, whole)
 
     @cached_property
     def orders(self) -> Indices:

@@ -28,7 +28,7 @@ type SizeField = Callable[[Floats, Indices], Floats]
 _ROUNDING = 1 + 1e-6
 """The factor by which round-off may take a cell above the wanted size without its being split."""
 
-_LONG_EDGE = 1.25
+LONG_EDGE = 1.25
 """The largest ratio of a cell's longest edge to that of a grid's simplex of the same size. Gmsh's
 meshes mostly stay below it, so that only stretched cells are judged by their length."""
 
@@ -92,7 +92,7 @@ def cell_sizes(corners: Floats) -> Floats:
     else:
         volumes = np.einsum("ci,ci->c", sides[:, 0], np.cross(sides[:, 1], sides[:, 2]))
     longest = np.sqrt(_squared_edges(corners).max(axis=0))
-    return np.maximum(np.abs(volumes) ** (1 / dim), longest / (_LONG_EDGE * math.sqrt(dim)))
+    return np.maximum(np.abs(volumes) ** (1 / dim), longest / (LONG_EDGE * math.sqrt(dim)))
 
 
 def simplex_measures(corners: Floats) -> Floats:

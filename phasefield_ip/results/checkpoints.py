@@ -73,6 +73,12 @@ def _input_numbers(nodes: Nodes, kind: str) -> Indices:
     return nodes.input_numbers if kind == "node" else nodes.cell_numbers
 
 
+def _root(body: Body) -> NestedMesh:
+    root = body.formulation.of_root.problem.mesh
+    assert isinstance(root, NestedMesh)
+    return root
+
+
 class Checkpoints:
     """A folder's checkpoints. It keeps the last two, and the last that was forced to disk."""
 
@@ -110,9 +116,13 @@ class Checkpoints:
         numbers |= {"cycle_start": list(state.cycle_start)} if state.cycle_start else {}
         pieces, mesh = {comm.rank: arrays}, nodes.mesh
         if isinstance(mesh, NestedMesh):
-            # An adapted mesh is one more piece, which rank 0 writes.
+            # What tells an adapted mesh from its root is one more piece, which rank 0 writes.
             notes = notes | {"mesh": comm.size, "nodes": nodes.index_map.size_global}
-            pieces |= {comm.size: mesh.whole.as_arrays()} if mesh.whole else {}
+            if mesh.whole and (root := _root(body).whole):
+                known, own = root.as_arrays(), mesh.whole.as_arrays()
+                pieces[comm.size] = {
+                    n: v for n, v in own.items() if not np.array_equal(v, known[n])
+                }
         with together(comm):
             self._folder.mkdir(exist_ok=True)
             for number, content in pieces.items():
@@ -149,17 +159,20 @@ class Checkpoints:
         for step in sorted(steps, reverse=True):
             yield step, on_root(self._comm, lambda step=step: self._notes(step))  # type: ignore[misc]
 
-    def read_mesh(self, relative: Mesh, notes: dict[str, Any]) -> NestedMesh | None:
-        """A checkpoint's adapted mesh, given any with the same root. None if it is damaged."""
-        assert isinstance(relative, NestedMesh)
-        whole = None
-        if relative.whole:
+    def read_mesh(self, body: Body, notes: dict[str, Any]) -> Mesh | None:
+        """A checkpoint's mesh, given any body of the same job. None if it is damaged."""
+        if not body.problem.refines:
+            return body.nodes.mesh
+        root, whole = _root(body), None
+        if "mesh" not in notes:
+            return root.given
+        if root.whole:
             path = self._piece(notes["step"], notes["mesh"])
             with suppress(*_READ_ERRORS, NotImplementedError), np.load(path) as arrays:
-                whole = relative.whole.with_arrays(arrays)
+                whole = root.whole.with_arrays(root.whole.as_arrays() | dict(arrays))
         if self._comm.bcast(whole is None or len(whole.points) != notes["nodes"]):
             return None
-        return NestedMesh.distributed(self._comm, whole)
+        return (root.given if isinstance(root.given, NestedMesh) else root).with_whole(whole)
 
     def read(self, body: Body, notes: dict[str, Any]) -> State | None:
         """The state of a checkpoint, or None if its arrays are damaged."""

@@ -14,6 +14,7 @@ from ..body.body import Body
 from ..errors import InputError, OutputError, RenderingError
 from ..fem.state import State
 from ..mesh.mesh import Mesh
+from ..mesh.nested import NestedMesh
 from ..mesh.writer import collect, write_msh
 from ..runtime.parallel import on_root, together
 from . import frames, history
@@ -42,8 +43,15 @@ class Folder:
     def __init__(self, path: Path, body: Body, tables: Table) -> None:
         self.path, self._comm, self._tables = path, body.comm, tables
         self._checkpoints = Checkpoints(path, body.comm)
-        self._mesh = collect(body.formulation.problem.mesh)
-        self._identity = self._comm.bcast(self._mesh and identity(tables, self._mesh))
+        # Checkpoints build on the root, so that must not change. A rerun needs the user's mesh.
+        root = body.formulation.of_root.problem.mesh
+        self._mesh = collect(root)
+        implied = body.problem.accuracy.implied
+        self._identity = self._comm.bcast(
+            self._mesh and identity(tables, self._mesh, implied=implied)
+        )
+        if isinstance(root, NestedMesh) and root.given:
+            self._mesh = collect(root.given)
         self._abridged = abridged(self._identity)
         self._terms = sample_terms(body)
         self._lock, self._ledger = FolderLock(path), Ledger(path)
@@ -124,10 +132,9 @@ class Folder:
         manifests = [notes for notes in candidates.values() if notes is not None]
         for notes in manifests:
             self._check_same_job(notes)
-            if "mesh" in notes:
-                if (mesh := self._checkpoints.read_mesh(body.nodes.mesh, notes)) is None:
-                    continue
-                body = body_on(mesh)
+            if (mesh := self._checkpoints.read_mesh(body, notes)) is None:
+                continue
+            body = body if mesh is body.nodes.mesh else body_on(mesh)
             if state := self._checkpoints.read(body, notes):
                 break
         else:

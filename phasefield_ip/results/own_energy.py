@@ -64,7 +64,7 @@ def sample_terms(body: Body) -> Samples:
     table = body.comm.bcast(body.comm.allreduce(np.array(means)))
     # The split comes last, and returns two values.
     terms = {n: table[:, i : i + 1 + (n == "split")].tolist() for i, n in enumerate(names)}
-    return terms | sample_on_stored_mesh(body.formulation)
+    return terms | sample_on_stored_mesh(body.formulation.of_root)
 
 
 def sample_on_stored_mesh(formulation: Formulation) -> Samples:

@@ -19,6 +19,13 @@ from ..schemes.irreversibility import history_field_fails
 from ..schemes.sizing import memory_needed
 from ..supports.rigid_motion import check_constrained
 from .adaptivity.first_mesh import first_mesh, places_of, root_of
+from .adaptivity.given_mesh import (
+    cut_notice,
+    formulation_on,
+    has_same_cells,
+    in_simplices,
+    with_given,
+)
 from .bearings import with_bearings
 from .notices import Notices
 
@@ -65,15 +72,24 @@ class CheckedBody:
             self.notices.announce(f"the stored run goes on, but a new one is refused: {objection}")
 
     def _prepare_adaptivity(self, problem: Problem, solver: Solver) -> tuple[Formulation, Mesh]:
-        """The formulation on the root mesh, which is the one that a results folder stores."""
-        root, notices = root_of(problem.mesh, places_of(problem))
+        """The first mesh, which is the user's own unless it must differ, with its formulation."""
+        as_given = problem.accuracy.as_given
+        simplices = problem.mesh if as_given else in_simplices(problem.mesh)
+        root, notices = root_of(simplices, places_of(problem))
         for notice in notices:
             self.notices.announce(notice)
+        is_plain = not as_given and has_same_cells(root, simplices)
+        root = root if as_given else with_given(root, problem.mesh, is_plain)
         formulation = formulate(replace(problem, mesh=root), solver)
         try:
-            return formulation, with_bearings(formulation, first_mesh(formulation), solver)
+            first = with_bearings(formulation, first_mesh(formulation), solver)
         except TooManyCells:
             raise InputError(
                 "the initial cracks and the borders of boxes need more cells than memory can hold; "
                 "check the units of length_scale and of adaptivity's cell_size"
             ) from None
+        if is_plain and first is root and root.given:
+            return formulation_on(root.given, formulation, solver), root.given
+        if simplices is not problem.mesh:
+            self.notices.chose(cut_notice(problem.mesh, "before the first step"))
+        return formulation, first

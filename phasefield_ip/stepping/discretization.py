@@ -1,13 +1,16 @@
 """The present mesh of a run, and the solution of a load step while that mesh is refined."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
-from ..body.body import Body
+from ..body.body import Body, once_per_body
 from ..body.load_step import MOST_LAGGED_SOLVES, LoadStep
 from ..body.solution import Solution
 from ..errors import ConvergenceError
+from ..fem.cut_transfer import CutTransfer
+from ..fem.nodes import Nodes
 from ..fem.objective import Objective
 from ..fem.state import State
 from ..fem.transfer import Transfer
@@ -24,6 +27,7 @@ from ..schemes.crack_growth import CrackGrowth
 from ..schemes.effort import Recorder
 from ..schemes.sizing import TooLargeForMemory, memory_needed
 from .adaptivity.formula_marks import for_changing_formulas, for_fixed_formulas
+from .adaptivity.given_mesh import formulation_on
 from .adaptivity.marks import CoarseCellsReached
 from .adaptivity.request import Request, refine
 from .stage import Stage
@@ -70,7 +74,8 @@ class Discretization:
         """The body on another mesh. Raises `InputError` if it would not fit in memory."""
         body = self.stage.body
         memory_needed(self._solver, replace(body.problem, mesh=mesh))
-        return discretize(body.formulation, self._solver, mesh)
+        formulation = formulation_on(mesh, body.formulation, self._solver)
+        return discretize(formulation, self._solver, mesh)
 
     def move_to(self, body: Body, state: State) -> None:
         if body is not self.stage.body:
@@ -149,29 +154,38 @@ class Discretization:
         return growth.solve_from(scheme, step, guess) if growth else scheme.solve_from(step, guess)
 
     def _refined_until_met(
-        self, step: LoadStep, ask: Callable[[LoadStep], Request | None]
+        self, step: LoadStep, ask: Callable[[LoadStep, Nodes], Request | None]
     ) -> LoadStep:
-        while (request := ask(step)) and (moved := self._refine(request, step, {})):
+        """Formulas are searched on simplices: for cells that are still uncut, on the root's."""
+        while True:
+            nodes = _root_nodes(step.body) if _is_uncut(step.body) else step.body.nodes
+            with _within_memory(step):
+                request = ask(step, nodes)
+                if request and _is_uncut(step.body) and not refine(nodes, request):
+                    return step
+            if not request or not (moved := self._refine(request, step, {})):
+                return step
             step = moved[0]
-        return step
 
     def _refine(
         self, request: Request, step: LoadStep, point: Point
     ) -> tuple[LoadStep, Point] | None:
-        """The step and the point on a finer mesh, or None if the request is met already."""
+        """The step and the point on a finer mesh, or None if the request is met already.
+
+        Quadrilaterals and hexahedra are only cut. The marks then judge the simplices.
+        """
         started, coarse = time.perf_counter(), self.stage.body
-        try:
-            if (finer := refine(coarse.nodes, request)) is None:
+        transfer: Transfer
+        with _within_memory(step):
+            if _is_uncut(coarse):
+                fine = self.body_on(coarse.formulation.of_root.problem.mesh)
+                transfer = CutTransfer(coarse.nodes, fine.nodes, fine.formulation.history_variables)
+            elif finer := refine(coarse.nodes, request):
+                fine = self.body_on(finer[0])
+                history = fine.formulation.history_variables
+                transfer = Transfer(coarse.nodes, fine.nodes, finer[1], history, DISPLACEMENT)
+            else:
                 return None
-            fine = self.body_on(finer[0])
-        except (TooManyCells, TooLargeForMemory) as error:
-            cause = str(error) or "it would have more cells than memory can hold"
-            raise OutOfMemory(
-                f"at load {step.load:g} the mesh must be refined again, but {cause}. The steps "
-                "so far are kept: --resume with more memory, or with a larger adaptivity.cell_size"
-            ) from None
-        history = fine.formulation.history_variables
-        transfer = Transfer(coarse.nodes, fine.nodes, finer[1], history, DISPLACEMENT)
         self.partial_state = self.partial_state and transfer.state(self.partial_state)
         self.move_to(fine, transfer.state(self.state))
         moved = LoadStep(fine, self.start, step.level), transfer.point(point)
@@ -180,8 +194,36 @@ class Discretization:
         return moved
 
 
-def _for_fixed_formulas(step: LoadStep) -> Request | None:
-    return for_fixed_formulas(step.body.nodes, step.body.formulation)
+@contextmanager
+def _within_memory(step: LoadStep) -> Iterator[None]:
+    """Turns the refusal of a mesh that is too large into `OutOfMemory`."""
+    try:
+        yield
+    except (TooManyCells, TooLargeForMemory) as error:
+        cause = str(error) or "it would have more cells than memory can hold"
+        accuracy, remedy = step.body.problem.accuracy, "adaptivity.cell_size"
+        if not accuracy.as_given:
+            remedy = (
+                f"accuracy.target than {accuracy.target:g}. The cells along a crack follow its "
+                f"length scale instead; a larger {remedy} saves those"
+            )
+        raise OutOfMemory(
+            f"at load {step.load:g} the mesh must be refined again, but {cause}. The steps "
+            f"so far are kept: --resume with more memory, or with a larger {remedy}"
+        ) from None
+
+
+def _is_uncut(body: Body) -> bool:
+    return body.formulation.in_simplices is not None
+
+
+@once_per_body
+def _root_nodes(body: Body) -> Nodes:
+    return Nodes(body.formulation.of_root.problem.mesh)
+
+
+def _for_fixed_formulas(step: LoadStep, nodes: Nodes) -> Request | None:
+    return for_fixed_formulas(nodes, step.body.formulation.of_root)
 
 
 def _is_long(step: LoadStep) -> bool:

@@ -7,10 +7,10 @@ from ...body.load_step import LoadStep
 from ...fem.objective import Objective
 from ...fem.variables import Point
 from ...mesh.mesh import QUADRATIC
-from ...mesh.nested import NestedMesh
 from ...mesh.refinement import too_large
 from ...physics.fields import DAMAGE
-from ...runtime.parallel import Floats, scatter_rows, total
+from ...runtime.parallel import Floats, total
+from .cell_sizes import local_sizes
 from .crack_marks import CrackMarks
 from .error_marks import ErrorMarks
 from .request import GRADED, Request
@@ -30,10 +30,7 @@ class Marks:
     """The refinement criteria on one mesh. They must `follow` a step before they judge it."""
 
     def __init__(self, body: Body) -> None:
-        self._body, mesh = body, body.nodes.mesh
-        assert isinstance(mesh, NestedMesh)
-        whole_sizes = mesh.whole.sizes if mesh.whole else None
-        self._sizes = scatter_rows(body.comm, body.nodes.cell_numbers, whole_sizes)
+        self._body, self._sizes = body, local_sizes(body.nodes)
         self._constants: CellConstants | None = None
         self._set_sizes(None)
 

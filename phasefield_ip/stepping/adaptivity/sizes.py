@@ -17,6 +17,7 @@ from ...problem.problem import Problem
 from ...problem.terms import TIME
 from ...runtime.parallel import Floats, Indices, largest, smallest, together, total
 from ...user_input.formulas import Variables, values_at
+from .cell_sizes import sparing_given_cells
 
 _CELLS_PER_LENGTH = 3
 """The default ℓ / h. A crack is then 12% (AT1) to 17% (AT2) too tough, as on any such mesh."""
@@ -62,7 +63,12 @@ def finest_sizes(
     least = least if np.isfinite(least) else _NO_LENGTH_SCALE * nodes.extent
     count = cells_per_length(problem)
     crack = np.where(np.isfinite(fracture), fracture, least) / count
-    return FinestSizes(fracture, crack, np.minimum(crack, plastic / count))
+    finest = [crack, np.minimum(crack, plastic / count)]
+    if not (
+        problem.accuracy.as_given or (problem.adaptivity and problem.adaptivity.cells_per_length)
+    ):
+        finest = sparing_given_cells(nodes, finest, problem.accuracy.target)
+    return FinestSizes(fracture, *finest)
 
 
 def cells_per_length(problem: Problem) -> float:
