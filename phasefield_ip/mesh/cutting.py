@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 
 import basix
 import numpy as np
+from scipy.optimize import linprog
 
 from ..errors import InputError
 from ..runtime.parallel import Floats, Indices, Mask
 from .data import EDGES, FACES, SIMPLEX, TENSOR_ORDER, Group, MeshData, corner_table
 from .edges import arc_offsets, find_curves, only_curved
 from .quality import oriented, split_into_triangles
-from .topology import components, locate, row_keys
+from .topology import components, incidence, locate, row_keys
 
 _DIAGONALS = {"quadrilateral": corner_table("02 13"), "hexahedron": corner_table("06 17 24 35")}
 _HALVES, _QUARTERS = corner_table("012 023"), corner_table("014 124 234 304")
@@ -22,6 +23,9 @@ _HALVES, _QUARTERS = corner_table("012 023"), corner_table("014 124 234 304")
 
 _SLIVER = 0.1
 """The share of the mean volume of a hexahedron's pieces below which a piece is a sliver."""
+
+_SWEEPS = 4
+"""The passes over the new nodes of slivers. One makes room for the next; more gain little."""
 
 _IN_HEXAHEDRON = np.vstack([np.eye(8), np.eye(8)[FACES["hexahedron"]].mean(axis=1), [1 / 8] * 8])
 """The corners' weights at each place for a node: the corners, the faces' centres, the centre."""
@@ -36,17 +40,14 @@ class Cut:
     parents: Indices
     nodes: Indices
     """The nodes of each given cell, as `_IN_HEXAHEDRON` lists them. A missing one is −1."""
-
-    @property
-    def _weights(self) -> Floats:
-        return _IN_HEXAHEDRON[: self.nodes.shape[1], : self.given.cells.shape[1]]
+    sources: Indices
+    weights: Floats
+    """For each new node, the corners of its face or cell, and its weights on them."""
 
     def interpolated(self, values: Floats) -> Floats:
         """A function of the given nodes, at all nodes."""
-        cells, places = np.nonzero(self.nodes >= len(values))
-        first = np.unique(self.nodes[cells, places], return_index=True)[1]
-        corners = values[self.given.cells[cells[first]]]
-        added = np.einsum("nc,nc...->n...", self._weights[places[first]], corners)
+        corners = values[self.sources]
+        added = np.einsum("nc,nc...->n...", self.weights, corners)
         # Round-off must not take a value past those that it lies between.
         return np.concatenate([values, added.clip(corners.min(axis=1), corners.max(axis=1))])
 
@@ -55,7 +56,7 @@ class Cut:
         name = self.given.cell_type
         corners = basix.geometry(getattr(basix.CellType, name))[TENSOR_ORDER[name]]
         places = (self.simplices.cells[:, :, None] == self.nodes[self.parents, None]).argmax(axis=2)
-        return np.asarray((self._weights @ corners)[places])
+        return np.asarray((_IN_HEXAHEDRON[: self.nodes.shape[1], : len(corners)] @ corners)[places])
 
 
 def cut_evenly(data: MeshData) -> Cut:
@@ -71,12 +72,13 @@ def cut_evenly(data: MeshData) -> Cut:
     if data.dim == 2:
         return _triangles(data, _from_lowest(data.cells, ranks))
     hexahedra = _Hexahedra(data, ranks)
-    while hexahedra.add_centres(shares := hexahedra.least_shares(result := hexahedra.cut())):
+    while hexahedra.add_centres(_least_shares(result := hexahedra.cut())):
         pass
-    if (shares <= 0).any():
+    _untangle(result)
+    if ((shares := _least_shares(result)) <= 0).any():
         position = ", ".join(f"{x:.4g}" for x in data.points[data.cells[shares.argmin()]].mean(0))
         raise InputError(
-            f"{np.count_nonzero(shares <= 0)} hexahedra fold over at a corner, as at ({position}), "
+            f"{np.count_nonzero(shares <= 0)} hexahedra fold over, as at ({position}), "
             "so they cannot be refined; mend the mesh, or solve on it with accuracy.as_given"
         )
     cells = result.simplices.cells
@@ -108,21 +110,64 @@ def _from_lowest(faces: Indices, ranks: Indices) -> Indices:
 def _triangles(data: MeshData, quadrilaterals: Indices) -> Cut:
     parents = np.tile(np.arange(len(data.cells)), 2)
     cells = split_into_triangles(data.points, quadrilaterals)
-    return _cut(data, replace(data, cells=cells), parents, data.cells)
+    return _cut(
+        data, replace(data, cells=cells), parents, data.cells, np.empty((0, 8), dtype=np.int64)
+    )
 
 
-def _cut(given: MeshData, pieces: MeshData, parents: Indices, nodes: Indices) -> Cut:
+def _cut(
+    given: MeshData, pieces: MeshData, parents: Indices, nodes: Indices, sources: Indices
+) -> Cut:
     groups = (
         replace(g, members=np.flatnonzero(np.isin(parents, g.members))) if g.dim == given.dim else g
         for g in pieces.groups
     )
     simplices = replace(pieces, cell_type=SIMPLEX[given.cell_type], groups=tuple(groups))
-    return Cut(given, simplices, parents, nodes)
+    return Cut(given, simplices, parents, nodes, sources, np.full(sources.shape, 1 / 8))
 
 
 def _volumes(tetrahedra: MeshData) -> Floats:
     corners = tetrahedra.points[tetrahedra.cells]
     return np.asarray(np.linalg.det(corners[:, 1:] - corners[:, :1]) / 6)
+
+
+def _shares(cut: Cut) -> tuple[Floats, Floats]:
+    """The volume of each tetrahedron as a share of the mean in its hexahedron, and that mean."""
+    volumes = _volumes(cut.simplices)
+    means = (np.bincount(cut.parents, volumes) / np.bincount(cut.parents))[cut.parents]
+    return volumes / means, means
+
+
+def _least_shares(cut: Cut) -> Floats:
+    least = np.full(len(cut.nodes), np.inf)
+    np.minimum.at(least, cut.parents, _shares(cut)[0])
+    return least
+
+
+def _untangle(cut: Cut) -> None:
+    """Move each new node of a sliver to where its smallest tetrahedron is largest.
+
+    The volumes are linear in its weights, so that is a linear program (Freitag and Plassmann,
+    2000). The centre of a curved face stays on its surface.
+    """
+    points, cells, known = cut.simplices.points, cut.simplices.cells, len(cut.given.points)
+    shares, means = _shares(cut)
+    around = incidence(cells, len(points))
+    is_lifted = (points[known:] != points[cut.sources].mean(axis=1)).any(axis=1)
+    on_face = cut.sources[:, 0] == cut.sources[:, 4]
+    free = known + np.flatnonzero(~(is_lifted & on_face))
+    for _ in range(_SWEEPS):
+        for node in np.intersect1d(cells[shares < _SLIVER], free):
+            rows, old = around[[node]].indices, cut.weights[node - known]
+            moves = points[cut.sources[node - known]] - old @ points[cut.sources[node - known]]
+            corners = points[cells[rows]] + (cells[rows] == node)[..., None] * moves[:, None, None]
+            table = (np.linalg.det(corners[:, :, 1:] - corners[:, :, :1]) / 6 / means[rows]).T
+            # The unknowns are the weights, and then the least share.
+            lower = np.column_stack([-table, np.ones(len(rows))]), np.zeros(len(rows))
+            bounds = [(0, 1)] * 8 + [(None, None)]
+            best = linprog([0] * 8 + [-1], *lower, [[1] * 8 + [0]], [1], bounds).x[:8]
+            points[node] += best @ moves
+            cut.weights[node - known], shares[rows] = best, table @ best
 
 
 class _Hexahedra:
@@ -135,14 +180,6 @@ class _Hexahedra:
         self._faces, self._faces_of_cells = self._sides[first], numbers.reshape(-1, 6)
         self._centred = np.zeros(len(data.cells), dtype=bool)
         self._quartered = np.zeros(len(first), dtype=bool)
-
-    @staticmethod
-    def least_shares(cut: Cut) -> Floats:
-        """The volume of each hexahedron's smallest piece, as a share of the mean."""
-        volumes, least = _volumes(cut.simplices), np.full(len(cut.nodes), np.inf)
-        means = np.bincount(cut.parents, volumes) / np.bincount(cut.parents)
-        np.minimum.at(least, cut.parents, volumes / means[cut.parents])
-        return least
 
     def add_centres(self, shares: Floats) -> bool:
         """Give each hexahedron that has a sliver more nodes, and say whether any got one."""
@@ -168,7 +205,7 @@ class _Hexahedra:
         def divided(group: Group) -> Group:
             members = group.members
             if group.dim == 0:
-                inside = np.concatenate([np.isin(c, members).all(axis=1) for c in with_centres])
+                inside = np.isin(sources, members).all(axis=1)
                 members = np.vstack([members, count + np.flatnonzero(inside)[:, None]])
             elif group.dim == 2:
                 faces = _from_lowest(members.reshape(-1, 4), self._ranks)
@@ -176,7 +213,8 @@ class _Hexahedra:
                 members = _face_triangles(faces, centres[locate(with_centres[0], [faces])[0]])[0]
             return replace(group, members=members)
 
-        points = np.vstack([data.points, *(data.points[c].mean(axis=1) for c in with_centres)])
+        sources = np.vstack([np.tile(with_centres[0], 2), with_centres[1]])
+        points = np.vstack([data.points, data.points[sources].mean(axis=1)])
         annotations = data.annotations
         if (edges := annotations.curved_edges) is not None and len(edges):
             # The centres of the transfinite map: each edge's bulge counts a half, or a quarter.
@@ -192,7 +230,7 @@ class _Hexahedra:
             groups=tuple(map(divided, data.groups)),
             annotations=annotations,
         )
-        return _cut(data, pieces, parents, nodes)
+        return _cut(data, pieces, parents, nodes, sources)
 
 
 def _face_triangles(faces: Indices, centres: Indices) -> tuple[Indices, Indices]:

@@ -114,6 +114,7 @@ class Checkpoints:
         numbers["load_changes"] = list(state.load_increments)
         numbers |= {name: list(getattr(state, name)) for name in _LISTS}
         numbers |= {"cycle_start": list(state.cycle_start)} if state.cycle_start else {}
+        numbers |= {"pace": state.pace} if state.pace else {}
         pieces, mesh = {comm.rank: arrays}, nodes.mesh
         if isinstance(mesh, NestedMesh):
             # What tells an adapted mesh from its root is one more piece, which rank 0 writes.
@@ -204,6 +205,7 @@ class Checkpoints:
         stored = {"time": abs(given["load"]), "time_step": abs(given["load_changes"][0])} | given
         scalars = {name: stored[name] for name in _SCALARS}
         scalars |= {name: tuple(stored.get(name, ())) for name in _LISTS}
+        scalars["pace"] = stored.get("pace", {})
         return replace(state, load_increments=tuple(stored["load_changes"]), **scalars)
 
     def _notes(self, step: int) -> dict[str, Any] | None:

@@ -21,13 +21,14 @@ from ..optimize.problem import NotConverged
 from ..physics.fields import DAMAGE, DISPLACEMENT
 from ..problem.amplitudes import LoadLevel
 from ..problem.solver import Solver
+from ..runtime.choices import chose
 from ..runtime.parallel import Floats
 from ..schemes.choose import discretize
 from ..schemes.crack_growth import CrackGrowth
 from ..schemes.effort import Recorder
 from ..schemes.sizing import TooLargeForMemory, memory_needed
 from .adaptivity.formula_marks import for_changing_formulas, for_fixed_formulas
-from .adaptivity.given_mesh import formulation_on
+from .adaptivity.given_mesh import cut_notice, formulation_on
 from .adaptivity.marks import CoarseCellsReached
 from .adaptivity.request import Request, refine
 from .stage import Stage
@@ -117,7 +118,7 @@ class Discretization:
             return self._solve_from(step, self._first_guess(step, growth), growth)
         if not self._has_all_details:
             step, self._has_all_details = self._refined_until_met(step, _for_fixed_formulas), True
-        step = self._refined_until_met(step, for_changing_formulas)
+        step = self._refined_until_met(step, lambda step, _: for_changing_formulas(step))
         long_step = growth is None and _is_long(step)
         guess: Point | None = None
         while True:
@@ -180,6 +181,7 @@ class Discretization:
             if _is_uncut(coarse):
                 fine = self.body_on(coarse.formulation.of_root.problem.mesh)
                 transfer = CutTransfer(coarse.nodes, fine.nodes, fine.formulation.history_variables)
+                chose(cut_notice(coarse.nodes.mesh, f"at load {step.load:g}"))
             elif finer := refine(coarse.nodes, request):
                 fine = self.body_on(finer[0])
                 history = fine.formulation.history_variables

@@ -1,0 +1,141 @@
+"""A run stays on the user's own mesh until that must be refined."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import dolfinx
+import numpy as np
+import pytest
+from adaptive import node_points
+from mpi4py import MPI
+from support import DUCTILE, ONE_AND_TWO_RANKS, STEEL, bar, block, on_ranks, pulled
+
+import phasefield_ip as pf
+from phasefield_ip.fem.cut_transfer import CutTransfer
+from phasefield_ip.fem.nodes import Nodes
+from phasefield_ip.fem.symbols import quadrature_points
+from phasefield_ip.fem.variables import HistoryVariable
+from phasefield_ip.results.frames import read_frame
+from phasefield_ip.stepping.adaptivity.given_mesh import in_simplices
+
+CELLS = [((3, 4), False), ((3, 4), True), ((2, 3, 2), False), ((2, 3, 2), True)]
+
+
+def by_default(problem, **changes):
+    return replace(problem, **{"accuracy": pf.Accuracy()} | changes)
+
+
+def is_on(step, mesh):
+    return step.damage.function_space.mesh is mesh.domain
+
+
+def weak_bar():
+    """Evenly stressed until its weak layer cracks, at a load of 0.0124."""
+    strong = STEEL | {"length_scale": 0.125}
+    weak = strong | {"region": {"y": [1.0, 1.25]}}
+    mesh = block((2, 8), (0.5, 2.0))
+    return by_default(bar(mesh, strong | {"toughness": 5.0}, weak, damage="AT1", plane="stress"))
+
+
+@pytest.mark.parametrize(("counts", "simplex"), CELLS)
+def test_a_bar_that_flows_evenly_keeps_its_mesh(counts, simplex):
+    mesh = block(counts, (1.0,) * len(counts), simplex=simplex, jitter=0.2)
+    metal = DUCTILE | {"toughness": 200.0, "length_scale": 0.05, "hardening_modulus": 2000.0}
+    steps = list(
+        pf.steps(by_default(bar(mesh, metal, damage="AT1")), pf.Loading([0, 0.004], 0.001))
+    )
+    assert steps[-1].plastic_strain.x.array.min() > 1e-3
+    assert all(is_on(step, mesh) for step in steps)
+
+
+@pytest.mark.parametrize("simplex", [False, True])
+def test_cells_of_about_a_third_of_the_length_scale_stay_along_a_crack(simplex):
+    mesh = block((16, 16), (1.0, 1.0), simplex=simplex, jitter=0.2)
+    problem = pulled(mesh, STEEL | {"length_scale": 2.7 / 16})
+    problem = by_default(problem, cracks=[pf.Crack([[0, 0.5], [0.3, 0.5]])])
+    steps = list(pf.steps(problem, pf.Loading([0, 0.012], 0.002)))
+    assert steps[-1].force < 0.1 * max(step.force for step in steps)
+    assert all(is_on(step, mesh) for step in steps)
+
+
+def check_transfer():
+    def at_points(nodes):
+        element, cell = nodes.scalar_space.element.basix_element, nodes.mesh.domain.basix_cell()
+        return (
+            element.tabulate(0, quadrature_points(cell))[0, :, :, 0] @ nodes.points[nodes.of_cells]
+        )
+
+    history = [HistoryVariable("inner", extrapolated=True), HistoryVariable("clipped")]
+    history += [HistoryVariable("mean", "cells")]
+    for counts in ((3, 4), (3, 2, 2)):
+        mesh = block(counts, (1.0,) * len(counts))
+        coarse, fine = Nodes(mesh), Nodes(in_simplices(mesh))
+        values = {"nodal": coarse.points, "mean": coarse.cell_centres[:, None]}
+        values |= dict.fromkeys(["inner", "clipped"], at_points(coarse))
+        moved = CutTransfer(coarse, fine, history).point(values)
+        parents = (np.floor(fine.cell_centres * counts)[:, None] + 0.5) / counts
+        reach = 1 / np.array(counts) / 12**0.5
+        assert moved["nodal"] == pytest.approx(fine.points)
+        assert moved["inner"] == pytest.approx(at_points(fine))
+        assert moved["mean"] == pytest.approx(parents)
+        assert moved["clipped"] == pytest.approx(
+            at_points(fine).clip(parents - reach, parents + reach)
+        )
+
+
+def check_cut_midway(folder):
+    problem, loading, folder = weak_bar(), pf.Loading([0, 0.02], 0.004), Path(folder)
+
+    def run(name, end=0.02, **options):
+        path = replace(loading, path=[0, end])
+        return pf.solve(problem, path, output=folder / name, pictures=False, quiet=True, **options)
+
+    whole = run("whole")
+    last = len(whole.history["load"])
+    kinds = [read_frame(folder / "whole", step).cell_type for step in (1, last)]
+    assert kinds == ["quadrilateral", "triangle"]
+    assert not any("cut" in warning for warning in whole.summary["warnings"])
+    assert any("cut into triangles at load" in text for text in whole.summary["chosen"])
+    assert whole.history["force"][-1] < 0.05 * whole.history["force"].max()
+    assert whole.history["fracture_energy"][-1] > 2.7 * 0.5
+    run("parts", 0.008)
+    run("parts", 0.016, resume=True)
+    parts = run("parts", resume=True)
+    assert parts.history["force"] == pytest.approx(whole.history["force"], abs=1e-3)
+    assert pf.read_mesh(folder / "parts" / "mesh.msh").domain.topology.cell_name() == kinds[0]
+
+
+def check_own_function(cell_type):
+    """A DOLFINx mesh has ghost cells, and the user may combine the steps' functions with it."""
+    domain = dolfinx.mesh.create_unit_square(MPI.COMM_WORLD, 4, 4, dolfinx.mesh.CellType[cell_type])
+    toughness = dolfinx.fem.Function(dolfinx.fem.functionspace(domain, ("DG", 0)))
+    toughness.interpolate(lambda x: np.where(np.abs(x[1] - 0.625) < 0.125, 2.7, 5.0))
+    problem = pf.Problem(
+        mesh=domain,
+        materials=[pf.Material(**STEEL | {"toughness": toughness, "length_scale": 0.15})],
+        boundaries=[
+            pf.Fix({"x": 0}, ["x"]),
+            pf.Fix({"y": 0}, ["y"]),
+            pf.Displacement({"y": 1}, y=1.0),
+        ],
+        model=pf.Model(damage="AT1", plane="stress"),
+    )
+    first, *_, last = pf.steps(problem, pf.Loading([0, 0.012], 0.004))
+    assert is_on(first, problem.mesh)
+    assert first.force == pytest.approx(210e3 * first.load, rel=1e-4)
+    assert not is_on(last, problem.mesh)
+    broken = node_points(last.damage)[last.damage.x.array > 0.95, 1]
+    broken = np.concatenate(MPI.COMM_WORLD.allgather(broken))
+    assert 0.5 <= broken.min() <= broken.max() <= 0.75
+
+
+def check_all(folder):
+    check_transfer()
+    check_cut_midway(folder)
+    check_own_function("quadrilateral")
+    check_own_function("triangle")
+
+
+@pytest.mark.parametrize("ranks", ONE_AND_TWO_RANKS)
+def test_the_mesh_is_left_when_a_crack_needs_finer_cells(ranks, tmp_path):
+    check_all(tmp_path) if ranks == 1 else on_ranks(ranks, check_all, str(tmp_path))
