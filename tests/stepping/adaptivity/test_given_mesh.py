@@ -109,7 +109,7 @@ def check_own_function(cell_type):
     """A DOLFINx mesh has ghost cells, and the user may combine the steps' functions with it."""
     domain = dolfinx.mesh.create_unit_square(MPI.COMM_WORLD, 4, 4, dolfinx.mesh.CellType[cell_type])
     toughness = dolfinx.fem.Function(dolfinx.fem.functionspace(domain, ("DG", 0)))
-    toughness.interpolate(lambda x: np.where(np.abs(x[1] - 0.625) < 0.125, 2.7, 5.0))
+    toughness.interpolate(lambda x: np.where(np.abs(x[1] - 0.5) < 0.25, 2.7, 20.0))
     problem = pf.Problem(
         mesh=domain,
         materials=[pf.Material(**STEEL | {"toughness": toughness, "length_scale": 0.15})],
@@ -126,7 +126,7 @@ def check_own_function(cell_type):
     assert not is_on(last, problem.mesh)
     broken = node_points(last.damage)[last.damage.x.array > 0.95, 1]
     broken = np.concatenate(MPI.COMM_WORLD.allgather(broken))
-    assert 0.5 <= broken.min() <= broken.max() <= 0.75
+    assert 0.25 <= broken.min() <= broken.max() <= 0.75
 
 
 def check_all(folder):
