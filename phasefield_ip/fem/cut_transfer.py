@@ -8,18 +8,30 @@ import numpy as np
 from ..mesh.cutting import Cut, cut_evenly
 from ..mesh.writer import collect
 from ..runtime.parallel import Floats, gather_rows, scatter_rows
+from .edge_modes import EDGE_MODES
 from .nodes import Nodes
 from .symbols import quadrature_points
 from .transfer import Transfer
-from .variables import HistoryVariable
+from .variables import HistoryVariable, Point
 
 
 class CutTransfer(Transfer):
     """Interpolates on rank 0. The `fine` mesh is the `coarse` one as `cut_evenly` cuts it."""
 
-    def __init__(self, coarse: Nodes, fine: Nodes, history: Sequence[HistoryVariable]) -> None:
-        super().__init__(coarse, fine, None, history)
+    def __init__(
+        self, coarse: Nodes, fine: Nodes, history: Sequence[HistoryVariable], with_modes: str
+    ) -> None:
+        super().__init__(coarse, fine, None, history, with_modes)
         self._cut = (given := collect(coarse.mesh)) and cut_evenly(given)
+
+    def point(self, point: Point) -> Point:
+        """Only simplices have edge modes, and they start from 0."""
+        moved = super().point(point)
+        if self._with_modes in point:
+            moved[EDGE_MODES] = np.zeros(
+                (self._fine.edges.size, *point[self._with_modes].shape[1:])
+            )
+        return moved
 
     def _moved(self, values: Floats, in_cells: HistoryVariable | None) -> Floats:
         coarse, fine, cut = self._coarse, self._fine, self._cut

@@ -72,12 +72,17 @@ class WholeMesh:
 
     def as_arrays(self) -> dict[str, np.ndarray]:
         """What tells this mesh from another with the same root."""
+        if len(self.roots) == self.roots.max() + 1:
+            return {"orders": self.orders}
         straight = self.straight
         members = {_key(group): group.members for group in straight.groups}
         own = {"points": self.points, "roots": self.roots, "orders": self.orders}
         return own | {"straight": straight.points, "cells": straight.cells} | members
 
     def with_arrays(self, arrays: Mapping[str, np.ndarray]) -> "WholeMesh":
+        """The mesh that gave these arrays, of which this one is the root."""
+        if "cells" not in arrays:
+            return replace(self, orders=arrays["orders"])
         groups = (
             replace(group, members=arrays[_key(group)]) if len(group.members) else group
             for group in self.straight.groups

@@ -73,12 +73,6 @@ def _input_numbers(nodes: Nodes, kind: str) -> Indices:
     return nodes.input_numbers if kind == "node" else nodes.cell_numbers
 
 
-def _root(body: Body) -> NestedMesh:
-    root = body.formulation.of_root.problem.mesh
-    assert isinstance(root, NestedMesh)
-    return root
-
-
 class Checkpoints:
     """A folder's checkpoints. It keeps the last two, and the last that was forced to disk."""
 
@@ -104,10 +98,9 @@ class Checkpoints:
     def write(self, step: int, body: Body, state: State, notes: dict[str, Any]) -> None:
         nodes, comm = body.nodes, self._comm
         arrays: dict[str, Any] = {}
+        counts = {"node": nodes.owned, "cell": nodes.owned_cells, "edge": nodes.edges.owned}
         for kind, values in _arrays(body, state).items():
-            owned = {"node": nodes.owned, "cell": nodes.owned_cells, "edge": nodes.edges.owned}[
-                kind
-            ]
+            owned = counts[kind]
             arrays[kind] = _input_numbers(nodes, kind)[:owned]
             arrays |= {f"{kind}.{name}": array[:owned] for name, array in values.items()}
         numbers = {name: getattr(state, name) for name in _SCALARS}
@@ -119,11 +112,7 @@ class Checkpoints:
         if isinstance(mesh, NestedMesh):
             # What tells an adapted mesh from its root is one more piece, which rank 0 writes.
             notes = notes | {"mesh": comm.size, "nodes": nodes.index_map.size_global}
-            if mesh.whole and (root := _root(body).whole):
-                known, own = root.as_arrays(), mesh.whole.as_arrays()
-                pieces[comm.size] = {
-                    n: v for n, v in own.items() if not np.array_equal(v, known[n])
-                }
+            pieces |= {comm.size: mesh.whole.as_arrays()} if mesh.whole else {}
         with together(comm):
             self._folder.mkdir(exist_ok=True)
             for number, content in pieces.items():
@@ -164,13 +153,14 @@ class Checkpoints:
         """A checkpoint's mesh, given any body of the same job. None if it is damaged."""
         if not body.problem.refines:
             return body.nodes.mesh
-        root, whole = _root(body), None
+        root, whole = body.formulation.of_root.problem.mesh, None
+        assert isinstance(root, NestedMesh)
         if "mesh" not in notes:
             return root.given
         if root.whole:
             path = self._piece(notes["step"], notes["mesh"])
             with suppress(*_READ_ERRORS, NotImplementedError), np.load(path) as arrays:
-                whole = root.whole.with_arrays(root.whole.as_arrays() | dict(arrays))
+                whole = root.whole.with_arrays(arrays)
         if self._comm.bcast(whole is None or len(whole.points) != notes["nodes"]):
             return None
         return (root.given if isinstance(root.given, NestedMesh) else root).with_whole(whole)

@@ -176,15 +176,15 @@ class Discretization:
         Quadrilaterals and hexahedra are only cut. The marks then judge the simplices.
         """
         started, coarse = time.perf_counter(), self.stage.body
+        history = coarse.formulation.history_variables
         transfer: Transfer
         with _within_memory(step):
             if _is_uncut(coarse):
                 fine = self.body_on(coarse.formulation.of_root.problem.mesh)
-                transfer = CutTransfer(coarse.nodes, fine.nodes, fine.formulation.history_variables)
+                transfer = CutTransfer(coarse.nodes, fine.nodes, history, DISPLACEMENT)
                 chose(cut_notice(coarse.nodes.mesh, f"at load {step.load:g}"))
             elif finer := refine(coarse.nodes, request):
                 fine = self.body_on(finer[0])
-                history = fine.formulation.history_variables
                 transfer = Transfer(coarse.nodes, fine.nodes, finer[1], history, DISPLACEMENT)
             else:
                 return None

@@ -107,9 +107,7 @@ def refine(nodes: Nodes, request: Request) -> tuple[NestedMesh, Ancestry | None]
                 result = replace(finer, orders=orders), ancestry
     if comm.bcast(result is None):
         return None
-    return NestedMesh.distributed(comm, result[0] if result else None), result[
-        1
-    ] if result else None
+    return (mesh.with_whole(result[0]), result[1]) if result else (mesh.with_whole(None), None)
 
 
 def _in_balls(mesh: WholeMesh, all_balls: Sequence[Balls]) -> Mask:

@@ -72,7 +72,7 @@ def check_transfer():
         coarse, fine = Nodes(mesh), Nodes(in_simplices(mesh))
         values = {"nodal": coarse.points, "mean": coarse.cell_centres[:, None]}
         values |= dict.fromkeys(["inner", "clipped"], at_points(coarse))
-        moved = CutTransfer(coarse, fine, history).point(values)
+        moved = CutTransfer(coarse, fine, history, "nodal").point(values)
         parents = (np.floor(fine.cell_centres * counts)[:, None] + 0.5) / counts
         reach = 1 / np.array(counts) / 12**0.5
         assert moved["nodal"] == pytest.approx(fine.points)
