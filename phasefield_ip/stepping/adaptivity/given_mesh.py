@@ -34,7 +34,7 @@ def in_simplices(mesh: Mesh) -> Mesh:
 
 def cut_notice(mesh: Mesh, when: str) -> str:
     given, simplices = _PLURALS[mesh.domain.topology.cell_name()]
-    return f"The {given} were cut into {simplices} {when}, to be refined."
+    return f"the {given} were cut into {simplices} {when}, to be refined"
 
 
 def has_same_cells(root: NestedMesh, mesh: Mesh) -> bool:
@@ -64,6 +64,7 @@ def formulation_on(mesh: Mesh, known: Formulation, solver: Solver) -> Formulatio
     if mesh is known.problem.mesh:
         return known
     formulation = formulate(replace(known.problem, mesh=mesh), solver)
-    # The zones are chosen once, since κ has a history in each.
-    formulation.in_simplices, formulation.zones = known.of_root, known.zones
+    # These are chosen once for the whole run.
+    formulation.zones, formulation.bearings = known.zones, known.bearings
+    formulation.in_simplices = known.of_root
     return formulation
