@@ -148,7 +148,7 @@ def _untangle(cut: Cut) -> None:
     """Move each new node of a sliver to where its smallest tetrahedron is largest.
 
     The volumes are linear in its weights, so that is a linear program (Freitag and Plassmann,
-    2000). The centre of a curved face stays on its surface.
+    2000). The centre of a curved face leaves its surface only to undo a fold.
     """
     points, cells, known = cut.simplices.points, cut.simplices.cells, len(cut.given.points)
     shares, means = _shares(cut)
@@ -156,8 +156,11 @@ def _untangle(cut: Cut) -> None:
     is_lifted = (points[known:] != points[cut.sources].mean(axis=1)).any(axis=1)
     on_face = cut.sources[:, 0] == cut.sources[:, 4]
     free = known + np.flatnonzero(~(is_lifted & on_face))
-    for _ in range(_SWEEPS):
-        for node in np.intersect1d(cells[shares < _SLIVER], free):
+    for last_resort in [False] * _SWEEPS + [True] * _SWEEPS:
+        folded = cells[(shares <= 0) & last_resort]
+        for node in np.union1d(
+            np.intersect1d(cells[shares < _SLIVER], free), folded[folded >= known]
+        ):
             rows, old = around[[node]].indices, cut.weights[node - known]
             moves = points[cut.sources[node - known]] - old @ points[cut.sources[node - known]]
             corners = points[cells[rows]] + (cells[rows] == node)[..., None] * moves[:, None, None]

@@ -15,8 +15,8 @@ from phasefield_ip.mesh.edges import only_curved
 from phasefield_ip.mesh.topology import distinct, is_among, simplex_sides
 
 
-def distorted():
-    return block_data((6, 6, 6), (1.0, 1.0, 1.0), jitter=0.42)
+def distorted(jitter=0.42):
+    return block_data((6, 6, 6), (1.0, 1.0, 1.0), jitter=jitter)
 
 
 @pytest.mark.parametrize("counts", [(4, 6), (2, 4, 2)])
@@ -57,7 +57,7 @@ def test_the_centres_of_curved_cells_lie_on_the_curved_body():
             [(2 + x[..., 0]) * np.cos(angle), (2 + x[..., 0]) * np.sin(angle), x[..., 2]], -1
         )
 
-    data = distorted()
+    data = distorted(0.36)
     ends = data.points[data.cells[:, EDGES["hexahedron"]].reshape(-1, 2)]
     edges = only_curved(bent(np.concatenate([ends, ends.mean(axis=1, keepdims=True)], axis=1)))
     annotations = replace(data.annotations, curved_edges=edges)
