@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from ..runtime.parallel import Floats
 
@@ -47,6 +48,10 @@ class Annotations:
 
     The shape is (edges, 3, dim). It is empty for a straight body, and None for an unknown geometry.
     """
+    finer: Any = field(default=None, compare=False, repr=False)
+    """The `MeshData` of the same drawing in smaller cells, if its curves need them."""
+    is_root: bool = field(default=False, compare=False)
+    """Whether `true_root` has made this mesh, so that its curves are final."""
     objections: tuple[str, ...] = ()
     """The mechanics in the file that no model here can follow, each with its remedy."""
     unread: dict[str, str] = field(default_factory=dict)

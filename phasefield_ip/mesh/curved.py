@@ -11,7 +11,7 @@ import numpy as np
 
 from ..runtime.parallel import Floats, Indices, Mask
 from .data import FACES, MeshData
-from .edges import arc_offsets, find_curves
+from .edges import arc_offsets, bulges, find_curves
 from .topology import components, distinct, equal_pairs, row_keys, simplex_sides
 
 _ON_A_FACE = 1e-11
@@ -29,6 +29,12 @@ _FLAT, _SHARP = 2.0, 61.0
 the stress, and a hexagon is the coarsest likely circle."""
 _TURNS_IN_A_ROW = 3
 """The fewest such turns of a faceted curve. A chamfer has two, and is meant as it is."""
+
+
+def sample_points(dim: int) -> Floats:
+    """The barycentric coordinates at which det J is checked."""
+    lattice = np.array(list(product(range(_SAMPLES_AN_EDGE + 1), repeat=dim + 1)))
+    return np.asarray(lattice[lattice.sum(axis=1) == _SAMPLES_AN_EDGE] / _SAMPLES_AN_EDGE)
 
 
 class CurvedGeometry:
@@ -56,7 +62,10 @@ class CurvedGeometry:
         self._origins = corners[:, 0]
         self._inverses = np.linalg.inv(corners[:, 1:] - corners[:, :1])
         self._reductions = np.zeros(len(self._edges), dtype=np.int64)
-        self._unfold()
+        folded = self._folded(np.arange(len(corners)))
+        self.folded_cells: Indices = np.flatnonzero(curved)[folded]
+        """The cells that the curves would fold if they were followed in full."""
+        self._unfold(np.flatnonzero(folded))
         self.notices: list[str] = self._on_reduced_edges()
 
     def placed(self, points: Floats, root_cells: Indices) -> Floats:
@@ -81,9 +90,16 @@ class CurvedGeometry:
             shifts[some] += (shares * blend[some])[:, None] * offsets
         return shifts
 
-    def _unfold(self) -> None:
+    @property
+    def missed_volume(self) -> float:
+        """About how much of the body lies between the curves and the edges that were flattened."""
+        lengths = np.linalg.norm(self._edges[:, 1] - self._edges[:, 0], axis=1)
+        missed = (1 - _SHARES[self._reductions]) * np.linalg.norm(bulges(self._edges), axis=1)
+        dim = self._edges.shape[2]
+        return float((missed * lengths ** (dim - 1)).sum() * (2 / 3 if dim == 2 else 1 / 4))
+
+    def _unfold(self, rows: Indices) -> None:
         """Flatten the edges of folded cells. That can fold a neighbour, which is then checked."""
-        rows = np.arange(len(self._origins))
         while len(rows):
             numbers = np.unique(self._edge_numbers[rows[self._folded(rows)]])
             numbers = numbers[(numbers >= 0) & (self._reductions[numbers] < len(_SHARES) - 1)]
@@ -92,10 +108,9 @@ class CurvedGeometry:
 
     def _folded(self, rows: Indices) -> Mask:
         dim = self._origins.shape[1]
-        lattice = np.array(list(product(range(_SAMPLES_AN_EDGE + 1), repeat=dim + 1)))
         steps = _DIFFERENCE * (np.eye(dim + 1)[1:] - np.eye(dim + 1)[0])
         folded = np.zeros(len(rows), dtype=bool)
-        for sample in lattice[lattice.sum(axis=1) == _SAMPLES_AN_EDGE] / _SAMPLES_AN_EDGE:
+        for sample in sample_points(dim):
             weights = np.tile(sample, (len(rows), 1))
             here = self._shifts(weights, rows)
             changes = np.stack([self._shifts(weights + step, rows) - here for step in steps], 1)

@@ -51,6 +51,15 @@ def bulges(edges: Floats) -> Floats:
     return np.asarray(offsets - along[:, None] * chords)
 
 
+def turns(edges: Floats) -> Floats:
+    """The angle by which the circular arc through each edge's three points turns."""
+    to_start, to_end = edges[:, 0] - edges[:, 2], edges[:, 1] - edges[:, 2]
+    areas = np.linalg.norm(edges[:, 1] - edges[:, 0], axis=1) * np.linalg.norm(
+        bulges(edges), axis=1
+    )
+    return np.asarray(2 * np.arctan2(areas, -(to_start * to_end).sum(axis=1)))
+
+
 def only_curved(edges: Floats) -> Floats | None:
     """The edges that are not straight. None if some point cannot be on a curve between its ends."""
     if not np.isfinite(edges).all():

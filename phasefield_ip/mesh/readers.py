@@ -32,6 +32,7 @@ from .formats.xdmf import read_xdmf
 from .mesh import Mesh, distribute
 from .raw import RawMesh
 from .tidy import tidy
+from .true_shape import with_finer_mesh
 
 type FilePath = str | os.PathLike[str]
 _MEMORY_PER_FILE_BYTE = 20
@@ -64,6 +65,8 @@ _READERS: dict[str, Callable[[Path], RawMesh]] = {
     ".unv": read_unv,
     **dict.fromkeys(CAD_SUFFIXES, read_part),
 }
+_MESHERS = {".geo": read_geo, **dict.fromkeys(CAD_SUFFIXES, read_part)}
+"""The readers of drawings, which can follow the curves with finer cells."""
 _EXPORTS = {
     (".k", ".key", ".dyn"): "an LS-DYNA deck; export the mesh as Nastran .bdf or Abaqus .inp",
     (".cdb", ".db"): "an Ansys database; export the mesh as Nastran .bdf or Abaqus .inp",
@@ -108,7 +111,12 @@ def read_data(path: Path, tags: Sequence[Path] = (), axes: str | None = None) ->
                 raise InputError("the file holds no groups")
             raw = with_groups_of(raw, other)
     with _naming(f"mesh {path}"):
-        return tidy(raw, axes)
+        data = tidy(raw, axes)
+    mesher = _MESHERS.get(path.suffix.lower())
+    # The groups of other files belong to these very cells.
+    if mesher is None or tags:
+        return data
+    return with_finer_mesh(data, lambda fineness: tidy(mesher(path, fineness), axes))
 
 
 @contextmanager

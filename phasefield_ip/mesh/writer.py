@@ -95,6 +95,8 @@ def write_msh(path: Path, data: MeshData) -> None:
         content.append(own_section("Mirrored", (np.flatnonzero(mirrored) + 1).tolist()))
     if (edges := data.annotations.curved_edges) is not None:
         content.append(own_section("Curves", edges.tolist()))
+    if data.annotations.is_root:
+        content.append(own_section("Root", []))
     labels = [[g.dim, n, g.name, g.number, g.tag_set, *[True] * g.implied] for g, n in physicals]
     content.append(own_section("Groups", labels))
     path.write_bytes(b"".join(content))

@@ -75,7 +75,7 @@ class CheckedBody:
         """The first mesh, which is the user's own unless it must differ, with its formulation."""
         as_given = problem.accuracy.as_given
         simplices = problem.mesh if as_given else in_simplices(problem.mesh)
-        root, notices = root_of(simplices, places_of(problem))
+        root, notices = root_of(simplices, places_of(problem), as_given)
         for notice in notices:
             self.notices.announce(notice)
         is_plain = not as_given and has_same_cells(root, simplices)

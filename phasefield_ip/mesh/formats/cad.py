@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ...errors import InputError
 from ..raw import RawMesh
+from .gmsh_child.meshing import FINENESSES
 from .gmsh_process import meshed_copy
 
 CAD_SUFFIXES = {
@@ -29,8 +30,8 @@ def is_part(path: Path) -> bool:
     return path.suffix.lower() in CAD_SUFFIXES
 
 
-def read_part(path: Path) -> RawMesh:
-    return _meshed(path.read_bytes(), CAD_SUFFIXES[path.suffix.lower()])
+def read_part(path: Path, fineness: int = 0) -> RawMesh:
+    return _meshed(path.read_bytes(), CAD_SUFFIXES[path.suffix.lower()], fineness)
 
 
 def length_unit(path: Path) -> str | None:
@@ -40,10 +41,12 @@ def length_unit(path: Path) -> str | None:
     return next(names, f"units of {size:g} mm") if size else None
 
 
-@lru_cache(maxsize=1)  # `check` draws the part before it reads the case.
-def _meshed(data: bytes, form: str) -> RawMesh:
+@lru_cache(maxsize=1 + len(FINENESSES))  # `check` draws the part before it reads the case.
+def _meshed(data: bytes, form: str, fineness: int) -> RawMesh:
     scale = 1 / (_unit_size(data, form) or 1)
-    return meshed_copy("part", data.removeprefix(b"\xef\xbb\xbf"), f".{form}", scale=scale)
+    return meshed_copy(
+        "part", data.removeprefix(b"\xef\xbb\xbf"), f".{form}", scale=scale, fineness=fineness
+    )
 
 
 def _unit_size(data: bytes, form: str) -> float | None:

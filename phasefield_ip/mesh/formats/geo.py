@@ -15,13 +15,14 @@ from .gmsh_files import read_msh
 from .gmsh_process import can_confine, meshed
 
 
-def read_geo(path: Path) -> RawMesh:
+def read_geo(path: Path, fineness: int = 0) -> RawMesh:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         staging = Staging(folder / "mirror", folder / "writable" / "saved", can_confine())
         script = str(staging.stage(path))
+        arguments = {"script": script, "fineness": fineness}
         try:
-            with meshed(folder, "script", _trial(folder, path), script=script) as (final, result):
+            with meshed(folder, "script", _trial(folder, path), **arguments) as (final, result):
                 final = replace(final, notices=result["notices"])
                 # A script that exits, or clears its model, leaves only what it has saved itself.
                 if result["exited"] or final.dim < 2:

@@ -1,9 +1,10 @@
 """gmsh's `.msh` files, with the sections that Neper adds, and those of a stored mesh.
 
-A stored mesh ends in up to three sections of our own, which other programs skip. Each line is JSON.
+A stored mesh ends in up to four sections of our own, which other programs skip. Each line is JSON.
 
 - `$PhaseFieldMirrored`: the number of each cell that was mirrored to have a positive volume.
 - `$PhaseFieldCurves`: each curved edge, if the geometry is known.
+- `$PhaseFieldRoot`: no lines. It says that the curves are final, and none is to be inferred.
 - `$PhaseFieldGroups`: the dimension and number of each physical group, then its true name, number
   and tag set, which gmsh cannot always hold, and `true` if a node set implies it.
 """
@@ -44,7 +45,7 @@ def read_msh(path: Path) -> RawMesh:
         raise InputError("it is cut short: its last section has no $End line")
     own = {}
     # Anywhere but at the end, a section is a leftover in a mesh that gmsh has saved anew.
-    for name in (b"Groups", b"Curves", b"Mirrored"):
+    for name in (b"Groups", b"Root", b"Curves", b"Mirrored"):
         if data.endswith(end := b"$EndPhaseField%b\n" % name):
             data, _, own[name] = data.removesuffix(end).rpartition(b"$PhaseField%b\n" % name)
     # From a copy, because gmsh also runs a script that it finds beside the file.
@@ -62,6 +63,7 @@ def read_msh(path: Path) -> RawMesh:
             )
     if b"Curves" in own:
         raw = replace(raw, annotations=_with_curves(own[b"Curves"]))
+    raw = replace(raw, annotations=replace(raw.annotations, is_root=b"Root" in own))
     # The first release stored its meshes with none of these sections.
     if own or (path.name == "mesh.msh" and path.with_name("summary.json").exists()):
         raw = replace(raw, mirrored=list(map(int, own.get(b"Mirrored", b"").split())))

@@ -15,6 +15,7 @@ from ...mesh.mesh import Mesh
 from ...mesh.nested import NestedMesh, WholeMesh
 from ...mesh.refinement import TooManyCells, simplex_measures
 from ...mesh.root import root_mesh
+from ...mesh.true_shape import true_root
 from ...mesh.writer import collect
 from ...physics.initial_cracks import crack_pieces
 from ...physics.regions import cell_materials
@@ -26,6 +27,7 @@ from ...runtime.parallel import Floats, Indices, Mask, largest, smallest, togeth
 from .crack_marks import band_radius
 from .formula_marks import for_fixed_formulas
 from .request import Balls, Request, most_cells, refine
+from .sections import with_true_sections
 from .sizes import declared_variables, finest_sizes, least_size
 
 _CELLS_ACROSS_A_REGION = 4
@@ -41,12 +43,14 @@ def places_of(problem: Problem) -> list[Place | None]:
     return [*(entry.on for entry in problem.boundaries), *terms, *prescribed, *loaded]
 
 
-def root_of(mesh: Mesh, places: Sequence[Place | None] = ()) -> tuple[NestedMesh, list[str]]:
+def root_of(
+    mesh: Mesh, places: Sequence[Place | None] = (), as_given: bool = True
+) -> tuple[NestedMesh, list[str]]:
     """The mesh in simplices, with a node wherever a place is a point; and its notices."""
     comm, data, whole, notices = mesh.comm, collect(mesh), None, []
     with together(comm):
         if data is not None:
-            root = root_mesh(data)
+            root = root_mesh(data) if as_given else true_root(data)
             margin = TOLERANCE * float(np.ptp(root.points, axis=0).max())
             for low, high in _boxes(places, root.dim):
                 if (low == high).all():
@@ -67,7 +71,7 @@ def first_mesh(formulation: Formulation) -> Mesh:
     # A box region may give new cells another material, and so another size.
     while problem.cracks and (finer := refine(nodes, _for_cracks(nodes, problem))):
         nodes = Nodes(finer[0])
-    return nodes.mesh
+    return nodes.mesh if problem.accuracy.as_given else with_true_sections(nodes, problem).mesh
 
 
 def _boxes(place: Place | Sequence[Place | None] | None, dim: int) -> Iterator[Floats]:

@@ -11,6 +11,8 @@ STRING = r""""[^"]*"|'[^']*'"""
 """The pattern of a string in a script."""
 _FLATNESS = 1e-8
 """gmsh's own tolerance for geometry, as a share of the model's size."""
+FINENESSES = range(1, 7)
+"""The levels of `follow_curves`. The last has 57 edges round a circle, for a wall of R / 200."""
 
 
 class Refusal(Exception):
@@ -20,6 +22,19 @@ class Refusal(Exception):
 def set_options(gmsh: Any, **options: float) -> None:
     for name, value in options.items():
         gmsh.option.setNumber(f"Mesh.{name}", value)
+
+
+def follow_curves(gmsh: Any, fineness: int) -> None:
+    """Ask for 10 edges round a circle and for cells down to 2% of the diagonal, which spares tiny
+    fillets. Each further level has √2 times the edges, and half the least size."""
+    box = np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3))
+    edges = gmsh.option.getNumber("Mesh.MeshSizeFromCurvature")
+    least = 0.04 * float(np.linalg.norm(box[1] - box[0])) / 2**fineness
+    set_options(
+        gmsh,
+        MeshSizeFromCurvature=max(edges, round(10 * 2 ** ((fineness - 1) / 2))),
+        MeshSizeMin=min(least, gmsh.option.getNumber("Mesh.MeshSizeMin") or least),
+    )
 
 
 def run_script(gmsh: Any, script: str) -> bool:
@@ -33,7 +48,7 @@ def run_script(gmsh: Any, script: str) -> bool:
     return False
 
 
-def mesh_script(gmsh: Any, script: str, output: Path) -> dict[str, Any]:
+def mesh_script(gmsh: Any, script: str, output: Path, fineness: int = 0) -> dict[str, Any]:
     """Mesh what the script draws, unless it did so itself, and save it as gmsh would."""
     exited = run_script(gmsh, script)
     model = gmsh.model
@@ -42,7 +57,7 @@ def mesh_script(gmsh: Any, script: str, output: Path) -> dict[str, Any]:
     gmsh.option.setNumber("General.AbortOnError", 2)
     if model.getNumberOfPartitions():
         model.mesh.unpartition()
-    added_to = complete_mesh(gmsh)
+    added_to = complete_mesh(gmsh, fineness)
     notices = []
     saves_all = gmsh.option.getNumber("Mesh.SaveAll") or not model.getPhysicalGroups()
     if dim > 1 and not saves_all and not model.getPhysicalGroups(dim):
@@ -72,7 +87,7 @@ def convert(gmsh: Any, file: str, output: Path, numbered: bool = False) -> None:
     save(gmsh, output)
 
 
-def complete_mesh(gmsh: Any) -> bool:
+def complete_mesh(gmsh: Any, fineness: int = 0) -> bool:
     """Mesh the model, or what the script's own `Mesh` left out. Says whether it was the latter."""
     model, dim = gmsh.model, gmsh.model.getDimension()
     partly_meshed = bool(len(model.mesh.getElementTypes(dim)))
@@ -82,8 +97,35 @@ def complete_mesh(gmsh: Any) -> bool:
     if partly_meshed and dim == 3:
         # gmsh fills volumes that touch in one go, so they keep only the mesh of their faces.
         model.mesh.clear([entity for entity in model.getEntities(3) if _is_drawn(model, entity)])
-    model.mesh.generate(dim)
+    if partly_meshed:
+        model.mesh.generate(dim)
+    else:
+        _generate(gmsh, dim, fineness)
     return partly_meshed
+
+
+def _generate(gmsh: Any, dim: int, fineness: int) -> None:
+    """Large cells cut through a thin rod or wall, and gmsh fails. Finer ones are then tried."""
+    model, failure = gmsh.model, ""
+    kinds = {model.getType(*entity) for entity in model.getEntities(1) + model.getEntities(2)}
+    if kinds <= {"Line", "Plane"} or not all(_is_drawn(model, e) for e in model.getEntities()):
+        model.mesh.generate(dim)
+        return
+    # After an exception, gmsh would refuse to mesh again.
+    gmsh.option.setNumber("General.AbortOnError", 1)
+    for level in range(fineness, FINENESSES.stop):
+        if level:
+            model.mesh.clear()
+            follow_curves(gmsh, level)
+        model.mesh.generate(dim)
+        error = gmsh.logger.getLastError()
+        if not (error or _has_bare_part(gmsh, dim)):
+            failure = ""
+            break
+        failure = failure or error
+    gmsh.option.setNumber("General.AbortOnError", 2)
+    if failure:
+        raise RuntimeError(failure)
 
 
 def _has_bare_part(gmsh: Any, dim: int) -> bool:

@@ -17,7 +17,7 @@ _SEWING = 1e-6
 _USE_STEP = "Loose faces, as in IGES, can give only one solid: export the solids as STEP"
 
 
-def mesh_part(gmsh: Any, file: str, scale: float, output: Path) -> None:
+def mesh_part(gmsh: Any, file: str, scale: float, output: Path, fineness: int = 0) -> None:
     """`scale` turns OpenCASCADE's millimetres back into the file's unit."""
     model, occ = gmsh.model, gmsh.model.occ
     occ.importShapes(file, highestDimOnly=False)
@@ -47,7 +47,7 @@ def mesh_part(gmsh: Any, file: str, scale: float, output: Path) -> None:
     set_options(gmsh, MeshSizeFromCurvature=_CELLS_ROUND_A_CIRCLE, ScalingFactor=scale)
     set_options(gmsh, MeshSizeMin=_SMALLEST_SHARE * size)
     try:
-        complete_mesh(gmsh)
+        complete_mesh(gmsh, fineness)
     except Exception as error:  # gmsh raises nothing more specific
         if sewn:
             raise Refusal(
