@@ -8,10 +8,9 @@ from adaptive import volumes
 from support import block_data
 
 import phasefield_ip as pf
-from phasefield_ip.mesh.curved import CurvedGeometry
 from phasefield_ip.mesh.cutting import cut_as_numbered, cut_evenly
 from phasefield_ip.mesh.data import EDGES, Group
-from phasefield_ip.mesh.edges import only_curved
+from phasefield_ip.mesh.edges import find_curves, only_curved
 from phasefield_ip.mesh.topology import distinct, is_among, simplex_sides
 
 
@@ -65,8 +64,8 @@ def test_the_centres_of_curved_cells_lie_on_the_curved_body():
     mesh = cut.simplices
     (rim,) = (group.members for group in mesh.groups if group.name == "right")
     assert rim.max() >= len(data.points)
-    cells = np.flatnonzero(np.isin(mesh.cells, rim).sum(axis=1) == 3)
-    faces = mesh.cells[cells][np.isin(mesh.cells[cells], rim)].reshape(-1, 3)
-    middles = CurvedGeometry(mesh).placed(mesh.points[faces].mean(axis=1), cells)
+    pairs = simplex_sides(rim, 2).reshape(-1, 2)
+    found, curves = find_curves(mesh.annotations.curved_edges, mesh.points, pairs)
     # The chords lie up to 0.026 inside.
-    assert np.hypot(*middles.T[:2]) == pytest.approx(3, abs=1e-3)
+    on_rim = np.vstack([curves.reshape(-1, 3), mesh.points[pairs[~found]].mean(axis=1)])
+    assert np.hypot(*on_rim.T[:2]) == pytest.approx(3, abs=1e-3)
