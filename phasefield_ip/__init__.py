@@ -39,6 +39,7 @@ from .problem.problem import Problem
 from .problem.solver import Solver
 from .problem.terms import Constant, register
 from .stepping.api import solve, steps
+from .stepping.convergence.series import Convergence, converge
 from .stepping.step import Step
 from .user_input.measured import read_measured
 from .version import __version__

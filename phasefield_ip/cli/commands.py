@@ -19,6 +19,8 @@ from ..runtime.parallel import on_root
 from ..stepping.api import solve
 from ..stepping.checks import CheckedBody
 from ..stepping.choose_control import choose_control
+from ..stepping.convergence.folder import CONVERGE, PICTURE
+from ..stepping.convergence.series import converge
 from ..stepping.implied import as_solved
 from ..stepping.progress import clear_line
 from ..stepping.run import checked_curve
@@ -64,7 +66,9 @@ def _parser() -> argparse.ArgumentParser:
     check.set_defaults(command=_check)
     fit = commands.add_parser("fit", help="fit material constants to a measured curve")
     fit.set_defaults(command=_fit)
-    for command in (run, check, fit):
+    series = commands.add_parser("converge", help="measure a case's error by a series of runs")
+    series.set_defaults(command=_converge)
+    for command in (run, check, fit, series):
         command.add_argument("case", type=Path, metavar="CASE.toml")
         command.add_argument(
             "--set",
@@ -73,7 +77,7 @@ def _parser() -> argparse.ArgumentParser:
             metavar="KEY=VALUE",
             help="change a key of the case file, as in material.0.toughness=3",
         )
-    for command, ending in ((run, "results"), (fit, "fit")):
+    for command, ending in ((run, "results"), (fit, "fit"), (series, "converge")):
         command.add_argument(
             "-o", "--output", type=Path, metavar="DIR", help=f"folder (default: CASE-{ending})"
         )
@@ -160,6 +164,25 @@ def _run(arguments: argparse.Namespace) -> None:
         pictures = [str(folder / n) for n in PICTURES if (folder / n).exists()]
         if pictures:
             _say(f"Pictures: {', '.join(pictures)}")
+
+
+def _converge(arguments: argparse.Namespace) -> None:
+    case = read_case(arguments.case, arguments.set)
+    folder = arguments.output or Path(f"{arguments.case.stem}-converge")
+    converge(
+        case.problem,
+        case.loading,
+        case.solver,
+        output=folder,
+        overwrite=arguments.overwrite,
+        resume=arguments.resume,
+        quiet=arguments.quiet,
+        curve=case.output.curve,
+        units=case.output.units,
+    )
+    if not arguments.quiet:
+        _say(f"Results: {folder / CONVERGE}")
+        _say(f"Plot: {folder / PICTURE}")
 
 
 def _fit(arguments: argparse.Namespace) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ..errors import InputError
 from ..user_input.validation import flag, positive, store_checked
 
-_LOOSEST_TARGET = 0.2
+LOOSEST_TARGET = 0.2
 """The largest target. Errors are estimated to first order, which says little beyond this."""
 
 
@@ -23,9 +23,9 @@ class Accuracy:
         store_checked(
             self, target=positive("target", self.target), as_given=flag("as_given", self.as_given)
         )
-        if self.target > _LOOSEST_TARGET:
+        if self.target > LOOSEST_TARGET:
             raise InputError(
-                f"target is a share of the peak force, at most {_LOOSEST_TARGET}, not "
+                f"target is a share of the peak force, at most {LOOSEST_TARGET}, not "
                 f"{self.target:g}; 0.02 means 2%"
             )
 
