@@ -1,11 +1,11 @@
 """How little the answer depends on the mesh and the steps that were typed, as a Markdown table.
 
 python benchmarks/independence.py                    # all six jobs
-python benchmarks/independence.py brittle fatigue    # some of: brittle cohesive ductile thermal fatigue 3d
-python benchmarks/independence.py --converge         # the bar of `converge` against a much finer run
+python benchmarks/independence.py brittle fatigue    # some of them
+python benchmarks/independence.py --converge         # `converge`'s bar against a much finer run
 
-Each job is a bare outline with no setting for accuracy. The answer is the peak force, or the life
-if there are cycles.
+The jobs are brittle, cohesive, ductile, thermal, fatigue and 3d. Each is a bare outline with no
+setting for accuracy. The answer is the peak force, or the life if there are cycles.
 """
 
 import argparse

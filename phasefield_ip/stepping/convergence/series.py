@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Convergence:
-    """A series' `summary` (the content of `converge.json`), and the result of each of its `runs`."""
+    """A series' `summary`, as in `converge.json`, and the result of each of its `runs`."""
 
     summary: dict[str, Any]
     runs: Sequence[Result] = field(repr=False)
