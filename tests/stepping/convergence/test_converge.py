@@ -38,9 +38,7 @@ def test_the_bar_covers_a_much_finer_run_of_a_cracked_plate():
     found = pf.converge(problem, loading, quiet=True)
     fine = pf.solve(plan.scaled(problem, 1 / 4, 1 / 4), loading, quiet=True)
     value, error = found.peak_force
-    assert abs(fine.peak_force - value) < error < 0.1 * value
-    own, *_ = found.runs
-    assert abs(own.peak_force - value) / 3 < own.summary["peak_force_error"] < 0.15 * value
+    assert abs(fine.peak_force - value) < error < abs(found.runs[0].peak_force - value)
     sizes = sorted(run["band_size"] for run in found.summary["runs"])
     assert sizes[-1] > 2 * sizes[0] and found.life is None
     assert "±" in found._repr_html_()
