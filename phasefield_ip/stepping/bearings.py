@@ -4,11 +4,13 @@ A point that carries no force, as one that only stops a rigid motion, stays a tr
 shows that of some, and the elastic solution on true points of the others.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
+from scipy.linalg import null_space
 
 from ..body.body import Body
 from ..body.formulation import Formulation
@@ -30,11 +32,15 @@ from ..schemes.choose import choose_scheme, discretize
 from ..schemes.effort import Recorder
 from ..schemes.sizing import memory_needed
 from ..supports.bearings import Bearings, Patch
+from ..supports.grips import Grip
 from ..supports.patch_sizes import patches_at
 from ..supports.pins import Hole, pinned_hole
-from ..supports.points import Faces, PointPlace, Seats, point_places
+from ..supports.points import PARALLEL, Faces, PointPlace, Seats, point_places
 from ..supports.rigid_motion import check_constrained, free_motions
 from .adaptivity.request import Balls, Request, refine
+
+type Solutions = Callable[[], list[Solution]]
+"""The elastic solutions, which are found only if they are asked for."""
 
 _TOLERANCE, _MOST_ITERATIONS = 1e-8, 200
 """The limits of the elastic solve. The solver's settings must not change what is chosen."""
@@ -63,29 +69,67 @@ def with_bearings(formulation: Formulation, mesh: Mesh, solver: Solver) -> Mesh:
         check_constrained(nodes, body.held_components(), dirichlet.ties.unknowns)
         faces = Faces(nodes, problem.boundaries, dirichlet.rollers, places)
         places = [each for each in places if faces.leave_free(nodes_at(nodes, each.place))]
-        places = _carrying(body, solver, places, faces) if places else []
+        solutions = cache(lambda: list(_elastic_solutions(body, solver)))
+        places = _carrying(body, places, faces, solutions) if places else []
+        holes = {repr(grip.entries[0].on): hole for grip, hole in _pins(body, solutions)}
+        probe = (
+            next((each.step.load for each in solutions() if each.step.load), 1.0) if holes else 1.0
+        )
     patches = []
     if places:
         patches = patches_at(nodes, Seats(nodes, places, faces), faces, body.initially_cracked)
         chose(_sentence(places, patches))
-    formulation.bearings = Bearings(places, patches, dict(_holes(body)))
+    formulation.bearings = Bearings(places, patches, holes, probe)
     finer = refine(nodes, _for_patches(patches, mesh.dim)) if patches else None
     return finer[0] if finer else mesh
 
 
-def _holes(body: Body) -> Iterator[tuple[str, Hole]]:
-    names = []
-    for grip in body.dirichlet.grips:
-        is_held = anywhere(body.comm, grip.mask & body.dirichlet.held_off_planes)
-        if not is_held and (hole := pinned_hole(body.nodes, grip.entries)):
-            names.append(grip.name)
-            yield repr(grip.entries[0].on), hole
+def pins_change_sides(body: Body, level: LoadLevel) -> bool:
+    """Let each pin push as the loads at this level make it. If any changes, so must the body."""
+    bearings, changed = body.formulation.bearings, False
+    for on, hole in bearings.holes.items():
+        side = hole.side_at(np.array([_multiple(body, level.load), *level.factors]))
+        if side is not None and not np.array_equal(side, hole.side):
+            bearings.holes[on], changed = hole._replace(side=side), True
+    return changed
+
+
+def _multiple(body: Body, load: float) -> float:
+    """How many times the loads of the probe act at this load."""
+    probe = body.formulation.bearings.probe
+    for each in () if body.is_proportional else (body.dirichlet.displacement, body.forces):
+        if size := total(body.comm, (unit := each.values(probe)) ** 2):
+            return total(body.comm, each.values(load) * unit) / size
+    return load / probe
+
+
+def _pins(body: Body, solutions: Solutions) -> Iterator[tuple[Grip, Hole]]:
+    """The grips that are pins in holes. One that another support holds, off any plane of symmetry,
+    is not free to turn."""
+    dirichlet, dim, names = body.dirichlet, body.nodes.mesh.dim, []
+    for grip in dirichlet.grips:
+        is_held = anywhere(body.comm, grip.mask & dirichlet.held_off_planes)
+        if is_held or not (hole := pinned_hole(body.nodes, grip.entries)):
+            continue
+        across = null_space(np.array([hole.axis, *dirichlet.planes_at(grip)]), 1 - PARALLEL)
+        pushes = np.zeros((len(body.applied), dim))
+        for solution in reversed(solutions()):
+            forces, least = _forces(solution, _UNBALANCED)
+            force = across @ across.T @ body.comm.allreduce(forces[grip.nodes].sum(axis=0))
+            case = np.flatnonzero([solution.step.load, *solution.step.level.factors])[0]
+            pushes[case] = force * (np.linalg.norm(force) > least)
+        hole = hole._replace(pushes=pushes)
+        names.append(grip.name)
+        yield (
+            grip,
+            hole._replace(side=hole.side_at(np.eye(len(pushes))[pushes.any(axis=1).argmax()])),
+        )
     if names:
         chose(f"a frictionless pin bears on {listed(names)}, and leaves the hole free to ovalise")
 
 
 def _carrying(
-    body: Body, solver: Solver, places: Sequence[PointPlace], faces: Faces
+    body: Body, places: Sequence[PointPlace], faces: Faces, solutions: Solutions
 ) -> list[PointPlace]:
     """The places that carry a force in any load case, and those that share a node with one."""
     nodes = body.nodes
@@ -93,15 +137,13 @@ def _carrying(
     is_determinate = _is_determinate(body, np.unique(np.concatenate(seats)), faces)
     if is_determinate and not (body.has_forces or body.problem.own_terms):
         return []
-    carries, is_known = np.zeros(len(places), dtype=bool), False
-    for solution in _elastic_solutions(body, solver):
+    # Loads that need time, such as conduction, may leave no elastic solution to judge by.
+    carries = np.full(len(places), not (solutions() or is_determinate))
+    for solution in solutions():
         forces, least = _forces(solution, _UNBALANCED if is_determinate else _LOPSIDED)
         for index, own in enumerate(seats):
             free = np.einsum("nij,nj->ni", faces.free_at(own), forces[own])
             carries[index] |= total(body.comm, np.linalg.norm(free, axis=1)) > least
-        is_known = True
-    # Loads that need time, such as conduction, may leave no elastic solution to judge by.
-    carries |= not (is_known or is_determinate)
     borne = np.concatenate([seats[0][:0], *(seats[i] for i in np.flatnonzero(carries))])
     pairs = zip(places, seats, strict=True)
     return [place for place, own in pairs if anywhere(body.comm, np.isin(own, borne))]

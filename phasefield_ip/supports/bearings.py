@@ -1,6 +1,6 @@
 """How a body bears its points and pins. That is chosen on the first mesh, and kept."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -33,8 +33,10 @@ class Bearings:
 
     places: Sequence[PointPlace] = ()
     patches: Sequence[Patch] = ()
-    holes: Mapping[str, Hole] = field(default_factory=dict)
-    """The holes that hold a pin, by the `repr` of their place."""
+    holes: dict[str, Hole] = field(default_factory=dict)
+    """The holes that hold a pin, by the `repr` of their place. Their sides follow the loads."""
+    probe: float = 1.0
+    """The load at which the pins' forces were found."""
 
     def guarded(self, points: Floats) -> Mask:
         inside = [np.isfinite(patch.distances(points)) for patch in self.patches]

@@ -80,7 +80,7 @@ class DirichletConditions:
         rigid = np.any([np.zeros(nodes.owned), *(g.mask for g in grips if not g.hole)], axis=0)
         self.rollers = Rollers(nodes, boundaries, fixed, rigid)
         self._tied = SupportTies(nodes, grips, self.rollers, fixed, self._symmetry_planes())
-        self.held_off_planes = self._tied.held_off_planes
+        self.held_off_planes, self.planes_at = self._tied.held_off_planes, self._tied.planes_at
         self.means = Means()
         if bearings.places:
             faces = Faces(nodes, boundaries, self.rollers, bearings.places)

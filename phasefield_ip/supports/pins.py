@@ -2,7 +2,8 @@
 
 The pin's motion q is the rigid one that best fits the wall's radial displacement: it minimises
 ∫ (n · (u − Φ q))² dA, so q = B u. A force on the pin is then the pressure Bᵀ F, which varies as the
-cosine of the angle from the force. In 3D the displacement along the axis is fitted too.
+cosine of the angle from the force. Only the half of the wall that the pin pushes on counts.
+In 3D the displacement along the axis is fitted too.
 """
 
 from collections.abc import Sequence
@@ -32,14 +33,33 @@ _ALONG_AXIS = 0.01
 """The mean square of a wall's normals along its axis, or a rotation's squared cosine with that
 axis, which still counts as 0."""
 
+_LEAST_BEARING = 1 / 3
+"""The share of a wall that must face the pin's force. An arc with less is the user's own choice
+of where the pin bears, and all of it counts."""
+
+_FADING = 0.2
+"""The cosine within which the wall's share fades out at the sides of the pin, so as not to jump."""
+
 
 class Hole(NamedTuple):
     centre: Floats
     axis: Floats
     """A unit vector in 3D, and 0 in 2D."""
     radius: float
+    pushes: Floats | None = None
+    """The pin's force on the elastic body for each load case, across the axis."""
     side: Floats | None = None
-    """The direction in which the pin pushes, if it always pushes the same way."""
+    """The direction in which it pushes now; None if no load case makes it push."""
+
+    def side_at(self, factors: Floats) -> Floats | None:
+        """Of the directions of the `pushes` and their opposites, the nearest to the force at these
+        factors of the load cases. Without a force, the side stays."""
+        if self.pushes is None or not (force := factors @ self.pushes).any():
+            return self.side
+        sides = self.pushes[self.pushes.any(axis=1)]
+        sides = np.vstack([sides, -sides])
+        sides /= np.linalg.norm(sides, axis=1, keepdims=True)
+        return np.asarray(sides[np.argmax(sides @ force)])
 
     def radial(self, points: Floats) -> Floats:
         offsets = points - self.centre
@@ -51,7 +71,11 @@ class Hole(NamedTuple):
         shares = np.bincount(corners.ravel(), np.linalg.norm(areas, axis=2).ravel(), nodes.size)
         shares, radial = nodes.summed(shares)[chosen], self.radial(nodes.points[chosen])
         radial /= np.linalg.norm(radial, axis=1, keepdims=True)
-        bears = np.ones(len(chosen)) if self.side is None else radial @ self.side > 0
+        bears = np.ones(len(chosen))
+        if self.side is not None:
+            facing = (radial @ self.side / _FADING).clip(0, 1)
+            if total(nodes.comm, shares * facing) > _LEAST_BEARING * total(nodes.comm, shares):
+                bears = facing
         normal = np.einsum("n,ni,nj->nij", bears, radial, radial)
         return np.asarray(shares[:, None, None] * (normal + np.outer(self.axis, self.axis)))
 

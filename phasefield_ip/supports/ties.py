@@ -111,7 +111,7 @@ class SupportTies:
         assert grip.hole
         nodes, count, dim = self._nodes, len(grip.modes), self._nodes.mesh.dim
         scales = np.where(np.arange(count) < dim, 1, 1 / grip.hole.radius)
-        shifts = [np.pad(normal, (0, count - dim)) for normal in self._planes_at(grip)]
+        shifts = [np.pad(normal, (0, count - dim)) for normal in self.planes_at(grip)]
         allowed = null_space(np.vstack([np.zeros(count), *shifts, *self._tilts(grip)]), INDEPENDENT)
         allowed = scales[:, None] * allowed
         modes = np.einsum("mk,mnd->knd", allowed, grip.modes)
@@ -123,13 +123,13 @@ class SupportTies:
         amounts[np.abs(allowed).max(axis=1, initial=0) < INDEPENDENT * scales] = 0
         return np.asarray(np.einsum("mk,knd->mnd", amounts, weighted))
 
-    def _planes_at(self, grip: Grip) -> list[Floats]:
+    def planes_at(self, grip: Grip) -> list[Floats]:
         """The normals of the planes of symmetry that a grip touches."""
         return [n for mask, n in self._planes if anywhere(self._nodes.comm, mask & grip.mask)]
 
     def _tilts(self, grip: Grip) -> Iterator[Floats]:
         """How far each mode turns the grip out of a plane of symmetry that it touches."""
-        for normal in self._planes_at(grip):
+        for normal in self.planes_at(grip):
             tangents = null_space(normal[None]).T
             turning = rigid_modes(tangents) - rigid_modes(0 * tangents)
             yield (turning @ normal).T
