@@ -18,12 +18,11 @@ from ..measures.columns import curve_point
 from ..physics.fields import DAMAGE
 from ..problem.amplitudes import LoadLevel
 from ..problem.output import Curve
-from ..problem.peak import CYCLE_PEAK
+from ..problem.peak import CYCLE_PEAK, PATH_STEP
 from ..problem.terms import TIME
 from ..results.history import Row
 from ..runtime.parallel import Floats, anywhere, smallest, total
 from ..schemes.base import bounded
-from ..stepping.crack_control import PATH_STEP
 from ..stepping.cycles import CYCLE
 from ..stepping.load_control import LoadControl
 from .sensitivities import SensitiveStepper

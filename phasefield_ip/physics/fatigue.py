@@ -63,3 +63,11 @@ class Fatigue(CyclicTerm):
         accumulated, _, gain, earlier = np.moveaxis(history[FATIGUE], -1, 0)
         thresholds = increment.constants[self.symbol_name("fatigue_threshold")][:, None]
         return np.asarray(cycles * np.abs(gain - earlier) / 2 / (accumulated + thresholds)).max(1)
+
+    def toughness_lost(self, increment: Increment, history: Point) -> Floats:
+        thresholds = increment.constants[self.symbol_name("fatigue_threshold")][:, None]
+        before, after = (
+            np.maximum(each[FATIGUE][..., 0], thresholds) + thresholds
+            for each in (increment.start.history, history)
+        )
+        return np.asarray(2 * np.log(after / before)).max(axis=1)

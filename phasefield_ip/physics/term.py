@@ -289,6 +289,10 @@ class CyclicTerm(Term):
         """The correction after a cycle jump, relative to what it corrects, in each local cell."""
         raise NotImplementedError
 
+    def toughness_lost(self, increment: Increment, history: Point) -> Floats:
+        """The share of its toughness that each local cell loses by a step to this history."""
+        return np.zeros(len(self.cells))
+
 
 def is_zero(value: Expr) -> bool:
     return bool(np.isscalar(value) and value == 0) or isinstance(value, ufl.constantvalue.Zero)

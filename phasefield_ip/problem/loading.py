@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
 
@@ -24,12 +24,13 @@ _DIGITS = 14
 class Loading:
     """The load runs through the values of `path`, in steps of `step`: one size, or one a leg.
 
+    The solver adds steps of its own, so without `step` only the points of the path are asked for.
     The last step of a leg may be shorter. The body starts unloaded, so a path that does not
     start at 0 reaches its first value in one step.
     """
 
     path: Sequence[float]
-    step: float | Sequence[float]
+    step: float | Sequence[float] | None = None
     time: Sequence[float] | None = field(default=None, kw_only=True)
     """The time at each point of the path. By default it is the distance along the path."""
     stop_below: float | None = field(default=None, kw_only=True)
@@ -54,7 +55,7 @@ class Loading:
                 raise InputError(
                     f"step lists {len(given)} sizes, but path has {len(self.path) - 1} legs"
                 )
-        else:
+        elif given is not None:
             store_checked(self, step=positive("step", given))
         steps = sum(max(abs(end - start) / size, 1) for start, end, size in self._legs())
         if steps > MOST_STEPS:
@@ -106,11 +107,17 @@ class Loading:
                 "time says how long the way back takes"
             )
         sizes = [size for *_, size in self._legs()]
-        loading = Loading([*self.path, self.path[0]], [*sizes, sizes[-1]])
+        loading = Loading([*self.path, self.path[0]], self.step and [*sizes, sizes[-1]])
         return loading, [(*a, a[0]) if isinstance(a, tuple) else a for a in amplitudes]
 
+    def divided(self, parts: int) -> "Loading":
+        """The loading with each leg that changes the load in so many equal steps."""
+        sizes = [abs(end - start) / parts or 1.0 for start, end in pairwise(self.path)]
+        return replace(self, step=sizes)
+
     def _legs(self) -> list[tuple[float, float, float]]:
-        sizes = np.broadcast_to(self.step, len(self.path) - 1).tolist()
+        whole = max(self.path) - min(self.path) or 1.0
+        sizes = np.broadcast_to(self.step or whole, len(self.path) - 1).tolist()
         return [(*leg, size) for leg, size in zip(pairwise(self.path), sizes, strict=True)]
 
     @property

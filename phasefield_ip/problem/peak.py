@@ -17,6 +17,12 @@ LARGEST_FORCE = "largest_force"
 CYCLE_PEAK = "cycle_peak"
 """The column that is 1 at the peak of each cycle, if all its steps have rows."""
 
+ADDED = "added"
+"""The column that is 1 in the rows that the solver has put between the user's loads."""
+
+PATH_STEP, FOLLOWS_CRACK = "path_step", "follows_crack"
+"""The columns of crack control: the levels reached, and 1 where the load was solved for."""
+
 _DAMAGE_COLUMNS = ("fracture_energy", "crack_size", "max_damage")
 
 _GROWTH = 1e-6
@@ -68,7 +74,7 @@ class Peak:
             sense.force, sense.row = abs(largest), {**row, "force": largest}
 
         followed, moved = self._follows_crack, travel - _travel(last)
-        self._follows_crack = "path_step" in row and row["path_step"] == last.get("path_step", 0)
+        self._follows_crack = follows_crack(row, last)
         if not self._follows_crack and abs(moved) > rounding:
             self._driven = self._sense_of(moved)
         elif not (followed and self._follows_crack) and abs(force) > _NO_FORCE * self._largest:
@@ -130,6 +136,13 @@ class Peak:
         """Whether the last force is below this share of the peak, whatever the cause."""
         sense = self._sense
         return bool(sense.force) and sense.sign * self._last["force"] < share * sense.force
+
+
+def follows_crack(row: _Row, last: _Row) -> bool:
+    """Whether a row's load was solved for. With steps as given, no other row is off the path."""
+    if FOLLOWS_CRACK in row:
+        return bool(row[FOLLOWS_CRACK])
+    return PATH_STEP in row and row[PATH_STEP] == last.get(PATH_STEP, 0)
 
 
 def as_rows(history: Mapping[str, Iterable[float]]) -> Iterator[_Row]:

@@ -14,14 +14,24 @@ from .cycles import Cycles
 from .load_control import LoadControl
 from .periodic import is_periodic
 
+_PARTS, _CYCLE_PARTS = 100, 10
+"""The steps of a leg where none are given and the solver may add none. They find a peak to 1% of
+the leg. A cycle is repeated, and needs little but its ends."""
+
 
 def choose_control(problem: Problem, loading: Loading, solver: Solver) -> LoadControl:
-    control = LoadControl(loading, problem.amplitudes)
+    remark = None
+    if problem.accuracy.as_given and loading.step is None:
+        loading = loading.divided(parts := _CYCLE_PARTS if loading.cycles else _PARTS)
+        remark = f"No step is given, so each leg that changes the load has {parts} equal steps."
+    control = LoadControl(loading, problem)
     if loading.cycle_jump:
         _check_cycles_differ(problem)
     if loading.cycles:
         kind = CycleJumps if loading.cycle_jump else Cycles
-        control = kind(loading, problem.amplitudes, periodic=is_periodic(problem, loading))
+        control = kind(loading, problem, periodic=is_periodic(problem, loading))
+    if control.adds_steps:
+        control.find_turns()
     if loading.crack_step:
         if solver.irreversibility == "history-field":
             raise InputError(
@@ -31,6 +41,7 @@ def choose_control(problem: Problem, loading: Loading, solver: Solver) -> LoadCo
         if not any(material.breakable for material in problem.materials):
             raise InputError("crack_step needs a material that can break")
         control = CrackControl(control)
+    control.remark = remark
     return control
 
 

@@ -23,15 +23,15 @@ from ..optimize.problem import NotConverged
 from ..physics.fields import DAMAGE
 from ..physics.potential import MATERIAL, Potential
 from ..problem.amplitudes import LoadLevel
+from ..problem.peak import FOLLOWS_CRACK, PATH_STEP, follows_crack
 from ..results.history import Row
 from ..runtime.parallel import Floats, smallest
 from ..schemes.crack_growth import CrackRuns, Leg
 from ..schemes.overload import Overload
 from .intact_response import intact_response
 from .load_control import LoadControl
+from .own_steps import OwnStep, Stride, tolerance_factor
 from .stepper import Stepper
-
-PATH_STEP = "path_step"
 
 _AIM = 0.8
 """The share of `crack_step` that a step aims at. The rest allows for what it may overshoot."""
@@ -68,9 +68,15 @@ class CrackControl(LoadControl):
     """Crack control. It adds steps on the way to the levels of another control, the `path`."""
 
     def __init__(self, path: LoadControl) -> None:
-        super().__init__(path.loading, path.amplitudes)
+        super().__init__(path.loading, path.problem)
         assert path.loading.crack_step
         self.steps, self.columns = None, (*path.columns, PATH_STEP)
+        self.columns += (FOLLOWS_CRACK,) if self.adds_steps else ()
+        self._peak_drop, self._least_share = (
+            each * tolerance_factor(path.problem) for each in (_PEAK_DROP, _LEAST_SHARE_AT_PEAK)
+        )
+        self._on_path = False
+        """Whether the last step was one along the path."""
         self.peak, self.facts = path.peak, path.facts
         self._path, self._most = path, path.loading.crack_step
         self._broken_through = False
@@ -80,7 +86,7 @@ class CrackControl(LoadControl):
 
     def note(self, row: Row, stepper: Stepper | None) -> None:
         if row[PATH_STEP] > self._path.reached:
-            self._path.note(row, stepper)
+            self._path.count(row, stepper)
         else:
             self.peak.add(row)
 
@@ -93,9 +99,13 @@ class CrackControl(LoadControl):
         discretization.state = path.start_of(index, stepper.state)
         if not self._has_fallen(rows, max(path.least_force, _THROUGH)):
             with suppress(_BrokenThrough), stepper.checking(self._check_iterate):
-                row = stepper.take(len(rows) + 1, lambda: self._solve(stepper, rows, level))
+                row, _ = self.take(
+                    stepper, len(rows) + 1, lambda: self._solve(stepper, rows, level)
+                )
                 state = stepper.state
                 arrived = state.level.loads == level.loads and state.time >= level.time
+                if self.adds_steps:
+                    row[FOLLOWS_CRACK] = int(not (arrived or self._on_path))
                 return row | {PATH_STEP: index + arrived} | path.labels(index, arrived=arrived)
             self._broken_through = True
         path.note_break()
@@ -128,25 +138,30 @@ class CrackControl(LoadControl):
 
     def _has_fallen(self, rows: Sequence[Row], share: float) -> bool:
         """Whether the last step followed the crack, and ended below this share of the peak."""
-        return _follows_crack(rows, len(rows) - 1) and self.peak.has_fallen(share)
+        return _follows_crack(rows) and self.peak.has_fallen(share)
 
     def _skips_peak(self, solution: Solution, rows: Sequence[Row]) -> bool:
         if not self.peak.is_rising:
             return False
-        return curve_point(solution)["force"] / rows[-1]["force"] < 1 - _PEAK_DROP
+        return curve_point(solution)["force"] / rows[-1]["force"] < 1 - self._peak_drop
 
-    def _solve(self, stepper: Stepper, rows: Sequence[Row], level: LoadLevel) -> Solution:
-        number, following = len(rows) + 1, _follows_crack(rows, len(rows) - 1)
+    def _solve(self, stepper: Stepper, rows: Sequence[Row], level: LoadLevel) -> Stride:
+        number, following = len(rows) + 1, _follows_crack(rows)
         # An initial crack's profile must settle under a plain load, before growth can be measured.
         unsettled = not rows and bool(stepper.body.problem.cracks)
         origin = stepper.state.level.with_held_factors(self.amplitudes)
+        self._on_path = True
         for halvings in range(_MOST_HALVINGS if unsettled else 0 if following else 1):
             with suppress(CrackRuns, Overload):
                 target = origin.towards(level, 0.5**halvings) if halvings else level
-                solution = stepper.reach(number, target, halve_overload=False)
-                if self._share(stepper, solution) <= 1:
-                    return solution
+                if self.adds_steps:
+                    stride = OwnStep(stepper, number, target, may_give_way=True).solve()
+                else:
+                    stride = Stride(stepper.reach(number, target, halve_overload=False), True)
+                if self._share(stepper, stride.solution) <= 1:
+                    return stride
             stepper.discretization.partial_state = None
+        self._on_path = False
         leg, under_way = self._leg(stepper), following or (rows and not self.peak.is_rising)
         last, growth = self._growths(stepper, rows) if under_way else (0.0, 0.0)
         toughness = smallest(stepper.body.comm, stepper.body.toughness[stepper.body.breakable])
@@ -164,9 +179,9 @@ class CrackControl(LoadControl):
             else:
                 share = self._share(stepper, solution)
                 if share <= 1 and (
-                    share < _LEAST_SHARE_AT_PEAK or not self._skips_peak(solution, rows)
+                    share < self._least_share or not self._skips_peak(solution, rows)
                 ):
-                    return solution
+                    return Stride(solution, arrived=False, error=self._peak_drop / 2)
             growth /= 2
         if isinstance(failure, CrackRuns) and self._has_fallen(rows, _NEARLY_THROUGH):
             raise _BrokenThrough
@@ -204,26 +219,19 @@ class CrackControl(LoadControl):
             raise CrackRuns
 
     def stores_fields(self, rows: Sequence[Row], every: int) -> bool:
-        follows = every == 1 and _follows_crack(rows, len(rows) - 1)
+        follows = every == 1 and _follows_crack(rows)
         return follows or self._path.stores_fields(rows, every)
 
     def ending(self, rows: Sequence[Row]) -> dict[str, Any]:
         through = self._broken_through or self._has_fallen(rows, _THROUGH)
         return self._path.ending(rows) | {"broken_through": through}
 
-    def planned_level(self, rows: Sequence[Row], index: int) -> LoadLevel | None:
-        if _follows_crack(rows, index):
-            self._path.planned_level(rows, _reached(rows, index))
-            return None
-        return self._path.planned_level(rows, _reached(rows, index) - 1)
+    def planned_levels(self, rows: Sequence[Row]) -> list[LoadLevel | None]:
+        return self._path.planned_levels(rows)
 
 
-def _reached(rows: Sequence[Row], index: int) -> int:
-    return int(rows[index][PATH_STEP]) if index >= 0 else 0
-
-
-def _follows_crack(rows: Sequence[Row], index: int) -> bool:
-    return index >= 0 and _reached(rows, index) == _reached(rows, index - 1)
+def _follows_crack(rows: Sequence[Row]) -> bool:
+    return bool(rows) and follows_crack(rows[-1], rows[-2] if len(rows) > 1 else {})
 
 
 def _fracture(step: LoadStep, damage: Floats, constants: Floats | None = None) -> float:

@@ -18,9 +18,10 @@ from ..fem.objective import Objective
 from ..fem.state import State
 from ..measures.columns import curve_point, measure
 from ..physics.fields import DAMAGE
-from ..problem.amplitudes import Amplitude, LoadLevel
+from ..problem.amplitudes import LoadLevel
 from ..problem.loading import Loading
-from ..problem.peak import LARGEST_FORCE
+from ..problem.peak import ADDED, LARGEST_FORCE
+from ..problem.problem import Problem
 from ..results.history import Row
 from ..runtime.parallel import Floats, anywhere, largest
 from ..schemes.crack_growth import CrackRuns
@@ -28,6 +29,7 @@ from ..schemes.overload import Overload
 from .cycles import CYCLE, Cycles
 from .extrapolation import Extrapolation, extrapolation
 from .extremes import Extreme
+from .own_steps import Stride, tolerance_factor
 from .stepper import Stepper
 
 JUMP_ERROR, LEAST_FORCE = "jump_error", "least_force"
@@ -51,10 +53,11 @@ _RUN = 0.9
 
 
 class CycleJumps(Cycles):
-    def __init__(
-        self, loading: Loading, amplitudes: Sequence[Amplitude], *, periodic: bool
-    ) -> None:
-        super().__init__(loading, amplitudes, periodic=periodic)
+    def __init__(self, loading: Loading, problem: Problem, *, periodic: bool) -> None:
+        super().__init__(loading, problem, periodic=periodic)
+        self._tolerance, self._resolution = (
+            each * tolerance_factor(problem) for each in (_TOLERANCE, _RESOLUTION)
+        )
         self.steps = None
         self.columns = (*self.columns[:-1], JUMP_ERROR, LARGEST_FORCE, LEAST_FORCE)
         self._corrected: State
@@ -66,12 +69,16 @@ class CycleJumps(Cycles):
         self._resumed: tuple[int, list[int]] = 0, []
         """The number of stored rows, and the levels of the cycle that equal their last."""
 
-    def planned_level(self, rows: Sequence[Row], index: int) -> None:
+    def planned_levels(self, rows: Sequence[Row]) -> list[LoadLevel | None]:
         """None: which level is the peak is known only once the part has been solved for."""
-        if rows[index][CYCLE] > self.cycles:
+        if rows[-1][CYCLE] > self.cycles:
             raise InputError(
                 f"it has {rows[-1][CYCLE]} cycles already, and cycles is {self.cycles}"
             )
+        return [None] * len(rows)
+
+    def has_arrived(self, row: Row, index: int) -> bool:
+        return True
 
     def check_last_level(self, rows: Sequence[Row], stored: LoadLevel) -> None:
         first = self._index(int(rows[-1][CYCLE]), 0)
@@ -88,19 +95,20 @@ class CycleJumps(Cycles):
         return bool(self.life) or self._done == self.cycles
 
     def _next_row(self, stepper: Stepper, rows: Sequence[Row]) -> Row | None:
-        self._skipped = min(_next_jump(rows), self.cycles - self._done - 1)
+        self._skipped = min(self._next_jump(rows), self.cycles - self._done - 1)
         if self._done > self._survived and self.extremes.peak.intact:
             self._skipped = 0
         try:
-            row = stepper.take(len(rows) + 1, lambda: self._solve(stepper, rows))
+            row, _ = self.take(stepper, len(rows) + 1, lambda: self._solve(stepper, rows))
         except Overload:
             self.life = self._done + self._skipped + 1
             return None
         stepper.discretization.state = self._corrected
+        row |= {ADDED: 0} if self.adds_steps else {}
         return row | {CYCLE: self._done + self._skipped + 1, JUMP_ERROR: self._error} | self._forces
 
-    def _is_first(self, index: int) -> bool:
-        return not self._done
+    def is_repeated(self, index: int) -> bool:
+        return bool(self._done)
 
     def _is_at(self, extreme: Extreme, index: int) -> bool:
         """Whether a row is at the peak. All are, unless stored with another level for that."""
@@ -126,28 +134,28 @@ class CycleJumps(Cycles):
         return valley | {end: row[end.column] for end in (extremes.peak, *extremes.others)}
 
     def _is_located(self, cycle: int) -> bool:
-        return cycle - self._survived - 1 <= _RESOLUTION * self._survived
+        return cycle - self._survived - 1 <= self._resolution * self._survived
 
-    def _solve(self, stepper: Stepper, rows: Sequence[Row]) -> Solution:
+    def _solve(self, stepper: Stepper, rows: Sequence[Row]) -> Stride:
         while True:
-            factor, resolved = _LEAST_FACTOR, self._skipped <= _RESOLUTION * self._done
+            factor, resolved = _LEAST_FACTOR, self._skipped <= self._resolution * self._done
             with ExitStack() as guards:
                 if not resolved:
                     guards.enter_context(suppress(Overload, CrackRuns))
                     guards.enter_context(stepper.checking(_RunningCrackCheck()))
                 rule = extrapolation(stepper.body, self._skipped)
-                solution = self._jump(stepper, rows, rule)
+                solution = (stride := self._jump(stepper, rows, rule)).solution
                 self._error = rule.error(stepper.state, solution)
-                if self._error > _REJECTED * _TOLERANCE:
-                    factor = _factor(self._error)
+                if self._error > _REJECTED * self._tolerance:
+                    factor = self._factor(self._error)
                 elif resolved or not self._has_event(stepper, solution, rows):
-                    states = stepper.state, solution.as_state()
+                    states = stepper.state, stride.state
                     self._corrected = stepper.changed(rule.corrected, *states)
-                    return solution
+                    return stride
             self._skipped = int(self._skipped * factor)
 
-    def _jump(self, stepper: Stepper, rows: Sequence[Row], rule: Extrapolation) -> Solution:
-        """The solution at the peak of the first cycle that is not skipped."""
+    def _jump(self, stepper: Stepper, rows: Sequence[Row], rule: Extrapolation) -> Stride:
+        """The step to the peak of the first cycle that is not skipped."""
         discretization, peak, count = stepper.discretization, self.extremes.peak, len(self.levels)
         place = peak.index if self._is_at(peak, len(rows) - 1) or not rows else self._resumed[1][0]
         first = self._index(self._done, place) + 1 if rows else 0
@@ -162,13 +170,15 @@ class CycleJumps(Cycles):
             if index == first + self._skipped * count:
                 start = stepper.changed(rule.beginning_cycle, discretization.start)
                 discretization.partial_state, forces = start, []
-            solution = self._reach(stepper, len(rows) + 1, index)
-            forces.append(curve_point(solution)["force"])
-            if index < last:
-                discretization.partial_state = solution.as_state()
+            while True:
+                stride = self.stride(stepper, len(rows) + 1, index)
+                forces.append(curve_point(stride.solution)["force"])
+                discretization.partial_state = stride.state
+                if stride.arrived:
+                    break
         forces.sort(reverse=peak.intact < 0)
         self._forces = {LARGEST_FORCE: forces[-1], LEAST_FORCE: forces[0]}
-        return solution
+        return stride
 
     def _has_event(self, stepper: Stepper, solution: Solution, rows: Sequence[Row]) -> bool:
         """Whether the first damage or the failure lies within the jump."""
@@ -178,18 +188,18 @@ class CycleJumps(Cycles):
         readings = self._readings(columns | curve | self._forces, len(rows))
         return self._has_failed(readings, stepper, solution.as_state())
 
+    def _next_jump(self, rows: Sequence[Row]) -> int:
+        """The cycles to skip next: none until the second row, the first to span a whole cycle."""
+        if len(rows) < 2:
+            return 0
+        return max(
+            round((rows[-1][CYCLE] - rows[-2][CYCLE]) * self._factor(rows[-1][JUMP_ERROR])) - 1, 0
+        )
 
-def _next_jump(rows: Sequence[Row]) -> int:
-    """The cycles to skip next: none until the second row, the first to span a whole cycle."""
-    if len(rows) < 2:
-        return 0
-    return max(round((rows[-1][CYCLE] - rows[-2][CYCLE]) * _factor(rows[-1][JUMP_ERROR])) - 1, 0)
-
-
-def _factor(error: float) -> float:
-    """The factor on the next jump's length. The error goes with the square of that."""
-    wanted = (_TOLERANCE / error) ** 0.5 if error else _MOST_FACTOR
-    return float(np.clip(wanted, _LEAST_FACTOR, _MOST_FACTOR))
+    def _factor(self, error: float) -> float:
+        """The factor on the next jump's length. The error goes with the square of that."""
+        wanted = (self._tolerance / error) ** 0.5 if error else _MOST_FACTOR
+        return float(np.clip(wanted, _LEAST_FACTOR, _MOST_FACTOR))
 
 
 class _RunningCrackCheck:

@@ -8,18 +8,19 @@ import numpy as np
 
 from ..body.body import Body
 from ..body.load_step import LoadStep
-from ..body.solution import Solution
 from ..errors import InputError
 from ..fem.state import State
-from ..problem.amplitudes import Amplitude, LoadLevel
+from ..problem.amplitudes import LoadLevel
 from ..problem.loading import Loading
 from ..problem.peak import CYCLE_PEAK, LARGEST_FORCE
+from ..problem.problem import Problem
 from ..results.history import Row
 from ..runtime.parallel import largest
 from ..schemes.overload import Overload
 from .extremes import Extreme, Extremes
 from .intact_response import intact_response
 from .load_control import LoadControl
+from .own_steps import Stride
 from .stepper import Stepper
 
 CYCLE = "cycle"
@@ -41,10 +42,9 @@ class Cycles(LoadControl):
     """Cyclic loading. `levels` are those of one cycle, which ends where it began. If `periodic`,
     formulas bring the loads back, and the load parameter starts anew in each cycle."""
 
-    def __init__(
-        self, loading: Loading, amplitudes: Sequence[Amplitude], *, periodic: bool
-    ) -> None:
-        super().__init__(loading, amplitudes)
+    def __init__(self, loading: Loading, problem: Problem, *, periodic: bool) -> None:
+        super().__init__(loading, problem)
+        amplitudes = problem.amplitudes
         assert loading.cycles
         self.cycles, self._periodic = loading.cycles, periodic
         closed, factors = (loading, amplitudes) if periodic else loading.closed(amplitudes)
@@ -62,6 +62,15 @@ class Cycles(LoadControl):
         """The last cycle that the part is known to have survived."""
         self._evolves = False
         self._stored: Row | None = None
+
+    def find_turns(self) -> None:
+        levels = self._with_turns([*self._lead, *self.levels])
+        first = levels.index(self._lead[0]) + 1 if self._lead else 0
+        self._lead, self.levels = levels[:first], levels[first:]
+
+    def is_turn(self, index: int) -> bool:
+        lead = len(self._lead)
+        return super().is_turn(index if index < lead else lead + (index - lead) % len(self.levels))
 
     @property
     def extremes(self) -> Extremes:
@@ -93,7 +102,8 @@ class Cycles(LoadControl):
 
     def labels(self, index: int, *, arrived: bool) -> Row:
         at_peak = arrived and self._is_at(self.extremes.peak, index)
-        return {CYCLE: self._cycle_of(index), CYCLE_PEAK: int(at_peak)}
+        own = {CYCLE: self._cycle_of(index), CYCLE_PEAK: int(at_peak)}
+        return super().labels(index, arrived=arrived) | own
 
     def prepare(self, stepper: Stepper) -> None:
         if self._extremes:
@@ -104,8 +114,8 @@ class Cycles(LoadControl):
             body.initial_state(),
             self._evolves * min(_TRANSIENT_CYCLES, self.cycles - 1),
         )
-        if self._lead:
-            state = self._after_sub_problems(body, state, 0)
+        for index in range(len(self._lead)):
+            state = self._after_sub_problems(body, state, index)
         state = self._after_cycles(body, state, self._index(1, 0), cycles)
         for index in range(self._index(cycles + 1, 0), self._index(cycles + 2, 0)):
             start = self.start_of(index, state)
@@ -140,7 +150,7 @@ class Cycles(LoadControl):
         return replace(state, time=end)
 
     def has_ended(self, stepper: Stepper) -> bool:
-        return bool(self.life) or self.reached == self.steps
+        return bool(self.life) or self.reached == self._index(self.cycles + 1, 0)
 
     @property
     def least_force(self) -> float:
@@ -151,24 +161,20 @@ class Cycles(LoadControl):
         self.life = self._cycle_of(self.reached)
 
     def _next_row(self, stepper: Stepper, rows: Sequence[Row]) -> Row | None:
-        number, index = len(rows) + 1, self.reached
         try:
-            row = stepper.take(number, lambda: self._reach(stepper, number, index))
+            return super()._next_row(stepper, rows)
         except Overload:
             self.note_break()
             return None
-        return row | self.labels(index, arrived=True)
 
-    def _reach(self, stepper: Stepper, number: int, index: int) -> Solution:
+    def stride(self, stepper: Stepper, number: int, index: int) -> Stride:
         stepper.discretization.partial_state = self.start_of(index, stepper.discretization.start)
-        return stepper.reach(number, self.level(index), halve_overload=self._is_first(index))
+        return super().stride(stepper, number, index)
 
-    def _is_first(self, index: int) -> bool:
-        """Whether the part is loaded for the first time, so that it is an error if it gives way."""
-        return self._cycle_of(index) == 1
+    def is_repeated(self, index: int) -> bool:
+        return self._cycle_of(index) > 1
 
-    def note(self, row: Row, stepper: Stepper | None) -> None:
-        super().note(row, stepper)
+    def note_arrival(self, row: Row, stepper: Stepper | None) -> None:
         extremes, cycle = self.extremes, int(row[CYCLE])
         # A folder may have been stored with no load cell on the supports.
         if self.life or not row[extremes.peak.column]:
@@ -246,7 +252,11 @@ class Cycles(LoadControl):
             )
         super().check_continues(rows)
 
-    def planned_level(self, rows: Sequence[Row], index: int) -> LoadLevel | None:
-        if self.steps and index >= self.steps:
-            raise InputError(f"it has {len(rows)} steps already, and the cycles have {self.steps}")
+    def planned_level(self, rows: Sequence[Row], index: int) -> LoadLevel:
+        if index >= (count := self._index(self.cycles + 1, 0)):
+            raise InputError(
+                f"it has {rows[-1][CYCLE]} cycles already, and cycles is {self.cycles}"
+                if self.adds_steps
+                else f"it has {len(rows)} steps already, and the cycles have {count}"
+            )
         return self.level(index)

@@ -50,7 +50,7 @@ class ByTerms:
     def error(self, before: State, solution: Solution) -> float:
         """The correction as a share of its variable, at the worst point."""
         step, history = solution.step, solution.as_state().history
-        terms, counted = _cyclic_terms(step.body), _unbroken(solution) & step.body.breakable
+        terms, counted = _cyclic_terms(step.body), unbroken(solution) & step.body.breakable
         shares = [t.correction_shares(step.increment, history, self.cycles)[counted] for t in terms]
         return largest(step.body.comm, shares)
 
@@ -81,11 +81,11 @@ class OfAllVariables:
         return _advanced(body, after, self._corrections(before, after))
 
     def error(self, before: State, solution: Solution) -> float:
-        body, after, unbroken = solution.step.body, solution.as_state(), _unbroken(solution)
+        body, after, counted = solution.step.body, solution.as_state(), unbroken(solution)
 
         def by_cell(values: Floats) -> Floats:
             at_points = values[body.nodes.of_cells] if values.ndim == 2 else values
-            return np.asarray(np.abs(at_points[unbroken]).max(axis=(1, 2)))
+            return np.asarray(np.abs(at_points[counted]).max(axis=(1, 2)))
 
         values, shares = after.fields | after.history, []
         corrections = self._corrections(before, after)
@@ -115,7 +115,7 @@ def _cyclic_terms(body: Body) -> list[CyclicTerm]:
     return [term for term in body.terms if isinstance(term, CyclicTerm)]
 
 
-def _unbroken(solution: Solution) -> Mask:
+def unbroken(solution: Solution) -> Mask:
     damage = solution.point[DAMAGE][solution.step.body.nodes.of_cells, 0]
     return np.asarray(damage.max(axis=1) < _BROKEN)
 

@@ -61,7 +61,7 @@ def intact_response(stepper: Stepper, state: State, level: LoadLevel | None = No
     step = LoadStep(body, _intact_state(body, state), level)
     if step.applied_stress == float("inf"):
         return Response(0.0, 0.0, 0.0, {})
-    solution, thickness = _equilibrium(stepper, step), body.problem.model.thickness
+    solution, thickness = elastic_solution(stepper, step), body.problem.model.thickness
     force = curve_point(solution)["force"]
     stored = step.energy_parts(solution.point)["elastic_energy"]
     volumes, released = body.cell_volumes * body.circumferences, 0.0
@@ -85,7 +85,7 @@ def _degraded_energy(potential: Potential) -> Expr:
     return potential.point.degradation * potential.point.driving_energy
 
 
-def _equilibrium(stepper: Stepper, step: LoadStep) -> Solution:
+def elastic_solution(stepper: Stepper, step: LoadStep) -> Solution:
     """The elastic solution. It is no step of the run, so it is neither refined nor logged."""
     recorder, scheme = stepper.recorder, stepper.discretization.stage.scheme
     kept = recorder.checks, recorder.crack_checks, recorder.log

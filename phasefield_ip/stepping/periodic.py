@@ -11,6 +11,9 @@ from ..user_input.formulas import Value, names_load, values_at
 _CLOSED = 0.01
 """The share of its range within which a load is back where it began, as the sine of 3.14 is."""
 
+_SAMPLES = 101
+"""The intervals at which a formula's range is sampled. A prime meets no period."""
+
 
 def is_periodic(problem: Problem, loading: Loading) -> bool:
     """Whether every load ends as it began, though the load parameter does not."""
@@ -26,10 +29,14 @@ def is_periodic(problem: Problem, loading: Loading) -> bool:
 def _comes_back(problem: Problem, value: Value, loading: Loading) -> bool:
     """Whether a formula ends as it began, on the whole mesh wherever it is defined."""
     comm, points = problem.mesh.comm, problem.mesh.domain.geometry.x
+    loads = loading.loads
+    if not problem.accuracy.as_given:
+        # The steps may all lie where the formula is back at its start.
+        loads = [*np.linspace(min(loading.path), max(loading.path), _SAMPLES + 1), *loads]
     try:
         with together(comm), np.errstate(all="ignore"):
             first = values_at(value, points, loading.path[0])
-            changes = (np.abs(values_at(value, points, load) - first) for load in loading.loads)
+            changes = (np.abs(values_at(value, points, load) - first) for load in loads)
             sizes = [change[np.isfinite(change)].max(initial=0) for change in changes]
     except InputError:
         return False

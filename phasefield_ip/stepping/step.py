@@ -8,6 +8,7 @@ from dolfinx import fem
 from ..body.body import Body
 from ..fem.state import State
 from ..physics.fields import PLASTIC_STRAIN, STANDARD_FIELDS
+from ..problem.peak import ADDED
 from ..problem.terms import REGISTERED
 from ..results.history import Row
 
@@ -27,6 +28,11 @@ class Step:
     """The equivalent plastic strain κ. Where it jumps between two materials, the larger value."""
     further: dict[str, fem.Function]
     """The fields and history variables of the other terms, which are attributes too."""
+
+    @property
+    def added(self) -> bool:
+        """Whether the solver has put it between the loads that were asked for."""
+        return bool(self.row.get(ADDED))
 
     def __getattr__(self, name: str) -> fem.Function | None:
         """None for the field of a registered term that is no part of this problem."""

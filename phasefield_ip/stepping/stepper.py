@@ -17,6 +17,7 @@ from ..problem.problem import Problem
 from ..problem.solver import Solver
 from ..results.history import Row
 from ..runtime.parallel import anywhere
+from ..schemes.base import Scheme
 from ..schemes.crack_growth import CrackGrowth, Leg
 from ..schemes.effort import IterateCheck, Recorder
 from ..schemes.overload import Overload, OverloadWatch
@@ -109,10 +110,7 @@ class Stepper:
                     raise
                 stands_still = target.loads == reached.loads and target.time <= reached.time
                 if depth == self._halvings or stands_still:
-                    text = _failure_text(failure, reached, target, depth)
-                    if isinstance(failure, Overload):
-                        text += "".join(load.overload_hint for load in self.body.generalised_loads)
-                    raise ConvergenceError(f"step {number} (load {level.load:g}) {text}") from None
+                    raise self.failure(number, failure, level, target, depth) from None
                 halfway = reached.towards(target, 0.5)
                 cause = "the part gave way" if isinstance(failure, Overload) else failure
                 self.notices.warn(
@@ -125,6 +123,29 @@ class Stepper:
                 return solution
             discretization.partial_state = solution.as_state()
             self._halved += 1
+
+    def failure(
+        self,
+        number: int,
+        cause: NotConverged,
+        level: LoadLevel,
+        tried: LoadLevel | None = None,
+        halvings: int = 0,
+    ) -> ConvergenceError:
+        """The error that ends a run on the way to `level`."""
+        text = _failure_text(cause, self.discretization.start.level, tried or level, halvings)
+        if isinstance(cause, Overload):
+            text += "".join(load.overload_hint for load in self.body.generalised_loads)
+        return ConvergenceError(f"step {number} (load {level.load:g}) {text}")
+
+    @contextmanager
+    def on_this_mesh(self) -> Iterator[Scheme]:
+        """The scheme, for a solve that is checked like any other, but refines nothing."""
+        refining = self.recorder.crack_checks.pop()
+        try:
+            yield self.discretization.stage.scheme
+        finally:
+            self.recorder.crack_checks.append(refining)
 
     @contextmanager
     def checking(self, check: IterateCheck) -> Iterator[None]:
