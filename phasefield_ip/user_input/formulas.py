@@ -18,6 +18,7 @@ _COORDINATES = ("x", "y", "z")
 _STANDARD_VARIABLES = (*_COORDINATES, "load")
 _MOST_CHARACTERS, _MOST_NESTING = 2000, 100
 _ROUND_OFF = 1e-9
+_TESTS = ast.Compare | ast.BoolOp
 
 _FUNCTIONS = {
     **dict.fromkeys(("sqrt", "exp", "log", "sin", "cos", "tan", "tanh", "abs", "erf", "erfc"), 1),
@@ -54,6 +55,7 @@ class Formula:
             raise self._fault(column, "it cannot be read") from None
         except (RecursionError, MemoryError):
             raise InputError(f"it is nested more than {_MOST_NESTING} deep") from None
+        self.tree = tree.body
         self._expression = self._translate(tree.body, 0)
 
     def check_names(self, variables: Collection[str]) -> None:
@@ -125,6 +127,10 @@ class Formula:
                 terms = [self._translate(each, depth + 1) for each in (left, *rest)]
                 self._comparisons.append(_chained(tests, terms))
                 return self._comparisons[-1]
+            case ast.BoolOp(operator, parts) if all(isinstance(p, _TESTS) for p in parts):
+                terms = [self._translate(part, depth + 1) for part in parts]
+                joint = _name(operator)
+                return lambda given, ops: reduce(ops[joint], (term(given, ops) for term in terms))
             case ast.Call(ast.Name(name), arguments, []) if name in _FUNCTIONS:
                 if len(arguments) != (count := _FUNCTIONS[name]):
                     raise self._fault(node.col_offset, f"{name} takes {count} argument(s)")

@@ -1,0 +1,195 @@
+"""A simplex mesh whose cells, facets, edges and nodes make up the places that a user has typed."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import InputError
+from ..runtime.parallel import Floats, Indices
+from ..user_input.conditions import Condition, condition
+from .curved import CurvedGeometry
+from .data import Group, MeshData
+from .edges import find_curves
+from .inserted_nodes import with_node_at
+from .level_cuts import Cut, Shape
+from .level_errors import errors, gaps
+from .merging import merged, renumbered, signed_volumes
+from .refinement import TooManyCells, simplex_measures
+from .splitting import bisected, border_of, distinct_edges, edge_lengths
+
+_SAME = 1e-9
+"""The relative round-off in a sum of volumes."""
+_MOST_RETRIES = 8
+"""How often the cells along arcs are halved so that a cut folds none. Their bulge is then 1/100."""
+_MOST_PASSES = 3
+"""The most passes over the boxes. A second is needed only where a cut has bent an edge."""
+_SKIN = 0.05
+"""The depth, as a share of a rim's width, up to which a formula means just that rim."""
+
+
+def conformed(
+    mesh: MeshData,
+    boxes: Sequence[Floats],
+    formulas: Sequence[Condition],
+    *,
+    regions: Iterable[str] = (),
+    margin: float,
+    tolerance: float,
+    most_cells: float = np.inf,
+) -> MeshData:
+    """The mesh cut along the faces of `boxes`, each a lower and an upper corner, and along the
+    borders of `formulas` to within `tolerance` of their measure. Where it fits, it stays as it is.
+
+    A formula's entities become implied groups with its text as their name. So they last through
+    refinement and in a stored mesh. The formulas in `regions` are to hold cells, and not just a rim.
+    """
+    given, stored = mesh, {group.name for group in mesh.groups}
+    shapes = [Shape(each, margin) for each in dict.fromkeys(formulas) if each.text not in stored]
+    rims = [group for s in shapes for group in _rims(mesh, s, s.condition.text in regions)]
+    mesh = replace(mesh, groups=(*mesh.groups, *rims))
+    for shape in shapes:
+        mesh = _fitted(mesh, shape, tolerance, most_cells)
+    count = len(given.groups)
+    mesh = replace(mesh, groups=(*mesh.groups[:count], *mesh.groups[count + len(rims) :]))
+    for _ in range(_MOST_PASSES):
+        before = mesh
+        for box in boxes:
+            if (box[0] == box[1]).all():
+                mesh = _with_point(mesh, box[0], margin)
+            else:
+                mesh = _fitted(mesh, Shape(box_condition(box), margin), None, most_cells)
+        mesh = replace(mesh, groups=mesh.groups[: len(before.groups)])
+        if mesh.cells is before.cells or not len(_arcs(mesh)):
+            break
+    return mesh if mesh.cells is given.cells else _without_unused(mesh)
+
+
+def box_condition(box: Floats) -> Condition:
+    spans = zip("xyz", *box.tolist(), strict=False)
+    tests = (
+        f"{axis} == {low}" if low == high else f"{low} <= {axis} <= {high}"
+        for axis, low, high in spans
+        if np.isfinite(low)
+    )
+    return condition(" and ".join(tests))
+
+
+def _with_point(mesh: MeshData, point: Floats, margin: float) -> MeshData:
+    mesh = _without_unused(mesh) if len(np.unique(mesh.cells)) < len(mesh.points) else mesh
+    known, mesh = len(mesh.points), with_node_at(mesh, point, margin)
+    nodes = np.flatnonzero((np.abs(mesh.points - point) <= margin).all(axis=1))
+    mesh = replace(mesh, groups=(*mesh.groups, Group(None, None, 0, nodes[:, None])))
+    if len(mesh.points) == known:
+        return mesh
+    edges = distinct_edges(mesh.cells[(mesh.cells >= known).any(axis=1)])[0]
+    scales = np.zeros(len(mesh.points))
+    scales[known:] = edge_lengths(mesh.points, edges[edges[:, 1] >= known]).max()
+    return merged(mesh, scales, margin)
+
+
+def _fitted(mesh: MeshData, shape: Shape, tolerance: float | None, most_cells: float) -> MeshData:
+    """The mesh that fits one shape, with the shape's groups. A flat one needs no `tolerance`."""
+    allowed, retries = tolerance, 0
+    while True:
+        whole = Cut.begun(shape, mesh)
+        trial = whole.finished(merge=False)
+        coarse = _worst(errors(trial), trial.parents, allowed) if allowed else trial.parents[:0]
+        if not len(coarse):
+            groups = whole.groups()
+            if trial.mesh is mesh or _measure_alike(mesh, groups, trial):
+                return replace(mesh, groups=(*mesh.groups, *groups))
+            coarse, retries = _folded(mesh, trial, retries == _MOST_RETRIES), retries + 1
+        if not len(coarse):
+            cut = whole.finished(merge=True)
+            # Merging leaves longer chords.
+            if not (allowed and tolerance) or errors(cut).sum() <= tolerance or allowed < tolerance / 8:
+                fitted = replace(cut.mesh, groups=(*cut.mesh.groups, *cut.groups()))
+                return merged(fitted, cut.scales, shape.margin)
+            allowed, retries = 0.7 * min(allowed, errors(trial).sum()), retries - 1
+        elif len((mesh := bisected(mesh, coarse)).cells) > most_cells:
+            raise TooManyCells
+
+
+def _worst(shares: Floats, parents: Indices, allowed: float) -> Indices:
+    """The parents to halve: none if the errors are small enough, or else those above half the mean."""
+    if shares.sum() <= allowed:
+        return parents[:0]
+    totals = np.bincount(parents, shares)
+    return np.flatnonzero(totals >= totals[totals > 0].mean() / 2)
+
+
+def _measure_alike(mesh: MeshData, groups: list[Group], cut: Cut) -> bool:
+    def measures(data: MeshData, own: list[Group]) -> Floats:
+        totals = np.zeros(data.dim + 1)
+        for group in own:
+            rows = data.cells[group.members] if group.dim == data.dim else group.members
+            totals[group.dim] = simplex_measures(data.points[rows]).sum()
+        return totals
+
+    return np.allclose(measures(mesh, groups), measures(cut.mesh, cut.groups()), _SAME, 0)
+
+
+def _folded(mesh: MeshData, cut: Cut, last: bool) -> Indices:
+    """The cells of which the cut leaves a piece that is inside out, or too thin for its arcs."""
+    fine = cut.mesh
+    if not len(_arcs(mesh)):
+        return cut.parents[:0]
+    new = np.flatnonzero((fine.cells >= len(mesh.points)).any(axis=1))
+    cells, parents = fine.cells[new], cut.parents[new]
+    turns = np.sign(signed_volumes(mesh.points, mesh.cells[parents]))
+    if (inverted := signed_volumes(fine.points, cells) * turns <= 0).any():
+        if last:
+            where = ", ".join(f"{x:.4g}" for x in fine.points[cells[inverted.argmax(), 0]])
+            raise InputError(
+                f"the cells near ({where}) cannot follow both the curved surface there and the "
+                f"place {cut.shape.condition.text!r}; draw that place in the geometry"
+            )
+        return parents[inverted]
+    if last:
+        return parents[:0]
+    return parents[CurvedGeometry(replace(fine, cells=cells)).flattened_cells()]
+
+
+def _rims(mesh: MeshData, shape: Shape, is_region: bool) -> Iterable[Group]:
+    """The parts of the body's surface that the shape's levels describe, such as a hole's rim."""
+    outer, signs = border_of(mesh.cells), shape.signs_at(mesh.points)
+    inside = np.flatnonzero(shape.condition.holds(signs))
+    for level, column in enumerate(signs.T):
+        on, function = column == 0, shape.function(level)
+        if not is_region and _is_skin(mesh, outer, inside, shape, level):
+            on[inside] = True
+            depth = function(mesh.points[inside]).mean()
+            function = lambda points, f=function, depth=depth: f(points) - depth
+        facets = outer[on[outer].all(axis=1)]
+        if len(facets := facets[gaps(function, mesh.points[facets])[1]]):
+            yield shape.rim_group(level, facets)
+
+
+def _is_skin(mesh: MeshData, outer: Indices, inside: Indices, shape: Shape, level: int) -> bool:
+    """Whether the nodes inside are on a curved surface, and the level runs closely along it. That
+    is a radius with some room for round-off, and no layer."""
+    points = mesh.points[inside]
+    if len(inside) <= mesh.dim or not np.isin(inside, outer).all():
+        return False
+    widths = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
+    values, reach = shape.function(level)(points), _SKIN * np.ptp(points, axis=0).max()
+    near = shape.condition.signs_over(points - reach, points + reach)[:, level] == 0
+    even = np.ptp(values) <= _SKIN * np.abs(values).max()
+    return bool(widths[-1] > _SKIN * widths[0] and near.all() and even)
+
+
+def _arcs(mesh: MeshData) -> Floats:
+    arcs = mesh.annotations.curved_edges
+    return np.empty((0, 3, mesh.dim)) if arcs is None else arcs
+
+
+def _without_unused(mesh: MeshData) -> MeshData:
+    """The mesh without the nodes and arcs that no cell has."""
+    used = np.zeros(len(mesh.points), dtype=bool)
+    used[mesh.cells] = True
+    mesh = replace(renumbered(mesh, np.cumsum(used) - 1), points=mesh.points[used])
+    if not len(arcs := _arcs(mesh)):
+        return mesh
+    arcs = find_curves(arcs, mesh.points, distinct_edges(mesh.cells)[0])[1]
+    return replace(mesh, annotations=replace(mesh.annotations, curved_edges=arcs))

@@ -1,0 +1,115 @@
+"""Where the flat facets of a cut miss a curved border, and where a cell hides a part of it."""
+
+import numpy as np
+
+from ..runtime.parallel import Floats, Indices, Mask
+from .level_cuts import Cut, Shape, hulls
+from .refinement import simplex_measures
+from .splitting import Level, border_of, edge_lengths, zero_between
+from .subdivision import Pieces
+from .topology import simplex_sides
+
+_REACH = 0.25
+"""How far a curve may be from the middle of its chord, for each unit of length: an arc of 106°."""
+_MOST_PIECES = 2**14
+"""The most pieces in the search for a hidden part. It keeps those where the level is nearest 0."""
+
+
+def gaps(function: Level, corners: Floats) -> tuple[Floats, Mask]:
+    """The distance along each facet's normal from its centre to the level, and whether that is
+    within reach. If not, it is the reach."""
+    sides = corners[:, 1:] - corners[:, :1]
+    flat = corners.shape[2] == 2
+    normals = sides[:, 0, ::-1] * [1, -1] if flat else np.cross(sides[:, 0], sides[:, 1])
+    reach = _REACH * np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
+    normals *= (reach / np.linalg.norm(normals, axis=1))[:, None]
+    centres = corners.mean(axis=1)
+    nearest = np.full(len(corners), np.inf)
+    for steps in (normals, -normals):
+        shares, found = zero_between(
+            lambda s, steps=steps: function(centres + s[:, None] * steps), len(corners)
+        )
+        nearest[found] = np.minimum(nearest, shares)[found]
+    return reach * nearest.clip(max=1), np.isfinite(nearest)
+
+
+def errors(cut: Cut) -> Floats:
+    """Each cell's share in the relative error of the shape's volume, area or length.
+
+    That is the mean gap between facets and level, over the shape's depth behind that level. It is
+    infinite where a part of the shape is missing.
+    """
+    mesh, shape = cut.mesh, cut.shape
+    shares, groups = np.zeros(len(mesh.cells)), None
+    for level in range(cut.signs.shape[1]):
+        facets, sides = cut.parting(level)
+        near = np.flatnonzero(shape.may_cross(hulls(mesh, np.arange(len(mesh.cells))), level))
+        matters = np.isin(sides, near).all(axis=1)
+        corners, sides = mesh.points[facets[matters]], sides[matters]
+        distances, areas = gaps(shape.function(level), corners)[0], simplex_measures(corners)
+        # A parabola's mean height is 2/3 of that at the centre, and a paraboloid's is 3/4.
+        missed = areas * distances * (distances > shape.margin) * mesh.dim / (mesh.dim + 1)
+        volumes = np.bincount(sides.ravel(), missed.repeat(2) / 2, len(mesh.cells)).astype(float)
+        signs = cut.signs[mesh.cells[near], level]
+        beside_rim = np.isin(mesh.cells[near], shape.rim(mesh, level)).any(axis=1)
+        touching = near[(signs == 0).any(axis=1) & ~beside_rim]
+        volumes[touching] += _on_the_wrong_side(cut, touching, level)
+        shares[_hiding(cut, near[np.abs(signs.sum(axis=1)) > mesh.dim], level)] = np.inf
+        if volumes.any():
+            groups = cut.groups() if groups is None else groups
+            room = areas.sum() * _depth(cut, groups[0].dim, groups[0].members, level) if groups else 0
+            shares[volumes > 0] += volumes[volumes > 0] / room if room else np.inf
+    sizes = edge_lengths(mesh.points, simplex_sides(mesh.cells[shares > 0], 2)).max(axis=1)
+    shares[shares > 0] = np.where(_REACH * sizes > shape.margin, shares[shares > 0], 0)
+    return shares
+
+
+def _depth(cut: Cut, dim: int, members: Indices, level: int) -> float:
+    """The measure of the shape over that of its border on a level: for a disc, half its radius."""
+    points, cells = cut.mesh.points, cut.mesh.cells
+    if not dim:
+        return float(np.ptp(points, axis=0).max()) / 4
+    rows = cells[members] if dim == cut.mesh.dim else members
+    measure, border = simplex_measures(points[rows]).sum(), border_of(rows)
+    if dim == cut.mesh.dim and len(rest := np.delete(cells, members, axis=0)):
+        measure = min(measure, simplex_measures(points[rest]).sum())
+    length = simplex_measures(points[border[(cut.signs[border, level] == 0).all(axis=1)]]).sum()
+    width = np.ptp(points[rows.ravel()], axis=0).max() / 4
+    return float(min(width, measure / length) if length else width)
+
+
+def _on_the_wrong_side(cut: Cut, cells: Indices, level: int) -> Floats:
+    """A coarse sample of the volume in each cell where the level has the other sign."""
+    corners = cut.mesh.points[cut.mesh.cells[cells]]
+    pieces = Pieces.uncut(cut.mesh.dim, corners).halved()
+    signs = cut.signs_of(cut.mesh.cells[cells], level)[pieces.owners]
+    wrong = _turned(cut.shape, pieces.corners, signs, level)
+    counts = np.bincount(pieces.owners[wrong], minlength=len(cells))
+    return np.asarray(simplex_measures(corners) * counts / 2**cut.mesh.dim)
+
+
+def _turned(shape: Shape, corners: Floats, signs: Indices, level: int) -> Mask:
+    """Whether the level matters in each piece, and has the opposite sign at its centre."""
+    turned = shape.sign_at(corners.mean(axis=1), level) * signs == -1
+    others = shape.condition.signs_over(corners[turned].min(axis=1), corners[turned].max(axis=1))
+    others[:, level] = 0
+    turned[turned] = shape.condition.may_change(others, level)
+    return np.asarray(turned)
+
+
+def _hiding(cut: Cut, cells: Indices, level: int) -> Indices:
+    """The cells where the level has another sign than at all corners, by branch and bound."""
+    mesh, shape = cut.mesh, cut.shape
+    pieces = Pieces.uncut(mesh.dim, mesh.points[mesh.cells[cells]])
+    signs, found = cut.signs[mesh.cells[cells, 0], level], np.zeros(len(cells), dtype=bool)
+    while len(pieces):
+        corners = pieces.corners
+        found[pieces.owners[_turned(shape, corners, signs[pieces.owners], level)]] = True
+        large = np.ptp(corners, axis=1).max(axis=1) > shape.margin
+        rows = np.flatnonzero(~found[pieces.owners] & large & shape.may_cross(corners, level))
+        values = shape.function(level)(corners[rows].reshape(-1, mesh.dim))
+        values = values.reshape(len(rows), mesh.dim + 1) * signs[pieces.owners[rows], None]
+        centres = shape.function(level)(corners[rows].mean(axis=1)) * signs[pieces.owners[rows]]
+        nearest = np.argsort(np.minimum(centres, values.min(axis=1)), kind="stable")
+        pieces = pieces[rows[nearest[: max(_MOST_PIECES // 2**mesh.dim, len(cells))]]].halved()
+    return cells[found]
