@@ -148,7 +148,7 @@ def _folded(mesh: MeshData, cut: Cut, last: bool) -> Indices:
         return parents[inverted]
     if last:
         return parents[:0]
-    return parents[CurvedGeometry(replace(fine, cells=cells)).flattened_cells()]
+    return parents[CurvedGeometry(replace(fine, cells=cells)).folded_cells]
 
 
 def _rims(mesh: MeshData, shape: Shape, is_region: bool) -> Iterable[Group]:

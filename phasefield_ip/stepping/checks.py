@@ -18,7 +18,7 @@ from ..schemes.choose import discretize, formulate
 from ..schemes.irreversibility import history_field_fails
 from ..schemes.sizing import memory_needed
 from ..supports.rigid_motion import check_constrained
-from .adaptivity.first_mesh import first_mesh, places_of, root_of
+from .adaptivity.first_mesh import first_mesh, root_of
 from .adaptivity.given_mesh import (
     cut_notice,
     formulation_on,
@@ -75,7 +75,7 @@ class CheckedBody:
         """The first mesh, which is the user's own unless it must differ, with its formulation."""
         as_given = problem.accuracy.as_given
         simplices = problem.mesh if as_given else in_simplices(problem.mesh)
-        root, notices = root_of(simplices, places_of(problem), as_given)
+        root, notices = root_of(simplices, problem)
         for notice in notices:
             self.notices.announce(notice)
         is_plain = not as_given and has_same_cells(root, simplices)

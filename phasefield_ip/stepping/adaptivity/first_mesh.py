@@ -1,7 +1,6 @@
-"""The mesh that an adaptive run starts on: fine along initial cracks, on the borders of boxes,
-and where a formula has detail."""
+"""The mesh that an adaptive run starts on: fine along initial cracks, and where a formula has
+detail."""
 
-from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -9,8 +8,6 @@ import numpy as np
 from ...body.formulation import Formulation
 from ...fem.nodes import Nodes
 from ...fem.places import TOLERANCE, facets_at, nodes_at
-from ...fem.variables import Field
-from ...mesh.inserted_nodes import with_node_at
 from ...mesh.mesh import Mesh
 from ...mesh.nested import NestedMesh, WholeMesh
 from ...mesh.refinement import TooManyCells, simplex_measures
@@ -21,40 +18,26 @@ from ...physics.initial_cracks import crack_pieces
 from ...physics.regions import cell_materials
 from ...problem.constants import constants_of
 from ...problem.cracks import Crack
-from ...problem.places import AXES, Place
 from ...problem.problem import Problem
 from ...runtime.parallel import Floats, Indices, Mask, largest, smallest, together
 from .crack_marks import band_radius
 from .formula_marks import for_fixed_formulas
 from .request import Balls, Request, most_cells, refine
 from .sections import with_true_sections
-from .sizes import declared_variables, finest_sizes, least_size
+from .shapes import boxes_in, places_of, with_places
+from .sizes import finest_sizes, least_size
 
 _CELLS_ACROSS_A_REGION = 4
 """The cells across a region, enough for its stress. Its border is refined further near a crack."""
 
 
-def places_of(problem: Problem) -> list[Place | None]:
-    """The places where a problem's conditions and terms apply."""
-    fields = (each for each in declared_variables(problem) if isinstance(each, Field))
-    prescribed = (place for field in fields for place, _ in field.prescribed)
-    loaded = (load.on for term in problem.all_terms for load in term.stated_loads(problem))
-    terms = (term.on for term in problem.all_terms)
-    return [*(entry.on for entry in problem.boundaries), *terms, *prescribed, *loaded]
-
-
-def root_of(
-    mesh: Mesh, places: Sequence[Place | None] = (), as_given: bool = True
-) -> tuple[NestedMesh, list[str]]:
-    """The mesh in simplices, with a node wherever a place is a point; and its notices."""
+def root_of(mesh: Mesh, problem: Problem | None = None) -> tuple[NestedMesh, list[str]]:
+    """The mesh in simplices, cut for the problem's places; and its notices."""
     comm, data, whole, notices = mesh.comm, collect(mesh), None, []
     with together(comm):
         if data is not None:
-            root = root_mesh(data) if as_given else true_root(data)
-            margin = TOLERANCE * float(np.ptp(root.points, axis=0).max())
-            for low, high in _boxes(places, root.dim):
-                if (low == high).all():
-                    root = with_node_at(root, low, margin)
+            root = true_root(data) if problem and not problem.accuracy.as_given else root_mesh(data)
+            root = with_places(root, problem) if problem else root
             whole = WholeMesh.of_root(root)
             notices = [*root.notices, *whole.geometry.notices]
     return NestedMesh.distributed(comm, whole), comm.bcast(notices)
@@ -64,7 +47,7 @@ def first_mesh(formulation: Formulation) -> Mesh:
     """The mesh that a run starts on, refined from the problem's own, which must be a root."""
     problem = formulation.problem
     nodes = Nodes(problem.mesh)
-    if finer := refine(nodes, _for_boxes(nodes, problem)):
+    if problem.accuracy.as_given and (finer := refine(nodes, _for_boxes(nodes, problem))):
         nodes = Nodes(finer[0])
     while (request := for_fixed_formulas(nodes, formulation)) and (finer := refine(nodes, request)):
         nodes = Nodes(finer[0])
@@ -74,28 +57,18 @@ def first_mesh(formulation: Formulation) -> Mesh:
     return nodes.mesh if problem.accuracy.as_given else with_true_sections(nodes, problem).mesh
 
 
-def _boxes(place: Place | Sequence[Place | None] | None, dim: int) -> Iterator[Floats]:
-    """The lower and the upper corner of each box of coordinates in a place."""
-    if isinstance(place, Mapping):
-        spans = [np.atleast_1d(place.get(axis, [-np.inf, np.inf])) for axis in AXES[:dim]]
-        yield np.array([[span.min(), span.max()] for span in spans]).T
-    elif isinstance(place, list | tuple):
-        for part in place:
-            yield from _boxes(part, dim)
-
-
 def _for_boxes(nodes: Nodes, problem: Problem) -> Request:
-    """The refinement on the borders of boxes, which are only as sharp as the cells there."""
+    """The refinement on the borders of boxes, which as given are only as sharp as the cells."""
     dim, finest = nodes.mesh.dim, least_size(nodes, problem)
-    borders = [(box, finest) for box in _boxes(places_of(problem), dim)]
+    borders = [(box, finest) for box in boxes_in(places_of(problem), dim)]
     for material in problem.materials:
-        for box in _boxes(material.region, dim):
+        for box in boxes_in(material.region, dim):
             widths = np.minimum(box[1], nodes.box[1]) - np.maximum(box[0], nodes.box[0])
             # No crack starts in a region that cannot break, so it need only hold some cells.
             across = _CELLS_ACROSS_A_REGION if material.breakable else 1
             coarser = widths.min() / across if _deform_alike(problem) else 0.0
             borders.append((box, max(finest, coarser)))
-    cracks = [box for crack in problem.cracks for box in _boxes(crack.on, dim)]
+    cracks = [box for crack in problem.cracks for box in boxes_in(crack.on, dim)]
     margin = TOLERANCE * nodes.extent
 
     def size_field(corners: Floats, parents: Indices) -> Floats:

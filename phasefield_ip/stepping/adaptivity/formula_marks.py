@@ -103,10 +103,13 @@ def for_fixed_formulas(nodes: Nodes, formulation: Formulation) -> Request | None
     return _request(nodes, problem, formulas, [f for f in given if isinstance(f, fem.Function)])
 
 
-def for_changing_formulas(step: LoadStep) -> Request | None:
+def for_changing_formulas(step: LoadStep, nodes: Nodes | None = None) -> Request | None:
     """The refinement for formulas that also name the load, the time or a field. A constant is
-    searched with the fields at their least values, and again at their largest."""
-    nodes, problem, named = step.body.nodes, step.body.problem, named_values(step)
+    searched with the fields at their least values, and again at their largest.
+
+    The request is for the `nodes` of a mesh of simplices, by default the step's.
+    """
+    nodes, problem, named = nodes or step.body.nodes, step.body.problem, named_values(step)
     least = {name: smallest(nodes.comm, values) for name, values in named.items()}
     most = {name: largest(nodes.comm, values, -np.inf) for name, values in named.items()}
     formulas = [
