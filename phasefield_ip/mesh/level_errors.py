@@ -11,6 +11,8 @@ from .topology import simplex_sides
 
 _REACH = 0.25
 """How far a curve may be from the middle of its chord, for each unit of length: an arc of 106°."""
+_TOWARD_THE_CENTRE = 0.75 / 2.0 ** np.arange(7)
+"""The shares of the way from a corner at which a cell is sampled, down to 1% of its size."""
 _MOST_PIECES = 2**14
 """The most pieces in the search for a hidden part. It keeps those where the level is nearest 0."""
 
@@ -79,13 +81,16 @@ def _depth(cut: Cut, dim: int, members: Indices, level: int) -> float:
 
 
 def _on_the_wrong_side(cut: Cut, cells: Indices, level: int) -> Floats:
-    """A coarse sample of the volume in each cell where the level has the other sign."""
-    corners = cut.mesh.points[cut.mesh.cells[cells]]
-    pieces = Pieces.uncut(cut.mesh.dim, corners).halved()
-    signs = cut.signs_of(cut.mesh.cells[cells], level)[pieces.owners]
-    wrong = _turned(cut.shape, pieces.corners, signs, level)
-    counts = np.bincount(pieces.owners[wrong], minlength=len(cells))
-    return np.asarray(simplex_measures(corners) * counts / 2**cut.mesh.dim)
+    """About the volume in each cell where the level has the other sign. The samples lie on the
+    lines from the corners to the centre, since a thin part of the shape ends at a corner."""
+    rows, dim = cut.mesh.cells[cells], cut.mesh.dim
+    corners, signs = cut.mesh.points[rows], cut.signs_of(rows, level)
+    shares = np.zeros(len(cells))
+    for way in _TOWARD_THE_CENTRE:
+        points = corners + way * (corners.mean(axis=1, keepdims=True) - corners)
+        found = cut.shape.sign_at(points.reshape(-1, dim), level).reshape(rows.shape)
+        shares += way**dim * (found * signs[:, None] == -1).mean(axis=1)
+    return np.asarray(simplex_measures(corners) * shares)
 
 
 def _turned(shape: Shape, corners: Floats, signs: Indices, level: int) -> Mask:
