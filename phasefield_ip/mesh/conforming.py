@@ -42,7 +42,7 @@ def conformed(
     borders of `formulas` to within `tolerance` of their measure. Where it fits, it stays as it is.
 
     A formula's entities become implied groups with its text as their name. So they last through
-    refinement and in a stored mesh. The formulas in `regions` are to hold cells, and not just a rim.
+    refinement and in a stored mesh. The formulas in `regions` are to hold cells, not just a rim.
     """
     given, stored = mesh, {group.name for group in mesh.groups}
     shapes = [Shape(each, margin) for each in dict.fromkeys(formulas) if each.text not in stored]
@@ -103,7 +103,11 @@ def _fitted(mesh: MeshData, shape: Shape, tolerance: float | None, most_cells: f
         if not len(coarse):
             cut = whole.finished(merge=True)
             # Merging leaves longer chords.
-            if not (allowed and tolerance) or errors(cut).sum() <= tolerance or allowed < tolerance / 8:
+            if (
+                not (allowed and tolerance)
+                or errors(cut).sum() <= tolerance
+                or allowed < tolerance / 8
+            ):
                 fitted = replace(cut.mesh, groups=(*cut.mesh.groups, *cut.groups()))
                 return merged(fitted, cut.scales, shape.margin)
             allowed, retries = 0.7 * min(allowed, errors(trial).sum()), retries - 1
@@ -112,7 +116,7 @@ def _fitted(mesh: MeshData, shape: Shape, tolerance: float | None, most_cells: f
 
 
 def _worst(shares: Floats, parents: Indices, allowed: float) -> Indices:
-    """The parents to halve: none if the errors are small enough, or else those above half the mean."""
+    """The parents to halve: none if the errors are allowed, or else those above half the mean."""
     if shares.sum() <= allowed:
         return parents[:0]
     totals = np.bincount(parents, shares)
@@ -156,13 +160,11 @@ def _rims(mesh: MeshData, shape: Shape, is_region: bool) -> Iterable[Group]:
     outer, signs = border_of(mesh.cells), shape.signs_at(mesh.points)
     inside = np.flatnonzero(shape.condition.holds(signs))
     for level, column in enumerate(signs.T):
-        on, function = column == 0, shape.function(level)
+        on, depth = column == 0, 0.0
         if not is_region and _is_skin(mesh, outer, inside, shape, level):
-            on[inside] = True
-            depth = function(mesh.points[inside]).mean()
-            function = lambda points, f=function, depth=depth: f(points) - depth
+            on[inside], depth = True, shape.function(level)(mesh.points[inside]).mean()
         facets = outer[on[outer].all(axis=1)]
-        if len(facets := facets[gaps(function, mesh.points[facets])[1]]):
+        if len(facets := facets[gaps(shape.function(level, depth), mesh.points[facets])[1]]):
             yield shape.rim_group(level, facets)
 
 

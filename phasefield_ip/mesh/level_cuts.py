@@ -25,8 +25,8 @@ class Shape:
     condition: Condition
     margin: float
 
-    def function(self, level: int) -> Level:
-        return lambda points: self.condition.levels[level].at(points, 1.0)
+    def function(self, level: int, less: float = 0.0) -> Level:
+        return lambda points: self.condition.levels[level].at(points, 1.0) - less
 
     def signs_at(self, points: Floats) -> Signs:
         return self.condition.signs_over(points - self.margin, points + self.margin)
@@ -38,11 +38,13 @@ class Shape:
         """Whether the border may run along this level in the box round each set of points."""
         low, high = corners.min(axis=1) - self.margin, corners.max(axis=1) + self.margin
         near = level_signs(self.condition.levels[level], low, high) == 0
-        near[near] = self.condition.may_change(self.condition.signs_over(low[near], high[near]), level)
+        near[near] = self.condition.may_change(
+            self.condition.signs_over(low[near], high[near]), level
+        )
         return np.asarray(near)
 
     def rim_group(self, level: int, facets: Indices) -> Group:
-        """The facets of the body's surface that stand for this level, though they are its chords."""
+        """The facets of the body's surface that stand for this level, as its chords."""
         return Group(self.condition.text, level, facets.shape[1] - 1, facets, "rim", implied=True)
 
     def rim(self, mesh: MeshData, level: int) -> Indices:
@@ -110,7 +112,7 @@ class Cut:
         return cut
 
     def _grazed_arcs(self, level: int) -> tuple[Edges, Floats] | None:
-        """The arcs that reach a side of the level where neither end is, and their furthest points."""
+        """The arcs that reach a side of the level where neither end is, and how far along."""
         mesh, shape = self.mesh, self.shape
         if (arcs := mesh.annotations.curved_edges) is None or not len(arcs):
             return None

@@ -59,7 +59,9 @@ def errors(cut: Cut) -> Floats:
         shares[_hiding(cut, near[np.abs(signs.sum(axis=1)) > mesh.dim], level)] = np.inf
         if volumes.any():
             groups = cut.groups() if groups is None else groups
-            room = areas.sum() * _depth(cut, groups[0].dim, groups[0].members, level) if groups else 0
+            room = (
+                areas.sum() * _depth(cut, groups[0].dim, groups[0].members, level) if groups else 0
+            )
             shares[volumes > 0] += volumes[volumes > 0] / room if room else np.inf
     sizes = edge_lengths(mesh.points, simplex_sides(mesh.cells[shares > 0], 2)).max(axis=1)
     shares[shares > 0] = np.where(_REACH * sizes > shape.margin, shares[shares > 0], 0)

@@ -40,7 +40,7 @@ def signed_volumes(points: Floats, cells: Indices) -> Floats:
 
 def openness(points: Floats, cells: Indices) -> Floats:
     """The largest volume that unit vectors along a cell's edges span: in 2D, the sine of its
-    largest angle. Its inverse bounds the error of a gradient (Jamet, 1976), however thin the cell."""
+    largest angle. Its inverse bounds the error of a gradient (Jamet, 1976), even if thin."""
     lengths = edge_lengths(points, simplex_sides(cells, 2))
     least = lengths[:, _trees(cells.shape[1])].prod(axis=2).min(axis=1)
     return np.asarray(np.abs(signed_volumes(points, cells)) / least.clip(np.finfo(float).tiny))
@@ -124,7 +124,11 @@ def _features(mesh: MeshData, zone: Indices) -> Iterator[Indices]:
     for group, members in zip(own, rows, strict=True):
         # A node set is the cells or sides that it implies.
         for other, covered in () if group.dim else implied:
-            if (other.name, other.number, other.tag_set) == (group.name, group.number, group.tag_set):
+            if (other.name, other.number, other.tag_set) == (
+                group.name,
+                group.number,
+                group.tag_set,
+            ):
                 members = members[~np.isin(members[:, 0], covered)]
         yield members
 

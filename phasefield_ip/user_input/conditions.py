@@ -51,7 +51,9 @@ class Condition:
 
         def value(node: _Test | _Joint) -> NDArray[np.bool_]:
             if isinstance(node, _Joint):
-                return reduce(np.logical_and if node.needs_all else np.logical_or, map(value, node.parts))
+                return reduce(
+                    np.logical_and if node.needs_all else np.logical_or, map(value, node.parts)
+                )
             own = signs[:, node.level]
             return np.where(own == 0, on_border, own == node.side)
 
@@ -79,7 +81,9 @@ class Condition:
                     needs_all = (own < 0) != (name == "min")
                     return _Joint(needs_all, [self._compared(part, other, own) for part in parts])
         if len(self.levels) == _MOST_LEVELS:
-            raise InputError(f"it comes to more than {_MOST_LEVELS} comparisons; use a list of places")
+            raise InputError(
+                f"it comes to more than {_MOST_LEVELS} comparisons; use a list of places"
+            )
         self.levels.append(parsed(ast.unparse(ast.BinOp(left, ast.Sub(), right))))
         return _Test(len(self.levels) - 1, side)
 
