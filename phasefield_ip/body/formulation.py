@@ -80,6 +80,8 @@ class Formulation:
         if symbols.is_simplex and not problem.accuracy.as_given:
             general = self._with_edge_modes()
         self.forms, self.zones = Forms(self.potential, general, problem.mesh.comm), Zones(problem)
+        self.section_error = 0.0
+        """The share by which the first mesh's straight facets miss the curved sections."""
         self.bearings = Bearings()
         """The patches and the pins, which a run chooses on its first mesh."""
 

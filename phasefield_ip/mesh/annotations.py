@@ -52,6 +52,8 @@ class Annotations:
     """The `MeshData` of the same drawing in smaller cells, if its curves need them."""
     is_root: bool = field(default=False, compare=False)
     """Whether `true_root` has made this mesh, so that its curves are final."""
+    inferred: bool = field(default=False, compare=False)
+    """Whether the curves were inferred from the nodes, so that some may be missing."""
     objections: tuple[str, ...] = ()
     """The mechanics in the file that no model here can follow, each with its remedy."""
     unread: dict[str, str] = field(default_factory=dict)

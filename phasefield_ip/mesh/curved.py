@@ -39,18 +39,19 @@ def sample_points(dim: int) -> Floats:
 
 class CurvedGeometry:
     """`notices` tell where a curve could not be followed. `polygon_corners` are the nodes where a
-    boundary of unknown geometry seems to stand for a curve."""
+    boundary of unknown geometry seems to stand for a curve, and has none."""
 
     def __init__(self, root: MeshData) -> None:
         edges = root.annotations.curved_edges
-        self.polygon_corners: Indices = np.empty(0, dtype=np.int64)
-        if edges is None:
-            self.polygon_corners, edges = _polygon_corners(root), np.empty((0, 3, root.dim))
+        unknown = edges is None or root.annotations.inferred
+        edges = np.empty((0, 3, root.dim)) if edges is None else edges
         self._pairs = np.array(list(combinations(range(root.dim + 1), 2)))
         # With sorted corners, all the cells round an edge run along it in the same direction.
         cells = np.sort(root.cells, axis=1)
         pairs = cells[:, self._pairs]
         found, edges = find_curves(edges, root.points, pairs)
+        kinks = _polygon_corners(root) if unknown else np.empty(0, dtype=np.int64)
+        self.polygon_corners: Indices = np.setdiff1d(kinks, pairs[found])
         _, first, numbers = np.unique(row_keys(pairs[found]), True, True)
         curved = found.any(axis=1)
         self._edges = edges[first]

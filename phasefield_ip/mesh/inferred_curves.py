@@ -14,9 +14,11 @@ from .edges import only_curved
 from .polygon_arcs import FLAT, SHARP, polygon_sagittas
 from .quadrics import Quadrics
 from .surfaces import Surfaces, unit
-from .topology import components, equal_pairs, incidence
+from .topology import components, equal_pairs, incidence, simplex_sides
 
 _SIDES = [[0, 1], [1, 2], [2, 0]]
+_JAGGED = 0.25
+"""The share of sharp turns from which an interface is jagged. Picked cells give over a half."""
 _MOST_MISFIT = 0.12
 """The largest misfit of a quadric, as a share of the nodes' heights. A coarse torus stays below it,
 and a rough surface does not."""
@@ -24,7 +26,7 @@ and a rough surface does not."""
 
 def inferred_curves(mesh: MeshData) -> Floats:
     """The ends and a middle point of each edge that stands for an arc."""
-    surfaces = Surfaces.of(mesh)
+    surfaces = _without_jagged(Surfaces.of(mesh))
     if mesh.dim == 2:
         edges, sagittas = surfaces.facets, polygon_sagittas(mesh.points, surfaces.facets)
     else:
@@ -33,6 +35,17 @@ def inferred_curves(mesh: MeshData) -> Floats:
     arcs = np.concatenate([ends, (ends.mean(axis=1) + sagittas)[:, None]], axis=1)
     curved = only_curved(arcs[sagittas.any(axis=1)])
     return arcs[:0] if curved is None else curved
+
+
+def _without_jagged(surfaces: Surfaces) -> Surfaces:
+    """A set of cells that was picked from a mesh has a jagged border, which stands for nothing."""
+    dim, labels = surfaces.facets.shape[1], surfaces.labels
+    sides = simplex_sides(surfaces.facets, dim - 1).reshape(-1, dim - 1)
+    pairs = equal_pairs(np.column_stack([sides, -1 - labels.repeat(dim)])) // dim
+    sharp = surfaces.normals[pairs].prod(axis=1).sum(axis=1) < np.cos(SHARP)
+    excess = np.bincount(labels[pairs[:, 0]], sharp - _JAGGED, minlength=labels.max() + 1)
+    kept = (labels == 0) | (excess[labels] <= 0)
+    return Surfaces(surfaces.facets[kept], surfaces.normals[kept], labels[kept])
 
 
 def _on_surfaces(points: Floats, surfaces: Surfaces) -> tuple[Indices, Floats]:

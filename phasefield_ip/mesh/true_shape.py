@@ -13,6 +13,7 @@ from .data import SIMPLEX, MeshData
 from .edges import turns
 from .formats.gmsh_child.meshing import FINENESSES
 from .inferred_curves import inferred_curves
+from .mesh import Mesh, distribute
 from .refinement import simplex_measures
 from .root import root_mesh
 from .unfolding import unfolded
@@ -28,21 +29,25 @@ def true_root(data: MeshData) -> MeshData:
     """The root mesh, with curves that fold no cell. A stored root stays as it is."""
     if data.annotations.is_root:
         return root_mesh(data)
-    root = root_mesh(data.annotations.finer or data)
-    if data.annotations.finer:
+    root = root_mesh(data)
+    annotations = replace(root.annotations, is_root=True)
+    if annotations.curved_edges is None and len(arcs := inferred_curves(root)):
+        annotations = replace(annotations, curved_edges=arcs, inferred=True)
         chose(
-            f"the cells were too large for the curves, so gmsh made {len(root.points)} nodes in "
-            f"place of {len(data.points)}"
+            f"the mesh has no geometry, so {len(arcs)} edges where its surface turns gently and "
+            "evenly were taken as arcs, and other corners stay sharp"
         )
-    edges = root.annotations.curved_edges
-    if edges is None and len(inferred := inferred_curves(root)):
-        edges = inferred
-        chose(
-            f"the mesh has no geometry, so {len(edges)} edges where its surface turns gently and "
-            "evenly were taken as arcs; other corners stay sharp"
-        )
-    root = replace(root, annotations=replace(root.annotations, curved_edges=edges, is_root=True))
-    return root if edges is None else unfolded(root)
+    root = replace(root, annotations=annotations)
+    return root if annotations.curved_edges is None else unfolded(root)
+
+
+def showing_curves(mesh: Mesh) -> Mesh:
+    """The mesh, or the finer one of the same drawing if its curves need that."""
+    if (finer := mesh.annotations.finer) is None:
+        return mesh
+    given = mesh.domain.topology.index_map(0).size_global
+    chose(f"gmsh made {len(finer.points)} nodes in place of {given}, too few for the curves")
+    return distribute(mesh.comm, lambda: replace(finer, notices=()))
 
 
 def with_finer_mesh(data: MeshData, meshed: Callable[[int], MeshData]) -> MeshData:

@@ -96,7 +96,7 @@ def write_msh(path: Path, data: MeshData) -> None:
     if (edges := data.annotations.curved_edges) is not None:
         content.append(own_section("Curves", edges.tolist()))
     if data.annotations.is_root:
-        content.append(own_section("Root", []))
+        content.append(own_section("Root", ["inferred"] * data.annotations.inferred))
     labels = [[g.dim, n, g.name, g.number, g.tag_set, *[True] * g.implied] for g, n in physicals]
     content.append(own_section("Groups", labels))
     path.write_bytes(b"".join(content))

@@ -10,6 +10,7 @@ from ..fem.nodes import Nodes
 from ..measures.load_cell import load_cell
 from ..mesh.mesh import Mesh
 from ..mesh.refinement import TooManyCells
+from ..mesh.true_shape import showing_curves
 from ..problem.problem import Problem
 from ..problem.reference_points import DeckPlaces
 from ..problem.solver import Solver
@@ -74,6 +75,7 @@ class CheckedBody:
     def _prepare_adaptivity(self, problem: Problem, solver: Solver) -> tuple[Formulation, Mesh]:
         """The first mesh, which is the user's own unless it must differ, with its formulation."""
         as_given = problem.accuracy.as_given
+        problem = problem if as_given else replace(problem, mesh=showing_curves(problem.mesh))
         simplices = problem.mesh if as_given else in_simplices(problem.mesh)
         root, notices = root_of(simplices, problem)
         for notice in notices:

@@ -4,7 +4,7 @@ A stored mesh ends in up to four sections of our own, which other programs skip.
 
 - `$PhaseFieldMirrored`: the number of each cell that was mirrored to have a positive volume.
 - `$PhaseFieldCurves`: each curved edge, if the geometry is known.
-- `$PhaseFieldRoot`: no lines. It says that the curves are final, and none is to be inferred.
+- `$PhaseFieldRoot`: the curves are final. A line `"inferred"` says that they come from the nodes.
 - `$PhaseFieldGroups`: the dimension and number of each physical group, then its true name, number
   and tag set, which gmsh cannot always hold, and `true` if a node set implies it.
 """
@@ -63,7 +63,9 @@ def read_msh(path: Path) -> RawMesh:
             )
     if b"Curves" in own:
         raw = replace(raw, annotations=_with_curves(own[b"Curves"]))
-    raw = replace(raw, annotations=replace(raw.annotations, is_root=b"Root" in own))
+    if b"Root" in own:
+        annotations = replace(raw.annotations, is_root=True, inferred=b"inferred" in own[b"Root"])
+        raw = replace(raw, annotations=annotations)
     # The first release stored its meshes with none of these sections.
     if own or (path.name == "mesh.msh" and path.with_name("summary.json").exists()):
         raw = replace(raw, mirrored=list(map(int, own.get(b"Mirrored", b"").split())))

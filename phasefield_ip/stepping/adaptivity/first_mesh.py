@@ -54,7 +54,10 @@ def first_mesh(formulation: Formulation) -> Mesh:
     # A box region may give new cells another material, and so another size.
     while problem.cracks and (finer := refine(nodes, _for_cracks(nodes, problem))):
         nodes = Nodes(finer[0])
-    return nodes.mesh if problem.accuracy.as_given else with_true_sections(nodes, problem).mesh
+    if problem.accuracy.as_given:
+        return nodes.mesh
+    mesh, formulation.section_error = with_true_sections(nodes, problem)
+    return mesh
 
 
 def _for_boxes(nodes: Nodes, problem: Problem) -> Request:

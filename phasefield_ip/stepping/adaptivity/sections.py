@@ -20,7 +20,7 @@ from ...fem.nodes import Nodes
 from ...fem.places import nodes_at
 from ...mesh.edge_splits import apart, edge_keys, edge_numbers, halves, with_edges_halved
 from ...mesh.nested import NestedMesh, WholeMesh
-from ...mesh.refinement import TooManyCells, cell_sizes
+from ...mesh.refinement import TooManyCells, cell_sizes, simplex_measures
 from ...mesh.surfaces import (
     barycentric_gradients,
     neighbours,
@@ -51,23 +51,23 @@ _LONGEST_WALK = 1000
 """The most cells that a ray crosses. Round-off could send one round an edge for ever."""
 
 
-def with_true_sections(nodes: Nodes, problem: Problem) -> Nodes:
-    """The nodes of a nested mesh with the edges halved whose sagitta matters, or the same nodes."""
-    mesh, comm, finer = nodes.mesh, nodes.comm, None
+def with_true_sections(nodes: Nodes, problem: Problem) -> tuple[NestedMesh, float]:
+    """The mesh with those edges halved whose sagitta matters, and the mean g / D that is left."""
+    mesh, comm, finer, error, added = nodes.mesh, nodes.comm, None, 0.0, 0
     assert isinstance(mesh, NestedMesh)
     if (edges := mesh.annotations.curved_edges) is None or not len(edges):
-        return nodes
+        return mesh, 0.0
     cells, own = slice(nodes.owned_cells), slice(nodes.owned)
     materials = gather_rows(comm, nodes.cell_numbers[cells], cell_materials(nodes, problem)[cells])
     loaded = gather_rows(comm, nodes.input_numbers[own], _under_conditions(nodes, problem)[own])
     with together(comm):
         if mesh.whole:
             tolerance = _SHARE_OF_TARGET[mesh.dim] * problem.accuracy.target
-            finer = true_sections(mesh.whole, materials, loaded, tolerance)
-        if finer:
-            added = len(finer.points) - len(loaded)
+            finer, error = true_sections(mesh.whole, materials, loaded, tolerance)
+            added = len(finer.points) - len(mesh.whole.points)
+        if added:
             chose(f"{added} nodes were added to give the curved surfaces their true sections")
-    return nodes if comm.bcast(finer is None) else Nodes(NestedMesh.distributed(comm, finer))
+    return NestedMesh.distributed(comm, finer) if comm.bcast(added) else mesh, comm.bcast(error)
 
 
 def _under_conditions(nodes: Nodes, problem: Problem) -> Mask:
@@ -90,18 +90,21 @@ class _Facets:
 
 def true_sections(
     whole: WholeMesh, materials: Indices, loaded: Mask, tolerance: float
-) -> WholeMesh | None:
-    """The mesh in which no facet has g / D above the tolerance. None if that is so already."""
-    facets, known = _curved_facets(whole, materials, loaded, tolerance), len(whole.points)
-    unchecked = np.empty(0, dtype=np.int64)
+) -> tuple[WholeMesh, float]:
+    """The mesh in which no facet has g / D above the tolerance, and the mean of that by area."""
+    facets = _curved_facets(whole, materials, loaded, tolerance)
+    unchecked, area, weighted = np.empty(0, dtype=np.int64), 0.0, 0.0
     while True:
         pairs, offsets = _sagittas(whole, facets.nodes, facets.roots)
         heights = np.abs(_heights(whole, facets.nodes, offsets))
-        coarse = _gaps(heights) > tolerance * facets.depths
+        errors = _gaps(heights) / facets.depths
+        coarse = errors > tolerance
+        areas = simplex_measures(whole.points[facets.nodes[~coarse]])
+        area, weighted = area + areas.sum(), weighted + areas @ errors[~coarse]
         crushed, inner = _flattened(whole, unchecked)
         edges = np.vstack([pairs[coarse, heights[coarse].argmax(axis=1)], inner])
         if not len(edges):
-            break
+            return whole, float(area and weighted / area)
         edges = _to_cut_first(whole, edges)
         pieces, parents = halves(facets.nodes[coarse], edges, len(whole.points))
         facets = _Facets(pieces, facets.roots[coarse][parents], facets.depths[coarse][parents])
@@ -110,7 +113,6 @@ def true_sections(
         unchecked = np.union1d(crushed, np.flatnonzero(has_new_node))
         if len(whole.roots) > most_cells():
             raise TooManyCells
-    return whole if len(whole.points) > known else None
 
 
 def _halved(whole: WholeMesh, edges: Indices) -> WholeMesh:
