@@ -31,6 +31,7 @@ from .adaptivity.formula_marks import for_changing_formulas, for_fixed_formulas
 from .adaptivity.given_mesh import cut_notice, formulation_on
 from .adaptivity.marks import CoarseCellsReached
 from .adaptivity.request import Request, refine
+from .bearings import pins_change_sides
 from .stage import Stage
 
 ADAPTIVE_COLUMNS = ("nodes", "refinements", "refinement_seconds")
@@ -100,6 +101,8 @@ class Discretization:
 
     def solve(self, level: LoadLevel, growth: CrackGrowth | None = None) -> Solution:
         """Solve a step, and again while that changes the constants that depend on its fields."""
+        if pins_change_sides(self.stage.body, level):
+            self.move_to(self.body_on(self.stage.body.nodes.mesh), self.state)
         for interpolant in self.stage.body.assembler.workspace.interpolants.values():
             interpolant.update()
         estimate = None
@@ -118,7 +121,7 @@ class Discretization:
             return self._solve_from(step, self._first_guess(step, growth), growth)
         if not self._has_all_details:
             step, self._has_all_details = self._refined_until_met(step, _for_fixed_formulas), True
-        step = self._refined_until_met(step, lambda step, _: for_changing_formulas(step))
+        step = self._refined_until_met(step, for_changing_formulas)
         long_step = growth is None and _is_long(step)
         guess: Point | None = None
         while True:

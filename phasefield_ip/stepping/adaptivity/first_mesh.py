@@ -51,8 +51,12 @@ def first_mesh(formulation: Formulation) -> Mesh:
         nodes = Nodes(finer[0])
     while (request := for_fixed_formulas(nodes, formulation)) and (finer := refine(nodes, request)):
         nodes = Nodes(finer[0])
+    # Where the user's cells on a crack are fine, its damage shows how far they must be so.
+    needs_band = problem.cracks and (
+        problem.accuracy.as_given or refine(nodes, _for_cracks(nodes, problem, width=0.0))
+    )
     # A box region may give new cells another material, and so another size.
-    while problem.cracks and (finer := refine(nodes, _for_cracks(nodes, problem))):
+    while needs_band and (finer := refine(nodes, _for_cracks(nodes, problem))):
         nodes = Nodes(finer[0])
     if problem.accuracy.as_given:
         return nodes.mesh
@@ -105,11 +109,12 @@ def _deform_alike(problem: Problem) -> bool:
     return bool(np.allclose(table, table[0], atol=0)) and laws.count(laws[0]) == len(laws)
 
 
-def _for_cracks(nodes: Nodes, problem: Problem) -> Request:
+def _for_cracks(nodes: Nodes, problem: Problem, width: float = 1.0) -> Request:
+    """The refinement along initial cracks, in this share of a crack's band."""
     comm, dim = nodes.comm, nodes.mesh.dim
     scales, finest, _ = finest_sizes(nodes, problem, cell_materials(nodes, problem))
     # The solver widens the band where the length scale is larger.
-    radius = band_radius(dim, np.nan_to_num(smallest(comm, scales), posinf=0))
+    radius = width * band_radius(dim, np.nan_to_num(smallest(comm, scales), posinf=0))
     spacing = max(radius / 2, smallest(comm, finest))
     # Each point stands for a block of the band that holds at least this many cells.
     cells_per_point = max((spacing / largest(comm, finest)) ** dim, 1)
