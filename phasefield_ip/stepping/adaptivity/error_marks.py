@@ -19,6 +19,7 @@ from .force_marks import ForceMarks
 from .recovery import Recovery, mean_squares, owned_volumes
 from .request import GRADED, Request
 from .sizes import WORTH_SPLITTING, FinestSizes, equidistributed
+from .thin_layers import in_thin_layers
 
 _ENERGY_ERROR = {2: 0.0015, 3: 0.04}
 """With `as_given`, the relative error that coarse cells may add to the elastic energy, by
@@ -100,6 +101,7 @@ class ErrorMarks:
         """The variables on surfaces. They drop to 0 off those, which is no error."""
         accuracy, self._recovery = body.problem.accuracy, Recovery(body)
         self._forces = None if accuracy.as_given else ForceMarks(body, sizes)
+        self._thin = False if accuracy.as_given else in_thin_layers(body)
         self._strictness = 1.0 if accuracy.as_given else Accuracy().target / accuracy.target
         """The factor on the indicators, whose limits are those for the default target."""
         self.error = 0.0
@@ -238,6 +240,8 @@ class ErrorMarks:
         at_notch = errors * critical / scale / (_NOTCH * cost)
         near_strength = (driving + 2 * driving_errors) / (_NEAR_STRENGTH * critical)
         at_rim = np.minimum(near_strength, driving_errors / (_DRIVING_ERROR * scale))
+        # Whatever the target, a thin layer needs nodes inside it before it reaches its strength.
+        at_rim = np.where(self._thin, near_strength / min(self._strictness, 1), at_rim)
         return np.asarray(np.maximum(at_notch, at_rim * body.breakable))
 
     def _boundary_layers(self, variable: Field | HistoryVariable, values: Floats) -> Floats:
