@@ -172,7 +172,10 @@ class Cycles(LoadControl):
         return super().stride(stepper, number, index)
 
     def is_repeated(self, index: int) -> bool:
-        return self._cycle_of(index) > 1
+        if self._cycle_of(index) > 1 or not self.adds_steps:
+            return self._cycle_of(index) > 1
+        # Short steps let fatigue break the part within its first cycle.
+        return any(self.level(earlier).loads == self.level(index).loads for earlier in range(index))
 
     def note_arrival(self, row: Row, stepper: Stepper | None) -> None:
         extremes, cycle = self.extremes, int(row[CYCLE])

@@ -1,4 +1,4 @@
-"""Keeping a step from going far past the onset of a crack.
+"""Keeping a step from going far past the onset of damage or of plastic flow.
 
 The mesh is refined for the iterates of a step, also of one that is taken back. So a long step is
 first judged by one elastic solve.
@@ -8,21 +8,24 @@ import numpy as np
 
 from ..body.load_step import LoadStep
 from ..body.solution import Solution
-from ..physics.fields import DAMAGE
+from ..physics.fields import DAMAGE, PLASTIC_STRAIN
 from ..problem.amplitudes import LoadLevel
 from ..runtime.parallel import Floats, smallest
 from .intact_response import elastic_solution
 from .stepper import Stepper
 
 _LEAST_MARGIN = 0.5
-"""The driving force, in units of w₀, that a point takes even if its damage grows already. A bar of
-AT2, whose damage grows from the start, has ⅔ at its peak."""
+"""The driving force, in units of w₀ or of the yield stress, that a point takes even if it gives way
+already. A bar of AT2, whose damage grows from the start, has ⅔ at its peak."""
+
+_POWERS = {DAMAGE: 2, PLASTIC_STRAIN: 1}
+"""The power of the loads with which each driving force rises."""
 
 
 def share_before_onset(stepper: Stepper, level: LoadLevel) -> float:
-    """The share of the way to `level` at which damage sets in; above 1 if it does not.
+    """The share of the way to `level` at which damage or flow sets in; above 1 if neither does.
 
-    The driving force goes with the square of the loads, which is exact in an intact, linear body.
+    It is exact for an unloaded, linear body.
     """
     body, start = stepper.body, stepper.discretization.start
     step = LoadStep(body, start, level)
@@ -32,15 +35,19 @@ def share_before_onset(stepper: Stepper, level: LoadLevel) -> float:
         elastic = Solution(step, body.scaled(start.fields, level.load / start.load))
     else:
         elastic = elastic_solution(stepper, step)
-    before = _margins(Solution(LoadStep(body, start), start.fields))
-    used = before - _margins(elastic)
-    driven = (used > 0) & ~body.fixed_damage
-    ratios = before[driven].clip(min=_LEAST_MARGIN) / used[driven]
-    return float(np.sqrt(smallest(body.comm, ratios)))
+    unloaded, shares = Solution(LoadStep(body, start), start.fields), []
+    for name, power in _POWERS.items():
+        if name in start.fields:
+            before = _margins(unloaded, name)
+            used = before - _margins(elastic, name)
+            driven = (used > 0) & ~(body.fixed_damage[:, None] & (name == DAMAGE))
+            ratios = before[driven].clip(min=_LEAST_MARGIN) / used[driven]
+            shares.append(smallest(body.comm, ratios) ** (1 / power))
+    return min(shares)
 
 
-def _margins(solution: Solution) -> Floats:
-    """The resistance to damage less its driving force, at each owned node, in units of w₀."""
+def _margins(solution: Solution, name: str) -> Floats:
+    """The resistance to a field's growth less its driving force, at each owned node."""
     scales = solution.step.body.scales
-    slopes = solution.objective.nodal_residual(solution.gradient, DAMAGE)
-    return np.asarray(slopes / (scales.w0 * scales.volume))[:, 0]
+    slopes = solution.objective.nodal_residual(solution.gradient, name)
+    return np.asarray(slopes / scales.volume / (scales.w0 if name == DAMAGE else scales.strength))

@@ -59,7 +59,7 @@ _PROBE = (3 - 5**0.5) / 2
 """The share of a step at which it is probed. No period of a load divides the golden section."""
 
 _PAST_ONSET = 1.4
-"""How far a step may go past the onset of damage: to twice its driving force."""
+"""How far a step may go past the onset of damage or flow: to twice its energy."""
 
 _STIRS, _FORMS, _FORMED = 0.1, 0.5, 0.9
 """The rise of a node's damage that shows in an iterate, above the barrier's; the rise that forms
@@ -189,9 +189,7 @@ class OwnStep:
     def _is_long(self, length: float) -> bool:
         """Whether a step goes so far that those before it say little of its end."""
         known = max(self._pace.travelled, self._least)
-        return length > (1 + _STRETCH) * known and not (
-            self._repeated or self._body.problem.ductile
-        )
+        return length > (1 + _STRETCH) * known and not self._repeated
 
     def _before_onset(self, length: float) -> float:
         while self._is_long(length) and self._onset_sought_on is not self._stepper.body:
