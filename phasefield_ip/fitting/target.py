@@ -59,6 +59,10 @@ class Target:
         scatter = np.median(np.abs(np.diff(self.y, 2))) / (0.675 * 6**0.5)
         self._noise = max(float(scatter), _LEAST_NOISE * self.peak)
 
+    @property
+    def has_drop(self) -> bool:
+        return self._drop is not None
+
     def is_covered_by(self, points: Floats) -> bool:
         """Whether a computed curve goes far enough, with a margin for a rig's negative slack."""
         if not (drop := self._drop):

@@ -18,18 +18,22 @@ from ..measures.columns import curve_point
 from ..physics.fields import DAMAGE
 from ..problem.amplitudes import LoadLevel
 from ..problem.output import Curve
-from ..problem.peak import CYCLE_PEAK, PATH_STEP
+from ..problem.peak import CYCLE_PEAK, follows_crack
 from ..problem.terms import TIME
 from ..results.history import Row
 from ..runtime.parallel import Floats, anywhere, smallest, total
 from ..schemes.base import bounded
 from ..stepping.cycles import CYCLE
 from ..stepping.load_control import LoadControl
+from ..stepping.own_steps import OwnStep
 from .sensitivities import SensitiveStepper
 from .target import DROP_RESOLUTION, Target
 
 _SUDDEN = 0.1
 """The fall of the force, as a share of the peak, above which a step is bisected."""
+
+_NEAR_DROP = 0.95
+"""The share of a drop's travel from which the points before it move with it."""
 
 _BROKEN = 0.005
 """The share of the peak force below which a run ends."""
@@ -73,8 +77,11 @@ class TrialRun:
         """Solve steps until the curve covers the target, or the part is broken."""
         levels = control.levels
         self._sense = np.sign(levels[0].load * max((each.load for each in levels), key=abs)) or 1.0
-        own_steps = control.loading.crack_step or {CYCLE, TIME} & set(self._curve)
-        for _ in self._steps_of(control) if own_steps else self._steps_along(levels, target):
+        if control.loading.crack_step or {CYCLE, TIME} & set(self._curve):
+            steps = self._steps_of(control)
+        else:
+            steps = (self._own_steps if control.adds_steps else self._steps_along)(levels, target)
+        for _ in steps:
             is_broken = self._force < _BROKEN * self._peak and TIME not in self._curve
             if is_broken or target.is_covered_by(self._so_far().points):
                 break
@@ -83,15 +90,45 @@ class TrialRun:
     def _steps_of(self, control: LoadControl) -> Iterator[None]:
         rows: list[Row] = []
         while (row := control.advance(self._stepper, rows)) is not None:
-            follows_crack = row.get(PATH_STEP) == (rows[-1].get(PATH_STEP, -1) if rows else 0)
+            is_solved_for = follows_crack(row, rows[-1] if rows else {})
             rows.append(row)
             if CYCLE in self._curve:
                 is_kept = bool(row.get(CYCLE_PEAK, True))
             else:
-                is_kept = TIME in self._curve or not self._is_behind(row) or follows_crack
+                is_kept = TIME in self._curve or not self._is_behind(row) or is_solved_for
             if is_kept:
                 self._add_point(row, self._stepper.derivatives())
                 yield
+
+    def _own_steps(self, levels: Sequence[LoadLevel], target: Target) -> Iterator[None]:
+        """The solver's steps along the levels. They close in on a sudden drop by themselves."""
+        stepper, approach = self._stepper, list[tuple[int, Floats]]()
+        resolution = DROP_RESOLUTION if target.has_drop else 1.0
+        for level in _continued(levels):
+            arrived = False
+            while not arrived:
+                stepper.recorder.reset()
+                stride = OwnStep(stepper, len(self._points), level).solve(resolution)
+                point, arrived = curve_point(stride.solution), stride.arrived
+                if self._is_behind(point):
+                    self._take(stride.solution)
+                elif self._falls_to(abs(point["force"])) and stride.is_least and approach:
+                    self._accept(stride.solution)
+                    self._move_with_drop(approach)
+                    approach = [(len(self._points) - 1, 0 * self._shifts)]
+                else:
+                    self._accept(stride.solution)
+                    approach.append((len(self._points) - 1, self._shifts))
+                stepper.discretization.state = stride.state
+                yield
+
+    def _move_with_drop(self, approach: Sequence[tuple[int, Floats]]) -> None:
+        """Let the points that lead up to a drop move as its own do. At fixed loads, their slopes
+        grow without bound. A point may slide along the curve, which stays the same."""
+        for index, shifts in approach[:-1]:
+            if abs(self._points[index][0]) > _NEAR_DROP * abs(self._points[-2][0]):
+                self._slopes[index] += shifts[:, None] * self._slopes[index][-1]
+        self._join_drop(len(self._points), approach[-1][1])
 
     def _steps_along(self, levels: Sequence[LoadLevel], target: Target) -> Iterator[None]:
         """Step along the levels. An unloading is solved but left out, as in the measured curve."""

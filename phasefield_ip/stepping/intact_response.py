@@ -76,12 +76,12 @@ def intact_response(stepper: Stepper, state: State, level: LoadLevel | None = No
             stored = 0.0
     if stored > 0:
         inputs = step.inputs(solution.point)
-        driving = body.assembler.evaluate(_degraded_energy, inputs)[..., 0].mean(axis=1)
+        driving = body.assembler.evaluate(degraded_energy, inputs)[..., 0].mean(axis=1)
         released = total(body.comm, (driving * volumes)[owned])
     return Response(force, thickness * stored, thickness * released, reactions)
 
 
-def _degraded_energy(potential: Potential) -> Expr:
+def degraded_energy(potential: Potential) -> Expr:
     return potential.point.degradation * potential.point.driving_energy
 
 

@@ -28,7 +28,7 @@ from ..schemes.overload import Overload
 from .extrapolation import unbroken
 from .onset import share_before_onset
 from .pace import Pace, position
-from .readings import DIFFUSED, Readings, deviations, readings, widened
+from .readings import Readings, deviations, readings, widened
 from .stepper import Stepper
 
 PEAK_SHARE = 0.25
@@ -91,6 +91,8 @@ class Stride:
     error: float = 0.0
     """By how much the force may have passed its peak within the step, as a share of the peak."""
     pace: Pace | None = None
+    is_least: bool = False
+    """Whether it has the least length, so that it may hold a jump."""
 
     @property
     def state(self) -> State:
@@ -136,24 +138,29 @@ class OwnStep:
         """Refining the mesh replaces it."""
         return self._stepper.discretization.start
 
-    def solve(self) -> Stride:
+    def solve(self, jump_resolution: float = 1.0) -> Stride:
+        """A running crack is closed in to `jump_resolution` of the way since the loads turned, if
+        that is finer than the target asks."""
         stepper, origin = self._stepper, self._origin
         if not self._distance or (self._body.problem.ductile and origin != self._start.level):
             # Plastic flow depends on the order of the loads, so those that are held come first.
             return Stride(self._taken_as_it_is(origin), arrived=not self._distance)
         length = self._first_length()
-        while (length := self._before_onset(length)) > (1 + _STRETCH) * self._least:
+        finest = min(self._least, jump_resolution * self._pace.travelled or inf)
+        while (length := self._before_onset(length)) > (1 + _STRETCH) * finest:
+            is_least = length <= (1 + _STRETCH) * self._least
             length = self._evenly(length)
             try:
                 with stepper.checking(partial(self._check_iterate, length)):
-                    return self._judged(stepper.solve(self._number, self._at(length)), length)
+                    solution = stepper.solve(self._number, self._at(length))
+                    return self._judged(solution, length, is_least=is_least)
             except _TakenBack as verdict:
                 length *= verdict.factor
             except NotConverged as failure:
                 if self._repeated and isinstance(failure, Overload):
                     raise
                 length /= 2
-        length = self._evenly(self._least)
+        length = self._evenly(finest)
         return self._judged(self._taken_as_it_is(self._at(length)), length, is_least=True)
 
     def _taken_as_it_is(self, level: LoadLevel) -> Solution:
@@ -178,7 +185,7 @@ class OwnStep:
 
     def _first_length(self) -> float:
         pace, body, start = self._pace, self._body, self._start
-        length = min(pace.length or inf, self._distance)
+        length = min(max(pace.length or inf, self._least), self._distance)
         reverses = body.is_homogeneous and start.load * self._at(length).load < 0
         if reverses and (body.potential.weakens or anywhere(body.comm, start.fields[DAMAGE] > 0)):
             # Cracks close at no load, and fatigue counts the rise from there.
@@ -262,16 +269,17 @@ class OwnStep:
             widened(pace.extremes, found),
             most_energy,
         )
-        return Stride(solution, length >= self._distance, max(hidden, 0.0), reached)
+        return Stride(solution, length >= self._distance, max(hidden, 0.0), reached, is_least)
 
     def _against_trend(
         self, solution: Solution, found: Readings, length: float, is_least: bool
     ) -> tuple[float, float, Readings]:
         """The error in tolerances, the peak that may be hidden, and the new slopes."""
         body, pace = solution.step.body, self._pace
-        diffused = {name: value for name, value in found.items() if name.startswith(DIFFUSED)}
-        # A step that is taken back still shows how far a field will change.
-        self._pace = replace(pace, extremes=widened(pace.extremes, diffused))
+        if any(term.evolves_in_time for term in body.terms):
+            # A transient starts with no scale of its own. Steps that are taken back give it one.
+            sizes = {name: value for name, value in found.items() if name != "displacement"}
+            self._pace = replace(pace, extremes=widened(pace.extremes, sizes))
         first, slopes, rest = pace.readings, pace.slopes, length
         if not first or body is not self._body:
             first = self._first_readings(solution, is_least)

@@ -7,11 +7,16 @@ import numpy as np
 from ..body.solution import Solution
 from ..measures.columns import curve_point
 from ..measures.load_cell import load_cell
-from ..runtime.parallel import total
+from ..physics.fields import DAMAGE
+from ..runtime.parallel import largest, total
+from .intact_response import degraded_energy
 
 type Readings = dict[str, float]
 
-STRESS, DIFFUSED = "stress", "diffused"
+STRESS, WORST_STRESS, DIFFUSED = "stress", "worst stress", "diffused"
+
+_INTACT = 0.1
+"""The damage up to which the worst stress is followed. At a tip, it only shows the cells."""
 
 _LESSER_SENSE = 0.05
 """The least size of a reading in one sense, as a share of its size in the other. A brittle solid
@@ -23,16 +28,17 @@ reading which is smaller. Such a reading may be nothing but the solver's error."
 
 
 def readings(solution: Solution) -> Readings:
-    """The curve and the reactions; or if an eigenstrain may drive the part, the root mean square
-    of its stress; and the mean change of each diffusing field."""
+    """The curve and the reactions; if an eigenstrain may drive the part, the root mean square of
+    its stress, and the worst; and the mean change of each diffusing field."""
     step, body = solution.step, solution.step.body
-    found: Readings = {}
-    if not load_cell(body).reads_nothing:
-        found = curve_point(solution) | solution.reaction_columns
-    volumes = body.scales.volume
+    found, volumes = curve_point(solution) | solution.reaction_columns, body.scales.volume
     if body.potential.straining_terms or load_cell(body).reads_nothing:
         energy = max(step.energy_parts(solution.point)["elastic_energy"], 0)
         found[STRESS] = (2 * energy / total(body.comm, volumes / body.scales.young_modulus)) ** 0.5
+        if largest(body.comm, step.start.fields[DAMAGE]) < _INTACT:
+            driving = body.assembler.evaluate(degraded_energy, step.inputs(solution.point))
+            squares = 2 * body.constants.young_modulus * driving[..., 0].mean(axis=1)
+            found[WORST_STRESS] = largest(body.comm, squares[: body.nodes.owned_cells]) ** 0.5
     for term in (term for term in body.terms if term.evolves_in_time):
         for name in (variable.name for variable in term.history if variable.location == "nodes"):
             change = step.increment.history[name] - body.initial_state().history[name]
@@ -71,7 +77,7 @@ def deviations(
         own, other = (extremes.get(_key(name, sense * (guess + value)), 0.0) for sense in (1, -1))
         if size := max(own, _LESSER_SENSE * other, _least_size(solution, name)):
             off = max(off, abs(value - guess) / size)
-            if name in ("force", STRESS):
+            if name in ("force", STRESS, WORST_STRESS):
                 hidden = max(hidden, (abs(guess) - max(own, abs(value))) / size)
     return off, hidden
 
@@ -80,9 +86,11 @@ def _least_size(solution: Solution, name: str) -> float:
     body, stress = solution.step.body, solution.step.applied_stress
     if stress == np.inf or name.startswith(DIFFUSED):
         return 0.0
-    if name == STRESS:
+    if name in (STRESS, WORST_STRESS):
         return _NO_STRESS * stress
     moment = (
         _NO_FORCE * stress * body.problem.model.thickness * total(body.comm, body.scales.volume)
     )
-    return {"reaction": moment / body.nodes.extent, "moment": moment}.get(_kind(name), 0.0)
+    if _kind(name) == "reaction" or (name == "force" and load_cell(body).reads_nothing):
+        return moment / body.nodes.extent
+    return moment if _kind(name) == "moment" else 0.0
