@@ -297,10 +297,11 @@ class LoadStep:
         return self._limits[objective.names]
 
     def _mode_limits(self, nodal: Limits) -> Limits:
-        nodes = self.body.nodes
-        free = np.where(self.body.deformation.held_modes(), 0, np.inf)
+        nodes, supports = self.body.nodes, self.body.mode_supports
+        values = self.increment.scale * supports.at(self.level)
+        free = np.where(supports.held, 0, np.inf)
         scales = (nodes.with_ghosts(each)[nodes.edges.ends].mean(axis=1) for each in nodal[2:])
-        return Limits(-free, free, *scales)
+        return Limits(values - free, values + free, *scales)
 
     def _field_limits(self, name: str) -> Limits:
         body, (field, term) = self.body, self.body.owners[name]

@@ -6,6 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..fem.edge_modes import EDGE_MODES
+from ..fem.nodes import Nodes
 from ..fem.objective import Objective
 from ..fem.state import State
 from ..fem.variables import Point
@@ -14,6 +15,12 @@ from ..physics.potential import Potential
 from ..physics.rates import check_takes_time, previous_values
 from ..runtime.parallel import Floats, total
 from .load_step import LoadStep
+
+
+def owned_rows(nodes: Nodes, values: Point) -> Floats:
+    """A displacement, or the forces on it: at the owned nodes, then on the owned edge modes."""
+    modes = values.get(EDGE_MODES, np.zeros((nodes.edges.owned, nodes.mesh.dim)))
+    return np.vstack([values[DISPLACEMENT][: nodes.owned], modes[: nodes.edges.owned]])
 
 
 @dataclass(frozen=True)
@@ -50,31 +57,39 @@ class Solution:
         """The `residual` without the reactions of rollers, which do no work."""
         return self._reactions[0]
 
+    @cached_property
+    def mode_reactions(self) -> Floats:
+        """The reactions on the owned edge modes, for the full thickness. They have no resultant."""
+        body, held = self.step.body, self.step.body.mode_supports.held
+        if not body.nodes.edges.exist:
+            return np.zeros(held.shape)
+        return held * self.objective.modes_in(self.gradient) * body.problem.model.thickness
+
     @property
     def reaction_columns(self) -> dict[str, float]:
         return self.step.body.dirichlet.reactions(self.reactions) | self._reactions[1]
 
     @property
     def internal_forces(self) -> Floats:
+        """At the owned nodes, then on the owned edge modes."""
         body = self.step.body
-        applied = self.step.forces[DISPLACEMENT] * body.problem.model.thickness
-        return body.dirichlet.means.spread(self.reactions) + applied
+        applied = owned_rows(body.nodes, self.step.forces) * body.problem.model.thickness
+        reactions = np.vstack([body.dirichlet.means.spread(self.reactions), self.mode_reactions])
+        return reactions + applied
 
     @cached_property
     def conjugate_force(self) -> float:
         """The reactions times the rate of the prescribed displacements, R · dū/d(load)."""
-        body = self.step.body
-        return total(body.comm, self.reactions * body.dirichlet.displacement.rate(self.step.load))
+        body, load = self.step.body, self.step.load
+        at_nodes = total(body.comm, self.reactions * body.dirichlet.displacement.rate(load))
+        on_edges = self.mode_reactions * body.mode_supports.by_case[0].rate(load)
+        return at_nodes + total(body.comm, on_edges)
 
     @cached_property
     def work(self) -> float:
         """The external work so far, by the trapezoidal rule."""
         step, start, body = self.step, self.step.start, self.step.body
-        work = self._work_at_nodes
-        if EDGE_MODES in step.forces:
-            forces = (body.mode_forces_at(start.level) + step.forces[EDGE_MODES]) / 2
-            moved = (self.point[EDGE_MODES] - start.fields[EDGE_MODES])[: len(forces)]
-            work += total(body.comm, forces * moved) * body.problem.model.thickness
+        work = self._work_on_displacements
         for load in body.generalised_loads:
             mean = (load.magnitude(start.level) + step.magnitude(load)) / 2
             change = step.conjugate(load, self.point) - step.conjugate(load, start.fields)
@@ -82,15 +97,16 @@ class Solution:
         return work
 
     @property
-    def _work_at_nodes(self) -> float:
+    def _work_on_displacements(self) -> float:
         step, start, body = self.step, self.step.start, self.step.body
-        moved = (self.point[DISPLACEMENT] - start.fields[DISPLACEMENT])[: body.nodes.owned]
+        moved = owned_rows(body.nodes, self.point) - owned_rows(body.nodes, start.fields)
         if start.factors or not body.is_proportional:
             # The reactions then have no single conjugate, so the internal forces do the work.
             before = Solution(LoadStep(body, start), start.fields)
             mean = (before.internal_forces + self.internal_forces) / 2
             return start.work + total(body.comm, mean * moved)
-        mean_forces = (body.forces.values(start.load) + step.forces[DISPLACEMENT]) / 2
+        earlier = np.vstack([body.forces.values(start.load), body.mode_forces_at(start.level)])
+        mean_forces = (earlier + owned_rows(body.nodes, step.forces)) / 2
         of_forces = total(body.comm, mean_forces * moved) * body.problem.model.thickness
         mean_reaction = (start.conjugate_force + self.conjugate_force) / 2
         return start.work + mean_reaction * (step.load - start.load) + of_forces

@@ -1,12 +1,13 @@
-"""The mean of a nodal field over a place, as a weighted sum of nodes."""
+"""The mean of a nodal field over a place, as a weighted sum of nodes and edge modes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..errors import InputError
 from ..problem.places import Place
 from ..runtime.parallel import Floats, Indices, Mask, anywhere, largest, smallest, total
+from .edge_modes import mode_shapes
 from .facets import quadrature
 from .nodes import Nodes
 from .places import TOLERANCE, cells_at, facets_at, is_facet_group, nodes_at
@@ -18,10 +19,20 @@ class Probe:
 
     nodes: Indices
     weights: Floats
+    edges: Indices = field(default_factory=lambda: np.zeros(0, dtype=int))
+    mode_weights: Floats = field(default_factory=lambda: np.zeros(0))
+    """What the mode of each of the local `edges` adds."""
 
-    def share(self, values: Floats) -> Floats:
-        """This rank's part of the reading."""
-        return np.asarray(self.weights @ values[self.nodes])
+    def share(self, values: Floats, modes: Floats | None = None) -> Floats:
+        """This rank's part of the reading, for a field that may have edge `modes`."""
+        linear = self.weights @ values[self.nodes]
+        return np.asarray(linear if modes is None else linear + self.mode_weights @ modes[self.edges])
+
+    def with_modes(self, nodes: Nodes, simplices: Indices, weights: Floats) -> "Probe":
+        """The probe with a weight for each edge of these simplices, if it has a mode."""
+        rows = nodes.edges.of_simplices(simplices)
+        has_mode = rows < nodes.edges.size
+        return replace(self, edges=rows[has_mode], mode_weights=weights[has_mode])
 
 
 def place_probe(nodes: Nodes, place: Place) -> Probe:
@@ -32,8 +43,12 @@ def place_probe(nodes: Nodes, place: Place) -> Probe:
         corners = nodes.of_entities(dim)[_owned_entities(nodes, place, inside, dim)]
         # A line that turns a corner may hold a whole triangle, and is still a line.
         if total(comm, nodes.marked(corners)[: nodes.owned]) > count / 2:
-            weights = _nodal_measures(nodes, corners, dim).ravel()
-            return Probe(corners.ravel(), weights / total(comm, weights))
+            measures, shapes = _measures(nodes, corners, dim)
+            size = total(comm, weights := (measures @ shapes).ravel())
+            probe = Probe(corners.ravel(), weights / size)
+            if not nodes.edges.exist:
+                return probe
+            return probe.with_modes(nodes, corners, measures @ mode_shapes(shapes) / size)
     chosen = np.flatnonzero(inside[: nodes.owned])
     points = nodes.points[chosen]
     spread = max(largest(comm, x, -np.inf) - smallest(comm, x) for x in points.T)
@@ -55,12 +70,12 @@ def _owned_entities(nodes: Nodes, place: Place, inside: Mask, dim: int) -> Indic
     return entities[entities < nodes.mesh.domain.topology.index_map(dim).size_local]
 
 
-def _nodal_measures(nodes: Nodes, corners: Indices, dim: int) -> Floats:
-    """∫ Nᵢ over each entity, for each of its corners i. In axisymmetry it is over what the entity
-    sweeps out, unless all lie on the axis."""
+def _measures(nodes: Nodes, corners: Indices, dim: int) -> tuple[Floats, Floats]:
+    """The measure of each Gauss point of each entity, and the Nᵢ there. In axisymmetry it is that
+    of what the entity sweeps out, unless all lie on the axis."""
     rule = quadrature(nodes, nodes.points[corners], dim)
     metric = np.einsum("seqd,teqd->eqst", rule.tangents, rule.tangents)
     measures = np.sqrt(np.abs(np.linalg.det(metric))) * rule.weights
     if anywhere(nodes.comm, rule.points[..., 0] > TOLERANCE * nodes.extent):
         measures *= nodes.circumference(rule.points)
-    return np.asarray(measures @ rule.shapes)
+    return measures, rule.shapes

@@ -1,11 +1,13 @@
 """What the history records of a solution."""
 
+import numpy as np
+
 from ..body.body import Body
 from ..body.load_step import LoadStep
-from ..body.solution import Solution
+from ..body.solution import Solution, owned_rows
 from ..fem.state import State
 from ..optimize.problem import BoundedProblem
-from ..physics.fields import DAMAGE, DISPLACEMENT, PLASTIC_STRAIN
+from ..physics.fields import DAMAGE, PLASTIC_STRAIN
 from ..runtime.parallel import largest
 from .band import band_size
 from .gauges import gauges
@@ -40,9 +42,9 @@ def curve_point(solution: Solution) -> dict[str, float]:
     if load := load_cell(body).generalised_load:
         travel = body.problem.model.thickness * step.conjugate(load, point)
         return {"force": step.magnitude(load), "displacement": travel}
-    displacement = point[DISPLACEMENT][: body.nodes.owned]
     reactions = solution.residual if load_cell(body).reads_nothing else solution.reactions
-    force, travel = load_cell(body).read(step.level, reactions, displacement)
+    reactions = np.vstack([reactions, solution.mode_reactions])
+    force, travel = load_cell(body).read(step.level, reactions, owned_rows(body.nodes, point))
     return {"force": force, "displacement": travel}
 
 

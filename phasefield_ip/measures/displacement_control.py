@@ -12,6 +12,7 @@ from ..problem.places import AXES
 from ..runtime.parallel import Floats, Mask, anywhere, largest, smallest, total
 from ..supports.dirichlet import Constraint, DirichletConditions
 from ..supports.loads import Load
+from ..supports.mode_supports import ModeSupports
 from ..supports.rigid_motion import rigid_modes
 from ..user_input.formulas import names_position
 from .machine import (
@@ -38,7 +39,9 @@ class _Actuator(NamedTuple):
     """The displacements of the owned nodes for a unit of that motion."""
 
 
-def displacement_control(nodes: Nodes, dirichlet: DirichletConditions, case: int) -> Control | None:
+def displacement_control(
+    nodes: Nodes, dirichlet: DirichletConditions, on_edges: ModeSupports, case: int
+) -> Control | None:
     """The reading for the prescribed displacements of one load case; None if it has none."""
     own = [each for each in dirichlet.constraints if each.load_case == case]
     if not (driven := [each for each in own if each.value]):
@@ -52,7 +55,8 @@ def displacement_control(nodes: Nodes, dirichlet: DirichletConditions, case: int
         what = f"force: the reaction of {names} along +{AXES[first.axis]}; {_TRAVEL}"
         return what, _shape_reading(nodes, load, along)
 
-    patterns = list(_patterns(nodes, load))
+    by_load, modes = dict(_patterns(nodes, load)), on_edges.by_case[case]
+    patterns = list(by_load.values())
     if patterns and (
         all(isinstance(each.value, float) for each in driven)
         or not (load.is_proportional or any(_varies(nodes, driven, each) for each in patterns))
@@ -69,27 +73,31 @@ def displacement_control(nodes: Nodes, dirichlet: DirichletConditions, case: int
             return _actuator_control(nodes, turning, load, is_held=is_held, turns=True)
         if not is_linear:
             # The rate of its size would be no measure: a sine's is 0 at the peak.
-            shape = patterns[0] / largest(nodes.comm, np.linalg.norm(patterns[0], axis=1))
+            shape = np.vstack([patterns[0], modes.values(next(iter(by_load)))])
+            shape /= largest(nodes.comm, np.linalg.norm(patterns[0], axis=1))
             what = f"{work} displacement; displacement: the largest there"
             return what, _shape_reading(nodes, load, shape)
+
+    def read(factor: float, reactions: Floats, _: Floats) -> tuple[float, float]:
+        rates = np.vstack([load.rate(factor), modes.rate(factor)])
+        return total(nodes.comm, reactions * rates), factor
+
     # A field of displacements has no one travel. For a twist, this gives torque and angle.
-    return (
-        f"{work} their factor; displacement: that factor",
-        lambda factor, reactions, _: (total(nodes.comm, reactions * load.rate(factor)), factor),
-    )
+    return f"{work} their factor; displacement: that factor", read
 
 
 def _shape_reading(nodes: Nodes, load: Load, shape: Floats) -> Reading:
     """The reading for prescribed displacements that are a multiple of one shape."""
-    return reaction_reading(nodes.comm, shape, lambda at: _amount(nodes, load.values(at), shape))
+    nodal = shape[: nodes.owned]
+    return reaction_reading(nodes.comm, shape, lambda at: _amount(nodes, load.values(at), nodal))
 
 
-def _patterns(nodes: Nodes, load: Load) -> Iterator[Floats]:
-    """The prescribed displacements at some loads at which they are defined, and not all 0."""
+def _patterns(nodes: Nodes, load: Load) -> Iterator[tuple[float, Floats]]:
+    """Some loads at which the prescribed displacements are defined and not all 0, with those."""
     for probe in (1.0,) if load.is_proportional else PROBING_LOADS:
         with suppress(InputError):
             if anywhere(nodes.comm, values := load.values(probe)):
-                yield values
+                yield probe, values
 
 
 def _is_linear(nodes: Nodes, load: Load) -> bool:

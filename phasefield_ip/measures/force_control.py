@@ -3,6 +3,7 @@
 The forces are grouped by where they act, and not by the entries that state them.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
+from ..fem.edge_modes import mode_shapes
 from ..fem.nodes import Nodes
 from ..fem.places import name_of
 from ..mesh.topology import components, incidence
@@ -37,6 +39,8 @@ class _LoadedArea(NamedTuple):
     nodes: Indices
     """Owned nodes, which may repeat, with one row of `nodal_forces` each."""
     nodal_forces: Floats
+    mode_forces: Floats | float
+    """The forces on all owned edge modes."""
     measure: str = "pressure times area"
     """The `magnitude` in words, for a load with no resultant."""
 
@@ -49,7 +53,7 @@ class _Resultant(NamedTuple):
     description: str
     force: float
     weights: Floats
-    """The nodal forces for each unit of `force`. Times the displacements, they give the travel."""
+    """The forces on nodes and modes for each unit of `force`. Their work is the travel."""
 
 
 def force_control(applied: AppliedForces, constrained: Mask, thickness: float) -> Control | None:
@@ -94,9 +98,10 @@ def _resultant(applied: AppliedForces, constrained: Mask, load: float) -> _Resul
         resultant = np.sum([area.resultant for area in driving], axis=0)
         force = float(np.linalg.norm(resultant))
         description = f"the load on {names} along {direction_name(resultant / force)}"
-    weights = np.zeros(constrained.shape)
+    weights = np.zeros((nodes.owned + nodes.edges.owned, nodes.mesh.dim))
     for index in np.flatnonzero(np.abs(cosines) > ALIGNED):
         np.add.at(weights, areas[index].nodes, areas[index].nodal_forces / force)
+        weights[nodes.owned :] += areas[index].mode_forces / force
     return _Resultant(description, float(force), weights)
 
 
@@ -119,18 +124,20 @@ def _loaded_areas(applied: AppliedForces, constrained: Mask, load: float) -> lis
         force, moment = grip.force_and_moment(entry, load)
         magnitude = float(np.linalg.norm(force) or np.linalg.norm(moment))
         rows = np.flatnonzero((forces := grip.nodal_forces(entry, load)).any(axis=1))
-        areas.append(_LoadedArea([grip.name], force, magnitude, rows, forces[rows], "the moment"))
+        area = _LoadedArea([grip.name], force, magnitude, rows, forces[rows], 0.0, "the moment")
+        areas.append(area)
     if surface := [entry for entry in boundaries if isinstance(entry, Traction | Pressure)]:
         areas += _surface_areas(nodes, surface, constrained, load)
     volume = [entry for entry in boundaries if isinstance(entry, BodyForce)]
     for region in dict.fromkeys(repr(entry.on) for entry in volume):
         entries = [entry for entry in volume if repr(entry.on) == region]
-        forces = replace(applied, boundaries=entries).at(load)
+        own = replace(applied, boundaries=entries)
+        forces, on_edges = own.at(load), own.on_edges(load)
         resultant = _on_whole_body(nodes, nodes.comm.allreduce(forces.sum(axis=0)))
         magnitude = total(nodes.comm, np.linalg.norm(forces, axis=1))
         names, owned = [name_of(nodes, entry) for entry in entries], np.arange(nodes.owned)
         areas.append(
-            _LoadedArea(names, resultant, magnitude, owned, forces, "the summed body force")
+            _LoadedArea(names, resultant, magnitude, owned, forces, on_edges, "the summed body force")
         )
     return [area for area in areas if area.magnitude]
 
@@ -150,17 +157,19 @@ def _surface_areas(
     stated_by = np.zeros((len(local), len(loads)), dtype=bool)
     stated_by[facets, np.repeat(range(len(loads)), [len(each) for each, _ in parts])] = True
     held = nodes.with_ghosts(constrained.astype(float))[local].any(axis=1)
-    own = [
-        each[shares.sum(axis=1).any(axis=1)]
-        for each in (nodes.numbers[local], shares, stated_by, held)
-    ]
+    loaded = shares.sum(axis=1).any(axis=1)
+    own = [each[loaded] for each in (nodes.numbers[local], shares, stated_by, held)]
     corners, shares, stated_by, held = map(
         np.concatenate, zip(*nodes.comm.allgather(own), strict=True)
     )
 
     forces = shares.sum(axis=1)
     labels, areas = _smooth_parts(nodes, corners, forces), []
-    for part in (labels == label for label in np.unique(labels)):
+    first, own_labels = nodes.comm.exscan(int(loaded.sum())) or 0, np.full(len(local), -1)
+    own_labels[loaded] = labels[first : first + loaded.sum()]
+    on_edges = _mode_forces(nodes, loads, load, own_labels[facets])
+    for label in np.unique(labels):
+        part = labels == label
         resultant, magnitude = forces[part].sum(axis=0), np.linalg.norm(forces[part], axis=1).sum()
         if np.linalg.norm(resultant) < (1 - _BALANCED) * magnitude:
             # A curved area that ends on a plane of symmetry has no resultant normal to that plane,
@@ -171,11 +180,31 @@ def _surface_areas(
         owned = (rows >= 0) & (rows < nodes.owned)
         entries = np.flatnonzero(stated_by[part].any(axis=0))
         names = [name_of(nodes, loads[index]) for index in entries]
-        area = _LoadedArea(names, resultant, magnitude, rows[owned], shares[part][owned])
+        area = _LoadedArea(
+            names, resultant, magnitude, rows[owned], shares[part][owned], on_edges(label)
+        )
         # Rounding keeps the order of equal areas the same on any number of ranks.
         order = (entries[0], -float(f"{magnitude:.8g}"), *np.round(-resultant / magnitude, 6))
         areas.append((order, area))
     return [area for _, area in sorted(areas, key=lambda pair: pair[0])]
+
+
+def _mode_forces(
+    nodes: Nodes, loads: list[Traction | Pressure], load: float, labels: Indices
+) -> Callable[[int], Floats | float]:
+    """The forces on the owned modes from the facets with a label. `labels` go load by load."""
+    if not (edges := nodes.edges).exist:
+        return lambda label: 0.0
+    parts = (element_forces(nodes, entry, load, mode_shapes) for entry in loads)
+    corners, shares = map(np.vstack, zip(*parts, strict=True))
+    rows = edges.of_simplices(corners)
+
+    def of_area(label: int) -> Floats:
+        forces = np.zeros((edges.size + 1, nodes.mesh.dim))
+        np.add.at(forces, rows[labels == label], shares[labels == label])
+        return edges.summed(forces[:-1])[: edges.owned]
+
+    return of_area
 
 
 def _smooth_parts(nodes: Nodes, corners: Indices, forces: Floats) -> Indices:

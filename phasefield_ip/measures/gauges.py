@@ -5,6 +5,7 @@ from typing import Any
 from ..body.body import Body, once_per_body
 from ..body.solution import Solution
 from ..errors import InputError
+from ..fem.edge_modes import EDGE_MODES
 from ..fem.probes import Probe, place_probe
 from ..physics.fields import DAMAGE, DISPLACEMENT
 from ..problem.gauges import Gauge
@@ -22,10 +23,10 @@ class Gauges:
 
     def __init__(self, body: Body) -> None:
         self._body, self.crack_size = body, CrackSize(body)
-        self._bound: dict[str, ReleaseRate | list[Probe]] = {}
+        self.bound: dict[str, ReleaseRate | list[Probe]] = {}
         for gauge in body.problem.gauges:
             try:
-                self._bound[gauge.name] = self._bind(gauge)
+                self.bound[gauge.name] = self._bind(gauge)
             except InputError as error:
                 raise InputError(f"gauge {gauge.name!r}: {error}") from None
 
@@ -46,11 +47,12 @@ class Gauges:
         step, point = solution.step, solution.point
         columns = {CRACK_SIZE: self.crack_size.read(point[DAMAGE])}
         values = point | solution.history
-        for name, bound in self._bound.items():
+        for name, bound in self.bound.items():
             if isinstance(bound, ReleaseRate):
                 readings = {"G": bound.read(step.inputs(point), step.forces[DISPLACEMENT])}
             else:
-                readings = dict(zip(AXES, self._read(bound, point[DISPLACEMENT]), strict=False))
+                moved = self._read(bound, point[DISPLACEMENT], point.get(EDGE_MODES))
+                readings = dict(zip(AXES, moved, strict=False))
                 for each in self._body.formulation.further_results:
                     if each.components == 1:
                         symbol = each.symbol or each.name
@@ -58,8 +60,8 @@ class Gauges:
             columns |= {f"{GAUGE_PREFIX}{name}_{key}": value for key, value in readings.items()}
         return columns
 
-    def _read(self, probes: list[Probe], values: Floats) -> list[float]:
-        at, *minus = (probe.share(values) for probe in probes)
+    def _read(self, probes: list[Probe], values: Floats, modes: Floats | None = None) -> list[float]:
+        at, *minus = (probe.share(values, modes) for probe in probes)
         return list(self._body.comm.allreduce(at - sum(minus)).tolist())
 
 

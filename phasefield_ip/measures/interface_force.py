@@ -22,7 +22,7 @@ from dolfinx import la
 from ..body.body import Body
 from ..fem.assembler import BoundForm, Inputs
 from ..physics.fields import DAMAGE
-from ..physics.kinematics import AVERAGED_DILATATION
+from ..physics.kinematics import AVERAGED_DILATATION, ENRICHED, IS_AVERAGED
 from ..physics.potential import Potential
 from ..physics.zones import in_own_zone
 from ..problem.constants import Expr
@@ -109,8 +109,11 @@ def _gradients(potential: Potential) -> list[Expr]:
 
 
 def _cellwise(potential: Potential) -> list[Expr]:
-    """All that may jump from cell to cell: first the gradients, then the data."""
+    """All that may jump from cell to cell: first the gradients, then the data. The order of a
+    cell is no datum of its material."""
+    names = potential.symbols.names
     data = (each for each in coefficients_of(potential) if not is_continuous(each))
+    data = (each for each in data if names.get(each) not in (ENRICHED, IS_AVERAGED))
     return [*_gradients(potential), *data]
 
 

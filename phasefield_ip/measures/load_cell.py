@@ -35,7 +35,7 @@ class LoadCell:
     def read(
         self, level: LoadLevel, reactions: Floats, displacement: Floats
     ) -> tuple[float, float]:
-        """The force and the travel, from values at the owned nodes."""
+        """The force and the travel, from values at the owned nodes and then on the owned modes."""
         factor = (level.load, *level.factors)[self._load_case]
         return self._reading(factor, reactions, displacement) if self._reading else (0.0, 0.0)
 
@@ -54,7 +54,7 @@ def load_cell(body: Body) -> LoadCell:
     stands_still = not any(each.value for each in dirichlet.constraints)
     for case in (0, *(index + 1 for index in latest_first)):
         applied, amplitude = body.applied[case], (None, *amplitudes)[case]
-        if control := displacement_control(nodes, dirichlet, case):
+        if control := displacement_control(nodes, dirichlet, body.mode_supports, case):
             return LoadCell(*control, case)
         if control := force_control(applied, dirichlet.constrained, body.problem.model.thickness):
             return LoadCell(*control, case, reads_applied_force=True)

@@ -19,18 +19,20 @@ _ROUND_OFF = 1e-9
 """How close to 1 a direction's cosine with a coordinate axis must be to take that axis's name."""
 
 type Reading = Callable[[float, Floats, Floats], tuple[float, float]]
-"""The force and the travel, from the load and the owned nodes' reactions and displacements."""
+"""The force and the travel, from the load, the reactions and the displacements. Those have a row
+for each owned node, and then one for each owned edge mode."""
 
 type Control = tuple[str, Reading]
 """What the load cell reads, in words and as a function."""
 
 
 def reaction_reading(comm: MPI.Comm, mode: Floats, travel: Callable[[float], float]) -> Reading:
-    """A reading whose force is the reactions' work on the `mode`, with a prescribed travel."""
+    """A reading whose force is the reactions' work on the `mode`, with a prescribed travel. A
+    `mode` that is straight along all edges needs only the nodes' rows."""
 
     def read(load: float, reactions: Floats, displacement: Floats) -> tuple[float, float]:
         # Axis by axis, so that it equals a reaction's column to the last digit.
-        pairs = zip(reactions.T, mode.T, strict=True)
+        pairs = zip(reactions[: len(mode)].T, mode.T, strict=True)
         return sum(total(comm, (r * m)[m != 0]) for r, m in pairs), travel(load)
 
     return read

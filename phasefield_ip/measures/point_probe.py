@@ -1,4 +1,4 @@
-"""The value of a nodal field at a point, as a weighted sum of nodes."""
+"""The value of a nodal field at a point, as a weighted sum of nodes and edge modes."""
 
 from dataclasses import dataclass
 from itertools import permutations
@@ -9,6 +9,7 @@ from dolfinx.geometry import compute_distance_gjk
 from scipy.spatial.distance import pdist
 
 from ..errors import InputError
+from ..fem.edge_modes import mode_shapes
 from ..fem.nodes import Nodes
 from ..fem.places import TOLERANCE
 from ..fem.probes import Probe
@@ -67,9 +68,11 @@ def point_probe(nodes: Nodes, point: Coordinates, cracked: Mask) -> Probe:
             "move it to one side"
         )
     weights = np.array(list(best.weights.values()))
+    has_modes = nodes.edges.exist
     if best.rank != nodes.comm.rank:
         return Probe(np.zeros(0, dtype=int), weights[:0])
-    return Probe(nodes.of_cells[best.cell], weights)
+    probe = Probe(corners := nodes.of_cells[best.cell], weights)
+    return probe.with_modes(nodes, corners[None], mode_shapes(weights[None])) if has_modes else probe
 
 
 def _cells_near(nodes: Nodes, target: Floats) -> Indices:

@@ -62,7 +62,7 @@ class ReleaseRate:
             )
         self._body, self._front_length, nodes = body, gauge.front_length or 1.0, body.nodes
         self._direction = np.array(gauge.advance) / np.linalg.norm(np.array(gauge.advance))
-        self._region = region = TipRegion(body, place, self._direction)
+        self.region = region = TipRegion(body, place, self._direction)
         for term in body.potential.terms:
             if term.on_facets:
                 self._check_surface(term)
@@ -76,7 +76,7 @@ class ReleaseRate:
 
     def _check_surface(self, term: Term) -> None:
         """Refuse a term's surface that does not slide in itself, or whose energy has a gradient."""
-        nodes, region, potential = self._body.nodes, self._region, self._body.potential
+        nodes, region, potential = self._body.nodes, self.region, self._body.potential
         integrands = potential.integrands(potential.point, [term])
         facets = nodes.outer_facets if term.on is None else outer_facets_at(nodes, term.on)
         touched = nodes.marked(nodes.of_entities(nodes.mesh.dim - 1)[facets])
@@ -94,7 +94,7 @@ class ReleaseRate:
 
     def read(self, inputs: Inputs, forces: Floats) -> float:
         """G, or NaN unless the region holds a tip. The `forces` in the region are body forces."""
-        body, region, damage = self._body, self._region, np.ravel(inputs[DAMAGE])
+        body, region, damage = self._body, self.region, np.ravel(inputs[DAMAGE])
         if not region.holds_tip(damage):
             return math.nan
         # The strains at a sharp interface are too rough for its term, so it stays put if it can.
@@ -159,8 +159,9 @@ def _nodal_sums(potential: Potential, convected: Names) -> ufl.Form:
     swelling = extension.rate(ufl.tr(kinematics.geometric_strain(symbols[DISPLACEMENT])))
     if AVERAGED_EIGENSTRAIN in symbols:
         swelling -= ufl.dot(ufl.grad(kinematics.averaged_eigenstrain()), extension.theta)
+    share = kinematics.averaged_share
     return sum(
-        in_own_zone(symbols, shaped(tests, (kinematics.zones,))) * density * symbols.dx
+        in_own_zone(symbols, shaped(tests, (kinematics.zones,))) * share * density * symbols.dx
         for density in (1, extension.volume_rate, swelling)
     )
 

@@ -20,7 +20,7 @@ from ..fem.assembler import Inputs
 from ..fem.constraints import DerivedField, Prescribed, Ties
 from ..fem.variables import Field
 from ..problem.constants import Expr
-from ..runtime.parallel import Floats, Mask
+from ..runtime.parallel import Floats
 from .fields import DISPLACEMENT
 from .increment import Increment
 from .kinematics import (
@@ -136,13 +136,6 @@ class Deformation(Term):
         else:
             unused = ~nodes.marked(nodes.of_cells[part.constants.ductile == 0])[: nodes.owned, None]
         return Prescribed(unused, increment.start.fields[field.name][: nodes.owned])
-
-    def held_modes(self) -> Mask:
-        """The components of the owned edge modes that stay 0, as a support holds both ends."""
-        nodes, dirichlet = self.part.nodes, self.part.dirichlet
-        ends = nodes.edges.ends[: nodes.edges.owned]
-        bounded = nodes.with_ghosts(dirichlet.bounded.astype(float)) > 0
-        return np.asarray((bounded | dirichlet.ties.tied_nodes[:, None])[ends].all(axis=1))
 
     def scales(self, field: Field, stress: Floats) -> tuple[Floats, Floats]:
         scales = self.part.scales

@@ -76,9 +76,9 @@ class Kinematics:
         self.averages = self.zones > 0 and (
             symbols.axisymmetric or (symbols.is_simplex and not self._sheet)
         )
-        self._averaged_share = 1
+        self.averaged_share = 1
         if self.averages and (general or not all(has_zone(problem, m) for m in problem.materials)):
-            self._averaged_share = symbols.coefficient(IS_AVERAGED, "cells")
+            self.averaged_share = symbols.coefficient(IS_AVERAGED, "cells")
         # With a sheet's nodal θ or t, one point would fail the patch test.
         nodal = self.averages or (self._sheet and self._ductile) or any(use)
         self.reduced = problem.unlocks and not (nodal or symbols.is_simplex)
@@ -153,7 +153,7 @@ class Kinematics:
         rest, volumetric = law.distortional(strain), law.volumetric(strain.dilatation)
         if self.reduced:
             return [(rest, self.full), (volumetric, self.at_centre)]
-        share, averaged = self._averaged_share, self._of_zone(AVERAGED_DILATATION) + swelling
+        share, averaged = self.averaged_share, self._of_zone(AVERAGED_DILATATION) + swelling
         return [
             (rest.plus(volumetric.times(1 - share)), self.full),
             (law.volumetric(averaged).times(share), self.at_nodes),

@@ -19,6 +19,7 @@ from ..supports.bearings import Bearings
 from ..supports.dirichlet import DirichletConditions
 from ..supports.grips import grips_of
 from ..supports.loads import AppliedForces, Load
+from ..supports.mode_supports import ModeSupports
 from .initial_cracks import cracked_nodes
 from .regions import cell_constants, cell_materials
 from .scales import Scales
@@ -57,6 +58,7 @@ class Part:
         self.breakable: Mask = np.array([m.breakable for m in problem.materials])[materials]
         self.guarded = bearings.guarded(nodes.points)
         """The nodes round a point that carries a force, which neither break nor yield."""
+        self.mode_supports = ModeSupports(nodes, boundaries, self.dirichlet, self.guarded)
         self._find_prescribed_damage()
         self.constants = cell_constants(nodes, problem, materials, self.variables(initial, 0.0))
         self.cell_volumes = assembler.cell_volumes()

@@ -7,9 +7,9 @@ rule's weights are found by reading the load cell for arbitrary reactions.
 import numpy as np
 
 from ..body.body import Body
+from ..body.solution import owned_rows
 from ..fem.state import State
 from ..measures.load_cell import load_cell
-from ..physics.fields import DISPLACEMENT
 from ..problem.amplitudes import LoadLevel
 from ..runtime.parallel import Floats
 from .curve_choice import DEFAULT_CURVE
@@ -32,7 +32,7 @@ def remeasured(body: Body, state: State, rows: list[Row]) -> list[Row] | None:
         # It is the one that the force does work on, and that work stays as it is.
         peak = np.abs(curve["force"]).argmax()
         ratio = stored["force"][peak] / curve["force"][peak] if curve["force"][peak] else 1.0
-        moved = state.fields[DISPLACEMENT][: body.nodes.owned]
+        moved = owned_rows(body.nodes, state.fields)
         travel = load_cell(body).read(state.level, np.zeros_like(moved), moved)[1]
         curve["displacement"] = ratio * stored["displacement"]
         if _differ(curve["displacement"], np.append(curve["displacement"][:-1], travel)):
@@ -49,7 +49,7 @@ def _differ(old: Floats, new: Floats) -> bool:
 
 def _from_columns(body: Body, rows: list[Row]) -> dict[str, Floats]:
     """The curve's columns that follow from the load alone, or from the reactions."""
-    shape = body.dirichlet.constrained.shape
+    shape = body.nodes.owned + body.nodes.edges.owned, body.nodes.mesh.dim
     own, shared = np.random.default_rng(1 + body.comm.rank), np.random.default_rng(0)
     names = [name for name in body.dirichlet.reactions(np.zeros(shape)) if name in rows[0]]
     samples, readings = [], []

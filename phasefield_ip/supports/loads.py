@@ -71,7 +71,7 @@ class AppliedForces:
         """The forces on the owned edge modes."""
         edges = self.nodes.edges
         forces = np.zeros((edges.size + 1, self.nodes.mesh.dim))
-        for entry in self.boundaries:
+        for entry in self.boundaries if edges.exist else ():
             if isinstance(entry, Traction | Pressure | BodyForce):
                 corners, shares = element_forces(self.nodes, entry, load, mode_shapes)
                 np.add.at(forces, edges.of_simplices(corners), shares)
