@@ -1,16 +1,19 @@
 """A load step as `steps` yields it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from dolfinx import fem
 
 from ..body.body import Body
+from ..fem.edge_modes import EDGE_MODES, padded
 from ..fem.state import State
-from ..physics.fields import PLASTIC_STRAIN, STANDARD_FIELDS
+from ..physics.fields import DISPLACEMENT, PLASTIC_STRAIN, STANDARD_FIELDS
 from ..problem.peak import ADDED
 from ..problem.terms import REGISTERED
 from ..results.history import Row
+from ..runtime.parallel import Floats, Indices
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,22 @@ class Step:
     """The equivalent plastic strain κ. Where it jumps between two materials, the larger value."""
     further: dict[str, fem.Function]
     """The fields and history variables of the other terms, which are attributes too."""
+    _modes: tuple[Indices, Floats] | None = field(default=None, repr=False, compare=False)
+    """The row of each edge of each cell among the edge modes, and those."""
+
+    @cached_property
+    def quadratic_displacement(self) -> fem.Function:
+        """The displacement as a second-order function. `displacement` has its values at the nodes,
+        and is straight between them. The first use is collective."""
+        mesh, shape = self.displacement.function_space.mesh, self.displacement.ufl_shape
+        function = fem.Function(fem.functionspace(mesh, ("Lagrange", 2, shape)), name=DISPLACEMENT)
+        function.interpolate(self.displacement)
+        if self._modes:
+            rows, modes = self._modes
+            middles = function.function_space.dofmap.list[:, -rows.shape[1] :]
+            values = function.x.array.reshape(-1, *shape)
+            values[middles] = values[middles] + modes[rows]
+        return function
 
     @property
     def added(self) -> bool:
@@ -55,4 +74,6 @@ def snapshot(body: Body, state: State, row: Row) -> Step:
         functions[name] = fem.Function(space, name=name)
         functions[name].x.array[space.dofmap.list[:, 0]] = given[name].mean(axis=(1, 2))
     standard = {name: functions.pop(name) for name in STANDARD_FIELDS}
-    return Step(int(row["step"]), row["load"], row["force"], row, **standard, further=functions)
+    edges = body.nodes.edges
+    modes = (edges.of_cells, padded(given[EDGE_MODES])) if edges.exist else None
+    return Step(int(row["step"]), row["load"], row["force"], row, **standard, further=functions, _modes=modes)

@@ -1,5 +1,8 @@
 """Refinement for the accuracy of the forces, and so that cracks start as on a fine mesh."""
 
+from collections.abc import Iterator
+from functools import cached_property
+
 import numpy as np
 import ufl
 
@@ -15,11 +18,13 @@ from ...problem.accuracy import Accuracy
 from ...problem.constants import Constants, Expr
 from ...runtime.parallel import Floats, Mask, anywhere, largest, total
 from ...runtime.short_rows import row_maxima
-from .force_marks import ForceMarks
-from .recovery import Recovery, mean_squares, owned_volumes
+from .force_marks import Estimate, ForceMarks
+from .gauge_errors import GaugeErrors
+from .recovery import Recovery, as_vector, mean_squares, owned_volumes
 from .request import GRADED, Request
 from .sizes import WORTH_SPLITTING, FinestSizes, equidistributed
 from .thin_layers import in_thin_layers
+from .support_errors import SupportErrors
 
 _ENERGY_ERROR = {2: 0.0015, 3: 0.04}
 """With `as_given`, the relative error that coarse cells may add to the elastic energy, by
@@ -58,17 +63,11 @@ _IN_BAND = 0.01
 _EXTRA_STRAIN = "uniform_extra_strain"
 
 
-def _as_vector(tensor: Expr, dim: int) -> list[Expr]:
-    """A symmetric tensor's components, scaled so that they have its norm."""
-    shears = [(0, 1), (1, 2), (0, 2)][: 2 * dim - 3]
-    return [*(tensor[i, i] for i in range(3)), *(2**0.5 * tensor[pair] for pair in shears)]
-
-
 def _driving_energy_and_stress(potential: Potential) -> Expr:
     extra = ufl.variable(potential.symbols.constant(_EXTRA_STRAIN, (3, 3)))
     parts = potential.strain_energy(potential.at(extra_strain=extra))
     stress = ufl.sym(ufl.diff(sum(density for density, _ in parts), extra))
-    return ufl.as_vector([potential.driving_energy(), *_as_vector(stress, potential.symbols.dim)])
+    return ufl.as_vector([potential.driving_energy(), *as_vector(stress, potential.symbols.dim)])
 
 
 def _at_centres(potential: Potential) -> ufl.Form:
@@ -78,7 +77,7 @@ def _at_centres(potential: Potential) -> ufl.Form:
 
 
 def _strain_deviator(potential: Potential) -> Expr:
-    return ufl.as_vector(_as_vector(ufl.dev(potential.point.strain), potential.symbols.dim))
+    return ufl.as_vector(as_vector(ufl.dev(potential.point.strain), potential.symbols.dim))
 
 
 def _slope(potential: Potential, name: str) -> ufl.Form:
@@ -102,6 +101,7 @@ class ErrorMarks:
         accuracy, self._recovery = body.problem.accuracy, Recovery(body)
         self._forces = None if accuracy.as_given else ForceMarks(body, sizes)
         self._thin = False if accuracy.as_given else in_thin_layers(body)
+        self._gauges = GaugeErrors(body, self._recovery)
         self._strictness = 1.0 if accuracy.as_given else Accuracy().target / accuracy.target
         """The factor on the indicators, whose limits are those for the default target."""
         self.error = 0.0
@@ -116,14 +116,19 @@ class ErrorMarks:
         # The damage is linear in every cell, so a crack's start is judged as in linear cells.
         squares = mean_squares(recovered - means[:, None])
         errors = body.cell_volumes * squares[:, 1:].sum(axis=1) / (2 * constants.young_modulus)
-        energy = self._reference_energy(step, values[..., 1:])
+        energies = self._stored_energies(step, values[..., 1:])
+        energy = self._reference_energy(step, energies)
         quadratic: Mask | bool = False
         if self._forces:
             gaps, band = (recovered - values)[..., 1:], self._band(point)
             estimate = self._forces.estimate(
                 gaps, self._strain_gaps(inputs), constants, energy, band
             )
+            estimate = self._forces.plus(estimate, self._supports.at(step, point, energy), band)
             self.error, found = estimate.total, self._forces.wanted(estimate)
+            if not found:
+                gauged = self._of_gauges(step, point, values[..., 1:], gaps, estimate, energies)
+                found = next(filter(None, map(self._forces.wanted, gauged)), None)
             (wanted, quadratic), needed = found or (np.full(len(sizes), np.inf), False), bool(found)
         else:
             wanted, needed = self._for_stiffness(errors * body.circumferences, energy)
@@ -137,6 +142,28 @@ class ErrorMarks:
             halved = np.where(_AHEAD * excess > 1, np.maximum(sizes / 2, finest), np.inf)
             wanted = np.minimum(wanted, halved)
         return Request(wanted, quadratic=quadratic, linear_below=linear_below) if needed else None
+
+    @cached_property
+    def _supports(self) -> SupportErrors:
+        return SupportErrors(self._body)
+
+    def _of_gauges(
+        self,
+        step: LoadStep,
+        point: Point,
+        stress: Floats,
+        gaps: Floats,
+        force: Estimate,
+        energies: Floats,
+    ) -> Iterator[Estimate]:
+        """The estimate of each reading."""
+        assert self._forces
+        comm = self._body.comm
+        for errors in self._gauges.of_release_rates(point, force.errors, energies):
+            yield Estimate(errors, total(comm, errors))
+        loading = (total(comm, energies) / self._reference_energy(step, energies)) ** 0.5
+        for errors in self._gauges.of_displacements(step, point, stress, gaps, loading):
+            yield self._forces.of_gaps(errors, self._band(point))
 
     def _values(self, inputs: Inputs) -> Floats:
         """ψ₊ + ψ_p and the stress, by local cell, point and component."""
@@ -176,19 +203,22 @@ class ErrorMarks:
             tests.append((self._shear_bands(point), self._finest_plastic))
         return tests
 
-    def _reference_energy(self, step: LoadStep, stress: Floats) -> float:
-        """A body that is unloaded or broken is judged against the energy that it once held."""
+    def _stored_energies(self, step: LoadStep, stress: Floats) -> Floats:
         body, constants, squares = self._body, step.constants.of_materials, mean_squares(stress)
         densities = squares.sum(axis=1) / (2 * constants.young_modulus)
-        held = step.start.work / body.problem.model.thickness
         if self._forces:
             pressure = mean_squares(stress[..., :3].mean(axis=2, keepdims=True))[:, 0]
             densities = (squares.sum(axis=1) - 3 * pressure) / (4 * constants.shear_modulus)
             densities += pressure / (2 * constants.bulk_modulus)
-        elif body.problem.ductile:
+        return np.asarray(densities * owned_volumes(body) * body.circumferences)
+
+    def _reference_energy(self, step: LoadStep, energies: Floats) -> float:
+        """A body that is unloaded or broken is judged against the energy that it once held."""
+        body = self._body
+        held = step.start.work / body.problem.model.thickness
+        if body.problem.ductile and not self._forces:
             held = 0.0
-        stored = total(body.comm, densities * owned_volumes(body) * body.circumferences)
-        return max(stored, held, self._energy_floor(step))
+        return max(total(body.comm, energies), held, self._energy_floor(step))
 
     def _energy_floor(self, step: LoadStep) -> float:
         """The energy at the solver's precision: a body that only moves rigidly has no stress."""

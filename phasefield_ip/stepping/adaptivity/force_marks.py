@@ -87,9 +87,15 @@ class ForceMarks:
             flowing = np.sqrt(deviator * mean_squares(strain_gaps).sum(axis=1)) / 2
             densities = np.where(constants.ductile, flowing, densities)
         densities += pressure / (2 * np.minimum(constants.bulk_modulus, _STIFFEST_BULK * shear))
-        errors = densities * owned_volumes(body) * body.circumferences * self._locking / energy
-        errors[band | (self._orders == BAND)] = 0
-        return Estimate(errors, total(body.comm, errors))
+        return self.of_gaps(densities * owned_volumes(body) * body.circumferences / energy, band)
+
+    def of_gaps(self, errors: Floats, band: Mask) -> Estimate:
+        """From the relative errors that recovery shows, which are too low where cells lock."""
+        return self.plus(Estimate(0 * errors, 0.0), errors * self._locking, band)
+
+    def plus(self, estimate: Estimate, errors: Floats, band: Mask) -> Estimate:
+        errors = estimate.errors + np.where(band | (self._orders == BAND), 0, errors)
+        return Estimate(errors, total(self._body.comm, errors))
 
     def wanted(self, estimate: Estimate) -> tuple[Floats, Mask] | None:
         """The cells' sizes, and those that become quadratic; or None if the target is met."""

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ...body.body import Body
+from ...problem.constants import Expr
 from ...runtime.parallel import Floats, Mask
 
 
@@ -51,6 +52,12 @@ class Recovery:
     def squared_errors(self, values: Floats) -> Floats:
         """The mean of (v* − v)² by cell and component, with v* the recovered field."""
         return mean_squares(self.recovered(values) - values)
+
+
+def as_vector(tensor: Expr, dim: int) -> list[Expr]:
+    """A symmetric tensor's components, scaled so that they have its norm."""
+    shears = [(0, 1), (1, 2), (0, 2)][: 2 * dim - 3]
+    return [*(tensor[i, i] for i in range(3)), *(2**0.5 * tensor[pair] for pair in shears)]
 
 
 def owned_volumes(body: Body) -> Floats:
