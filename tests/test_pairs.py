@@ -114,7 +114,7 @@ def check_taylor(solution, *, controlled):
     if controlled:
         step = DissipationControl(step, 5.0).step
     energy, rng = step.objective(solution.point), np.random.default_rng(comm.rank)
-    size = 0.02 * step.limits(energy).variable_scale
+    size = 0.02 * step.limits(energy).variable_scale * energy.rows_of(*energy.names)
     x = np.where(energy.rows_of("damage"), 0.9, 1) * energy.start + size * rng.random(len(size))
     change = 1e-5 * size * rng.normal(size=len(size))
     slope = energy.gradient(x) * change

@@ -15,7 +15,7 @@ from dolfinx import common, cpp, fem, graph
 from mpi4py import MPI
 
 from ..mesh.mesh import QUADRATIC, Mesh
-from ..runtime.parallel import Floats, Indices, Mask, anywhere
+from ..runtime.parallel import Floats, Indices, Mask, anywhere, total
 from ..runtime.short_rows import row_maxima
 from .distributed import Distributed
 
@@ -78,13 +78,31 @@ def mode_element(cell: basix.CellType, *, with_nodes: bool) -> Any:
     )
 
 
+def _all_edges(mesh: Mesh) -> tuple[Distributed, Indices, Mask]:
+    """The edges of a mesh, those of each local cell, and whether each has a mode."""
+    topology = mesh.domain.topology
+    topology.create_entities(1)
+    topology.create_connectivity(mesh.dim, 1)
+    of_cells = topology.connectivity(mesh.dim, 1).array.reshape(-1, len(corner_pairs(mesh.dim + 1)))
+    every = Distributed(topology.index_map(1))
+    return every, of_cells, every.marked(of_cells[mesh.orders == QUADRATIC])
+
+
+def count_modes(mesh: Mesh) -> int:
+    """The number of edges with a mode, on all ranks."""
+    if not anywhere(mesh.comm, mesh.orders == QUADRATIC):
+        return 0
+    every, _, has_mode = _all_edges(mesh)
+    return int(total(mesh.comm, has_mode[: every.owned]))
+
+
 class Edges(Distributed):
     """The edges that have a mode. Their arrays hold the owned ones, then the ghosts."""
 
     def __init__(self, mesh: Mesh, nodes_of_cells: Indices, input_numbers: Indices) -> None:
         self._mesh, self._nodes_of_cells = mesh, nodes_of_cells
-        topology, self._input_numbers = mesh.domain.topology, input_numbers
-        self.exist = anywhere(mesh.comm, quadratic := mesh.orders == QUADRATIC)
+        self._input_numbers = input_numbers
+        self.exist = anywhere(mesh.comm, mesh.orders == QUADRATIC)
         self.ends: Indices = np.zeros((0, 2), dtype=np.int32)
         """The two local nodes of each."""
         self.enriched: Mask = np.zeros(len(nodes_of_cells), dtype=bool)
@@ -92,11 +110,8 @@ class Edges(Distributed):
         if not self.exist:
             super().__init__(common.IndexMap(MPI.COMM_SELF, 0))
             return
-        topology.create_entities(1)
-        topology.create_connectivity(mesh.dim, 1)
-        of_cells = topology.connectivity(mesh.dim, 1).array.reshape(len(nodes_of_cells), -1)
-        every = Distributed(topology.index_map(1))
-        chosen = np.flatnonzero(every.marked(of_cells[quadratic])).astype(np.int32)
+        every, of_cells, has_mode = _all_edges(mesh)
+        chosen = np.flatnonzero(has_mode).astype(np.int32)
         index_map, chosen = cpp.common.create_sub_index_map(every.index_map, chosen, False)
         super().__init__(index_map)
         rows = np.full(every.size, self.size, dtype=np.int32)

@@ -26,7 +26,9 @@ class Probe:
     def share(self, values: Floats, modes: Floats | None = None) -> Floats:
         """This rank's part of the reading, for a field that may have edge `modes`."""
         linear = self.weights @ values[self.nodes]
-        return np.asarray(linear if modes is None else linear + self.mode_weights @ modes[self.edges])
+        return np.asarray(
+            linear if modes is None else linear + self.mode_weights @ modes[self.edges]
+        )
 
     def with_modes(self, nodes: Nodes, simplices: Indices, weights: Floats) -> "Probe":
         """The probe with a weight for each edge of these simplices, if it has a mode."""

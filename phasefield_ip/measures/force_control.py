@@ -137,7 +137,9 @@ def _loaded_areas(applied: AppliedForces, constrained: Mask, load: float) -> lis
         magnitude = total(nodes.comm, np.linalg.norm(forces, axis=1))
         names, owned = [name_of(nodes, entry) for entry in entries], np.arange(nodes.owned)
         areas.append(
-            _LoadedArea(names, resultant, magnitude, owned, forces, on_edges, "the summed body force")
+            _LoadedArea(
+                names, resultant, magnitude, owned, forces, on_edges, "the summed body force"
+            )
         )
     return [area for area in areas if area.magnitude]
 

@@ -60,7 +60,9 @@ class Gauges:
             columns |= {f"{GAUGE_PREFIX}{name}_{key}": value for key, value in readings.items()}
         return columns
 
-    def _read(self, probes: list[Probe], values: Floats, modes: Floats | None = None) -> list[float]:
+    def _read(
+        self, probes: list[Probe], values: Floats, modes: Floats | None = None
+    ) -> list[float]:
         at, *minus = (probe.share(values, modes) for probe in probes)
         return list(self._body.comm.allreduce(at - sum(minus)).tolist())
 

@@ -72,7 +72,9 @@ def point_probe(nodes: Nodes, point: Coordinates, cracked: Mask) -> Probe:
     if best.rank != nodes.comm.rank:
         return Probe(np.zeros(0, dtype=int), weights[:0])
     probe = Probe(corners := nodes.of_cells[best.cell], weights)
-    return probe.with_modes(nodes, corners[None], mode_shapes(weights[None])) if has_modes else probe
+    return (
+        probe.with_modes(nodes, corners[None], mode_shapes(weights[None])) if has_modes else probe
+    )
 
 
 def _cells_near(nodes: Nodes, target: Floats) -> Indices:

@@ -62,5 +62,7 @@ def _moments(potential: Potential, name: str) -> ufl.Form:
     extra = potential.symbols.coefficient(_EXTRA_STRAIN, "corners", 7)
     xx, yy, zz, xy, yz, xz = (extra[i] / (1 if i < 3 else 2) for i in range(6))
     at = potential.at(extra_strain=ufl.as_matrix([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]]))
-    parts = [(density, rule) for density, rule in potential.strain_energy(at) if rule.__name__ == name]
+    parts = [
+        (density, rule) for density, rule in potential.strain_energy(at) if rule.__name__ == name
+    ]
     return ufl.derivative(parts[0][1](sum(density for density, _ in parts) + extra[6]), extra)

@@ -14,7 +14,7 @@ from ..optimize.linear.system import LinearSolver, LinearWork
 from ..physics.fields import DAMAGE, DISPLACEMENT
 from ..problem.solver import Solver
 from ..supports.rigid_motion import rigid_modes
-from .sizing import mixes_solvers, uses_krylov
+from .sizing import cost_of_fallback, mixes_solvers, uses_krylov
 
 
 class LinearSolvers:
@@ -27,6 +27,7 @@ class LinearSolvers:
         self._work, self._subdomain_work = work, subdomain_work
         self._iterative = uses_krylov(settings, body.problem)
         self._mixed = mixes_solvers(settings, body.problem)
+        self._fallback = cost_of_fallback(settings, body.problem)
         self._solvers: dict[tuple[str, ...], LinearSolver] = {}
 
     def of(self, objective: Objective) -> LinearSolver:
@@ -35,15 +36,21 @@ class LinearSolvers:
         return self._solvers[objective.names]
 
     def _new_solver(self, objective: Objective) -> LinearSolver:
-        if self._iterative:
+        if self._iterative and not self._fallback:
             return self._new_multigrid(objective)
+        # The blocks of edges hold rows that are never used, which cost most in 3D.
+        is_padded = objective.blocks.with_modes and self._body.nodes.mesh.dim == 3
+        factor = ReusedFactor(self._work, self._subdomain_work, is_padded=is_padded)
+        if self._iterative:
+            return MixedSolver(self._new_multigrid(objective), factor, self._fallback, counts=False)
         if self._settings.published:
             return DirectSolver(self._work, pivoting=len(objective.names) > 1)
         if self._settings.scheme == "monolithic" and objective.names == (DAMAGE,):
             # It only tests the Schur complement, on the nodes whose damage grows.
             return ReducedSolver(self._work)
-        factor = ReusedFactor(self._work, self._subdomain_work)
-        return MixedSolver(self._new_multigrid(objective), factor) if self._mixed else factor
+        if self._mixed:
+            return MixedSolver(self._new_multigrid(objective), factor, self._fallback)
+        return factor
 
     def _new_multigrid(self, objective: Objective) -> KrylovSolver:
         nodes = self._body.nodes

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 from ..body.formulation import terms_of
 from ..errors import InputError
+from ..fem.edge_modes import count_modes
+from ..mesh.mesh import Mesh
 from ..problem.problem import Problem
 from ..problem.solver import Solver
 from ..runtime.machine import gigabytes, memory_of_ranks
@@ -36,6 +38,12 @@ _DIRECT_MEMORY_SHARE = 0.7
 """The share of the memory that a direct solve may plan on, which leaves room for an estimate that
 is too low."""
 
+_ENTRIES_OF_AN_EDGE = {2: 13, 3: 30}
+"""The blocks of the Hessian that an edge's mode adds, by dimension."""
+
+_WORK_IN_A_PLATE = 3.3
+"""The work to factorise n blocks in t layers is this times (t n)^(3/2), where a cube's is n²."""
+
 
 class TooLargeForMemory(InputError):
     pass
@@ -51,27 +59,64 @@ class Size:
     direct_memory: float
     krylov_memory: float
     available_memory: float
+    modes: int
+    """The edges with a mode."""
+    bulk: float
+    """The rows of the cube in which a factorisation is as much dearer than multigrid."""
+
+    @property
+    def has_room_for_factor(self) -> bool:
+        budget = max(_DIRECT_MEMORY_SHARE * self.available_memory, self.krylov_memory)
+        return self.direct_memory <= budget
 
 
 def estimate(problem: Problem) -> Size:
-    """A problem's size. A factor has about 3 n log₂ n nodal blocks in 2D, 10 n^(4/3) in 3D."""
+    """A problem's size. Each node and each edge mode has a block of the same width.
+
+    The factor of n blocks has about 3 n log₂ n in 2D, 3 t n log₂(n / t) in a plate of t layers, and
+    10 n^(4/3) in a cube.
+    """
     domain, dim = problem.mesh.domain, problem.mesh.dim
     cells, nodes = (int(domain.topology.index_map(d).size_global) for d in (dim, 0))
     width = sum(field.components for term in terms_of(problem) for field in term.unknowns())
-    is_simplex = domain.ufl_cell().is_simplex
-    neighbours = 2 ** (dim + 1) - 1 if is_simplex else 3**dim
-    entries = width**2 * neighbours * nodes
-    fill = width**2 * (3 * nodes * math.log2(nodes) if dim == 2 else 10 * nodes ** (4 / 3))
+    modes = count_modes(problem.mesh)
+    blocks = bulk = float(nodes + modes)
+    neighbours = 2 ** (dim + 1) - 1 if domain.ufl_cell().is_simplex else 3**dim
+    entries = width**2 * (neighbours * nodes + _ENTRIES_OF_AN_EDGE[dim] * modes)
+    fill = 3 * blocks * math.log2(blocks) if dim == 2 else 10 * blocks ** (4 / 3)
+    if modes and dim == 3:
+        layers = 1 + _layers_of_cells(problem.mesh) * (blocks / nodes) ** (1 / 3)
+        fill = min(fill, 3 * layers * blocks * math.log2(blocks / layers))
+        bulk = min(bulk, _WORK_IN_A_PLATE * layers**1.5 * blocks**0.5)
     base = _BYTES_PER_RANK * problem.mesh.comm.size + _BYTES_PER_CELL * cells
-    base += _BYTES_PER_UNKNOWN * nodes * width
+    base += _BYTES_PER_UNKNOWN * blocks * width
+    factor = _BYTES_PER_FACTOR_ENTRY * width**2 * fill
     return Size(
         cells,
         nodes,
-        width * nodes,
-        direct_memory=base + _DIRECT_BYTES_PER_ENTRY * entries + _BYTES_PER_FACTOR_ENTRY * fill,
+        width * nodes + dim * modes,
+        direct_memory=base + _DIRECT_BYTES_PER_ENTRY * entries + factor,
         krylov_memory=base + _KRYLOV_BYTES_PER_ENTRY * entries,
         available_memory=memory_of_ranks(problem.mesh.comm),
+        modes=modes,
+        bulk=width * bulk,
     )
+
+
+def _layers_of_cells(mesh: Mesh) -> float:
+    """The thickness, in cells, of a plate with as many tetrahedra for each outer face. A plate of
+    one layer has six for four."""
+    topology = mesh.domain.topology
+    topology.create_entities(2)
+    faces, cells = (topology.index_map(dim).size_global for dim in (2, 3))
+    return float(2 / 3 * cells / (2 * faces - 4 * cells))
+
+
+def _is_large(problem: Problem, size: Size, least: float) -> bool:
+    """Whether multigrid should be faster. In quadratic cells of rubber it never is, as its coarse
+    levels lock."""
+    is_rubber = any(material.nearly_incompressible for material in problem.materials)
+    return problem.mesh.dim == 3 and size.bulk >= least and not (size.modes and is_rubber)
 
 
 def uses_krylov(solver: Solver, problem: Problem) -> bool:
@@ -79,17 +124,24 @@ def uses_krylov(solver: Solver, problem: Problem) -> bool:
     if solver.linear != "auto" or solver.prefers_direct:
         return solver.linear == "iterative"
     size = estimate(problem)
-    slow = problem.mesh.dim == 3 and size.unknowns > _MOST_DIRECT_UNKNOWNS_IN_3D
-    direct_budget = max(_DIRECT_MEMORY_SHARE * size.available_memory, size.krylov_memory)
-    return slow or size.direct_memory > direct_budget
+    return _is_large(problem, size, _MOST_DIRECT_UNKNOWNS_IN_3D + 1) or not size.has_room_for_factor
 
 
 def mixes_solvers(solver: Solver, problem: Problem) -> bool:
     """Whether `auto` takes its Newton steps by multigrid, and factorises only to count modes."""
     if solver.linear != "auto" or solver.scheme != "monolithic" or solver.prefers_direct:
         return False
-    large = problem.mesh.dim == 3 and estimate(problem).unknowns >= _LEAST_MULTIGRID_UNKNOWNS_IN_3D
+    large = _is_large(problem, estimate(problem), _LEAST_MULTIGRID_UNKNOWNS_IN_3D)
     return large and not uses_krylov(solver, problem)
+
+
+def cost_of_fallback(solver: Solver, problem: Problem) -> float | None:
+    """The cost of the factor that `auto` may fall back on, as a multiple of that where multigrid
+    begins. It has one for quadratic cells, which may be far too flat for multigrid."""
+    size = estimate(problem)
+    if solver.linear != "auto" or not (size.modes and size.has_room_for_factor):
+        return None
+    return size.bulk / _LEAST_MULTIGRID_UNKNOWNS_IN_3D
 
 
 def memory_needed(solver: Solver, problem: Problem) -> float:

@@ -76,4 +76,12 @@ def snapshot(body: Body, state: State, row: Row) -> Step:
     standard = {name: functions.pop(name) for name in STANDARD_FIELDS}
     edges = body.nodes.edges
     modes = (edges.of_cells, padded(given[EDGE_MODES])) if edges.exist else None
-    return Step(int(row["step"]), row["load"], row["force"], row, **standard, further=functions, _modes=modes)
+    return Step(
+        int(row["step"]),
+        row["load"],
+        row["force"],
+        row,
+        **standard,
+        further=functions,
+        _modes=modes,
+    )

@@ -79,7 +79,11 @@ def test_a_beam_one_cell_thick_has_the_exact_bending_and_reads_it(dim):
 @pytest.mark.parametrize(
     ("plane", "material"),
     [
-        *((plane, each) for plane in ("strain", "axisymmetric") for each in (ELASTIC, RUBBER, METAL)),
+        *(
+            (plane, each)
+            for plane in ("strain", "axisymmetric")
+            for each in (ELASTIC, RUBBER, METAL)
+        ),
         ("stress", METAL),
         ("3D", ELASTIC),
         pytest.param("3D", METAL, marks=pytest.mark.long),

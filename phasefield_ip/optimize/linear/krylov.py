@@ -43,6 +43,8 @@ class KrylovSolver(ConjugateGradients):
         self._fields, self._recycled = fields, RecycledSteps()
         self._multigrid: Multigrid | None = None
         self._rebuild_cost = _SET_UP_ITERATIONS
+        self.patience: int | None = None
+        """The iterations after which a solve fails, for a caller that has another solver."""
 
     @property
     def has_broken_down(self) -> bool:
@@ -72,7 +74,7 @@ class KrylovSolver(ConjugateGradients):
         self._multigrid = Multigrid(self._matrix, system, self._fields, self.pattern)
         self.work.factorizations += 1
         self._mark_rebuilt()
-        return self._iterate(system, rows, _MOST_ITERATIONS)
+        return self._iterate(system, rows, self.patience or _MOST_ITERATIONS)
 
     def _iterate(self, system: NewtonMatrix, rows: Mask, most: int) -> int | None:
         assert self._multigrid
@@ -94,7 +96,7 @@ class KrylovSolver(ConjugateGradients):
         """Conjugate gradients that were cut short still give a direction of descent. With an old
         hierarchy, a new one is tried first."""
         cut_short = self._ksp.getConvergedReason() == PETSc.KSP.ConvergedReason.DIVERGED_MAX_IT
-        return super()._failed() and not (cut_short and len(self._costs) <= 1)
+        return super()._failed() and not (cut_short and len(self._costs) <= 1 and not self.patience)
 
     def _apply_whole(self, residual: Floats) -> Floats:
         assert self._multigrid

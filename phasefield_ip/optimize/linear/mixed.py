@@ -19,22 +19,37 @@ _LEAST_COUNTED = 0.93
 
 class MixedSolver(LinearSolver):
     """Changes to the `factor` for good if multigrid converges slowly or breaks down, or if a
-    caller needs a factor to solve with."""
+    caller needs a factor to solve with.
 
-    counts_inertia, has_factor = True, False
+    Given the factor's `cost`, relative to that of the smallest matrices that it serves, it waits
+    that much longer, and gives up within a solve too. Unless it `counts`, the factor serves only
+    when multigrid is given up.
+    """
 
-    def __init__(self, multigrid: KrylovSolver, factor: ReusedFactor) -> None:
+    has_factor = False
+
+    def __init__(
+        self,
+        multigrid: KrylovSolver,
+        factor: ReusedFactor,
+        cost: float | None = None,
+        *,
+        counts: bool = True,
+    ) -> None:
         super().__init__(multigrid.work)
+        self.counts_inertia, self._cost = counts, max(cost or 1, 1)
+        multigrid.patience = round(self._cost * _MOST_EXCESS) if cost else None
         self._multigrid, self._factor = multigrid, factor
         self._counter = ReducedSolver(self.work, _LEAST_COUNTED, count_only=True)
-        self._excess = 0
+        self._excess = 0.0
 
     @property
     def _solver(self) -> LinearSolver:
         return self._factor if self.has_factor else self._multigrid
 
     def factorize(self, system: NewtonMatrix) -> int | None:
-        if system.right_side is None or self._excess > _MOST_EXCESS:
+        needs_factor = self.counts_inertia and system.right_side is None
+        if needs_factor or self._excess > self._cost * _MOST_EXCESS:
             self._change_to_factor()
         before = self.work.krylov_iterations
         negative = self._solver.factorize(system)
@@ -42,14 +57,14 @@ class MixedSolver(LinearSolver):
             self._change_to_factor()
             negative = self._factor.factorize(system)
         iterations = self.work.krylov_iterations - before
-        self._excess = max(self._excess + iterations - _FAIR_ITERATIONS, 0)
+        self._excess = max(self._excess + iterations - self._cost * _FAIR_ITERATIONS, 0)
         self.definite_diagonal = self._solver.definite_diagonal
         self.hessian_diagonal = self._solver.hessian_diagonal
         return negative
 
     def count_negative(self, system: NewtonMatrix) -> int | None:
         # Counting with a low-rank part takes a solve, and so a stored factor.
-        if self.has_factor or system.hessian.low_rank:
+        if self.has_factor or system.hessian.low_rank or not self.counts_inertia:
             return self.factorize(system)
         self.hessian_diagonal = diagonal_of(system.hessian.sparse)
         return self._counter.factorize(system)

@@ -42,8 +42,12 @@ class ReusedFactor(ConjugateGradients):
     _latest_solves = 3
     """One would not do: the last solve of a load step is costly because it must be accurate."""
 
-    def __init__(self, work: LinearWork, subdomain_work: LinearWork) -> None:
+    def __init__(
+        self, work: LinearWork, subdomain_work: LinearWork, *, is_padded: bool = False
+    ) -> None:
+        """If the matrix `is_padded` with many fixed rows, even the first factor leaves them out."""
         super().__init__(work, subdomain_work)
+        self._is_padded = is_padded
         self._direct, self._is_current = ReducedSolver(work, 0.0), True
         self._applications, self._application_cost = 0, 0.0
 
@@ -58,7 +62,7 @@ class ReusedFactor(ConjugateGradients):
         self._drop_subdomain()
         self._is_current, self._solved, self._is_usable = True, None, False
         self._applications = 0
-        self._direct.least_share = _LEAST_NEEDED if worthwhile else 0.0
+        self._direct.least_share = _LEAST_NEEDED if worthwhile or self._is_padded else 0.0
         negative = self._direct.factorize(system)
         self.definite_diagonal = self._direct.definite_diagonal
         self.hessian_diagonal = self._direct.hessian_diagonal

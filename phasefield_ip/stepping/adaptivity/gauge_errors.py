@@ -5,7 +5,7 @@ unit force at the gauge. Its error is then ∫ δσ : δε(z), where δ is the d
 field (Becker and Rannacher, 2001). Both are taken with the norms of their factors, so a reading
 that is 0 by symmetry needs no finer cells than any other.
 
-A gauge of G has about the relative error of the energy in its region.
+A gauge of G has about the relative error of the energy in its region and round it.
 """
 
 from collections.abc import Iterator
@@ -22,12 +22,13 @@ from ...fem.probes import Probe
 from ...fem.variables import Point
 from ...measures.gauges import gauges
 from ...measures.release_rate import ReleaseRate
+from ...measures.tip_region import TipRegion
 from ...optimize.linear.system import LinearWork, NewtonMatrix
 from ...physics.fields import DAMAGE, DISPLACEMENT
 from ...physics.potential import Potential
 from ...problem.constants import Expr
 from ...problem.solver import Solver
-from ...runtime.parallel import Floats, largest, total
+from ...runtime.parallel import Floats, Mask, anywhere, largest, smallest, total
 from ...schemes.base import bounded, equilibrium_only
 from ...schemes.linear_solvers import LinearSolvers
 from .recovery import Recovery, as_vector, mean_squares, owned_volumes
@@ -54,11 +55,21 @@ class GaugeErrors:
         comm = self._body.comm
         for gauge in self._gauges:
             if isinstance(gauge, ReleaseRate) and gauge.region.holds_tip(point[DAMAGE][:, 0]):
-                inside = np.zeros(len(errors), dtype=bool)
-                inside[gauge.region.cells] = True
+                inside, nearness = self._surroundings(gauge.region)
                 share = total(comm, energies[inside]) / (total(comm, energies) or 1)
                 room = total(comm, self._volumes[inside]) / total(comm, self._volumes)
-                yield np.where(inside, errors / max(share, _LEAST_SHARE * room), errors)
+                yield errors * np.maximum(nearness / max(share, _LEAST_SHARE * room), 1)
+
+    def _surroundings(self, region: TipRegion) -> tuple[Mask, Floats]:
+        """The cells in a region, and (R / (R + d))² for each cell, with R the region's least width
+        and d the distance from it. A crack disturbs the stress about that much."""
+        nodes, comm = self._body.nodes, self._body.comm
+        corners = region.inside[nodes.of_cells]
+        inside = corners.all(axis=1) if anywhere(comm, corners.all(axis=1)) else corners.any(axis=1)
+        points = nodes.points[nodes.of_cells[inside].ravel()]
+        low, high = np.transpose([(smallest(comm, x), largest(comm, x, -np.inf)) for x in points.T])
+        distances = np.linalg.norm(nodes.points - nodes.points.clip(low, high), axis=1)
+        return inside, (1 + distances[nodes.of_cells].min(axis=1) / (high - low).min()) ** -2
 
     def of_displacements(
         self, step: LoadStep, point: Point, stress: Floats, gaps: Floats, loading: float
