@@ -171,7 +171,7 @@ class Viscosity(pf.Term):
 
 
 def test_a_rate_term_makes_a_bent_beam_creep_as_a_whole():
-    """With ν = 0 each step of a Kelvin solid leaves τ / (τ + Δt) of the way to the elastic state."""
+    """With ν = 0 each step of a Kelvin solid leaves τ / (τ + Δt) of the elastic way to go."""
     mesh, material = quadratic_block((3, 1), (6.0, 1.0)), ELASTIC | {"poisson_ratio": 0.0}
     supports = [pf.Fix("left"), pf.Traction("right", x="(y - 0.5) * load**0")]
     keys = {"terms": [Viscosity(viscosity=E)], "gauges": [pf.Gauge("spot", [5.0, 0.3])]}

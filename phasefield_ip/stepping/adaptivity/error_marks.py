@@ -23,8 +23,8 @@ from .gauge_errors import GaugeErrors
 from .recovery import Recovery, as_vector, mean_squares, owned_volumes
 from .request import GRADED, Request
 from .sizes import WORTH_SPLITTING, FinestSizes, equidistributed
-from .thin_layers import in_thin_layers
 from .support_errors import SupportErrors
+from .thin_layers import in_thin_layers
 
 _ENERGY_ERROR = {2: 0.0015, 3: 0.04}
 """With `as_given`, the relative error that coarse cells may add to the elastic energy, by

@@ -35,7 +35,7 @@ from .recovery import Recovery, as_vector, mean_squares, owned_volumes
 
 _LEAST_SHARE = 1e-3
 """The least reading, as a share of the largest displacement, and the least energy density round a
-tip, as a share of the mean. The error of a gauge in a part that bears no load is judged by these."""
+tip, as a share of the mean. A gauge in a part that bears no load is judged by these."""
 
 
 class GaugeErrors:

@@ -21,7 +21,7 @@ def last_row(problem):
 
 
 def light_arm(simplex=True):
-    """A cantilever of length 20, beyond a clamp behind which a pinch holds nearly all the energy."""
+    """A cantilever of length 20, beyond a clamp behind which a pinch holds most energy."""
     supports = [pf.Fix({"x": 10}), pf.Traction("right", y=0.01)]
     supports += [pf.Pressure({"x": [0, 4], "y": y}, 100.0) for y in (0, 1)]
     problem = problem_on(
@@ -91,7 +91,7 @@ def test_a_beam_follows_a_prescribed_bending_profile(simplex):
 
 @pytest.mark.parametrize("counts", [(2, 1), (12, 6)])
 def test_a_wavy_support_meets_the_target(counts):
-    """A half-space under v = v₀ cos kx, with no shear, stores E′ k v₀² / 8 for each unit of area."""
+    """A half-space under v = v₀ cos kx, with no shear, stores E′ k v₀² / 8 per unit area."""
     supports = [pf.Displacement("top", y="1e-4 * cos(pi * x)"), pf.Fix(["left", "right"], ["x"])]
     mesh = block(counts, (2.0, 2.0), simplex=True)
     row = last_row(problem_on(mesh, supports))
