@@ -32,7 +32,9 @@ def overview(case: Case, checked: CheckedBody) -> dict[str, str]:
         sizes["cell size"] += remark if resolution.coarsest else ""
         if not accuracy.as_given:
             del sizes["cell size"]
-        sizes |= _final_sizes(checked.body) | {"curves": _curves(case.problem)}
+        sizes |= _final_sizes(checked.body) | {
+            "curves": _curves(checked.body.formulation.of_root.problem)
+        }
     return {
         **meshes,
         "groups": ", ".join(map(describe, case.problem.mesh.groups)) or "none",

@@ -3,7 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
-_SOURCES = {"cells": "the cells", "steps": "the steps", "crack": "the crack's band"}
+_SOURCES = {
+    "cells": "the cells",
+    "steps": "the steps",
+    "crack": "the crack's band",
+    "curves": "the curved surfaces",
+}
 
 _LEAST_SHOWN = 5e-4
 """The least part of the error that is named: a smaller one would be printed as 0.0%."""

@@ -14,10 +14,11 @@ _GROWTH = 1e-6
 
 
 def peak_error_parts(
-    rows: Sequence[Row], normalization: float, *, applied: bool
+    rows: Sequence[Row], normalization: float, faceting: float, *, applied: bool
 ) -> dict[str, float] | None:
-    """The errors from the cells, the steps and the crack's band, as shares of the peak force; or
-    None if there is no force. `applied` says that the force at the user's loads is prescribed.
+    """The errors from the cells, the steps, the crack's band and the `faceting` of curved surfaces,
+    as shares of the peak force; or None if there is no force. `applied` says that the force at the
+    user's loads is prescribed.
 
     Cells of size h make a crack tougher by h / (c_w ℓ), with c_w the `normalization`, and
     Griffith's load goes with the root of the toughness.
@@ -32,7 +33,7 @@ def peak_error_parts(
         after["path_step"] if number < len(rows) else None,
     )
     if applied and not (followed or known(peak, "added")):
-        return {"cells": 0.0, "steps": 0.0, "crack": 0.0}
+        return {"cells": 0.0, "steps": 0.0, "crack": 0.0, "curves": 0.0}
     # A band that is only forming at the peak is measured in the next row.
     formed = min(peak["max_damage"] / _BAND_DAMAGE, 1.0)
     toughening = (known(peak, "band_size") or formed * known(after, "band_size")) / normalization
@@ -40,6 +41,7 @@ def peak_error_parts(
         "cells": known(peak, "cell_error"),
         "steps": max(known(peak, "step_error"), known(after, "step_error")),
         "crack": _share_decided_by_crack(before, peak, after) * toughening / 2,
+        "curves": abs(faceting),
     }
 
 

@@ -253,7 +253,8 @@ class Run:
         if body.problem.accuracy.as_given:
             return None
         applied = load_cell(body).reads_applied_force
-        return peak_error_parts(self._rows, normalization(body.problem.model), applied=applied)
+        c_w, faceting = normalization(body.problem.model), body.formulation.of_root.section_error
+        return peak_error_parts(self._rows, c_w, faceting, applied=applied)
 
     def _summary(self, status: str, **details: Any) -> dict[str, Any]:
         # A gauge that was added on resuming has no column until a step has been solved.

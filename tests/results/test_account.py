@@ -35,15 +35,15 @@ def rows(forces, energies, **columns):
     ],
 )
 def test_the_band_counts_as_far_as_a_crack_decides_the_peak(history, crack):
-    expected = {"cells": 0.01, "steps": 0.002, "crack": crack}
-    assert peak_error_parts(history, AT2, applied=False) == pytest.approx(expected)
+    expected = {"cells": 0.01, "steps": 0.002, "crack": crack, "curves": 0.003}
+    assert peak_error_parts(history, AT2, 0.003, applied=False) == pytest.approx(expected)
 
 
 def test_a_typed_force_has_no_error_and_no_force_has_no_bar():
-    assert not any(peak_error_parts(rows([1, 2], [1, 2]), AT2, applied=True).values())
-    assert peak_error_parts(rows([1, 2], [1, 2], added=1), AT2, applied=True)["cells"]
-    assert peak_error_parts(rows([0, 0], [1, 2]), AT2, applied=False) is None
-    assert peak_error_parts([], AT2, applied=False) is None
+    assert not any(peak_error_parts(rows([1, 2], [1, 2]), AT2, 0.003, applied=True).values())
+    assert peak_error_parts(rows([1, 2], [1, 2], added=1), AT2, 0.003, applied=True)["cells"]
+    assert peak_error_parts(rows([0, 0], [1, 2]), AT2, 0.003, applied=False) is None
+    assert peak_error_parts([], AT2, 0.003, applied=False) is None
 
 
 def test_the_account_is_said_stored_shown_and_resumed(tmp_path, capsys, monkeypatch):

@@ -55,7 +55,7 @@ def _limit(series: Sequence[Entry], against: str, name: str) -> dict[str, float 
         return {"value": None, "error": None}
     # Runs that the target did not change agree, and still have the error that the last estimates.
     parts = min(series, key=lambda entry: entry["scale"])["peak_force_error_parts"] or {}
-    least = 1.0 if name == "life" else parts.get("cells", 0.0) + parts.get("steps", 0.0)
+    least = 1.0 if name == "life" else sum(parts[source] for source in parts if source != "crack")
     return extrapolate([entry[against] for entry in series], values, least)._asdict()
 
 

@@ -169,7 +169,8 @@ class _Series:
 
     def finish(self, status: str, **details: str) -> Convergence:
         summary = summarize(self._entries, status, cyclic=self._cyclic) | details
-        found = Convergence(summary, tuple(self._results), self._folder and self._folder.path)
+        path = self._folder.path if self._folder else None
+        found = Convergence(summary, tuple(self._results), path)
         if self._folder:
             self._folder.write(summary, found.plot if self._results else None)
         if self._entries:
