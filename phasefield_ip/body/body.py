@@ -65,7 +65,7 @@ class Body(Part):
         part = weakref.proxy(self)
         for term in terms[:-1]:
             term.bind(part)
-        self.deformation.bind_kinematics(part, self.potential)
+        self.deformation.bind_kinematics(part, formulation.general)
         self.owners = owners_of_fields(terms)
         self.generalised_loads = [term for term in terms if isinstance(term, GeneralisedLoad)]
         self.derived = [field for term in terms for field in term.derived_fields()]

@@ -76,10 +76,12 @@ class Formulation:
             self.history_variables += previous_variables(
                 [*self.fields.values(), *self.history_variables]
             )
-        general = self.potential
+        self.general = self.potential
+        """The potential that holds in any cell, with or without edge modes."""
         if symbols.is_simplex and not problem.accuracy.as_given:
-            general = self._with_edge_modes()
-        self.forms, self.zones = Forms(self.potential, general, problem.mesh.comm), Zones(problem)
+            self.general = self._with_edge_modes()
+        self.forms = Forms(self.potential, self.general, problem.mesh.comm)
+        self.zones = Zones(problem)
         self.section_error = 0.0
         """The share by which the first mesh's straight facets miss the curved sections."""
         self.bearings = Bearings()

@@ -61,6 +61,7 @@ class Symbols:
         self.is_simplex = len(basix.geometry(self.cell)) == self.dim + 1
         self.quadrature_points = quadrature_points(self.cell)
         self.dx = self._over_the_body(ufl.dx(domain, degree=QUADRATURE_DEGREE))
+        self.at_centroid = self._over_the_body(ufl.dx(domain, degree=1))
         self.at_vertices = ufl.dx(domain, scheme="vertex", degree=1)
         """The vertex quadrature rule over the cells, without the factor 2π x in axisymmetry."""
         self.names: dict[Expr, str] = {}

@@ -120,7 +120,7 @@ class Deformation(Term):
     def cell_dilatation(self, inputs: Inputs) -> Inputs:
         """Each cell's mean dilatation, which the driving energy needs with reduced integration."""
         assembler = self.part.assembler
-        if not self._kinematics.reduced:
+        if not self._kinematics.uses_cell_means:
             return {}
         return {CELL_DILATATION: assembler.evaluate(_dilatation, inputs, location="cells")}
 

@@ -31,6 +31,10 @@ NODAL_WEIGHT, CELL_DILATATION = "nodal_weight", "cell_dilatation"
 ENRICHED, IS_AVERAGED = "enriched", "is_averaged"
 """The symbols that are 1 in a cell that has edge modes, and in one whose dilatation is averaged."""
 
+STIFFEST_BULK = 50.0
+"""The largest K / G that a cell with edge modes takes by the full rule. The rest acts on its mean
+dilatation alone. That costs a beam of one layer under 1% of its stiffness, and locks little."""
+
 type Rule = Callable[[Expr], ufl.Form]
 """A quadrature rule, which turns a density into its integral."""
 
@@ -79,11 +83,16 @@ class Kinematics:
         self.averaged_share = 1
         if self.averages and (general or not all(has_zone(problem, m) for m in problem.materials)):
             self.averaged_share = symbols.coefficient(IS_AVERAGED, "cells")
+        self._relieved_share = 0
+        if general and self.averages and any(m.nearly_incompressible for m in problem.materials):
+            full = STIFFEST_BULK * constants.shear_modulus / constants.bulk_modulus
+            self._relieved_share = self.enriched * ufl.max_value(1 - full, 0)
         # With a sheet's nodal θ or t, one point would fail the patch test.
         nodal = self.averages or (self._sheet and self._ductile) or any(use)
         self.reduced = problem.unlocks and not (nodal or symbols.is_simplex)
         self.is_uniform = symbols.is_simplex and not (symbols.axisymmetric or nodal or general)
         """Whether each cell has one strain, but for what the damage or an eigenstrain adds."""
+        self.uses_cell_means = self.reduced or self._relieved_share != 0
 
     def geometric_strain(self, displacement: Expr) -> Expr:
         """sym ∇u, as 3 × 3 in any dimension. In axisymmetry, zz is the hoop strain u_x / x."""
@@ -154,10 +163,28 @@ class Kinematics:
         if self.reduced:
             return [(rest, self.full), (volumetric, self.at_centre)]
         share, averaged = self.averaged_share, self._of_zone(AVERAGED_DILATATION) + swelling
-        return [
-            (rest.plus(volumetric.times(1 - share)), self.full),
+        parts = [
+            (rest.plus(volumetric.times(1 - share - self._relieved_share)), self.full),
             (law.volumetric(averaged).times(share), self.at_nodes),
         ]
+        if self.uses_cell_means:
+            mean = law.volumetric(strain.dilatation + self._to_mean_of_ring())
+            parts.append((mean.times(self._relieved_share), self.at_centre))
+        return parts
+
+    def _to_mean_of_ring(self) -> Expr:
+        """What turns the dilatation at a triangle's centroid into its mean in axisymmetry.
+
+        The mean of a quadratic u is u + Σ d · ∇∇u d / 24, with d from the centroid to each corner.
+        """
+        symbols = self._symbols
+        if not symbols.axisymmetric:
+            return 0
+        displacement, x = symbols[DISPLACEMENT], ufl.SpatialCoordinate(symbols.domain)
+        corners, in_plane = ufl.geometry.CellVertices(symbols.domain), ufl.div(displacement)
+        curvature = ufl.grad(ufl.grad(displacement[0]))
+        excess = sum(ufl.dot(d, curvature * d) for d in (corners[i, :] - x for i in range(3))) / 24
+        return symbols.at_centre(in_plane) - in_plane + excess / x[0]
 
     def averaged_eigenstrain(self) -> Expr:
         """The trace of an eigenstrain that is not known at the nodes, averaged round each."""
@@ -165,10 +192,11 @@ class Kinematics:
 
     def driving_energy(self, law: Law, parts: Sequence[tuple[Split, Rule]]) -> Expr:
         """ψ₊ at the points of the full rule. A reduced rule sees only the cell's dilatation."""
-        if self.reduced:
-            dilatation = self._symbols.coefficient(CELL_DILATATION, "cells")
-            return parts[0][0].degraded + law.volumetric(dilatation).degraded
-        return sum(part.degraded for part, _ in parts)
+        driving = sum(part.degraded for part, rule in parts if rule != self.at_centre)
+        if self.uses_cell_means:
+            mean = law.volumetric(self._symbols.coefficient(CELL_DILATATION, "cells"))
+            driving += (1 if self.reduced else self._relieved_share) * mean.degraded
+        return driving
 
     def _of_zone(self, name: str) -> Expr:
         return in_own_zone(self._symbols, self._symbols.coefficient(name, "nodes", self.zones))
@@ -180,7 +208,7 @@ class Kinematics:
         """The one-point rule: for the volumetric energy, selective reduced integration."""
         if self._symbols.cell == basix.CellType.hexahedron:
             density = with_mean_dilatation(density, self._symbols[DISPLACEMENT])
-        return density * ufl.dx(self._symbols.domain, degree=1)
+        return density * self._symbols.at_centroid
 
     def at_nodes(self, density: Expr) -> ufl.Form:
         """The nodal rule Σ V_a ψ_a, with V_a the volume that belongs to the node."""

@@ -13,6 +13,7 @@ from ...fem.kernels import FormBuilder
 from ...fem.variables import Field, HistoryVariable, Point
 from ...mesh.refinement import too_large
 from ...physics.fields import DAMAGE, PLASTIC_STRAIN
+from ...physics.kinematics import Rule
 from ...physics.potential import Potential
 from ...problem.accuracy import Accuracy
 from ...problem.constants import Constants, Expr
@@ -22,7 +23,7 @@ from .force_marks import Estimate, ForceMarks
 from .gauge_errors import GaugeErrors
 from .recovery import Recovery, as_vector, mean_squares, owned_volumes
 from .request import GRADED, Request
-from .sizes import WORTH_SPLITTING, FinestSizes, equidistributed
+from .sizes import FinestSizes, equidistributed
 from .support_errors import SupportErrors
 from .thin_layers import in_thin_layers
 
@@ -57,17 +58,39 @@ _AHEAD = 2.0
 """The factor on all cells' errors once any cell fails a test. That saves a refinement in each of
 the next load steps."""
 
+_MOST_SHRINKING = 4.0
+"""The most that a cell shrinks at once. A far coarser mesh does not tell where the error lies."""
+
+_WORTH_SPLITTING = 0.8
+"""The share to which a bisection shrinks a cell. One that needs less is left as it is."""
+
 _IN_BAND = 0.01
 """The damage from which a fine cell beside a crack belongs to its band."""
 
 _EXTRA_STRAIN = "uniform_extra_strain"
 
 
-def _driving_energy_and_stress(potential: Potential) -> Expr:
+def _stresses(potential: Potential) -> list[tuple[Expr, Rule]]:
+    """The stress, in parts that each have a quadrature rule."""
     extra = ufl.variable(potential.symbols.constant(_EXTRA_STRAIN, (3, 3)))
     parts = potential.strain_energy(potential.at(extra_strain=extra))
-    stress = ufl.sym(ufl.diff(sum(density for density, _ in parts), extra))
+    return [(ufl.sym(ufl.diff(density, extra)), rule) for density, rule in parts]
+
+
+def _driving_energy_and_stress(potential: Potential, *left_out: Rule) -> Expr:
+    stress = sum(part for part, rule in _stresses(potential) if rule not in left_out)
     return ufl.as_vector([potential.driving_energy(), *as_vector(stress, potential.symbols.dim)])
+
+
+def _at_points(potential: Potential) -> Expr:
+    return _driving_energy_and_stress(potential, potential.kinematics.at_centre)
+
+
+def _mean_pressure(potential: Potential) -> ufl.Form:
+    """The integral of the mean stress that `_at_points` leaves out."""
+    at_centre = potential.kinematics.at_centre
+    stress = sum(part for part, rule in _stresses(potential) if rule == at_centre)
+    return at_centre(ufl.tr(stress) / 3 * ufl.TestFunction(potential.symbols.space("cells")))
 
 
 def _at_centres(potential: Potential) -> ufl.Form:
@@ -169,10 +192,11 @@ class ErrorMarks:
         """ψ₊ + ψ_p and the stress, by local cell, point and component."""
         if not self._forces:
             return self._cell_means(inputs, _at_centres)[:, None]
-        values = self._body.assembler.evaluate(_driving_energy_and_stress, inputs)
-        if self._body.potential.kinematics.reduced:
-            pressure = values[..., 1:4].mean(axis=2, keepdims=True)
-            values[..., 1:4] += pressure.mean(axis=1, keepdims=True) - pressure
+        body = self._body
+        values = body.assembler.evaluate(_at_points, inputs)
+        if body.formulation.general.kinematics.uses_cell_means:
+            pressure = self._cell_means(inputs, _mean_pressure)[:, 0] / body.circumferences
+            values[..., 1:4] += pressure[:, None, None]
         return values
 
     def _strain_gaps(self, inputs: Inputs) -> Floats | None:
@@ -239,7 +263,11 @@ class ErrorMarks:
         allowed = max(_ENERGY_ERROR[dim] * energy, _SHARE_OF_FINE_ERROR * unavoidable)
         if total(comm, errors) <= unavoidable + allowed:
             return np.full(len(errors), np.inf), False
-        shares = equidistributed(comm, dim, errors, least, unavoidable + allowed * WORTH_SPLITTING)
+        shares = equidistributed(
+            comm, dim, errors, least, unavoidable + allowed * _WORTH_SPLITTING, 2
+        )
+        # Bisection overshoots a size by half a step on average, which this allows for.
+        shares = np.maximum(shares, 1 / _MOST_SHRINKING) / _WORTH_SPLITTING**0.5
         return np.maximum(shares * self._sizes, self._finest), True
 
     def _toughness_share(self, step: LoadStep, point: Point, driving: Floats) -> float:

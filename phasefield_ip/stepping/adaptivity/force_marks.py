@@ -15,8 +15,9 @@ import numpy as np
 
 from ...body.body import Body
 from ...mesh.mesh import BAND, LINEAR, QUADRATIC
+from ...physics.kinematics import STIFFEST_BULK
 from ...problem.constants import Constants
-from ...runtime.parallel import Floats, Mask, anywhere, largest, total
+from ...runtime.parallel import Floats, Mask, anywhere, largest, smallest, total
 from .recovery import mean_squares, owned_volumes
 from .sizes import equidistributed
 
@@ -30,9 +31,13 @@ need none. Nodes cost far more in 3D."""
 _LINEAR_SHARE = 0.4
 """The share of that aim which is left to the cells that stay linear."""
 
-_STIFFEST_BULK = 10.0
-"""The largest K / G in the estimate. Cells that lock err smoothly in the deviator, which recovery
-cannot see, and show it only as swings of the pressure."""
+_RATE = 3
+"""The power of the size with which a quadratic cell's error is taken to fall. It is 4 in a smooth
+field, and 1 at a crack's tip."""
+
+_WORTH_SPLITTING, _HALVED = 0.85, 0.6
+"""The range of the shares to which a cell shrinks at once. Bisection overshoots, so the least about
+halves it. A coarse mesh does not tell where in its cells the error lies."""
 
 _STOCKY = 4.0
 """The ratio of length to thickness above which a linear cell's error is multiplied by the square of
@@ -86,7 +91,7 @@ class ForceMarks:
         if strain_gaps is not None:
             flowing = np.sqrt(deviator * mean_squares(strain_gaps).sum(axis=1)) / 2
             densities = np.where(constants.ductile, flowing, densities)
-        densities += pressure / (2 * np.minimum(constants.bulk_modulus, _STIFFEST_BULK * shear))
+        densities += pressure / (2 * np.minimum(constants.bulk_modulus, STIFFEST_BULK * shear))
         return self.of_gaps(densities * owned_volumes(body) * body.circumferences / energy, band)
 
     def of_gaps(self, errors: Floats, band: Mask) -> Estimate:
@@ -114,7 +119,10 @@ class ForceMarks:
         if sums[0] > sums[1]:
             return np.full(len(sizes), np.inf), enriched
         left = aim - min(sums[0], _LINEAR_SHARE * aim)
-        shares = equidistributed(comm, dim, quadratic, 0.0, left)
+        shares = equidistributed(comm, dim, quadratic, 0.0, left, _RATE)
+        # A cell is bisected if it is at all too large, so one that hardly is stays as it is.
+        worst = smallest(comm, shares)
+        shares = np.where(shares > max(_WORTH_SPLITTING, worst), 1, shares.clip(min=_HALVED))
         return np.maximum(shares * sizes, self._least), enriched
 
     def _level(self, errors: Floats, allowed: float) -> float:

@@ -25,12 +25,6 @@ _CELLS_PER_LENGTH = 3
 _NO_LENGTH_SCALE = 0.005
 """What stands for the length scale of a body that has none, as a share of its size."""
 
-_MOST_SHRINKING = 4.0
-"""The most that a cell shrinks at once. A far coarser mesh does not tell where the error lies."""
-
-WORTH_SPLITTING = 0.8
-"""The share to which a bisection shrinks a cell. One that needs less is left as it is."""
-
 _BISECTIONS = 20
 
 
@@ -82,23 +76,22 @@ def least_size(nodes: Nodes, problem: Problem) -> float:
 
 
 def equidistributed(
-    comm: MPI.Comm, dim: int, errors: Floats, least: Floats | float, allowed: float
+    comm: MPI.Comm, dim: int, errors: Floats, least: Floats | float, allowed: float, rate: int
 ) -> Floats:
     """The share of its size to which each cell shrinks, to spread the allowed error evenly.
 
-    A cell that shrinks to the share ρ keeps ρ² of its error, and each piece has ρ^(d+2) of it. None
-    shrinks below its `least` share.
+    A cell that shrinks to the share ρ keeps ρ^rate of its error, and each piece has ρ^(d + rate) of
+    it. No cell counts as shrinking below its `least` share.
     """
-    roots = np.maximum(errors, np.finfo(float).tiny) ** (1 / (dim + 2))
+    roots = np.maximum(errors, np.finfo(float).tiny) ** (1 / (dim + rate))
     low, high = 0.0, largest(comm, roots)
     for _ in range(_BISECTIONS):
         level = (low + high) / 2
-        if total(comm, errors * np.clip(level / roots, least, 1) ** 2) > allowed:
+        if total(comm, errors * np.clip(level / roots, least, 1) ** rate) > allowed:
             high = level
         else:
             low = level
-    # Bisection overshoots a size by half a step on average, which this allows for.
-    return np.asarray(np.maximum(level / roots, 1 / _MOST_SHRINKING) / WORTH_SPLITTING**0.5)
+    return np.asarray(level / roots)
 
 
 def declared_variables(problem: Problem) -> Iterator[Field | HistoryVariable]:
