@@ -45,6 +45,10 @@ error: 5% in the stress of single cells, and far less in the mean over a length 
 _PLASTIC_ERROR = 0.03
 """The error in the change of κ across a cell, as a share of the largest κ."""
 
+_DAMAGE_ERROR = 0.04
+"""The error in the change of α across a cell, where damage spreads before the peak, as AT2's does.
+That at a node is about a quarter, and the force goes as (1 − α)², so this is the target's share."""
+
 _FIELD_ERROR = 0.02
 """The allowed error in the change of a term's own field. That at a node is about a quarter."""
 
@@ -219,6 +223,8 @@ class ErrorMarks:
             for each in body.formulation.further_results
             if each.name not in self._on_surfaces
         ]
+        if self._forces and body.problem.model.damage == "AT2":
+            tests.append((self._kinks(DAMAGE, point[DAMAGE]) / _DAMAGE_ERROR, self._finest))
         # The width of a shear band matters only to a crack, or to a plastic length scale.
         has_width = (
             m.breakable or m.plastic_length_scale or m.eta_p for m in body.problem.materials
@@ -298,8 +304,12 @@ class ErrorMarks:
         at_notch = errors * critical / scale / (_NOTCH * cost)
         near_strength = (driving + 2 * driving_errors) / (_NEAR_STRENGTH * critical)
         at_rim = np.minimum(near_strength, driving_errors / (_DRIVING_ERROR * scale))
-        # Whatever the target, a thin layer needs nodes inside it before it reaches its strength.
-        at_rim = np.where(self._thin, near_strength / min(self._strictness, 1), at_rim)
+        # A thin layer needs nodes inside it before its damage counts, which AT2's does at once.
+        if body.problem.model.damage == "AT2":
+            in_layer = driving / (Accuracy().target * critical)
+        else:
+            in_layer = near_strength / min(self._strictness, 1)
+        at_rim = np.where(self._thin, in_layer, at_rim)
         return np.asarray(np.maximum(at_notch, at_rim * body.breakable))
 
     def _boundary_layers(self, variable: Field | HistoryVariable, values: Floats) -> Floats:

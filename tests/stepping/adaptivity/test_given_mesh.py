@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from adaptive import node_points
 from mpi4py import MPI
+from own_terms import Swelling, Viscosity
 from support import DUCTILE, ONE_AND_TWO_RANKS, STEEL, bar, block, on_ranks, pulled
 
 import phasefield_ip as pf
@@ -56,6 +57,51 @@ def test_cells_of_about_a_third_of_the_length_scale_stay_along_a_crack(simplex):
     steps = list(pf.steps(problem, pf.Loading([0, 0.012], 0.002)))
     assert steps[-1].force < 0.1 * max(step.force for step in steps)
     assert all(is_on(step, mesh) for step in steps)
+
+
+@pytest.mark.parametrize("damage", ["AT1", "AT2"])
+def test_a_weak_layer_of_one_cell_has_its_own_strength(damage):
+    strong = STEEL | {"length_scale": 0.125, "toughness": 20.0}
+    weak = strong | {"toughness": 2.7, "region": {"y": [0.5, 1.0]}}
+    coarse = bar(block((1, 3), (0.25, 1.5)), strong, weak, damage=damage, plane="stress")
+    fine = replace(coarse, mesh=block((1, 72), (0.25, 1.5)))
+    found, exact = (
+        pf.solve(problem, pf.Loading([0, 0.015], step), quiet=True).peak_force
+        for problem, step in ((by_default(coarse), 0.003), (fine, 1e-4))
+    )
+    assert found == pytest.approx(exact, rel=0.02)
+
+
+def test_own_terms_and_plastic_strain_survive_the_cut():
+    """A load that comes late, on a bar that has flowed evenly, against a run on triangles."""
+    metal = {"young_modulus": 210e3, "poisson_ratio": 0.3, "breakable": False}
+    metal |= {"yield_stress": 300.0, "hardening_modulus": 2e4}
+    late = pf.Traction("right", x="where(load > 0.0045, 1, 0) * 100 * exp(-(y - 0.3)**2 / 0.01)")
+    problem = by_default(
+        bar(block((3, 3), (1.0, 1.0)), metal), terms=[Swelling(), Viscosity(viscosity=10.0)]
+    )
+    problem = replace(problem, boundaries=[*problem.boundaries, late])
+    cut, simplices = (
+        list(pf.steps(replace(problem, mesh=mesh), pf.Loading([0, 0.006], 0.001)))
+        for mesh in (problem.mesh, in_simplices(problem.mesh))
+    )
+    assert any(
+        is_on(step, problem.mesh) and step.plastic_strain.x.array.min() > 1e-3 for step in cut
+    )
+    assert not is_on(cut[-1], problem.mesh)
+    for name in ("force", "plastic_energy", "viscosity_dissipation"):
+        assert cut[-1].row[name] == pytest.approx(simplices[-1].row[name], rel=2e-3)
+
+
+def test_sensitivities_survive_the_cut():
+    problem, loading = weak_bar(), pf.Loading([0, 0.016], 0.004)
+    history, slopes = pf.sensitivities(problem, loading, ["material.1.toughness"])
+    assert history["nodes"][0] < history["nodes"][-1]
+    # Most of the crack lies in the weak layer, and its energy goes as the toughness.
+    share = (
+        2.7 * slopes["material.1.toughness"]["fracture_energy"][-1] / history["fracture_energy"][-1]
+    )
+    assert 0.6 < share < 1
 
 
 def check_transfer():
