@@ -89,7 +89,7 @@ def test_own_terms_and_plastic_strain_survive_the_cut():
         is_on(step, problem.mesh) and step.plastic_strain.x.array.min() > 1e-3 for step in cut
     )
     assert not is_on(cut[-1], problem.mesh)
-    for name in ("force", "plastic_energy", "viscosity_dissipation"):
+    for name in ("force", "plastic_energy", "viscosity_energy"):
         assert cut[-1].row[name] == pytest.approx(simplices[-1].row[name], rel=2e-3)
 
 
