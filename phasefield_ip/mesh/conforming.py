@@ -1,6 +1,6 @@
 """A simplex mesh whose cells, facets, edges and nodes make up the places that a user has typed."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +13,8 @@ from .data import Group, MeshData
 from .edges import find_curves
 from .inserted_nodes import with_node_at
 from .level_cuts import Cut, Shape
-from .level_errors import errors, gaps
+from .level_errors import central_gaps, too_coarse
+from .level_shifts import balanced
 from .merging import merged, renumbered, signed_volumes
 from .refinement import TooManyCells, simplex_measures
 from .splitting import bisected, border_of, distinct_edges, edge_lengths
@@ -24,6 +25,11 @@ _MOST_RETRIES = 8
 """How often the cells along arcs are halved so that a cut folds none. Their bulge is then 1/100."""
 _MOST_PASSES = 3
 """The most passes over the boxes. A second is needed only where a cut has bent an edge."""
+_SLACK = {2: 1.0, 3: 8.0}
+"""By dimension, how much further than the tolerance facets may leave a border, when what they cut
+off and what they add cancel. In 3D that saves as large a factor in nodes."""
+_AIMS = (0.7, 0.5, 0.35, 0.25)
+"""The shares of the tolerance that a cut aims at in turn, since merging leaves longer chords."""
 _SKIN = 0.05
 """The depth, as a share of a rim's width, up to which a formula means just that rim."""
 
@@ -33,7 +39,7 @@ def conformed(
     boxes: Sequence[Floats],
     formulas: Sequence[Condition],
     *,
-    regions: Iterable[str] = (),
+    regions: Collection[str] = (),
     margin: float,
     tolerance: float,
     most_cells: float = np.inf,
@@ -45,11 +51,10 @@ def conformed(
     refinement and in a stored mesh. The formulas in `regions` are to hold cells, not just a rim.
     """
     given, stored = mesh, {group.name for group in mesh.groups}
-    shapes = [Shape(each, margin) for each in dict.fromkeys(formulas) if each.text not in stored]
-    rims = [group for s in shapes for group in _rims(mesh, s, s.condition.text in regions)]
-    mesh = replace(mesh, groups=(*mesh.groups, *rims))
-    for shape in shapes:
-        mesh = _fitted(mesh, shape, tolerance, most_cells)
+    shape = Shape(tuple(f for f in dict.fromkeys(formulas) if f.text not in stored), margin)
+    rims = [rim for f in shape.conditions for rim in _rims(mesh, shape, f, f.text in regions)]
+    if shape.conditions:
+        mesh = _fitted(replace(mesh, groups=(*mesh.groups, *rims)), shape, tolerance, most_cells)
     count = len(given.groups)
     mesh = replace(mesh, groups=(*mesh.groups[:count], *mesh.groups[count + len(rims) :]))
     for _ in range(_MOST_PASSES):
@@ -58,7 +63,7 @@ def conformed(
             if (box[0] == box[1]).all():
                 mesh = _with_point(mesh, box[0], margin)
             else:
-                mesh = _fitted(mesh, Shape(box_condition(box), margin), None, most_cells)
+                mesh = _fitted(mesh, Shape((box_condition(box),), margin), 0.0, most_cells)
         mesh = replace(mesh, groups=mesh.groups[: len(before.groups)])
         if mesh.cells is before.cells or not len(_arcs(mesh)):
             break
@@ -88,56 +93,61 @@ def _with_point(mesh: MeshData, point: Floats, margin: float) -> MeshData:
     return merged(mesh, scales, margin)
 
 
-def _fitted(mesh: MeshData, shape: Shape, tolerance: float | None, most_cells: float) -> MeshData:
-    """The mesh that fits one shape, with the shape's groups. A flat one needs no `tolerance`."""
-    allowed, retries = tolerance, 0
-    while True:
+def _fitted(mesh: MeshData, shape: Shape, tolerance: float, most_cells: float) -> MeshData:
+    """The mesh that fits a shape, with the shape's groups. With no `tolerance`, that is flat."""
+    slack = _SLACK[mesh.dim]
+    for aim in _AIMS:
+        trial, mesh = _fine_enough(mesh, shape, aim * tolerance, slack, most_cells)
         whole = Cut.begun(shape, mesh)
-        trial = whole.finished(merge=False)
-        coarse = _worst(errors(trial), trial.parents, allowed) if allowed else trial.parents[:0]
+        if trial.mesh is mesh or _measure_alike(mesh, whole.groups(), trial):
+            return replace(mesh, groups=(*mesh.groups, *whole.groups()))
+        cut = whole.finished(merge=True)
+        if not tolerance:
+            return merged(_with_groups(cut, cut.mesh.points), cut.scales, shape.margin)
+        if not len(too_coarse(cut, tolerance, slack)):
+            points, error = balanced(cut)
+            if error <= tolerance / 2 or slack == 1:
+                return merged(_with_groups(cut, points), cut.scales, shape.margin)
+            slack = max(slack / 2, 1)
+    cut = _fine_enough(mesh, shape, tolerance, 1, most_cells)[0]
+    return _with_groups(cut, cut.mesh.points)
+
+
+def _with_groups(cut: Cut, points: Floats) -> MeshData:
+    return replace(cut.mesh, points=points, groups=(*cut.mesh.groups, *cut.groups()))
+
+
+def _fine_enough(
+    mesh: MeshData, shape: Shape, allowed: float, slack: float, most_cells: float
+) -> tuple[Cut, MeshData]:
+    """A cut that is near enough to the shape and folds no cell, and the mesh that it has cut."""
+    retries = 0
+    while True:
+        cut = Cut.begun(shape, mesh).finished(merge=False)
+        if not (allowed and len(coarse := too_coarse(cut, allowed, slack))):
+            coarse, retries = _folded(mesh, cut, retries == _MOST_RETRIES), retries + 1
         if not len(coarse):
-            groups = whole.groups()
-            if trial.mesh is mesh or _measure_alike(mesh, groups, trial):
-                return replace(mesh, groups=(*mesh.groups, *groups))
-            coarse, retries = _folded(mesh, trial, retries == _MOST_RETRIES), retries + 1
-        if not len(coarse):
-            cut = whole.finished(merge=True)
-            # Merging leaves longer chords.
-            if (
-                not (allowed and tolerance)
-                or errors(cut).sum() <= tolerance
-                or allowed < tolerance / 8
-            ):
-                fitted = replace(cut.mesh, groups=(*cut.mesh.groups, *cut.groups()))
-                return merged(fitted, cut.scales, shape.margin)
-            allowed, retries = 0.7 * min(allowed, errors(trial).sum()), retries - 1
-        elif len((mesh := bisected(mesh, coarse)).cells) > most_cells:
+            return cut, mesh
+        if len((mesh := bisected(mesh, coarse)).cells) > most_cells:
             raise TooManyCells
 
 
-def _worst(shares: Floats, parents: Indices, allowed: float) -> Indices:
-    """The parents to halve: none if the errors are allowed, or else those above half the mean."""
-    if shares.sum() <= allowed:
-        return parents[:0]
-    totals = np.bincount(parents, shares)
-    return np.flatnonzero(totals >= totals[totals > 0].mean() / 2)
-
-
 def _measure_alike(mesh: MeshData, groups: list[Group], cut: Cut) -> bool:
-    def measures(data: MeshData, own: list[Group]) -> Floats:
-        totals = np.zeros(data.dim + 1)
-        for group in own:
-            rows = data.cells[group.members] if group.dim == data.dim else group.members
-            totals[group.dim] = simplex_measures(data.points[rows]).sum()
-        return totals
+    def measures(data: MeshData, own: list[Group]) -> dict[tuple[str, int], float]:
+        rows = (data.cells[g.members] if g.dim == data.dim else g.members for g in own)
+        totals = (simplex_measures(data.points[each]).sum() for each in rows)
+        return {(g.label, g.dim): total for g, total in zip(own, totals, strict=True)}
 
-    return np.allclose(measures(mesh, groups), measures(cut.mesh, cut.groups()), _SAME, 0)
+    before, after = measures(mesh, groups), measures(cut.mesh, cut.groups())
+    return before.keys() == after.keys() and np.allclose(
+        list(before.values()), list(after.values()), _SAME, 0
+    )
 
 
 def _folded(mesh: MeshData, cut: Cut, last: bool) -> Indices:
     """The cells of which the cut leaves a piece that is inside out, or too thin for its arcs."""
     fine = cut.mesh
-    if not len(_arcs(mesh)):
+    if fine is mesh or not len(_arcs(mesh)):
         return cut.parents[:0]
     new = np.flatnonzero((fine.cells >= len(mesh.points)).any(axis=1))
     cells, parents = fine.cells[new], cut.parents[new]
@@ -147,7 +157,7 @@ def _folded(mesh: MeshData, cut: Cut, last: bool) -> Indices:
             where = ", ".join(f"{x:.4g}" for x in fine.points[cells[inverted.argmax(), 0]])
             raise InputError(
                 f"the cells near ({where}) cannot follow both the curved surface there and the "
-                f"place {cut.shape.condition.text!r}; draw that place in the geometry"
+                "border of a place; draw that place in the geometry"
             )
         return parents[inverted]
     if last:
@@ -155,17 +165,19 @@ def _folded(mesh: MeshData, cut: Cut, last: bool) -> Indices:
     return parents[CurvedGeometry(replace(fine, cells=cells)).folded_cells]
 
 
-def _rims(mesh: MeshData, shape: Shape, is_region: bool) -> Iterable[Group]:
-    """The parts of the body's surface that the shape's levels describe, such as a hole's rim."""
-    outer, signs = border_of(mesh.cells), shape.signs_at(mesh.points)
-    inside = np.flatnonzero(shape.condition.holds(signs))
-    for level, column in enumerate(signs.T):
+def _rims(mesh: MeshData, shape: Shape, formula: Condition, is_region: bool) -> Iterator[Group]:
+    """The parts of the body's surface that a formula's levels describe, such as a hole's rim."""
+    outer, levels = border_of(mesh.cells), shape.levels_of(formula)
+    signs = np.column_stack([shape.sign_at(mesh.points, level) for level in levels])
+    inside = np.flatnonzero(formula.holds(signs))
+    for level, column in zip(levels, signs.T, strict=True):
         on, depth = column == 0, 0.0
         if not is_region and _is_skin(mesh, outer, inside, shape, level):
             on[inside], depth = True, shape.function(level)(mesh.points[inside]).mean()
         facets = outer[on[outer].all(axis=1)]
-        if len(facets := facets[gaps(shape.function(level, depth), mesh.points[facets])[1]]):
-            yield shape.rim_group(level, facets)
+        near = central_gaps(shape.function(level, depth), mesh.points, facets)[1]
+        if near.any():
+            yield shape.rim_group(level, facets[near])
 
 
 def _is_skin(mesh: MeshData, outer: Indices, inside: Indices, shape: Shape, level: int) -> bool:
@@ -176,7 +188,7 @@ def _is_skin(mesh: MeshData, outer: Indices, inside: Indices, shape: Shape, leve
         return False
     widths = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
     values, reach = shape.function(level)(points), _SKIN * np.ptp(points, axis=0).max()
-    near = shape.condition.signs_over(points - reach, points + reach)[:, level] == 0
+    near = replace(shape, margin=reach).sign_at(points, level) == 0
     even = np.ptp(values) <= _SKIN * np.abs(values).max()
     return bool(widths[-1] > _SKIN * widths[0] and near.all() and even)
 

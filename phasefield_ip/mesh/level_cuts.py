@@ -1,6 +1,8 @@
-"""Cutting a simplex mesh along the border of a condition, and finding what then lies within it."""
+"""Cutting a simplex mesh along the borders of conditions, and finding what lies within them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,42 +16,73 @@ from .topology import distinct, equal_pairs, is_among, simplex_sides
 
 _ALONG_AN_ARC = np.arange(1, 16) / 16
 """Where an arc is searched for a level that misses its ends. It hides 1/256 of its bulge."""
+_SAME_SHEET = 0.8
+"""The cosine between a level's normals at two nodes that may merge. It keeps kinks, and the two
+sides of a layer apart."""
 _BOTH = 2
 """The sign of an entity that a level passes through."""
 
 
 @dataclass(frozen=True)
 class Shape:
-    """A condition, and the distance within which a point is on its border."""
+    """Conditions that are cut together, so that they agree on any border that they share. Their
+    levels are numbered in one row. A point within `margin` of a level is on it."""
 
-    condition: Condition
+    conditions: tuple[Condition, ...]
     margin: float
 
+    @cached_property
+    def _levels(self) -> list[tuple[Condition, int]]:
+        return [(each, i) for each in self.conditions for i in range(len(each.levels))]
+
+    def levels_of(self, condition: Condition) -> list[int]:
+        return [level for level, (owner, _) in enumerate(self._levels) if owner is condition]
+
+    def is_equality(self, level: int) -> bool:
+        condition, own = self._levels[level]
+        return own in condition.equalities
+
     def function(self, level: int, less: float = 0.0) -> Level:
-        return lambda points: self.condition.levels[level].at(points, 1.0) - less
+        condition, own = self._levels[level]
+        return lambda points: condition.levels[own].at(points, 1.0) - less
+
+    def normals(self, points: Floats, level: int) -> Floats:
+        """The unit gradients of a level, or NaN where it has none."""
+        function, steps = self.function(level), self.margin * np.eye(points.shape[1])
+        with np.errstate(all="ignore"):
+            slopes = np.column_stack([function(points + s) - function(points - s) for s in steps])
+            return np.asarray(slopes / np.linalg.norm(slopes, axis=1, keepdims=True))
 
     def signs_at(self, points: Floats) -> Signs:
-        return self.condition.signs_over(points - self.margin, points + self.margin)
+        low, high = points - self.margin, points + self.margin
+        return np.hstack([each.signs_over(low, high) for each in self.conditions])
 
     def sign_at(self, points: Floats, level: int) -> Signs:
-        return level_signs(self.condition.levels[level], points - self.margin, points + self.margin)
+        condition, own = self._levels[level]
+        return level_signs(condition.levels[own], points - self.margin, points + self.margin)
 
     def may_cross(self, corners: Floats, level: int) -> Mask:
-        """Whether the border may run along this level in the box round each set of points."""
+        """Whether a border may run along this level in the box round each set of points."""
+        condition, own = self._levels[level]
         low, high = corners.min(axis=1) - self.margin, corners.max(axis=1) + self.margin
-        near = level_signs(self.condition.levels[level], low, high) == 0
-        near[near] = self.condition.may_change(
-            self.condition.signs_over(low[near], high[near]), level
-        )
+        near = level_signs(condition.levels[own], low, high) == 0
+        near[near] = condition.may_change(condition.signs_over(low[near], high[near]), own)
         return np.asarray(near)
+
+    def matters(self, corners: Floats, level: int) -> Mask:
+        """Whether a border would run along this level, if that passed through each box."""
+        condition, own = self._levels[level]
+        signs = condition.signs_over(corners.min(axis=1), corners.max(axis=1))
+        signs[:, own] = 0
+        return condition.may_change(signs, own)
 
     def rim_group(self, level: int, facets: Indices) -> Group:
         """The facets of the body's surface that stand for this level, as its chords."""
-        return Group(self.condition.text, level, facets.shape[1] - 1, facets, "rim", implied=True)
+        return Group(self._levels[level][0].text, level, facets.shape[1] - 1, facets, implied=True)
 
     def rim(self, mesh: MeshData, level: int) -> Indices:
-        key = (self.condition.text, level, "rim")
-        found = (g.members for g in mesh.groups if (g.name, g.number, g.tag_set) == key)
+        key = (self._levels[level][0].text, level, True)
+        found = (g.members for g in mesh.groups if (g.name, g.number, g.implied) == key)
         return next(found, mesh.cells[:0, 1:])
 
     def signs_of_nodes(self, mesh: MeshData) -> Signs:
@@ -86,13 +119,30 @@ class Cut:
                 cut = cut._split(*arcs, level)
             cut = cut._along(level)
             if merge and len(cut.mesh.points) > known:
-                scales = np.where(np.arange(len(cut.scales)) >= known, cut.scales, 0)
-                earlier = [cut.facets_on(each) for each in range(level)]
-                kept = [Group(None, None, cut.mesh.dim - 1, facets) for facets in earlier]
-                mesh = replace(cut.mesh, groups=(*cut.mesh.groups, *kept))
-                mesh = merged(mesh, scales, self.shape.margin, cut.signs[:, level].astype(int))
-                cut = replace(cut, mesh=replace(mesh, groups=mesh.groups[: len(cut.mesh.groups)]))
+                cut = cut._merged(level, known)
         return cut
+
+    def keeping(self, levels: Iterable[int], apart_from: int) -> MeshData:
+        """The mesh with a group for the facets on these levels that are not on one other too."""
+        facets = [self.facets_on(level) for level in levels]
+        facets = [rows[self.signs[rows, apart_from].any(axis=1)] for rows in facets]
+        kept = (Group(None, None, self.mesh.dim - 1, rows) for rows in facets)
+        return replace(self.mesh, groups=(*self.mesh.groups, *kept))
+
+    def _merged(self, level: int, known: int) -> "Cut":
+        """Without the short edges at the nodes from `known` on, which this level has added."""
+        signs, points = self.signs[:, level], self.mesh.points
+
+        def allows(moves: Indices, cells: Indices) -> Mask:
+            """A node on the level stays on it, and stays where it is if the cut ends there."""
+            at_end = np.isin(moves[:, 0], cells[np.ptp(signs[cells], axis=1) == 2])
+            normals = [self.shape.normals(points[nodes], level) for nodes in moves.T]
+            along = (normals[0] * normals[1]).sum(axis=1) > _SAME_SHEET
+            return np.asarray((signs[moves[:, 0]] != 0) | ((signs[moves[:, 1]] == 0) & along & ~at_end))
+
+        scales = np.where(np.arange(len(points)) >= known, self.scales, 0)
+        mesh = merged(self.keeping(range(level), level), scales, self.shape.margin, allows)
+        return replace(self, mesh=replace(mesh, groups=mesh.groups[: len(self.mesh.groups)]))
 
     def _along(self, level: int) -> "Cut":
         mesh, signs, function = self.mesh, self.signs[:, level], self.shape.function(level)
@@ -117,7 +167,7 @@ class Cut:
         if (arcs := mesh.annotations.curved_edges) is None or not len(arcs):
             return None
         ends, holders = distinct_edges(mesh.cells)
-        rows = np.flatnonzero(~np.isin(ends, shape.rim(mesh, level)).all(axis=1))
+        rows = np.flatnonzero(~is_among(ends, _sides([shape.rim(mesh, level)], 2)))
         found, arcs = find_curves(arcs, mesh.points, ends[rows])
         near = shape.may_cross(_arc_hulls(arcs), level)
         if not len(rows := rows[found][near]):
@@ -126,28 +176,27 @@ class Cut:
         points = np.stack([edges.at(np.full(len(rows), s)) for s in _ALONG_AN_ARC], axis=1)
         signs = shape.sign_at(points.reshape(-1, mesh.dim), level).reshape(len(rows), -1)
         new = (signs != 0) & (signs[:, :, None] != self.signs[ends[rows], level][:, None]).all(2)
-        new &= ~self._only_chords(ends[rows], level)[:, None]
+        # An arc that is nearer to the level than its chord is drawn along it.
+        middles = np.stack([mesh.points[ends[rows]].mean(axis=1), points[:, len(points[0]) // 2]])
+        chord, arc = (np.abs(shape.function(level)(each)) for each in middles)
+        new &= (self.signs[ends[rows], level].any(axis=1) | (arc > chord))[:, None]
         if not (grazed := new.any(axis=1)).any():
             return None
         depths = np.abs(shape.function(level)(points.reshape(-1, mesh.dim))).reshape(new.shape)
         shares = _ALONG_AN_ARC[np.where(new, depths, -1).argmax(axis=1)[grazed]]
         return Edges(mesh, ends[rows[grazed]], holders[rows[grazed]]), shares
 
-    def _only_chords(self, edges: Indices, level: int) -> Mask:
-        """Whether an end is on the level and the straight edge leaves it as the arc does."""
-        ends = self.signs[edges, level]
-        middles = self.shape.sign_at(self.mesh.points[edges].mean(axis=1), level)
-        return np.asarray((ends == 0).all(axis=1) & (middles != 0))
-
     def _split(self, edges: Edges, shares: Floats, level: int) -> "Cut":
         split, known = edges.split(shares, self.shape.function(level)), len(self.signs)
         signs = self.shape.signs_at(split.mesh.points[known:])
+        ends = self.signs[edges.ends]
+        # Two conditions may share a level, whose facets have been cut for the first.
+        on_facets = (ends[:, :, :level] == 0).all(axis=1).any(axis=1)
         for each, column in enumerate(signs.T):
-            rim = self.shape.rim(split.mesh, each)
-            if each < level:
-                ends = self.signs[edges.ends, each]
-                inherits = (ends.prod(axis=1) >= 0) & ~np.isin(edges.ends, rim).all(axis=1)
-                column[inherits] = np.sign(ends[inherits].sum(axis=1))
+            rim, own = self.shape.rim(split.mesh, each), ends[:, :, each]
+            inherits = own.prod(axis=1) >= 0 if each < level else on_facets & ~own.any(axis=1)
+            inherits &= ~np.isin(edges.ends, rim).all(axis=1)
+            column[inherits] = np.sign(own[inherits].sum(axis=1))
             column[rim[rim >= known] - known] = 0
         scales = np.concatenate([self.scales, edge_lengths(self.mesh.points, edges.ends)])
         parents = self.parents[split.parents]
@@ -181,9 +230,12 @@ class Cut:
         return np.vstack([self.parting(level)[0], self.shape.rim(self.mesh, level)])
 
     def groups(self) -> list[Group]:
-        """What lies within the shape: cells first, then the entities that are no side of those."""
-        mesh, condition, found = self.mesh, self.shape.condition, []
-        levels, inside = range(self.signs.shape[1]), condition.holds(self.signs)
+        return [group for each in self.shape.conditions for group in self.groups_of(each)]
+
+    def groups_of(self, condition: Condition) -> list[Group]:
+        """What lies within it: cells first, then the entities that are no side of those."""
+        mesh, levels, found = self.mesh, self.shape.levels_of(condition), []
+        inside = condition.holds(self.signs[:, levels])
         near = np.flatnonzero(inside[mesh.cells].any(axis=1))
         surfaces = [self.facets_on(level) for level in levels]
         covered: list[Indices] = []

@@ -3,6 +3,8 @@
 import numpy as np
 
 from ..runtime.parallel import Floats, Indices, Mask
+from ..user_input.conditions import Condition
+from .data import Group
 from .level_cuts import Cut, Shape, hulls
 from .refinement import simplex_measures
 from .splitting import Level, border_of, edge_lengths, zero_between
@@ -17,40 +19,58 @@ _MOST_PIECES = 2**14
 """The most pieces in the search for a hidden part. It keeps those where the level is nearest 0."""
 
 
-def gaps(function: Level, corners: Floats) -> tuple[Floats, Mask]:
-    """The distance along each facet's normal from its centre to the level, and whether that is
-    within reach. If not, it is the reach."""
-    sides = corners[:, 1:] - corners[:, :1]
-    flat = corners.shape[2] == 2
-    normals = sides[:, 0, ::-1] * [1, -1] if flat else np.cross(sides[:, 0], sides[:, 1])
-    reach = _REACH * np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
-    normals *= (reach / np.linalg.norm(normals, axis=1))[:, None]
-    centres = corners.mean(axis=1)
-    nearest = np.full(len(corners), np.inf)
-    for steps in (normals, -normals):
-        shares, found = zero_between(
-            lambda s, steps=steps: function(centres + s[:, None] * steps), len(corners)
-        )
-        nearest[found] = np.minimum(nearest, shares)[found]
-    return reach * nearest.clip(max=1), np.isfinite(nearest)
+def gaps(function: Level, points: Floats, normals: Floats, sizes: Floats) -> tuple[Floats, Mask]:
+    """The signed distances along unit normals from points of facets of these sizes to a level, and
+    whether it is within reach. If not, they are the reach."""
+    steps = _REACH * sizes[:, None] * np.stack([normals, -normals])
+    shares, found = zero_between(
+        lambda s: function((points + s.reshape(2, -1, 1) * steps).reshape(-1, points.shape[1])),
+        2 * len(points),
+    )
+    ahead, behind = np.where(found, shares, 1).reshape(2, -1)
+    return _REACH * sizes * np.where(ahead <= behind, ahead, -behind), found.reshape(2, -1).any(0)
 
 
-def errors(cut: Cut) -> Floats:
-    """Each cell's share in the relative error of the shape's volume, area or length.
+def diameters(points: Floats, simplices: Indices) -> Floats:
+    return np.asarray(edge_lengths(points, simplex_sides(simplices, 2)).max(axis=1))
 
-    That is the mean gap between facets and level, over the shape's depth behind that level. It is
-    infinite where a part of the shape is missing.
+
+def central_gaps(function: Level, points: Floats, facets: Indices) -> tuple[Floats, Mask]:
+    sides = points[facets[:, 1:]] - points[facets[:, :1]]
+    normals = sides[:, 0, ::-1] * [1, -1] if sides.shape[1] == 1 else np.cross(*sides.swapaxes(0, 1))
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    return gaps(function, points[facets].mean(axis=1), normals, diameters(points, facets))
+
+
+def too_coarse(cut: Cut, allowed: float, slack: float) -> Indices:
+    """The cells to halve for the conditions whose errors are more than is `allowed`: those above
+    half the mean. The gaps on the border of an inequality count `slack` times less."""
+    boxes, found = hulls(cut.mesh, np.arange(len(cut.mesh.cells))), [cut.parents[:0]]
+    for condition in cut.shape.conditions:
+        if (shares := _errors(cut, condition, boxes, slack)).sum() > allowed:
+            totals = np.bincount(cut.parents[: len(shares)], shares)
+            finite = totals[(totals > 0) & np.isfinite(totals)]
+            least = finite.mean() / 2 if finite.sum() > allowed else np.inf
+            found.append(np.flatnonzero(totals >= least))
+    return np.concatenate(found)
+
+
+def _errors(cut: Cut, condition: Condition, boxes: Floats, slack: float) -> Floats:
+    """Each cell's share in the relative error of a condition's volume, area or length.
+
+    That is the mean gap between facets and level, over the condition's depth behind that level. It
+    is infinite where a part is missing.
     """
     mesh, shape = cut.mesh, cut.shape
-    shares, groups = np.zeros(len(mesh.cells)), None
-    for level in range(cut.signs.shape[1]):
-        facets, sides = cut.parting(level)
-        near = np.flatnonzero(shape.may_cross(hulls(mesh, np.arange(len(mesh.cells))), level))
-        matters = np.isin(sides, near).all(axis=1)
-        corners, sides = mesh.points[facets[matters]], sides[matters]
-        distances, areas = gaps(shape.function(level), corners)[0], simplex_measures(corners)
+    shares, groups = np.zeros(len(mesh.cells)), cut.groups_of(condition)
+    for level in shape.levels_of(condition):
+        near, (facets, sides) = np.flatnonzero(shape.may_cross(boxes, level)), cut.parting(level)
+        facets, sides = (rows[np.isin(sides, near).all(axis=1)] for rows in (facets, sides))
+        distances = np.abs(central_gaps(shape.function(level), mesh.points, facets)[0])
+        areas = simplex_measures(mesh.points[facets])
         # A parabola's mean height is 2/3 of that at the centre, and a paraboloid's is 3/4.
         missed = areas * distances * (distances > shape.margin) * mesh.dim / (mesh.dim + 1)
+        missed /= 1 if shape.is_equality(level) else slack
         volumes = np.bincount(sides.ravel(), missed.repeat(2) / 2, len(mesh.cells)).astype(float)
         signs = cut.signs[mesh.cells[near], level]
         beside_rim = np.isin(mesh.cells[near], shape.rim(mesh, level)).any(axis=1)
@@ -58,19 +78,16 @@ def errors(cut: Cut) -> Floats:
         volumes[touching] += _on_the_wrong_side(cut, touching, level)
         shares[_hiding(cut, near[np.abs(signs.sum(axis=1)) > mesh.dim], level)] = np.inf
         if volumes.any():
-            groups = cut.groups() if groups is None else groups
-            room = (
-                areas.sum() * _depth(cut, groups[0].dim, groups[0].members, level) if groups else 0
-            )
+            room = areas.sum() * _depth(cut, groups[0], level) if groups else 0
             shares[volumes > 0] += volumes[volumes > 0] / room if room else np.inf
-    sizes = edge_lengths(mesh.points, simplex_sides(mesh.cells[shares > 0], 2)).max(axis=1)
-    shares[shares > 0] = np.where(_REACH * sizes > shape.margin, shares[shares > 0], 0)
+    wrong = np.flatnonzero(shares)
+    shares[wrong[_REACH * diameters(mesh.points, mesh.cells[wrong]) < shape.margin]] = 0
     return shares
 
 
-def _depth(cut: Cut, dim: int, members: Indices, level: int) -> float:
+def _depth(cut: Cut, group: Group, level: int) -> float:
     """The measure of the shape over that of its border on a level: for a disc, half its radius."""
-    points, cells = cut.mesh.points, cut.mesh.cells
+    points, cells, dim, members = cut.mesh.points, cut.mesh.cells, group.dim, group.members
     if not dim:
         return float(np.ptp(points, axis=0).max()) / 4
     rows = cells[members] if dim == cut.mesh.dim else members
@@ -98,9 +115,7 @@ def _on_the_wrong_side(cut: Cut, cells: Indices, level: int) -> Floats:
 def _turned(shape: Shape, corners: Floats, signs: Indices, level: int) -> Mask:
     """Whether the level matters in each piece, and has the opposite sign at its centre."""
     turned = shape.sign_at(corners.mean(axis=1), level) * signs == -1
-    others = shape.condition.signs_over(corners[turned].min(axis=1), corners[turned].max(axis=1))
-    others[:, level] = 0
-    turned[turned] = shape.condition.may_change(others, level)
+    turned[turned] = shape.matters(corners[turned], level)
     return np.asarray(turned)
 
 

@@ -4,7 +4,7 @@ A node may move only within all the surfaces, borders and lines that it lies on.
 distances add up to a quadratic form for each node (Garland and Heckbert, 1997).
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
 from itertools import combinations
@@ -46,23 +46,33 @@ def openness(points: Floats, cells: Indices) -> Floats:
     return np.asarray(np.abs(signed_volumes(points, cells)) / least.clip(np.finfo(float).tiny))
 
 
-def merged(mesh: MeshData, scales: Floats, margin: float, signs: Indices | None = None) -> MeshData:
-    """The mesh without the edges that are short against the `scales` of their ends, as far as its
-    cells stay well shaped. Nodes keep their numbers, so some are then unused.
-
-    Nodes whose entry of `signs` is 0 stay on that surface, and its border stays where it is.
-    """
-    active = scales > 0
-    active[mesh.cells[active[mesh.cells].any(axis=1)]] = True
-    zone = np.flatnonzero(active[mesh.cells].any(axis=1))
-    cells, points = mesh.cells[zone], mesh.points
-    edges = distinct_edges(cells)[0]
-    on_arc = np.zeros(len(points), dtype=bool)
-    on_arc[edges[are_curved(mesh, edges)]] = True
-    movable = active & ~on_arc & ~_on_slits(points, np.unique(cells), margin)
+def freedom(mesh: MeshData, nodes: Mask, margin: float) -> tuple[Mask, Floats]:
+    """Which of these nodes are on no arc and no slit, and the quadratic form of each node. That is
+    0 in the directions in which the node can move and change neither the body nor a group."""
+    points, zone = mesh.points, np.flatnonzero(nodes[mesh.cells].any(axis=1))
+    used = np.unique(mesh.cells[zone])
+    movable = nodes & ~_on_arcs(mesh, mesh.cells[zone]) & ~_on_slits(points, used, margin)
     forms = np.zeros((len(points), mesh.dim, mesh.dim))
     for simplices in _features(mesh, zone):
         _constrain(forms, points, simplices, movable)
+    return movable, forms
+
+
+def merged(
+    mesh: MeshData,
+    scales: Floats,
+    margin: float,
+    allows: Callable[[Indices, Indices], Mask] | None = None,
+) -> MeshData:
+    """The mesh without the edges that are short against the `scales` of their ends, as far as its
+    cells stay well shaped. Nodes keep their numbers, so some are then unused.
+
+    `allows` may forbid further moves. It gets each move's node and target, and the cells there.
+    """
+    active = scales > 0
+    active[mesh.cells[active[mesh.cells].any(axis=1)]] = True
+    cells, points = mesh.cells[active[mesh.cells].any(axis=1)], mesh.points
+    (movable, forms), on_arc = freedom(mesh, active, margin), _on_arcs(mesh, cells)
     targets, waiting = np.arange(len(points)), movable.copy()
 
     while True:
@@ -75,9 +85,7 @@ def merged(mesh: MeshData, scales: Floats, margin: float, signs: Indices | None 
         steps = points[moves[:, 1]] - points[moves[:, 0]]
         misses = np.einsum("mi,mij,mj->m", steps, forms[moves[:, 0]], steps)
         moves = moves[misses <= _IN_LINE**2 * (steps * steps).sum(axis=1)]
-        if signs is not None:
-            uncut = np.isin(moves[:, 0], cells[np.ptp(signs[cells], axis=1) == 2])
-            moves = moves[(signs[moves[:, 0]] != 0) | ((signs[moves[:, 1]] == 0) & ~uncut)]
+        moves = moves[allows(moves, cells)] if allows else moves
         if not len(moves := moves[_keep_shapes(points, cells, moves, on_arc)]):
             break
         waiting[:] = False
@@ -108,6 +116,12 @@ def renumbered(mesh: MeshData, numbers: Indices) -> MeshData:
     return replace(mesh, cells=cells[kept], groups=tuple(map(moved, mesh.groups)))
 
 
+def _on_arcs(mesh: MeshData, cells: Indices) -> Mask:
+    edges, on_arc = distinct_edges(cells)[0], np.zeros(len(mesh.points), dtype=bool)
+    on_arc[edges[are_curved(mesh, edges)]] = True
+    return on_arc
+
+
 def _on_slits(points: Floats, nodes: Indices, margin: float) -> Mask:
     """The nodes that have a twin, which they must keep facing."""
     twins = np.zeros(len(points), dtype=bool)
@@ -136,7 +150,7 @@ def _features(mesh: MeshData, zone: Indices) -> Iterator[Indices]:
 def _constrain(forms: Floats, points: Floats, simplices: Indices, nodes: Mask) -> None:
     """Keep these nodes within the simplices, and within their border, its border and so on."""
     while len(simplices := simplices[nodes[simplices].any(axis=1)]):
-        np.add.at(forms, simplices, _across(points[simplices])[:, None])
+        np.add.at(forms, simplices, across(points[simplices])[:, None])
         if not (width := simplices.shape[1] - 1):
             return
         sides = simplex_sides(simplices, width).reshape(-1, width)
@@ -145,14 +159,14 @@ def _constrain(forms: Floats, points: Floats, simplices: Indices, nodes: Mask) -
         if width < points.shape[1]:
             # At the tip of a slit, the surface turns back on itself.
             inward = points[simplices[:, ::-1].ravel()] - points[sides[:, 0]]
-            inward = np.einsum("sij,sj->si", _across(points[sides]), inward)
+            inward = np.einsum("sij,sj->si", across(points[sides]), inward)
             turns = np.zeros((len(first), points.shape[1]))
             np.add.at(turns, numbers, inward / np.linalg.norm(inward, axis=1, keepdims=True))
             ends |= np.linalg.norm(turns, axis=1) > _IN_LINE
         simplices = sides[first[ends]]
 
 
-def _across(corners: Floats) -> Floats:
+def across(corners: Floats) -> Floats:
     """The projectors onto the directions that leave each simplex."""
     spans = (corners[:, 1:] - corners[:, :1]).swapaxes(1, 2)
     others = np.linalg.qr(spans, mode="complete").Q[:, :, spans.shape[2] :]

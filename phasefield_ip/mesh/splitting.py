@@ -9,6 +9,7 @@ import numpy as np
 from ..runtime.parallel import Floats, Indices, Mask
 from .curved import CurvedGeometry
 from .data import Group, MeshData
+from .edge_splits import edge_keys
 from .edges import find_curves, only_curved
 from .topology import distinct, is_among, simplex_sides
 
@@ -19,6 +20,8 @@ _HALVINGS = 30
 """The halvings in the search for a zero. A last secant step then reaches round-off."""
 _DIGITS = 8
 """The digits that order values, so that round-off, and with it the units, decides no tie."""
+_ON_LEVEL = 1e-4
+"""The share of a level's range over a face that is 0, as at a node within the places' tolerance."""
 
 
 def in_order(values: Floats) -> Indices:
@@ -32,9 +35,9 @@ def edge_lengths(points: Floats, edges: Indices) -> Floats:
 
 def distinct_edges(cells: Indices) -> tuple[Indices, Indices]:
     """The edges, with their ends in order, and a cell of each."""
-    edges = np.sort(simplex_sides(cells, 2), axis=2).astype(np.int64)
+    edges = np.sort(simplex_sides(cells, 2), axis=2)
     rows = edges.reshape(-1, 2)
-    first = np.unique(rows[:, 0] << 32 | rows[:, 1], return_index=True)[1]
+    first = np.unique(edge_keys(rows), return_index=True)[1]
     return rows[first], first // edges.shape[1]
 
 
@@ -179,10 +182,6 @@ def _runs_along(level: Level, ends: Floats, at_corners: Floats) -> Mask:
     return np.asarray(values <= _ON_LEVEL * np.ptp(at_corners, axis=1))
 
 
-_ON_LEVEL = 1e-4
-"""The share of a level's range over a face that is 0, as at a node within the places' tolerance."""
-
-
 def _on_surfaces(mesh: MeshData, faces: Indices) -> Mask:
     """Which faces are on the body's surface, on the border of a region, or in a group."""
     near = np.isin(mesh.cells, faces).sum(axis=1) >= 3
@@ -194,7 +193,7 @@ def _on_surfaces(mesh: MeshData, faces: Indices) -> Mask:
 
 def _divided(rows: Indices, edges: Indices, count: int) -> tuple[Indices, Indices]:
     """The pieces of simplices when edge i gets node `count` + i, and the row of each piece."""
-    keys = edges.min(axis=1).astype(np.int64) << 32 | edges.max(axis=1)
+    keys = edge_keys(edges)
     order = np.argsort(keys)
     pairs = np.array(list(combinations(range(rows.shape[1]), 2)))
     touched = np.zeros(count, dtype=bool)
@@ -203,7 +202,7 @@ def _divided(rows: Indices, edges: Indices, count: int) -> tuple[Indices, Indice
     done = [(rows[~near], np.flatnonzero(~near))]
     rows, parents = rows[near].astype(np.int64), np.flatnonzero(near)
     while len(rows):
-        own = rows[:, pairs].min(axis=2) << 32 | rows[:, pairs].max(axis=2)
+        own = edge_keys(rows[:, pairs])
         found = order[np.searchsorted(keys, own, sorter=order).clip(max=len(keys) - 1)]
         ranks = np.where(keys[found] == own, found, len(keys))
         whole = ranks.min(axis=1) == len(keys)
@@ -220,8 +219,7 @@ def bisected(mesh: MeshData, cells: Indices) -> MeshData:
     """The mesh with these cells halved across their longest edges, and others as far as that keeps
     their shapes (Plaza and Carey, 2000)."""
     edges, holders = distinct_edges(mesh.cells)
-    own = np.sort(simplex_sides(mesh.cells, 2), axis=2).astype(np.int64)
-    own = np.searchsorted(edges[:, 0] << 32 | edges[:, 1], own[..., 0] << 32 | own[..., 1])
+    own = np.searchsorted(edge_keys(edges), edge_keys(simplex_sides(mesh.cells, 2)))
     order = in_order(1 / edge_lengths(mesh.points, edges))
     own = np.argsort(order)[own]
     longest, marked = own.min(axis=1), np.zeros(len(edges), dtype=bool)

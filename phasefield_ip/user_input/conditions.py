@@ -19,6 +19,8 @@ type Signs = NDArray[np.int8]
 """A row for each point or entity, with the sign of each level. Any other value fails each test."""
 
 _SIDES = {ast.Lt: -1, ast.LtE: -1, ast.Gt: 1, ast.GtE: 1, ast.Eq: 0}
+_MOST_LEVELS = 200
+"""The most comparisons. Each abs within another doubles them."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,8 @@ class Condition:
             raise InputError(f"it names {name!r}, but only x, y and z can tell a place")
         self.text, self.names_z = text, "z" in formula.variables
         self.levels: list[Formula] = []
+        self.equalities: set[int] = set()
+        """The levels that must be 0."""
         self._tree = self._translate(formula.tree)
 
     def signs_over(self, low: NDArray[np.float64], high: NDArray[np.float64]) -> Signs:
@@ -85,11 +89,9 @@ class Condition:
                 f"it comes to more than {_MOST_LEVELS} comparisons; use a list of places"
             )
         self.levels.append(parsed(ast.unparse(ast.BinOp(left, ast.Sub(), right))))
+        if not side:
+            self.equalities.add(len(self.levels) - 1)
         return _Test(len(self.levels) - 1, side)
-
-
-_MOST_LEVELS = 200
-"""The most comparisons. Each abs within another doubles them."""
 
 
 def level_signs(level: Formula, low: NDArray[np.float64], high: NDArray[np.float64]) -> Signs:
