@@ -138,7 +138,9 @@ class Cut:
             at_end = np.isin(moves[:, 0], cells[np.ptp(signs[cells], axis=1) == 2])
             normals = [self.shape.normals(points[nodes], level) for nodes in moves.T]
             along = (normals[0] * normals[1]).sum(axis=1) > _SAME_SHEET
-            return np.asarray((signs[moves[:, 0]] != 0) | ((signs[moves[:, 1]] == 0) & along & ~at_end))
+            return np.asarray(
+                (signs[moves[:, 0]] != 0) | ((signs[moves[:, 1]] == 0) & along & ~at_end)
+            )
 
         scales = np.where(np.arange(len(points)) >= known, self.scales, 0)
         mesh = merged(self.keeping(range(level), level), scales, self.shape.margin, allows)

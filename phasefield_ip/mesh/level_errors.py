@@ -37,7 +37,9 @@ def diameters(points: Floats, simplices: Indices) -> Floats:
 
 def central_gaps(function: Level, points: Floats, facets: Indices) -> tuple[Floats, Mask]:
     sides = points[facets[:, 1:]] - points[facets[:, :1]]
-    normals = sides[:, 0, ::-1] * [1, -1] if sides.shape[1] == 1 else np.cross(*sides.swapaxes(0, 1))
+    normals = (
+        sides[:, 0, ::-1] * [1, -1] if sides.shape[1] == 1 else np.cross(*sides.swapaxes(0, 1))
+    )
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
     return gaps(function, points[facets].mean(axis=1), normals, diameters(points, facets))
 

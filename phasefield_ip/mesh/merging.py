@@ -13,6 +13,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..runtime.parallel import Floats, Indices, Mask
+from .curved import CurvedGeometry
 from .data import Group, MeshData
 from .splitting import are_curved, distinct_edges, edge_lengths, in_order
 from .topology import components, distinct, incidence, repeats_a_node, row_keys, simplex_sides
@@ -73,8 +74,27 @@ def merged(
     active[mesh.cells[active[mesh.cells].any(axis=1)]] = True
     cells, points = mesh.cells[active[mesh.cells].any(axis=1)], mesh.points
     (movable, forms), on_arc = freedom(mesh, active, margin), _on_arcs(mesh, cells)
-    targets, waiting = np.arange(len(points)), movable.copy()
+    while True:
+        targets = _targets(points, cells, scales, movable, forms, on_arc, allows)
+        changed = cells[(targets[cells] != cells).any(axis=1) & on_arc[targets[cells]].any(axis=1)]
+        if len(changed := changed[~repeats_a_node(targets[changed])]):
+            changed = changed[CurvedGeometry(replace(mesh, cells=targets[changed])).folded_cells]
+        if not len(changed):
+            return renumbered(mesh, targets)
+        movable[changed] = False
 
+
+def _targets(
+    points: Floats,
+    cells: Indices,
+    scales: Floats,
+    movable: Mask,
+    forms: Floats,
+    on_arc: Mask,
+    allows: Callable[[Indices, Indices], Mask] | None,
+) -> Indices:
+    """The node that each node merges into, shortest edges first."""
+    targets, waiting = np.arange(len(points)), movable.copy()
     while True:
         moves = distinct_edges(cells[waiting[cells].any(axis=1)])[0]
         # Of two moves along one edge, the newer node's comes first.
@@ -87,7 +107,7 @@ def merged(
         moves = moves[misses <= _IN_LINE**2 * (steps * steps).sum(axis=1)]
         moves = moves[allows(moves, cells)] if allows else moves
         if not len(moves := moves[_keep_shapes(points, cells, moves, on_arc)]):
-            break
+            return targets
         waiting[:] = False
         waiting[moves[:, 0]] = True
         moves = moves[_apart(cells, moves[:, 0], len(points))]
@@ -97,7 +117,6 @@ def merged(
         waiting &= movable
         targets, cells = step[targets], step[cells]
         cells = cells[~repeats_a_node(cells)]
-    return renumbered(mesh, targets)
 
 
 def renumbered(mesh: MeshData, numbers: Indices) -> MeshData:

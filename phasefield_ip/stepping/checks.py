@@ -27,6 +27,7 @@ from .adaptivity.given_mesh import (
     in_simplices,
     with_given,
 )
+from .adaptivity.shapes import borders_cross_cells
 from .bearings import with_bearings
 from .notices import Notices
 
@@ -81,6 +82,7 @@ class CheckedBody:
         for notice in notices:
             self.notices.announce(notice)
         is_plain = not as_given and has_same_cells(root, simplices)
+        is_plain = is_plain and (simplices is problem.mesh or not borders_cross_cells(problem))
         root = root if as_given else with_given(root, problem.mesh, is_plain)
         formulation = formulate(replace(problem, mesh=root), solver)
         try:

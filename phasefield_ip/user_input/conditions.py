@@ -5,6 +5,8 @@ border belongs to it, so < is the same as <=.
 """
 
 import ast
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache, reduce
 from itertools import pairwise
@@ -19,8 +21,10 @@ type Signs = NDArray[np.int8]
 """A row for each point or entity, with the sign of each level. Any other value fails each test."""
 
 _SIDES = {ast.Lt: -1, ast.LtE: -1, ast.Gt: 1, ast.GtE: 1, ast.Eq: 0}
+_PROBES = np.array([0.0, 1.0, -1e6, 1e6])
+"""Where a level is tried, to see whether it is linear."""
 _MOST_LEVELS = 200
-"""The most comparisons. Each abs within another doubles them."""
+"""The most comparisons. Those of max and min on the two sides of one multiply."""
 
 
 @dataclass(frozen=True)
@@ -97,6 +101,20 @@ class Condition:
 def level_signs(level: Formula, low: NDArray[np.float64], high: NDArray[np.float64]) -> Signs:
     bounds = level.over(low, high, 1.0)
     return np.asarray((bounds.low > 0).astype(np.int8) - (bounds.high < 0))
+
+
+def planes_in(text: str) -> Iterator[tuple[int, float]]:
+    """The axis and position of each plane where a formula compares one coordinate with a number."""
+    for node in ast.walk(parsed(text).tree):
+        with suppress(InputError):
+            for level in (
+                Condition(ast.unparse(node)).levels if isinstance(node, ast.Compare) else ()
+            ):
+                if len(level.variables) == 1:
+                    at = level.at(np.repeat(_PROBES[:, None], 3, axis=1), 1.0)
+                    slopes = (at[1:] - at[0]) / _PROBES[1:]
+                    if slopes[0] and np.allclose(slopes, slopes[0], atol=0):
+                        yield "xyz".index(*level.variables), float(-at[0] / slopes[0])
 
 
 @lru_cache(maxsize=256)

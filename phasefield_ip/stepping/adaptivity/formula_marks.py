@@ -65,6 +65,10 @@ the stress's error sees to what is smaller."""
 _MOST_HALVINGS = 24
 """The most halvings in the search, which has then reached 10⁻⁷ of the cell's size."""
 
+_INSET = 1e-4
+"""The share of a cell's size by which a constant is searched within it. A jump on its border is
+then no detail."""
+
 _MOST_PIECES = 2**12
 """The most pieces in the search, unless there are more cells. It keeps those where the formula may
 depart furthest: a smooth formula's bounds soon narrow, and those round a detail do not."""
@@ -143,7 +147,8 @@ def _request(
             hiding = np.zeros(len(whole.sizes), dtype=bool)
             for formula, on in zip(formulas, places, strict=True):
                 cells = np.flatnonzero(too_large(whole.sizes, finest) & ~hiding)
-                hiding[_hiding_cells(whole, cells, formula, on, finest)] = True
+                inset = _INSET * (formula.is_constant and not problem.accuracy.as_given)
+                hiding[_hiding_cells(whole, cells, formula, on, finest, inset)] = True
             sizes = np.where(hiding, np.maximum(whole.sizes / 2, finest), np.inf)
     own = scatter_rows(nodes.comm, nodes.cell_numbers, sizes)
     return Request(own, size_field=_as_fine_as(functions, finest) if functions else None)
@@ -192,13 +197,14 @@ def _nodes_of(nodes: Nodes, place: Place | None, *, in_cells: bool) -> Mask:
 
 
 def _hiding_cells(
-    whole: WholeMesh, cells: Indices, formula: _Formula, on: Mask, finest: float
+    whole: WholeMesh, cells: Indices, formula: _Formula, on: Mask, finest: float, inset: float
 ) -> Indices:
     """The cells with a detail on the edge, face or volume that they have `on` these nodes."""
     check_repeatable(formula.value, whole.points[on], formula.load)
     peak = np.abs(formula.at(whole.points[on])).max(initial=0)
 
     def hides(simplices: Floats) -> Mask:
+        simplices = simplices + inset * (simplices.mean(axis=1, keepdims=True) - simplices)
         values = formula.at(simplices)
         steep = np.zeros(len(values), dtype=bool)
         tolerances = np.full(len(values), _DETAIL_OF_LOAD * peak)

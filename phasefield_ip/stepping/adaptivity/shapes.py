@@ -5,9 +5,10 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from ...errors import InputError
+from ...fem.nodes import Nodes
 from ...fem.places import TOLERANCE
 from ...fem.variables import Field
-from ...mesh.conforming import conformed
+from ...mesh.conforming import box_condition, conformed
 from ...mesh.data import MeshData
 from ...mesh.inserted_nodes import with_node_at
 from ...mesh.refinement import TooManyCells
@@ -15,7 +16,9 @@ from ...problem.accuracy import Accuracy
 from ...problem.boundaries import BodyForce
 from ...problem.places import AXES, Place, formula_of, parts_of
 from ...problem.problem import Problem
-from ...runtime.parallel import Floats
+from ...runtime.choices import chose
+from ...runtime.parallel import Floats, anywhere
+from ...user_input.conditions import planes_in
 from .request import most_cells
 from .sizes import declared_variables
 
@@ -48,22 +51,16 @@ def with_places(root: MeshData, problem: Problem) -> MeshData:
             if (low == high).all():
                 root = with_node_at(root, low, margin)
         return root
-    regions = [material.region for material in problem.materials]
-    regions += [entry.on for entry in problem.boundaries if isinstance(entry, BodyForce)]
-    regions += [term.on for term in problem.all_terms if not term.on_facets]
-    # A gauge's point, which is a tuple, is read between the nodes.
-    ends = (end for gauge in problem.gauges for end in (gauge.at, gauge.minus))
-    gauged = [end for end in ends if not isinstance(end, tuple)]
-    cracks = [crack.on for crack in problem.cracks]
-    places = list(parts_of([*regions, *places_of(problem), *cracks, *gauged]))
-    boxes = {box.tobytes(): box for box in boxes_in(places, dim) if np.isfinite(box).any()}
+    regions, places = _regions_of(problem), _all_places(problem)
+    boxes = [*boxes_in(places, dim), *_jumps_of(problem)]
+    distinct = {box.tobytes(): box for box in boxes if np.isfinite(box).any()}
     formulas = [found for place in places if (found := formula_of(place, root.groups, dim))]
     # A run that is resumed with a looser target must find the same root.
     target = min(problem.accuracy.target, Accuracy().target)
     try:
-        return conformed(
+        cut = conformed(
             root,
-            list(boxes.values()),
+            list(distinct.values()),
             formulas,
             regions=[place for place in parts_of(regions) if isinstance(place, str)],
             margin=margin,
@@ -75,3 +72,49 @@ def with_places(root: MeshData, problem: Problem) -> MeshData:
             "the places that are formulas need more cells than memory can hold; draw their thin "
             "or fine parts in the geometry"
         ) from None
+    if cut.cells is not root.cells:
+        chose(
+            f"the cells were cut to fit the places, from {len(root.points)} nodes to {len(cut.points)}"
+        )
+    return cut
+
+
+def borders_cross_cells(problem: Problem) -> bool:
+    """Whether a place holds only part of one of the user's own cells. It may do so and still fit
+    the simplices of that cell, along a diagonal."""
+    nodes = Nodes(problem.mesh)
+    places, dim, margin = _all_places(problem), nodes.mesh.dim, TOLERANCE * nodes.extent
+    boxes = (box for box in (*boxes_in(places, dim), *_jumps_of(problem)) if np.isfinite(box).any())
+    formulas = (formula_of(place, nodes.mesh.groups, dim) for place in places)
+    centres = nodes.cell_centres[:, None]
+    points = np.concatenate([centres, (centres + nodes.points[nodes.of_cells]) / 2], axis=1)
+    low, high = points.reshape(-1, dim) - margin, points.reshape(-1, dim) + margin
+    mixed = np.zeros(len(points), dtype=bool)
+    for each in (*map(box_condition, boxes), *filter(None, formulas)):
+        inside = each.holds(each.signs_over(low, high)).reshape(points.shape[:2])
+        mixed |= inside.any(axis=1) & ~inside.all(axis=1)
+    return anywhere(nodes.comm, mixed)
+
+
+def _regions_of(problem: Problem) -> list[Place | None]:
+    """The places that are made of cells."""
+    regions = [material.region for material in problem.materials]
+    regions += [entry.on for entry in problem.boundaries if isinstance(entry, BodyForce)]
+    return regions + [term.on for term in problem.all_terms if not term.on_facets]
+
+
+def _all_places(problem: Problem) -> list[Place]:
+    # A gauge's point, which is a tuple, is read between the nodes.
+    ends = (end for gauge in problem.gauges for end in (gauge.at, gauge.minus))
+    gauged = [end for end in ends if not isinstance(end, tuple)]
+    cracks = [crack.on for crack in problem.cracks]
+    return list(parts_of([*_regions_of(problem), *places_of(problem), *cracks, *gauged]))
+
+
+def _jumps_of(problem: Problem) -> Iterator[Floats]:
+    """The planes where a constant may jump, as in where(x > 5, …), each as a flat box."""
+    dim = problem.mesh.dim
+    given = [*(m.constants for m in problem.materials), *(term.given for term in problem.terms)]
+    for text in (value for each in given for value in each.values() if isinstance(value, str)):
+        for axis, position in planes_in(text):
+            yield from boxes_in({AXES[axis]: position}, dim)
