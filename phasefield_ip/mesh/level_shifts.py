@@ -56,8 +56,9 @@ def balanced(cut: Cut) -> tuple[Floats, float]:
     borders = [list(_borders(cut, condition)) for condition in cut.shape.conditions]
     each_pass = sorted((b for own in borders for b in own), key=lambda b: b.sides.shape[1])
     for _ in range(_PASSES):
-        # Where a volume reaches the surface, its area there comes first.
+        # Where a volume reaches the surface, its area there comes first. In 2D that is exact.
         settled = np.zeros(len(cut.mesh.points), dtype=bool)
+        settled[border_of(cut.mesh.cells)] = cut.mesh.dim == 2
         for border in each_pass:
             on_surface = border.sides.shape[1] < cut.mesh.dim
             nodes = np.unique(border.sides)
