@@ -2,7 +2,7 @@
 
 The relative error of a force is that of the energy. A cell's share of it is estimated as
 
-    ½ |δs| |δe| + δp² / 2K,
+    |δs|² / 4G + |δs| |δεp| + δp² / 2K,  with |δεp| = |δe| − |δs| / 2G,
 
 with s and e the deviators of the stress and the strain, p the pressure, and δ the distance from the
 recovered field. In elasticity, that is the energy norm. A linear cell first becomes quadratic,
@@ -89,8 +89,8 @@ class ForceMarks:
         deviator = (mean_squares(gaps).sum(axis=1) - 3 * pressure).clip(min=0)
         densities = deviator / (4 * shear)
         if strain_gaps is not None:
-            flowing = np.sqrt(deviator * mean_squares(strain_gaps).sum(axis=1)) / 2
-            densities = np.where(constants.ductile, flowing, densities)
+            flowing = np.sqrt(deviator * mean_squares(strain_gaps).sum(axis=1)) - densities
+            densities = np.where(constants.ductile, np.maximum(flowing, densities), densities)
         densities += pressure / (2 * np.minimum(constants.bulk_modulus, STIFFEST_BULK * shear))
         return self.of_gaps(densities * owned_volumes(body) * body.circumferences / energy, band)
 
