@@ -45,10 +45,9 @@ class ActiveSet(Staggered):
     ) -> tuple[Point, int]:
         objective, iterative = objective_of(problem), self.settings.linear == "iterative"
         # Equilibrium has no active set, and a cracked body needs our own multigrid. SNES seeks a
-        # root, which need not be a minimum unless the energy is convex. Its matrix has no rows for
-        # edge modes, which a run may have unless it is solved as given.
-        plain = self.body.potential.convex_at_fixed_damage and self.body.problem.accuracy.as_given
-        if objective.names == self.unbounded and (iterative or not plain):
+        # root, which need not be a minimum unless the energy is convex.
+        is_equilibrium = objective.names == self.unbounded
+        if is_equilibrium and (iterative or not self.body.potential.convex_at_fixed_damage):
             return super().solve_block(step, problem, tolerance)
         if (name := objective.names[0]) not in self._snes:
             self._snes[name] = _BlockSolver(objective, self.recorder, iterative=iterative)

@@ -16,8 +16,8 @@ _MEANING = "the mesh and the steps are taken as they are, and accuracy.target do
 def as_solved(problem: Problem, solver: Solver, stored: Mapping[str, Any] | None = None) -> Problem:
     """The problem with `as_given` where its scheme or the `stored` job that it resumes implies it.
 
-    Only the tuned monolithic scheme starts a run that controls its error. Any exact scheme may
-    continue one, since they all solve the same equations.
+    Only the tuned monolithic scheme starts a run that controls its error. The staggered
+    interior-point scheme may continue one, since it solves the same equations.
     """
     accuracy, notice = problem.accuracy, None
     other = 'variant "paper"' if solver.published else f'scheme "{solver.scheme}"'
@@ -30,11 +30,11 @@ def as_solved(problem: Problem, solver: Solver, stored: Mapping[str, Any] | None
             f"the stored results go on with accuracy.as_given = true, as they began: {_MEANING}"
         )
     elif stored is not None and not stored["accuracy"]["as_given"]:
-        if not solver.is_exact:
+        if solver.published or solver.irreversibility != "interior-point":
             other = other if solver.published else f'irreversibility "{solver.irreversibility}"'
             raise InputError(
                 f"{other} implies accuracy.as_given = true, and the stored results began without "
-                "it; resume with another solver, or run the job in another folder"
+                "it; resume with the tuned interior-point method, or run the job in another folder"
             )
         return problem
     elif solver.published or solver.scheme != "monolithic":

@@ -7,7 +7,17 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from support import AS_GIVEN, CASE, ROOT, SCHEMES, block, on_ranks, pulled, stored_history
+from support import (
+    ACTIVE_SET,
+    AS_GIVEN,
+    CASE,
+    ROOT,
+    SCHEMES,
+    block,
+    on_ranks,
+    pulled,
+    stored_history,
+)
 
 import phasefield_ip as pf
 from phasefield_ip.cli import main
@@ -120,11 +130,9 @@ def test_also_on_two_ranks(tmp_path):
     on_ranks(2, test_a_run_that_another_scheme_began_stays_as_given, str(tmp_path))
 
 
-@pytest.mark.parametrize("irreversibility", ["interior-point", "active-set"])
-def test_an_exact_scheme_continues_a_run_under_its_target(tmp_path, irreversibility):
+def test_the_staggered_scheme_continues_a_run_under_its_target(tmp_path):
     solve(plate(), tmp_path / "out", 0.002)
-    solver = {"scheme": "staggered", "irreversibility": irreversibility}
-    resumed = solve(plate(), tmp_path / "out", 0.004, **solver)
+    resumed = solve(plate(), tmp_path / "out", 0.004, scheme="staggered")
     whole = solve(plate(), tmp_path / "whole", 0.004)
     assert resumed.history["sweeps"][-1] > 0
     assert resumed.history["force"][-1] == pytest.approx(whole.history["force"][-1], rel=1e-3)
@@ -136,6 +144,7 @@ def test_an_exact_scheme_continues_a_run_under_its_target(tmp_path, irreversibil
     [
         (None, AS_GIVEN, {}, "changed: accuracy.as_given was False and is True$"),
         (AS_GIVEN, None, {}, "changed: accuracy.as_given was True and is False$"),
+        (None, None, ACTIVE_SET, f'"active-set" {IMPLIES}, and the stored'),
         (None, None, {"variant": "paper"}, f'variant "paper" {IMPLIES}, and the stored'),
     ],
 )
