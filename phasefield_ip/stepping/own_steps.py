@@ -45,11 +45,12 @@ step late, so a life is longer by the share of a cycle that this loss takes."""
 _SHORTEST = 1e-6
 """The least length just after the loads have turned, as a share of the way to the level."""
 
-_SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.85, 0.25, 2.0
+_SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.8, 0.25, 2.0
 """The margin on the length that the error predicts, and the bounds of its ratio to the last."""
 
 _STRETCH = 0.2
-"""The share by which a step may be longer than was wanted, so that no sliver is left."""
+"""The share by which a step may be longer than was wanted, so that no sliver is left. It must
+be less than `_SAFETY` takes off, or a step that is taken back would be tried again as it was."""
 
 _JUMP, _AFTER_JUMP = 4.0, 0.1
 """The error, in tolerances, that marks the least step as a jump; and the length to try after one,
