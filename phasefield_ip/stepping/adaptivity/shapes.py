@@ -73,9 +73,8 @@ def with_places(root: MeshData, problem: Problem) -> MeshData:
             "or fine parts in the geometry"
         ) from None
     if cut.cells is not root.cells:
-        chose(
-            f"the cells were cut to fit the places, from {len(root.points)} nodes to {len(cut.points)}"
-        )
+        counts = f"from {len(root.points)} nodes to {len(cut.points)}"
+        chose(f"the cells were cut to fit the places, {counts}")
     return cut
 
 

@@ -126,10 +126,10 @@ def run_resume_and_rerun(folder):
     )
     assert main(["run", f"{folder}/out/case.toml", "-o", f"{folder}/again", quiet]) == 0
     first, again = (pf.read_result(f"{folder}/{name}").history for name in ("out", "again"))
-    assert first["reaction_y<0_y"].iloc[-1] == pytest.approx(-2 * pi / 4, rel=0.005)
-    assert first["reaction_y<0_x"].iloc[-1] == pytest.approx(-2 * 0.85)
+    assert first["reaction_y<0_y"][-1] == pytest.approx(-2 * pi / 4, rel=0.005)
+    assert first["reaction_y<0_x"][-1] == pytest.approx(-2 * 0.85)
     for column in ("nodes", "gauge_ring_y", "reaction_y<0_y"):
-        assert again[column].iloc[-1] == pytest.approx(first[column].iloc[-1], rel=1e-6)
+        assert again[column][-1] == pytest.approx(first[column][-1], rel=1e-6)
     stored = (Path(folder, name, "mesh.msh").stat().st_size for name in ("out", "again"))
     assert len(set(stored)) == 1
 
