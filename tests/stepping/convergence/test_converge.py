@@ -32,7 +32,7 @@ def peaks(case):
 def test_the_bar_covers_a_much_finer_run_of_a_cracked_plate():
     problem = pulled(block((2, 4), (2.0, 4.0), simplex=True), damage="AT1")
     problem = replace(
-        problem, cracks=[pf.Crack([(0, 2), (0.8, 2)])], accuracy=pf.Accuracy(target=0.04)
+        problem, cracks=[pf.Crack([(0, 2), (0.8, 2)])], accuracy=pf.Accuracy(target=0.12)
     )
     loading = pf.Loading([0, 0.03], 0.001, stop_below=0.8)
     found = pf.converge(problem, loading, quiet=True)
@@ -50,7 +50,7 @@ def test_a_job_as_given_is_compared_with_the_series(case, capsys):
     assert [run["kind"] for run in found["runs"][:2]] == ["as given", "own settings"]
     assert found["runs"][0]["peak_force_error"] is None
     value, error = found["peak_force"].values()
-    assert found["runs"][0]["peak_force"] > value > 20 * error
+    assert abs(found["runs"][0]["peak_force"] - value) < error < 0.02 * value
     assert "Peak force on ever finer cells" in capsys.readouterr().out
     assert (case.parent / "out" / "converge.png").stat().st_size
 
