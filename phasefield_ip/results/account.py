@@ -34,7 +34,7 @@ def account(summary: Mapping[str, Any]) -> dict[str, str]:
 
 def with_error(value: float, error: float | None) -> str:
     """A value with its error bar, as in "123.46 ± 2.5 (2.0%)"."""
-    if error is None:
+    if not error:
         return f"{value:.5g}"
     rounded = float(f"{error:.2g}")
     return f"{value:.5g} ± {rounded:g}" + (f" ({error / abs(value):.1%})" if value else "")
