@@ -16,6 +16,8 @@ from phasefield_ip.problem.terms import REGISTERED
 PULL = 0.0028
 """It stresses the plate to about 150 MPa: the damage grows at the tip, and the crack stays put."""
 
+DEFAULT = "default accuracy"
+
 _MOST_TOGETHER = 8
 """The features in one run. More would save few runs, and make each slow and hard to debug."""
 
@@ -139,6 +141,8 @@ FEATURES = {
     "augmented Lagrangian": _scheme(
         scheme="staggered", irreversibility="augmented-lagrangian", exact=False
     ),
+    # The other schemes imply `as_given`.
+    DEFAULT: Feature({"accuracy": pf.Accuracy()}, "scheme"),
     "multigrid": Feature(_ITERATIVE, neutral=_ITERATIVE),
     "adaptivity": Feature({"adaptivity": pf.Adaptivity(cell_size=0.5)}),
     "G": Feature({"gauges": [pf.Gauge("tip", {"x": [0.4, 3.1], "y": [0.4, 3.6]}, advance=[1, 0])]}),
@@ -195,12 +199,16 @@ def job_of(keys):
     supports = [pf.Fix("bottom"), keys.pop("top", pf.Displacement("top", y=PULL))]
     loading, solver = keys.pop("loading", {}), keys.pop("solver", {})
     keys.pop("job", None)
+    width = 4.0
+    if not keys.setdefault("accuracy", AS_GIVEN).as_given:
+        # The plate reaches beyond the band round its crack, where cells stay linear.
+        width = 12.0
+        keys.setdefault("adaptivity", pf.Adaptivity(cell_size=0.5))
     problem = pf.Problem(
-        mesh=block((6, 6, 1)[:dim], (4.0, 4.0, 0.5)[:dim], simplex=mesh["simplex"]),
+        mesh=block((6, 6, 1)[:dim], (width, 4.0, 0.5)[:dim], simplex=mesh["simplex"]),
         materials=materials,
         boundaries=[*supports, *keys.pop("boundaries", ())],
         cracks=[pf.Crack(points, **keys.pop("crack", {}))],
-        accuracy=AS_GIVEN,
         **keys,
     )
     return problem, pf.Loading([0, 1], 0.2, **loading), pf.Solver(**solver)

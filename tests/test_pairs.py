@@ -10,7 +10,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from features import CYCLIC, FEATURES, PAIRS, REFUSED, covering, job_of, keys_of
+from features import CYCLIC, DEFAULT, FEATURES, PAIRS, REFUSED, covering, job_of, keys_of
 from support import block, on_ranks, pulled
 
 import phasefield_ip as pf
@@ -21,7 +21,12 @@ from phasefield_ip.optimize.linear.system import hessian_times
 from phasefield_ip.problem.terms import REGISTERED
 from phasefield_ip.stepping import stepper
 
-COMBINATIONS = covering(PAIRS)
+COMBINATIONS = [
+    *covering([pair for pair in PAIRS if DEFAULT not in pair]),
+    *covering([pair for pair in PAIRS if DEFAULT in pair and "3D" not in pair]),
+    ["3D", DEFAULT],
+]
+"""Quadratic cells double the forms to compile, and those of tetrahedra take by far the longest."""
 CHOSEN = [os.environ["FEATURES"].split(",")] if "FEATURES" in os.environ else COMBINATIONS
 TERMS = [
     name
@@ -136,6 +141,7 @@ def check_together(names, folder):
     check_certificate(history, solutions, keys.get("solver", {}))
     check_energy_balance(solutions)
     check_taylor(solutions[-1], controlled="crack_step" in names)
+    assert DEFAULT not in names or history["quadratic_cells"].any()
     assert "G" not in names or np.nanmax(history["gauge_tip_G"]) > 0
 
 
@@ -160,6 +166,8 @@ def test_features_work_together(names, tmp_path):
 
 def idle_features(names):
     """Those with a simpler form on the same discretisation."""
+    if DEFAULT in names:
+        return set()
     neutral = {name for name in names if FEATURES[name].neutral}
     # A body that can yield has other unknowns for its dilatation.
     if not {"reduced integration"} <= set(names) or {
