@@ -29,7 +29,7 @@ def nodal_stress(body: Body, state: State) -> Floats:
     assembler, copies = body.assembler, split_nodes(body)
     inputs = {**LoadStep(body, state).inputs(state.fields), _EXTRA_STRAIN: 0.0}
     stress = np.zeros((len(copies.node), 6))
-    potential = body.potential
+    potential = body.formulation.general
     rules = dict.fromkeys(rule.__name__ for _, rule in potential.strain_energy(potential.point))
     moments = {rule: assembler.in_cells(assembler.form(_moments, rule), inputs) for rule in rules}
     if body.nodes.edges.exist:

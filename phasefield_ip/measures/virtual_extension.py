@@ -40,6 +40,10 @@ class VirtualExtension:
             self.moved[field] = moved = field + self.t * rates.get(field, 0 * field)
             convection = ufl.dot(ufl.grad(field), ufl.grad(self.theta))
             self.moved[ufl.grad(field)] = ufl.grad(moved) - self.t * convection
+        # A point keeps its place among the corners of its cell.
+        corners = ufl.geometry.CellVertices(symbols.domain)
+        shift = ufl.as_matrix([list(self.theta)] * corners.ufl_shape[0])
+        self.moved[corners] = corners + self.t * shift
 
     @property
     def volume_rate(self) -> Expr:

@@ -80,6 +80,16 @@ def test_a_small_crack_in_a_large_plate_has_its_release_rate(load):
     assert 2 * row["gauge_tip_G"] == pytest.approx(np.pi / E, rel=TARGET)
 
 
+@pytest.mark.parametrize("nu", [0.3, 0.4999])
+def test_a_penny_crack_has_its_release_rate(nu):
+    """Half the body, with a = 1: G = 4 σ² a / π E′."""
+    supports = [pf.Fix({"x": [1, 20], "y": 0}, ["y"]), pf.Traction("top", y=1.0)]
+    gauge = pf.Gauge("tip", {"x": [0.5, 1.5], "y": [0, 0.5]}, advance=[1, 0])
+    mesh, material = block((3, 3), (20.0, 20.0), simplex=True), BRITTLE | {"poisson_ratio": nu}
+    row = last_row(problem_on(mesh, supports, material, "axisymmetric", gauges=[gauge]))
+    assert 2 * row["gauge_tip_G"] == pytest.approx(4 * (1 - nu**2) / np.pi / E, rel=TARGET)
+
+
 @pytest.mark.parametrize("simplex", [True, False])
 def test_a_beam_follows_a_prescribed_bending_profile(simplex):
     supports = [pf.Displacement("top", y="1e-5 * x**2 / 2"), pf.Fix({"x": 0}, ["x"])]
