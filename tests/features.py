@@ -141,8 +141,14 @@ FEATURES = {
     "augmented Lagrangian": _scheme(
         scheme="staggered", irreversibility="augmented-lagrangian", exact=False
     ),
-    # The other schemes imply `as_given`.
-    DEFAULT: Feature({"accuracy": pf.Accuracy()}, "scheme"),
+    # The other schemes imply `as_given`. The curved support calls for quadratic cells.
+    DEFAULT: Feature(
+        {
+            "accuracy": pf.Accuracy(),
+            "boundaries": [pf.Displacement("right", x="2e-4 * y * (2 - y) * (4 - y)")],
+        },
+        "scheme",
+    ),
     "multigrid": Feature(_ITERATIVE, neutral=_ITERATIVE),
     "adaptivity": Feature({"adaptivity": pf.Adaptivity(cell_size=0.5)}),
     "G": Feature({"gauges": [pf.Gauge("tip", {"x": [0.4, 3.1], "y": [0.4, 3.6]}, advance=[1, 0])]}),
