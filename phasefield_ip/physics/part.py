@@ -57,7 +57,7 @@ class Part:
         self.zones = zones.of_cells(nodes, materials)
         self.breakable: Mask = np.array([m.breakable for m in problem.materials])[materials]
         self.guarded = bearings.guarded(nodes.points)
-        """The nodes round a point that carries a force, which neither break nor yield."""
+        """The nodes round a point that carries a force, which cannot break."""
         self.mode_supports = ModeSupports(nodes, boundaries, self.dirichlet, self.guarded)
         self._find_prescribed_damage()
         self.constants = cell_constants(nodes, problem, materials, self.variables(initial, 0.0))

@@ -147,7 +147,6 @@ class Plasticity(Term):
             if law := material.hardening:
                 self.fixed_inputs[f"hardening_{index}"] = np.array(hardening_parameters(law))
         self._brittle = self.part.outside_ductile_zones(self.unknowns()[0].components)
-        self._brittle |= self.part.guarded[: len(self._brittle), None]
 
     def prescribed(self, field: Field, increment: Increment) -> Prescribed:
         return Prescribed(self._brittle, increment.start.fields[field.name][: len(self._brittle)])

@@ -77,7 +77,8 @@ def with_bearings(formulation: Formulation, mesh: Mesh, solver: Solver) -> Mesh:
         )
     patches = []
     if places:
-        patches = patches_at(nodes, Seats(nodes, places, faces), faces, body.initially_cracked)
+        seats, ductile = Seats(nodes, places, faces), nodes.of_cells[body.constants.ductile > 0]
+        patches = patches_at(nodes, seats, faces, body.initially_cracked, nodes.marked(ductile))
         chose(_sentence(places, patches))
     formulation.bearings = Bearings(places, patches, holes, probe)
     finer = refine(nodes, _for_patches(patches, mesh.dim)) if patches else None
@@ -206,6 +207,6 @@ def _sentence(places: Sequence[PointPlace], patches: Sequence[Patch]) -> str:
 
     return (
         f"the force at {listed([each.name for each in places])} is spread over a radius of "
-        f"{span([each.radius for each in patches])}, and nothing breaks or yields within "
+        f"{span([each.radius for each in patches])}, and nothing breaks within "
         f"{span([each.guard for each in patches])}"
     )

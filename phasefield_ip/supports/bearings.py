@@ -20,7 +20,7 @@ class Patch(NamedTuple):
     radius: float
     """How far from them the force is spread."""
     guard: float
-    """How far from them the material neither breaks nor yields."""
+    """How far from them the material cannot break."""
 
     def distances(self, points: Floats) -> Floats:
         """Infinite beyond the `guard`."""

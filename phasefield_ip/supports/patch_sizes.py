@@ -20,6 +20,10 @@ _OF_A_LINE, _OF_A_POINT = np.array([0.1, 0.15]), np.array([0.2, 0.4])
 """The radius and the guard as shares of the depth, for a line (a point in 2D) and a point in 3D.
 When a beam of span 4D breaks, the stress of its nose equals the strength at 0.11 D and 0.28 D."""
 
+_DUCTILE_LINE, _DUCTILE_POINT = np.full(2, 0.25), np.full(2, 0.4)
+"""The same in a metal, where the pressure must not dent that beam before its hinge forms. The patch
+may yield: an elastic one would lie in the hinge, and make a notched beam a fifth too strong."""
+
 _CLEARANCE = 1 / 3
 """The most that a guard takes of the way to a notch, a hole, an initial crack or another point."""
 
@@ -33,11 +37,14 @@ _SAMPLES = 8
 """The points that stand for a line, in each radius. Distances from them are then right to 0.2%."""
 
 
-def patches_at(nodes: Nodes, seats: Seats, faces: Faces, cracked: Mask) -> list[Patch]:
+def patches_at(
+    nodes: Nodes, seats: Seats, faces: Faces, cracked: Mask, ductile: Mask
+) -> list[Patch]:
     """A patch for each separate point and each connected line, on a mesh of simplices."""
     surface, patches = _Surface(nodes, faces), []
     own = np.flatnonzero(cracked[: nodes.owned])
     broken, crack = from_all_ranks(nodes, nodes.numbers[own], nodes.points[own])
+    (metal,) = from_all_ranks(nodes, np.intersect1d(nodes.numbers[ductile], seats.numbers))
     labels = components(seats.edges, len(seats.numbers))
     for site in (labels == label for label in np.unique(labels)):
         points, edges = seats.points[site], seats.edges[site[seats.edges[:, 0]]]
@@ -52,6 +59,8 @@ def patches_at(nodes: Nodes, seats: Seats, faces: Faces, cracked: Mask) -> list[
         near_axis = nodes.axisymmetric and points[0, 0] < _OF_A_POINT[0] * depth
         is_point = near_axis or (nodes.mesh.dim == 3 and not len(edges))
         sizes = depth * (_OF_A_POINT if is_point else _OF_A_LINE)
+        if np.isin(seats.numbers[site], metal).any():
+            sizes = depth * (_DUCTILE_POINT if is_point else _DUCTILE_LINE)
         others = np.vstack([seats.points[~site], crack[: 0 if is_broken.any() else None]])
         gaps = KDTree(points).query(others)[0]
         gap = min(

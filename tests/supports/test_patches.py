@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import phasefield_ip as pf
-from phasefield_ip.body.load_step import LoadStep
 from phasefield_ip.fitting.sensitivities import sensitivities
 from phasefield_ip.stepping.checks import CheckedBody
 from support import block, on_ranks
@@ -97,7 +96,7 @@ def test_reactions_follow_from_statics():
 
 def test_the_size_follows_the_depth_and_is_told():
     checked = CheckedBody(part([*HELD, PUSHED]), pf.Solver())
-    told = "left and right and nose is spread over a radius of 4, and nothing breaks or yields"
+    told = "left and right and nose is spread over a radius of 4, and nothing breaks"
     assert any(f"{told} within 6" in each for each in checked.notices.choices)
     as_given = pf.Accuracy(as_given=True)
     assert sizes(part([*HELD, PUSHED], (18, 2), accuracy=as_given)) == []
@@ -160,16 +159,9 @@ def test_a_beam_breaks_from_its_tensile_face():
     assert 1 < 1.5 * max(each.force for each in steps) * SPAN / DEPTH**2 / strength < 1.4
 
 
-def test_nothing_yields_under_a_point():
+def test_a_metal_has_wider_patches():
     metal = pf.Material(young_modulus=YOUNG, poisson_ratio=0.2, yield_stress=30, breakable=False)
-    body = first_body(replace(part([*HELD, PUSHED]), materials=[metal]))
-    field, term = body.owners["plastic_strain"]
-    held = term.prescribed(field, LoadStep(body, body.initial_state()).increment).fixed[:, 0]
-    gaps = [
-        np.linalg.norm(body.nodes.points - [*on.values()], axis=1) for on in (LEFT, RIGHT, NOSE)
-    ]
-    clear = np.abs(np.min(gaps, axis=0) - 6) > 1e-9
-    assert np.array_equal(held[clear], np.min(gaps, axis=0)[clear] < 6)
+    assert sizes(replace(part([*HELD, PUSHED]), materials=[metal])) == [(10, 10)] * 3
 
 
 def slice_of_beam():
