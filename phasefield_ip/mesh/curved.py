@@ -41,7 +41,7 @@ class CurvedGeometry:
     """`notices` tell where a curve could not be followed. `polygon_corners` are the nodes where a
     boundary of unknown geometry seems to stand for a curve, and has none."""
 
-    def __init__(self, root: MeshData) -> None:
+    def __init__(self, root: MeshData, *, flatten: bool = True) -> None:
         edges = root.annotations.curved_edges
         unknown = edges is None or root.annotations.inferred
         edges = np.empty((0, 3, root.dim)) if edges is None else edges
@@ -66,7 +66,8 @@ class CurvedGeometry:
         folded = self._folded(np.arange(len(corners)))
         self.folded_cells: Indices = np.flatnonzero(curved)[folded]
         """The cells that the curves would fold if they were followed in full."""
-        self._unfold(np.flatnonzero(folded))
+        if flatten:
+            self._unfold(np.flatnonzero(folded))
         self.notices: list[str] = self._on_reduced_edges()
 
     def placed(self, points: Floats, root_cells: Indices) -> Floats:
@@ -91,13 +92,11 @@ class CurvedGeometry:
             shifts[some] += (shares * blend[some])[:, None] * offsets
         return shifts
 
-    @property
-    def missed_volume(self) -> float:
-        """About how much of the body lies between the curves and the edges that were flattened."""
-        lengths = np.linalg.norm(self._edges[:, 1] - self._edges[:, 0], axis=1)
-        missed = (1 - _SHARES[self._reductions]) * np.linalg.norm(bulges(self._edges), axis=1)
-        dim = self._edges.shape[2]
-        return float((missed * lengths ** (dim - 1)).sum() * (2 / 3 if dim == 2 else 1 / 4))
+    def missed(self, curves: Floats) -> float:
+        """The sum of the bulges that these curved edges have lost by being flattened."""
+        among = np.isin(self._edges[:, 2], curves[:, 2]).all(axis=1)
+        lost = (1 - _SHARES[self._reductions]) * np.linalg.norm(bulges(self._edges), axis=1)
+        return float(lost[among].sum())
 
     def _unfold(self, rows: Indices) -> None:
         """Flatten the edges of folded cells. That can fold a neighbour, which is then checked."""

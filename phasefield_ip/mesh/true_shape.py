@@ -8,21 +8,31 @@ import numpy as np
 
 from ..errors import InputError
 from ..runtime.choices import chose
-from .curved import CurvedGeometry
+from .curved_facets import curved_facets, gaps_of, heights_of, sagittas_of
 from .data import SIMPLEX, MeshData
-from .edges import turns
+from .edges import arc_offsets, find_curves, turns
 from .formats.gmsh_child.meshing import FINENESSES
 from .inferred_curves import inferred_curves
 from .mesh import Mesh, distribute
+from .nested import WholeMesh
 from .refinement import simplex_measures
 from .root import root_mesh
+from .surfaces import parts_of
 from .unfolding import unfolded
 
 _LARGEST_TURN = np.radians(65)
-"""The largest turn of an edge. The blended surface's error goes with its fourth power, and is then
-0.3% of a sphere's volume."""
+"""The largest turn of an edge whose curve is taken for a circular arc, whatever its place."""
+_BLENDING = 0.025
+"""The share of a facet's gap that its blended surface misses, over the square of its edges' turn.
+It is 0.022 on a sphere, and less on a cylinder."""
+_MOST_BLENDED = 0.01
+"""The share of a section that the worst blended facet may miss. The mean is a quarter of that."""
+_MANY_NODES = 5000
+"""The nodes from which a mesh is not made finer again. The next could have eight times as many."""
 _MOST_MISSED = 1e-3
 """The share of the volume that may be at stake in folded cells, which `unfolded` mends."""
+_MOST_NOTCHED = 0.05
+"""The same share of the slivers between hollow surfaces and their facets."""
 
 
 def true_root(data: MeshData) -> MeshData:
@@ -55,13 +65,13 @@ def with_finer_mesh(data: MeshData, meshed: Callable[[int], MeshData]) -> MeshDa
 
     `meshed` meshes the drawing again, at a fineness.
     """
-    best, least = data, _coarseness(data)
+    best, least, nodes = data, _coarseness(data), 0
     for fineness in FINENESSES:
-        if least <= 1:
+        if least <= 1 or nodes > max(_MANY_NODES, 2 * len(data.points)):
             break
         # The mesh that the user asked for is there, so a finer one that fails is no error.
         with suppress(InputError):
-            finer = meshed(fineness)
+            nodes = len((finer := meshed(fineness)).points)
             if finer.annotations.curved_edges is not None and (own := _coarseness(finer)) < least:
                 best, least = finer, own
     return (
@@ -76,5 +86,25 @@ def _coarseness(data: MeshData) -> float:
     turn = float(turns(edges).max() / _LARGEST_TURN)
     if data.cell_type in SIMPLEX:
         return turn
+    whole = WholeMesh.of_root(data)
+    if turn <= 1 and not len(whole.geometry.folded_cells):
+        return turn
+    facets = curved_facets(whole, parts_of(data), np.zeros(len(data.points), bool), _MOST_BLENDED)
+    pairs, followed = sagittas_of(whole, facets.nodes, facets.roots)
+    curved, arcs = find_curves(edges, data.points, pairs)
+    full, angles = np.zeros(followed.shape), np.zeros(curved.shape)
+    full[curved], angles[curved] = arc_offsets(arcs, np.zeros(len(arcs))) / 4, turns(arcs)
+    gaps, missed = (
+        gaps_of(np.abs(heights_of(whole, facets.nodes, each))) for each in (full, full - followed)
+    )
     volume = simplex_measures(data.points[data.cells]).sum()
-    return max(turn, float(CurvedGeometry(data).missed_volume / (_MOST_MISSED * volume)))
+    areas = simplex_measures(data.points[facets.nodes])
+    folding = missed @ areas / (_MOST_MISSED * volume)
+    # A flattened edge is a notch in a hole or a fillet, however small that is.
+    if hollow := gaps @ (areas * facets.concave):
+        folding = max(folding, missed @ (areas * facets.concave) / (_MOST_NOTCHED * hollow))
+    if data.dim == 3:
+        # Following a small fillet along a large body would take many nodes, and change nothing.
+        errors = _BLENDING * angles.max(axis=1) ** 2 * gaps / facets.depths
+        turn = min(turn, errors.max(initial=0) / _MOST_BLENDED)
+    return float(max(turn, folding))

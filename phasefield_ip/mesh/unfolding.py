@@ -25,25 +25,35 @@ _PARALLEL = 1e-6
 """The squared sine of the angle below which two facets lie in one plane."""
 _SMOOTH = 0.5
 """The cosine of the largest turn between two facets of one smooth surface."""
-_ITERATIONS = 500
+_STALLED = 1e-5
+"""The gain of a step that ends the minimisation. One folded sample point counts 0.04."""
+_ITERATIONS = 300
 """The most steps of the minimisation. A cell that has not unfolded by then is stuck."""
 
 
 def unfolded(mesh: MeshData) -> MeshData:
     """The same body, with cells cut and inner edges bent where its curves would fold cells."""
-    if not len(folded := CurvedGeometry(mesh).folded_cells):
+    geometry = CurvedGeometry(mesh)
+    if not len(geometry.folded_cells):
         return mesh
+    mended = _mended(mesh, geometry.folded_cells)
+    # Among slivers, bending can fold more than it unfolds.
+    curves = mesh.annotations.curved_edges
+    assert curves is not None
+    return mended if CurvedGeometry(mended).missed(curves) < geometry.missed(curves) else mesh
+
+
+def _mended(mesh: MeshData, folded: Indices) -> MeshData:
     surfaces = Surfaces.of(mesh)
     ears = _edges_under_ears(mesh, surfaces, folded)
     while len(ears):
         edges = apart(mesh.cells, ears, np.zeros(len(ears)))
         mesh = with_edges_halved(mesh, edges)[0]
         ears = ears[~np.isin(edge_keys(ears), edge_keys(edges))]
-    zone = CurvedGeometry(mesh).folded_cells
+    zone = CurvedGeometry(mesh, flatten=False).folded_cells
     if not len(zone):
         return mesh
-    for _ in range(2):
-        zone = np.flatnonzero(np.isin(mesh.cells, mesh.cells[zone]).any(axis=1))
+    zone = np.flatnonzero(np.isin(mesh.cells, mesh.cells[zone]).any(axis=1))
     return _bent(mesh, surfaces.facets, zone)
 
 
@@ -89,6 +99,13 @@ def _freedoms(mesh: MeshData, facets: Indices, edges: Indices, curved: Mask) -> 
     return np.asarray(np.einsum("eik,ek,ejk->eij", vectors, values < _PARALLEL, vectors))
 
 
+def _cofactors(matrices: Floats) -> Floats:
+    """The derivatives of det J by J, both indexed by cell, row, column and sample."""
+    if matrices.shape[1] == 2:
+        return matrices[:, ::-1, ::-1] * np.array([[1, -1], [-1, 1]])[:, :, None]
+    return np.cross(matrices[:, [1, 2, 0]], matrices[:, [2, 0, 1]], axis=2)
+
+
 def _bent(mesh: MeshData, facets: Indices, zone: Indices) -> MeshData:
     """Bend the free edges within the zone, by minimising Σ max(0, J₀ − det J)² over sample points.
 
@@ -111,25 +128,25 @@ def _bent(mesh: MeshData, facets: Indices, zone: Indices) -> MeshData:
     summed = coo_array((np.ones(numbers.size), (numbers.ravel(), np.arange(numbers.size)))).tocsr()
     # Each edge moves in units of the height of its cells, which makes the unknowns alike.
     free /= np.sqrt(summed @ (shapes**2).sum(axis=3).mean(axis=1).ravel())[:, None, None]
+    shapes = shapes.transpose(0, 2, 3, 1).reshape(*numbers.shape, -1)
 
     def moves(unknowns: Floats) -> Floats:
         return np.asarray(np.einsum("eij,ej->ei", free, unknowns.reshape(-1, dim)))
 
     def shortfall(unknowns: Floats) -> tuple[float, Floats]:
-        jacobians = (
-            np.eye(dim) + (given + moves(unknowns))[numbers].swapaxes(1, 2)[:, None] @ shapes
-        )
-        lack = np.maximum(_WANTED_JACOBIAN - np.linalg.det(jacobians), 0)
-        cells, samples = some = np.nonzero(lack)
-        # The derivative of det J is det J J⁻ᵀ.
-        factors = -2 * lack[some] * (_WANTED_JACOBIAN - lack[some])
-        forces = np.zeros((*numbers.shape, dim))
-        pulls = shapes[cells, samples] @ np.linalg.inv(jacobians[some])
-        np.add.at(forces, cells, factors[:, None, None] * pulls)
+        sagittas = (given + moves(unknowns))[numbers]
+        jacobians = (sagittas.swapaxes(1, 2) @ shapes).reshape(len(zone), dim, dim, -1)
+        jacobians += np.eye(dim)[:, :, None]
+        cofactors = _cofactors(jacobians)
+        lack = np.maximum(_WANTED_JACOBIAN - (jacobians[:, 0] * cofactors[:, 0]).sum(axis=1), 0)
+        pulls = (-2 * lack[:, None, None] * cofactors).reshape(len(zone), dim, -1)
+        forces = shapes @ pulls.swapaxes(1, 2)
         return float((lack**2).sum()), moves(summed @ forces.reshape(-1, dim)).ravel()
 
-    options = {"maxiter": _ITERATIONS}
-    best = minimize(shortfall, np.zeros(given.size), jac=True, method="L-BFGS-B", options=options)
+    options = {"maxiter": _ITERATIONS, "ftol": _STALLED}
+    best = minimize(
+        shortfall, np.zeros(dim * len(edges)), jac=True, method="L-BFGS-B", options=options
+    )
     ends = mesh.points[edges[~curved]]
     middles = ends.mean(axis=1) + moves(best.x)[~curved]
     added = only_curved(np.concatenate([ends, middles[:, None]], axis=1))
