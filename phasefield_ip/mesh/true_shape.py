@@ -33,6 +33,8 @@ _MOST_MISSED = 1e-3
 """The share of the volume that may be at stake in folded cells, which `unfolded` mends."""
 _MOST_NOTCHED = 0.05
 """The same share of the slivers between hollow surfaces and their facets."""
+_ROUND_OFF = 1e-6
+"""The share of a gap by which a facet that follows its curves in full may seem to miss them."""
 
 
 def true_root(data: MeshData) -> MeshData:
@@ -89,6 +91,21 @@ def _coarseness(data: MeshData) -> float:
     whole = WholeMesh.of_root(data)
     if turn <= 1 and not len(whole.geometry.folded_cells):
         return turn
+    blended, missed, notched = _errors(whole)
+    # Following a small rounded edge of a large solid would take many nodes, and change nothing.
+    turn = min(turn, blended / _MOST_BLENDED) if data.dim == 3 else turn
+    worst = max(turn, missed / _MOST_MISSED, notched / _MOST_NOTCHED)
+    # A flattened edge is a notch in a hole or a fillet, however small that is, so none may stay.
+    if worst <= 1 and notched and (left := _errors(WholeMesh.of_root(unfolded(data)))[2]):
+        return 1 + left
+    return worst
+
+
+def _errors(whole: WholeMesh) -> tuple[float, float, float]:
+    """The share of a section that the worst blended facet misses; and what flattened edges miss,
+    as a share of the volume, and of the slivers between hollow surfaces and their facets."""
+    data, edges = whole.straight, whole.straight.annotations.curved_edges
+    assert edges is not None
     facets = curved_facets(whole, parts_of(data), np.zeros(len(data.points), bool), _MOST_BLENDED)
     pairs, followed = sagittas_of(whole, facets.nodes, facets.roots)
     curved, arcs = find_curves(edges, data.points, pairs)
@@ -97,14 +114,11 @@ def _coarseness(data: MeshData) -> float:
     gaps, missed = (
         gaps_of(np.abs(heights_of(whole, facets.nodes, each))) for each in (full, full - followed)
     )
-    volume = simplex_measures(data.points[data.cells]).sum()
+    missed[missed < _ROUND_OFF * gaps] = 0
     areas = simplex_measures(data.points[facets.nodes])
-    folding = missed @ areas / (_MOST_MISSED * volume)
-    # A flattened edge is a notch in a hole or a fillet, however small that is.
-    if hollow := gaps @ (areas * facets.concave):
-        folding = max(folding, missed @ (areas * facets.concave) / (_MOST_NOTCHED * hollow))
-    if data.dim == 3:
-        # Following a small fillet along a large body would take many nodes, and change nothing.
-        errors = _BLENDING * angles.max(axis=1) ** 2 * gaps / facets.depths
-        turn = min(turn, errors.max(initial=0) / _MOST_BLENDED)
-    return float(max(turn, folding))
+    hollow = areas * facets.concave
+    return (
+        float((_BLENDING * angles.max(axis=1) ** 2 * gaps / facets.depths).max(initial=0)),
+        float(missed @ areas / simplex_measures(data.points[data.cells]).sum()),
+        float(missed @ hollow and missed @ hollow / (gaps @ hollow)),
+    )

@@ -111,6 +111,17 @@ def test_a_small_hole_counts_only_under_a_load_or_as_a_fibre(tmp_path):
     assert integrals(whole, fibre) == pytest.approx(annulus(0.25), rel=TOLERANCE)
 
 
+def test_a_deep_hole_is_meshed_until_no_edge_of_it_is_flattened(tmp_path):
+    script = "Box(1) = {-20, -20, 0, 40, 40, 20}; Cylinder(2) = {0, 0, 0, 0, 0, 20, 0.5};"
+    whole = first_mesh(read_data(drawn(tmp_path, script + cut("Volume"))), loaded=True)
+    assert 32000 - integrals(whole)[0] == pytest.approx(20 * annulus(0.5)[0], rel=TOLERANCE)
+
+
+def test_small_rounded_edges_of_a_large_block_need_no_finer_mesh(tmp_path):
+    script = "Box(1) = {0, 0, 0, 40, 20, 10}; Fillet{1}{1:12}{0.3}"
+    assert read_data(drawn(tmp_path, script)).annotations.finer is None
+
+
 def pulled_bar(path, **options):
     return pf.Problem(
         mesh=pf.read_mesh(path),
