@@ -18,7 +18,7 @@ def nodes(fact):
 
 def test_check_says_what_adaptivity_will_do(capsys):
     facts, warnings = check(capsys, EXAMPLES / "plate.toml", "material.0.length_scale=0.6")
-    assert facts["root mesh"] == facts["first mesh"]
+    assert nodes(facts["first mesh"]) == nodes(facts["root mesh"]) + nodes(facts["chosen"])
     assert facts["material 0"] == "refined to 0.2 (0.33 ℓ) along a crack"
     assert facts["curves"].startswith("followed")
     assert "at the start" in facts["unknowns"] and "at the start" in facts["memory"]
