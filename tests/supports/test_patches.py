@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support import block, on_ranks
 
 import phasefield_ip as pf
 from phasefield_ip.fitting.sensitivities import sensitivities
 from phasefield_ip.stepping.checks import CheckedBody
-from support import block, on_ranks
 
 YOUNG, TOUGHNESS, LENGTH, DEPTH, SPAN = 3e4, 0.1, 2.0, 40.0, 160.0
 LEFT, RIGHT, NOSE = {"x": 10, "y": 0}, {"x": 170, "y": 0}, {"x": 90, "y": 40}

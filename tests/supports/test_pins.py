@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support import ROOT, on_ranks
 
 import phasefield_ip as pf
 from phasefield_ip.stepping.checks import CheckedBody
-from support import ROOT, on_ranks
 
 GEO = (ROOT / "phasefield_ip/examples/compact-tension.geo").read_text()
 WHOLE_HOLES = """
