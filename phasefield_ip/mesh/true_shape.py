@@ -30,9 +30,11 @@ _MOST_BLENDED = 0.01
 _MANY_NODES = 5000
 """The nodes from which a mesh is not made finer again. The next could have eight times as many."""
 _MOST_MISSED = 1e-3
-"""The share of the volume that may be at stake in folded cells, which `unfolded` mends."""
+"""The share of the volume that flattened edges may miss."""
+_MENDABLE = 5e-3
+"""The same share up to which `unfolded` is tried. Beyond it, most cells of a wall would be bent."""
 _MOST_NOTCHED = 0.05
-"""The same share of the slivers between hollow surfaces and their facets."""
+"""The like limit on the share of the slivers between hollow surfaces and their facets."""
 _ROUND_OFF = 1e-6
 """The share of a gap by which a facet that follows its curves in full may seem to miss them."""
 
@@ -95,10 +97,11 @@ def _coarseness(data: MeshData) -> float:
     # Following a small rounded edge of a large solid would take many nodes, and change nothing.
     turn = min(turn, blended / _MOST_BLENDED) if data.dim == 3 else turn
     worst = max(turn, missed / _MOST_MISSED, notched / _MOST_NOTCHED)
+    if max(turn, missed / _MENDABLE, notched / _MOST_NOTCHED) > 1 or (worst <= 1 and not notched):
+        return worst
+    _, missed, notched = _errors(WholeMesh.of_root(unfolded(data)))
     # A flattened edge is a notch in a hole or a fillet, however small that is, so none may stay.
-    if worst <= 1 and notched and (left := _errors(WholeMesh.of_root(unfolded(data)))[2]):
-        return 1 + left
-    return worst
+    return max(turn, missed / _MOST_MISSED, notched and 1 + notched)
 
 
 def _errors(whole: WholeMesh) -> tuple[float, float, float]:

@@ -70,7 +70,7 @@ def _edges_under_ears(mesh: MeshData, surfaces: Surfaces, cells: Indices) -> Ind
     on_surface = edge_keys(simplex_sides(surfaces.facets, 2))
     pairs = simplex_sides(corners, 2)
     inner = ~np.isin(edge_keys(pairs), on_surface)
-    cosines = simplex_sides(normals, 2).prod(axis=2).sum(axis=2)
+    cosines = normals[:, list(combinations(range(mesh.dim + 1), 2))].prod(axis=2).sum(axis=2)
     ears = pairs[inner & (inner.sum(axis=1, keepdims=True) == 1) & (cosines > _SMOOTH)]
     assert mesh.annotations.curved_edges is not None
     return np.asarray(ears[~find_curves(mesh.annotations.curved_edges, mesh.points, ears)[0]])

@@ -71,7 +71,7 @@ def true_sections(
         errors = gaps_of(heights) / facets.depths
         coarse = errors > tolerance
         areas = simplex_measures(whole.points[facets.nodes[~coarse]])
-        area, weighted = area + areas.sum(), weighted + areas @ errors[~coarse]
+        area, weighted = area + areas.sum(), weighted + float(areas @ errors[~coarse])
         crushed, inner = _flattened(whole, unchecked)
         edges = np.vstack([pairs[coarse, heights[coarse].argmax(axis=1)], inner])
         if not len(edges):
