@@ -145,7 +145,7 @@ FEATURES = {
     DEFAULT: Feature(
         {
             "accuracy": pf.Accuracy(),
-            "boundaries": [pf.Displacement("right", x="2e-4 * y * (2 - y) * (4 - y)")],
+            "boundaries": [pf.Displacement("right", x="5e-4 * y * (2 - y) * (4 - y)")],
         },
         "scheme",
     ),

@@ -41,8 +41,9 @@ is too low."""
 _ENTRIES_OF_AN_EDGE = {2: 13, 3: 30}
 """The blocks of the Hessian that an edge's mode adds, by dimension."""
 
-_WORK_IN_A_PLATE = 3.3
-"""The work to factorise n blocks in t layers is this times (t n)^(3/2), where a cube's is n²."""
+_WORK_IN_A_PLATE = 5.0
+"""The work to factorise n blocks in t layers is this times (t n)^(3/2), where a cube's is n².
+Plates measure about 4. With 5 the two agree for a cube, whose sides make it seem thinner."""
 
 
 class TooLargeForMemory(InputError):

@@ -8,6 +8,7 @@ from quadratic import ELASTIC, problem_on
 from support import block, on_ranks
 
 import phasefield_ip as pf
+from phasefield_ip.results.frames import read_frame
 
 E, NU, TARGET = ELASTIC["young_modulus"], ELASTIC["poisson_ratio"], pf.Accuracy().target
 BRITTLE = ELASTIC | {"length_scale": 1e-3}
@@ -142,3 +143,20 @@ def on_two_ranks():
 @pytest.mark.mpi
 def test_the_estimates_work_on_two_ranks():
     on_ranks(2, on_two_ranks)
+
+
+def test_a_run_with_modes_resumes_exactly_and_stores_the_surface_stress(tmp_path):
+    supports = [pf.Fix("left"), pf.Traction("right", x="20 * (y - 0.5)")]
+    mesh, gauges = block((5, 1), (20.0, 1.0), simplex=True), [pf.Gauge("spot", [13.0, 0.3])]
+    problem = problem_on(mesh, supports, ELASTIC | {"poisson_ratio": 0.0}, gauges=gauges)
+    options = {"quiet": True, "pictures": False}
+    whole = pf.solve(problem, pf.Loading([0, 1], 0.25), output=tmp_path / "whole", **options)
+    pf.solve(problem, pf.Loading([0, 0.5], 0.25), output=tmp_path / "parts", **options)
+    parts = pf.solve(
+        problem, pf.Loading([0, 1], 0.25), output=tmp_path / "parts", resume=True, **options
+    )
+    assert whole.history["nodes"][-1] == 12 and whole.history["quadratic_cells"][-1] == 10
+    for column in ("displacement", "external_work", "gauge_spot_y", "quadratic_cells"):
+        assert parts.history[column] == pytest.approx(whole.history[column], rel=1e-12), column
+    frame = read_frame(tmp_path / "parts", int(parts.history["step"][-1]))
+    assert frame.arrays["stress"][:, 0] == pytest.approx(20 * (frame.points[:, 1] - 0.5), rel=1e-4)
