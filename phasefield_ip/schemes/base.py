@@ -1,6 +1,7 @@
 """What all schemes share."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from ..runtime.parallel import Mask
 from .effort import Recorder
 from .linear_solvers import LinearSolvers
 from .predictor import predict
+from .round_off import RoundOffReached, RoundOffWatch
 
 
 class Scheme:
@@ -62,7 +64,11 @@ class Scheme:
         watch: Monitor = lambda progress: None,
     ) -> tuple[Point, Minimum]:
         """Minimise from the objective's own point. The iterations are counted under `field`."""
-        objective = objective_of(problem)
+        objective, tolerance = objective_of(problem), tolerance or self.tolerance
+        solver, watches = self.solvers.of(objective), [watch]
+        if objective.blocks.with_modes:
+            # Linear cells lock long before a part is slender enough for this.
+            watches.append(RoundOffWatch(objective, solver, tolerance))
 
         def monitor(progress: Progress) -> None:
             point = progress.point
@@ -77,17 +83,22 @@ class Scheme:
                 details,
                 shows_crack=not self.settings.published,
             )
-            watch(progress)
+            for each in watches:
+                each(progress)
 
-        minimum = minimize(
-            problem,
-            objective.start,
-            self.solvers.of(objective),
-            tolerance=tolerance or self.tolerance,
+        descend = partial(
+            minimize,
+            solver=solver,
+            tolerance=tolerance,
             max_iterations=max_iterations or self.settings.max_iterations,
             method=method,
             monitor=monitor,
         )
+        try:
+            minimum = descend(problem, objective.start)
+        except RoundOffReached as reached:
+            watches.pop()
+            minimum = descend(replace(problem, gradient_scale=reached.gradient_scale), reached.x)
         return objective.point_at(minimum.x), minimum
 
     def elastic_point(self, step: LoadStep, tolerance: float, max_iterations: int) -> Point:

@@ -3,6 +3,8 @@
 The energy then has no minimum, or only one in which the residual stiffness carries the forces.
 """
 
+import weakref
+
 import numpy as np
 
 from ..body.load_step import LoadStep
@@ -49,15 +51,30 @@ def _elastic_displacement(scheme: Scheme, level: LoadLevel) -> float:
 
 class OverloadWatch:
     def __init__(self, scheme: Scheme) -> None:
-        body = scheme.body
-        self._compliance = self._held_displacement = 0.0
-        """The largest elastic displacement for a load of 1, and that of all amplitudes' peaks."""
+        self._measure(scheme)
+
+    def _measure(self, scheme: Scheme) -> None:
+        body, compliance, held = scheme.body, 0.0, 0.0
+        self._body, self._held_displacement = weakref.ref(body), np.inf
+        self._compliance = 0.0
+        """The largest elastic displacement for a load of 1. The other is that of all amplitudes'
+        peaks."""
         if body.has_forces and body.is_proportional:
             amplitudes = body.problem.amplitudes
             levels = (LoadLevel(unit[0], tuple(unit[1:])) for unit in np.eye(1 + len(amplitudes)))
-            self._compliance, *others = (_elastic_displacement(scheme, each) for each in levels)
-            peaks = [np.abs(amplitude).max() for amplitude in amplitudes]
-            self._held_displacement = float(np.dot(others, peaks))
+            compliance, *others = (_elastic_displacement(scheme, each) for each in levels)
+            held = float(np.dot(others, [np.abs(amplitude).max() for amplitude in amplitudes]))
+        self._compliance, self._held_displacement = compliance, held
+
+    def was_too_stiff(self, scheme: Scheme, start: State, level: LoadLevel) -> bool:
+        """Measure again on a mesh that has gained quadratic cells, and tell whether that changes
+        much. Flat linear cells may hide any factor of the bending."""
+        if scheme.body is self._body() or not scheme.body.nodes.edges.exist:
+            return False
+        before = self._compliance * abs(level.load) + self._held_displacement
+        self._measure(scheme)
+        self.expect(scheme, start, level)
+        return self._compliance * abs(level.load) + self._held_displacement > 2 * before
 
     def expect(self, scheme: Scheme, start: State, level: LoadLevel) -> None:
         """Update the elastic response before a step, if the loads change their shape."""

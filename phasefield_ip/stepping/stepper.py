@@ -158,7 +158,13 @@ class Stepper:
 
     def _attempt(self, level: LoadLevel, growth: CrackGrowth | None = None) -> Solution:
         self._overload.expect(self.discretization.stage.scheme, self.discretization.start, level)
-        solution = self.discretization.solve(level, growth)
+        try:
+            solution = self.discretization.solve(level, growth)
+        except Overload:
+            scheme, start = self.discretization.stage.scheme, self.discretization.start
+            if self._overload.was_too_stiff(scheme, start, level):
+                return self._attempt(level, growth)
+            raise
         self._overload.check_solution(solution)
         return solution
 

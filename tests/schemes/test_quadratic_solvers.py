@@ -1,10 +1,13 @@
 """The size of a mesh with quadratic cells, and the linear solver that it gets."""
 
+from unittest.mock import patch
+
 import pytest
 from quadratic import ELASTIC, problem_on, quadratic_block, solutions
-from support import on_ranks
+from support import block, on_ranks
 
 import phasefield_ip as pf
+from phasefield_ip.optimize.linear.reused_factor import ReusedFactor
 from phasefield_ip.schemes import sizing
 from phasefield_ip.schemes.effort import Recorder
 from phasefield_ip.schemes.sizing import estimate, mixes_solvers, uses_krylov
@@ -63,10 +66,32 @@ def test_the_iterations_of_multigrid_do_not_grow_with_a_bulky_mesh():
     assert 0 < many <= 1.5 * few
 
 
-@pytest.mark.parametrize("limit", ["_LEAST_MULTIGRID_UNKNOWNS_IN_3D", "_MOST_DIRECT_UNKNOWNS_IN_3D"])
+@pytest.mark.parametrize(
+    "limit", ["_LEAST_MULTIGRID_UNKNOWNS_IN_3D", "_MOST_DIRECT_UNKNOWNS_IN_3D"]
+)
 def test_auto_gives_up_multigrid_on_flat_cells(limit, monkeypatch):
-    problem = bent((4, 4, 4), (200.0, 1.0, 200.0))
-    exact, alone = solved(problem, linear="direct")[0], solved(problem, linear="iterative")[1]
+    problem = bent((4, 4, 4), (50.0, 1.0, 50.0))
+    exact, _ = solved(problem, linear="direct")
     monkeypatch.setattr(sizing, limit, estimate(problem).bulk - 1)
-    work, iterations = solved(problem)
-    assert work == pytest.approx(exact, rel=1e-6) and 0 < iterations < alone / 2
+    original = ReusedFactor.factorize
+    with patch.object(ReusedFactor, "factorize", autospec=True, side_effect=original) as factor:
+        work, iterations = solved(problem)
+    assert work == pytest.approx(exact, rel=1e-6) and factor.called and 0 < iterations < 400
+
+
+def test_a_foil_is_solved_to_round_off():
+    foil = bent((40, 1), (1000.0, 1.0), poisson_ratio=0.0)
+    for solution in solutions(foil, (1.0, 1.01)):
+        work = (1e-3 * solution.step.load) ** 2 * 2e9 / ELASTIC["young_modulus"]
+        assert solution.work == pytest.approx(work, rel=1e-3)
+
+
+@pytest.mark.parametrize("traction", [1e-3, "1e-3 * load**2"])
+def test_flat_cells_that_unlock_are_no_collapse(traction):
+    supports = [pf.Fix("left"), pf.Traction("right", y=traction)]
+    mesh, material = block((5, 1), (800.0, 1.0), simplex=True), ELASTIC | {"poisson_ratio": 0.0}
+    history = pf.solve(
+        problem_on(mesh, supports, material), pf.Loading([0, 1], 1.0), quiet=True
+    ).history
+    bending = 4e-3 * 800**3 / ELASTIC["young_modulus"]
+    assert history["displacement"][-1] == pytest.approx(bending, rel=pf.Accuracy().target)
