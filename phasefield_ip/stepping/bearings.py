@@ -90,7 +90,7 @@ def pins_change_sides(body: Body, level: LoadLevel) -> bool:
     bearings, changed = body.formulation.bearings, False
     for on, hole in bearings.holes.items():
         side = hole.side_at(np.array([_multiple(body, level.load), *level.factors]))
-        if side is not None and not np.array_equal(side, hole.side):
+        if side is not None and (hole.side is None or (side != hole.side).any()):
             bearings.holes[on], changed = hole._replace(side=side), True
     return changed
 

@@ -27,6 +27,9 @@ may yield: an elastic one would lie in the hinge, and make a notched beam a fift
 _CLEARANCE = 1 / 3
 """The most that a guard takes of the way to a notch, a hole, an initial crack or another point."""
 
+_SLENDER = 5
+"""The most that the depth counts, in widths. The patch on the end of a bar then spans that end."""
+
 _FAN = np.radians(20)
 """The angle of the rays that sound the depth, besides the normal. They pass a notch or a hole."""
 
@@ -61,7 +64,8 @@ def patches_at(
         sizes = depth * (_OF_A_POINT if is_point else _OF_A_LINE)
         if np.isin(seats.numbers[site], metal).any():
             sizes = depth * (_DUCTILE_POINT if is_point else _DUCTILE_LINE)
-        others = np.vstack([seats.points[~site], crack[: 0 if is_broken.any() else None]])
+        others = surface.in_sight(points, seats.points[~site], sizes[1] / _CLEARANCE)
+        others = np.vstack([others, crack[: 0 if is_broken.any() else None]])
         gaps = KDTree(points).query(others)[0]
         gap = min(
             gaps[gaps > surface.margin].min(initial=np.inf),
@@ -96,16 +100,31 @@ class _Surface:
         the body, it is the least width along an axis. A plane of symmetry doubles it."""
         start, tangents = points.mean(axis=0), points[1:] - points[:1]
         own = (np.isin(self._numbers, numbers).sum(axis=1) == len(numbers)) & ~self._mirrors
-        if own.any():
-            depths = [self._reach(start, -normal, tangents) for normal in self._normals[own]]
-            return min(length * (1 + mirrored) for length, mirrored in depths if length)
+        if not own.any():
+            return min(self._widths(start, tangents))
+        depths = []
+        for normal in self._normals[own]:
+            length, mirrored = self._reach(start, -normal, tangents)
+            widths = self._widths(start - length / 2 * normal, np.vstack([tangents, normal]))
+            depths.append(min(length * (1 + mirrored), _SLENDER * max(widths, default=np.inf)))
+        return min(depth for depth in depths if depth)
+
+    def _widths(self, start: Floats, tangents: Floats) -> list[float]:
+        """The body's widths at a point, along axes across the tangents; none outside the body."""
         widths = []
         for axis in _across(tangents, self._dim):
-            lengths, mirrored = np.transpose(
-                [self._reach(start, s * axis, tangents) for s in (1, -1)]
-            )
-            widths.append(lengths.sum() * (1 + (mirrored.any() or not lengths.all())))
-        return float(min(width for width in widths if width))
+            reaches = [self._reach(start, sign * axis, tangents) for sign in (1, -1)]
+            lengths, mirrored = np.transpose(reaches)
+            widths.append(float(lengths.sum() * (1 + (mirrored.any() or not lengths.all()))))
+        return [width for width in widths if width]
+
+    def in_sight(self, points: Floats, others: Floats, reach: float) -> Floats:
+        """The others within reach of the points that no slit or gap parts from them."""
+        gaps, nearest = KDTree(points).query(others)
+        near = (gaps > self.margin) & (gaps < reach)
+        pairs = zip(points[nearest[near]], others[near], strict=True)
+        exits = np.array([self._exit(start, end - start)[0] for start, end in pairs])
+        return np.asarray(others[near][exits > 1 - _CONCAVE])
 
     def _reach(self, start: Floats, direction: Floats, tangents: Floats) -> tuple[float, bool]:
         """How far a fan of rays gets along a direction, and whether it ends on a mirror."""
@@ -115,6 +134,8 @@ class _Surface:
 
     def _exit(self, start: Floats, ray: Floats) -> tuple[float, bool]:
         """The multiple of a ray at which it leaves the body; 0 if it does not start into it."""
+        size = float(np.linalg.norm(ray))
+        ray = ray / size
         slopes, offsets = self._normals @ ray, self._corners[:, 0] - start
         heights = np.einsum("fd,fd->f", offsets, self._normals)
         lengths = heights / np.where(np.abs(slopes) > TOLERANCE, slopes, np.inf)
@@ -122,7 +143,7 @@ class _Surface:
         hit = (within.min(axis=1) > -TOLERANCE) & (within.sum(axis=1) < 1 + TOLERANCE)
         hit &= lengths > self.margin
         first = hit & (lengths < lengths[hit].min(initial=np.inf) + self.margin) & (slopes > 0)
-        return float(lengths[first].max(initial=0)), bool(self._mirrors[first].any())
+        return float(lengths[first].max(initial=0)) / size, bool(self._mirrors[first].any())
 
     def _find_folds(self) -> None:
         """Find the nodes, or in 3D the edges, at which the surface is concave or a slit ends."""

@@ -22,6 +22,9 @@ from .bearings import Bearings
 from .points import PARALLEL, Faces, Seats, from_all_ranks
 from .rollers import INDEPENDENT
 
+_SAME_FACE = 0.55
+"""The cosine (57°) between two normals beyond which a patch would have turned a corner."""
+
 _FLAT = 0.03
 """The ratio of its least to its largest second moment below which a patch is flat. A corner of
 145° has about that. The weights of a flatter one would have to swing wildly to move its centroid
@@ -173,14 +176,16 @@ def _weights(
     """The other nodes of a seat's patch, and their weights. The rest of 1 is the seat's own.
 
     The patch is the free surface round the seat, or without any the volume. It leaves out the face
-    on which a line ends.
+    on which a line ends, and those round a corner.
     """
     number, point = seats.numbers[seat], seats.points[seat]
     ends = seats.edges[(seats.edges == seat).any(axis=1)]
     spans = seats.points[ends[ends != seat]] - point
     tangents = spans / np.linalg.norm(spans, axis=1, keepdims=True)
     usable = ~surface.mirrors & (np.abs(surface.normals @ tangents.T) < PARALLEL).all(axis=1)
-    pieces = surface if (usable & surface.at(number)).any() else volume
+    own = surface.normals[usable & surface.at(number)]
+    usable &= (surface.normals @ own.T > _SAME_FACE).any(axis=1)
+    pieces = surface if len(own) else volume
     usable = usable if pieces is surface else np.ones(len(volume.corners), dtype=bool)
     offsets, shares = _pressure(pieces.points - point, spans, radius)
     chosen = pieces.joined_to(number, usable & (shares.any(axis=(0, 2)) | pieces.at(number)))

@@ -110,6 +110,22 @@ def test_a_patch_keeps_clear_of_a_crack():
         sizes(part([*HELD, PUSHED], cracks=[pf.Crack([[90, 30], [90, 40]])]))
 
 
+def test_a_patch_keeps_clear_of_another_unless_a_slit_parts_them():
+    noses = pf.Displacement([NOSE, {"x": 99, "y": 40}], y=-1.0)
+    assert sizes(part([*HELD, noses])) == [(2, 3), (2, 3), (4, 6), (4, 6)]
+    arms = [pf.Displacement({"x": 0, "y": 0.5 + side / 100}, y=side) for side in (1, -1)]
+    slit = replace(
+        part([pf.Fix("right"), *arms]), mesh=pf.specimen("notched-tension", cell_size=0.1)
+    )
+    to_the_tip = np.hypot(0.5, 0.01)
+    assert [guard for _, guard in sizes(slit)] == pytest.approx([to_the_tip / 3] * 2, rel=1e-4)
+
+
+def test_a_patch_on_the_end_of_a_bar_spans_that_end():
+    tip = pf.Displacement({"x": 400, "y": 5}, y=-1.0)
+    assert sizes(part([pf.Fix("left"), tip], (20, 2), (400.0, 10.0))) == [(5, 7.5)]
+
+
 @pytest.mark.parametrize("x, y", [(180, 40), (179, 40), (100, 20), (100, 39), (180, 17)])
 def test_a_patch_turns_and_stretches_as_its_point(x, y):
     body = first_body(part([pf.Fix("left"), pf.Displacement({"x": x, "y": y}, y=-1.0)]))
