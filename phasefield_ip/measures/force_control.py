@@ -167,7 +167,10 @@ def _surface_areas(
 
     forces = shares.sum(axis=1)
     labels, areas = _smooth_parts(nodes, corners, forces), []
-    first, own_labels = nodes.comm.exscan(int(loaded.sum())) or 0, np.full(len(local), -1)
+    first, own_labels = (
+        sum(nodes.comm.allgather(loaded.sum())[: nodes.comm.rank]),
+        np.full(len(local), -1),
+    )
     own_labels[loaded] = labels[first : first + loaded.sum()]
     on_edges = _mode_forces(nodes, loads, load, own_labels[facets])
     for label in np.unique(labels):

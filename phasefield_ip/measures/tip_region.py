@@ -102,7 +102,9 @@ class TipRegion:
         return varying, ends
 
     def near_crack(self, damage: Floats) -> Mask:
-        nodes, near = self._body.nodes, self._surface | (damage > _SLIGHT_DAMAGE)
+        # By default the cells are refined until θ may vary along a slit too.
+        rough = self._surface if self._body.problem.accuracy.as_given else self.geometric_tips
+        nodes, near = self._body.nodes, rough | (damage > _SLIGHT_DAMAGE)
         for _ in range(_CLEARANCE):
             near = nodes.marked(nodes.of_cells[near[nodes.of_cells].any(axis=1)])
         return near

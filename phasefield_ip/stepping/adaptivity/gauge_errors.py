@@ -98,7 +98,9 @@ class GaugeErrors:
         solver = solvers.of(objective)
         try:
             loads = [free * each for ends in probes for each in self._forces(objective, ends)]
-            system = NewtonMatrix(hessian, free, np.zeros(len(free)), right_side=sum(loads))
+            system = NewtonMatrix(
+                hessian, free, np.zeros(len(free)), right_side=np.sum(loads, axis=0)
+            )
             # A body that has lost its stiffness has no such displacements.
             for load in loads if solver.factorize(system) == 0 else ():
                 fields = objective.point_at(solver.solve(load))

@@ -81,6 +81,23 @@ def test_a_small_crack_in_a_large_plate_has_its_release_rate(load):
     assert 2 * row["gauge_tip_G"] == pytest.approx(np.pi / E, rel=TARGET)
 
 
+def test_a_region_that_crosses_an_interface_gives_the_same_release_rate():
+    supports = [pf.Fix("left", ["x"]), pf.Fix({"x": [1, 40], "y": 0}, ["y"])]
+    supports += [pf.Traction("top", y=1.0)]
+    stiff = pf.Material(**BRITTLE | {"young_modulus": 3 * E}, region={"x": [1.3, 40]})
+    rates = []
+    for box in ({"x": [0.8, 1.2], "y": [0, 0.2]}, {"x": [0.5, 1.8], "y": [0, 0.5]}):
+        mesh, gauge = (
+            block((3, 3), (40.0, 40.0), simplex=True),
+            pf.Gauge("tip", box, advance=[1, 0]),
+        )
+        problem = problem_on(mesh, supports, BRITTLE, gauges=[gauge])
+        rates.append(
+            last_row(replace(problem, materials=[*problem.materials, stiff]))["gauge_tip_G"]
+        )
+    assert rates[1] == pytest.approx(rates[0], rel=TARGET)
+
+
 @pytest.mark.parametrize("nu", [0.3, 0.4999])
 def test_a_penny_crack_has_its_release_rate(nu):
     """Half the body, with a = 1: G = 4 σ² a / π E′."""
