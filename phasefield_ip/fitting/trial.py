@@ -79,8 +79,10 @@ class TrialRun:
         self._sense = np.sign(levels[0].load * max((each.load for each in levels), key=abs)) or 1.0
         if control.loading.crack_step or {CYCLE, TIME} & set(self._curve):
             steps = self._steps_of(control)
+        elif control.adds_steps:
+            steps = self._own_steps(control, target)
         else:
-            steps = (self._own_steps if control.adds_steps else self._steps_along)(levels, target)
+            steps = self._steps_along(levels, target)
         for _ in steps:
             is_broken = self._force < _BROKEN * self._peak and TIME not in self._curve
             if is_broken or target.is_covered_by(self._so_far().points):
@@ -100,15 +102,18 @@ class TrialRun:
                 self._add_point(row, self._stepper.derivatives())
                 yield
 
-    def _own_steps(self, levels: Sequence[LoadLevel], target: Target) -> Iterator[None]:
+    def _own_steps(self, control: LoadControl, target: Target) -> Iterator[None]:
         """The solver's steps along the levels. They close in on a sudden drop by themselves."""
         stepper, approach = self._stepper, list[tuple[int, Floats]]()
         resolution = DROP_RESOLUTION if target.has_drop else 1.0
-        for level in _continued(levels):
+        for index, level in enumerate(_continued(control.levels)):
             arrived = False
             while not arrived:
                 stepper.recorder.reset()
-                stride = OwnStep(stepper, len(self._points), level).solve(resolution)
+                if control.may_divide(index):
+                    stride = OwnStep(stepper, len(self._points), level).solve(resolution)
+                else:
+                    stride = control.stride(stepper, len(self._points), index)
                 point, arrived = curve_point(stride.solution), stride.arrived
                 if self._is_behind(point):
                     self._take(stride.solution)

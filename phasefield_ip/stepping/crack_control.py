@@ -154,7 +154,7 @@ class CrackControl(LoadControl):
         for halvings in range(_MOST_HALVINGS if unsettled else 0 if following else 1):
             with suppress(CrackRuns, Overload):
                 target = origin.towards(level, 0.5**halvings) if halvings else level
-                if self.adds_steps:
+                if self.may_divide(self._path.reached):
                     stride = OwnStep(stepper, number, target, may_give_way=True).solve()
                 else:
                     stride = Stride(stepper.reach(number, target, halve_overload=False), True)

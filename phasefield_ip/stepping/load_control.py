@@ -17,7 +17,7 @@ from ..results.history import Row
 from .intact_response import intact_response
 from .own_steps import OwnStep, Stride
 from .stepper import Stepper
-from .turns import with_turns
+from .turns import formulas_of_load, with_turns
 
 STEP_ERROR = "step_error"
 
@@ -70,7 +70,7 @@ class LoadControl:
         self.levels = self._with_turns(self.levels)
 
     def _with_turns(self, levels: Sequence[LoadLevel]) -> list[LoadLevel]:
-        marked = with_turns(self.problem, levels)
+        marked = with_turns(self.problem, self.loading.path[0], levels)
         self._turns = {level for level, is_turn in marked if is_turn}
         return [level for level, _ in marked]
 
@@ -130,10 +130,17 @@ class LoadControl:
         """Whether the part has borne this level before, so that it is no error if it gives way."""
         return False
 
+    def may_divide(self, index: int) -> bool:
+        """Whether steps may be added on the way to a level. A formula need not hold before the
+        path begins, so its first load is reached at once."""
+        if index == 0 and self.loading.path[0] and formulas_of_load(self.problem):
+            return False
+        return self.adds_steps
+
     def stride(self, stepper: Stepper, number: int, index: int) -> Stride:
         """The next step towards a level."""
         level, repeated = self.level(index), self.is_repeated(index)
-        if self.adds_steps:
+        if self.may_divide(index):
             return OwnStep(stepper, number, level, repeated=repeated).solve()
         return Stride(stepper.reach(number, level, halve_overload=not repeated), arrived=True)
 

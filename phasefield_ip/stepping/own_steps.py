@@ -143,7 +143,8 @@ class OwnStep:
         """A running crack is closed in to `jump_resolution` of the way since the loads turned, if
         that is finer than the target asks."""
         stepper, origin = self._stepper, self._origin
-        if not self._distance or (self._body.problem.ductile and origin != self._start.level):
+        flows = self._body.problem.ductile and not self._body.potential.rate_dependent
+        if not self._distance or (flows and origin != self._start.level):
             # Plastic flow depends on the order of the loads, so those that are held come first.
             return Stride(self._taken_as_it_is(origin), arrived=not self._distance)
         length = self._first_length()

@@ -28,13 +28,18 @@ _ZOOMS, _ZOOM_SAMPLES = 4, 21
 """Each zoom locates a turn ten times better."""
 
 
-def with_turns(problem: Problem, levels: Sequence[LoadLevel]) -> list[tuple[LoadLevel, bool]]:
-    """The levels, and between them those at which a formula turns, which are marked."""
+def formulas_of_load(problem: Problem) -> list[Value]:
     stated = (load for load in problem.stated_loads if load.amplitude is None)
-    formulas = [load.value for load in stated if names_load(load.value)]
-    if not formulas:
+    return [load.value for load in stated if names_load(load.value)]
+
+
+def with_turns(
+    problem: Problem, first_load: float, levels: Sequence[LoadLevel]
+) -> list[tuple[LoadLevel, bool]]:
+    """The levels of a path, and between them those at which a formula turns, which are marked."""
+    if not (formulas := formulas_of_load(problem)):
         return [(level, False) for level in levels]
-    domain, loads = problem.mesh.domain, [0.0, *(level.load for level in levels)]
+    domain, loads = problem.mesh.domain, [first_load, *(level.load for level in levels)]
     parts = domain.comm.gather(domain.geometry.x)
 
     def search() -> list[tuple[int, float]]:
