@@ -159,7 +159,7 @@ def fit(
         record = _record(comm, measured, [vary] if isinstance(vary, str) else list(vary), settings)
         if comm.rank == 0:
             record.announce(quiet=quiet)
-        target = Target(points := record.points)
+        target = Target(points := record.points, problem.accuracy)
         unknowns, runs = Unknowns(problem, vary, target), _Runs(problem, loading, solver, target)
         others: dict[str, Any] = {"loading": loading, "solver": solver, "output": settings}
         folder, used = None, dict[tuple[float, ...], None]()
@@ -246,7 +246,7 @@ def _progress_line(
 
 def _summary(squares: LeastSquares, unknowns: Unknowns, misfit: float) -> dict[str, Any]:
     best, keys = squares.best, unknowns.keys
-    covariances = covariance(squares.jacobian(best), squares.residuals(best))
+    covariances = covariance(squares.jacobian(best), squares.residuals(best), squares.unresolved)
     errors = np.sqrt(np.diag(covariances)) * np.abs(unknowns.rates(best))
     found = doubts(keys, covariances)
     on_bound = (np.abs(unknowns.bounds - best) < 1e-6).any(axis=0)

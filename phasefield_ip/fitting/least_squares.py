@@ -37,6 +37,7 @@ class LeastSquares:
     ) -> None:
         self._unknowns, self._target, self._run = unknowns, target, run
         self.best, self._size = np.zeros(len(unknowns.keys)), 0
+        self.unresolved = target.unresolved
         self._failed: list[Floats] = []
         self._wanted_step = 0.0
 
@@ -83,7 +84,9 @@ class LeastSquares:
         self.best = variables.copy()
         jacobian, residuals = self.jacobian(variables), self.residuals(variables)
         step = lsq_linear(jacobian, -residuals, tuple(self._unknowns.bounds - variables)).x
-        errors = np.sqrt(np.diag(covariance(jacobian, residuals + jacobian @ step)))
+        errors = np.sqrt(
+            np.diag(covariance(jacobian, residuals + jacobian @ step, self.unresolved))
+        )
         if (np.abs(step) < np.maximum(_SETTLED, _NEGLIGIBLE * errors)).all():
             self._wanted_step = 0.0
             raise _Settled

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..problem.accuracy import Accuracy
 from ..runtime.parallel import Floats
 
 DROP_RESOLUTION = 5e-4
@@ -29,6 +30,10 @@ then lie on the drop, and pull it."""
 _KNEE = 0.03
 """The bulge of the test over a step, as a share of its peak, above which the step is halved."""
 
+_UNRESOLVED = 1 / 8
+"""The share of the target by which a straight line between two of the solver's own steps may miss
+the curve. The standard errors include it, so a fit ends before it would chase such a change."""
+
 _LEAST_NOISE = 1e-5
 """The least noise, as a share of the peak. It keeps a straight curve's weights finite."""
 
@@ -40,11 +45,20 @@ class _Drop:
     share: float
     """The force halfway down, as a share of the peak."""
 
+    @property
+    def middle(self) -> float:
+        return (self.start + self.end) / 2
+
+    @property
+    def uncertainty(self) -> float:
+        """The relative uncertainty of its place."""
+        return float(max((self.end - self.start) / self.middle / 12**0.5, 2 * DROP_RESOLUTION))
+
 
 class Target:
     """The curve to fit. `measured` has x and y as two rows, in the order of the test."""
 
-    def __init__(self, measured: Floats) -> None:
+    def __init__(self, measured: Floats, accuracy: Accuracy) -> None:
         x, y = measured
         self.peak, self.travel = float(y.max()), float(x.max())
         self._drop, parts = None, [measured]
@@ -58,6 +72,12 @@ class Target:
         # The median of |second differences| is 0.675 √6 times the deviation of white noise.
         scatter = np.median(np.abs(np.diff(self.y, 2))) / (0.675 * 6**0.5)
         self._noise = max(float(scatter), _LEAST_NOISE * self.peak)
+        share = 0.0 if accuracy.as_given else _UNRESOLVED * accuracy.target
+        # The error of a computed curve is smooth, so it does not average out over the points.
+        self.unresolved = np.full(len(self.x), share * self.peak / self._noise * len(self.x) ** 0.5)
+        """How far each residual may move when other constants bring other cells and steps."""
+        if self._drop:
+            self.unresolved = np.append(self.unresolved, share / self._drop.uncertainty)
 
     @property
     def has_drop(self) -> bool:
@@ -105,9 +125,7 @@ class Target:
             np.interp(stretched, x[rising], y[rising]),
             np.interp(after + computed - measured, x[falling], y[falling]),
         )
-        middle = (drop.start + drop.end) / 2
-        uncertainty = max((drop.end - drop.start) / middle / 12**0.5, 2 * DROP_RESOLUTION)
-        stretch = np.log(max(computed / middle, DROP_RESOLUTION)) / uncertainty
+        stretch = np.log(max(computed / drop.middle, DROP_RESOLUTION)) / drop.uncertainty
         return np.append((forces - self.y) / self._noise, stretch)
 
     def misfit(self, points: Floats) -> float:

@@ -20,20 +20,22 @@ _MOST_SERIAL = 0.95
 """The largest serial correlation of the residuals. Any curve has a few independent points."""
 
 
-def covariance(jacobian: Floats, residuals: Floats) -> Floats:
+def covariance(jacobian: Floats, residuals: Floats, unresolved: Floats) -> Floats:
     """s² (JᵀJ)⁻¹ (1 + ρ) / (1 − ρ), with ρ the correlation of successive residuals.
 
     A model that misses the curve's shape leaves long runs of one sign. The last factor keeps those
-    from counting as many independent points.
+    from counting as many independent points. To that it adds J⁺ D² J⁺ᵀ, with D the diagonal of
+    what the cells and the steps leave `unresolved` in each residual.
     """
     squares = float(residuals @ residuals) or np.finfo(float).eps
     serial = np.clip(residuals[1:] @ residuals[:-1] / squares, 0, _MOST_SERIAL)
     variance = squares / max(len(residuals) - jacobian.shape[1], 1) * (1 + serial) / (1 - serial)
-    _, sizes, directions = np.linalg.svd(jacobian, full_matrices=False)
+    shapes, sizes, directions = np.linalg.svd(jacobian, full_matrices=False)
     seen = sizes > _SINGULAR * sizes[0]
     # A direction that the curve does not see gets a deviation of a thousand.
     variances = np.where(seen, variance / np.where(seen, sizes, 1) ** 2, 1e6)
-    return np.asarray(directions.T * variances @ directions)
+    spread = directions[seen].T / sizes[seen] @ (shapes[:, seen].T * unresolved)
+    return np.asarray(directions.T * variances @ directions + spread @ spread.T)
 
 
 def correlations(covariances: Floats) -> Floats:

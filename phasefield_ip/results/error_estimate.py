@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from ..problem.peak import Peak
+from ..problem.peak import Peak, follows_crack
 from .history import Row
 
 _BAND_DAMAGE = 0.25
@@ -28,9 +28,8 @@ def peak_error_parts(
         return None
     number = int(peak["step"])
     before, after = rows[max(number - 2, 0)], rows[min(number, len(rows) - 1)]
-    followed = "path_step" in peak and peak["path_step"] in (
-        before["path_step"] if number > 1 else 0,
-        after["path_step"] if number < len(rows) else None,
+    followed = follows_crack(peak, before if number > 1 else {}) or (
+        number < len(rows) and follows_crack(after, peak)
     )
     if applied and not (followed or known(peak, "added")):
         return {"cells": 0.0, "steps": 0.0, "crack": 0.0, "curves": 0.0}

@@ -52,9 +52,9 @@ _STRETCH = 0.2
 """The share by which a step may be longer than was wanted, so that no sliver is left. It must
 be less than `_SAFETY` takes off, or a step that is taken back would be tried again as it was."""
 
-_JUMP, _AFTER_JUMP = 4.0, 0.1
+_JUMP, _AFTER_JUMP = 4.0, 20.0
 """The error, in tolerances, that marks the least step as a jump; and the length to try after one,
-as a share of the way since the loads turned."""
+in least lengths."""
 
 _PROBE = (3 - 5**0.5) / 2
 """The share of a step at which it is probed. No period of a load divides the golden section."""
@@ -130,6 +130,8 @@ class OwnStep:
         self._distance = float(np.linalg.norm(way))
         self._heading = way / (self._distance or 1.0)
         self._pace = Pace(**self._start.pace).along(position(self._origin), self._heading)
+        self._is_unsettled = bool(problem.cracks) and not self._pace.extremes
+        """Whether initial cracks have yet to take their profile, which they do at any load."""
         self._least = max(
             PEAK_SHARE * self._target * self._pace.travelled, _SHORTEST * self._distance
         )
@@ -221,6 +223,8 @@ class OwnStep:
                 # A finer mesh shows more of a notch's stress.
                 raise _TakenBack(1.0)
             return
+        if self._is_unsettled:
+            return
         if rise > _FORMS and largest(comm, before) < _FORMED:
             raise _TakenBack
         old, new = map(step.energy_parts, (step.start.fields, objective.point_at(x)))
@@ -244,7 +248,10 @@ class OwnStep:
             if pace.readings and step.body is self._body:
                 slopes = {name: (v - pace.readings[name]) / length for name, v in found.items()}
         else:
-            error, hidden, slopes = self._against_trend(solution, found, length, is_least)
+            off, hidden, slopes = self._against_trend(solution, found, length, is_least)
+            # Flow alone never lets the force fall, so only what cracks take off can hide a peak.
+            hidden = min(hidden, _loss(solution, found, fracture, after["elastic_energy"]))
+            error = max(off / _allowed_deviation(step.body), hidden / tolerance)
         error = max(error, (_toughness_lost(solution) / (_LAG * self._target)) ** 2)
         factor = _SAFETY / error**0.5 if error else inf
         if not is_least:
@@ -254,7 +261,7 @@ class OwnStep:
         travelled = pace.travelled + length
         wanted = min(factor * length, max(_MOST_FACTOR * length, pace.length or 0))
         if is_least and error > _JUMP:
-            wanted, slopes, fracture = max(_AFTER_JUMP * travelled, wanted), {}, 0.0
+            wanted, slopes, fracture = _AFTER_JUMP * self._least, {}, 0.0
         if load_cell(step.body).reads_applied_force:
             # The limit load may lie within the next least step.
             hidden = tolerance * (length < self._distance)
@@ -267,7 +274,7 @@ class OwnStep:
             wanted if error else None,
             found,
             slopes,
-            fracture / length,
+            0.0 if self._is_unsettled else fracture / length,
             widened(pace.extremes, found),
             most_energy,
         )
@@ -276,11 +283,11 @@ class OwnStep:
     def _against_trend(
         self, solution: Solution, found: Readings, length: float, is_least: bool
     ) -> tuple[float, float, Readings]:
-        """The error in tolerances, the peak that may be hidden, and the new slopes."""
+        """The deviation from the trend, the peak that may be hidden, and the new slopes."""
         body, pace = solution.step.body, self._pace
-        if any(term.evolves_in_time for term in body.terms):
+        if body.potential.rate_dependent or any(term.evolves_in_time for term in body.terms):
             # A transient starts with no scale of its own. Steps that are taken back give it one.
-            sizes = {name: value for name, value in found.items() if name != "displacement"}
+            sizes = found | ({"displacement": 0.0} if body.problem.ductile else {})
             self._pace = replace(pace, extremes=widened(pace.extremes, sizes))
         first, slopes, rest = pace.readings, pace.slopes, length
         if not first or body is not self._body:
@@ -290,12 +297,11 @@ class OwnStep:
             slopes = {name: (inner[name] - first[name]) / (length - rest) for name in found}
         expected = {name: first[name] + length * slopes.get(name, 0.0) for name in found}
         off, hidden = deviations(solution, found, expected, self._pace.extremes)
-        error = max(off / _allowed_deviation(body), hidden / (PEAK_SHARE * self._target))
         new = {
             name: slopes.get(name, 0.0) + (value - expected[name]) / rest
             for name, value in found.items()
         }
-        return error, hidden, new
+        return off, hidden, new
 
     def _first_readings(self, solution: Solution, is_least: bool) -> Readings:
         """The readings as the step starts, on the solution's mesh: a finer one is softer."""
@@ -348,12 +354,14 @@ def _loss(solution: Solution, found: Readings, dissipated: float, stored: float)
 
 
 def _allowed_deviation(body: Body) -> float:
-    """The deviation from the trend. Flow and rates add up their errors, and so allow less."""
+    """The deviation from the trend. Rates add up their errors, and so allow less; so does flow under
+    loads that change their proportions."""
     target, potential = body.problem.accuracy.target, body.potential
     if any(not isinstance(term, CyclicTerm) for term in potential.updates.values()):
         if potential.rate_dependent or not body.problem.ductile:
             return _FIRST_ORDER * target**2
-        return PEAK_SHARE * target
+        if body.problem.amplitudes or not body.is_proportional:
+            return target / 2
     return target
 
 

@@ -75,14 +75,14 @@ def deviations(
     for name, value in found.items():
         guess = expected[name]
         own, other = (extremes.get(_key(name, sense * (guess + value)), 0.0) for sense in (1, -1))
-        if size := max(own, _LESSER_SENSE * other, _least_size(solution, name)):
+        if size := max(own, _LESSER_SENSE * other, _least_size(solution, name, extremes)):
             off = max(off, abs(value - guess) / size)
             if name in ("force", STRESS, WORST_STRESS):
                 hidden = max(hidden, (abs(guess) - max(own, abs(value))) / size)
     return off, hidden
 
 
-def _least_size(solution: Solution, name: str) -> float:
+def _least_size(solution: Solution, name: str, extremes: Mapping[str, float]) -> float:
     body, stress = solution.step.body, solution.step.applied_stress
     if stress == np.inf or name.startswith(DIFFUSED):
         return 0.0
@@ -91,6 +91,14 @@ def _least_size(solution: Solution, name: str) -> float:
     moment = (
         _NO_FORCE * stress * body.problem.model.thickness * total(body.comm, body.scales.volume)
     )
+    if _kind(name) in ("reaction", "moment"):
+        # Pure bending has no reaction to speak of, and pure tension no moment.
+        levers = {"reaction": body.nodes.extent, "moment": 1.0}
+        others = (kind for kind in levers if kind != _kind(name))
+        sizes = (
+            levers[kind] * extremes.get(kind + sense, 0.0) for kind in others for sense in "+-"
+        )
+        moment = max(moment, *sizes)
     if _kind(name) == "reaction" or (name == "force" and load_cell(body).reads_nothing):
         return moment / body.nodes.extent
     return moment if _kind(name) == "moment" else 0.0

@@ -249,3 +249,30 @@ def test_refusals(vary, cycles, message):
     loading = pf.Loading([0, 1], 1, cycles=cycles)
     with pytest.raises(pf.InputError, match=message):
         pf.fit(plate(), loading, measured(), vary, curve=["displacement", "force"])
+
+
+def test_a_curve_with_no_noise_is_fitted_on_the_solvers_own_steps():
+    """Other constants bring other steps, and the fit must not chase what that changes."""
+    material = STEEL | {"poisson_ratio": 0.0, "toughness": 4.0, "young_modulus": 170e3}
+    problem = replace(
+        bar(block((1, 1), (0.2, 0.2), simplex=True), material), accuracy=pf.Accuracy()
+    )
+    strain = np.linspace(0, 0.0035, 300)
+    stress = 210e3 * strain / (1 + 210e3 * strain**2 * 0.5 / 2.7) ** 2
+    curve = 0.2 * strain, 0.2 * stress
+    found = pf.fit(problem, pf.Loading([0, 0.0007]), curve, [YOUNG, TOUGHNESS], quiet=True)
+    for key, exact in {YOUNG: 210e3, TOUGHNESS: 2.7}.items():
+        entry = found.summary["parameters"][key]
+        assert abs(entry["value"] - exact) < 2 * entry["standard_error"] < 0.03 * exact
+    assert found.summary["runs"] <= 5
+
+
+def test_a_drop_is_fitted_with_no_step():
+    travel = np.linspace(0, 0.04, 1000)
+    force = np.where(travel < 10 * (3 * 2.7 / (8 * 0.5 * 210e3)) ** 0.5, 21e3 * travel, 0)
+    start = STEEL | {"young_modulus": 105e3, "toughness": 5.4, "poisson_ratio": 0.0}
+    problem = bar(block((1, 4), (1.0, 10.0), simplex=True), start, damage="AT1")
+    problem = replace(problem, accuracy=pf.Accuracy())
+    found = pf.fit(problem, pf.Loading([0, 0.04]), (travel, force), [YOUNG, TOUGHNESS], quiet=True)
+    assert found.values == pytest.approx({YOUNG: 210e3, TOUGHNESS: 2.7}, rel=0.01)
+    assert found.summary["runs"] <= 8

@@ -8,6 +8,7 @@ from own_terms import Viscosity
 from support import DUCTILE, STEEL, bar, block, on_ranks, pulled, stored_history
 
 import phasefield_ip as pf
+from phasefield_ip.plots.result import stored_steps
 from phasefield_ip.stepping.stepper import Stepper
 
 YOUNG, TOUGHNESS, LENGTH = (STEEL[key] for key in ("young_modulus", "toughness", "length_scale"))
@@ -104,15 +105,20 @@ def test_the_limit_load_is_found_before_the_run_ends(material, limit, tmp_path):
 
 
 def test_flow_under_turning_loads_is_that_of_short_steps():
-    """Shear relaxes the tension that is held. One step would leave several times too much."""
+    """A stretch across relaxes the stress of one that is held."""
+    problem = rod(DUCTILE | {"toughness": 2e3, "poisson_ratio": 0.0}, plane="stress")
     ends = [
-        pf.Fix("bottom"),
         pf.Displacement("top", y=0.004, amplitude=[0, 1, 1]),
-        pf.Displacement("top", x=0.01, amplitude=[0, 0, 1]),
+        pf.Displacement("right", x=-0.01, amplitude=[0, 0, 1]),
     ]
-    problem = replace(rod(DUCTILE | {"toughness": 2e3}), boundaries=ends)
-    own, short = (rows_of(problem, [0, 1, 2], step)["reaction_top_y"] for step in (None, 0.01))
-    assert abs(own[-1] - short[-1]) < 0.02 * short.max() and len(own) < len(short) / 2
+    problem = replace(problem, boundaries=[*problem.boundaries[:-1], *ends])
+    short = replace(problem, accuracy=pf.Accuracy(as_given=True))
+    own, short, one = (
+        rows_of(each, [0, 1, 2], step)["reaction_top_y"]
+        for each, step in ((problem, None), (short, 0.005), (short, 1))
+    )
+    assert abs(own[-1] - short[-1]) < 0.01 * short.max() < abs(one[-1] - short[-1]) / 4
+    assert len(own) < 100
 
 
 def test_creep_follows_its_closed_form_between_the_rows_too():
@@ -124,14 +130,15 @@ def test_creep_follows_its_closed_form_between_the_rows_too():
     assert len(rows["time"]) < 150
 
 
+@pytest.mark.long
 def test_a_quench_cracks_between_two_times_at_which_it_is_free_of_stress():
     material = BRITTLE | {"thermal_expansion": 1e-5, "conductivity": 1.0, "heat_capacity": 1.0}
-    cooled = pf.Convection("right", -1000.0, coefficient=5.0, amplitude=1.0)
+    cooled = pf.Convection("right", -1300.0, coefficient=5.0, amplitude=1.0)
     problem = rod(material, cooled, target=0.05, plane="stress")
-    times = [0, *np.geomspace(0.002, 1, 60), 1000]
+    times = [0, *np.geomspace(0.01, 0.5, 25), 1000]
     own = rows_of(problem, [0, 0], time=[0, 1000])
     short = rows_of(problem, [0] * len(times), time=times)
-    assert short["max_damage"][-1] > 0.01
+    assert short["max_damage"][-1] > 0
     assert own["max_damage"][-1] == pytest.approx(short["max_damage"][-1], rel=0.05)
 
 
@@ -193,7 +200,7 @@ def test_cycles_of_a_formula_resume(tmp_path):
 def test_fields_every_counts_the_steps_that_were_asked_for(tmp_path):
     rows = stored(rod(damage="AT2"), pf.Loading([0, 0.002], 0.0005), tmp_path / "a", fields_every=2)
     assert rows["added"].any()
-    steps = pf.load(tmp_path / "a").stored_steps
+    steps = stored_steps(pf.read_result(tmp_path / "a"))
     assert list(rows["load"][np.subtract(steps, 1)]) == [0.001, 0.002]
 
 

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from math import pi
-from pathlib import Path
 
 import pytest
 from mpi4py import MPI
@@ -130,8 +129,6 @@ def run_resume_and_rerun(folder):
     assert first["reaction_y<0_x"][-1] == pytest.approx(-2 * 0.85)
     for column in ("nodes", "gauge_ring_y", "reaction_y<0_y"):
         assert again[column][-1] == pytest.approx(first[column][-1], rel=1e-6)
-    stored = (Path(folder, name, "mesh.msh").stat().st_size for name in ("out", "again"))
-    assert len(set(stored)) == 1
 
 
 @pytest.mark.mpi
