@@ -149,6 +149,12 @@ class Discretization:
                 return solution
             step, guess = moved
 
+    def refine_for_forces(self, step: LoadStep, point: Point) -> tuple[LoadStep, Point] | None:
+        """The step and the point on a finer mesh, if their forces need one."""
+        assert self.stage.marks
+        request = self.stage.marks.for_forces(step, point)
+        return self._refine(request, step, point) if request else None
+
     def _first_guess(self, step: LoadStep, growth: CrackGrowth | None) -> Point:
         scheme = self.stage.scheme
         return growth.first_guess(scheme, step) if growth else scheme.first_guess(step)

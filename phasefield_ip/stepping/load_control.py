@@ -15,6 +15,7 @@ from ..problem.problem import Problem
 from ..problem.terms import TIME
 from ..results.history import Row
 from .intact_response import intact_response
+from .look_ahead import refine_for_flow
 from .own_steps import OwnStep, Stride
 from .stepper import Stepper
 from .turns import formulas_of_load, with_turns
@@ -85,6 +86,8 @@ class LoadControl:
         """Solve the step that follows these rows, or return None at the end."""
         self.prepare(stepper)
         stepper.notices.chose(self.remark)
+        if not rows:
+            refine_for_flow(stepper, self.levels)
         for index in range(self._noted, len(rows)):
             self.count(rows[index], stepper if index == len(rows) - 1 else None)
         self._noted = len(rows)

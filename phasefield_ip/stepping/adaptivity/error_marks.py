@@ -68,6 +68,9 @@ _MOST_SHRINKING = 4.0
 _WORTH_SPLITTING = 0.8
 """The share to which a bisection shrinks a cell. One that needs less is left as it is."""
 
+_MARGIN_AHEAD = 1.4
+"""The factor on the error of one long step. The same flow in many steps leaves a rougher field."""
+
 _IN_BAND = 0.01
 """The damage from which a fine cell beside a crack belongs to its band."""
 
@@ -169,6 +172,24 @@ class ErrorMarks:
             halved = np.where(_AHEAD * excess > 1, np.maximum(sizes / 2, finest), np.inf)
             wanted = np.minimum(wanted, halved)
         return Request(wanted, quadratic=quadratic, linear_below=linear_below) if needed else None
+
+    def request_ahead(self, step: LoadStep, point: Point) -> Request | None:
+        """The refinement that the forces alone need, at the end of one long step from the start."""
+        assert self._forces
+        inputs = {**step.inputs(point), _EXTRA_STRAIN: 0.0}
+        stress, energies = self._values(inputs)[..., 1:], step.energy_parts(point)
+        work = max(
+            energies["elastic_energy"] + energies["plastic_energy"], self._energy_floor(step)
+        )
+        estimate = self._forces.estimate(
+            self._recovery.recovered(stress) - stress,
+            self._strain_gaps(inputs),
+            step.constants.of_materials,
+            work / _MARGIN_AHEAD,
+            self._band(point),
+        )
+        found = self._forces.wanted(estimate)
+        return Request(found[0], quadratic=found[1]) if found else None
 
     @cached_property
     def _supports(self) -> SupportErrors:

@@ -59,6 +59,9 @@ class Marks:
     def for_accuracy(self, step: LoadStep, point: Point) -> Request | None:
         return self._errors.request(step, point)
 
+    def for_forces(self, step: LoadStep, point: Point) -> Request | None:
+        return self._errors.request_ahead(step, point)
+
     def columns(self) -> dict[str, float]:
         """The count of quadratic cells, and the force's error at the point that was last judged."""
         body = self._body
