@@ -36,6 +36,12 @@ def grid(xs: ArrayLike, ys: ArrayLike) -> dolfinx.mesh.Mesh:
     return domain
 
 
+def last_row(problem: pf.Problem, load: float = 1.0) -> dict[str, float]:
+    """The history's row at this load, which the solver may reach by steps of its own."""
+    *_, last = (step.row for step in pf.steps(problem, pf.Loading([0, load])))
+    return last
+
+
 def run_case(case: Path, *settings: str) -> pf.Result:
     """Run a case file by the command line, with each of `settings` passed to `--set`."""
     changes = ("output.fields_every=0", "output.pictures=false", *settings)

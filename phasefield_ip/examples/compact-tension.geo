@@ -12,14 +12,7 @@ EndFor
 Curve Loop(101) = {101:105};
 Plane Surface(4) = {101};
 BooleanDifference(5) = { Surface{1}; Delete; }{ Surface{2, 3, 4}; Delete; };
-// Each pin bears on 60° of its hole, on the side away from the crack.
-For side In {-1:1:2}
-  For end In {-1:1:2}
-    Point(newp) = {3.125 * end, side * (13.75 + 6.25 * Cos(Pi / 6)), 0};
-  EndFor
-EndFor
-BooleanFragments{ Surface{5}; Delete; }{ Point{newp - 4:newp - 1}; Delete; }
 Physical Surface("specimen") = Surface{:};
-Physical Curve("upper_pin") = Curve In BoundingBox{-4, 18, -1, 4, 21, 1};
-Physical Curve("lower_pin") = Curve In BoundingBox{-4, -21, -1, 4, -18, 1};
+Physical Curve("upper_pin") = Curve In BoundingBox{-7, 7, -1, 7, 21, 1};
+Physical Curve("lower_pin") = Curve In BoundingBox{-7, -21, -1, 7, -7, 1};
 Mesh.MeshSizeMax = 5;

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 import phasefield_ip as pf
 
 from ..cases import grid
@@ -19,7 +17,7 @@ STRENGTHS = {
 }
 
 TOLERANCE = 0.005
-"""The state is uniform up to the peak, so the only error is the load step, which is below this."""
+"""The state is uniform up to the peak, so the only error is that of the solver's steps."""
 
 
 def check() -> list[Row]:
@@ -44,11 +42,11 @@ def _peak_stress(damage: str, expected: float) -> float:
         tensile_strength=COHESIVE_STRENGTH if damage == "PF-CZM" else None,
     )
     problem = pf.Problem(
-        mesh=pf.from_dolfinx(grid([0, WIDTH], np.linspace(0, LENGTH, 41))),
+        mesh=grid([0, WIDTH], [0, LENGTH]),
         materials=[material],
         boundaries=[pf.Fix({"y": 0}), pf.Displacement({"y": LENGTH}, y=expected / YOUNG * LENGTH)],
         model=pf.Model(damage=damage),
     )
     # The load is the strain over f_t / E. AT2 has softened by its peak, which it reaches at 16/9.
-    loading = pf.Loading([0, 0.9, 2], [0.1, 0.003], stop_below=0.9)
+    loading = pf.Loading([0, 2], stop_below=0.9)
     return pf.solve(problem, loading, quiet=True).peak_force / WIDTH

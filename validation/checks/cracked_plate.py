@@ -7,8 +7,6 @@ Gc (1 + 3h / 8ℓ), which counts the one row of cells that is broken right throu
 
 import math
 
-import numpy as np
-
 import phasefield_ip as pf
 
 from ..cases import grid
@@ -18,10 +16,11 @@ YOUNG, POISSON, TOUGHNESS, LENGTH_SCALE = 210e3, 0.3, 2.7, 0.0025
 """Griffith's load is the limit of small ℓ / a. The damage ahead of the tip lengthens the crack by
 a few ℓ, and lowers the load in proportion."""
 HALF_CRACK, HALF_WIDTH, HALF_HEIGHT = 0.5, 1.0, 3.0
-CELL_SIZE = LENGTH_SCALE / 4
+CELL_SIZE = LENGTH_SCALE / 3
+"""The default along a crack."""
 
 TOLERANCE = 0.03
-"""For that longer crack, a load step of 0.5%, and a discrete toughness that is an estimate."""
+"""For that longer crack, a peak that is found to 0.5%, and a discrete toughness that is an estimate."""
 
 
 def check() -> list[Row]:
@@ -44,34 +43,16 @@ def _griffith_stress() -> float:
     return math.sqrt(YOUNG / (1 - POISSON**2) * toughness / (math.pi * HALF_CRACK)) / shape
 
 
-def _graded(length: float) -> np.ndarray:
-    """Distances up to `length`: cells of the finest size for 4ℓ, then each about 15% longer."""
-    band = 4 * LENGTH_SCALE
-    count = math.ceil(math.log(1 + 0.15 * (length - band) / CELL_SIZE) / math.log(1.15))
-    growing = np.cumsum(1.15 ** np.arange(count))
-    fine = np.linspace(0, band, round(band / CELL_SIZE) + 1)
-    return np.concatenate([fine, band + growing * (length - band) / growing[-1]])
-
-
 def _peak_stress(expected: float) -> float:
     """Of the plate's right half."""
-    xs = HALF_CRACK + np.union1d(-_graded(HALF_CRACK), _graded(HALF_WIDTH - HALF_CRACK))
-    ys = np.union1d(-_graded(HALF_HEIGHT), _graded(HALF_HEIGHT))
     material = pf.Material(
         young_modulus=YOUNG, poisson_ratio=POISSON, toughness=TOUGHNESS, length_scale=LENGTH_SCALE
-    )
-    # The crack is arrested after a short run, since only its start is of interest.
-    beyond = pf.Material(
-        region={"x": [1.1 * HALF_CRACK, HALF_WIDTH]},
-        young_modulus=YOUNG,
-        poisson_ratio=POISSON,
-        breakable=False,
     )
     # At a load of 1, a plate with no crack would carry the expected stress.
     stretch = expected * (1 - POISSON**2) / YOUNG * 2 * HALF_HEIGHT
     problem = pf.Problem(
-        mesh=pf.from_dolfinx(grid(xs, ys)),
-        materials=[material, beyond],
+        mesh=grid([0, HALF_WIDTH], [-HALF_HEIGHT, -1, 1, HALF_HEIGHT]),
+        materials=[material],
         boundaries=[
             pf.Fix({"x": 0}, ["x"]),
             pf.Fix({"y": -HALF_HEIGHT}, ["y"]),
@@ -80,5 +61,5 @@ def _peak_stress(expected: float) -> float:
         cracks=[pf.Crack([(0, 0), (HALF_CRACK, 0)])],
         model=pf.Model(damage="AT1", split="none"),
     )
-    loading = pf.Loading([0, 1, 1.5], [0.25, 0.005], stop_below=0.995)
+    loading = pf.Loading([0, 1.5], stop_below=0.9)
     return pf.solve(problem, loading, quiet=True).peak_force / HALF_WIDTH

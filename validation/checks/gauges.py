@@ -12,7 +12,7 @@ import numpy as np
 
 import phasefield_ip as pf
 
-from ..cases import grid
+from ..cases import grid, last_row
 from ..row import Row
 
 YOUNG, POISSON, TOUGHNESS, STRESS = 210e3, 0.3, 2.7, 10.0
@@ -49,7 +49,7 @@ def check() -> list[Row]:
         ),
         *(
             Row(
-                quantity=f"New crack once it has broken, adaptive, {damage} [mm]",
+                quantity=f"New crack once it has broken, {damage} [mm]",
                 reference=HALF_WIDTH - HALF_CRACK,
                 source="The ligament's length",
                 computed=_broken_plate(damage),
@@ -81,13 +81,13 @@ def _elastic_plate() -> dict[str, float]:
         ],
         model=pf.Model(damage="AT1", split="none", residual_stiffness=1e-12),
     )
-    return next(pf.steps(problem, pf.Loading([0, 1], 1))).row
+    return last_row(problem)
 
 
 def _broken_plate(damage: str) -> float:
     material = pf.Material(**ELASTIC, toughness=TOUGHNESS, length_scale=LENGTH_SCALE)
     problem = pf.Problem(
-        mesh=pf.from_dolfinx(grid(np.linspace(0, HALF_WIDTH, 9), np.linspace(-0.5, 0.5, 9))),
+        mesh=grid([0, HALF_WIDTH], [-0.5, 0.5]),
         materials=[material],
         boundaries=[
             pf.Fix({"x": 0}, ["x"]),
@@ -96,7 +96,6 @@ def _broken_plate(damage: str) -> float:
         ],
         cracks=[pf.Crack([(0, 0), (HALF_CRACK, 0)])],
         model=pf.Model(damage=damage, split="none"),
-        adaptivity=pf.Adaptivity(),
     )
-    result = pf.solve(problem, pf.Loading([0, 0.008], 0.002), quiet=True)
+    result = pf.solve(problem, pf.Loading([0, 0.008]), quiet=True)
     return float(result.history["crack_size"][-1])

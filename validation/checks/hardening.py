@@ -34,14 +34,16 @@ def check() -> list[Row]:
         model=pf.Model(damage="AT1"),
     )
     rows = pf.solve(problem, pf.Loading([0, 0.2], 0.005), quiet=True).history
-    given = measured_stress(rows["load"] - rows["force"] / YOUNG)
-    worst = np.abs(rows["force"] / given - 1).argmax()
+    # Some of the solver's own steps come before the first flow.
+    strain, stress = (rows[name][rows["added"] == 0] for name in ("load", "force"))
+    given = measured_stress(strain - stress / YOUNG)
+    worst = np.abs(stress / given - 1).argmax()
     return [
         Row(
             quantity="Flow stress at the worst of 40 steps [MPa]",
             reference=given[worst],
             source="The given table of 500 points",
-            computed=rows["force"][worst],
+            computed=stress[worst],
             tolerance=0.002,
         )
     ]

@@ -10,7 +10,7 @@ import numpy as np
 
 import phasefield_ip as pf
 
-from ..cases import grid
+from ..cases import grid, last_row
 from ..row import Row
 
 YOUNG, POISSON, BORE, OUTER, PRESSURE = 210e3, 0.3, 10.0, 20.0, 100.0
@@ -46,4 +46,4 @@ def _solved() -> dict[str, float]:
         boundaries=[pf.Fix({"x": 0}, ["x"]), pf.Fix({"y": 0}, ["y"]), pf.Pressure(1, PRESSURE)],
         gauges=[pf.Gauge("bore", [BORE, 0]), pf.Gauge("rim", [OUTER, 0])],
     )
-    return next(pf.steps(problem, pf.Loading([0, 1], 1))).row
+    return last_row(problem)

@@ -5,22 +5,23 @@ It is (2 / √3) σ_y ln(b / a) (Hill, The Mathematical Theory of Plasticity, 19
 
 import math
 
-import dolfinx
-import numpy as np
-
 import phasefield_ip as pf
 
-from ..cases import grid
+from ..cases import meshed
 from ..row import Row
 
 INNER, OUTER, YIELD_STRESS = 1.0, 2.0, 300.0
 
-CELLS = 48
-"""Across the wall. The error is of first order in h: a continuous κ must bound a plastic strain
-that jumps from cell to cell."""
+QUARTER = f"""
+SetFactory("OpenCASCADE");
+Disk(1) = {{0, 0, 0, {OUTER}}}; Disk(2) = {{0, 0, 0, {INNER}}}; Rectangle(3) = {{0, 0, 0, 3, 3}};
+BooleanDifference(4) = {{ Surface{{1}}; Delete; }}{{ Surface{{2}}; Delete; }};
+BooleanIntersection(5) = {{ Surface{{4}}; Delete; }}{{ Surface{{3}}; Delete; }};
+Physical Surface("steel") = {{5}};
+"""
 
 TOLERANCE = 0.01
-"""A load step is 0.3% of the limit, and the rest is left for the mesh."""
+"""The solver's steps find the limit to 0.5%, and the rest is left for the mesh."""
 
 
 def check() -> list[Row]:
@@ -30,39 +31,30 @@ def check() -> list[Row]:
             quantity="Limit pressure of a thick tube [MPa]",
             reference=reference,
             source="Hill (1950): (2 / √3) σ_y ln(b / a)",
-            computed=_highest_pressure(reference, CELLS),
+            computed=_highest_pressure(reference),
             tolerance=TOLERANCE,
         )
     ]
 
 
-def _quarter_tube(cells: int) -> pf.Mesh:
-    domain = grid(np.linspace(INNER, OUTER, cells + 1), np.linspace(0, math.pi / 2, cells + 1))
-    bore = dolfinx.mesh.locate_entities_boundary(domain, 1, lambda x: np.isclose(x[0], INNER))
-    tags = dolfinx.mesh.meshtags(domain, 1, np.sort(bore), np.ones_like(bore))
-    radius, angle = domain.geometry.x[:, :2].T.copy()
-    domain.geometry.x[:, :2] = np.column_stack([radius * np.cos(angle), radius * np.sin(angle)])
-    return pf.from_dolfinx(domain, tags, names={"bore": 1})
-
-
-def _highest_pressure(expected: float, cells: int) -> float:
+def _highest_pressure(expected: float) -> float:
     """The last pressure at which the tube is in equilibrium."""
     steel = pf.Material(
         young_modulus=210e3, poisson_ratio=0.3, yield_stress=YIELD_STRESS, breakable=False
     )
     problem = pf.Problem(
-        mesh=_quarter_tube(cells),
+        mesh=meshed(QUARTER),
         materials=[steel],
         boundaries=[
             pf.Fix({"x": 0}, ["x"]),
             pf.Fix({"y": 0}, ["y"]),
-            pf.Pressure("bore", expected),
+            pf.Pressure(f"x^2 + y^2 == {INNER}^2", expected),
         ],
-        model=pf.Model(damage="AT1", volumetric_integration="reduced"),
+        model=pf.Model(damage="AT1"),
     )
     carried = 0.0
     try:
-        for step in pf.steps(problem, pf.Loading([0, 0.95, 1.1], [0.05, 0.003])):
+        for step in pf.steps(problem, pf.Loading([0, 1.5])):
             carried = step.load
     except pf.ConvergenceError as error:
         if "is more than the part can carry" not in str(error):

@@ -1,4 +1,4 @@
-"""The peak force of a notched round bar that flows and tears, on three kinds of mesh.
+"""The peak force of a notched round bar that flows and tears, in axisymmetry and in 3D.
 
 The bar has a radius of 5, and a groove of radius 2. Each model is a sector of its upper half. Cells
 that lock would harden without end, and carry a fifth more.

@@ -23,9 +23,9 @@ cracks of some twenty. Random depths would give a share of 2/3, and equal ones 0
 
 def check() -> list[Row]:
     # The surface alone reaches the strength, so a mild quench takes until the slab is cold.
-    long = ("loading.path=[0, 0.01, 0.1, 2]", "loading.step=[0.005, 0.03, 0.1]")
     below, above = (
-        _last_step(*long, f"boundary.0.temperature={-share * CRITICAL}") for share in (0.98, 1.05)
+        _last_step("loading.path=[0, 2]", f"boundary.0.temperature={-share * CRITICAL}")
+        for share in (0.98, 1.05)
     )
     return [
         _conduction(),
@@ -59,12 +59,12 @@ def _last_step(*changes: str) -> pf.Step:
 
 
 def _conduction() -> Row:
-    step = _last_step("loading.path=[0, 0.008]", "loading.step=0.002", "boundary.0.temperature=-1")
+    step = _last_step("boundary.0.temperature=-1")
     assert step.temperature
     depth = step.temperature.function_space.tabulate_dof_coordinates()[:, 1]
     errors = step.temperature.x.array + erfc(depth / (2 * (DIFFUSIVITY * step.load) ** 0.5))
     return Row(
-        quantity="Largest error of the temperature on an adaptive mesh, as a share of the quench",
+        quantity="Largest error of the temperature, as a share of the quench",
         reference=0,
         source="erfc",
         computed=float(np.abs(errors).max()),

@@ -42,7 +42,7 @@ def _cohesive_bar() -> list[Row]:
         ],
         model=pf.Model(damage="PF-CZM", split="none"),
     )
-    rows = pf.solve(problem, pf.Loading([0, 0.09], 0.03, crack_step=0.05), quiet=True).history
+    rows = pf.solve(problem, pf.Loading([0, 0.09], crack_step=0.05), quiet=True).history
     stress, travel = (rows[name][rows["force"].argmax() :] for name in ("force", "displacement"))
     opening = travel - stress * length / young
     expected = strength * (1 - strength * opening / (2 * toughness)).clip(0)
@@ -86,14 +86,13 @@ def _griffith_branch() -> Row:
         young_modulus=YOUNG, poisson_ratio=POISSON, toughness=TOUGHNESS, length_scale=scale
     )
     problem = pf.Problem(
-        mesh=grid(np.linspace(0, 1, 5), np.linspace(-3, 3, 25)),
+        mesh=grid([0, 1], [-3, -1, 1, 3]),
         materials=[steel],
         boundaries=[pf.Fix({"x": 0}, ["x"]), pf.Fix({"y": -3}, ["y"]), pf.Traction({"y": 3}, y=1)],
         cracks=[pf.Crack([(0, 0), (first, 0)])],
         model=pf.Model(damage="AT1", split="none"),
-        adaptivity=pf.Adaptivity(),
     )
-    loading = pf.Loading([0, 1200], 400, crack_step=2 * scale, stop_below=0.5)
+    loading = pf.Loading([0, 1200], crack_step=2 * scale, stop_below=0.5)
     rows = pf.solve(problem, loading, quiet=True).history
     stress, grown = (rows[name][rows["force"].argmax() :] for name in ("force", "crack_size"))
     a = first + grown
@@ -122,6 +121,7 @@ def peer_plate(stop_below: float) -> pf.Result:
             pf.Traction({"y": 3}, y=1),
         ],
         model=pf.Model(split="none"),
+        accuracy=pf.Accuracy(as_given=True),
     )
     loading = pf.Loading([0, 1000], 100, crack_step=0.03, stop_below=stop_below)
     return pf.solve(problem, loading, quiet=True)

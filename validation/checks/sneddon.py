@@ -14,7 +14,7 @@ from mpi4py import MPI
 
 import phasefield_ip as pf
 
-from ..cases import EXAMPLES, grid, run_case
+from ..cases import EXAMPLES, grid, last_row, run_case
 from ..row import Row, worst
 
 YOUNG, POISSON, TOUGHNESS = 30e3, 0.2, 1e-4
@@ -98,7 +98,7 @@ def _volume(mesh: Any, crack: Any, supports: list[pf.Fix], scale: float, **model
         cracks=[pf.Crack(on=crack, pressure=PRESSURE)],
         model=pf.Model(damage="AT1", split="none", **model),
     )
-    return next(pf.steps(problem, pf.Loading([0, 1], 1))).row["crack_volume"]
+    return last_row(problem)["crack_volume"]
 
 
 def _revolved(xs: np.ndarray, ys: np.ndarray) -> pf.Mesh:

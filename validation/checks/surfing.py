@@ -15,7 +15,8 @@ from ..cases import grid
 from ..row import Row
 
 YOUNG, POISSON, TOUGHNESS, LENGTH_SCALE = 1e3, 0.3, 1.0, 0.1
-CELL = LENGTH_SCALE / 4
+CELL = LENGTH_SCALE / 3
+"""The default along a crack."""
 LENGTH, HALF_HEIGHT, FIRST_TIP, LAYER = 5.0, 1.5, 1.0, 3.0
 DISCRETE = TOUGHNESS * (1 + 3 * CELL / (8 * LENGTH_SCALE))
 
@@ -47,15 +48,12 @@ def _history() -> dict[str, np.ndarray]:
     size = math.sqrt(1.5 * YOUNG * TOUGHNESS / (2 * math.pi)) / (2 * shear)
     angle = "atan2(y, x - load)"
     field = f"{size} * ((x - load)^2 + y^2)^0.25 * ({kolosov} - cos({angle}))"
-    half = np.append(CELL * np.arange(0.5, 10), np.geomspace(11 * CELL, HALF_HEIGHT, 10))
     material = pf.Material(
         young_modulus=YOUNG, poisson_ratio=POISSON, toughness=TOUGHNESS, length_scale=LENGTH_SCALE
     )
     layer = replace(material, toughness=2 * TOUGHNESS, region={"x": [LAYER, LENGTH]})
     problem = pf.Problem(
-        mesh=pf.from_dolfinx(
-            grid(np.linspace(0, LENGTH, round(LENGTH / CELL) + 1), np.append(-half[::-1], half))
-        ),
+        mesh=grid([0, LENGTH], [-HALF_HEIGHT, HALF_HEIGHT]),
         materials=[material, layer],
         boundaries=[
             pf.Displacement(

@@ -8,6 +8,7 @@ from mpi4py import MPI
 
 import phasefield_ip as pf
 
+from ..cases import last_row
 from ..row import Row
 
 YOUNG, POISSON, INNER, OUTER, LENGTH, ANGLE = 210e3, 0.3, 5.0, 10.0, 40.0, 1e-3
@@ -46,4 +47,4 @@ def _quarter_torque() -> float:
             pf.Displacement({"z": LENGTH}, x="-y", y="x"),
         ],
     )
-    return float(pf.solve(problem, pf.Loading([0, ANGLE], ANGLE), quiet=True).history["force"][0])
+    return last_row(problem, ANGLE)["force"]
