@@ -1,5 +1,6 @@
 """Moving values to a finer, nested mesh, on which they define the same functions."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -53,7 +54,7 @@ class Transfer:
         parts, maps = coarse.comm.gather(modes[: coarse.edges.owned]), self._maps_of_modes
         found = None
         if parts is not None:
-            table = np.concatenate(parts).reshape(-1, np.prod(shape))
+            table = np.concatenate(parts).reshape(-1, math.prod(shape))
             found = [[(each @ table).reshape(-1, *shape) for each in pair] for pair in maps]
         at_nodes, on_edges = coarse.comm.scatter(found)
         return at_nodes, on_edges

@@ -186,7 +186,7 @@ def _on_surfaces(mesh: MeshData, faces: Indices) -> Mask:
     """Which faces are on the body's surface, on the border of a region, or in a group."""
     near = np.isin(mesh.cells, faces).sum(axis=1) >= 3
     regions = (g.members[near[g.members]] for g in mesh.groups if g.dim == 3)
-    surfaces = [border_of(mesh.cells[cells]) for cells in (near, *regions)]
+    surfaces = [border_of(mesh.cells[near]), *(border_of(mesh.cells[each]) for each in regions)]
     surfaces += [group.members for group in mesh.groups if group.dim == 2 and len(group.members)]
     return is_among(faces, np.vstack(surfaces))
 

@@ -163,7 +163,7 @@ class Kinematics:
         if self.reduced:
             return [(rest, self.full), (volumetric, self.at_centre)]
         share, averaged = self.averaged_share, self._of_zone(AVERAGED_DILATATION) + swelling
-        parts = [
+        parts: list[tuple[Split, Rule]] = [
             (rest.plus(volumetric.times(1 - share - self._relieved_share)), self.full),
             (law.volumetric(averaged).times(share), self.at_nodes),
         ]

@@ -1,7 +1,7 @@
 """A run's own estimate of the error in its peak force, from the rows of its history."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from ..problem.peak import Peak, follows_crack
 from .history import Row
@@ -44,12 +44,12 @@ def peak_error_parts(
     }
 
 
-def known(row: Row, column: str) -> float:
+def known(row: Mapping[str, float], column: str) -> float:
     """A row's value, or 0 if it has none."""
     return 0.0 if math.isnan(value := row.get(column, 0.0)) else float(value)
 
 
-def _share_decided_by_crack(before: Row, peak: Row, after: Row) -> float:
+def _share_decided_by_crack(before: Row, peak: Mapping[str, float], after: Row) -> float:
     """1 at a maximum that a growing crack ends. Where the loading ends first, it is 1 less the
     ratio of the tangent stiffness to the secant one."""
     if _cracks(peak, after) and abs(after["displacement"]) >= abs(peak["displacement"]):
@@ -62,5 +62,5 @@ def _share_decided_by_crack(before: Row, peak: Row, after: Row) -> float:
     return min(max(1 - ratio, 0.0), 1.0)
 
 
-def _cracks(first: Row, second: Row) -> bool:
+def _cracks(first: Mapping[str, float], second: Mapping[str, float]) -> bool:
     return second["fracture_energy"] > (1 + _GROWTH) * first["fracture_energy"]

@@ -72,7 +72,8 @@ def _returned(potential: Potential, name: str) -> Expr:
 
 
 def _made_up(assembler: Assembler, state: int) -> Inputs:
-    symbols, nodes, inputs = assembler.symbols, assembler.nodes, {}
+    symbols, nodes = assembler.symbols, assembler.nodes
+    inputs: dict[str, Floats | float] = {}
     for symbol, name in symbols.names.items():
         # In every other state all are of order 1, so that none hides another.
         size = 10 ** np.interp(_random(name, state), (0, 1), _DECADES if state % 2 else (-1, 0))

@@ -354,8 +354,8 @@ def _loss(solution: Solution, found: Readings, dissipated: float, stored: float)
 
 
 def _allowed_deviation(body: Body) -> float:
-    """The deviation from the trend. Rates add up their errors, and so allow less; so does flow under
-    loads that change their proportions."""
+    """The deviation from the trend. Rates add up their errors, and so allow less; so does flow
+    under loads that change their proportions."""
     target, potential = body.problem.accuracy.target, body.potential
     if any(not isinstance(term, CyclicTerm) for term in potential.updates.values()):
         if potential.rate_dependent or not body.problem.ductile:

@@ -91,7 +91,7 @@ def _turns(
         for at, point, sense in _reversals(series, slight * extent):
             ends = along[[at - 1, at + 1]]
             for _ in range(_ZOOMS):
-                near = np.linspace(*ends, _ZOOM_SAMPLES)
+                near = np.linspace(ends[0], ends[1], _ZOOM_SAMPLES)
                 best = int(np.argmax(sense * sample(near)[:, point]))
                 ends = near[[max(best - 1, 0), min(best + 1, _ZOOM_SAMPLES - 1)]]
             yield index, float((near[best] - first) / (last - first))

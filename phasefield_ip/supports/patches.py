@@ -60,7 +60,7 @@ class PatchMeans(Means):
         none = (np.empty(0, dtype=int), np.empty(0, dtype=int), np.empty(0))
         forth: list[Triplets] = [none]
         back: list[Triplets] = [none]
-        for seat in np.flatnonzero((seats.numbers >= first) & (seats.numbers < last)):
+        for seat in np.flatnonzero((seats.numbers >= first) & (seats.numbers < last)).tolist():
             own, free = seats.numbers[seat], seats.free[seat]
             if np.abs(free).max() < INDEPENDENT:
                 continue

@@ -132,7 +132,8 @@ class Seats:
     """The nodes of some point places, on every rank."""
 
     def __init__(self, nodes: Nodes, places: Sequence[PointPlace], faces: Faces) -> None:
-        chosen, edges = np.zeros(nodes.size, dtype=bool), [np.empty((0, 2), dtype=np.int64)]
+        chosen = np.zeros(nodes.size, dtype=bool)
+        edges: list[Indices] = [np.empty((0, 2), dtype=np.int64)]
         for each in places:
             chosen |= (mask := nodes_at(nodes, each.place))
             if each.is_line:

@@ -114,7 +114,8 @@ def planes_in(text: str) -> Iterator[tuple[int, float]]:
                     at = level.at(np.repeat(_PROBES[:, None], 3, axis=1), 1.0)
                     slopes = (at[1:] - at[0]) / _PROBES[1:]
                     if slopes[0] and np.allclose(slopes, slopes[0], atol=0):
-                        yield "xyz".index(*level.variables), float(-at[0] / slopes[0])
+                        (axis,) = level.variables
+                        yield "xyz".index(axis), float(-at[0] / slopes[0])
 
 
 @lru_cache(maxsize=256)

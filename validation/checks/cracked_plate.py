@@ -20,7 +20,7 @@ CELL_SIZE = LENGTH_SCALE / 3
 """The default along a crack."""
 
 TOLERANCE = 0.03
-"""For that longer crack, a peak that is found to 0.5%, and a discrete toughness that is an estimate."""
+"""For that longer crack, a peak that is found to 0.5%, and an estimated discrete toughness."""
 
 
 def check() -> list[Row]:

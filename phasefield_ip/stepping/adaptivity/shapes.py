@@ -1,6 +1,7 @@
 """The places that a problem names, and the root mesh that has their shapes."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import cast
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ...mesh.conforming import box_condition, conformed
 from ...mesh.data import MeshData
 from ...mesh.inserted_nodes import with_node_at
 from ...mesh.refinement import TooManyCells
+from ...physics.term import Term
 from ...problem.accuracy import Accuracy
 from ...problem.boundaries import BodyForce
 from ...problem.places import AXES, Place, formula_of, parts_of
@@ -99,13 +101,13 @@ def _regions_of(problem: Problem) -> list[Place | None]:
     """The places that are made of cells."""
     regions = [material.region for material in problem.materials]
     regions += [entry.on for entry in problem.boundaries if isinstance(entry, BodyForce)]
-    return regions + [term.on for term in problem.all_terms if not term.on_facets]
+    return regions + [t.on for t in problem.all_terms if isinstance(t, Term) and not t.on_facets]
 
 
 def _all_places(problem: Problem) -> list[Place]:
     # A gauge's point, which is a tuple, is read between the nodes.
     ends = (end for gauge in problem.gauges for end in (gauge.at, gauge.minus))
-    gauged = [end for end in ends if not isinstance(end, tuple)]
+    gauged = [cast(Place | None, end) for end in ends if not isinstance(end, tuple)]
     cracks = [crack.on for crack in problem.cracks]
     return list(parts_of([*_regions_of(problem), *places_of(problem), *cracks, *gauged]))
 
