@@ -16,7 +16,7 @@ from ..row import Row, worst
 WIDTH, THICKNESS, FIRST_LENGTH = 50.0, 25.0, 25.0
 MODULUS = 3000 / (1 - 0.35**2)
 DISCRETE_TOUGHNESS = 0.3 * (1 + 3 / 8 / 3)
-"""Gc (1 + 3h / 8ℓ), with adaptivity's default h = ℓ / 3."""
+"""Gc (1 + 3h / 8ℓ), with the default h = ℓ / 3."""
 
 PEAK_TOLERANCE, GROWTH_TOLERANCE = 0.03, 0.05
 

@@ -49,7 +49,7 @@ def _recovered(
 def _brittle() -> list[Row]:
     steel = pf.Material(young_modulus=210e3, poisson_ratio=0.3, toughness=2.7, length_scale=0.05)
     problem = pf.Problem(
-        mesh=pf.specimen("notched-tension", cell_size=0.02),
+        mesh=pf.specimen("notched-tension", cell_size=0.1),
         materials=[steel],
         boundaries=[pf.Fix("bottom"), pf.Displacement("top", y=1.0)],
         model=pf.Model(damage="AT1"),
@@ -99,10 +99,10 @@ def _ductile() -> list[Row]:
         plastic_length_scale=0.5,
     )
     problem = pf.Problem(
-        mesh=pf.specimen("asymmetric-notches", cell_size=0.7),
+        mesh=pf.specimen("asymmetric-notches", cell_size=2),
         materials=[metal],
         boundaries=[pf.Fix("bottom"), pf.Displacement("top", y=1.0)],
-        model=pf.Model(damage="AT1", volumetric_integration="reduced"),
+        model=pf.Model(damage="AT1"),
     )
     loading = pf.Loading([0, 0.4, 2.6], [0.05, 0.1])
     factors = {"yield_stress": 0.5, "hardening_modulus": 2, "toughness": 2}

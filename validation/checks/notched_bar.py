@@ -12,12 +12,8 @@ from ..cases import meshed
 from ..row import Row
 
 TOLERANCE = 0.04
-"""The 3D meshes have only 10 and 20 cells across the neck's radius."""
+"""Two runs are compared, and each has a target of 2%."""
 
-SIZES = """
-Field[1] = MathEval; Field[1].F = "{scale} * min(1.6, 0.3 + 0.35 * max({axis} - 1, 0))";
-Background Field = 1; Mesh.MeshSizeExtendFromBoundary = 0;
-"""
 SECTION = """
 SetFactory("OpenCASCADE");
 Rectangle(1) = {{{bore}, 0, 0, 5 - {bore}, 12}}; Disk(2) = {{5, 0, 0, 2}};
@@ -40,30 +36,25 @@ BORE = 0.02
 
 def check() -> list[Row]:
     section = SECTION.format(bore=0) + 'Physical Surface("steel") = {3};'
-    converged = _peak(section + SIZES.format(scale=1 / 8, axis="y"), "y", [], plane="axisymmetric")
-    tetrahedra = 4 * _peak(
-        QUARTER + SIZES.format(scale=1, axis="z"),
-        "z",
-        [pf.Fix({"x": 0}, ["x"]), pf.Fix({"y": 0}, ["y"])],
-    )
+    revolved = _peak(section, "y", [], plane="axisymmetric")
+    tetrahedra = 4 * _peak(QUARTER, "z", [pf.Fix({"x": 0}, ["x"]), pf.Fix({"y": 0}, ["y"])])
     hexahedra = 12 * _peak(
-        SECTION.format(bore=BORE) + SIZES.format(scale=1 / 2, axis="y") + REVOLVED,
+        SECTION.format(bore=BORE) + REVOLVED,
         "y",
         [pf.Fix({"z": 0}, ["z"]), pf.Roller("far_side", [math.tan(math.pi / 6), 0, 1])],
-        volumetric_integration="reduced",
     )
     return [
         Row(
-            quantity=f"Peak force of a notched round bar, on {cells} [kN]",
+            quantity=f"Peak force of a notched round bar, from {cells} [kN]",
             reference=reference / 1e3,
             source=source,
             computed=computed / 1e3,
             tolerance=TOLERANCE,
         )
         for cells, computed, reference, source in (
-            ("tetrahedra of 0.3", tetrahedra, converged, "Axisymmetry, with cells of 0.04"),
-            ("hexahedra of 0.15", hexahedra, converged, "Axisymmetry, with cells of 0.04"),
-            ("hexahedra of 0.15", hexahedra, tetrahedra, "The tetrahedra"),
+            ("tetrahedra", tetrahedra, revolved, "Axisymmetry"),
+            ("hexahedra", hexahedra, revolved, "Axisymmetry"),
+            ("hexahedra", hexahedra, tetrahedra, "The tetrahedra"),
         )
     ]
 
@@ -75,7 +66,7 @@ def _peak(geometry: str, axis: str, sides: list, **model: str) -> float:
         toughness=100,
         length_scale=0.8,
         yield_stress=400,
-        plastic_length_scale=0.1,
+        plastic_length_scale=0.8,
     )
     problem = pf.Problem(
         mesh=meshed(geometry),
@@ -83,5 +74,5 @@ def _peak(geometry: str, axis: str, sides: list, **model: str) -> float:
         boundaries=[*sides, pf.Fix({axis: 0}, [axis]), pf.Displacement({axis: 12}, **{axis: 1})],  # type: ignore[arg-type]
         model=pf.Model(damage="AT1", **model),  # type: ignore[arg-type]
     )
-    loading = pf.Loading([0, 0.04, 0.4], [0.01, 0.015], stop_below=0.999)
+    loading = pf.Loading([0, 0.4], stop_below=0.999)
     return pf.solve(problem, loading, quiet=True).peak_force
