@@ -51,11 +51,16 @@ def numbers(text):
 
 
 def forces_in(progress):
-    return [float(force) for force in re.findall(r"force (\S+) ", progress)]
+    """At the loads that were asked for."""
+    return [float(force) for force in re.findall(r"(?m)^step .* force (\S+) ", progress)]
 
 
 def solved(problem, end):
     return pf.solve(problem, pf.Loading([0, end], 0.001), quiet=True).history
+
+
+def asked_for(rows):
+    return {name: column[rows["added"] == 0] for name, column in rows.items()}
 
 
 def assert_complete(folder, *optional):
@@ -85,7 +90,7 @@ def prints_the_forces_and_their_derivatives(printed, names):
 def prints_and_stores_a_break(printed, names):
     assert_complete(Path("out"), "iterations.csv")
     forces = stored_history(Path("out"))["force"]
-    assert numbers(printed)[-9:] == pytest.approx([forces.max(), *forces])
+    assert numbers(printed)[-1 - len(forces) :] == pytest.approx([forces.max(), *forces])
     assert forces[-1] < 0.02 * forces.max()
 
 
@@ -114,7 +119,7 @@ def carries_its_traction_and_writes_nothing(printed, names):
 
 
 def softens_sooner_than_the_default(printed, names):
-    default = solved(replace(names["problem"], model=pf.Model()), 0.004)["force"]
+    default = asked_for(solved(replace(names["problem"], model=pf.Model()), 0.004))["force"]
     assert len(forces_in(printed)) == 8 and (forces_in(printed)[:4] < 0.995 * default).all()
 
 
@@ -189,12 +194,12 @@ CASES = {
 @pytest.mark.parametrize("name", examples("toml"))
 def test_each_case_file_does_what_the_manual_says(name, tmp_path):
     # The README's is the demo, which is too long to run to its end.
-    shorter = ["--set=loading.path=[0, 0.02]"] * (name == "README-1")
+    shorter = ["--set=loading.path=[0, 0.01, 0.02]"] * (name == "README-1")
     shutil.copy(EXAMPLES / "plate.geo", tmp_path)
     (tmp_path / "case.toml").write_text(examples("toml")[name], encoding="utf-8")
     assert main(["run", str(tmp_path / "case.toml"), "-o", str(tmp_path / "out"), *shorter]) == 0
     assert_complete(tmp_path / "out")
-    CASES[name](stored_history(tmp_path / "out"))
+    CASES[name](asked_for(stored_history(tmp_path / "out")))
 
 
 @pytest.mark.parametrize("language", ["geo", "toml"])
@@ -207,7 +212,7 @@ def test_the_readme_shows_the_demo(language):
 def test_commands_parse_and_their_scripts_exist(path):
     lines = "".join(snippets(path, "sh"))
     for arguments in re.findall(
-        r"phasefield-ip ((?:run|check|example|report|fit|doctor)\b.*)", lines
+        r"phasefield-ip ((?:run|check|converge|example|report|fit|doctor)\b.*)", lines
     ):
         _parser().parse_args(shlex.split(arguments, comments=True))
     for file in re.findall(r"\b(?:demos|benchmarks|tests)/\S+", lines):
@@ -281,7 +286,7 @@ def test_every_public_name_is_described():
 
 
 def test_every_column_is_described(case):
-    changes = ["--set=output.pictures=false", "--set=adaptivity.cell_size=0.25"]
+    changes = ["--set=output.pictures=false", "--set=accuracy.as_given=false"]
     assert main(["run", str(case), "-o", str(case.parent / "out"), *changes]) == 0
     written = {name for name in stored_history(case.parent / "out") if "reaction_" not in name}
     assert written <= set(first_column(page("results.md")))

@@ -191,7 +191,9 @@ class Discretization:
             if _is_uncut(coarse):
                 fine = self.body_on(coarse.formulation.of_root.problem.mesh)
                 transfer = CutTransfer(coarse.nodes, fine.nodes, history, DISPLACEMENT)
-                chose(cut_notice(coarse.nodes.mesh, f"at load {step.load:g}"))
+                load, has_begun = self.state.load, self.state.time > 0
+                when = f"after load {load:g}" if has_begun else "before the first step"
+                chose(cut_notice(coarse.nodes.mesh, when))
             elif finer := refine(coarse.nodes, request):
                 fine = self.body_on(finer[0])
                 transfer = Transfer(coarse.nodes, fine.nodes, finer[1], history, DISPLACEMENT)

@@ -20,7 +20,7 @@ HALF_CRACK, HALF_WIDTH, HALF_HEIGHT = 0.5, 1.0, 3.0
 ELASTIC: dict[str, Any] = {"young_modulus": YOUNG, "poisson_ratio": POISSON}
 
 TOLERANCE = 0.02
-"""The handbook's opening is good to 0.6%, and linear cells are slightly stiff at a tip."""
+"""The handbook's opening is good to 0.6%, and a tip that is uncertain by ℓ moves G by 0.7%."""
 LENGTH_SCALE = 0.01
 LENGTH_TOLERANCE = 0.03
 """The first ℓ and up to a cell of new crack are left out, which is up to 2.7% of the ligament."""
@@ -61,14 +61,12 @@ def check() -> list[Row]:
 
 
 def _elastic_plate() -> dict[str, float]:
-    """The right half. The crack is one thin row of broken cells, and the damage does not spread."""
-    spread = np.linspace(0, 1, 41) ** 3
-    xs = HALF_CRACK + np.union1d(-HALF_CRACK * spread, (HALF_WIDTH - HALF_CRACK) * spread)
-    ys = HALF_HEIGHT * np.concatenate([-spread[:0:-1], spread[1:]])
-    face = HALF_HEIGHT * spread[2]
+    """The right half, far below the load at which its crack would grow."""
+    scale = HALF_CRACK / 250
+    face = 3 * scale
     problem = pf.Problem(
-        mesh=pf.from_dolfinx(grid(xs, ys)),
-        materials=[pf.Material(**ELASTIC, toughness=TOUGHNESS, length_scale=1e-6)],
+        mesh=grid([0, HALF_WIDTH], [-HALF_HEIGHT, -1, 1, HALF_HEIGHT]),
+        materials=[pf.Material(**ELASTIC, toughness=TOUGHNESS, length_scale=scale)],
         boundaries=[
             pf.Fix({"x": 0}, ["x"]),
             pf.Fix({"y": -HALF_HEIGHT}, ["y"]),

@@ -141,7 +141,7 @@ def check_cut_midway(folder):
     kinds = [read_frame(folder / "whole", step).cell_type for step in (1, last)]
     assert kinds == ["quadrilateral", "triangle"]
     assert not any("cut" in warning for warning in whole.summary["warnings"])
-    assert any("cut into triangles at load" in text for text in whole.summary["chosen"])
+    assert any("cut into triangles after load" in text for text in whole.summary["chosen"])
     assert whole.history["force"][-1] < 0.05 * whole.history["force"].max()
     assert whole.history["fracture_energy"][-1] > 2.7 * 0.5
     run("parts", 0.008)
