@@ -70,6 +70,7 @@ def independence(name: str) -> list[str]:
 
 def coverage(name: str) -> list[str]:
     case, started = read_case(CASES / f"{name}.toml"), time.process_time()
+    case = replace(case, loading=replace(case.loading, step=None))
     series = pf.converge(case.problem, case.loading, case.solver, quiet=True)
     seconds, key = time.process_time() - started, answer(case)
     factor = MUCH_FINER[case.problem.mesh.dim]

@@ -4,14 +4,20 @@ import math
 
 import numpy as np
 
+from ..body.body import Body
 from ..body.load_step import LoadStep
 from ..fem.variables import Point
 from ..physics.fields import DAMAGE
 from ..problem.constants import Constants
-from ..runtime.parallel import total
+from ..runtime.parallel import Mask, total
 
 _SOFTENING = 0.5
 """a₁ α above which a node belongs to a crack. That is α = ¼ for AT1 and AT2."""
+
+
+def cracked_cells(body: Body, constants: Constants, point: Point) -> Mask:
+    damage = point[DAMAGE][body.nodes.of_cells, 0].max(axis=1)
+    return np.asarray(body.breakable & (constants.a1 * damage > _SOFTENING))
 
 
 def band_size(step: LoadStep, point: Point) -> float:
@@ -22,8 +28,7 @@ def band_size(step: LoadStep, point: Point) -> float:
     """
     body, constants = step.body, step.constants.of_materials
     nodes, dim = body.nodes, body.nodes.mesh.dim
-    damage = point[DAMAGE][nodes.of_cells, 0].max(axis=1)
-    inside = (body.breakable & (constants.a1 * damage > _SOFTENING))[: nodes.owned_cells]
+    inside = cracked_cells(body, constants, point)[: nodes.owned_cells]
     cells = np.flatnonzero(inside)
     parts = math.factorial(dim) if nodes.of_cells.shape[1] == dim + 1 else 1
     sizes = (parts * body.cell_volumes[cells]) ** (1 / dim)

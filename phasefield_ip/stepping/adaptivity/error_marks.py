@@ -11,6 +11,7 @@ from ...body.load_step import LoadStep
 from ...fem.assembler import Inputs
 from ...fem.kernels import FormBuilder
 from ...fem.variables import Field, HistoryVariable, Point
+from ...mesh.mesh import LINEAR
 from ...mesh.refinement import too_large
 from ...physics.fields import DAMAGE, PLASTIC_STRAIN
 from ...physics.kinematics import Rule
@@ -26,6 +27,7 @@ from .request import GRADED, Request
 from .sizes import FinestSizes, equidistributed
 from .support_errors import SupportErrors
 from .thin_layers import in_thin_layers
+from .tip_errors import tip_errors
 
 _ENERGY_ERROR = {2: 0.0015, 3: 0.04}
 """With `as_given`, the relative error that coarse cells may add to the elastic energy, by
@@ -61,6 +63,9 @@ _INTACT = 0.25
 _AHEAD = 2.0
 """The factor on all cells' errors once any cell fails a test. That saves a refinement in each of
 the next load steps."""
+
+_AHEAD_OF_TIP = 8.0
+"""The like factor round a crack, whose tip comes nearer to the cells with each step."""
 
 _MOST_SHRINKING = 4.0
 """The most that a cell shrinks at once. A far coarser mesh does not tell where the error lies."""
@@ -162,9 +167,14 @@ class ErrorMarks:
             (wanted, quadratic), needed = found or (np.full(len(sizes), np.inf), False), bool(found)
         else:
             wanted, needed = self._for_stiffness(errors * body.circumferences, energy)
+        share = self._toughness_share(step, point, means[:, 0])
+        if self._forces:
+            judged = (body.nodes.mesh.orders == LINEAR) & too_large(sizes, GRADED * self._finest)
+            excess = tip_errors(body, point, errors, sizes, judged, share) * self._strictness
+            needed |= anywhere(body.comm, excess > 1)
+            quadratic = quadratic | (_AHEAD_OF_TIP * excess > 1)
         linear_below = np.where(too_large(sizes, wanted) | quadratic, 0, GRADED * self._finest)
 
-        share = self._toughness_share(step, point, means[:, 0])
         initiation = self._initiation(constants, means[:, 0], np.sqrt(squares[:, 0]), errors, share)
         for excess, finest in [(initiation, self._finest), *self._of_fields(step, point)]:
             excess = excess * self._strictness
