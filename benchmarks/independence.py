@@ -25,6 +25,7 @@ from phasefield_ip.stepping.convergence.plan import scaled
 CASES = Path(__file__).parent / "independence"
 JOBS = ("brittle", "cohesive", "ductile", "thermal", "fatigue", "3d")
 COARSER, LONGER = 4, 10
+JUST_PAST_PEAK = 0.97
 MUCH_FINER = {2: 1 / 4, 3: 1 / 2}
 """The factor on the target and on the crack's cells, by dimension. No run of a series has it."""
 
@@ -70,7 +71,9 @@ def independence(name: str) -> list[str]:
 
 def coverage(name: str) -> list[str]:
     case, started = read_case(CASES / f"{name}.toml"), time.process_time()
-    case = replace(case, loading=replace(case.loading, step=None))
+    # Only the peak or the life is compared, so no further rows are needed.
+    stop_below = case.loading.stop_below and JUST_PAST_PEAK
+    case = replace(case, loading=replace(case.loading, step=None, stop_below=stop_below))
     series = pf.converge(case.problem, case.loading, case.solver, quiet=True)
     seconds, key = time.process_time() - started, answer(case)
     factor = MUCH_FINER[case.problem.mesh.dim]

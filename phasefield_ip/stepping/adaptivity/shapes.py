@@ -75,8 +75,7 @@ def with_places(root: MeshData, problem: Problem) -> MeshData:
             "or fine parts in the geometry"
         ) from None
     if cut.cells is not root.cells:
-        counts = f"from {len(root.points)} nodes to {len(cut.points)}"
-        chose(f"the cells were cut to fit the places, {counts}")
+        chose("the cells were cut to fit the places")
     return cut
 
 
