@@ -75,7 +75,8 @@ def fit_lines(arguments: argparse.Namespace) -> Iterator[str]:
         summary["parameters"].items(), summary["correlations"], strict=True
     ):
         value = f"{entry['value']:.5g} ± {entry['standard_error']:.2g}"
-        yield f"{key:<{width}}  {value:<22} correlations {' '.join(f'{c:+.2f}' for c in row)}"
+        linked = f"correlations {' '.join(f'{c:+.2f}' for c in row)}" if len(row) > 1 else ""
+        yield f"{key:<{width}}  {value:<22} {linked}".rstrip()
     yield f"Misfit {summary['misfit']:.2%} of the peak, in {summary['runs']} runs."
     yield f"Results: {', '.join(str(folder / name) for name in (FIT, CASE, PICTURE))}"
 

@@ -67,6 +67,8 @@ def find_groups(mesh: Mesh, key: str | int, *choices: range) -> list[Group]:
         listed = ", ".join(map(describe, own)) or "none; use coordinates, as in { y = 0.0 }"
         wanted = " or ".join(_KINDS[dim] for dim in choices[0])
         near = suggestion(key, (g.name for g in own if g.name and g.dim in choices[0]))
+        if "=" in str(key):
+            near = ". A formula compares with ==, <= or >="
         if not near and not any(g.dim in choices[0] and g.dim > 0 for g in own):
             near = '. If the tags are in a second file, name it in [mesh]: tags = "facets.xdmf"'
         raise InputError(f"the mesh has no group {key!r} of {wanted}. Its groups: {listed}{near}")

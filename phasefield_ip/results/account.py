@@ -53,10 +53,10 @@ def closing_lines(summary: Mapping[str, Any]) -> list[str]:
     lines = [f"{title.capitalize()}: {text}." for title, text in account(summary).items()]
     if summary["steps"]:
         peak = with_error(summary["peak_force"], summary["peak_force_error"])
-        lines.append(
-            f"Peak force {peak} at step {summary['peak_step']}; "
-            f"{summary['factorizations']} factorisations in {summary['timings']['total']:.1f} s."
-        )
+        count, seconds = summary["factorizations"], summary["timings"]["total"]
+        effort = f"{count} factorisation{'s' * (count != 1)} in {seconds:.1f} s."
+        found = f"Peak force {peak} at step {summary['peak_step']}"
+        lines.append(f"{found if summary['peak_force'] else 'No force was read'}; {effort}")
     if sources := describe_error(summary):
         lines.append(f"Estimated error: {sources}. `phasefield-ip converge` measures it.")
     return lines

@@ -23,7 +23,7 @@ def choose_control(problem: Problem, loading: Loading, solver: Solver) -> LoadCo
     remark = None
     if problem.accuracy.as_given and loading.step is None:
         loading = loading.divided(parts := _CYCLE_PARTS if loading.cycles else _PARTS)
-        remark = f"No step is given, so each leg that changes the load has {parts} equal steps."
+        remark = f"no step is given, so each leg that changes the load has {parts} equal steps"
     control = LoadControl(loading, problem)
     if loading.cycle_jump:
         _check_cycles_differ(problem)

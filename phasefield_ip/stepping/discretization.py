@@ -131,7 +131,9 @@ class Discretization:
             try:
                 if guess is None:
                     guess = self._first_guess(step, growth)
-                    request = marks.for_accuracy(step, guess) if long_step else None
+                    request = (
+                        marks.for_accuracy(step, guess, is_solved=False) if long_step else None
+                    )
                     if request and (moved := self._refine(request, step, {})):
                         step, guess = moved[0], None
                         continue
@@ -144,7 +146,7 @@ class Discretization:
                 else:
                     marks.crack.accept(guess[DAMAGE])
                 continue
-            request = marks.for_accuracy(solution.step, solution.point)
+            request = marks.for_accuracy(solution.step, solution.point, is_solved=True)
             if not request or not (moved := self._refine(request, step, solution.point)):
                 return solution
             step, guess = moved

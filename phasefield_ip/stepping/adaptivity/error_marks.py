@@ -8,6 +8,7 @@ import ufl
 
 from ...body.body import Body
 from ...body.load_step import LoadStep
+from ...body.solution import Solution
 from ...fem.assembler import Inputs
 from ...fem.kernels import FormBuilder
 from ...fem.variables import Field, HistoryVariable, Point
@@ -22,6 +23,7 @@ from ...runtime.parallel import Floats, Mask, anywhere, largest, total
 from ...runtime.short_rows import row_maxima
 from .force_marks import Estimate, ForceMarks
 from .gauge_errors import GaugeErrors
+from .overstress import overstress_energies
 from .recovery import Recovery, as_vector, mean_squares, owned_volumes
 from .request import GRADED, Request
 from .sizes import FinestSizes, equidistributed
@@ -142,7 +144,7 @@ class ErrorMarks:
         self.error = 0.0
         """The relative error of the force at the point that was last judged."""
 
-    def request(self, step: LoadStep, point: Point) -> Request | None:
+    def request(self, step: LoadStep, point: Point, *, is_solved: bool) -> Request | None:
         """The refinement that this point needs, or None if the mesh is good enough."""
         body, sizes, constants = self._body, self._sizes, step.constants.of_materials
         inputs = {**step.inputs(point), _EXTRA_STRAIN: 0.0}
@@ -155,11 +157,15 @@ class ErrorMarks:
         energy = self._reference_energy(step, energies)
         quadratic: Mask | bool = False
         if self._forces:
-            gaps, band = (recovered - values)[..., 1:], self._band(point)
+            gaps = (recovered - values)[..., 1:]
+            band = self._band(point) | self._thinnest_layers(step)
             estimate = self._forces.estimate(
                 gaps, self._strain_gaps(inputs), constants, energy, band
             )
             estimate = self._forces.plus(estimate, self._supports.at(step, point, energy), band)
+            if body.problem.ductile and is_solved:
+                excess = overstress_energies(Solution(step, point), values[..., 1:], self._recovery)
+                estimate = self._forces.plus(estimate, excess / energy, band)
             self.error, found = estimate.total, self._forces.wanted(estimate)
             if not found:
                 gauged = self._of_gauges(step, point, values[..., 1:], gaps, estimate, energies)
@@ -191,14 +197,11 @@ class ErrorMarks:
         work = max(
             energies["elastic_energy"] + energies["plastic_energy"], self._energy_floor(step)
         )
-        estimate = self._forces.estimate(
-            self._recovery.recovered(stress) - stress,
-            self._strain_gaps(inputs),
-            step.constants.of_materials,
-            work / _MARGIN_AHEAD,
-            self._band(point),
-        )
-        found = self._forces.wanted(estimate)
+        energy, band = work / _MARGIN_AHEAD, self._band(point)
+        gaps, constants = self._recovery.recovered(stress) - stress, step.constants.of_materials
+        estimate = self._forces.estimate(gaps, self._strain_gaps(inputs), constants, energy, band)
+        excess = overstress_energies(Solution(step, point), stress, self._recovery)
+        found = self._forces.wanted(self._forces.plus(estimate, excess / energy, band))
         return Request(found[0], quadratic=found[1]) if found else None
 
     @cached_property
@@ -245,6 +248,17 @@ class ErrorMarks:
         nodes, damage = self._body.nodes, point[DAMAGE][:, 0]
         near = nodes.widened(nodes.widened(damage > _INTACT)) & (damage > _IN_BAND)
         return row_maxima(near[nodes.of_cells]) & ~too_large(self._sizes, self._finest)
+
+    def _thinnest_layers(self, step: LoadStep) -> Mask:
+        """The finest cells in and beside a boundary layer that is thinner still. After a sudden
+        quench there is one on any mesh, and it holds too little energy to drive a crack."""
+        body, nodes = self._body, self._body.nodes
+        steep = np.zeros(len(self._sizes), dtype=bool)
+        for term in (term for term in body.terms if term.evolves_in_time):
+            for each in (variable for variable in term.history if variable.location == "nodes"):
+                steep |= self._boundary_layers(each, step.increment.history[each.name]) > 1
+        near = row_maxima(nodes.marked(nodes.of_cells[steep])[nodes.of_cells])
+        return near & ~too_large(self._sizes, self._finest)
 
     def _of_fields(self, step: LoadStep, point: Point) -> list[tuple[Floats, Floats]]:
         """The indicators for the terms' fields, each with the sizes at which it stops."""

@@ -56,8 +56,8 @@ class Marks:
         balls = self.crack.balls(step, point)
         return Request(finest=self._finest, balls=balls, linear_below=GRADED * self._finest)
 
-    def for_accuracy(self, step: LoadStep, point: Point) -> Request | None:
-        return self._errors.request(step, point)
+    def for_accuracy(self, step: LoadStep, point: Point, *, is_solved: bool) -> Request | None:
+        return self._errors.request(step, point, is_solved=is_solved)
 
     def for_forces(self, step: LoadStep, point: Point) -> Request | None:
         return self._errors.request_ahead(step, point)

@@ -22,7 +22,7 @@ class Recovery:
         self._nodes, symbols = body.nodes, body.formulation.symbols
         linear = basix.create_element(basix.ElementFamily.P, symbols.cell, 1)
         self._to_points = linear.tabulate(0, symbols.quadrature_points)[0, :, :, 0]
-        self._to_corners = np.linalg.inv(self._to_points)
+        self.to_corners = np.linalg.inv(self._to_points)
         self._is_simplex = symbols.is_simplex
         self._materials = [
             self._averaging(body.materials == index, owned_volumes(body))
@@ -39,15 +39,23 @@ class Recovery:
 
     def recovered(self, values: Floats) -> Floats:
         """The field of the nodal averages, at the quadrature points."""
-        nodes, count = self._nodes, len(self._to_points)
         if not self._is_simplex:
             # Only the mean is accurate in these cells. The rest holds their spurious shear.
             values = values.mean(axis=1, keepdims=True)
-        at_corners = self._to_corners @ values if values.shape[1] > 1 else values.repeat(count, 1)
+        count = len(self._to_points)
+        at_corners = self.to_corners @ values if values.shape[1] > 1 else values.repeat(count, 1)
+        return np.asarray(self._to_points @ self._averaged(at_corners))
+
+    def means_round_corners(self, values: Floats) -> Floats:
+        """The mean round each node, weighted by its shape function, by cell and corner."""
+        return self._averaged(self._to_points.T @ values)
+
+    def _averaged(self, at_corners: Floats) -> Floats:
+        nodes = self._nodes
         for inside, averaging in self._materials:
-            own = at_corners[inside].reshape(-1, values.shape[2])
+            own = at_corners[inside].reshape(-1, at_corners.shape[2])
             at_corners[inside] = nodes.summed(averaging @ own)[nodes.of_cells[inside]]
-        return np.asarray(self._to_points @ at_corners)
+        return at_corners
 
     def squared_errors(self, values: Floats) -> Floats:
         """The mean of (v* − v)² by cell and component, with v* the recovered field."""
