@@ -30,7 +30,8 @@ LIMIT_TOLERANCE = 0.005
 
 
 def check() -> list[Row]:
-    hexahedra = _row("a penny-shaped crack in hexahedra", 3, SCALES[0], _in_hexahedra(SCALES[0]))
+    crack, scale = "a penny-shaped crack in hexahedra, as given", SCALES[0]
+    hexahedra = _row(crack, 3, scale, _in_hexahedra(scale))
     return [
         *_series("a straight crack", 2, "strain"),
         *_series("a penny-shaped crack in axisymmetry", 3, "axisymmetric"),
@@ -83,11 +84,20 @@ def _in_section(plane: str, scale: float) -> float:
 
 
 def _in_hexahedra(scale: float) -> float:
+    """This checks the hexahedra, which the default would cut into tetrahedra along the crack."""
     supports = [pf.Fix({"x": 0}, ["x"]), pf.Fix({"z": 0}, ["z"]), AXIS]
-    return 8 * _volume(_revolved(*_axes(scale, 1.25, BORE)), "crack", supports, scale)
+    mesh = _revolved(*_axes(scale, 1.25, BORE))
+    return 8 * _volume(mesh, "crack", supports, scale, as_given=True)
 
 
-def _volume(mesh: Any, crack: Any, supports: list[pf.Fix], scale: float, **model: Any) -> float:
+def _volume(
+    mesh: Any,
+    crack: Any,
+    supports: list[pf.Fix],
+    scale: float,
+    plane: str = "strain",
+    as_given: bool = False,
+) -> float:
     rock = pf.Material(
         young_modulus=YOUNG, poisson_ratio=POISSON, toughness=TOUGHNESS, length_scale=scale
     )
@@ -96,7 +106,8 @@ def _volume(mesh: Any, crack: Any, supports: list[pf.Fix], scale: float, **model
         materials=[rock],
         boundaries=[pf.Fix({"y": 0}, ["y"]), *supports],
         cracks=[pf.Crack(on=crack, pressure=PRESSURE)],
-        model=pf.Model(damage="AT1", split="none", **model),
+        model=pf.Model(damage="AT1", split="none", plane=plane),
+        accuracy=pf.Accuracy(as_given=as_given),
     )
     return last_row(problem)["crack_volume"]
 
