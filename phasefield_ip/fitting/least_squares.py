@@ -29,6 +29,10 @@ class _Settled(Exception):
     pass
 
 
+class _LongStep(Exception):
+    pass
+
+
 class LeastSquares:
     """A fit's minimisation. `run` gives the trial for some values, or None if it fails."""
 
@@ -42,14 +46,31 @@ class LeastSquares:
         self._wanted_step = 0.0
 
     def solve(self) -> None:
+        with suppress(_Settled):
+            while True:
+                with suppress(_LongStep):
+                    return self._solve_from(self.best)
+
+    def _solve_from(self, origin: Floats) -> None:
+        """SciPy's first step from 0 is at most 1, and each good step doubles that limit. A run
+        with constants that are far off can be very slow, so it starts anew after a long step."""
         from scipy.optimize import least_squares  # it would slow the start of every run
 
-        bounds = tuple(self._unknowns.bounds)
-        with suppress(_Settled):
-            # This method starts where it is told to, even on a bound.
-            least_squares(
-                self.residuals, self.best, self._accept, bounds, "dogbox", 1e-4, _SETTLED, None
-            )
+        bounds = self._unknowns.bounds
+
+        def residuals(shift: Floats) -> Floats:
+            return self.residuals((origin + shift).clip(*bounds))
+
+        def accept(shift: Floats) -> Floats:
+            before, jacobian = self.best, self._accept((origin + shift).clip(*bounds))
+            if np.abs(self.best - before).max() > 1 / 2:
+                raise _LongStep
+            return jacobian
+
+        # This method starts where it is told to, even on a bound.
+        least_squares(
+            residuals, 0 * origin, accept, tuple(bounds - origin), "dogbox", 1e-4, _SETTLED, None
+        )
 
     @property
     def is_held_back(self) -> bool:
