@@ -31,7 +31,4 @@ film = pf.Problem(
     terms=[Foundation(stiffness=1e5)],
 )
 loading, curve = pf.Loading([0, 0.016], step=0.0005), ["load", "crack_size"]
-result = pf.solve(film, loading, output="output/film", overwrite=True, curve=curve)
-cracks = round(result.history["crack_size"][-1] / width)
-if MPI.COMM_WORLD.rank == 0:
-    print(f"{cracks} cracks, {length / (cracks + 1):.2f} µm apart")
+pf.solve(film, loading, output="output/film", overwrite=True, curve=curve)

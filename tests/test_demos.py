@@ -1,6 +1,5 @@
 """The demos of the user's own terms give what the theory says."""
 
-import re
 import runpy
 from dataclasses import replace
 
@@ -30,7 +29,7 @@ def longest_strip(strain):
 @pytest.mark.long
 @pytest.mark.parametrize("ranks", ONE_AND_TWO_RANKS)
 def test_the_cracks_of_the_film_are_spaced_as_shear_lag_says(ranks, tmp_path):
-    printed = python(DEMOS / "film.py", ranks=ranks, cwd=tmp_path).stdout
+    python(DEMOS / "film.py", ranks=ranks, cwd=tmp_path)
     folder, before = tmp_path / "output" / "film", np.array([12.0])
     for step, strain in enumerate(pf.read_result(folder).history["load"], start=1):
         frame = read_frame(folder, step)
@@ -43,9 +42,7 @@ def test_the_cracks_of_the_film_are_spaced_as_shear_lag_says(ranks, tmp_path):
         if len(strips) > len(before):
             assert before.max() > longest_strip(strain)
         before = strips
-    ((cracks, spacing),) = re.findall(r"(\d+) cracks, (\S+) µm apart", printed)
-    assert int(cracks) == len(strips) - 1
-    assert longest_strip(strain) / 2 < float(spacing) < longest_strip(strain)
+    assert longest_strip(strain) / 2 < 12 / len(strips) < longest_strip(strain)
 
 
 @pytest.mark.long
