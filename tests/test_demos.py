@@ -40,7 +40,8 @@ def test_the_cracks_of_the_film_are_spaced_as_shear_lag_says(ranks, tmp_path):
         strips = np.diff(ends)[::2]
         assert strips.max() <= longest_strip(strain)
         if len(strips) > len(before):
-            assert before.max() > longest_strip(strain)
+            # The step ends at the onset, and a strip's length is known to a cell.
+            assert before.max() + 12 / 360 > longest_strip(strain)
         before = strips
     assert longest_strip(strain) / 2 < 12 / len(strips) < longest_strip(strain)
 

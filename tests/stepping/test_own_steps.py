@@ -135,6 +135,8 @@ def test_a_quench_cracks_between_two_times_at_which_it_is_free_of_stress():
     material = BRITTLE | {"thermal_expansion": 1e-5, "conductivity": 1.0, "heat_capacity": 1.0}
     cooled = pf.Convection("right", -1300.0, coefficient=5.0, amplitude=1.0)
     problem = rod(material, cooled, target=0.05, plane="stress")
+    # So near its onset, 5% of the damage is 0.4% of the stress. Only the steps shall matter.
+    problem = replace(problem, mesh=block((32, 16), (1.0, 1.0), simplex=True))
     times = [0, *np.geomspace(0.01, 0.5, 25), 1000]
     own = rows_of(problem, [0, 0], time=[0, 1000])
     short = rows_of(problem, [0] * len(times), time=times)

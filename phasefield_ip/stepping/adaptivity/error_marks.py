@@ -250,15 +250,15 @@ class ErrorMarks:
         return row_maxima(near[nodes.of_cells]) & ~too_large(self._sizes, self._finest)
 
     def _thinnest_layers(self, step: LoadStep) -> Mask:
-        """The finest cells in and beside a boundary layer that is thinner still. After a sudden
-        quench there is one on any mesh, and it holds too little energy to drive a crack."""
+        """The cells of half a crack's, in and beside a boundary layer that is thinner still. After
+        a sudden quench there is one on any mesh, and it holds too little energy for a crack."""
         body, nodes = self._body, self._body.nodes
         steep = np.zeros(len(self._sizes), dtype=bool)
         for term in (term for term in body.terms if term.evolves_in_time):
             for each in (variable for variable in term.history if variable.location == "nodes"):
                 steep |= self._boundary_layers(each, step.increment.history[each.name]) > 1
         near = row_maxima(nodes.marked(nodes.of_cells[steep])[nodes.of_cells])
-        return near & ~too_large(self._sizes, self._finest)
+        return near & ~too_large(self._sizes, self._finest / 2)
 
     def _of_fields(self, step: LoadStep, point: Point) -> list[tuple[Floats, Floats]]:
         """The indicators for the terms' fields, each with the sizes at which it stops."""
