@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from validation.checks import quench
+import phasefield_ip as pf
+from validation.checks import limit_load, quench
 
 
 @pytest.mark.parametrize(
@@ -19,3 +20,18 @@ from validation.checks import quench
 def test_only_period_doubling_passes_for_it(depths, passes):
     share = quench.alternating_share(np.array(depths))
     assert (share >= 1 - quench.ALTERNATION_TOLERANCE) == passes
+
+
+def test_a_step_just_past_the_limit_load_does_not_refine_without_end(monkeypatch):
+    steps, nodes = pf.steps, []
+
+    def counted(*arguments):
+        for step in steps(*arguments):
+            nodes.append(step.row["nodes"])
+            yield step
+
+    monkeypatch.setattr(pf, "steps", counted)
+    # A runaway then ends as out of memory, which the check raises.
+    monkeypatch.setattr("phasefield_ip.stepping.adaptivity.request.most_cells", lambda: 2000)
+    (row,) = limit_load.check()
+    assert row.passed and max(nodes) < 500

@@ -155,6 +155,9 @@ class ErrorMarks:
         errors = body.cell_volumes * squares[:, 1:].sum(axis=1) / (2 * constants.young_modulus)
         energies = self._stored_energies(step, values[..., 1:])
         energy = self._reference_energy(step, energies)
+        if self._forces and is_solved and body.problem.ductile and body.has_forces:
+            # At the limit load one step flows without bound, and no mesh could follow that.
+            energy = max(energy, step.energy_parts(point)["plastic_energy"])
         quadratic: Mask | bool = False
         if self._forces:
             gaps = (recovered - values)[..., 1:]
