@@ -124,6 +124,11 @@ FEATURES = {
         "split",
         defaults={"model": {"damage": "AT1"}},
     ),
+    "mohr-coulomb": Feature(
+        {"model": {"split": "mohr-coulomb"}, "material": {"compressive_strength": 3e3}},
+        "split",
+        defaults={"model": {"damage": "AT1"}},
+    ),
     "own split": Feature({"model": {"split": own_split}}, "split"),
     "grip": Feature({"top": pf.Rigid("top", displacement={"y": PULL})}),
     "cycles": Feature({"loading": {"cycles": 2}}, "cycles", {"loading": {"cycles": 1}}),

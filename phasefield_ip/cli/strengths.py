@@ -16,7 +16,7 @@ def strength_lines(problem: Problem) -> dict[str, str]:
         if material.varying:
             lines[f"strength {index}"] = f"varies with {' and '.join(material.varying)}"
             continue
-        constants = constants_of(material, model)
+        constants = constants_of(material, model, as_given=problem.accuracy.as_given)
         values = ", ".join(
             f"{name} {value:.4g}" if math.isfinite(value) else f"{name} unlimited"
             for name, value in strengths(model, constants).items()

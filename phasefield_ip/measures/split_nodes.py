@@ -84,7 +84,7 @@ def _signatures(body: Body) -> Floats:
 
 def _varying(material: Material, problem: Problem) -> set[str]:
     """The constants that vary in space, and enter the stress."""
-    sets_strength = problem.model.damage == "PF-CZM" or problem.model.split == "star-convex"
+    sets_strength = problem.model.damage == "PF-CZM" or material.compressive_strength is not None
     inert = {name for name, each in problem.declared_constants.items() if not each.deforms}
     return material.spatial.keys() - inert - (set() if sets_strength else _FRACTURE_CONSTANTS)
 

@@ -4,6 +4,8 @@ from typing import Self
 
 from ..problem.problem import Problem
 from ..problem.terms import register
+from .crack_faces import CRACK_FACES, faces_by_cell, has_faces, share_and_contact
+from .laws.elasticity import Split
 from .laws.splits import NoSplit, law_of
 from .material_point import MaterialPoint
 from .term import Integrands, Term
@@ -29,14 +31,22 @@ class Elasticity(Term):
         term.has_schur_bound = term.convex and law.convex_driving and model.residual_stiffness > 0
         return term
 
+    def prepare(self) -> None:
+        if has_faces(self.problem):
+            self.fixed_inputs[CRACK_FACES] = faces_by_cell(self.part.nodes, self.problem.cracks)
+
     def integrands(self, at: MaterialPoint) -> Integrands:
-        model, law = self.problem.model, law_of(self.problem.model)
-        # In plane stress with a split, ε_zz depends on g. The user's split may vary in a cell.
-        linear_in_g = law is NoSplit if model.plane == "stress" else isinstance(model.split, str)
+        model, law, parts = self.problem.model, law_of(self.problem.model), at.elastic_energy
+        if parts and has_faces(self.problem):
+            kept, contact = share_and_contact(at)
+            (first, rule), *others = ((Split(s.degraded, kept * s.intact), r) for s, r in parts)
+            parts = [(first.plus(Split(0, contact)), rule), *others]
+        # In plane stress with a split, ε_zz depends on g.
+        linear_in_g = law is NoSplit if model.plane == "stress" else law.linear_in_g
         if at.one_point and linear_in_g:
             # The same sum as the full rule gives, with the strain's terms evaluated only once.
             points = at.symbols.at_quadrature_points(at.damage)
             mean = sum(map(at.degradation_of, points)) / len(points)
-            ((split, _),) = at.elastic_energy
+            ((split, _),) = parts
             return [(mean * split.degraded + split.intact, at.kinematics.at_centre)]
-        return [(at.driving_weight * s.degraded + s.intact, rule) for s, rule in at.elastic_energy]
+        return [(at.driving_weight * s.degraded + s.intact, rule) for s, rule in parts]

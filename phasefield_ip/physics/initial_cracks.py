@@ -25,7 +25,7 @@ def cracked_nodes(nodes: Nodes, crack: Crack) -> Mask:
         pieces = crack_pieces(np.array(crack.points), nodes)
     else:
         given = nodes_at(nodes, crack.on)
-        if anywhere(nodes.comm, given[cells].all(axis=1)) and not is_facet_group(nodes, crack.on):
+        if is_region(nodes, crack):
             return given
         facets = nodes.of_entities(nodes.mesh.dim - 1)[facets_at(nodes, crack.on)]
         if facets.shape[1] == 4:
@@ -50,6 +50,20 @@ def cracked_nodes(nodes: Nodes, crack: Crack) -> Mask:
             "of any; use smaller cells, or a smaller cell_size with adaptivity"
         )
     raise InputError(f"the crack {crack.points} cuts no cell; the mesh spans {nodes.span}")
+
+
+def is_region(nodes: Nodes, crack: Crack) -> bool:
+    """Whether it is a place that holds whole cells, and so has no direction."""
+    if crack.on is None:
+        return False
+    holds_cells = anywhere(nodes.comm, nodes_at(nodes, crack.on)[nodes.of_cells].all(axis=1))
+    return holds_cells and not is_facet_group(nodes, crack.on)
+
+
+def upward_normals(pieces: Floats) -> Floats:
+    """The unit normal of a segment or polygon, or of each of several."""
+    normals = np.linalg.svd(pieces - pieces.mean(axis=-2, keepdims=True))[2][..., -1, :]
+    return np.asarray(normals * np.copysign(1, normals @ _UPWARD[: pieces.shape[-1]])[..., None])
 
 
 def crack_pieces(points: Floats, nodes: Nodes) -> list[Floats]:
@@ -96,10 +110,7 @@ def _cut_in_the_middle(ends: Floats, pieces: list[Floats], side: int, margin: fl
 def _crossings(ends: Floats, piece: Floats, side: int, margin: float) -> tuple[Mask, Floats]:
     """Which edges pass through the line or plane of a piece, and where. A node on it counts as
     behind it."""
-    centre = piece.mean(axis=0)
-    normal = np.linalg.svd(piece - centre)[2][-1]
-    normal = normal * side * np.copysign(1, normal @ _UPWARD[: len(normal)])
-    height = (ends - centre) @ normal
+    height = (ends - piece.mean(axis=0)) @ (side * upward_normals(piece))
     height[np.abs(height) <= margin] = 0
     crossing: Mask = (height[..., 0] > 0) != (height[..., 1] > 0)
     (start, end), (first, second) = ends[crossing].transpose(1, 0, 2), height[crossing].T

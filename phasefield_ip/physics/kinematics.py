@@ -48,7 +48,8 @@ class ThicknessUse(NamedTuple):
 
 def has_closed_form(problem: Problem, use: ThicknessUse) -> bool:
     """Whether the elastic law gives ε_zz in the brittle cells of a sheet."""
-    return not (callable(problem.model.split) or any(use))
+    needs_solid_law = problem.ductile and problem.model.has_strength_surface
+    return not (callable(problem.model.split) or any(use) or needs_solid_law)
 
 
 class Kinematics:
@@ -71,6 +72,7 @@ class Kinematics:
         model, self._symbols = problem.model, symbols
         self._sheet, self._ductile = model.plane == "stress", problem.ductile
         self._has_closed_form, self._has_thickness_rate = has_closed_form(problem, use), use.rate
+        self.leaves_thickness_to_law = self._sheet and self._has_closed_form and not self._ductile
         self._all_ductile = all(each.yield_stress is not None for each in problem.materials)
         self._ductile_share = 1 if self._all_ductile else constants.ductile
         self._brittle_share = 1 - self._ductile_share if self._ductile else 1

@@ -35,6 +35,8 @@ class MaterialPoint:
     """The factor on the energy that drives damage: g(α), unless a scheme replaces it."""
     extra_strain: Expr
     """A strain of value 0. The energy's derivative by it is the stress."""
+    rounding: Expr = None
+    """The strain over which the kinks of the energy are smoothed, if they are."""
     strain: Expr = None
     """The 3 × 3 strain, less the eigenstrains."""
     elastic_energy: Sequence[tuple[Split, Rule]] = ()

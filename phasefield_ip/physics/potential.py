@@ -62,14 +62,18 @@ class Potential:
         derivative by an `extra_strain` is the stress. `rounding` smooths the kinks of the split.
         """
         symbols, kinematics, terms = self.symbols, self.kinematics, self.terms
-        law = law_of(self.model)(self.model, self.constants, symbols.dim, rounding)
         residual = symbols.constant(RESIDUAL_STIFFNESS)
         g_of = partial(
             degradation, self.model, constants=self.constants, residual_stiffness=residual
         )
         g = g_of(symbols[DAMAGE] if damage is None else damage)
+        law = law_of(self.model)(
+            self.model, self.constants, symbols.dim, rounding, g, kinematics.leaves_thickness_to_law
+        )
         zoned = frozenset(field.name for field in self.fields if field.zoned)
-        at = MaterialPoint(symbols, kinematics, self.constants, zoned, g_of, g, g, extra_strain)
+        at = MaterialPoint(
+            symbols, kinematics, self.constants, zoned, g_of, g, g, extra_strain, rounding
+        )
 
         given, nodal = self.eigenstrains(at)
         displacement = symbols[DISPLACEMENT] if displacement is None else displacement

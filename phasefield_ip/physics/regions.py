@@ -54,7 +54,9 @@ def cell_constants(
             for name, value in material.varying.items()
         }
         with np.errstate(all="ignore"):
-            constants = constants_of(material, problem.model, fields)
+            constants = constants_of(
+                material, problem.model, fields, as_given=problem.accuracy.as_given
+            )
         if fields:
             _check_extremes(nodes, problem, index, nodes.cell_centres[cells], fields, constants)
         for row, values in zip(table, constants, strict=True):
@@ -103,7 +105,8 @@ def _check_extremes(
     """Check the cells in which a given or a derived constant is least or greatest, as if each were
     a uniform material."""
     lame_share = constants.lame_lambda / constants.bulk_modulus
-    derived = (constants.a1, constants.star_convex_gamma, lame_share)
+    derived: tuple[Floats, ...] = (constants.a1, constants.star_convex_gamma, lame_share)
+    derived += (constants.strength_ratio, constants.strength_ratio * constants.friction_ratio)
     columns = [values + np.zeros(len(points)) for values in (*fields.values(), *derived)]
     cells = [find(c) for c in columns for find in (np.argmin, np.argmax)] if len(points) else []
     own = [(points[cell], {name: float(v[cell]) for name, v in fields.items()}) for cell in cells]

@@ -13,6 +13,7 @@ from ufl.algorithms import extract_coefficients
 
 from ..errors import InputError
 from ..runtime.parallel import Floats
+from .cohesion import calibrated_a1
 from .material import Material
 from .model import Model
 
@@ -27,6 +28,8 @@ _GAUSS_POINTS = 40
 """The number of Gauss points for c_w. It is a cheap scalar integral, so the rule is generous."""
 _END_VALUE_TOLERANCE = 1e-3
 """How far a user's g(0), g(1) and w(0) may be off. It admits a small residual stiffness in g."""
+_NEVER_CRUSHES = 1e-6
+"""f_t / f_c of a material that gives no compressive strength, beside one that does."""
 
 
 class Constants(NamedTuple):
@@ -42,9 +45,13 @@ class Constants(NamedTuple):
     eta_p_squared: Expr
     hardening_modulus: Expr
     a1: Expr
-    """4 E w0 / f_t², which gives the cohesive model its tensile strength f_t."""
+    """What gives the cohesive model its tensile strength f_t: 4 E w0 / f_t², or `calibrated_a1`."""
     star_convex_gamma: Expr
     """The γ that gives the star-convex split its compressive strength; 0 without one."""
+    strength_ratio: Expr
+    """f_t / f_c on Mohr and Coulomb's surface."""
+    friction_ratio: Expr
+    """(1 + sin φ) / (1 − sin φ) on that surface: the strength that a confining pressure adds."""
 
     @property
     def lame_lambda(self) -> Expr:
@@ -69,7 +76,11 @@ class Constants(NamedTuple):
 
 
 def constants_of(
-    material: Material, model: Model, fields: Mapping[str, Floats] | None = None
+    material: Material,
+    model: Model,
+    fields: Mapping[str, Floats] | None = None,
+    *,
+    as_given: bool = False,
 ) -> Constants:
     """A material's constants: w0 = Gc / (c_w ℓ), η_d² = 2 Gc ℓ / c_w and η_p² = ℓ_p² σ_p.
 
@@ -92,9 +103,16 @@ def constants_of(
     eta_p = given.get("eta_p", given.get("plastic_length_scale", 0.0) * np.sqrt(yield_stress))
     tensile, gamma = given.get("tensile_strength"), 0.0
     a1 = 2.0 if tensile is None else 4 * young * w0 / tensile**2
+    if tensile is not None and not as_given:
+        a1 = calibrated_a1(model, a1, (3 * bulk - 2 * shear) / (6 * bulk + 2 * shear))
+    ratio, friction = _NEVER_CRUSHES, 1.0
     if material.breakable and "compressive_strength" in given:
-        squared = squared_elastic_limit(model, young, w0, a1)
-        gamma = _star_convex_gamma(bulk, shear, squared / given["compressive_strength"] ** 2)
+        squared = squared_elastic_limit(model, young, w0, a1) / given["compressive_strength"] ** 2
+        if model.has_strength_surface:
+            ratio, sine = np.sqrt(squared), np.sin(np.radians(given.get("friction_angle", 0.0)))
+            friction = (1 + sine) / (1 - sine) if "friction_angle" in given else 1 / ratio
+        else:
+            gamma = _star_convex_gamma(bulk, shear, squared)
     return Constants(
         bulk_modulus=bulk,
         shear_modulus=shear,
@@ -106,6 +124,8 @@ def constants_of(
         hardening_modulus=given.get("hardening_modulus", 0.0),
         a1=a1,
         star_convex_gamma=gamma,
+        strength_ratio=ratio,
+        friction_ratio=friction,
     )
 
 

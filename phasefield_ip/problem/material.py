@@ -60,6 +60,7 @@ class Material(Extensible):
     hardening_modulus: Given = None
     tensile_strength: Given = None
     compressive_strength: Given = None
+    friction_angle: Given = None
     breakable: bool = True
     hardening: Any = None
     """Pairs of plastic strain and flow stress, a file of them, or a law with its constants."""
@@ -140,4 +141,4 @@ def _check_of(name: str) -> Callable[[str, Any], float]:
         return registered_constants().get(name, Constant()).check
     if name == "poisson_ratio":
         return number
-    return non_negative if name in _PLASTIC_EXTRAS else positive
+    return non_negative if name in (*_PLASTIC_EXTRAS, "friction_angle") else positive

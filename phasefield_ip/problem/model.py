@@ -1,15 +1,19 @@
 """The choice of model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from ..errors import InputError
 from ..user_input.validation import choice, non_negative, positive, store_checked
+from .material import Material
 
 _CHOICES = {
     "damage": ("AT1", "AT2", "PF-CZM"),
-    "split": ("volumetric-deviatoric", "spectral", "no-tension", "star-convex", "none"),
+    "split": (
+        *("auto", "volumetric-deviatoric", "rankine", "mohr-coulomb"),
+        *("spectral", "no-tension", "star-convex", "none"),
+    ),
     "plane": ("strain", "stress", "axisymmetric"),
     "volumetric_integration": ("full", "reduced"),
     "plastic_flow": ("relaxed", "strict"),
@@ -22,6 +26,10 @@ class Unstated:
 
 
 class _UnstatedPlane(str, Unstated):
+    pass
+
+
+class _ChosenSplit(str, Unstated):
     pass
 
 
@@ -43,7 +51,7 @@ class Model:
     """
 
     damage: str = "AT2"
-    split: str | Callable[[Any, Any], tuple[Any, Any]] = "volumetric-deviatoric"
+    split: str | Callable[[Any, Any], tuple[Any, Any]] = "auto"
     plane: str = _PLANE
     thickness: float = _THICKNESS
     volumetric_integration: str = "full"
@@ -73,6 +81,18 @@ class Model:
         if self.plane == "axisymmetric" and self.thickness != 1:
             raise InputError('plane = "axisymmetric" is the whole circle, and has no thickness')
 
+    @property
+    def has_strength_surface(self) -> bool:
+        return self.split in ("auto", "rankine", "mohr-coulomb")
+
+    def with_split_for(self, materials: Sequence[Material], *, as_given: bool) -> "Model":
+        """The model with the split that "auto" stands for. It stays so if the materials differ."""
+        if self.split != "auto" and not isinstance(self.split, Unstated):
+            return self
+        splits = {_split_of(each) for each in materials if each.breakable and not as_given}
+        chosen = "auto" if len(splits) > 1 else next(iter(splits), "volumetric-deviatoric")
+        return replace(self, split=_ChosenSplit(chosen))
+
     def completed(self, plane: str | None, thickness: float | None) -> "Model":
         """The model, with a mesh file's plane and thickness in place of any that were not given."""
         plane = _UnstatedPlane(plane or _PLANE) if isinstance(self.plane, Unstated) else self.plane
@@ -80,3 +100,9 @@ class Model:
             return replace(self, plane=plane)
         thickness = thickness if thickness and plane != "axisymmetric" else _THICKNESS
         return replace(self, plane=plane, thickness=_UnstatedThickness(thickness))
+
+
+def _split_of(material: Material) -> str:
+    if material.tensile_strength is None or material.yield_stress is not None:
+        return "volumetric-deviatoric"
+    return "rankine" if material.compressive_strength is None else "mohr-coulomb"

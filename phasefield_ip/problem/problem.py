@@ -79,6 +79,8 @@ class Problem(Extensible):
         store_checked(self, model=self.model.completed(stated.plane, stated.thickness))
         self._check_model()
         self._check_adaptivity()
+        as_given = self.accuracy.as_given
+        store_checked(self, model=self.model.with_split_for(self.materials, as_given=as_given))
         self._check_terms()
         for index, material in enumerate(self.materials):
             if not material.varying:
@@ -202,7 +204,7 @@ class Problem(Extensible):
 
 def check_material(name: str, material: Material, model: Model) -> None:
     """Check a uniform material against the model. One that varies is checked cell by cell."""
-    constants = constants_of(material, model)
+    constants = constants_of(material, model, as_given=True)
     check_compression(name, material, constants, model)
     if model.split == "spectral" and constants.lame_lambda < -_ROUND_OFF * constants.bulk_modulus:
         raise InputError(

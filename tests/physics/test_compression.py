@@ -151,7 +151,7 @@ def test_the_elastic_limits(split, ratios, damage):
         tensile_strength=tensile if damage == "PF-CZM" else None,
         compressive_strength=3 * tensile if split == "star-convex" else None,
     )
-    found = strengths(model, constants_of(material, model))
+    found = strengths(model, constants_of(material, model, as_given=True))
     assert list(found.values()) == pytest.approx(tensile * np.array(ratios))
 
 

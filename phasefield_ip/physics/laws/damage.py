@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 
 import ufl
 
+from ...problem.cohesion import SOFTENING
 from ...problem.constants import Constants, Expr, normalization
 from ...problem.model import Model
 
@@ -16,9 +17,6 @@ _DISSIPATIONS: dict[str, Callable[[Expr], Expr]] = {
     "PF-CZM": lambda alpha: 2 * alpha - alpha**2,
 }
 """The local dissipation w(α) / w₀ of each damage model."""
-
-_SOFTENING = {"linear": (-0.5, 0.0), "cornelissen": (1.3868, 0.6567)}
-"""The coefficients a₂ and a₃ that Wu (2017) gives for each softening law."""
 
 _TOUGHNESS_ERROR = 0.01
 """The error in Gc that the penalty allows, the TOL of Gerasimov and De Lorenzis (2019). The penalty
@@ -32,7 +30,7 @@ def degradation(model: Model, damage: Expr, constants: Constants, residual_stiff
     """
     shape = model.degradation(damage) if model.degradation else (1 - damage) ** 2
     if model.damage == "PF-CZM" and not model.degradation:
-        a2, a3 = _SOFTENING[model.softening]
+        a2, a3 = SOFTENING[model.softening]
         shape /= shape + constants.a1 * damage * (1 + a2 * damage + a2 * a3 * damage**2)
     return (1 - residual_stiffness) * shape + residual_stiffness
 

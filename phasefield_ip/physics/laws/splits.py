@@ -10,6 +10,7 @@ from ...problem.constants import Constants, Expr
 from ...problem.model import Model
 from . import no_tension, rounding, spectral
 from .elasticity import Split, positive_part, signed_squares
+from .surfaces import Surface
 
 
 class ElasticStrain(NamedTuple):
@@ -28,6 +29,10 @@ class Law:
     constants: Constants
     dim: int
     width: Expr | None = None
+    degradation: Expr = 1
+    """g, for a law whose ψ₊ depends on it."""
+    is_sheet: bool = False
+    """Whether ε_zz is left to the law in every cell."""
 
     convex: ClassVar[bool] = True
     """Whether g ψ₊ + ψ₋ is convex in the strain."""
@@ -37,6 +42,10 @@ class Law:
     """Whether the energy is its volumetric part plus a degraded G dev ε : dev ε."""
     closes_in_plane_stress: ClassVar[bool] = False
     """Whether a sheet's stiffness jumps where a crack closes, at a kink that can be rounded."""
+    rounds: ClassVar[bool] = True
+    """Whether it has kinks that a `width` smooths."""
+    linear_in_g: ClassVar[bool] = True
+    """Whether ψ₊ and ψ₋ of a given strain are the same throughout a cell."""
 
     def split(self, strain: Expr) -> Split:
         raise NotImplementedError
@@ -96,6 +105,8 @@ class VolumetricDeviatoric(Law):
 class NoSplit(VolumetricDeviatoric):
     """All of the energy is degraded."""
 
+    rounds = False
+
     def volumetric(self, dilatation: Expr) -> Split:
         return Split(self.constants.bulk_modulus / 2 * dilatation**2, 0)
 
@@ -148,10 +159,52 @@ class NoTension(Law):
         return no_tension.thickness_strain(strain, degradation, self.constants)
 
 
+class Rankine(Law):
+    """A strength surface: see `surfaces.py`. In a sheet, its energy is that of plane stress."""
+
+    rounds = linear_in_g = False
+    crushes: ClassVar[bool] = False
+
+    @property
+    def _surface(self) -> Surface:
+        return Surface(self.constants, self.degradation, self.crushes)
+
+    def split(self, strain: Expr) -> Split:
+        surface = self._surface
+        return surface.split_in_sheet(strain) if self.is_sheet else surface.split(strain, self.dim)
+
+    def volumetric(self, dilatation: Expr) -> Split:
+        return self._surface.volumetric(dilatation)
+
+    def thickness_strain(self, strain: Expr, degradation: Expr) -> Expr:
+        return 0
+
+
+class MohrCoulomb(Rankine):
+    crushes = True
+
+
+class ByMaterial(MohrCoulomb):
+    """A strength surface in brittle materials, and the paper's split in ductile ones."""
+
+    def whole(self, strain: ElasticStrain) -> Split:
+        return self._mixed(super().whole(strain), self._of_metals.whole(strain))
+
+    def volumetric(self, dilatation: Expr) -> Split:
+        return self._mixed(super().volumetric(dilatation), self._of_metals.volumetric(dilatation))
+
+    @property
+    def _of_metals(self) -> Law:
+        return VolumetricDeviatoric(self.model, self.constants, self.dim, self.width)
+
+    def _mixed(self, brittle: Split, ductile: Split) -> Split:
+        return brittle.times(1 - self.constants.ductile).plus(ductile.times(self.constants.ductile))
+
+
 class UserSplit(Law):
     """The function that is given as `Model.split`. Its ε_zz has no closed form."""
 
-    convex = convex_driving = False
+    convex = convex_driving = rounds = linear_in_g = False
 
     def split(self, strain: Expr) -> Split:
         assert callable(self.model.split)
@@ -172,6 +225,9 @@ _LAWS: dict[str, type[Law]] = {
     "star-convex": StarConvex,
     "spectral": Spectral,
     "no-tension": NoTension,
+    "rankine": Rankine,
+    "mohr-coulomb": MohrCoulomb,
+    "auto": ByMaterial,
 }
 
 
@@ -187,9 +243,7 @@ def has_closure_kink(model: Model) -> bool:
     own, which rounding the brackets would leave.
     """
     law = law_of(model)
-    return (
-        law.closes_in_plane_stress if model.plane == "stress" else law not in (NoSplit, UserSplit)
-    )
+    return law.closes_in_plane_stress if model.plane == "stress" else law.rounds
 
 
 def _deviator_squared(strain: Expr) -> Expr:

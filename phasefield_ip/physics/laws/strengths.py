@@ -27,7 +27,7 @@ _UNIT_STRESSES: dict[str, Stress] = {
 _MOST_DAMAGE = 0.99
 """The largest damage at which a peak stress is sought. AT2's peaks lie near 0.25."""
 
-_ROUND_OFF = 1e-12
+_ROUND_OFF = 1e-11
 """The fraction of the elastic energy below which a driving energy is only round-off."""
 
 
@@ -69,6 +69,10 @@ def _driving_energy(model: Model, constants: Constants, stress: Stress, g: float
         return _spectral(constants, stress, g)
     if model.split == "no-tension":
         return _no_tension(constants, stress, g)
+    if model.has_strength_surface and not (model.split == "auto" and constants.ductile):
+        least, _, most = stress
+        coulomb = constants.strength_ratio * (constants.friction_ratio * most - least)
+        return float(max(0, most, coulomb) ** 2 / (2 * constants.young_modulus * g**2))
     gamma = -1 if model.split == "none" else constants.star_convex_gamma
     mean = sum(stress) / 3
     deviatoric = sum((value - mean) ** 2 for value in stress) / (4 * constants.shear_modulus)
