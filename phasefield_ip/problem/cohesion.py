@@ -1,4 +1,4 @@
-"""The cohesive model's softening laws, and the a₁ that makes a bar fail at its typed strength."""
+"""The cohesive model's softening laws, and the a₁ or ℓ that gives a bar its typed strength."""
 
 from typing import Any
 
@@ -19,15 +19,10 @@ _ITERATIONS = 6
 def calibrated_a1(model: Model, nominal: Any, poisson: Any) -> Any:
     """The `nominal` a₁ holds if all of a bar's energy drives damage. A split may take a share off.
 
-    That share is E / (λ + 2G) for the no-tension split with ν > 0. The spectral one's falls as
-    damage grows, so the bar hardens at first, and its peak is what counts.
+    The spectral one's falls as damage grows, so the bar hardens at first, and its peak counts.
     """
-    if model.split == "no-tension":
-        return nominal / (1 - 2 * np.maximum(poisson, 0) ** 2 / (1 - poisson))
-    if model.split != "spectral":
-        return nominal
-    if model.degradation or model.dissipation:
-        return nominal / _spectral_share(poisson, 1.0)
+    if model.split != "spectral" or model.degradation or model.dissipation:
+        return nominal / _driving_share(model, poisson, 1.0)
     a2, a3 = SOFTENING[model.softening]
     shape = np.polynomial.Polynomial([0, 1, a2, a2 * a3])
     damage = _DAMAGES.reshape(-1, *[1] * np.ndim(nominal * poisson))
@@ -40,8 +35,25 @@ def calibrated_a1(model: Model, nominal: Any, poisson: Any) -> Any:
     return a1
 
 
+def length_for_strength(model: Model, irwin_length: Any, poisson: Any) -> Any:
+    """The ℓ of AT1 or AT2 that gives the strength f_t, from E Gc / f_t²."""
+    if model.damage == "AT1":
+        return 3 / 8 * irwin_length / _driving_share(model, poisson, 1.0)
+    # A bar of AT2 peaks at α = ¼, or with the spectral split a little later.
+    damage = np.linspace(0.25, 0.5, 51).reshape(-1, *[1] * np.ndim(poisson))
+    shares = _driving_share(model, poisson, (1 - damage) ** 2)
+    return irwin_length * (damage * (1 - damage) ** 3 / shares).max(axis=0)
+
+
+def _driving_share(model: Model, poisson: Any, degradation: Any) -> Any:
+    """2 E g² ψ₊ / σ² of a bar. For the no-tension split with ν > 0, it is E / (λ + 2G)."""
+    if model.split == "no-tension":
+        return 1 - 2 * np.maximum(poisson, 0) ** 2 / (1 - poisson)
+    return _spectral_share(poisson, degradation) if model.split == "spectral" else 1.0
+
+
 def _spectral_share(poisson: Any, degradation: Any) -> Any:
-    """2 E g² ψ₊ / σ² of a bar: (1 + ν)(1 + ρ / d²) / (1 + ρ / d)², with ρ = λ / 2G, d = 1 + 2gρ."""
+    """(1 + ν)(1 + ρ / d²) / (1 + ρ / d)², with ρ = λ / 2G, d = 1 + 2gρ."""
     ratio = poisson / (1 - 2 * poisson)
     relief = 1 + 2 * degradation * ratio
     return (1 + poisson) * (1 + ratio / relief**2) / (1 + ratio / relief) ** 2

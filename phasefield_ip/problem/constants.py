@@ -13,7 +13,7 @@ from ufl.algorithms import extract_coefficients
 
 from ..errors import InputError
 from ..runtime.parallel import Floats
-from .cohesion import calibrated_a1
+from .cohesion import calibrated_a1, length_for_strength
 from .material import Material
 from .model import Model
 
@@ -92,6 +92,13 @@ def constants_of(
         young, poisson = given["young_modulus"], given["poisson_ratio"]
         bulk, shear = young / (3 - 6 * poisson), young / (2 + 2 * poisson)
     young = 9 * bulk * shear / (3 * bulk + shear)
+    poisson, tensile = (
+        (3 * bulk - 2 * shear) / (6 * bulk + 2 * shear),
+        given.get("tensile_strength"),
+    )
+    if material.lacks_length:
+        irwin_length, tensile = young * given["toughness"] / given["tensile_strength"] ** 2, None
+        given["length_scale"] = length_for_strength(model, irwin_length, poisson)
     if not material.breakable:
         w0, eta_d = young, 0.0  # Placeholders: the damage is fixed at 0 there.
     elif "w0" in given:
@@ -101,11 +108,10 @@ def constants_of(
         eta_d = given["length_scale"] * np.sqrt(2 * w0)
     yield_stress = given.get("yield_stress", 0.0)
     eta_p = given.get("eta_p", given.get("plastic_length_scale", 0.0) * np.sqrt(yield_stress))
-    tensile, gamma = given.get("tensile_strength"), 0.0
     a1 = 2.0 if tensile is None else 4 * young * w0 / tensile**2
     if tensile is not None and not as_given:
-        a1 = calibrated_a1(model, a1, (3 * bulk - 2 * shear) / (6 * bulk + 2 * shear))
-    ratio, friction = _NEVER_CRUSHES, 1.0
+        a1 = calibrated_a1(model, a1, poisson)
+    gamma, ratio, friction = 0.0, _NEVER_CRUSHES, 1.0
     if material.breakable and "compressive_strength" in given:
         squared = squared_elastic_limit(model, young, w0, a1) / given["compressive_strength"] ** 2
         if model.has_strength_surface:

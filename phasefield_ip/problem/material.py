@@ -36,7 +36,7 @@ class Material(Extensible):
     """An isotropic material, brittle unless it has a `yield_stress`.
 
     Give `young_modulus` with `poisson_ratio`, or `bulk_modulus` with `shear_modulus`; and
-    `toughness` (Gc) with `length_scale` (ℓ), or the paper's `w0` with `eta_d`.
+    `toughness` with `tensile_strength` or `length_scale`, or the paper's `w0` with `eta_d`.
     `region` is a cell group, by name or number, or a box of coordinates; without it the material
     fills the rest of the body. One that is not `breakable` needs no fracture constants.
 
@@ -86,7 +86,7 @@ class Material(Extensible):
         if self.hardening is not None:
             self._check_hardening()
         self._require_one_of(_ELASTIC_PAIRS)
-        if self.breakable:
+        if self.breakable and not self.lacks_length:
             self._require_one_of(_FRACTURE_PAIRS)
         if self.plastic_length_scale is not None and self.eta_p is not None:
             raise InputError("give plastic_length_scale or eta_p, not both")
@@ -100,6 +100,13 @@ class Material(Extensible):
     def constants(self) -> dict[str, Any]:
         """The constants that were given, by name."""
         return {name: v for name, v in given_keys(self).items() if name not in _NOT_CONSTANTS}
+
+    @property
+    def lacks_length(self) -> bool:
+        """Whether it gives the toughness and the tensile strength, and leaves ℓ to be chosen."""
+        lengths = (self.length_scale, self.w0, self.eta_d)
+        has_both = self.toughness is not None and self.tensile_strength is not None
+        return self.breakable and has_both and all(each is None for each in lengths)
 
     @property
     def varying(self) -> dict[str, Any]:

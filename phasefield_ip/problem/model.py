@@ -9,7 +9,7 @@ from ..user_input.validation import choice, non_negative, positive, store_checke
 from .material import Material
 
 _CHOICES = {
-    "damage": ("AT1", "AT2", "PF-CZM"),
+    "damage": ("auto", "AT1", "AT2", "PF-CZM"),
     "split": (
         *("auto", "volumetric-deviatoric", "rankine", "mohr-coulomb"),
         *("spectral", "no-tension", "star-convex", "none"),
@@ -27,6 +27,10 @@ class Unstated:
 
 class _UnstatedPlane(str, Unstated):
     pass
+
+
+class ChosenDamage(str):
+    """Marks a damage model that was chosen for a strength, or whose length scale was."""
 
 
 class _ChosenSplit(str, Unstated):
@@ -50,7 +54,7 @@ class Model:
     A `plane` or `thickness` that is not given is that of an Abaqus deck, if the mesh is one.
     """
 
-    damage: str = "AT2"
+    damage: str = "auto"
     split: str | Callable[[Any, Any], tuple[Any, Any]] = "auto"
     plane: str = _PLANE
     thickness: float = _THICKNESS
@@ -64,7 +68,9 @@ class Model:
     def __post_init__(self) -> None:
         for name, options in _CHOICES.items():
             value = getattr(self, name)
-            if not (isinstance(value, Unstated) or (name == "split" and callable(value))):
+            if not (
+                isinstance(value, Unstated | ChosenDamage) or (name == "split" and callable(value))
+            ):
                 store_checked(self, **{name: choice(name, value, options)})
         if not isinstance(self.thickness, Unstated):
             store_checked(self, thickness=positive("thickness", self.thickness))
@@ -76,7 +82,7 @@ class Model:
         for name in ("degradation", "dissipation"):
             if getattr(self, name) is not None and not callable(getattr(self, name)):
                 raise InputError(f"{name} must be a Python function")
-        if self.softening != "linear" and self.damage != "PF-CZM":
+        if self.softening != "linear" and self.damage not in ("auto", "PF-CZM"):
             raise InputError('softening applies only to damage = "PF-CZM"')
         if self.plane == "axisymmetric" and self.thickness != 1:
             raise InputError('plane = "axisymmetric" is the whole circle, and has no thickness')

@@ -12,6 +12,7 @@ from .accuracy import Accuracy
 from .adaptivity import Adaptivity
 from .amplitudes import Amplitude
 from .boundaries import Boundary, amplitude_of
+from .chosen_model import completed
 from .compression import check_compression
 from .constants import check_own_terms, constants_of
 from .cracks import Crack
@@ -77,6 +78,8 @@ class Problem(Extensible):
         store_checked(self, boundaries=DeckPlaces(self.mesh).translated(self.boundaries))
         stated = self.mesh.annotations
         store_checked(self, model=self.model.completed(stated.plane, stated.thickness))
+        model, materials = completed(self.mesh, self.model, self.materials)
+        store_checked(self, model=model, materials=materials)
         self._check_model()
         self._check_adaptivity()
         as_given = self.accuracy.as_given
@@ -212,8 +215,16 @@ def check_material(name: str, material: Material, model: Model) -> None:
             "Lamé's λ below 0, broken material would have a negative energy in compression"
         )
     if model.damage != "PF-CZM":
-        if material.tensile_strength:
-            raise InputError(f'{name}: tensile_strength needs damage = "PF-CZM"')
+        has_own_functions = model.degradation or model.dissipation
+        if material.tensile_strength and (has_own_functions or not material.lacks_length):
+            raise InputError(
+                f'{name}: tensile_strength needs damage = "PF-CZM"'
+                + (
+                    ""
+                    if has_own_functions
+                    else f", or no length_scale, which sets {model.damage}'s"
+                )
+            )
     elif material.breakable and not material.tensile_strength:
         raise InputError(f'{name} needs a tensile_strength for damage = "PF-CZM"')
     elif constants.a1 < _LEAST_A1:

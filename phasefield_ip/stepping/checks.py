@@ -11,10 +11,11 @@ from ..measures.load_cell import load_cell
 from ..mesh.mesh import Mesh
 from ..mesh.refinement import TooManyCells
 from ..mesh.true_shape import showing_curves
+from ..problem.chosen_model import description
 from ..problem.problem import Problem
 from ..problem.reference_points import DeckPlaces
 from ..problem.solver import Solver
-from ..runtime.choices import listening
+from ..runtime.choices import chose, listening
 from ..schemes.choose import discretize, formulate
 from ..schemes.irreversibility import history_field_fails
 from ..schemes.sizing import memory_needed
@@ -45,6 +46,8 @@ class CheckedBody:
 
     def _check(self, problem: Problem, solver: Solver) -> None:
         self._check_input_is_followed(problem)
+        if choice := description(problem.model, problem.materials):
+            chose(choice)
         if problem.refines:
             formulation, mesh = self._prepare_adaptivity(problem, solver)
         else:

@@ -163,7 +163,8 @@ def test_check_prints_the_strengths(case, capsys):
 
 
 def test_at2_with_the_spectral_split_has_no_peak_in_compression():
-    found = strengths(pf.Model(split="spectral"), constants_of(pf.Material(**STEEL), pf.Model()))
+    model = pf.Model(damage="AT2", split="spectral")
+    found = strengths(model, constants_of(pf.Material(**STEEL), model))
     assert found["compressive"] == math.inf and found["tensile"] < TENSILE
 
 

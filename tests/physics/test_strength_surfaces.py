@@ -145,3 +145,51 @@ def test_rock_and_metal_in_series_each_keep_their_own_law():
 def test_constants_that_make_no_surface_are_refused(changes, model, message):
     with pytest.raises(pf.InputError, match=message):
         problem_of(ROCK | changes, **model)
+
+
+GLASS = {"young_modulus": 70e3, "poisson_ratio": 0.22, "toughness": 0.01, "tensile_strength": 40.0}
+
+
+def sized(size, material, **model):
+    return pf.Problem(
+        mesh=block((1, 1), (size, size), simplex=True),
+        materials=[pf.Material(**material)],
+        boundaries=[
+            pf.Fix({"y": 0}, ["y"]),
+            pf.Fix({"x": 0}, ["x"]),
+            pf.Displacement({"y": size}, y=size),
+        ],
+        model=pf.Model(plane="stress", **model),
+    )
+
+
+def test_the_model_and_the_length_follow_from_the_strength_and_the_size():
+    large, small = sized(100.0, GLASS), sized(1.0, GLASS)
+    assert (large.model.damage, small.model.damage) == ("AT1", "PF-CZM")
+    found = constants_of(large.materials[0], large.model).length_scale
+    assert found == pytest.approx(3 / 8 * 70e3 * 0.01 / 40**2)
+    assert small.materials[0].length_scale == 1 / 50
+    assert sized(1.0, CONCRETE).model.damage == "PF-CZM"
+    assert sized(1.0, CONCRETE | {"tensile_strength": None}).model.damage == "AT2"
+
+
+@pytest.mark.parametrize("damage", ["AT1", "AT2"])
+@pytest.mark.parametrize("split", ["auto", "spectral", "no-tension"])
+def test_a_chosen_length_gives_the_strength_and_is_said(damage, split):
+    problem = sized(0.1, GLASS | {"poisson_ratio": 0.4}, damage=damage, split=split)
+    result = pf.solve(problem, pf.Loading([0, 1.5e-3], stop_below=0.98), quiet=True)
+    assert result.peak_force / 0.1 == pytest.approx(40, rel=0.005)
+    assert f"the damage model is {damage}, with ℓ = " in str(result.summary["chosen"])
+
+
+@pytest.mark.parametrize(
+    ("changes", "model", "message"),
+    [
+        ({"toughness": "0.01 + x"}, {}, "none can be chosen where toughness varies"),
+        ({"length_scale": 0.1}, {"damage": "AT1"}, "or no length_scale"),
+        ({"length_scale": 0.1, "tensile_strength": None}, {"softening": "cornelissen"}, "only to"),
+    ],
+)
+def test_a_length_that_cannot_be_chosen_is_refused(changes, model, message):
+    with pytest.raises(pf.InputError, match=message):
+        sized(1.0, GLASS | changes, **model)

@@ -12,7 +12,9 @@ from ...body.load_step import LoadStep
 from ...fem.nodes import Nodes
 from ...fem.sampling import at_cell_centres
 from ...fem.variables import Field, HistoryVariable
+from ...problem.constants import constants_of
 from ...problem.material import Material
+from ...problem.model import Model
 from ...problem.problem import Problem
 from ...problem.terms import TIME
 from ...runtime.parallel import Floats, Indices, largest, smallest, together, total
@@ -47,7 +49,9 @@ def finest_sizes(
     Without the `variables` that constants name, those have their initial values."""
     with together(nodes.comm):
         variables = variables or _initial_variables(nodes, problem)
-    table = np.array([_length_scales(nodes, each, variables) for each in problem.materials])
+    table = np.array(
+        [_length_scales(nodes, problem.model, each, variables) for each in problem.materials]
+    )
     cells = np.arange(len(nodes.of_cells))
     fracture, plastic = table.min(axis=0) if materials is None else table[materials, :, cells].T
     if given := problem.cell_size:
@@ -112,7 +116,7 @@ def _initial_variables(nodes: Nodes, problem: Problem) -> dict[str, Any]:
     }
 
 
-def _length_scales(nodes: Nodes, material: Material, variables: Variables) -> Floats:
+def _length_scales(nodes: Nodes, model: Model, material: Material, variables: Variables) -> Floats:
     """ℓ and ℓ_p as two rows, infinite where there is none. A formula is not checked here, since it
     may be undefined outside its material."""
 
@@ -125,6 +129,9 @@ def _length_scales(nodes: Nodes, material: Material, variables: Variables) -> Fl
 
     with np.errstate(all="ignore"):
         fracture = np.fmin(given("length_scale"), given("eta_d") / np.sqrt(2 * given("w0")))
+        if material.lacks_length:
+            fields = {name: given(name) for name in material.varying}
+            fracture = constants_of(material, model, fields).length_scale + np.zeros(len(fracture))
         plastic = given("eta_p") / np.sqrt(given("yield_stress"))
     lengths = np.array(
         [fracture * material.breakable, np.fmin(given("plastic_length_scale"), plastic)]
