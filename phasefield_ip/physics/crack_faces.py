@@ -12,14 +12,13 @@ from scipy.spatial import KDTree
 
 from ..fem.nodes import Nodes
 from ..fem.places import TOLERANCE, facets_at
-from ..problem.constants import Expr
 from ..problem.cracks import Crack
 from ..problem.problem import Problem
 from ..runtime.parallel import Floats, Indices, Mask
 from .initial_cracks import crack_pieces, cracked_nodes, is_region, upward_normals
-from .laws.elasticity import signed_squares
+from .kinematics import Rule
+from .laws.elasticity import Split, signed_squares
 from .laws.rounding import rounded_squares
-from .laws.splits import has_closure_kink
 from .material_point import MaterialPoint
 
 CRACK_FACES = "crack_faces"
@@ -31,19 +30,24 @@ def has_faces(problem: Problem) -> bool:
     return bool(problem.cracks) and not problem.accuracy.as_given and problem.model.split != "none"
 
 
-def has_kinks(problem: Problem) -> bool:
-    """Whether closing a crack meets a kink that the rounded energy smooths."""
-    return has_faces(problem) or has_closure_kink(problem.model)
+def with_faces(at: MaterialPoint, *, linear_in_g: bool) -> list[tuple[Split, Rule]]:
+    """The parts of the elastic energy, with contact in place of ψ₋ in the cells of a crack.
 
-
-def share_and_contact(at: MaterialPoint) -> tuple[Expr, Expr]:
-    """The share of the split's ψ₋ that is kept, and the energy of contact."""
+    There, all of the energy is degraded, so that the residual stiffness holds every direction. If
+    ψ₊ depends on g, it is not smooth by itself, and that of an isotropic solid stands for it.
+    """
     dim, material = at.symbols.dim, at.material
     inside, *normal = at.symbols.coefficient(CRACK_FACES, "cells", 1 + dim)
     direction = ufl.as_vector([*normal, 0][:3])
     gap = ufl.dot(direction, at.strain * direction)
     squares = signed_squares(gap) if at.rounding is None else rounded_squares(gap, at.rounding)
-    return 1 - inside, inside * (material.lame_lambda / 2 + material.shear_modulus) * squares.intact
+    contact = (material.lame_lambda / 2 + material.shear_modulus) * squares.intact
+    whole = 0 if linear_in_g else material.shear_modulus * ufl.inner(at.strain, at.strain)
+    (first, rule), *others = (
+        (part.times(1 - inside).plus(Split(inside * sum(part) if linear_in_g else 0, 0)), rule)
+        for part, rule in at.elastic_energy
+    )
+    return [(first.plus(Split(whole, contact).times(inside)), rule), *others]
 
 
 def faces_by_cell(nodes: Nodes, cracks: Sequence[Crack]) -> Floats:

@@ -4,8 +4,7 @@ from typing import Self
 
 from ..problem.problem import Problem
 from ..problem.terms import register
-from .crack_faces import CRACK_FACES, faces_by_cell, has_faces, share_and_contact
-from .laws.elasticity import Split
+from .crack_faces import CRACK_FACES, faces_by_cell, has_faces, with_faces
 from .laws.splits import NoSplit, law_of
 from .material_point import MaterialPoint
 from .term import Integrands, Term
@@ -38,9 +37,7 @@ class Elasticity(Term):
     def integrands(self, at: MaterialPoint) -> Integrands:
         model, law, parts = self.problem.model, law_of(self.problem.model), at.elastic_energy
         if parts and has_faces(self.problem):
-            kept, contact = share_and_contact(at)
-            (first, rule), *others = ((Split(s.degraded, kept * s.intact), r) for s, r in parts)
-            parts = [(first.plus(Split(0, contact)), rule), *others]
+            parts = with_faces(at, linear_in_g=law.linear_in_g)
         # In plane stress with a split, ε_zz depends on g.
         linear_in_g = law is NoSplit if model.plane == "stress" else law.linear_in_g
         if at.one_point and linear_in_g:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from ..body.load_step import LoadStep
 from ..fem.assembler import Inputs
 from ..fem.kernels import FormBuilder
-from ..physics.crack_faces import has_kinks
+from ..physics.laws.splits import has_closure_kink
 from ..physics.potential import RESIDUAL_STIFFNESS, ROUNDING_WIDTH, Potential
 
 _FIRST_WIDTH = 0.1
@@ -41,7 +41,7 @@ def easier_energies(
     stress_ratio = min(step.applied_stress / body.scales.least_strength, 1.0)
     while (wanted := _STAGE_TOLERANCE * _FIRST_WIDTH * factor) > tolerance / _REDUCTION:
         goal = max(wanted, tolerance)
-        if has_kinks(body.problem):
+        if has_closure_kink(body.problem.model):
             yield Potential.rounded, {ROUNDING_WIDTH: _FIRST_WIDTH * factor * stress_ratio}, goal
         elif _FIRST_STIFFNESS * factor > body.problem.model.residual_stiffness:
             yield Potential.total, {RESIDUAL_STIFFNESS: _FIRST_STIFFNESS * factor}, goal

@@ -17,8 +17,8 @@ from ..optimize.elimination import NonlinearElimination
 from ..optimize.interior_point import Minimum, Progress, stable_minimum
 from ..optimize.methods import TUNED
 from ..optimize.problem import BoundedProblem, NotConverged
-from ..physics.crack_faces import has_kinks
 from ..physics.fields import DAMAGE, DISPLACEMENT
+from ..physics.laws.splits import has_closure_kink
 from ..problem.solver import Solver
 from ..runtime.parallel import Floats, anywhere, largest
 from .base import Scheme, coupled, equilibrium_only, schur_bound_is_definite
@@ -95,7 +95,9 @@ class Monolithic(Scheme):
 
         whole = step.objective(point)
         try:
-            return attempt(whole, goal, _PATIENCE, at_kinks=has_kinks(self.body.problem))
+            return attempt(
+                whole, goal, _PATIENCE, at_kinks=has_closure_kink(self.body.problem.model)
+            )
         except Stagnation as stagnation:
             point = whole.point_at(stagnation.x)
         # A warm start needs the curvature of its own energy, and the two differ most at a kink.
