@@ -9,6 +9,8 @@ from dolfinx import fem
 from ..body.body import Body
 from ..fem.edge_modes import EDGE_MODES, padded
 from ..fem.state import State
+from ..measures.split_nodes import split_nodes
+from ..measures.stress import nodal_stress
 from ..physics.fields import DISPLACEMENT, PLASTIC_STRAIN, STANDARD_FIELDS
 from ..problem.peak import ADDED
 from ..problem.terms import REGISTERED
@@ -31,6 +33,8 @@ class Step:
     """The equivalent plastic strain κ. Where it jumps between two materials, the larger value."""
     further: dict[str, fem.Function]
     """The fields and history variables of the other terms, which are attributes too."""
+    _stress: tuple[Indices, Floats] = field(repr=False, compare=False)
+    """The row of each corner of each owned cell among the stresses, and those."""
     _modes: tuple[Indices, Floats] | None = field(default=None, repr=False, compare=False)
     """The row of each edge of each cell among the edge modes, and those."""
 
@@ -46,6 +50,17 @@ class Step:
             middles = function.function_space.dofmap.list[:, -rows.shape[1] :]
             values = function.x.array.reshape(-1, *shape)
             values[middles] = values[middles] + modes[rows]
+        return function
+
+    @cached_property
+    def stress(self) -> fem.Function:
+        """The stress of the stored fields, as xx, yy, zz, xy, yz, xz. It is linear in each cell,
+        and jumps only where materials meet. The first use is collective."""
+        rows, stresses = self._stress
+        space = fem.functionspace(self.damage.function_space.mesh, ("DG", 1, (6,)))
+        function = fem.Function(space, name="stress")
+        function.x.array.reshape(-1, 6)[space.dofmap.list[: len(rows)]] = stresses[rows]
+        function.x.scatter_forward()
         return function
 
     @property
@@ -83,5 +98,7 @@ def snapshot(body: Body, state: State, row: Row) -> Step:
         row,
         **standard,
         further=functions,
+        # It cannot wait, since the user may change a constant's function before asking.
+        _stress=(split_nodes(body).of_cells, nodal_stress(body, state)),
         _modes=modes,
     )
