@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 _DIMENSIONS = {
-    r"displacement( magnitude)?|gauge_.*_[xyz]|[xyz]|distance from .*": "{length}",
+    r"displacement( magnitude| [xyz])?|gauge_.*_[xyz]|[xyz]|distance from .*": "{length}",
     r"force|reaction_.*": "{force}",
     r"moment_.*|(.*_)?energy|external_work": "{force} {length}",
     r"gauge_.*_G|ΔG": "{force}/{length}",

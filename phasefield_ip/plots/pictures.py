@@ -11,8 +11,8 @@ from matplotlib.colors import Normalize
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from ..errors import InputError
 from ..results.frames import Frame
+from ..results.sampling import profile_of
 from ..runtime.parallel import Floats
 from ..user_input.validation import choice
 from .figures import COLOUR_MAP, Picture
@@ -28,6 +28,7 @@ _SHOWN_DISPLACEMENT = 0.06
 """The magnified displacement as a fraction of the body's size: visible, but not distorting."""
 
 _STRESS_COMPONENTS = tuple(f"stress_{axes}" for axes in ("xx", "yy", "zz", "xy", "yz", "xz"))
+_DISPLACEMENT_COMPONENTS = tuple(f"displacement_{axis}" for axis in "xyz")
 _TITLES = {
     "plastic_strain": "equivalent plastic strain κ",
     "stress": "von Mises stress",
@@ -37,7 +38,7 @@ _TITLES = {
 
 
 def _field_name(frame: Frame, name: str) -> str:
-    known = [*frame.arrays, *_STRESS_COMPONENTS, "stress_principal"]
+    known = [*frame.arrays, *_DISPLACEMENT_COMPONENTS, *_STRESS_COMPONENTS, "stress_principal"]
     return name if name in known else choice("the field", name, known)
 
 
@@ -46,6 +47,8 @@ def scalar(frame: Frame, name: str) -> Floats:
     name, stress = _field_name(frame, name), frame.arrays["stress"]
     if name in _STRESS_COMPONENTS:
         return stress[:, _STRESS_COMPONENTS.index(name)]
+    if name in _DISPLACEMENT_COMPONENTS and name not in frame.arrays:
+        return frame.arrays["displacement"][:, _DISPLACEMENT_COMPONENTS.index(name)]
     if name == "stress_principal":
         return np.asarray(np.linalg.eigvalsh(stress[:, [[0, 3, 5], [3, 1, 4], [5, 4, 2]]])[:, -1])
     if name == "stress":
@@ -201,20 +204,11 @@ def field_figure(
 def profile_figure(
     frame: Frame, step: int, name: str, start: Sequence[float], end: Sequence[float], labels: Labels
 ) -> Picture:
-    import pyvista
-
-    if {len(start), len(end)} != {frame.dim}:
-        raise InputError(f"the ends of the line need {frame.dim} coordinates each")
-    grid = pyvista.from_meshio(frame.as_meshio())
-    grid["shown"] = scalar(frame, name)
-    ends = np.pad(np.array([start, end], dtype=float), ((0, 0), (0, 3 - frame.dim)))
-    line = grid.sample_over_line(*ends, resolution=1000)
-    if not (inside := line["vtkValidPointMask"] > 0).any():
-        raise InputError(f"the line from {tuple(start)} to {tuple(end)} misses the body")
+    profile = profile_of(frame, scalar(frame, name), start, end)
     figure = Picture()
     axes = figure.add_subplot(title=f"step {step}")
     axes.set_ylabel(labels(_title(frame, name)), parse_math=False)
-    axes.plot(line["Distance"], np.where(inside, line["shown"], np.nan))
+    axes.plot(*profile)
     origin = ", ".join(f"{value:g}" for value in start)
     axes.set_xlabel(labels(f"distance from ({origin})"), parse_math=False)
     axes.grid(alpha=0.3)

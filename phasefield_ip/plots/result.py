@@ -11,11 +11,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError
+from ..measures.crack_size import BRITTLE
 from ..problem.output import as_curve
 from ..results.account import account, describe_error, with_error
+from ..results.crack_paths import CrackPath, crack_paths
 from ..results.curve_choice import check_columns, curve_of, describe_curve
 from ..results.frames import Frame, read_frame, read_series
 from ..results.history import HISTORY, ITERATIONS, History, columns, read_rows
+from ..results.sampling import Profile, profile_of
 from ..results.sketch import read_sketch
 from ..results.summary import describe_ending, read_summary, totals
 from ..runtime.parallel import Floats
@@ -53,11 +56,46 @@ class Result:
         return float(self.summary["peak_force"] or 0)
 
     @property
+    def first_crack_force(self) -> float | None:
+        """The force at which the first new crack formed; None if none has."""
+        return self.summary.get("first_crack_force")
+
+    @property
+    def first_crack_load(self) -> float | None:
+        return self.summary.get("first_crack_load")
+
+    @property
     def iteration_log(self) -> History:
         """The columns of `iterations.csv`."""
         if self.folder is None or not (self.folder / ITERATIONS).exists():
             raise InputError("this run has no log; solve with an output folder and iteration_log")
         return columns(read_rows(self.folder / ITERATIONS))
+
+    def profile(
+        self,
+        start: Sequence[float],
+        end: Sequence[float],
+        name: str = "damage",
+        *,
+        step: int | None = None,
+    ) -> Profile:
+        """The distances and the values that `plot_profile` draws; NaN outside the body."""
+        from .pictures import scalar
+
+        frame, _ = frame_of(self, step)
+        return profile_of(frame, scalar(frame, name), start, end)
+
+    def crack_paths(
+        self, *, step: int | None = None, level: float | None = None
+    ) -> list[CrackPath]:
+        """The cracks and branches of a 2D run, initial ones included, the longest first.
+
+        They are the ridges of the damage above `level`; by default, the middle of the levels that
+        `crack_size` counts.
+        """
+        if level is None:
+            level = self.summary.get("crack_level", (BRITTLE.lowest + BRITTLE.highest) / 2)
+        return crack_paths(frame_of(self, step)[0], level)
 
     def plot_force(self, *, curve: Sequence[str] | None = None) -> "Picture":
         """`curve` names the columns along x and y; by default, those that the run chose."""
@@ -149,9 +187,10 @@ def read_result(folder: str | os.PathLike[str]) -> Result:
     """Open a results folder, also one whose run still goes on or was killed."""
     folder = Path(folder)
     summary, rows = read_summary(folder), read_rows(folder / HISTORY)
+    sketch = read_sketch(folder)
     try:
         # A running job renews its summary less often than its history.
-        summary |= totals(rows)
+        summary |= totals(rows, has_initial_crack=bool(sketch and sketch.has_initial_crack))
         # Adding 0 fails on a column that holds text.
         history = {name: values + 0 for name, values in columns(rows).items()}
     except (KeyError, TypeError) as error:
@@ -216,8 +255,11 @@ def facts(result: Result) -> dict[str, str]:
     }
     if sources := describe_error(summary):
         found["estimated error"] = sources
+    found["peak at"] = f"step {summary['peak_step']}, load {summary['peak_load']:.6g}"
+    if step := summary.get("first_crack_step"):
+        force, load = result.first_crack_force, result.first_crack_load
+        found["first crack"] = f"force {force:.6g} at step {step}, load {load:.6g}"
     return found | {
-        "peak at": f"step {summary['peak_step']}, load {summary['peak_load']:.6g}",
         "largest damage": f"{history['max_damage'].max():.4g}",
         "largest KKT residual": f"{history['kkt_residual'].max():.1e}",
         "negative modes": "not counted" if np.isnan(modes) else f"{modes:.0f}",

@@ -13,17 +13,19 @@ import ufl
 from ..errors import InputError
 from ..problem.peak import Peak
 from ..version import __version__
+from .first_crack import first_crack
 from .history import Row
 
 SUMMARY = "summary.json"
 FORMAT_VERSION = 1
 
 
-def totals(rows: Sequence[Row]) -> dict[str, Any]:
-    peak = Peak(rows).row
+def totals(rows: Sequence[Row], *, has_initial_crack: bool) -> dict[str, Any]:
+    peak, cracked = Peak(rows).row, first_crack(rows, has_initial_crack=has_initial_crack)
     return {
         "steps": len(rows),
         **{f"peak_{name}": peak.get(name) for name in ("force", "step", "load")},
+        **{f"first_crack_{name}": cracked.get(name) for name in ("force", "step", "load")},
         **{name: _summed(rows, name) for name in ("iterations", "factorizations")},
     }
 
@@ -33,10 +35,15 @@ def _summed(rows: Sequence[Row], column: str) -> float:
 
 
 def summarize(
-    rows: Sequence[Row], status: str, error_parts: dict[str, float] | None, **details: Any
+    rows: Sequence[Row],
+    status: str,
+    error_parts: dict[str, float] | None,
+    *,
+    has_initial_crack: bool,
+    **details: Any,
 ) -> dict[str, Any]:
     """`error_parts` are shares of the peak force. The summary has them in the force's unit."""
-    found = totals(rows)
+    found = totals(rows, has_initial_crack=has_initial_crack)
     errors = error_parts and {n: s * abs(found["peak_force"]) for n, s in error_parts.items()}
     return {
         "format_version": FORMAT_VERSION,

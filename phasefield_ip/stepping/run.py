@@ -10,6 +10,7 @@ from typing import Any
 from ..body.body import Body
 from ..errors import ConvergenceError, InputError, OutputError
 from ..measures.columns import measure_state
+from ..measures.crack_size import levels_of
 from ..measures.gauges import GAUGE_PREFIX
 from ..measures.load_cell import load_cell
 from ..mesh.mesh import Mesh
@@ -260,10 +261,12 @@ class Run:
         # A gauge that was added on resuming has no column until a step has been solved.
         recorded = not self._rows or set(self._curve) <= self._rows[-1].keys()
         x, y = self._curve if recorded else DEFAULT_CURVE
+        levels = levels_of(self._stepper.body.problem.model)
         return summarize(
             self._rows,
             status,
             self._error_parts(),
+            has_initial_crack=self._sketch.has_initial_crack,
             seconds=time.perf_counter() - self._started,
             warnings=list(self._notices.kept),
             **self._account(),
@@ -275,6 +278,7 @@ class Run:
                 "description": load_cell(self._stepper.body).description,
             },
             thickness=self._stepper.body.problem.model.thickness,
+            crack_level=(levels.lowest + levels.highest) / 2,
             units=_units(self._stepper.body, self._settings.units),
             **self._control.facts,
             **details,
