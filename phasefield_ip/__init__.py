@@ -17,6 +17,7 @@ from .mesh.readers import read_mesh
 from .mesh.specimens import specimen
 from .physics.diffusion import Diffusion
 from .physics.term import Term
+from .plots.paper import plot_curves
 from .plots.result import Result, read_result
 from .problem.accuracy import Accuracy
 from .problem.adaptivity import Adaptivity

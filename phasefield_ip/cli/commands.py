@@ -28,9 +28,10 @@ from ..user_input.validation import choice
 from ..version import __version__
 from .case import EXAMPLES, read_case
 from .doctor import examine
-from .fit_command import add_measured_options, fit_lines, measured_file
+from .fit_command import add_measured_options, fit_lines, optional_measured_file
 from .overview import overview
 from .part_faces import part_lines
+from .plot_command import add_plot_options, write_plot
 from .strengths import strength_lines
 
 _EXIT_STATUS = {InputError: 2, ConvergenceError: 3, OutputError: 1}
@@ -102,14 +103,18 @@ def _parser() -> argparse.ArgumentParser:
 
     report = commands.add_parser("report", help="plots and an HTML page; folders are overlaid")
     report.set_defaults(command=_report)
-    report.add_argument("folders", nargs="+", type=Path, metavar="DIR")
     report.add_argument(
         "-o", "--output", type=Path, metavar="PAGE.html", help="default: DIR/report.html"
     )
-    report.add_argument(
-        "--curve", nargs=2, metavar=("X", "Y"), help="the two columns of history.csv to plot"
-    )
-    add_measured_options(report, required=False)
+    plot = commands.add_parser("plot", help="the folders' curves as one figure for a paper")
+    plot.set_defaults(command=_plot)
+    add_plot_options(plot)
+    for command in (report, plot):
+        command.add_argument("folders", nargs="+", type=Path, metavar="DIR")
+        command.add_argument(
+            "--curve", nargs=2, metavar=("X", "Y"), help="the two columns of history.csv to plot"
+        )
+        add_measured_options(command, required=False)
 
     doctor = commands.add_parser("doctor", help="check the installation")
     doctor.set_defaults(command=_doctor)
@@ -229,12 +234,15 @@ def _report(arguments: argparse.Namespace) -> None:
     if page.suffix.lower() not in (".html", ".htm"):
         page /= "report.html"
     curve = arguments.curve and tuple(arguments.curve)
-    if not arguments.measured and (arguments.columns or arguments.scale or arguments.lines):
-        raise InputError("--columns, --scale and --lines need --measured")
-    measured = measured_file(arguments) if arguments.measured else None
+    measured = optional_measured_file(arguments)
     plots = on_root(MPI.COMM_WORLD, lambda: write_report(arguments.folders, page, curve, measured))
     _say(f"Report: {page}")
     _say(f"Plots: {plots}")
+
+
+def _plot(arguments: argparse.Namespace) -> None:
+    on_root(MPI.COMM_WORLD, lambda: write_plot(arguments))
+    _say(f"Figure: {arguments.output}")
 
 
 def _doctor(arguments: argparse.Namespace) -> int:

@@ -39,6 +39,12 @@ def measured_file(arguments: argparse.Namespace) -> MeasuredFile:
     return MeasuredFile(arguments.measured, arguments.columns, arguments.scale, arguments.lines)
 
 
+def optional_measured_file(arguments: argparse.Namespace) -> MeasuredFile | None:
+    if not arguments.measured and (arguments.columns or arguments.scale or arguments.lines):
+        raise InputError("--columns, --scale and --lines need --measured")
+    return measured_file(arguments) if arguments.measured else None
+
+
 def _with_bounds(text: str) -> tuple[str, list[float | None] | None]:
     key, equals, ends = (part.strip() for part in text.partition("="))
     try:

@@ -1,10 +1,11 @@
 """Plots of the history. Those that take several runs, by label, overlay them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.legend import Legend
 from matplotlib.ticker import MaxNLocator
 
 from ..problem.output import Curve
@@ -13,7 +14,7 @@ from ..results.crack_growth import at_peaks, growth_rates
 from ..results.curve_choice import DEFAULT_CURVE, curve_of
 from ..results.history import History
 from ..runtime.parallel import Floats
-from .figures import Picture
+from .figures import Picture, PrintedPicture
 from .labels import Labels
 
 
@@ -31,10 +32,15 @@ def _label_axes(axes: Axes, labels: list[str], xlabel: str, ylabel: str) -> None
     if axes.get_yscale() == "linear":
         axes.ticklabel_format(scilimits=(-4, 6), useMathText=True)
     if len(labels) > 1:
-        for text, label in zip(
-            axes.legend(axes.lines, ["."] * len(labels)).texts, labels, strict=True
-        ):
-            text.set(text=label, parse_math=False)
+        _add_legend(axes, labels)
+
+
+def _add_legend(axes: Axes, labels: list[str], **style: Any) -> Legend:
+    """matplotlib would drop a label that begins with `_`, and read `$` as mathematics."""
+    legend = axes.legend(axes.lines, ["."] * len(labels), **style)
+    for text, label in zip(legend.texts, labels, strict=True):
+        text.set(text=label, parse_math=False)
+    return legend
 
 
 def _starts_at_zero(column: str) -> bool:
@@ -44,18 +50,25 @@ def _starts_at_zero(column: str) -> bool:
 def draw_force(
     axes: Axes, runs: Mapping[str, History], curve: Curve, labels: Labels, measured: Floats | None
 ) -> None:
-    origin, names = [0] if all(map(_starts_at_zero, curve)) else [], list(runs)
+    names = list(runs)
     for index, history in enumerate(runs.values()):
-        axes.plot(*(np.append(origin, history[name]) for name in curve), **_style(index))
+        axes.plot(*_points(history, curve), **_style(index))
     if measured is not None:
-        # A measured curve is read as positive, and takes the signs of the computed one.
-        peak = Peak(as_rows(history))
-        signs = [
-            peak.sign if name in DEFAULT_CURVE else _main_sign(history[name]) for name in curve
-        ]
-        _draw_measured(axes, measured * np.array(signs)[:, None])
+        _draw_measured(axes, _signed(measured, history, curve))
         names = [*(name or "computed" for name in names), "measured"]
     _label_axes(axes, names, *map(labels, curve))
+
+
+def _points(history: History, curve: Curve) -> list[Floats]:
+    origin = [0] if all(map(_starts_at_zero, curve)) else []
+    return [np.append(origin, history[name]) for name in curve]
+
+
+def _signed(measured: Floats, history: History, curve: Curve) -> Floats:
+    """A measured curve is read as positive, and takes the signs of the computed one."""
+    peak = Peak(as_rows(history))
+    signs = [peak.sign if name in DEFAULT_CURVE else _main_sign(history[name]) for name in curve]
+    return measured * np.array(signs)[:, None]
 
 
 def _main_sign(values: Floats) -> float:
@@ -73,6 +86,52 @@ def force_figure(
     figure = Picture()
     draw_force(figure.add_subplot(), runs, curve, labels, measured)
     return figure
+
+
+def paper_figure(
+    runs: Mapping[str, History],
+    curve: Curve,
+    titles: Sequence[str],
+    measured: tuple[str, Floats] | None,
+    inches: tuple[float, float],
+    font_size: float,
+) -> Picture:
+    """All text has the one size. `measured` is a label and the points."""
+    figure, names = PrintedPicture(*inches), list(runs)
+    axes = figure.add_subplot()
+    for index, history in enumerate(runs.values()):
+        # Markers at each step would blot so small a plot; they return once the dashes repeat.
+        marks = {"markevery": 0.1} if index >= 4 else {"marker": ""}
+        axes.plot(*_points(history, curve), **_style(index) | marks, linewidth=1.1)
+    if measured:
+        points = _signed(measured[1], history, curve)
+        # A long record as one line keeps the file small.
+        dots = points.shape[1] < 100
+        axes.plot(*points, "o" if dots else "-", color="0.6", ms=2.5, linewidth=2, zorder=1)
+        names.append(measured[0])
+    _label_axes(axes, [], *titles)
+    axes.tick_params(labelsize=font_size, direction="in")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.label.set_fontsize(font_size)
+        axis.get_offset_text().set_fontsize(font_size)
+    # Numbers with many digits would touch each other at a column's width.
+    axes.ticklabel_format(scilimits=(-3, 5))
+    axes.locator_params("x", nbins=5)
+    if len(names) > 1:
+        _add_clear_legend(figure, axes, names, fontsize=font_size, frameon=False)
+    return figure
+
+
+def _add_clear_legend(figure: Picture, axes: Axes, labels: list[str], **style: Any) -> None:
+    """It goes above the plot if it would cover a curve inside."""
+    legend = _add_legend(axes, labels, **style)
+    figure.draw_without_rendering()
+    box = legend.get_window_extent()
+    lines = (line.get_transform().transform_path(line.get_path()) for line in axes.lines)
+    if any(line.intersects_bbox(box, filled=False) for line in lines):
+        above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
+        columns = max(int(axes.bbox.width / box.width), 1)
+        _add_legend(axes, labels, ncols=columns, columnspacing=0.8, **above, **style)
 
 
 def fit_figure(curves: Mapping[str, Floats], summary: Mapping[str, Any]) -> Picture:

@@ -2,7 +2,9 @@
 
 import io
 import warnings
+from typing import Any
 
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 COLOUR_MAP = "viridis"
@@ -23,3 +25,13 @@ class Picture(Figure):
 
     def _repr_png_(self) -> bytes:
         return self.png(dpi=90)
+
+
+class PrintedPicture(Picture):
+    """It is saved at its own size, and with text that can be edited and searched."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        # Publishers refuse the Type 3 fonts that are matplotlib's default.
+        fonts: Any = {"svg.fonttype": "none", "pdf.fonttype": 42, "ps.fonttype": 42}
+        with rc_context(fonts | {"savefig.bbox": "standard", "savefig.dpi": 600}):
+            super().savefig(*arguments, **options)

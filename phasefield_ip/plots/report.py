@@ -4,7 +4,6 @@ import io
 import os
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ import jinja2
 
 from ..errors import InputError, Notice, OutputError, RenderingError
 from ..problem.output import Curve
-from ..results.curve_choice import DEFAULT_CURVE, check_columns, curve_of
+from ..results.curve_choice import curve_of
 from ..results.record import CASE
 from ..results.report_files import ReportFiles
 from ..runtime.parallel import Floats
@@ -21,6 +20,7 @@ from ..user_input.measured import MeasuredFile
 from . import curves
 from .animation import as_gif
 from .labels import Labels
+from .overlay import common_curve, distinct_names, with_curve
 from .result import Result, animation_images, data_url, facts, frame_of, read_result, stored_steps
 from .solid import turntable
 
@@ -34,11 +34,9 @@ def write_report(
     folders: Sequence[Path], page: Path, curve: Curve | None, measured: MeasuredFile | None
 ) -> Path:
     """Returns the folder of the plots."""
-    results = dict(zip(_distinct_names(folders), map(read_result, folders), strict=True))
-    # Overlaid runs share their axes, so those that chose differently get the default.
-    chosen = {curve_of(result.summary) for result in results.values()}
-    curve = curve or (chosen.pop() if len(chosen) == 1 else DEFAULT_CURVE)
-    results = {name: _with_curve(result, curve) for name, result in results.items()}
+    results = dict(zip(distinct_names(folders), map(read_result, folders), strict=True))
+    curve = curve or common_curve(results.values())
+    results = {name: with_curve(result, curve) for name, result in results.items()}
     summary = next(iter(results.values())).summary
     record = measured.read(curve[0], summary.get("units")) if measured else None
     if record:
@@ -73,27 +71,6 @@ def _titles(facts: Sequence[dict[str, str]]) -> list[str]:
     """The titles of all runs' facts, in the order of the run that has most."""
     longest_first = sorted(facts, key=len, reverse=True)
     return list(dict.fromkeys(title for each in longest_first for title in each))
-
-
-def _with_curve(result: Result, curve: Curve) -> Result:
-    try:
-        if result.history:
-            check_columns(curve, result.history)
-    except InputError as error:
-        raise InputError(f"{result.folder}: {error}") from None
-    entry = result.summary.get("curve", {}) | {"x": curve[0], "y": curve[1]}
-    return replace(result, summary=result.summary | {"curve": entry})
-
-
-def _distinct_names(folders: Sequence[Path]) -> list[str]:
-    """The folders' names, with as many parents as tell them apart."""
-    paths = [folder.resolve() for folder in folders]
-    if len(set(paths)) < len(paths):
-        raise InputError("a folder is named twice")
-    depth = 1
-    while len(names := dict.fromkeys(Path(*p.parts[-depth:]) for p in paths)) < len(paths):
-        depth += 1
-    return [os.fsencode(name).decode(errors="replace") for name in names]
 
 
 class _Plots:
