@@ -103,6 +103,10 @@ def prints_residuals_and_saves_pictures(printed, names):
     assert Path("force.pdf").read_bytes().startswith(b"%PDF")
     with Image.open("crack.gif") as animation:
         assert animation.n_frames > 1
+    assert names["distance"][names["damage"].argmax()] == pytest.approx(0.2, abs=0.04)
+    assert (names["x"].min(), names["x"].max()) == pytest.approx((0.5, 1), abs=0.08)
+    assert np.median(names["crack"].opening) == pytest.approx(0.008, rel=0.02)
+    assert ">measured</text>" in Path("curves.svg").read_text(encoding="utf-8")
 
 
 def prints_where_damage_starts(printed, names):
@@ -212,7 +216,7 @@ def test_the_readme_shows_the_demo(language):
 def test_commands_parse_and_their_scripts_exist(path):
     lines = "".join(snippets(path, "sh"))
     for arguments in re.findall(
-        r"phasefield-ip ((?:run|check|converge|example|report|fit|doctor)\b.*)", lines
+        r"phasefield-ip ((?:run|check|converge|example|report|plot|fit|doctor)\b.*)", lines
     ):
         _parser().parse_args(shlex.split(arguments, comments=True))
     for file in re.findall(r"\b(?:demos|benchmarks|tests)/\S+", lines):
