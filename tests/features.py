@@ -165,6 +165,7 @@ REFUSED = {
     pair: reason
     for pair, reason in {
         ("AT2", "star-convex"): "elastic limit",
+        ("AT2", "mohr-coulomb"): "elastic limit",
         ("plasticity", "G"): "dissipat",
         ("paper", "multigrid"): "needs the inertia",
         ("crack_step", "history field"): "minimises no",

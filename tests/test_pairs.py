@@ -21,9 +21,12 @@ from phasefield_ip.optimize.linear.system import hessian_times
 from phasefield_ip.problem.terms import REGISTERED
 from phasefield_ip.stepping import stepper
 
+SURFACE = "mohr-coulomb"
 COMBINATIONS = [
-    *covering([pair for pair in PAIRS if DEFAULT not in pair]),
-    *covering([pair for pair in PAIRS if DEFAULT in pair and "3D" not in pair]),
+    *covering([pair for pair in PAIRS if not {DEFAULT, SURFACE} & {*pair}]),
+    *covering([pair for pair in PAIRS if DEFAULT in pair and not {"3D", SURFACE} & {*pair}]),
+    *covering([pair for pair in PAIRS if SURFACE in pair and DEFAULT not in pair]),
+    [SURFACE, DEFAULT],
     ["3D", DEFAULT],
 ]
 """Quadratic cells double the forms to compile, and those of tetrahedra take by far the longest."""

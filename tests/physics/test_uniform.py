@@ -35,7 +35,7 @@ def damage_for(model, driving):
         (pf.Model(damage="AT2"), False),
         (pf.Model(damage="AT1"), False),
         (pf.Model(damage="AT1", split="none"), True),
-        (pf.Model(volumetric_integration="reduced", thickness=2.5), False),
+        (pf.Model(damage="AT2", volumetric_integration="reduced", thickness=2.5), False),
     ],
 )
 def test_brittle_with_unloading_and_compression(model, simplex):

@@ -16,7 +16,7 @@ import phasefield_ip as pf
     [
         (STEEL, {"damage": "PF-CZM"}, "needs a tensile_strength"),
         (STEEL | {"tensile_strength": 5e3}, {"damage": "PF-CZM"}, "length_scale of at most 0.019"),
-        (STEEL | {"tensile_strength": 300}, {}, 'needs damage = "PF-CZM"'),
+        (STEEL | {"tensile_strength": 300}, {"damage": "AT2"}, 'needs damage = "PF-CZM"'),
         (STEEL, {"degradation": lambda a: a}, r"degradation\(0\) must be 1"),
         (STEEL, {"split": lambda strain, material: strain}, "two scalars"),
     ],
