@@ -25,7 +25,8 @@ SURFACE = "mohr-coulomb"
 COMBINATIONS = [
     *covering([pair for pair in PAIRS if not {DEFAULT, SURFACE} & {*pair}]),
     *covering([pair for pair in PAIRS if DEFAULT in pair and not {"3D", SURFACE} & {*pair}]),
-    *covering([pair for pair in PAIRS if SURFACE in pair and DEFAULT not in pair]),
+    *covering([pair for pair in PAIRS if SURFACE in pair and not {DEFAULT, "PF-CZM"} & {*pair}]),
+    [SURFACE, "PF-CZM", "crack_step"],
     [SURFACE, DEFAULT],
     ["3D", DEFAULT],
 ]

@@ -116,7 +116,9 @@ def constants_of(
         squared = squared_elastic_limit(model, young, w0, a1) / given["compressive_strength"] ** 2
         if model.has_strength_surface:
             ratio, sine = np.sqrt(squared), np.sin(np.radians(given.get("friction_angle", 0.0)))
-            friction = (1 + sine) / (1 - sine) if "friction_angle" in given else 1 / ratio
+            # Constants that divide by zero here are refused by their check.
+            with np.errstate(divide="ignore"):
+                friction = (1 + sine) / (1 - sine) if "friction_angle" in given else 1 / ratio
         else:
             gamma = _star_convex_gamma(bulk, shear, squared)
     return Constants(
