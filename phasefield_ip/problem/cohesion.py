@@ -10,10 +10,10 @@ SOFTENING = {"linear": (-0.5, 0.0), "cornelissen": (1.3868, 0.6567)}
 """The coefficients a₂ and a₃ that Wu (2017) gives for each softening law."""
 
 _DAMAGES = np.append(0, np.geomspace(1e-5, 0.3, 100))
-"""The damages among which a bar's peak is sought. They find it to 0.01%."""
+"""The damages among which a bar's peak is sought."""
 
 _ITERATIONS = 6
-"""Each gains about a digit, since the peak depends only weakly on a₁."""
+"""A few are enough, since the peak depends only weakly on a₁."""
 
 
 def calibrated_a1(model: Model, nominal: Any, poisson: Any) -> Any:

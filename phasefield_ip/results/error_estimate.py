@@ -52,9 +52,9 @@ def known(row: Mapping[str, float], column: str) -> float:
 def _share_decided_by_crack(before: Row, peak: Mapping[str, float], after: Row) -> float:
     """1 at a maximum that a growing crack ends. Where the loading ends first, it is 1 less the
     ratio of the tangent stiffness to the secant one."""
-    if _cracks(peak, after) and abs(after["displacement"]) >= abs(peak["displacement"]):
+    if damage_grows(peak, after) and abs(after["displacement"]) >= abs(peak["displacement"]):
         return 1.0
-    if not (_cracks(before, peak) or _cracks(peak, after)):
+    if not (damage_grows(before, peak) or damage_grows(peak, after)):
         return 0.0
     if not (travel := peak["displacement"] - before["displacement"]) or "path_step" in peak:
         return 1.0
@@ -62,5 +62,5 @@ def _share_decided_by_crack(before: Row, peak: Mapping[str, float], after: Row) 
     return min(max(1 - ratio, 0.0), 1.0)
 
 
-def _cracks(first: Mapping[str, float], second: Mapping[str, float]) -> bool:
+def damage_grows(first: Mapping[str, float], second: Mapping[str, float]) -> bool:
     return second["fracture_energy"] > (1 + _GROWTH) * first["fracture_energy"]

@@ -10,10 +10,8 @@ from collections.abc import Sequence
 from math import isnan, nan
 
 from ..problem.peak import LARGEST_FORCE
+from .error_estimate import damage_grows
 from .history import Row
-
-_GROWTH = 1e-6
-"""The relative rise below which the fracture energy has only the solver's error in it."""
 
 _FLANKS = 2.0
 """Cells as large as ℓ let an initial crack's flanks into `crack_size` from the first step. New
@@ -36,6 +34,5 @@ def first_crack(rows: Sequence[Row], *, has_initial_crack: bool) -> Row:
 
 
 def _gives_way(before: Row, row: Row) -> bool:
-    damaged = row["fracture_energy"] > (1 + _GROWTH) * before["fracture_energy"]
     same_sense = before["load"] * row["load"] >= 0
-    return damaged and same_sense and abs(row["force"]) < abs(before["force"])
+    return damage_grows(before, row) and same_sense and abs(row["force"]) < abs(before["force"])

@@ -27,7 +27,7 @@ _UNIT_STRESSES: dict[str, Stress] = {
 _MOST_DAMAGE = 0.99
 """The largest damage at which a peak stress is sought. AT2's peaks lie near 0.25."""
 
-_ROUND_OFF = 1e-11
+_ROUND_OFF = 1e-12
 """The fraction of the elastic energy below which a driving energy is only round-off."""
 
 
