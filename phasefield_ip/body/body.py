@@ -18,6 +18,7 @@ from ..fem.variables import Point, initial_values
 from ..mesh.mesh import Mesh
 from ..physics.deformation import Deformation
 from ..physics.fields import DAMAGE, DISPLACEMENT
+from ..physics.follower_pressure import FollowerPressure
 from ..physics.kinematics import THICKNESS_STRAIN
 from ..physics.part import Part
 from ..physics.potential import MATERIAL, RESIDUAL_STIFFNESS, TOUGHNESS_FACTOR
@@ -53,7 +54,8 @@ class Body(Part):
         full_matrices: bool = False,
     ) -> None:
         self.formulation, self.potential = formulation, formulation.potential
-        problem = replace(problem or formulation.problem, mesh=mesh or formulation.problem.mesh)
+        stated = formulation.problem
+        problem = replace(problem or stated, mesh=mesh or stated.mesh, model=stated.model)
         nodes = Nodes(problem.mesh, axisymmetric=formulation.symbols.axisymmetric)
         self._initial = {name: initial_values(nodes, f) for name, f in formulation.fields.items()}
         self._initial |= {v.name: initial_values(nodes, v) for v in formulation.history_variables}
@@ -69,6 +71,7 @@ class Body(Part):
         self.deformation.bind_kinematics(part, formulation.general)
         self.owners = owners_of_fields(terms)
         self.generalised_loads = [term for term in terms if isinstance(term, GeneralisedLoad)]
+        self.follower = next((term for term in terms if isinstance(term, FollowerPressure)), None)
         self.derived = [field for term in terms for field in term.derived_fields()]
         self._ties = {name: ties for term in terms for name, ties in term.ties().items()}
         self._initial_constants = self._with_terms(self.constants, self.variables(self._initial, 0))
@@ -131,11 +134,13 @@ class Body(Part):
         return State(fields, history, increments, factors=zeros, factor_rates=zeros)
 
     def derivatives(
-        self, names: Sequence[str], energy: FormBuilder, tangent: FormBuilder
+        self, names: Sequence[str], energy: FormBuilder, tangent: FormBuilder, *, tied: bool = True
     ) -> Derivatives:
+        """Unless `tied`, they are by the nodes' own values."""
         if (key := (tuple(names), energy, tangent)) not in self._derivatives:
+            ties, derived = (self._ties, self.derived) if tied else ({}, [])
             self._derivatives[key] = Derivatives(
-                self.assembler, *key, self._full_matrices, self._ties, self.derived
+                self.assembler, *key, self._full_matrices, ties, derived
             )
         return self._derivatives[key]
 

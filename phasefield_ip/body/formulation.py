@@ -12,6 +12,8 @@ from ..fem.variables import Field, HistoryVariable, Variable, location_of
 from ..mesh.notch_roots import Roots
 from ..physics.deformation import Deformation
 from ..physics.fields import DISPLACEMENT, STANDARD_FIELDS
+from ..physics.finite_kinematics import FiniteKinematics
+from ..physics.follower_pressure import FollowerPressure
 from ..physics.kinematics import Kinematics, ThicknessUse
 from ..physics.potential import MATERIAL, Potential
 from ..physics.rates import previous_variables, work_name
@@ -31,7 +33,9 @@ def terms_of(problem: Problem, use: ThicknessUse | None = None) -> list[Term]:
     """
     deformation = Deformation()
     deformation.thickness_use = use or ThicknessUse()
-    return [cast(Term, term).of_problem(problem) for term in (*problem.all_terms, deformation)]
+    following = [FollowerPressure()] if FollowerPressure.applies_to(problem) else []
+    terms = (*problem.all_terms, *following, deformation)
+    return [cast(Term, term).of_problem(problem) for term in terms]
 
 
 def owners_of_fields(terms: Sequence[Term]) -> dict[str, tuple[Field, Term]]:
@@ -98,7 +102,7 @@ class Formulation:
         symbols.modes_of = {DISPLACEMENT: EDGE_MODES, previous(DISPLACEMENT): previous(EDGE_MODES)}
         for name in symbols.modes_of.values():
             symbols.coefficient(name, "edges", symbols.dim)
-        kinematics = Kinematics(
+        kinematics = type(potential.kinematics)(
             self.problem, symbols, potential.constants, self.thickness_use, general=True
         )
         return replace(potential, kinematics=kinematics)
@@ -107,7 +111,8 @@ class Formulation:
         problem, symbols, self.thickness_use = self.problem, self.symbols, use
         self.fields = {name: field for name, (field, _) in owners_of_fields(terms).items()}
         constants = Constants(*symbols.coefficient(MATERIAL, "cells", len(Constants._fields)))
-        kinematics, fields = Kinematics(problem, symbols, constants, use), [*self.fields.values()]
+        kind = FiniteKinematics if problem.model.is_finite else Kinematics
+        kinematics, fields = kind(problem, symbols, constants, use), [*self.fields.values()]
         self.potential = Potential(problem.model, symbols, constants, kinematics, terms, fields)
 
     def _declare(self, variables: Sequence[Variable]) -> None:

@@ -11,6 +11,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import ufl
 
 from ..fem.assembler import Inputs
 from ..fem.edge_modes import EDGE_MODES
@@ -18,9 +19,11 @@ from ..fem.kernels import FormBuilder
 from ..fem.objective import Evaluation, Objective, with_derived
 from ..fem.state import State
 from ..fem.symbols import previous
+from ..fem.turns import ROTATIONS, without_remainders
 from ..fem.variables import Point
 from ..physics.diffusion_steps import diffused
 from ..physics.fields import DAMAGE, DISPLACEMENT
+from ..physics.follower_pressure import FOLLOWER_PRESSURE
 from ..physics.increment import Increment
 from ..physics.material_point import LOAD, TIME_STEP
 from ..physics.potential import Potential
@@ -73,6 +76,10 @@ class StepObjective(Objective):
         return replace(hessian, direct_rows=np.repeat(broken, self.width))
 
 
+def _of_follower(potential: Potential) -> ufl.Form:
+    return potential.energy_of(FOLLOWER_PRESSURE)
+
+
 class LoadStep:
     """A load step's objectives and bounds. Making it solves the terms' sub-problems, such as heat.
 
@@ -107,6 +114,8 @@ class LoadStep:
             self._largest_levels(),
             start.history,
             self.constants.of_terms,
+            estimate or start.fields,
+            start.fields[DAMAGE] - (start.increments[DAMAGE][:, 0] if only_measured else 0),
         )
         if not only_measured:
             self.increment = increment = self._advanced(increment)
@@ -117,13 +126,15 @@ class LoadStep:
         if body.potential.rate_dependent and self.time == start.time:
             # Only a probe takes no time. It is loaded over all the time so far.
             inputs[TIME_STEP] = self.time or 1.0
-        inputs |= as_solved
+        inputs |= {**as_solved, ROTATIONS: np.array(start.rotations)}
         self.forces: Point = {DISPLACEMENT: np.zeros((body.nodes.owned, body.nodes.mesh.dim))}
         for term in body.terms:
             inputs |= term.inputs(increment)
             for name, forces in term.forces(increment).items():
                 self.forces[name] = self.forces.get(name, 0) + forces
         self._parameters = {**inputs, **body.deformation.averaged_eigenstrain(inputs)}
+        if body.follower:
+            self._parameters |= body.follower.lagged_inputs(self.inputs(increment.estimate))
         self.applied_stress = scale * max(t.typical_stress(increment) for t in body.terms) or np.inf
         """A typical stress at the largest load so far; infinite while there has been no load."""
         self._extend: Callable[[Objective], Objective] | None = None
@@ -175,7 +186,9 @@ class LoadStep:
         )
 
     def has_settled(self, point: Point) -> bool:
-        """Whether the constants that this solution gives are those that it was solved with."""
+        """Whether all that lags, such as constants, is at this solution as it was solved with."""
+        if not all(term.has_settled(self.increment, point) for term in self.body.terms):
+            return False
         if self.body.problem.named_variables.isdisjoint(self.start.fields):
             return True
         found = self._constants_with(point | self.increment.history)
@@ -208,7 +221,7 @@ class LoadStep:
         return bool(np.allclose(self.factor_rates, self.start.factor_rates, rtol=1e-6, atol=0))
 
     def inputs(self, point: Point) -> Inputs:
-        inputs = {**self._parameters, **with_derived(point, self.body.derived)}
+        inputs = {**self._parameters, **with_derived(point, self.body.derived, self._parameters)}
         return {**inputs, **self.body.deformation.cell_dilatation(inputs)}
 
     def objective(
@@ -239,6 +252,10 @@ class LoadStep:
         objective = self.objective(point, list(self.body.owners), parameters=parameters)
         return objective.value(objective.start)
 
+    def is_inverted(self, point: Point) -> bool:
+        """Whether a cell is turned inside out, which only finite strains can tell."""
+        return self.body.problem.model.is_finite and not np.isfinite(self.energy(point))
+
     def energy_parts(self, point: Point) -> dict[str, float]:
         """Each term's energy by its column of the history, for each unit of thickness in 2D."""
         assembler, inputs = self.body.assembler, self.inputs(point)
@@ -268,10 +285,30 @@ class LoadStep:
         """The work conjugate of a load, such as a crack's volume, per unit thickness in 2D."""
         return self._integral(load.name, load.conjugate_column, point)
 
+    def linear_motion(self, point: Point) -> tuple[Point, Floats]:
+        """The point as applied loads and reactions do work on it, with the rotation of each grip
+        taken as small; and those rotations."""
+        turns, near = self.body.dirichlet.ties.turns, np.array(self.start.rotations)
+        linear, rotations = without_remainders(turns, point[DISPLACEMENT], near)
+        return point | {DISPLACEMENT: linear}, rotations
+
+    def follower_forces(self, point: Point) -> Point:
+        """What pressures add to the `forces` by following the surface."""
+        if not (term := self.body.follower):
+            return {DISPLACEMENT: 0 * self.forces[DISPLACEMENT]}
+        inputs = {**self._parameters, **term.inputs(replace(self.increment, estimate=point))}
+        inputs |= term.lagged_inputs(self.inputs(point))
+        derivatives = self.body.derivatives([DISPLACEMENT], _of_follower, _of_follower, tied=False)
+        objective = Objective(derivatives, point, inputs, {})
+        forces = -objective.gradient(objective.start)
+        modes = {EDGE_MODES: objective.modes_in(forces)} if objective.blocks.with_modes else {}
+        return objective.unpack(forces) | modes
+
     def work_of_forces(self, point: Point) -> float:
         """The work of the applied loads, f · u + p V, per unit thickness in 2D."""
         comm, loads = self.body.comm, self.body.generalised_loads
-        work = sum(total(comm, f * point[name][: len(f)]) for name, f in self.forces.items())
+        moved = self.linear_motion(point)[0]
+        work = sum(total(comm, f * moved[name][: len(f)]) for name, f in self.forces.items())
         return work + sum(self.magnitude(load) * self.conjugate(load, point) for load in loads)
 
     def within_bounds(self, point: Point) -> Point:

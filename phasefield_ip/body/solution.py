@@ -75,7 +75,18 @@ class Solution:
         body = self.step.body
         applied = owned_rows(body.nodes, self.step.forces) * body.problem.model.thickness
         reactions = np.vstack([body.dirichlet.means.spread(self.reactions), self.mode_reactions])
-        return reactions + applied
+        return reactions + applied + self.follower_forces
+
+    @cached_property
+    def follower_forces(self) -> Floats:
+        """What pressures gain by following the surface, in the same rows."""
+        body, forces = self.step.body, self.step.follower_forces(self.point)
+        return owned_rows(body.nodes, forces) * body.problem.model.thickness
+
+    @cached_property
+    def travels(self) -> Floats:
+        """The displacements that the `internal_forces` do work on."""
+        return owned_rows(self.step.body.nodes, self.step.linear_motion(self.point)[0])
 
     @cached_property
     def conjugate_force(self) -> float:
@@ -99,8 +110,8 @@ class Solution:
     @property
     def _work_on_displacements(self) -> float:
         step, start, body = self.step, self.step.start, self.step.body
-        moved = owned_rows(body.nodes, self.point) - owned_rows(body.nodes, start.fields)
-        if start.factors or not body.is_proportional:
+        moved = self.travels - owned_rows(body.nodes, step.linear_motion(start.fields)[0])
+        if start.factors or not body.is_proportional or body.follower:
             # The reactions then have no single conjugate, so the internal forces do the work.
             before = Solution(LoadStep(body, start), start.fields)
             mean = (before.internal_forces + self.internal_forces) / 2
@@ -158,6 +169,7 @@ class Solution:
             conjugate_force=self.conjugate_force,
             factors=step.level.factors,
             factor_rates=step.factor_rates,
+            rotations=tuple(step.linear_motion(self.point)[1].tolist()),
             cycle_start=start.cycle_start,
             pace=start.pace,
             perturbed=tuple(each.as_state() for each in self.perturbed),

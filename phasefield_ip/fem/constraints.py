@@ -5,13 +5,15 @@ slave, or for a dof with a Dirichlet condition, is fixed by two equal bounds, wh
 master is a slave, so C² = 0 and y = (I − C) x.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
 from ..runtime.parallel import Floats, Indices, Mask, anywhere
 from .nodes import Nodes
+from .turns import Turn
 
 type Triplets = tuple[Indices, Indices, Floats]
 """The rows, columns and values of a sparse matrix, by global dof."""
@@ -26,6 +28,11 @@ class Prescribed(NamedTuple):
 
 class Ties:
     """The matrix C for a field of `width` components. Each rank gives the rows of its slaves."""
+
+    turns: Sequence[Turn] = ()
+    """What finite rotations add to x."""
+    fixed: Mask
+    """The entries of y that are fixed. Only turns need them."""
 
     def __init__(self, nodes: Nodes, width: int, triplets: Triplets) -> None:
         self._comm, self.triplets = nodes.comm, triplets
@@ -88,27 +95,39 @@ class DerivedField:
     `matrix` has this rank's share of P, by local dof. The forms may use z only in a vertex rule.
     """
 
+    curvature: Callable[[Any], Any] | None = None
+    """If a subclass makes z nonlinear, the builder of a form whose Hessian is Σ ∂Π/∂z ∂²z/∂x²."""
+
     def __init__(
         self, nodes: Nodes, name: str, source: str, matrix: csr_array, widths: tuple[int, int]
     ) -> None:
         self._nodes, self._matrix, self.name, self.source = nodes, matrix, name, source
         self.width, self._source_width = widths
 
-    def of(self, source: Floats) -> Floats:
-        """P x, from and at the local nodes."""
-        return self._nodes.summed((self._matrix @ source.ravel()).reshape(-1, self.width))
+    def of(self, inputs: Mapping[str, Any]) -> Floats:
+        """P x, from and at the local nodes. The `inputs` hold x."""
+        shares = self._matrix @ inputs[self.source].ravel()
+        return self._nodes.summed(shares.reshape(-1, self.width))
 
-    def to_source(self, derivatives: Floats) -> Floats:
+    def curvature_inputs(self, derivatives: Floats) -> dict[str, Floats]:
+        """The inputs of the `curvature`, from the derivatives by z at the owned nodes."""
+        return {}
+
+    def to_source(self, derivatives: Floats, inputs: Mapping[str, Any]) -> Floats:
         """Pᵀ times the derivatives by z, from and at the owned nodes."""
         nodes = self._nodes
         shares = self._matrix.T @ nodes.with_ghosts(derivatives).ravel()
         return nodes.summed(shares.reshape(-1, self._source_width))[: nodes.owned]
 
-    @property
-    def triplets(self) -> Triplets:
-        matrix, numbers = self._matrix.tocoo(), self._nodes.numbers
+    def _local_triplets(self, inputs: Mapping[str, Any]) -> Triplets:
+        matrix = self._matrix.tocoo()
+        return matrix.row, matrix.col, matrix.data
+
+    def triplets(self, inputs: Mapping[str, Any]) -> Triplets:
+        """P at this x. Its pattern is always the same."""
+        (*local, values), numbers = self._local_triplets(inputs), self._nodes.numbers
         rows, columns = (
             width * numbers[dofs // width] + dofs % width
-            for dofs, width in ((matrix.row, self.width), (matrix.col, self._source_width))
+            for dofs, width in zip(local, (self.width, self._source_width), strict=True)
         )
-        return rows, columns, matrix.data
+        return rows, columns, values

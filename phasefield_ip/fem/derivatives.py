@@ -18,7 +18,7 @@ from .constraints import DerivedField, Ties
 from .kernels import FormBuilder, WithSymbols
 from .matrices import assemble, assemble_shared, block_matrix, number_own_block
 from .packing import ReadyForm
-from .substitution import Substitution
+from .substitution import Substitution, Tangent
 from .symbols import Location, Symbols
 
 
@@ -45,9 +45,14 @@ def _gradient(
 
 
 def _hessian(
-    source: WithSymbols, energy: FormBuilder, names: tuple[str, ...], location: Location
+    source: WithSymbols,
+    energy: FormBuilder,
+    names: tuple[str, ...],
+    location: Location,
+    *more: FormBuilder,
 ) -> ufl.Form:
-    gradient = _gradient(source, energy, names, location)
+    form = sum((each(source) for each in more), energy(source))
+    gradient = _derivative(source.symbols, form, names, location, 0)
     return _derivative(source.symbols, gradient, names, location, 1)
 
 
@@ -101,7 +106,9 @@ class Derivatives:
             return builder, energy, self._varied, location
 
         parts = linear_cells or [workspace.linear]
-        forms = [assembler.form_on(cells, *built("nodes"), linear=True) for cells in parts]
+        more = [field.curvature for field in self.substitution.derived if field.curvature]
+        linear = (*built("nodes"), *(more if order == 2 else ()))
+        forms = [assembler.form_on(cells, *linear, linear=True) for cells in parts]
         if assembler.nodes.edges.exist:
             cells = workspace.enriched if enriched_cells is None else enriched_cells
             location: Location = "nodes and edges" if self.with_modes else "nodes"
@@ -153,9 +160,9 @@ class Derivatives:
         workspace = self.assembler.workspace
         return self._forms(2, [workspace.inner, workspace.border])
 
-    def assemble_hessian(self, inputs: Inputs) -> PETSc.Mat:
+    def assemble_hessian(self, inputs: Inputs, at: Tangent) -> PETSc.Mat:
         if not self.substitution.is_identity:
-            return self.substitution.hessian(ready(self.hessian, inputs))
+            return self.substitution.hessian(ready(self.hessian, {**inputs, **at.of_curvature}), at)
         if self._matrix.getType() == "mpisbaij" and self._matrix.isAssembled():
             return assemble_shared(self._matrix, *ready(self._inner_and_other_hessians, inputs))
         return assemble(self._matrix, ready(self.hessian, inputs))

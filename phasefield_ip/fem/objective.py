@@ -15,6 +15,8 @@ from .assembler import Inputs
 from .constraints import DerivedField
 from .derivatives import Derivatives, ready
 from .edge_modes import EDGE_MODES
+from .substitution import Tangent
+from .turns import ROTATIONS, without_remainders
 from .variables import Point
 
 
@@ -29,10 +31,11 @@ class Evaluation:
     fields: Point = field(default_factory=dict)
     value: float | None = None
     gradient: Floats | None = None
+    tangent: Tangent = field(default_factory=lambda: Tangent({}, []))
 
 
-def with_derived(point: Point, derived: Sequence[DerivedField]) -> Point:
-    return point | {each.name: each.of(point[each.source]) for each in derived}
+def with_derived(point: Point, derived: Sequence[DerivedField], others: Inputs) -> Point:
+    return point | {each.name: each.of({**others, **point}) for each in derived}
 
 
 class Objective:
@@ -59,7 +62,7 @@ class Objective:
         self.derivatives, self.names, self.point = derivatives, derivatives.names, point
         self.nodes, self.blocks = derivatives.assembler.nodes, derivatives.blocks
         self.comm, self.width = self.nodes.comm, derivatives.width
-        self.inputs: Inputs = {**parameters, **with_derived(point, derivatives.derived)}
+        self.inputs: Inputs = {**parameters, **with_derived(point, derivatives.derived, parameters)}
         forces = dict.fromkeys(self.names, np.zeros((self.nodes.owned, 1))) | forces
         for name, ties in self._ties.items():
             nodal = np.broadcast_to(forces[name], (self.nodes.owned, point[name].shape[1]))
@@ -101,7 +104,10 @@ class Objective:
         return self.vector_of(self.point)
 
     def vector_of(self, point: Point) -> Floats:
-        owned = self.nodes.owned
+        owned, turns = self.nodes.owned, self.derivatives.substitution.turns
+        for name in {name for name, _ in turns}:
+            near = np.asarray(self.inputs.get(ROTATIONS, ()))
+            point = point | {name: without_remainders([t for _, t in turns], point[name], near)[0]}
         unknowns = {name: ties.unknowns(point[name][:owned]) for name, ties in self._ties.items()}
         return self.pack(point | unknowns)
 
@@ -112,30 +118,37 @@ class Objective:
 
     def point_at(self, x: Floats) -> Point:
         """The point, with this objective's fields taken from `x`."""
-        return self.point | self._ghosted(x)
+        return self.point | self._ghosted(x)[0]
 
     def starting_at(self, x: Floats) -> "Objective":
         moved = copy(self)
         moved.point, moved.start = self.point_at(x), x
         return moved
 
-    def _ghosted(self, x: Floats) -> Point:
+    def _ghosted(self, x: Floats) -> tuple[Point, list[Floats]]:
+        """The fields, and the parameters of the turns."""
         vector, owned = self.derivatives.vector, self.nodes.owned
         rows = vector.array.reshape(-1, vector.block_size)
         rows[:owned, : self.width] = x.reshape(-1, self.width)[:owned]
         point = {name: rows[:, columns] for name, columns in self.derivatives.columns.items()}
         for name, ties in self._ties.items():
             point[name][:owned] += ties.from_masters(point[name][:owned])
+        turns = self.derivatives.substitution.turns
+        parameters = [turn.parameters(point[name]) for name, turn in turns]
+        for (name, turn), each in zip(turns, parameters, strict=True):
+            point[name][turn.nodes] += turn.remainder(each)
         vector.scatter_forward()
         point = {name: copy_rows(np.empty(part.shape), part) for name, part in point.items()}
         if self.blocks.with_modes:
             point[EDGE_MODES] = self.nodes.edges.with_ghosts(self.modes_in(x))
-        return point
+        return point, parameters
 
     def _evaluation_at(self, x: Floats) -> Evaluation:
         latest = self._latest
         if latest.x is None or anywhere(self.comm, not np.array_equal(x, latest.x)):
-            latest.fields = with_derived(self._ghosted(x), self.derivatives.substitution.derived)
+            fields, parameters = self._ghosted(x)
+            latest.fields = with_derived(fields, self.derivatives.substitution.derived, self.inputs)
+            latest.tangent = Tangent({**self.inputs, **fields}, parameters)
             latest.x, latest.value, latest.gradient = x.copy(), None, None
         return latest
 
@@ -160,7 +173,11 @@ class Objective:
     def _assemble_gradient(self, x: Floats) -> Floats:
         forms = ready(self.derivatives.gradient, self._derivative_inputs(x))
         rows = self.derivatives.assemble_gradient(forms)
-        return np.asarray(self.derivatives.substitution.pull_back(rows).ravel() - self.forces)
+        rows = self.derivatives.substitution.pull_back(rows, self._latest.tangent)
+        return np.asarray(rows.ravel() - self.forces)
 
     def hessian(self, x: Floats) -> Hessian:
-        return Hessian(self.derivatives.assemble_hessian(self._derivative_inputs(x)))
+        if not self.derivatives.substitution.is_linear:
+            self.gradient(x)
+        inputs = self._derivative_inputs(x)
+        return Hessian(self.derivatives.assemble_hessian(inputs, self._latest.tangent))

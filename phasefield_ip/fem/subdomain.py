@@ -49,6 +49,8 @@ def subdomain_round(
     distance = _distances(nodes.points, centres, _RADIUS * length_scale)
     for tied in (ties.tied_nodes for ties in substitution.ties.values()):
         distance[nodes.widened(tied)] = np.inf
+    for _, turn in substitution.turns:
+        distance[nodes.widened(nodes.marked(turn.nodes))] = np.inf
     for radius in (_RADIUS, _SMALLER_RADIUS):
         inside = distance < radius * length_scale
         if 0 < total(comm, whole.blocks.touching(inside)[whole.blocks.owned_rows]) <= most:

@@ -2,9 +2,13 @@
 
 Ties and derived fields make the form's fields z a fixed linear function of the unknowns, z = T y.
 UFL derives the gradient g and the Hessian H in z, and those in y are Tᵀ g and Tᵀ H T.
+
+At finite strain, z(y) is not linear. T is then its derivative, and the Hessian gains g · ∂²z/∂y².
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
@@ -14,6 +18,21 @@ from .blocks import Blocks
 from .constraints import DerivedField, Ties, Triplets, Uniform
 from .matrices import assemble, block_matrix
 from .packing import ReadyForm
+from .turns import Turn
+from .variables import Point
+
+
+@dataclass
+class Tangent:
+    """What a z(y) that is not linear needs of a point. `pull_back` adds all that depends on g."""
+
+    inputs: Mapping[str, Any]
+    parameters: list[Floats]
+    """Those of each turn."""
+    of_curvature: Point = field(default_factory=dict)
+    """The inputs of the derived fields' curvature."""
+    forces: Point = field(default_factory=dict)
+    """The forces at the owned nodes, for each field that has turns."""
 
 
 class Substitution:
@@ -28,42 +47,74 @@ class Substitution:
     ) -> None:
         self._layout = blocks
         self.ties = {name: each for name, each in ties.items() if name in widths and each.exist}
-        self.derived = [field for field in derived if field.source in widths]
-        self.is_identity = not (self.ties or self.derived)
+        self.derived = [each for each in derived if each.source in widths]
+        self.turns = [(n, turn) for n, each in ties.items() if n in widths for turn in each.turns]
+        self._rates = [self._rates_of(turn, ties[name]) for name, turn in self.turns]
+        self._turns_freely = any(len(dofs) for dofs, _ in self._rates)
+        self.is_identity = not (self.ties or self.derived or self._turns_freely)
+        self.is_linear = not (self._turns_freely or any(each.curvature for each in self.derived))
+        """Whether T is constant, but for the columns of fixed unknowns."""
         self.uniform = [name for name, each in self.ties.items() if isinstance(each, Uniform)]
         self._local_ties = {n: each for n, each in self.ties.items() if n not in self.uniform}
         self.width = sum(widths.values())
-        widths = {**widths, **{field.name: field.width for field in self.derived}}
+        widths = {**widths, **{each.name: each.width for each in self.derived}}
         self.full_width, ends = sum(widths.values()), np.cumsum(list(widths.values())).tolist()
         self.columns = {n: slice(end - widths[n], end) for n, end in zip(widths, ends, strict=True)}
         self._map, self._blocks, self._inner = PETSc.Mat(), PETSc.Mat(), PETSc.Mat()
         self._product: PETSc.Mat | None = None
-        self._folded = PETSc.Mat()
+        self._folded, self._factors = PETSc.Mat(), list[PETSc.Mat]()
 
-    def pull_back(self, gradient: Floats) -> Floats:
+    def _rates_of(self, turn: Turn, ties: Ties) -> tuple[Indices, Floats]:
+        """The free unknowns that a turn's parameters depend on, and the derivatives by them."""
+        nodes = self._layout.nodes
+        rates = np.zeros((len(turn.measure), *ties.fixed.shape))
+        rates[:, turn.nodes] = turn.measure
+        rates = np.array([((each + ties.to_masters(each)) * ~ties.fixed).ravel() for each in rates])
+        own = np.flatnonzero(rates.any(axis=0))
+        first = nodes.index_map.local_range[0] * ties.fixed.shape[1]
+        dofs, values = zip(*nodes.comm.allgather((first + own, rates[:, own])), strict=True)
+        return np.concatenate(dofs), np.hstack(values)
+
+    def pull_back(self, gradient: Floats, at: Tangent) -> Floats:
         """Tᵀ g, with a row for each owned block. It overwrites g."""
         columns, nodal = self.columns, gradient[: self._layout.nodes.owned]
-        for field in self.derived:
-            nodal[:, columns[field.source]] += field.to_source(nodal[:, columns[field.name]])
+        for each in self.derived:
+            derivatives = nodal[:, columns[each.name]]
+            nodal[:, columns[each.source]] += each.to_source(derivatives, at.inputs)
+            at.of_curvature |= each.curvature_inputs(derivatives)
+        at.forces = {name: nodal[:, columns[name]].copy() for name, _ in self.turns}
+        for (name, turn), parameters in zip(self.turns, at.parameters, strict=True):
+            nodal[turn.nodes, columns[name]] += turn.added_forces(parameters, at.forces[name])
         for name, ties in self.ties.items():
             nodal[:, columns[name]] += ties.to_masters(nodal[:, columns[name]])
         return gradient[:, : self.width]
 
-    def hessian(self, ready: Sequence[ReadyForm]) -> PETSc.Mat:
+    def hessian(self, ready: Sequence[ReadyForm], at: Tangent) -> PETSc.Mat:
         """Tᵀ H T. PETSc assembles H far faster as BAIJ, but multiplies only AIJ matrices."""
         if not self._blocks:
             layout, cells = self._layout, np.arange(self._layout.nodes.owned_cells)
             own = layout.owned_rows
             self._blocks = block_matrix(layout, self.full_width, own, cells, upper=False)
         matrix = assemble(self._blocks, ready)
-        if self._local_ties or self.derived:
-            matrix = self._multiplied(matrix)
+        if self._local_ties or self.derived or self._turns_freely:
+            matrix = self._multiplied(matrix, at)
+        if self._turns_freely:
+            self._add_curvature_of_turns(matrix, at)
         return self._fold(matrix) if self.uniform else matrix
 
-    def _multiplied(self, matrix: PETSc.Mat) -> PETSc.Mat:
+    def _add_curvature_of_turns(self, matrix: PETSc.Mat, at: Tangent) -> None:
+        for (name, turn), q, (dofs, rates) in zip(self.turns, at.parameters, self._rates, strict=True):
+            block = rates.T @ turn.curvature(q, at.forces[name]) @ rates
+            if self._layout.comm.rank == 0:
+                places = self._placed(dofs, name, self.width).astype(PETSc.IntType)
+                matrix.setValues(places, places, block, PETSc.InsertMode.ADD)
+        matrix.assemble()
+
+    def _multiplied(self, matrix: PETSc.Mat, at: Tangent) -> PETSc.Mat:
         starts, columns, values = matrix.getValuesCSR()
+        if not (self._inner and self.is_linear):
+            self._assemble_map(at)
         if not self._inner:
-            self._map = self._assemble_map()
             self._lay_out_inner(starts, columns)
         self._inner.setValuesCOO(values[self._kept])
         self._product = self._inner.ptap(self._map, self._product)
@@ -88,34 +139,40 @@ class Substitution:
         is_uniform = np.isin(columns, [self.columns[name].start for name in self.uniform])
         return np.where(is_uniform & self._layout.are_nodes(blocks), columns, dofs)
 
-    def _assemble_map(self) -> PETSc.Mat:
-        width, full, layout = self.width, self.full_width, self._layout
+    def _placed(self, dofs: Indices, name: str, stride: int) -> Indices:
+        """A field's own dofs, renumbered among those of all fields."""
+        columns = self.columns[name]
+        node, component = np.divmod(dofs, columns.stop - columns.start)
+        return np.asarray(stride * self._layout.numbers_of_nodes(node) + columns.start + component)
 
-        def placed(dofs: Indices, name: str, stride: int) -> Indices:
-            """A field's own dofs, renumbered among those of all fields."""
-            columns = self.columns[name]
-            node, component = np.divmod(dofs, columns.stop - columns.start)
-            return np.asarray(stride * layout.numbers_of_nodes(node) + columns.start + component)
-
+    def _assemble_map(self, at: Tangent) -> None:
+        """T is the product of the map that derives and the one that ties."""
+        width, full, layout, placed = self.width, self.full_width, self._layout, self._placed
         owned = layout.first + np.arange(layout.owned)[:, None]
         same, shifted = ((stride * owned + np.arange(width)).ravel() for stride in (width, full))
-        parts: list[Triplets] = [(shifted, same, np.ones(len(same)))]
-        for field in self.derived:
-            rows, columns, values = field.triplets
-            rows, columns = placed(rows, field.name, full), placed(columns, field.source, width)
-            parts.append((rows, columns, values))
-        deriving = self._matrix(full, width, parts)
-        if not self._local_ties:
-            return deriving
-        parts = [(same, same, np.ones(len(same)))]
-        for name, ties in self._local_ties.items():
-            rows, columns, values = ties.triplets
-            parts.append((placed(rows, name, width), placed(columns, name, width), values))
-        tying = self._matrix(width, width, parts)
-        product = deriving.matMult(tying)
-        deriving.destroy()
-        tying.destroy()
-        return product
+        deriving: list[Triplets] = [(shifted, same, np.ones(len(same)))]
+        for each in self.derived:
+            rows, columns, values = each.triplets(at.inputs)
+            rows, columns = placed(rows, each.name, full), placed(columns, each.source, width)
+            deriving.append((rows, columns, values))
+        tying: list[Triplets] = [(same, same, np.ones(len(same)))]
+        ties = [(name, each.triplets) for name, each in self._local_ties.items()]
+        for name, (rows, columns, values) in (*ties, *self._slopes_of_turns(at)):
+            tying.append((placed(rows, name, width), placed(columns, name, width), values))
+        factors = [(full, deriving), (width, tying)][: 1 + (len(tying) > 1)]
+        for matrix, (_, parts) in zip(self._factors, factors, strict=False):
+            matrix.setValuesCOO(np.concatenate([values for _, _, values in parts]))
+        self._factors = self._factors or [self._matrix(rows, width, p) for rows, p in factors]
+        first, *second = self._factors
+        self._map = first.matMult(*second, result=self._map or None) if second else first
+
+    def _slopes_of_turns(self, at: Tangent) -> Iterator[tuple[str, Triplets]]:
+        numbers = self._layout.nodes.numbers
+        for (name, turn), q, (dofs, rates) in zip(self.turns, at.parameters, self._rates, strict=True):
+            slopes, dim = turn.remainder_slopes(q), turn.shapes.shape[2]
+            rows = (dim * numbers[turn.nodes, None] + np.arange(dim)).ravel()
+            values = slopes.reshape(len(q), -1).T @ rates
+            yield name, (rows.repeat(len(dofs)), np.tile(dofs, len(rows)), values.ravel())
 
     def _matrix(self, height: int, width: int, parts: list[Triplets]) -> PETSc.Mat:
         layout = self._layout
@@ -139,6 +196,6 @@ class Substitution:
         self._inner = self._matrix(full, full, [(rows[kept], columns[kept], np.zeros(kept.sum()))])
 
     def close(self) -> None:
-        for matrix in (self._folded, self._product, self._inner, self._blocks, self._map):
+        for matrix in (self._folded, self._product, self._inner, self._blocks, self._map, *self._factors):
             if matrix:
                 matrix.destroy()

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..body.body import Body
 from ..body.load_step import LoadStep
-from ..body.solution import Solution, owned_rows
+from ..body.solution import Solution
 from ..fem.state import State
 from ..optimize.problem import BoundedProblem
 from ..physics.fields import DAMAGE, PLASTIC_STRAIN
@@ -47,7 +47,9 @@ def curve_point(solution: Solution) -> dict[str, float]:
         return {"force": step.magnitude(load), "displacement": travel}
     reactions = solution.residual if load_cell(body).reads_nothing else solution.reactions
     reactions = np.vstack([reactions, solution.mode_reactions])
-    force, travel = load_cell(body).read(step.level, reactions, owned_rows(body.nodes, point))
+    if load_cell(body).reads_applied_force:
+        reactions = solution.follower_forces
+    force, travel = load_cell(body).read(step.level, reactions, solution.travels)
     return {"force": force, "displacement": travel}
 
 

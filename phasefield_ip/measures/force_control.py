@@ -54,6 +54,10 @@ class _Resultant(NamedTuple):
     force: float
     weights: Floats
     """The forces on nodes and modes for each unit of `force`. Their work is the travel."""
+    resultant: Floats | None
+    """The force as a vector, unless the loads balance each other."""
+    nodes: Indices
+    """The owned nodes that it acts at."""
 
 
 def force_control(applied: AppliedForces, constrained: Mask, thickness: float) -> Control | None:
@@ -64,12 +68,18 @@ def force_control(applied: AppliedForces, constrained: Mask, thickness: float) -
         with suppress(InputError):
             first = first or _resultant(applied, constrained, probe)
 
-    def read(load: float, reactions: Floats, displacement: Floats) -> tuple[float, float]:
+    def read(load: float, gained: Floats, displacement: Floats) -> tuple[float, float]:
         present = first if is_proportional else _resultant(applied, constrained, load)
         if present is None:
             return 0.0, total(comm, first.weights * displacement) if first else 0.0
         sign = -1 if first and total(comm, present.weights * first.weights) < 0 else 1
-        force = present.force * thickness * (load if is_proportional else sign)
+        factor = thickness * (load if is_proportional else 1)
+        force, more = present.force * factor, comm.allreduce(gained[present.nodes].sum(axis=0))
+        if present.resultant is not None and more.any():
+            # In axisymmetry, the radial forces cancel round the axis.
+            more[0] *= not applied.nodes.axisymmetric
+            force = np.sign(factor) * float(np.linalg.norm(present.resultant * factor + more))
+        force *= 1 if is_proportional else sign
         return force, sign * total(comm, present.weights * displacement)
 
     if first:
@@ -91,6 +101,7 @@ def _resultant(applied: AppliedForces, constrained: Mask, load: float) -> _Resul
     cosines = np.dot(axes, axes[0]) if axes[0].any() else np.ones(len(areas))
     driving = [areas[index] for index in np.flatnonzero(cosines > ALIGNED)]
     names = listed([name for area in driving for name in area.names])
+    resultant = None
     if balanced:
         force = sum(area.magnitude for area in driving)
         description = f"{areas[0].measure} on {names}"
@@ -98,11 +109,12 @@ def _resultant(applied: AppliedForces, constrained: Mask, load: float) -> _Resul
         resultant = np.sum([area.resultant for area in driving], axis=0)
         force = float(np.linalg.norm(resultant))
         description = f"the load on {names} along {direction_name(resultant / force)}"
+    at = np.unique(np.concatenate([area.nodes for area in driving]))
     weights = np.zeros((nodes.owned + nodes.edges.owned, nodes.mesh.dim))
     for index in np.flatnonzero(np.abs(cosines) > ALIGNED):
         np.add.at(weights, areas[index].nodes, areas[index].nodal_forces / force)
         weights[nodes.owned :] += areas[index].mode_forces / force
-    return _Resultant(description, float(force), weights)
+    return _Resultant(description, float(force), weights, resultant, at)
 
 
 def _moment_axis(nodes: Nodes, area: _LoadedArea) -> Floats:

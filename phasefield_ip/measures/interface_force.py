@@ -22,7 +22,7 @@ from dolfinx import la
 from ..body.body import Body
 from ..fem.assembler import BoundForm, Inputs
 from ..physics.fields import DAMAGE
-from ..physics.kinematics import AVERAGED_DILATATION, ENRICHED, IS_AVERAGED
+from ..physics.kinematics import AVERAGED_DILATATION, BROKEN_FRAMES, ENRICHED, IS_AVERAGED
 from ..physics.potential import Potential
 from ..physics.zones import in_own_zone
 from ..problem.constants import Expr
@@ -113,7 +113,7 @@ def _cellwise(potential: Potential) -> list[Expr]:
     cell is no datum of its material."""
     names = potential.symbols.names
     data = (each for each in coefficients_of(potential) if not is_continuous(each))
-    data = (each for each in data if names.get(each) not in (ENRICHED, IS_AVERAGED))
+    data = (each for each in data if names.get(each) not in (ENRICHED, IS_AVERAGED, BROKEN_FRAMES))
     return [*_gradients(potential), *data]
 
 

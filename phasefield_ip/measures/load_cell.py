@@ -35,7 +35,10 @@ class LoadCell:
     def read(
         self, level: LoadLevel, reactions: Floats, displacement: Floats
     ) -> tuple[float, float]:
-        """The force and the travel, from values at the owned nodes and then on the owned modes."""
+        """The force and the travel, from values at the owned nodes and then on the owned modes.
+
+        For an applied force, the `reactions` are what pressures gain by following the surface.
+        """
         factor = (level.load, *level.factors)[self._load_case]
         return self._reading(factor, reactions, displacement) if self._reading else (0.0, 0.0)
 

@@ -156,7 +156,7 @@ def _nodal_sums(potential: Potential, convected: Names) -> ufl.Form:
     symbols, kinematics = potential.symbols, potential.kinematics
     extension = VirtualExtension(potential, convected)
     tests = iter(ufl.TestFunction(symbols.space("nodes", 3 * kinematics.zones)))
-    swelling = extension.rate(ufl.tr(kinematics.geometric_strain(symbols[DISPLACEMENT])))
+    swelling = extension.rate(kinematics.geometric_dilatation(symbols[DISPLACEMENT]))
     if AVERAGED_EIGENSTRAIN in symbols:
         swelling -= ufl.dot(ufl.grad(kinematics.averaged_eigenstrain()), extension.theta)
     share = kinematics.averaged_share

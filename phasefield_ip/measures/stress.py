@@ -57,7 +57,8 @@ def _of_corner_values(body: Body, moments: dict[str, Floats]) -> Floats:
 def _moments(potential: Potential, name: str) -> ufl.Form:
     """∫ N_a σ of the terms that have the rule of this name, and ∫ N_a, in each cell.
 
-    The stress is the energy's derivative by an extra strain, which stays zero.
+    The stress is the energy's derivative by an extra strain, which stays zero. At finite strain,
+    the second integral is over the deformed volume, which makes their ratio Cauchy's stress.
     """
     extra = potential.symbols.coefficient(_EXTRA_STRAIN, "corners", 7)
     xx, yy, zz, xy, yz, xz = (extra[i] / (1 if i < 3 else 2) for i in range(6))
@@ -65,4 +66,6 @@ def _moments(potential: Potential, name: str) -> ufl.Form:
     parts = [
         (density, rule) for density, rule in potential.strain_energy(at) if rule.__name__ == name
     ]
-    return ufl.derivative(parts[0][1](sum(density for density, _ in parts) + extra[6]), extra)
+    dilatation = potential.point.before_flow.dilatation + sum(map(ufl.tr, potential.eigenstrains(at)))
+    volume = potential.kinematics.volume_ratio(dilatation) * extra[6]
+    return ufl.derivative(parts[0][1](sum(density for density, _ in parts) + volume), extra)

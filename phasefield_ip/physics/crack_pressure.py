@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import ufl
 
 from ..errors import InputError
 from ..fem.places import outer_facets_at
@@ -71,14 +70,15 @@ class CrackPressure(GeneralisedLoad):
 
     def conjugate(self, at: MaterialPoint) -> Expr:
         """(1 − g(α)) div u, the dilatation of the broken material (after Mikelić, Wheeler and Wick,
-        2015). Its integral across a crack is the jump of the normal displacement.
+        2015). Its integral across a crack is the jump of the normal displacement. At finite strain,
+        J − 1 takes the place of each divergence.
 
         With φ = 1 on the free surface, div (φ (1 − g)ᵐ u) takes away the flux through the crack's
         mouth. The fluid would otherwise push the broken material out there.
         """
-        broken, strain = 1 - at.degradation, at.kinematics.geometric_strain
+        broken, gained = 1 - at.degradation, at.kinematics.volume_change
         outflow = at.symbols.coefficient(_FREE_SURFACE, "nodes") * broken**_MOUTH_POWER
-        return broken * ufl.tr(strain(at.displacement)) - ufl.tr(strain(outflow * at.displacement))
+        return broken * gained(at.displacement) - gained(outflow * at.displacement)
 
     @property
     def amplitude(self) -> Any:

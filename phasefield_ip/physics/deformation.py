@@ -1,31 +1,24 @@
-"""What the kinematics need on a mesh: their unknowns, the supports, and the averaged dilatation.
-
-The dilatation is averaged over the cells round each node a (Bonet and Burton, 1998):
-
-    θ_a = ∫ N_a tr ε dV / V_a,  V_a = ∫ N_a dV.
-
-The volumetric energy is then Σ V_a ψ(θ_a, α_a). That leaves one constraint on the volume for each
-node, where simplices have two (in 2D) or five to six (in 3D), and so they no longer lock. A crack
-changes the volume only at broken nodes.
-"""
+"""What the kinematics need on a mesh: their unknowns, their inputs and the supports."""
 
 from collections.abc import Mapping, Sequence
+from typing import Self
 
 import numpy as np
 import ufl
-from dolfinx import fem
-from scipy.sparse import diags_array, vstack
 
 from ..fem.assembler import Inputs
 from ..fem.constraints import DerivedField, Prescribed, Ties, Uniform
-from ..fem.variables import Field
+from ..fem.variables import Field, Point
 from ..problem.constants import Expr
-from ..runtime.parallel import Floats, total
+from ..problem.problem import Problem
+from ..runtime.parallel import Floats, largest, total
+from .averaged_dilatation import averaged_dilatation
+from .broken_cells import frames_of_broken_cells
 from .fields import DISPLACEMENT
 from .increment import Increment
 from .kinematics import (
-    AVERAGED_DILATATION,
     AVERAGED_EIGENSTRAIN,
+    BROKEN_FRAMES,
     CELL_DILATATION,
     CONTRACTION,
     DILATATION,
@@ -36,20 +29,26 @@ from .kinematics import (
     ThicknessUse,
     has_closed_form,
 )
+from .laws.hyperelasticity import MATERIAL_INDEX
 from .laws.splits import law_of
 from .part import Part
 from .potential import Potential
 from .term import Term, is_zero
-from .zones import ZONE, in_zone, zone_count
+from .zones import ZONE, zone_count
 
-_CHOSEN_ZONE = "chosen_zone"
+_SETTLED_TURN = 0.01
+"""The angle by which the frame of a broken cell may lag. That compresses it by 5e-5."""
 
 
 class Deformation(Term):
     """The kinematics as a term: it adds no energy, but declares their unknowns and inputs."""
 
-    convex = has_schur_bound = homogeneous = True
     thickness_use = ThicknessUse()
+
+    def of_problem(self, problem: Problem) -> Self:
+        term = super().of_problem(problem)
+        term.convex = term.has_schur_bound = term.homogeneous = not problem.model.is_finite
+        return term
 
     def unknowns(self) -> Sequence[Field]:
         problem = self.problem
@@ -70,7 +69,11 @@ class Deformation(Term):
         self.fixed_inputs[ENRICHED] = (enriched := part.nodes.edges.enriched).astype(float)
         self.fixed_inputs[IS_AVERAGED] = ((part.zones >= 0) & ~enriched).astype(float)
         self.fixed_inputs[CONTRACTION] = self._contraction()
-        self._derived = [self._averaged_dilatation()] if self._kinematics.averages else []
+        self.fixed_inputs[MATERIAL_INDEX] = part.materials.astype(float)
+        self.fixed_inputs[BROKEN_FRAMES], self._derived = 0.0, []
+        if self._kinematics.averages:
+            field, weights = averaged_dilatation(part, potential, self.fixed_inputs)
+            self._derived, self.fixed_inputs[NODAL_WEIGHT] = [field], weights
         self.uniform = Uniform(part.nodes) if self.problem.model.plane == "generalised" else None
         """The ties of ε_zz in generalised plane strain."""
 
@@ -83,25 +86,19 @@ class Deformation(Term):
         lame, shear = self.part.constants.lame_lambda, self.part.constants.shear_modulus
         return np.asarray(law_of(self.problem.model).separable * lame / (lame + 2 * shear))
 
-    def _averaged_dilatation(self) -> DerivedField:
-        """θ = P u, with a component for each zone. Each rank holds the terms of its own cells."""
-        assembler, nodes, zones = self.part.assembler, self.part.nodes, self._kinematics.zones
-        dofs, dim, weights, matrices = nodes.size * nodes.mesh.dim, nodes.mesh.dim, [], []
-        for zone in range(zones):
-            inputs = {**self.fixed_inputs, _CHOSEN_ZONE: float(zone)}
-            volumes, lumped = (
-                assembler.at_nodes(assembler.form(_volumes, at_vertices), inputs)
-                for at_vertices in (False, True)
-            )
-            volumes, lumped = (np.where(part > 0, part, 1) for part in (volumes, lumped))
-            weights.append(volumes / lumped)
-            form = assembler.form(_volume_changes).given(inputs)
-            changes = fem.assemble_matrix(form).to_scipy(ghosted=True).tocsr()
-            matrices.append(diags_array(1 / volumes[:, 0]) @ changes[:dofs:dim, :dofs])
-        self.fixed_inputs[NODAL_WEIGHT] = np.hstack(weights)
-        by_node = np.arange(zones * nodes.size).reshape(zones, nodes.size).T.ravel()
-        matrix = vstack(matrices, format="csr")[by_node]
-        return DerivedField(nodes, AVERAGED_DILATATION, DISPLACEMENT, matrix, (zones, dim))
+    def _frames(self, increment: Increment, fields: Point) -> Floats:
+        return frames_of_broken_cells(self.part, increment.earlier_damage, fields)
+
+    def inputs(self, increment: Increment) -> Inputs:
+        if not self._kinematics.is_finite:
+            return {}
+        return {BROKEN_FRAMES: self._frames(increment, increment.estimate)}
+
+    def has_settled(self, increment: Increment, point: Point) -> bool:
+        if not self._kinematics.is_finite:
+            return True
+        change = self._frames(increment, point) - self._frames(increment, increment.estimate)
+        return largest(self.part.comm, np.abs(change)) < _SETTLED_TURN
 
     def derived_fields(self) -> Sequence[DerivedField]:
         return self._derived
@@ -161,25 +158,4 @@ def _eigenstrain(potential: Potential) -> Expr:
 
 
 def _dilatation(potential: Potential) -> Expr:
-    return ufl.tr(potential.point.strain)
-
-
-def _in_chosen_zone(potential: Potential) -> Expr:
-    symbols = potential.symbols
-    chosen = in_zone(symbols, symbols.constant(_CHOSEN_ZONE))
-    return chosen * symbols.coefficient(IS_AVERAGED, "cells")
-
-
-def _volumes(potential: Potential, at_vertices: bool) -> ufl.Form:
-    symbols = potential.symbols
-    test = ufl.TestFunction(symbols.space("nodes"))
-    return _in_chosen_zone(potential) * test * (symbols.at_vertices if at_vertices else symbols.dx)
-
-
-def _volume_changes(potential: Potential) -> ufl.Form:
-    symbols = potential.symbols
-    space = symbols.space("nodes", symbols.dim)
-    # DOLFINx assembles only square blocks, so one component of a vector is the test function.
-    motion, test = ufl.TrialFunction(space), ufl.TestFunction(space)[0]
-    dilatation = ufl.tr(potential.kinematics.geometric_strain(motion))
-    return _in_chosen_zone(potential) * test * dilatation * symbols.dx
+    return potential.point.before_flow.dilatation

@@ -1,6 +1,7 @@
 """Small-strain kinematics: the strain, ε_zz in 2D, and the cure for volumetric locking.
 
-A material law is given a 3 × 3 strain, and knows none of this.
+A material law is given a 3 × 3 strain, and knows none of this. `finite_kinematics.py` replaces what
+differs at finite strain.
 """
 
 from collections.abc import Callable, Sequence
@@ -11,6 +12,7 @@ import ufl
 
 from ..fem.symbols import Symbols, previous
 from ..problem.constants import Constants, Expr
+from ..problem.elasticity import HENCKY
 from ..problem.problem import Problem
 from .fields import DISPLACEMENT
 from .laws.elasticity import Split
@@ -31,6 +33,9 @@ NODAL_WEIGHT, CELL_DILATATION = "nodal_weight", "cell_dilatation"
 ENRICHED, IS_AVERAGED = "enriched", "is_averaged"
 """The symbols that are 1 in a cell that has edge modes, and in one whose dilatation is averaged."""
 
+BROKEN_FRAMES = "broken_frames"
+"""The symbol that holds 1 and a rotation in each broken cell at finite strain, and else zeros."""
+
 STIFFEST_BULK = 50.0
 """The largest K / G that a cell with edge modes takes by the full rule. The rest acts on its mean
 dilatation alone. That costs a beam of one layer under 1% of its stiffness, and locks little."""
@@ -48,8 +53,11 @@ class ThicknessUse(NamedTuple):
 
 def has_closed_form(problem: Problem, use: ThicknessUse) -> bool:
     """Whether the elastic law gives ε_zz in the brittle cells of a sheet."""
-    needs_solid_law = problem.ductile and problem.model.has_strength_surface
-    return not (callable(problem.model.split) or any(use) or needs_solid_law)
+    laws = {*map(problem.elasticity_of, problem.materials)} if problem.model.is_finite else {HENCKY}
+    has_rubber = laws != {HENCKY} and not problem.model.splits_volume_and_shape
+    needs_solid_law = has_rubber or (problem.ductile and problem.model.has_strength_surface)
+    is_own = any(map(callable, (problem.model.split, *laws)))
+    return not (is_own or any(use) or needs_solid_law)
 
 
 class Kinematics:
@@ -59,6 +67,8 @@ class Kinematics:
     Only `general` kinematics hold in cells with edge modes. Those hardly lock, and averaging would
     make them too soft in bending, so they take the full rule.
     """
+
+    is_finite = False
 
     def __init__(
         self,
@@ -70,6 +80,7 @@ class Kinematics:
         general: bool = False,
     ) -> None:
         model, self._symbols = problem.model, symbols
+        self._problem, self._constants = problem, constants
         self._sheet, self._ductile = model.plane == "stress", problem.ductile
         self._uniform_zz = symbols[THICKNESS_STRAIN] if model.plane == "generalised" else 0
         self._has_closed_form, self._has_thickness_rate = has_closed_form(problem, use), use.rate
@@ -99,23 +110,51 @@ class Kinematics:
 
     def geometric_strain(self, displacement: Expr) -> Expr:
         """sym ∇u, as 3 × 3 in any dimension. In axisymmetry, zz is the hoop strain u_x / x."""
-        symbols, in_plane = self._symbols, ufl.sym(ufl.grad(displacement))
-        rows = [
-            [in_plane[i, j] if max(i, j) < symbols.dim else 0 for j in range(3)] for i in range(3)
-        ]
-        if symbols.axisymmetric:
-            rows[2][2] = displacement[0] / ufl.SpatialCoordinate(symbols.domain)[0]
-        return ufl.as_matrix(rows)
+        return in_3d(ufl.sym(ufl.grad(displacement)), self.hoop_gradient(displacement))
+
+    def hoop_gradient(self, displacement: Expr) -> Expr:
+        """u_x / x in axisymmetry, and else 0."""
+        symbols = self._symbols
+        if not symbols.axisymmetric:
+            return 0
+        return displacement[0] / ufl.SpatialCoordinate(symbols.domain)[0]
+
+    def geometric_dilatation(self, displacement: Expr) -> Expr:
+        return ufl.tr(self.geometric_strain(displacement))
+
+    def volume_change(self, displacement: Expr) -> Expr:
+        """What a displacement adds to a unit of volume."""
+        return self.geometric_dilatation(displacement)
+
+    def volume_ratio(self, dilatation: Expr) -> Expr:
+        """The volume that the stress acts on, for each unit of undeformed volume."""
+        return 1
+
+    def added_strain(self, displacement: Expr, extra: Expr) -> Expr:
+        """What an `extra` strain of the deformed body adds to the strain."""
+        return extra
+
+    def law(self, law: Law) -> Law:
+        """The law as it holds with these kinematics."""
+        return law
 
     def strain(
         self, displacement: Expr, eigenstrain: Expr, extra: Expr, law: Law, degradation: Expr
-    ) -> Expr:
-        """The strain less the eigenstrain, plus an `extra` one that serves to find the stress.
+    ) -> ElasticStrain:
+        """The strain less the eigenstrain, plus an `extra` one that serves to find the stress."""
+        tensor = self._strain_tensor(
+            displacement, eigenstrain, extra, lambda part: law.thickness_strain(part, degradation)
+        )
+        return ElasticStrain(tensor, ufl.tr(tensor))
 
-        In plane stress, ε_zz is free. The unknowns give it less the eigenstrain, so that they need
-        not jump with that. If a term needs its rate, they give all of it.
-        """
+    def _strain_tensor(
+        self, displacement: Expr, eigenstrain: Expr, extra: Expr, closed: Callable[[Expr], Expr]
+    ) -> Expr:
+        """In plane stress, ε_zz is free, and may have a `closed` form. The unknowns give it less
+        the eigenstrain, so that they need not jump with that. If a term needs its rate, they give
+        all of it."""
         geometric = self.geometric_strain(displacement)
+        extra = self.added_strain(displacement, extra)
         strain = geometric - eigenstrain
         if not self._sheet:
             return strain + along_z(self._uniform_zz) + extra
@@ -126,8 +165,12 @@ class Kinematics:
             thickness_strain = self._from_unknowns(strain)
         strain += extra
         if self._has_closed_form and not self._all_ductile:
-            thickness_strain += self._brittle_share * law.thickness_strain(strain, degradation)
+            thickness_strain += self._brittle_share * closed(strain)
         return strain + along_z(thickness_strain)
+
+    def geometric_increment(self) -> Expr:
+        symbols = self._symbols
+        return self.geometric_strain(symbols[DISPLACEMENT] - symbols[previous(DISPLACEMENT)])
 
     def strain_increment(self) -> Expr:
         """What this step adds to the whole strain. A sheet's has its zz if a term needs that."""
@@ -136,7 +179,7 @@ class Kinematics:
         def added(name: str) -> Expr:
             return symbols[name] - symbols[previous(name)]
 
-        increment = self.geometric_strain(added(DISPLACEMENT))
+        increment = self.geometric_increment()
         if self._has_thickness_rate:
             increment += along_z(self._from_unknowns(increment, added))
         elif self._uniform_zz != 0:
@@ -179,18 +222,26 @@ class Kinematics:
         return parts
 
     def _to_mean_of_ring(self) -> Expr:
-        """What turns the dilatation at a triangle's centroid into its mean in axisymmetry.
-
-        The mean of a quadratic u is u + Σ d · ∇∇u d / 24, with d from the centroid to each corner.
-        """
+        """What turns the dilatation at a triangle's centroid into its mean in axisymmetry."""
         symbols = self._symbols
         if not symbols.axisymmetric:
             return 0
-        displacement, x = symbols[DISPLACEMENT], ufl.SpatialCoordinate(symbols.domain)
-        corners, in_plane = ufl.geometry.CellVertices(symbols.domain), ufl.div(displacement)
-        curvature = ufl.grad(ufl.grad(displacement[0]))
-        excess = sum(ufl.dot(d, curvature * d) for d in (corners[i, :] - x for i in range(3))) / 24
-        return symbols.at_centre(in_plane) - in_plane + excess / x[0]
+        in_plane, radius = ufl.div(symbols[DISPLACEMENT]), ufl.SpatialCoordinate(symbols.domain)[0]
+        return symbols.at_centre(in_plane) - in_plane + self._mean_less_centre() / radius
+
+    def _mean_less_centre(self) -> Expr:
+        """That of a quadratic u_x is Σ d · ∇∇u_x d / 24, with d from the centroid to each corner."""
+        symbols = self._symbols
+        corners, x = ufl.geometry.CellVertices(symbols.domain), ufl.SpatialCoordinate(symbols.domain)
+        curvature = ufl.grad(ufl.grad(symbols[DISPLACEMENT][0]))
+        return sum(ufl.dot(d, curvature * d) for d in (corners[i, :] - x for i in range(3))) / 24
+
+    def elastic_dilatation(self, dilatation: Expr, swelling: Expr) -> Expr:
+        """The dilatation that the volumetric energy takes, given the local one."""
+        if not self.averages:
+            return dilatation
+        averaged = self._of_zone(AVERAGED_DILATATION) + self._uniform_zz + swelling
+        return self.averaged_share * averaged + (1 - self.averaged_share) * dilatation
 
     def averaged_eigenstrain(self) -> Expr:
         """The trace of an eigenstrain that is not known at the nodes, averaged round each."""
@@ -219,6 +270,15 @@ class Kinematics:
     def at_nodes(self, density: Expr) -> ufl.Form:
         """The nodal rule Σ V_a ψ_a, with V_a the volume that belongs to the node."""
         return self._of_zone(NODAL_WEIGHT) * density * self._symbols.at_vertices
+
+
+def in_3d(tensor: Expr, zz: Expr) -> Expr:
+    """A tensor as 3 × 3. One of 2 × 2 gets this zz."""
+    dim = tensor.ufl_shape[0]
+    rows = [[tensor[i, j] if max(i, j) < dim else 0 for j in range(3)] for i in range(3)]
+    if dim == 2:
+        rows[2][2] = zz
+    return ufl.as_matrix(rows)
 
 
 def along_z(strain: Expr) -> Expr:

@@ -11,6 +11,7 @@ from ..problem.terms import TIME
 from ..user_input.validation import suggestion
 from .kinematics import Kinematics, Rule
 from .laws.elasticity import Split
+from .laws.splits import ElasticStrain
 from .zones import in_own_zone
 
 LOAD, TIME_STEP = "load", "time_step"
@@ -38,7 +39,11 @@ class MaterialPoint:
     rounding: Expr = None
     """The strain over which the kinks of the energy are smoothed, if they are."""
     strain: Expr = None
-    """The 3 × 3 strain, less the eigenstrains."""
+    """The 3 × 3 strain, less the eigenstrains. At finite strain it is the logarithmic one."""
+    before_flow: ElasticStrain = ElasticStrain(None, None)
+    """The same, with all else that an elastic law needs."""
+    dilatation: Expr = None
+    """Its trace, averaged where the cure for locking does that."""
     elastic_energy: Sequence[tuple[Split, Rule]] = ()
     driving_energy: Expr = None
     """ψ₊ and all else that damage degrades, such as the plastic work, before degradation."""
@@ -66,7 +71,8 @@ class MaterialPoint:
     @property
     def strain_rate(self) -> Expr:
         """The 3 × 3 strain rate over the step. It is that of the whole strain, eigenstrains too."""
-        return (self.kinematics.strain_increment() + self.extra_strain) / self.time_step
+        extra = self.kinematics.added_strain(self.displacement, self.extra_strain)
+        return (self.kinematics.strain_increment() + extra) / self.time_step
 
     @property
     def x(self) -> Expr:

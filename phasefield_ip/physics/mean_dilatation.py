@@ -34,6 +34,22 @@ def with_mean_dilatation(density: Expr, displacement: Expr) -> Expr:
     return ufl.replace(density, {gradient: corrected}) * volume / ufl.det(jacobian)
 
 
+def with_mean_volume(density: Expr, displacement: Expr, counts: Expr) -> Expr:
+    """The same at finite strain: where it `counts`, F is scaled so that J is the ratio of volumes."""
+    jacobian = ufl.Jacobian(displacement.ufl_function_space().ufl_domain())
+    gradient, identity = ufl.grad(displacement), ufl.Identity(3)
+    rest = _derivatives(jacobian, jacobian)
+    motion = _derivatives(gradient * jacobian, jacobian)
+    shapes = rest, [shape + counts * moved for shape, moved in zip(rest, motion, strict=True)]
+    before, after = (
+        sum(weight * _triple(*(shape[c] for c in columns)) for weight, columns in _VOLUME_TERMS)
+        for shape in shapes
+    )
+    scale = ufl.exp(ufl.ln(after / before / ufl.det(identity + counts * gradient)) / 3)
+    corrected = scale * (identity + gradient) - identity
+    return ufl.replace(density, {gradient: corrected}) * before / ufl.det(jacobian)
+
+
 def _derivatives(first: Expr, jacobian: Expr) -> list[Expr]:
     """A field's three first and three mixed derivatives by the reference coordinates."""
     mixed = [ufl.grad(first[:, i]) * jacobian[:, j] for i, j in _PAIRS]

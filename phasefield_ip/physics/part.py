@@ -59,6 +59,8 @@ class Part:
         self.dirichlet = DirichletConditions(
             nodes, boundaries, problem.amplitudes, grips, bearings, held_beyond(nodes, notches)
         )
+        if problem.model.is_finite:
+            self.dirichlet.let_grips_turn()
         self.applied = [
             AppliedForces(nodes, [b for b in boundaries if amplitude_of(b) == amplitude], grips)
             for amplitude in (None, *problem.amplitudes)

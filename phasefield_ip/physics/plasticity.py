@@ -23,6 +23,7 @@ from .fields import PLASTIC_STRAIN
 from .increment import Increment
 from .laws.elasticity import positive_part
 from .laws.hardening import hardening_parameters, hardening_work
+from .laws.hyperelasticity import MATERIAL_INDEX
 from .laws.splits import ElasticStrain
 from .material_point import MaterialPoint
 from .term import Term
@@ -31,7 +32,6 @@ from .zones import zone_count
 PLASTIC_TENSOR = "plastic_tensor"
 """The independent components of εp: xx, yy and xy, and in 3D yz and xz."""
 _COMPONENTS = ((0, 0), (1, 1), (0, 1), (1, 2), (0, 2))
-_MATERIAL_INDEX = "material_index"
 
 _CELL_MEAN_WEIGHT = 0.97
 """The weight of the cell's mean in the Δκ of a linear simplex. At 0, the cell's one strain must
@@ -90,32 +90,23 @@ class Plasticity(Term):
 
     def degraded_energy(self, at: MaterialPoint) -> Expr:
         """σ_p κ + ½ H κ² + ½ η_p² |∇κ|², and the work of any nonlinear hardening."""
-        kappa, constants = at.plastic_strain, at.material
-        energy = (
-            constants.yield_stress * kappa
-            + constants.hardening_modulus / 2 * kappa**2
-            + constants.eta_p_squared / 2 * ufl.dot(ufl.grad(kappa), ufl.grad(kappa))
-        )
-        for index, material in enumerate(self.problem.materials):
-            if law := material.hardening:
-                given = at.symbols.constant(f"hardening_{index}", (len(hardening_parameters(law)),))
-                work = hardening_work(law, list(given), constants.yield_stress, kappa)
-                here = ufl.eq(at.symbols.coefficient(_MATERIAL_INDEX, "cells"), index)
-                energy += ufl.conditional(here, work, 0)
-        return energy
+        slope = ufl.grad(at.plastic_strain)
+        local = plastic_work(self.problem, at, at.plastic_strain)
+        return local + at.material.eta_p_squared / 2 * ufl.dot(slope, slope)
 
     def flow(self, at: MaterialPoint, strain: ElasticStrain) -> ElasticStrain:
         last = _as_tensor(at.plastic_tensor)
         if self._direction is not None:
             tensor = strain.tensor - last - self._increment(at, self._direction)
-            return ElasticStrain(tensor, strain.dilatation)
+            squared = ufl.inner(ufl.dev(tensor), ufl.dev(tensor))
+            return _after_flow(at, strain, tensor, squared)
         trial = ufl.dev(strain.tensor) - last
         residual = _RESIDUAL_SHEAR * self._relaxed
         squared = (1 - residual) * self._norms(at, trial)[1] ** 2 + residual * ufl.inner(
             trial, trial
         )
         tensor = strain.tensor - last - self._increment(at, strain.tensor)
-        return ElasticStrain(tensor, strain.dilatation, squared)
+        return _after_flow(at, strain, tensor, squared)
 
     def update(self, at: MaterialPoint) -> Mapping[str, Expr]:
         increment, last = self._increment(at, at.strain), at.plastic_tensor
@@ -142,7 +133,6 @@ class Plasticity(Term):
         return norm, positive_part(elastic) if self._relaxed else elastic
 
     def prepare(self) -> None:
-        self.fixed_inputs[_MATERIAL_INDEX] = self.part.materials.astype(float)
         for index, material in enumerate(self.problem.materials):
             if law := material.hardening:
                 self.fixed_inputs[f"hardening_{index}"] = np.array(hardening_parameters(law))
@@ -154,6 +144,28 @@ class Plasticity(Term):
     def scales(self, field: Field, stress: Floats) -> tuple[Floats, Floats]:
         scales = self.part.scales
         return scales.strength / (3 * scales.shear_modulus), scales.strength * scales.volume
+
+
+def plastic_work(problem: Problem, at: MaterialPoint, kappa: Expr) -> Expr:
+    """The integral of the flow stress up to this κ."""
+    constants = at.material
+    energy = constants.yield_stress * kappa + constants.hardening_modulus / 2 * kappa**2
+    for index, material in enumerate(problem.materials):
+        if law := material.hardening:
+            given = at.symbols.constant(f"hardening_{index}", (len(hardening_parameters(law)),))
+            work = hardening_work(law, list(given), constants.yield_stress, kappa)
+            here = ufl.eq(at.symbols.coefficient(MATERIAL_INDEX, "cells"), index)
+            energy += ufl.conditional(here, work, 0)
+    return energy
+
+
+def _after_flow(
+    at: MaterialPoint, before: ElasticStrain, tensor: Expr, squared: Expr
+) -> ElasticStrain:
+    """A material that cannot yield keeps its own stored energy."""
+    if before.deviator_squared is not None:
+        squared = ufl.conditional(ufl.gt(at.material.ductile, 0), squared, before.deviator_squared)
+    return before._replace(tensor=tensor, deviator_squared=squared)
 
 
 def _as_tensor(components: Expr) -> Expr:

@@ -25,7 +25,7 @@ from .fields import DAMAGE, DISPLACEMENT
 from .kinematics import Kinematics
 from .laws.damage import degradation
 from .laws.rounding import cracking_strain
-from .laws.splits import ElasticStrain, law_of
+from .laws.splits import law_of
 from .material_point import MaterialPoint
 from .rates import depends_on_rates, work_done_on, work_name
 from .term import Integrands, Term, is_zero
@@ -67,8 +67,9 @@ class Potential:
             degradation, self.model, constants=self.constants, residual_stiffness=residual
         )
         g = g_of(symbols[DAMAGE] if damage is None else damage)
-        law = law_of(self.model)(
-            self.model, self.constants, symbols.dim, rounding, g, kinematics.leaves_thickness_to_law
+        is_sheet = kinematics.leaves_thickness_to_law
+        law = kinematics.law(
+            law_of(self.model)(self.model, self.constants, symbols.dim, rounding, g, is_sheet)
         )
         zoned = frozenset(field.name for field in self.fields if field.zoned)
         at = MaterialPoint(
@@ -77,15 +78,17 @@ class Potential:
 
         given, nodal = self.eigenstrains(at)
         displacement = symbols[DISPLACEMENT] if displacement is None else displacement
-        at = replace(
-            at, strain=kinematics.strain(displacement, given + nodal, extra_strain, law, g)
-        )
-        elastic = ElasticStrain(at.strain, ufl.tr(at.strain))
+        elastic = kinematics.strain(displacement, given + nodal, extra_strain, law, g)
+        at = replace(at, strain=elastic.tensor, before_flow=elastic)
         for term in terms:
             elastic = term.flow(at, elastic)
         swelling = ufl.tr(extra_strain - nodal)
         swelling -= 0 if is_zero(given) else kinematics.averaged_eigenstrain()
-        at = replace(at, elastic_energy=kinematics.elastic_energy(law, elastic, swelling))
+        at = replace(
+            at,
+            elastic_energy=kinematics.elastic_energy(law, elastic, swelling),
+            dilatation=kinematics.elastic_dilatation(elastic.dilatation, swelling),
+        )
 
         driving = kinematics.driving_energy(law, at.elastic_energy)
         driving += sum(t.within(at, t.degraded_energy(at)) for t in terms if not t.on_facets)

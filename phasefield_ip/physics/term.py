@@ -188,6 +188,10 @@ class Term(StatedTerm):
         """The values of its own symbols in this step."""
         return {}
 
+    def has_settled(self, increment: Increment, point: Point) -> bool:
+        """Whether what it takes from the increment's estimate holds at this solution."""
+        return True
+
     def forces(self, increment: Increment) -> Point:
         """The nodal forces f of an energy −f · u, by field."""
         return {}

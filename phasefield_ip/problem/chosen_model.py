@@ -35,7 +35,7 @@ def completed(
         return replace(model, damage="AT2") if damage == "auto" else model, tuple(materials)
     if damage in ("auto", "PF-CZM"):
         widest = _widest_length(mesh, model)
-        lengths = {id(each): _length_of_at1(each) for each in lacking}
+        lengths = {id(each): _length_of_at1(each, model) for each in lacking}
         is_small = len(lacking) == len(typed) and max(lengths.values()) <= widest
         is_plain = model.softening == "linear" and not (model.degradation or model.dissipation)
         damage = "AT1" if damage == "auto" and is_small and is_plain else "PF-CZM"
@@ -47,15 +47,15 @@ def completed(
     return replace(model, damage=ChosenDamage(damage)), tuple(materials)
 
 
-def _length_of_at1(material: Material) -> float:
+def _length_of_at1(material: Material, model: Model) -> float:
     needed = ("young_modulus", "bulk_modulus", "shear_modulus", "toughness", "tensile_strength")
     for name in (name for name in needed if name in material.varying):
         raise InputError(f"give a length_scale, since none can be chosen where {name} varies")
-    given = material.constants
-    young = given.get("young_modulus") or 9 / (
-        3 / given["shear_modulus"] + 1 / given["bulk_modulus"]
-    )
-    return float(3 / 8 * young * given["toughness"] / given["tensile_strength"] ** 2)
+    keys = {name: getattr(material, name) for name in (*needed, "elasticity")}
+    # The length does not depend on Poisson's ratio.
+    uniform = Material(**keys, poisson_ratio=material.young_modulus and 0.0)
+    plain = Model(damage="AT1", split="none", kinematics=model.kinematics)
+    return float(constants_of(uniform, plain).length_scale)
 
 
 def _widest_length(mesh: Mesh, model: Model) -> float:

@@ -14,6 +14,7 @@ from ufl.algorithms import extract_coefficients
 from ..errors import InputError
 from ..runtime.parallel import Floats
 from .cohesion import calibrated_a1, length_for_strength
+from .elasticity import NEO_HOOKE, energy_at_strength
 from .material import Material
 from .model import Model
 
@@ -96,12 +97,15 @@ def constants_of(
         young, poisson = given["young_modulus"], given["poisson_ratio"]
         bulk, shear = young / (3 - 6 * poisson), young / (2 + 2 * poisson)
     young = 9 * bulk * shear / (3 * bulk + shear)
-    poisson, tensile = (
-        (3 * bulk - 2 * shear) / (6 * bulk + 2 * shear),
-        given.get("tensile_strength"),
-    )
+    poisson = (3 * bulk - 2 * shear) / (6 * bulk + 2 * shear)
+    tensile = given.get("tensile_strength")
+    may_stretch = model.is_finite or (model.kinematics == "auto" and not as_given)
+    if tensile is not None and material.is_rubber and model.splits_volume_and_shape and may_stretch:
+        # Damage starts at an energy, so this is the strength of a linear solid with the same.
+        stored = energy_at_strength(material.elasticity or NEO_HOOKE, shear, tensile)
+        tensile = np.sqrt(2 * young * stored)
     if material.lacks_length:
-        irwin_length, tensile = young * given["toughness"] / given["tensile_strength"] ** 2, None
+        irwin_length, tensile = young * given["toughness"] / tensile**2, None
         given["length_scale"] = length_for_strength(model, irwin_length, poisson)
     if not material.breakable:
         w0, eta_d = young, 0.0  # Placeholders: no damage acts there.

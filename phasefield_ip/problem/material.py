@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any, cast
 
 from ..errors import InputError
-from ..user_input.validation import flag, non_negative, number, positive, store_checked
+from ..user_input.validation import choice, flag, non_negative, number, positive, store_checked
+from .elasticity import HENCKY, NEO_HOOKE, StoredEnergy, moduli_of
 from .hardening import checked_hardening
 from .places import Place, checked_place
 from .terms import (
@@ -22,13 +23,19 @@ _ELASTIC_PAIRS = (("young_modulus", "poisson_ratio"), ("bulk_modulus", "shear_mo
 _FRACTURE_PAIRS = (("toughness", "length_scale"), ("w0", "eta_d"))
 _PLASTIC_EXTRAS = ("plastic_length_scale", "eta_p", "hardening_modulus")
 
-_NOT_CONSTANTS = ("region", "breakable", "hardening")
+_NOT_CONSTANTS = ("region", "breakable", "hardening", "elasticity")
 
 type Given = ConstantValue | None
 
 _LOCKS = 0.44
 """The Poisson's ratio above which linear cells lock: K exceeds 8 G, and their excess stiffness is
 several times that of an ordinary solid."""
+
+_STRETCHY = 0.1
+"""The tensile strength, over Young's modulus, above which a brittle solid is a rubber."""
+
+_SAME_MODULI = 0.01
+"""The share by which typed moduli may differ from those of the user's stored energy."""
 
 
 @dataclass(frozen=True, kw_only=True, init=False)
@@ -64,6 +71,9 @@ class Material(Extensible):
     breakable: bool = True
     hardening: Any = None
     """Pairs of plastic strain and flow stress, a file of them, or a law with its constants."""
+    elasticity: str | StoredEnergy | None = None
+    """The stored energy at finite strain: "neo-Hooke", "Hencky", or a function of F that returns
+    UFL. A function needs no elastic constants."""
 
     @classmethod
     def added_keys(cls) -> Sequence[str]:
@@ -85,6 +95,8 @@ class Material(Extensible):
             )
         if self.hardening is not None:
             self._check_hardening()
+        if self.elasticity is not None:
+            self._check_elasticity()
         self._require_one_of(_ELASTIC_PAIRS)
         if self.breakable and not self.lacks_length:
             self._require_one_of(_FRACTURE_PAIRS)
@@ -123,9 +135,40 @@ class Material(Extensible):
         return (nu if bulk is None else (3 * bulk - 2 * shear) / (6 * bulk + 2 * shear)) > _LOCKS
 
     @property
+    def is_rubber(self) -> bool:
+        """Whether its stored energy is named, or it stretches too far for a strength surface."""
+        if self.elasticity is not None or self.yield_stress is not None:
+            return self.elasticity not in (None, HENCKY)
+        strength, modulus = self.tensile_strength, self.young_modulus or self.shear_modulus
+        if not (isinstance(strength, float) and isinstance(modulus, float)):
+            return False
+        return strength > _STRETCHY * modulus * (1 if self.young_modulus else 3)
+
+    @property
     def spatial(self) -> dict[str, Any]:
         """The constants that vary with the position alone."""
         return {name: v for name, v in self.varying.items() if not named_variables(v)}
+
+    def _check_elasticity(self) -> None:
+        if not callable(self.elasticity):
+            name = choice("elasticity", self.elasticity, (NEO_HOOKE, HENCKY))
+            store_checked(self, elasticity=name)
+        elif not any(name in self.constants for name in _ELASTIC_PAIRS[0]):
+            moduli = dict(zip(_ELASTIC_PAIRS[1], moduli_of(self.elasticity), strict=True))
+            for name, value in moduli.items():
+                typed = getattr(self, name) or value
+                if not isinstance(typed, float) or abs(typed / value - 1) > _SAME_MODULI:
+                    raise InputError(f"elasticity has a {name} of {value:g}; leave that key out")
+            store_checked(self, **moduli)
+        else:
+            raise InputError(
+                "a function as elasticity sets the moduli; leave out young_modulus and poisson_ratio"
+            )
+        if self.elasticity != HENCKY and (self.yield_stress or self.hardening) is not None:
+            raise InputError(
+                'plasticity needs elasticity = "Hencky": flow along the trial strain minimises only '
+                "an energy that is quadratic in the strain"
+            )
 
     def _check_hardening(self) -> None:
         if self.hardening_modulus:

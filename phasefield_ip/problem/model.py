@@ -15,6 +15,7 @@ _CHOICES = {
         *("spectral", "no-tension", "star-convex", "none"),
     ),
     "plane": ("strain", "generalised", "stress", "axisymmetric"),
+    "kinematics": ("auto", "small", "finite"),
     "volumetric_integration": ("full", "reduced"),
     "plastic_flow": ("relaxed", "strict"),
     "softening": ("linear", "cornelissen"),
@@ -59,6 +60,7 @@ class Model:
     split: str | Callable[[Any, Any], tuple[Any, Any]] = "auto"
     plane: str = _PLANE
     thickness: float = _THICKNESS
+    kinematics: str = "auto"
     volumetric_integration: str = "full"
     plastic_flow: str = "relaxed"
     residual_stiffness: float = 1e-8
@@ -89,6 +91,16 @@ class Model:
             raise InputError('plane = "axisymmetric" is the whole circle, and has no thickness')
 
     @property
+    def is_finite(self) -> bool:
+        """Whether strains are finite now. A run that began with "auto" says so once they matter."""
+        return self.kinematics == "finite"
+
+    @property
+    def splits_volume_and_shape(self) -> bool:
+        """Whether the split needs only the energies of the two, which any stored energy has."""
+        return self.split in ("volumetric-deviatoric", "star-convex", "none")
+
+    @property
     def has_strength_surface(self) -> bool:
         return self.split in ("auto", "rankine", "mohr-coulomb")
 
@@ -110,6 +122,6 @@ class Model:
 
 
 def _split_of(material: Material) -> str:
-    if material.tensile_strength is None or material.yield_stress is not None:
+    if material.tensile_strength is None or material.yield_stress is not None or material.is_rubber:
         return "volumetric-deviatoric"
     return "rankine" if material.compressive_strength is None else "mohr-coulomb"

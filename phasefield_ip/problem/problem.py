@@ -16,6 +16,7 @@ from .chosen_model import completed
 from .compression import check_compression
 from .constants import check_own_terms, constants_of
 from .cracks import Crack
+from .elasticity import HENCKY, NEO_HOOKE, StoredEnergy
 from .gauges import Gauge, checked_gauges
 from .material import Material
 from .model import Model, Unstated
@@ -87,6 +88,7 @@ class Problem(Extensible):
         self._check_adaptivity()
         as_given = self.accuracy.as_given
         store_checked(self, model=self.model.with_split_for(self.materials, as_given=as_given))
+        self._check_stored_energies()
         self._check_terms()
         for index, material in enumerate(self.materials):
             if not material.varying:
@@ -109,6 +111,20 @@ class Problem(Extensible):
     @property
     def ductile(self) -> bool:
         return any(material.yield_stress is not None for material in self.materials)
+
+    def elasticity_of(self, material: Material) -> str | StoredEnergy:
+        """A material's stored energy at finite strain."""
+        is_pad = not material.breakable and material.nearly_incompressible
+        is_free = material.yield_stress is None and (self.model.splits_volume_and_shape or is_pad)
+        return material.elasticity or (NEO_HOOKE if is_free else HENCKY)
+
+    @property
+    def may_become_finite(self) -> bool:
+        """Whether a run goes over to finite strains once they matter."""
+        return self.model.kinematics == "auto" and not self.accuracy.as_given
+
+    def at_finite_strain(self) -> "Problem":
+        return replace(self, model=replace(self.model, kinematics="finite"))
 
     @property
     def refines(self) -> bool:
@@ -171,6 +187,25 @@ class Problem(Extensible):
         entries = (*self.boundaries, *self.cracks, *self.added.values())
         given = (getattr(entry, "amplitude", None) for entry in entries)
         return tuple(dict.fromkeys(amplitude for amplitude in given if amplitude is not None))
+
+    def _check_stored_energies(self) -> None:
+        model = self.model
+        for index, material in enumerate(self.materials):
+            is_own = callable(material.elasticity)
+            is_split = is_own or (material.elasticity == NEO_HOOKE and material.breakable)
+            if is_split and not model.splits_volume_and_shape:
+                raise InputError(
+                    f'the elasticity of material {index} needs split = "volumetric-deviatoric", '
+                    '"star-convex" or "none": the others divide an energy that is quadratic in the '
+                    "strain, as only Hencky's is"
+                )
+            if is_own and model.kinematics == "small":
+                raise InputError(
+                    f"the elasticity of material {index} is a function of F, which "
+                    'kinematics = "small" does not have'
+                )
+            if is_own:
+                store_checked(self, model=replace(model, kinematics="finite"))
 
     def _check_terms(self) -> None:
         given = self.terms

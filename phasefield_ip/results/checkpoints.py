@@ -38,8 +38,10 @@ _SYNC_INTERVAL = 30.0
 """Seconds between checkpoints that are forced to disk. Forcing each one would slow quick steps,
 and this interval limits the work lost if the machine crashes."""
 
+_FINITE = "finite_strain"
+
 _SCALARS = ("load", "largest_load", "time", "time_step", "work", "conjugate_force")
-_LISTS = ("factors", "factor_rates")
+_LISTS = ("factors", "factor_rates", "rotations")
 
 _READ_ERRORS = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error)
 
@@ -48,6 +50,10 @@ def own_files(folder: Path) -> list[tuple[int, Path]]:
     """The checkpoint files of a results folder, each with its step."""
     paths = (folder / FOLDER).glob("*")
     return [(int(match[1]), path) for path in paths if (match := _OWN_FILE.fullmatch(path.name))]
+
+
+def is_at_finite_strain(notes: dict[str, Any]) -> bool:
+    return bool(notes.get(_FINITE))
 
 
 def _arrays(body: Body, state: State) -> dict[str, Point]:
@@ -108,6 +114,7 @@ class Checkpoints:
         numbers |= {name: list(getattr(state, name)) for name in _LISTS}
         numbers |= {"cycle_start": list(state.cycle_start)} if state.cycle_start else {}
         numbers |= {"pace": state.pace} if state.pace else {}
+        notes = notes | ({_FINITE: True} if body.problem.model.is_finite else {})
         pieces, mesh = {comm.rank: arrays}, nodes.mesh
         if isinstance(mesh, NestedMesh):
             # What tells an adapted mesh from its root is one more piece, which rank 0 writes.

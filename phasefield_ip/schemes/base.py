@@ -22,6 +22,7 @@ from .effort import Recorder
 from .linear_solvers import LinearSolvers
 from .predictor import predict
 from .round_off import RoundOffReached, RoundOffWatch
+from .supports_first import with_supports_moved
 
 
 class Scheme:
@@ -42,6 +43,8 @@ class Scheme:
     def first_guess(self, step: LoadStep) -> Point:
         """A point in or near equilibrium."""
         guess, follows_trend = predict(step) if self.extrapolates else (step.start.fields, False)
+        if follows_trend and step.is_inverted(guess):
+            guess, follows_trend = step.start.fields, False
         return guess if follows_trend else self.in_equilibrium(step, guess)
 
     def in_equilibrium(self, step: LoadStep, guess: Point) -> Point:
@@ -94,8 +97,10 @@ class Scheme:
             method=method,
             monitor=monitor,
         )
+        is_finite = self.body.problem.model.is_finite and DISPLACEMENT in objective.names
+        start = with_supports_moved(problem, solver) if is_finite else objective.start
         try:
-            minimum = descend(problem, objective.start)
+            minimum = descend(problem, start)
         except RoundOffReached as reached:
             watches.pop()
             minimum = descend(replace(problem, gradient_scale=reached.gradient_scale), reached.x)

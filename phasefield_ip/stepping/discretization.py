@@ -111,12 +111,10 @@ class Discretization:
             solution = self._solve_refining(step, growth)
             if solution.step.has_settled(estimate := solution.point):
                 return solution
-        raise NotConverged("the constants that depend on the fields do not settle")
+        raise NotConverged("the constants or pressures that depend on the fields do not settle")
 
     def _solve_refining(self, step: LoadStep, growth: CrackGrowth | None) -> Solution:
         """The solution on a mesh that is fine enough for it. That becomes the present mesh."""
-        if not (self.stage.marks or growth):
-            return self.stage.scheme.solve(step)
         if not self.stage.marks:
             return self._solve_from(step, self._first_guess(step, growth), growth)
         if not self._has_all_details:
@@ -159,6 +157,8 @@ class Discretization:
 
     def _first_guess(self, step: LoadStep, growth: CrackGrowth | None) -> Point:
         scheme = self.stage.scheme
+        if step.estimate and step.body.problem.model.is_finite:
+            return step.estimate
         return growth.first_guess(scheme, step) if growth else scheme.first_guess(step)
 
     def _solve_from(self, step: LoadStep, guess: Point, growth: CrackGrowth | None) -> Solution:

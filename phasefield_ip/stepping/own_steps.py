@@ -28,7 +28,7 @@ from ..schemes.overload import Overload
 from .extrapolation import unbroken
 from .onset import share_before_onset
 from .pace import Pace, position
-from .readings import Readings, deviations, readings, widened
+from .readings import STRESS, Readings, deviations, readings, widened
 from .stepper import Stepper
 
 PEAK_SHARE = 0.25
@@ -65,6 +65,9 @@ _PAST_ONSET = 1.4
 _STIRS, _FORMS, _FORMED = 0.1, 0.5, 0.9
 """The rise of a node's damage that shows in an iterate, above the barrier's; the rise that forms
 a crack; and the damage at which there is one."""
+
+_STILL_RISING = 0.75
+"""The share of the force's slope that a step keeps if finite strains bend the curve, but not over."""
 
 _SURPRISE = 3.0
 """The fracture energy, over what the trend gives, at which a crack counts as running."""
@@ -301,6 +304,9 @@ class OwnStep:
             name: slopes.get(name, 0.0) + (value - expected[name]) / rest
             for name, value in found.items()
         }
+        rises = new["force"] * slopes.get("force", 0.0) > _STILL_RISING * slopes.get("force", 0) ** 2
+        if body.problem.model.is_finite and rises and STRESS not in found:
+            hidden = min(hidden, _dissipated_by_cracks(solution))
         return off, hidden, new
 
     def _first_readings(self, solution: Solution, is_least: bool) -> Readings:
@@ -351,6 +357,12 @@ def _loss(solution: Solution, found: Readings, dissipated: float, stored: float)
         # A preload's energy says nothing of the force that is read.
         stored = min(stored, work / body.problem.model.thickness / 2)
     return dissipated / stored if dissipated > 0 < stored else inf if dissipated > 0 else 0.0
+
+
+def _dissipated_by_cracks(solution: Solution) -> float:
+    """What a step's cracks take, as a share of the stored energy."""
+    before, after = map(solution.step.energy_parts, (solution.step.start.fields, solution.point))
+    return (after["fracture_energy"] - before["fracture_energy"]) / (after["elastic_energy"] or inf)
 
 
 def _allowed_deviation(body: Body) -> float:

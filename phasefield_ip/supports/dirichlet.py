@@ -22,6 +22,7 @@ from .loads import Load
 from .patches import Means, PatchMeans
 from .points import Faces
 from .rollers import Rollers
+from .rotations import turns_of
 from .ties import SupportTies, SymmetryPlane
 
 _ROUND_OFF = 1e-9
@@ -92,6 +93,7 @@ class DirichletConditions:
             grip.spread = self.means.spread
         self.ties = self.means.tied(self._tied.ties)
         self.bounded: Mask = fixed | self._tied.slaves
+        self._fixed = fixed
         self.is_proportional = not any(names_load(each.value) for each in self.constraints)
         # A bound method would make a cycle of references, which keeps the mesh in memory.
         values = partial(_displacements, nodes, self.constraints, self.rollers)
@@ -99,6 +101,11 @@ class DirichletConditions:
             Load(partial(values, case), is_proportional=case > 0 or self.is_proportional)
             for case in range(len(self._amplitudes))
         )
+
+    def let_grips_turn(self) -> None:
+        """Make the rotations of grips and pins finite."""
+        self.ties.turns = turns_of(self._nodes, self.grips, self._fixed)
+        self.ties.fixed = self.bounded
 
     def at(self, level: LoadLevel) -> Floats:
         """The prescribed displacements of the owned nodes."""

@@ -1,5 +1,6 @@
 """The elastic laws: how each splits the strain energy into ψ₊, which damage degrades, and ψ₋."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -18,7 +19,10 @@ class ElasticStrain(NamedTuple):
     dilatation: Expr
     """tr ε, without the terms that are known to cancel, such as the plastic strain."""
     deviator_squared: Expr | None = None
-    """dev ε : dev ε, if plastic flow gives it in a form that is smoother than the tensor."""
+    """dev ε : dev ε, if plastic flow gives it in a form that is smoother than the tensor; or what
+    stands for it in a stored energy other than Hencky's."""
+    gradient: Expr | None = None
+    """At finite strain, F without the eigenstrain's change of shape."""
 
 
 _BROKEN_PER_WIDTH = 0.01
@@ -37,6 +41,8 @@ class Law:
     """g, for a law whose ψ₊ depends on it."""
     is_sheet: bool = False
     """Whether ε_zz is left to the law in every cell."""
+    squared: Callable[[Expr], Expr] | None = None
+    """What stands for the square of the dilatation in a stored energy of the user's."""
 
     convex: ClassVar[bool] = True
     """Whether g ψ₊ + ψ₋ is convex in the strain."""
@@ -77,9 +83,17 @@ class Law:
         return Split(self.constants.shear_modulus * deviator_squared, 0)
 
     def _squares(self, trace: Expr) -> Split:
-        if self.width is None or self.model.plane == "stress":
-            return signed_squares(trace)
-        return rounding.rounded_squares(trace, self.width)
+        squares = signed_squares(trace)
+        if self.width is not None and self.model.plane != "stress":
+            squares = rounding.rounded_squares(trace, self.width)
+        if not self.squared:
+            return squares
+        excess, expands = self.squared(trace) - trace**2, ufl.conditional(ufl.gt(trace, 0), 1, 0)
+        return squares.plus(Split(expands * excess, (1 - expands) * excess))
+
+    def closing_bulk(self, degradation: Expr) -> Expr:
+        """The bulk modulus of damaged material in compression."""
+        return self.constants.bulk_modulus
 
 
 class VolumetricDeviatoric(Law):
@@ -99,11 +113,8 @@ class VolumetricDeviatoric(Law):
         return _lateral(strain, lame / (lame + 2 * shear), self._closing_ratio(degradation))
 
     def _closing_ratio(self, degradation: Expr) -> Expr:
-        bulk, shear = self._closing_bulk(degradation), degradation * self.constants.shear_modulus
+        bulk, shear = self.closing_bulk(degradation), degradation * self.constants.shear_modulus
         return (bulk - 2 * shear / 3) / (bulk + 4 * shear / 3)
-
-    def _closing_bulk(self, degradation: Expr) -> Expr:
-        return self.constants.bulk_modulus
 
 
 class NoSplit(VolumetricDeviatoric):
@@ -112,7 +123,11 @@ class NoSplit(VolumetricDeviatoric):
     rounds = False
 
     def volumetric(self, dilatation: Expr) -> Split:
-        return Split(self.constants.bulk_modulus / 2 * dilatation**2, 0)
+        squared = self.squared(dilatation) if self.squared else dilatation**2
+        return Split(self.constants.bulk_modulus / 2 * squared, 0)
+
+    def closing_bulk(self, degradation: Expr) -> Expr:
+        return degradation * self.constants.bulk_modulus
 
     def _closing_ratio(self, degradation: Expr) -> Expr:
         lame = self.constants.lame_lambda
@@ -129,7 +144,7 @@ class StarConvex(VolumetricDeviatoric):
         (opening, closing), gamma = super().volumetric(dilatation), self.constants.star_convex_gamma
         return Split(opening - gamma * closing, (1 + gamma) * closing)
 
-    def _closing_bulk(self, degradation: Expr) -> Expr:
+    def closing_bulk(self, degradation: Expr) -> Expr:
         constants = self.constants
         return constants.bulk_modulus * (1 + constants.star_convex_gamma * (1 - degradation))
 

@@ -37,6 +37,9 @@ _LEAST_SHARE = 1e-3
 """The least reading, as a share of the largest displacement, and the least energy density round a
 tip, as a share of the mean. A gauge in a part that bears no load is judged by these."""
 
+_SLIGHT = 1e-7
+"""The share of the body's size by which z is added to the present displacement, to find ε(z)."""
+
 
 class GaugeErrors:
     """Each estimate is the relative error that each local cell causes in one reading."""
@@ -103,8 +106,12 @@ class GaugeErrors:
             )
             # A body that has lost its stiffness has no such displacements.
             for load in loads if solver.factorize(system) == 0 else ():
-                fields = objective.point_at(solver.solve(load))
-                strain = body.assembler.evaluate(_strain, fields)
+                motion = solver.solve(load)
+                size = largest(body.comm, np.abs(motion[objective.rows_of(DISPLACEMENT)]))
+                share = _SLIGHT * body.nodes.extent / (size or 1.0)
+                ends = (objective.point_at(objective.start + each * motion) for each in (share, 0))
+                ahead, here = (body.assembler.evaluate(_strain, {**objective.inputs, **at}) for at in ends)
+                strain = (ahead - here) / share
                 yield _norms(strain), _norms(self._recovery.recovered(strain) - strain)
         finally:
             solvers.close()
@@ -120,7 +127,7 @@ class GaugeErrors:
         weights |= {EDGE_MODES: edges.summed(on_edges)} if edges.exist else {}
         for axis in np.eye(nodes.mesh.dim):
             forces = {name: np.outer(values, axis) for name, values in weights.items()}
-            yield Objective(objective.derivatives, objective.point, {}, forces).forces
+            yield Objective(objective.derivatives, objective.point, objective.inputs, forces).forces
 
 
 def _strain(potential: Potential) -> Expr:

@@ -1,0 +1,135 @@
+"""Finite kinematics: the logarithmic strain E = ½ ln C takes the place of sym ∇u.
+
+The plastic strain and the eigenstrains add up in it as they do at small strains, so the laws and
+the bounds stay as they are (Miehe, Apel and Lambrecht, 2002). Energies are for each unit of
+undeformed volume.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+
+import basix
+import ufl
+
+from ..fem.symbols import previous
+from ..problem.constants import Expr
+from .fields import DISPLACEMENT
+from .kinematics import BROKEN_FRAMES, Kinematics, along_z, in_3d
+from .laws.hyperelasticity import StoredEnergies
+from .laws.logarithm import logarithmic_strain
+from .laws.splits import ElasticStrain, Law
+from .mean_dilatation import with_mean_volume
+
+
+class FiniteKinematics(Kinematics):
+    """An `extra` strain is one of the deformed body, so the derivative by it is Kirchhoff's stress.
+    That is J times Cauchy's."""
+
+    is_finite = True
+
+    @cached_property
+    def _stored(self) -> StoredEnergies:
+        return StoredEnergies(self._problem, self._symbols, self._constants, self._broken[0])
+
+    def law(self, law: Law) -> Law:
+        has_own = any(callable(material.elasticity) for material in self._problem.materials)
+        return replace(law, squared=self._stored.dilatation_squared) if has_own else law
+
+    @property
+    def _broken(self) -> tuple[Expr, Expr]:
+        """1 and the frame R in a broken cell, and zeros in any other: see `broken_cells.py`."""
+        dim = self._symbols.dim
+        broken, *entries = self._symbols.coefficient(BROKEN_FRAMES, "cells", 1 + dim**2)
+        return broken, ufl.as_matrix([entries[row * dim :][:dim] for row in range(dim)])
+
+    def _whole_gradient(self, displacement: Expr, extra: Expr = None) -> Expr:
+        """F, which in 2D is 2 × 2."""
+        axes, identity = range(self._symbols.dim), ufl.Identity(self._symbols.dim)
+        gradient = identity + ufl.grad(displacement)
+        if extra is None or isinstance(extra, ufl.constantvalue.Zero):
+            return gradient
+        return (identity + ufl.as_matrix([[extra[i, j] for j in axes] for i in axes])) * gradient
+
+    def _gradient(self, displacement: Expr, extra: Expr = None) -> Expr:
+        """F, or I in a broken cell."""
+        broken, identity = self._broken[0], ufl.Identity(self._symbols.dim)
+        return (1 - broken) * self._whole_gradient(displacement, extra) + broken * identity
+
+    def _strain_if_broken(self, displacement: Expr, extra: Expr = None) -> Expr:
+        broken, frame = self._broken
+        turned_back = frame.T * self._whole_gradient(displacement, extra)
+        return ufl.sym(turned_back) - broken * ufl.Identity(self._symbols.dim)
+
+    def _hoop_strain(self, displacement: Expr) -> Expr:
+        return ufl.ln(1 + self.hoop_gradient(displacement))
+
+    def geometric_strain(self, displacement: Expr, extra: Expr = None) -> Expr:
+        strain = logarithmic_strain(self._gradient(displacement, extra))
+        strain += self._strain_if_broken(displacement, extra)
+        return in_3d(strain, self._hoop_strain(displacement))
+
+    def geometric_dilatation(self, displacement: Expr, extra: Expr = None) -> Expr:
+        dilatation = ufl.ln(ufl.det(self._gradient(displacement, extra)))
+        dilatation += ufl.tr(self._strain_if_broken(displacement, extra))
+        return dilatation + self._hoop_strain(displacement)
+
+    def volume_change(self, displacement: Expr) -> Expr:
+        in_plane = ufl.det(self._whole_gradient(displacement))
+        return in_plane * (1 + self.hoop_gradient(displacement)) - 1
+
+    def volume_ratio(self, dilatation: Expr) -> Expr:
+        return ufl.exp((1 - self._broken[0]) * dilatation)
+
+    def added_strain(self, displacement: Expr, extra: Expr) -> Expr:
+        if isinstance(extra, ufl.constantvalue.Zero):
+            return extra
+        added = self.geometric_strain(displacement, extra) - self.geometric_strain(displacement)
+        return added + along_z(extra[2, 2]) if self._symbols.dim == 2 else added
+
+    def strain(
+        self, displacement: Expr, eigenstrain: Expr, extra: Expr, law: Law, degradation: Expr
+    ) -> ElasticStrain:
+        gradient = self._gradient(displacement, extra)
+        if not isinstance(eigenstrain, ufl.constantvalue.Zero):
+            gradient *= self._undone(eigenstrain)
+        if self._symbols.dim == 3:
+            # UFL would not see that the trace of the deviator is 0, and so derive the logarithm.
+            dilatation = self.geometric_dilatation(displacement, extra) - ufl.tr(eigenstrain)
+            tensor = self.geometric_strain(displacement, extra) - eigenstrain
+            if_broken = self._strain_if_broken(displacement, extra) - eigenstrain
+        else:
+            tensor = self._strain_tensor(
+                displacement,
+                eigenstrain,
+                extra,
+                lambda strain: self._stored.thickness_strain(law, strain, gradient, degradation),
+            )
+            dilatation, if_broken = ufl.tr(tensor), tensor
+        strain = ElasticStrain(tensor, dilatation, gradient=gradient)
+        return strain._replace(deviator_squared=self._stored.deviator_squared(strain, if_broken))
+
+    def _undone(self, eigenstrain: Expr) -> Expr:
+        """exp(−e), with e the eigenstrain's deviator, to the third order. In 2D, e is that of the
+        part in the plane."""
+        dim = self._symbols.dim
+        part = ufl.dev(ufl.as_matrix([[eigenstrain[i, j] for j in range(dim)] for i in range(dim)]))
+        identity = ufl.Identity(dim)
+        return identity - part * (identity - part / 2 * (identity - part / 3))
+
+    def geometric_increment(self) -> Expr:
+        now, before = (self._symbols[name] for name in (DISPLACEMENT, previous(DISPLACEMENT)))
+        return self.geometric_strain(now) - self.geometric_strain(before)
+
+    def _to_mean_of_ring(self) -> Expr:
+        symbols = self._symbols
+        if not symbols.axisymmetric:
+            return 0
+        displacement = symbols[DISPLACEMENT]
+        in_plane = ufl.ln(ufl.det(self._gradient(displacement)))
+        radius = ufl.SpatialCoordinate(symbols.domain)[0] + displacement[0]
+        return symbols.at_centre(in_plane) - in_plane + self._mean_less_centre() / radius
+
+    def at_centre(self, density: Expr) -> ufl.Form:
+        if self._symbols.cell == basix.CellType.hexahedron:
+            density = with_mean_volume(density, self._symbols[DISPLACEMENT], 1 - self._broken[0])
+        return density * self._symbols.at_centroid
