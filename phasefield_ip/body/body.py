@@ -134,11 +134,18 @@ class Body(Part):
         return State(fields, history, increments, factors=zeros, factor_rates=zeros)
 
     def derivatives(
-        self, names: Sequence[str], energy: FormBuilder, tangent: FormBuilder, *, tied: bool = True
+        self,
+        names: Sequence[str],
+        energy: FormBuilder,
+        tangent: FormBuilder,
+        *,
+        tied: bool = True,
+        derives: bool = True,
     ) -> Derivatives:
-        """Unless `tied`, they are by the nodes' own values."""
+        """Unless `tied`, they are by the nodes' own values. An energy that holds no derived field
+        is quicker if it `derives` none."""
         if (key := (tuple(names), energy, tangent)) not in self._derivatives:
-            ties, derived = (self._ties, self.derived) if tied else ({}, [])
+            ties, derived = self._ties if tied else {}, self.derived if derives else []
             self._derivatives[key] = Derivatives(
                 self.assembler, *key, self._full_matrices, ties, derived
             )

@@ -52,7 +52,7 @@ class Formulation:
     """The formulation that takes over, on the root mesh, if this one's cells have to be cut."""
 
     def __init__(self, problem: Problem, more_history: Sequence[HistoryVariable] = ()) -> None:
-        self.problem, terms = problem, terms_of(problem)
+        self.problem, self._more_history, terms = problem, more_history, terms_of(problem)
         # The user's own terms may hold functions on this domain, so the symbols share it.
         axisymmetric = problem.model.plane == "axisymmetric"
         self.symbols = symbols = Symbols(
@@ -95,6 +95,15 @@ class Formulation:
         """The roots of the slits and sharp notches, which a run finds on its root mesh."""
         self.notch_area = 0.0
         """The fracture energy that they start with, over Gc."""
+
+    def at_finite_strain(self) -> "Formulation":
+        """The formulation that takes over once strains matter, with all that the run has chosen."""
+        finite = Formulation(self.problem.at_finite_strain(), self._more_history)
+        finite.in_simplices = self.in_simplices and self.in_simplices.at_finite_strain()
+        finite.zones, finite.bearings = self.zones, self.bearings
+        finite.notches, finite.notch_area = self.notches, self.notch_area
+        finite.section_error = self.section_error
+        return finite
 
     def _with_edge_modes(self) -> Potential:
         """Let the displacement be quadratic, and give the potential that holds in any cell."""

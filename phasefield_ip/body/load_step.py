@@ -298,7 +298,9 @@ class LoadStep:
             return {DISPLACEMENT: 0 * self.forces[DISPLACEMENT]}
         inputs = {**self._parameters, **term.inputs(replace(self.increment, estimate=point))}
         inputs |= term.lagged_inputs(self.inputs(point))
-        derivatives = self.body.derivatives([DISPLACEMENT], _of_follower, _of_follower, tied=False)
+        derivatives = self.body.derivatives(
+            [DISPLACEMENT], _of_follower, _of_follower, tied=False, derives=False
+        )
         objective = Objective(derivatives, point, inputs, {})
         forces = -objective.gradient(objective.start)
         modes = {EDGE_MODES: objective.modes_in(forces)} if objective.blocks.with_modes else {}

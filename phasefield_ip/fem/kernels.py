@@ -14,7 +14,12 @@ from .user_functions import StandIns
 _SKIP_ZEROS = ("-ffinite-math-only", "--param=max-completely-peeled-insns=20000")
 """Compiler flags that unroll loops and take 0 x to be 0, which drops the products with the shape
 functions' zero derivatives: half of them on the reference tetrahedron. They are for matrices alone:
-energies and gradients decide the result, and must show a NaN."""
+energies and gradients decide the result, and must show a NaN. Quadratic
+tetrahedra gain nothing, and would take twenty times as long to compile."""
+
+_FEW_REGISTERS = "--param=ira-max-conflict-table-size=50"
+"""It gives a kernel of tens of thousands of lines, as the logarithm's Hessian in 3D is, GCC's quick
+allocation of registers. That halves its time to compile."""
 
 
 class WithSymbols(Protocol):
@@ -81,9 +86,12 @@ class Kernel:
         """The number of the surface of each surface integral."""
 
     def _compile(self, options: dict[str, Any]) -> Any:
-        is_matrix = len(self.form.arguments()) == 2
-        if is_matrix and self.form.ufl_domain().ufl_cell().is_simplex:
-            flags = [*options["cffi_extra_compile_args"], *_SKIP_ZEROS]
+        arguments, cell = self.form.arguments(), self.form.ufl_domain().ufl_cell()
+        if len(arguments) == 2:
+            is_solid = cell.topological_dimension == 3
+            is_quadratic = arguments[0].ufl_element().embedded_superdegree > 1
+            flags = [*options["cffi_extra_compile_args"], *[_FEW_REGISTERS] * is_solid]
+            flags += _SKIP_ZEROS if cell.is_simplex and not (is_solid and is_quadratic) else ()
             options = options | {"cffi_extra_compile_args": flags}
         return fem.compile_form(MPI.COMM_SELF, self.form, jit_options=options)
 

@@ -37,6 +37,9 @@ _CLEAR_DECREASE = 10
 """The least gain of an escape, in round-offs of the objective, so that noise is not taken for
 descent."""
 
+_NO_BARRIER = 1e-9
+"""The relative rise of the objective that may be noise. A finite strain of 1e-6 has ten digits."""
+
 _EIGEN_TOLERANCES = (0.3, 1e-2, 1e-4)
 """The relative residuals of the lowest mode, tried in turn until its curvature is negative. The
 first is loose, since the mode is only a search direction and eigenvalues may be clustered."""
@@ -100,13 +103,13 @@ def leave_saddle(
     mode /= largest(problem.comm, np.abs(mode) / problem.variable_scale)
     start = problem.objective.value(x)
     rounding = _CLEAR_DECREASE * VALUE_ROUNDING * abs(start)
-    ends = [_first_minimum_along(problem, x, sign * mode, start, rounding) for sign in (1, -1)]
+    ends = [_first_minimum_along(problem, x, sign * mode, start) for sign in (1, -1)]
     value, lowest = min(ends, key=lambda end: end[0])
     return lowest if value < start - rounding else None
 
 
 def _first_minimum_along(
-    problem: BoundedProblem, x: Floats, direction: Floats, start: float, rounding: float
+    problem: BoundedProblem, x: Floats, direction: Floats, start: float
 ) -> tuple[float, Floats]:
     """Lengthen the step until the objective rises, so that it crosses no energy barrier."""
     best = (start, x)
@@ -115,7 +118,7 @@ def _first_minimum_along(
     for length in _TRIAL_LENGTHS:
         trial = np.clip(x + length * direction, problem.lower, problem.upper)
         value = problem.objective.value(trial)
-        if not value <= best[0] + rounding + slope_allowance * length:
+        if not value <= best[0] + _NO_BARRIER * abs(start) + slope_allowance * length:
             break
         if value < best[0]:
             best = (value, trial)

@@ -8,6 +8,7 @@ _SOURCES = {
     "steps": "the steps",
     "crack": "the crack's band",
     "curves": "the curved surfaces",
+    "strains": "small-strain theory",
 }
 
 _LEAST_SHOWN = 5e-4

@@ -19,9 +19,9 @@ _GROWTH = 1e-6
 def peak_error_parts(
     rows: Sequence[Row], normalization: float, faceting: float, *, applied: bool
 ) -> dict[str, float] | None:
-    """The errors from the cells, the steps, the crack's band and the `faceting` of curved surfaces,
-    as shares of the peak force; or None if there is no force. `applied` says that the force at the
-    user's loads is prescribed.
+    """The errors from the cells, the steps, the crack's band, the `faceting` of curved surfaces and
+    small-strain theory, as shares of the peak force; or None if there is no force. `applied` says
+    that the force at the user's loads is prescribed.
 
     Cells of size h would make a crack tougher by about h / (c_w ℓ), with c_w the `normalization`.
     The correction leaves a part of that, and Griffith's load goes with the root of the toughness.
@@ -35,7 +35,7 @@ def peak_error_parts(
         number < len(rows) and follows_crack(after, peak)
     )
     if applied and not (followed or known(peak, "added")):
-        return {"cells": 0.0, "steps": 0.0, "crack": 0.0, "curves": 0.0}
+        return {"cells": 0.0, "steps": 0.0, "crack": 0.0, "curves": 0.0, "strains": 0.0}
     # A band that is only forming at the peak is measured in the next row.
     formed = min(peak["max_damage"] / _BAND_DAMAGE, 1.0)
     toughening = (known(peak, "band_size") or formed * known(after, "band_size")) / normalization
@@ -44,6 +44,7 @@ def peak_error_parts(
         "steps": max(known(peak, "step_error"), known(after, "step_error")),
         "crack": _share_decided_by_crack(before, peak, after) * _UNCORRECTED * toughening / 2,
         "curves": abs(faceting),
+        "strains": known(peak, "small_strain_error"),
     }
 
 

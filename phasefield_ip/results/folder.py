@@ -19,7 +19,7 @@ from ..mesh.writer import collect, write_msh
 from ..runtime.parallel import on_root, together
 from . import frames, history
 from .amplitude_digests import abridged
-from .checkpoints import Checkpoints
+from .checkpoints import Checkpoints, is_at_finite_strain
 from .files import force_to_disk, replace_text
 from .history import HISTORY, ITERATIONS, JOURNAL, Row
 from .ledger import Ledger
@@ -123,7 +123,7 @@ class Folder:
     def resume(
         self,
         body: Body,
-        body_on: Callable[[Mesh], Body],
+        body_on: Callable[..., Body],
         check_rows: Callable[[list[Row]], None],
         announce: Callable[[str], None],
     ) -> Recovered:
@@ -134,7 +134,9 @@ class Folder:
             self._check_same_job(notes)
             if (mesh := self._checkpoints.read_mesh(body, notes)) is None:
                 continue
-            body = body if mesh is body.nodes.mesh else body_on(mesh)
+            finite = is_at_finite_strain(notes)
+            if mesh is not body.nodes.mesh or finite != body.problem.model.is_finite:
+                body = body_on(mesh, finite=finite)
             if state := self._checkpoints.read(body, notes):
                 break
         else:

@@ -22,6 +22,9 @@ _RUNAWAY = 1e4
 """The ratio to the elastic displacement that means collapse. On a logarithmic scale, it is halfway
 to that of a body which only the default residual stiffness supports."""
 
+_SIZES = 3.0
+"""The least displacement that means collapse at finite strain, in sizes of the body."""
+
 _ELASTIC_SHARE = 1e-3
 """The share of the strength at which the elastic compliance is measured, before any softening."""
 
@@ -88,7 +91,9 @@ class OverloadWatch:
         if step.body.has_forces and DISPLACEMENT in objective.names:
             displacement = largest(objective.comm, np.abs(objective.unpack(x)[DISPLACEMENT]))
             elastic = self._compliance * step.largest_load + self._held_displacement
-            if displacement > _RUNAWAY * elastic:
+            # A slender part that buckles or unrolls moves by about its size, and no more.
+            least = _SIZES * step.body.nodes.extent * step.body.problem.model.is_finite
+            if displacement > max(_RUNAWAY * elastic, least):
                 raise Overload
 
     def check_solution(self, solution: Solution) -> None:

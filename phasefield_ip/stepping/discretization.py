@@ -72,12 +72,44 @@ class Discretization:
         counts = (nodes, self._refinements, self._seconds)
         return dict(zip(ADAPTIVE_COLUMNS, counts, strict=True)) | self.stage.marks.columns()
 
-    def body_on(self, mesh: Mesh) -> Body:
+    def body_on(self, mesh: Mesh, *, finite: bool = False) -> Body:
         """The body on another mesh. Raises `InputError` if it would not fit in memory."""
         body = self.stage.body
         memory_needed(self._solver, replace(body.problem, mesh=mesh))
         formulation = formulation_on(mesh, body.formulation, self._solver)
+        if finite and not body.problem.model.is_finite:
+            formulation = formulation.at_finite_strain()
         return discretize(formulation, self._solver, mesh)
+
+    def go_to_finite_strain(self) -> None:
+        """The states keep their values. Any unknown that is new starts at 0."""
+        body = self.body_on(self.stage.body.nodes.mesh, finite=True)
+        blank = body.initial_state()
+
+        def completed(state: State) -> State:
+            parts = ("fields", "history", "increments")
+            filled = {name: getattr(blank, name) | getattr(state, name) for name in parts}
+            return replace(state, **filled, perturbed=tuple(map(completed, state.perturbed)))
+
+        self.partial_state = self.partial_state and completed(self.partial_state)
+        self.move_to(body, completed(self.state))
+
+    def correct_start(self, fields: Point) -> None:
+        """Start the step from these fields. The perturbed runs keep their distance."""
+        start = self.start
+        perturbed = (
+            replace(each, fields={n: v + fields[n] - start.fields[n] for n, v in each.fields.items()})
+            for each in start.perturbed
+        )
+        corrected = replace(start, fields=fields, perturbed=tuple(perturbed))
+        if self.partial_state:
+            self.partial_state = corrected
+        else:
+            self.state = corrected
+
+    def refine(self, request: Request, step: LoadStep) -> bool:
+        """Whether the request has changed the mesh."""
+        return self._refine(request, step, {}) is not None
 
     def move_to(self, body: Body, state: State) -> None:
         if body is not self.stage.body:

@@ -20,9 +20,6 @@ from ..problem.constants import Expr
 from ..runtime.parallel import total
 from .stepper import Stepper
 
-_TOLERANCE, _MOST_ITERATIONS = 1e-6, 200
-"""The limits of this solve. The solver's settings must not change what counts as failure."""
-
 _STRESS_FREE = 1e-4
 """The share of a restrained bar's stress below which an eigenstrain's is the solver's error."""
 
@@ -87,13 +84,7 @@ def degraded_energy(potential: Potential) -> Expr:
 
 def elastic_solution(stepper: Stepper, step: LoadStep) -> Solution:
     """The elastic solution. It is no step of the run, so it is neither refined nor logged."""
-    recorder, scheme = stepper.recorder, stepper.discretization.stage.scheme
-    kept = recorder.checks, recorder.crack_checks, recorder.log
-    recorder.checks, recorder.crack_checks, recorder.log = [lambda *_: stepper.poll()], [], None
     try:
-        point = scheme.elastic_point(step, _TOLERANCE, _MOST_ITERATIONS)
+        return Solution(step, stepper.elastic_point(step))
     except NotConverged as failure:
         raise ConvergenceError(f"the elastic solution was not found: {failure}") from None
-    finally:
-        recorder.checks, recorder.crack_checks, recorder.log = kept
-    return Solution(step, point)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..body.load_step import LoadStep
 from ..body.solution import Solution
+from ..optimize.problem import NotConverged
 from ..physics.fields import DAMAGE, PLASTIC_STRAIN
 from ..problem.amplitudes import LoadLevel
 from ..runtime.parallel import Floats, smallest
@@ -17,6 +18,9 @@ from .stepper import Stepper
 _LEAST_MARGIN = 0.5
 """The driving force, in units of w₀ or of the yield stress, that a point takes even if it gives way
 already. A bar of AT2, whose damage grows from the start, has ⅔ at its peak."""
+
+_AFTER_FAILURE = 0.25
+"""The share of the way to try next, if finite strains make all of it too far for one solve."""
 
 _POWERS = {DAMAGE: 2, PLASTIC_STRAIN: 1}
 """The power of the loads with which each driving force rises."""
@@ -33,6 +37,11 @@ def share_before_onset(stepper: Stepper, level: LoadLevel) -> float:
         return np.inf
     if body.is_homogeneous and start.load * level.load > 0:
         elastic = Solution(step, body.scaled(start.fields, level.load / start.load))
+    elif body.problem.model.is_finite:
+        try:
+            elastic = Solution(step, stepper.elastic_point(step))
+        except NotConverged:
+            return _AFTER_FAILURE
     else:
         elastic = elastic_solution(stepper, step)
     unloaded, shares = Solution(LoadStep(body, start), start.fields), []

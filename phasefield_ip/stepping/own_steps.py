@@ -23,7 +23,7 @@ from ..physics.term import CyclicTerm
 from ..problem.accuracy import Accuracy
 from ..problem.amplitudes import LoadLevel
 from ..problem.problem import Problem
-from ..runtime.parallel import Floats, anywhere, largest
+from ..runtime.parallel import Floats, anywhere, largest, total
 from ..schemes.overload import Overload
 from .extrapolation import unbroken
 from .onset import share_before_onset
@@ -68,6 +68,10 @@ a crack; and the damage at which there is one."""
 
 _STILL_RISING = 0.75
 """The share of the force's slope that a step keeps if finite strains bend the curve, but not over."""
+
+_NO_ENERGY = 1e-10
+"""The share of a stretched bar's energy that the solver's tolerance may leave. A beam a thousand
+times as long as it is thick stores 1e-6."""
 
 _SURPRISE = 3.0
 """The fracture energy, over what the trend gives, at which a crack counts as running."""
@@ -347,6 +351,8 @@ def _loss(solution: Solution, found: Readings, dissipated: float, stored: float)
     """The share of its force that the part has lost in a step, if only dissipation can bend its
     curve; or else infinity. Unlike the force itself, this does not change with the mesh."""
     body = solution.step.body
+    if body.problem.model.is_finite and _only_moves(solution, stored):
+        return 0.0
     if body.problem.named_variables or body.potential.rate_dependent:
         return inf
     for term in body.terms:
@@ -357,6 +363,15 @@ def _loss(solution: Solution, found: Readings, dissipated: float, stored: float)
         # A preload's energy says nothing of the force that is read.
         stored = min(stored, work / body.problem.model.thickness / 2)
     return dissipated / stored if dissipated > 0 < stored else inf if dissipated > 0 else 0.0
+
+
+def _only_moves(solution: Solution, stored: float) -> bool:
+    """Whether the part is free of stress, so that its readings are the solver's error."""
+    step, scales = solution.step, solution.step.body.scales
+    stress = np.minimum(scales.strength, step.applied_stress)
+    typical = total(step.body.comm, stress**2 / scales.young_modulus * scales.volume)
+    before = step.energy_parts(step.start.fields)["elastic_energy"] if step.start.time else 0.0
+    return max(stored, before) < _NO_ENERGY * typical and not step.body.has_forces
 
 
 def _dissipated_by_cracks(solution: Solution) -> float:

@@ -36,6 +36,7 @@ from .discretization import ADAPTIVE_COLUMNS
 from .load_control import LoadControl
 from .progress import ProgressDisplay
 from .stepper import Stepper
+from .strain_watch import STRAIN_ERROR
 
 _SUMMARY_INTERVAL = 2.0
 """Seconds between updates of the summary. Each is forced to disk, which would slow quick steps."""
@@ -58,7 +59,7 @@ def checked_curve(body: Body, settings: OutputSettings, control: LoadControl) ->
     curve, effort = as_curve(settings.curve or default), Recorder().columns()
     measured = measure_state(body, body.initial_state())
     adaptive: tuple[str, ...] = ADAPTIVE_COLUMNS if body.problem.refines else ()
-    adaptive += () if body.problem.accuracy.as_given else ACCURACY_COLUMNS
+    adaptive += () if body.problem.accuracy.as_given else (*ACCURACY_COLUMNS, STRAIN_ERROR)
     added = ["seconds", "substeps", *adaptive, *control.columns]
     check_columns(curve, ["step", "load", *measured, *effort, *added])
     return curve
@@ -280,6 +281,7 @@ class Run:
             seconds=time.perf_counter() - self._started,
             warnings=list(self._notices.kept),
             **self._account(),
+            kinematics="finite" if self._last[0].problem.model.is_finite else "small",
             ranks=self._comm.size,
             fields=frames.SERIES if self._settings.fields_every else None,
             curve={

@@ -2,14 +2,16 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from mpi4py import MPI
 
 from ..body.body import Body
+from ..body.load_step import LoadStep
 from ..body.solution import Solution
 from ..errors import ConvergenceError
 from ..fem.state import State
+from ..fem.variables import Point
 from ..measures.columns import measure, read_gauges
 from ..optimize.problem import NotConverged
 from ..problem.amplitudes import LoadLevel
@@ -25,11 +27,15 @@ from .changed_functions import FunctionWatch
 from .checks import CheckedBody
 from .discretization import Discretization
 from .notch_energy import area_of_notches
+from .strain_watch import STRAIN_ERROR, StrainWatch
 
 _HALVED = "did not converge at once"
 _NEGATIVE_MODES = "negative mode(s)"
 _HALVED_STEPS_LISTED = 5
 """The most halved steps that get a warning. More would bury the others; the history has all."""
+
+_ELASTIC_TOLERANCE, _MOST_ELASTIC_ITERATIONS = 1e-6, 200
+"""The limits of an elastic solve. The solver's settings must not change what counts as failure."""
 
 
 class Stepper:
@@ -53,7 +59,7 @@ class Stepper:
         self.recorder = Recorder()
         body = checked.body
         body.formulation.notch_area = area_of_notches(body, solver)
-        self._functions = FunctionWatch(body)
+        self._functions, self._strains = FunctionWatch(body), StrainWatch()
         self.discretization = Discretization(body, body.initial_state(), solver, self.recorder)
         try:
             self._overload = OverloadWatch(self.discretization.stage.scheme)
@@ -101,7 +107,9 @@ class Stepper:
         row = {"step": number, "load": solution.step.load, **curve, **columns, **readings}
         row |= {} if modes is None else {"negative_modes": modes}
         row |= {"seconds": seconds, "substeps": parts, **self.recorder.columns()}
-        shared: Row = self.body.comm.bcast(row | self.discretization.columns())
+        row |= self.discretization.columns()
+        row |= {} if self.body.problem.accuracy.as_given else {STRAIN_ERROR: self._strains.error}
+        shared: Row = self.body.comm.bcast(row)
         return shared
 
     def reach(self, number: int, level: LoadLevel, *, halve_overload: bool = True) -> Solution:
@@ -173,7 +181,36 @@ class Stepper:
                 return self._attempt(level, growth)
             raise
         self._overload.check_solution(solution)
-        return solution
+        return self._attempt(level, growth) if self._outgrows(solution) else solution
+
+    def _outgrows(self, solution: Solution) -> bool:
+        """Whether the solution has called for finite strains, or for cells that let it buckle."""
+        discretization, marks = self.discretization, self.discretization.stage.marks
+        if not marks or self.body.problem.accuracy.as_given:
+            return False
+        reason, request = self._strains.judge(solution, marks.errors)
+        if request:
+            return discretization.refine(request, solution.step) or self._outgrows(solution)
+        if reason:
+            start = discretization.start
+            when = f"after load {start.load:g}" if start.time else "from the first step"
+            self.notices.chose(f"finite strains {when}, since {reason}")
+            discretization.go_to_finite_strain()
+            # A small rotation of a linear solution is a strain now.
+            with suppress(NotConverged):
+                step = LoadStep(self.body, discretization.start)
+                discretization.correct_start(self.elastic_point(step))
+        return bool(reason)
+
+    def elastic_point(self, step: LoadStep) -> Point:
+        """The equilibrium with no new damage or flow. It is neither refined nor logged."""
+        recorder, scheme = self.recorder, self.discretization.stage.scheme
+        kept = recorder.checks, recorder.crack_checks, recorder.log
+        recorder.checks, recorder.crack_checks, recorder.log = [lambda *_: self.poll()], [], None
+        try:
+            return scheme.elastic_point(step, _ELASTIC_TOLERANCE, _MOST_ELASTIC_ITERATIONS)
+        finally:
+            recorder.checks, recorder.crack_checks, recorder.log = kept
 
     def follow_crack(self, leg: Leg, growth: float, ratio: float | None) -> Solution:
         """One attempt at the load that `CrackGrowth` finds. On a snap-back, that is a saddle."""

@@ -143,12 +143,15 @@ class ErrorMarks:
         """The factor on the indicators, whose limits are those for the default target."""
         self.error = 0.0
         """The relative error of the force at the point that was last judged."""
+        self.stress: Floats = np.empty(0)
+        """The stress at that point, by local cell and quadrature point."""
 
     def request(self, step: LoadStep, point: Point, *, is_solved: bool) -> Request | None:
         """The refinement that this point needs, or None if the mesh is good enough."""
         body, sizes, constants = self._body, self._sizes, step.constants.of_materials
         inputs = {**step.inputs(point), _EXTRA_STRAIN: 0.0}
         values = self._values(inputs)
+        self.stress = values[..., 1:]
         recovered, means = self._recovery.recovered(values), values.mean(axis=1)
         # The damage is linear in every cell, so a crack's start is judged as in linear cells.
         squares = mean_squares(recovered - means[:, None])
@@ -198,7 +201,7 @@ class ErrorMarks:
         inputs = {**step.inputs(point), _EXTRA_STRAIN: 0.0}
         stress, energies = self._values(inputs)[..., 1:], step.energy_parts(point)
         work = max(
-            energies["elastic_energy"] + energies["plastic_energy"], self._energy_floor(step)
+            energies["elastic_energy"] + energies["plastic_energy"], self.energy_floor(step)
         )
         energy, band = work / _MARGIN_AHEAD, self._band(point)
         gaps, constants = self._recovery.recovered(stress) - stress, step.constants.of_materials
@@ -206,6 +209,15 @@ class ErrorMarks:
         excess = overstress_energies(Solution(step, point), stress, self._recovery)
         found = self._forces.wanted(self._forces.plus(estimate, excess / energy, band))
         return Request(found[0], quadratic=found[1]) if found else None
+
+    def of_mode(self, point: Point, strain: Floats) -> tuple[float, Request | None]:
+        """The relative error of a buckling mode's energy, and the refinement that it needs."""
+        assert self._forces
+        body, volumes = self._body, owned_volumes(self._body) * self._body.circumferences
+        energy = total(body.comm, volumes * mean_squares(strain).sum(axis=1)) or 1.0
+        errors = volumes * self._recovery.squared_errors(strain).sum(axis=1) / energy
+        found = self._forces.wanted(estimate := self._forces.of_gaps(errors, self._band(point)))
+        return estimate.total, Request(found[0], quadratic=found[1]) if found else None
 
     @cached_property
     def _supports(self) -> SupportErrors:
@@ -296,9 +308,9 @@ class ErrorMarks:
         held = step.start.work / body.problem.model.thickness
         if body.problem.ductile and not self._forces:
             held = 0.0
-        return max(total(body.comm, energies), held, self._energy_floor(step))
+        return max(total(body.comm, energies), held, self.energy_floor(step))
 
-    def _energy_floor(self, step: LoadStep) -> float:
+    def energy_floor(self, step: LoadStep) -> float:
         """The energy at the solver's precision: a body that only moves rigidly has no stress."""
         body, scales = self._body, self._body.scales
         stress = np.minimum(scales.strength, step.applied_stress)

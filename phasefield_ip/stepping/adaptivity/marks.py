@@ -46,7 +46,7 @@ class Marks:
         self._finest = finest.crack
         coarse = too_large(self._sizes, finest.crack) | body.nodes.edges.enriched
         self.crack = CrackMarks(body, coarse, finest)
-        self._errors = ErrorMarks(body, self._sizes, finest)
+        self.errors = ErrorMarks(body, self._sizes, finest)
 
     def check_iterate(self, objective: Objective, x: Floats) -> None:
         if self.crack.reaches_coarse_cells(objective.unpack(x)[DAMAGE]):
@@ -57,10 +57,10 @@ class Marks:
         return Request(finest=self._finest, balls=balls, linear_below=GRADED * self._finest)
 
     def for_accuracy(self, step: LoadStep, point: Point, *, is_solved: bool) -> Request | None:
-        return self._errors.request(step, point, is_solved=is_solved)
+        return self.errors.request(step, point, is_solved=is_solved)
 
     def for_forces(self, step: LoadStep, point: Point) -> Request | None:
-        return self._errors.request_ahead(step, point)
+        return self.errors.request_ahead(step, point)
 
     def columns(self) -> dict[str, float]:
         """The count of quadratic cells, and the force's error at the point that was last judged."""
@@ -68,4 +68,4 @@ class Marks:
         if body.problem.accuracy.as_given:
             return {}
         quadratic = total(body.comm, body.nodes.mesh.orders[: body.nodes.owned_cells] == QUADRATIC)
-        return dict(zip(ACCURACY_COLUMNS, (int(quadratic), self._errors.error), strict=True))
+        return dict(zip(ACCURACY_COLUMNS, (int(quadratic), self.errors.error), strict=True))
