@@ -50,6 +50,7 @@ from .version import __version__
 from .physics import elasticity as _elasticity
 from .physics import fracture as _fracture
 from .physics import plasticity as _plasticity
+from .physics import triaxiality as _triaxiality
 from .physics import external_forces as _external_forces
 from .physics import fatigue as _fatigue
 from .physics import crack_pressure as _crack_pressure

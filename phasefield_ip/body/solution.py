@@ -139,7 +139,7 @@ class Solution:
                 # Round a node on the border of the term's place, only the cells inside count.
                 inside = mean(Potential.place_of, inputs, term.name)
                 values = history[name] + (values - history[name]) / np.where(inside, inside, 1)
-            history[name] = values
+            history[name] = term.updated(name, inputs, values)
         return history
 
     def as_state(self) -> State:

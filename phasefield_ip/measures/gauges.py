@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from ..body.body import Body, once_per_body
 from ..body.solution import Solution
 from ..errors import InputError
@@ -12,6 +14,7 @@ from ..problem.gauges import Gauge
 from ..problem.places import AXES
 from ..runtime.parallel import Floats
 from .crack_size import CrackSize
+from .extensometer import Extensometer
 from .point_probe import point_probe
 from .release_rate import ReleaseRate
 
@@ -24,6 +27,11 @@ class Gauges:
     def __init__(self, body: Body) -> None:
         self._body, self.crack_size = body, CrackSize(body)
         self.bound: dict[str, ReleaseRate | list[Probe]] = {}
+        self._extensometers = {
+            gauge.name: Extensometer(body, np.array(gauge.at), np.array(gauge.minus))
+            for gauge in body.problem.gauges
+            if gauge.extensometer
+        }
         for gauge in body.problem.gauges:
             try:
                 self.bound[gauge.name] = self._bind(gauge)
@@ -49,10 +57,12 @@ class Gauges:
         values = point | solution.history
         for name, bound in self.bound.items():
             if isinstance(bound, ReleaseRate):
-                readings = {"G": bound.read(step.inputs(point), step.forces[DISPLACEMENT])}
+                readings = {bound.symbol: bound.read(step.inputs(point), step.forces[DISPLACEMENT])}
             else:
                 moved = self._read(bound, point[DISPLACEMENT], point.get(EDGE_MODES))
                 readings = dict(zip(AXES, moved, strict=False))
+                if name in self._extensometers:
+                    readings |= self._extensometers[name].read(solution, moved)
                 for each in self._body.formulation.further_results:
                     if each.components == 1:
                         symbol = each.symbol or each.name

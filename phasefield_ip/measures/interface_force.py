@@ -23,6 +23,7 @@ from ..body.body import Body
 from ..fem.assembler import BoundForm, Inputs
 from ..physics.fields import DAMAGE
 from ..physics.kinematics import AVERAGED_DILATATION, BROKEN_FRAMES, ENRICHED, IS_AVERAGED
+from ..physics.plastic_tensor import PLASTIC_TENSOR
 from ..physics.potential import Potential
 from ..physics.zones import in_own_zone
 from ..problem.constants import Expr
@@ -103,9 +104,10 @@ class InterfaceForce:
 
 
 def _gradients(potential: Potential) -> list[Expr]:
-    """The fields' gradients that jump at an interface to keep equilibrium."""
-    names = (field.name for field in potential.fields if field.name != DAMAGE)
-    return [ufl.grad(potential.symbols[name]) for name in names]
+    """What jumps at an interface to keep equilibrium: the fields' gradients, and plastic strain."""
+    symbols, names = potential.symbols, (f.name for f in potential.fields if f.name != DAMAGE)
+    plastic = [symbols[PLASTIC_TENSOR]] if PLASTIC_TENSOR in symbols else []
+    return [*(ufl.grad(symbols[name]) for name in names), *plastic]
 
 
 def _cellwise(potential: Potential) -> list[Expr]:
@@ -113,7 +115,8 @@ def _cellwise(potential: Potential) -> list[Expr]:
     cell is no datum of its material."""
     names = potential.symbols.names
     data = (each for each in coefficients_of(potential) if not is_continuous(each))
-    data = (each for each in data if names.get(each) not in (ENRICHED, IS_AVERAGED, BROKEN_FRAMES))
+    no_data = (ENRICHED, IS_AVERAGED, BROKEN_FRAMES, PLASTIC_TENSOR)
+    data = (each for each in data if names.get(each) not in no_data)
     return [*_gradients(potential), *data]
 
 

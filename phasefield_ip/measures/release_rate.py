@@ -8,6 +8,8 @@ The crack moves, while materials, eigenstrains, loads and all other fields stay 
 For a uniform elastic body with a body force b, and with the degraded ψ and σ, this gives
 
     G = ∫ σ : (∇u ∇θ) − ψ div θ − b · ∇u θ.
+
+With plasticity, the plastic strain moves too, and ψ includes the plastic work. That is Rice's J.
 """
 
 import math
@@ -22,8 +24,9 @@ from ..errors import InputError
 from ..fem.assembler import Inputs
 from ..fem.places import outer_facets_at
 from ..fem.symbols import previous
-from ..physics.fields import DAMAGE, DISPLACEMENT
-from ..physics.kinematics import AVERAGED_DILATATION, AVERAGED_EIGENSTRAIN, Rule
+from ..physics.fields import DAMAGE, DISPLACEMENT, PLASTIC_STRAIN
+from ..physics.follower_pressure import FOLLOWER_PRESSURE
+from ..physics.kinematics import AVERAGED_DILATATION, AVERAGED_EIGENSTRAIN, DILATATION, Rule
 from ..physics.potential import Potential
 from ..physics.term import Integrands, Term
 from ..physics.zones import in_own_zone
@@ -46,7 +49,10 @@ from .virtual_extension import (
 _BODY_FORCE = "body_force_along_advance"
 _DILATATION_RATE, _VOLUME_RATE = "nodal_dilatation_rate", "nodal_volume_rate"
 
-_CONVECTED = (DISPLACEMENT, DAMAGE, previous(DAMAGE), AVERAGED_DILATATION, AVERAGED_EIGENSTRAIN)
+_CONVECTED = (
+    *(DISPLACEMENT, DAMAGE, previous(DAMAGE), PLASTIC_STRAIN, previous(PLASTIC_STRAIN)),
+    *(DILATATION, AVERAGED_DILATATION, AVERAGED_EIGENSTRAIN),
+)
 """The nodal symbols that move with the mesh. So do the body's parameters, which mark its parts."""
 
 
@@ -54,17 +60,12 @@ class ReleaseRate:
     """A gauge of G. θ is the unit advance at the region's nodes, and 0 one cell further out."""
 
     def __init__(self, body: Body, gauge: Gauge, place: Place) -> None:
-        if body.problem.ductile:
-            raise InputError(
-                "the energy release rate is not available with plasticity: material unloads and "
-                "dissipates as the crack grows, so the present state does not define the energy "
-                "that is released"
-            )
+        self.symbol = "J" if body.problem.ductile else "G"
         self._body, self._front_length, nodes = body, gauge.front_length or 1.0, body.nodes
         self._direction = np.array(gauge.advance) / np.linalg.norm(np.array(gauge.advance))
         self.region = region = TipRegion(body, place, self._direction)
         for term in body.potential.terms:
-            if term.on_facets:
+            if term.on_facets and term.name != FOLLOWER_PRESSURE:
                 self._check_surface(term)
         self._convected = frozenset((*_CONVECTED, *body.parameters))
         self._volumes = nodes.lumped(body.cell_volumes * body.circumferences)

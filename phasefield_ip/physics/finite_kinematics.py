@@ -1,8 +1,8 @@
 """Finite kinematics: the logarithmic strain E = ½ ln C takes the place of sym ∇u.
 
-The plastic strain and the eigenstrains add up in it as they do at small strains, so the laws and
-the bounds stay as they are (Miehe, Apel and Lambrecht, 2002). Energies are for each unit of
-undeformed volume.
+The laws and the bounds then stay as they are. Plastic strain is taken out of F, and not of E: the
+difference of two logarithms would soften a metal that is sheared or has necked. Energies are for
+each unit of undeformed volume.
 """
 
 from dataclasses import replace
@@ -16,7 +16,7 @@ from ..problem.constants import Expr
 from .fields import DISPLACEMENT
 from .kinematics import BROKEN_FRAMES, Kinematics, along_z, in_3d
 from .laws.hyperelasticity import StoredEnergies
-from .laws.logarithm import logarithmic_strain
+from .laws.logarithm import exponential, logarithmic_deviator, logarithmic_strain
 from .laws.splits import ElasticStrain, Law
 from .mean_dilatation import with_mean_volume
 
@@ -44,11 +44,11 @@ class FiniteKinematics(Kinematics):
 
     def _whole_gradient(self, displacement: Expr, extra: Expr = None) -> Expr:
         """F, which in 2D is 2 × 2."""
-        axes, identity = range(self._symbols.dim), ufl.Identity(self._symbols.dim)
+        identity = ufl.Identity(self._symbols.dim)
         gradient = identity + ufl.grad(displacement)
         if extra is None or isinstance(extra, ufl.constantvalue.Zero):
             return gradient
-        return (identity + ufl.as_matrix([[extra[i, j] for j in axes] for i in axes])) * gradient
+        return (identity + self._block(extra)) * gradient
 
     def _gradient(self, displacement: Expr, extra: Expr = None) -> Expr:
         """F, or I in a broken cell."""
@@ -105,16 +105,26 @@ class FiniteKinematics(Kinematics):
                 lambda strain: self._stored.thickness_strain(law, strain, gradient, degradation),
             )
             dilatation, if_broken = ufl.tr(tensor), tensor
-        strain = ElasticStrain(tensor, dilatation, gradient=gradient)
-        return strain._replace(deviator_squared=self._stored.deviator_squared(strain, if_broken))
+        strain = ElasticStrain(tensor, dilatation, None, gradient, if_broken)
+        return strain._replace(deviator_squared=self._stored.deviator_squared(strain))
 
-    def _undone(self, eigenstrain: Expr) -> Expr:
-        """exp(−e), with e the eigenstrain's deviator, to the third order. In 2D, e is that of the
-        part in the plane."""
-        dim = self._symbols.dim
-        part = ufl.dev(ufl.as_matrix([[eigenstrain[i, j] for j in range(dim)] for i in range(dim)]))
-        identity = ufl.Identity(dim)
-        return identity - part * (identity - part / 2 * (identity - part / 3))
+    def _undone(self, strain: Expr) -> Expr:
+        """exp(−e), with e the deviator of a strain. In 2D, it is that of the part in the plane."""
+        return exponential(-ufl.dev(self._block(strain)))
+
+    def _block(self, tensor: Expr) -> Expr:
+        axes = range(self._symbols.dim)
+        return ufl.as_matrix([[tensor[i, j] for j in axes] for i in axes])
+
+    def trial_strain(self, strain: ElasticStrain, plastic: Expr) -> tuple[Expr, Expr]:
+        broken, dim = self._broken[0], self._symbols.dim
+        elastic = strain.gradient * self._undone((1 - broken) * plastic)
+        deviator = (1 - broken) * logarithmic_deviator(elastic)
+        deviator += broken * ufl.dev(self._block(strain.if_broken - plastic))
+        if dim == 2:
+            across = strain.tensor[2, 2] - strain.dilatation / 3 - plastic[2, 2]
+            deviator = in_3d(deviator - across / 2 * ufl.Identity(2), across)
+        return deviator + strain.dilatation / 3 * ufl.Identity(3), deviator
 
     def geometric_increment(self) -> Expr:
         now, before = (self._symbols[name] for name in (DISPLACEMENT, previous(DISPLACEMENT)))

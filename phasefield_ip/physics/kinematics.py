@@ -168,6 +168,10 @@ class Kinematics:
             thickness_strain += self._brittle_share * closed(strain)
         return strain + along_z(thickness_strain)
 
+    def trial_strain(self, strain: ElasticStrain, plastic: Expr) -> tuple[Expr, Expr]:
+        """What a plastic strain leaves of the strain, and the deviator of that."""
+        return strain.tensor - plastic, ufl.dev(strain.tensor) - plastic
+
     def geometric_increment(self) -> Expr:
         symbols = self._symbols
         return self.geometric_strain(symbols[DISPLACEMENT] - symbols[previous(DISPLACEMENT)])

@@ -1,7 +1,8 @@
 """Von Mises gradient plasticity, with the flow rule substituted into the energy.
 
 The derivative of the `strict` energy with respect to κ gives Eq. (9) of the paper (Section 2.3).
-Throughout, e = dev ε − εp_n is the trial strain and Δκ = κ − κ_n.
+Throughout, e = dev ε − εp_n is the trial strain and Δκ = κ − κ_n. At finite strain, e is the
+logarithmic strain of F exp(−εp_n), and all else stays as it is.
 """
 
 import math
@@ -13,6 +14,7 @@ from typing import Any, Self
 import numpy as np
 import ufl
 
+from ..fem.assembler import Inputs
 from ..fem.constraints import Prescribed
 from ..fem.variables import Field, HistoryVariable
 from ..problem.constants import Expr
@@ -21,17 +23,15 @@ from ..problem.terms import register
 from ..runtime.parallel import Floats
 from .fields import PLASTIC_STRAIN
 from .increment import Increment
+from .kinematics import BROKEN_FRAMES
 from .laws.elasticity import positive_part
 from .laws.hardening import hardening_parameters, hardening_work
 from .laws.hyperelasticity import MATERIAL_INDEX
 from .laws.splits import ElasticStrain
 from .material_point import MaterialPoint
+from .plastic_tensor import PLASTIC_TENSOR, as_tensor, components_of, strain_of, stretch_of
 from .term import Term
 from .zones import zone_count
-
-PLASTIC_TENSOR = "plastic_tensor"
-"""The independent components of εp: xx, yy and xy, and in 3D yz and xz."""
-_COMPONENTS = ((0, 0), (1, 1), (0, 1), (1, 2), (0, 2))
 
 _CELL_MEAN_WEIGHT = 0.97
 """The weight of the cell's mean in the Δκ of a linear simplex. At 0, the cell's one strain must
@@ -55,7 +55,7 @@ class Plasticity(Term):
     fields = (Field(PLASTIC_STRAIN, irreversible=True, zoned=True),)
     proportional = True
     energy_column = "plastic_energy"
-    _direction: Expr | None = None
+    _frozen: Mapping[Expr, Expr] | None = None
     _relaxed: bool
 
     @classmethod
@@ -72,10 +72,10 @@ class Plasticity(Term):
         term.convex = term._relaxed = problem.model.plastic_flow == "relaxed"
         return term
 
-    def with_frozen_direction(self, strain: Expr, *, strict: bool) -> Self:
-        """A copy whose flow direction is fixed by this strain, as in Eq. (16) of the paper."""
+    def with_frozen_direction(self, frozen: Mapping[Expr, Expr], *, strict: bool) -> Self:
+        """A copy whose flow direction is that of `frozen` fields, as in Eq. (16) of the paper."""
         term = copy(self)
-        term._direction, term._relaxed = strain, self._relaxed and not strict
+        term._frozen, term._relaxed = frozen, self._relaxed and not strict
         return term
 
     def unknowns(self) -> Sequence[Field]:
@@ -95,28 +95,31 @@ class Plasticity(Term):
         return local + at.material.eta_p_squared / 2 * ufl.dot(slope, slope)
 
     def flow(self, at: MaterialPoint, strain: ElasticStrain) -> ElasticStrain:
-        last = _as_tensor(at.plastic_tensor)
-        if self._direction is not None:
-            tensor = strain.tensor - last - self._increment(at, self._direction)
-            squared = ufl.inner(ufl.dev(tensor), ufl.dev(tensor))
-            return _after_flow(at, strain, tensor, squared)
-        trial = ufl.dev(strain.tensor) - last
+        tensor, trial = _trial(at, strain)
+        if self._frozen is not None:
+            tensor -= self._increment(at, ufl.replace(_trial(at, at.before_flow)[1], self._frozen))
+            return _after_flow(at, strain, tensor, ufl.inner(ufl.dev(tensor), ufl.dev(tensor)))
         residual = _RESIDUAL_SHEAR * self._relaxed
         squared = (1 - residual) * self._norms(at, trial)[1] ** 2 + residual * ufl.inner(
             trial, trial
         )
-        tensor = strain.tensor - last - self._increment(at, strain.tensor)
-        return _after_flow(at, strain, tensor, squared)
+        return _after_flow(at, strain, tensor - self._increment(at, trial), squared)
 
     def update(self, at: MaterialPoint) -> Mapping[str, Expr]:
-        increment, last = self._increment(at, at.strain), at.plastic_tensor
-        return {
-            PLASTIC_TENSOR: last + ufl.as_vector([increment[c] for c in _COMPONENTS[: len(last)]])
-        }
+        increment, last = self._increment(at, _trial(at, at.before_flow)[1]), at.plastic_tensor
+        return {PLASTIC_TENSOR: last + components_of(increment, len(last))}
 
-    def _increment(self, at: MaterialPoint, strain: Expr) -> Expr:
+    def updated(self, name: str, inputs: Inputs, values: Floats) -> Floats:
+        if not self.problem.model.is_finite:
+            return values
+        last, values = np.asarray(inputs[name]), values.copy()
+        cells = (np.asarray(inputs[BROKEN_FRAMES])[:, 0] == 0) & (values != last).any(axis=(1, 2))
+        gradients = stretch_of((values - last)[cells]) @ stretch_of(last[cells])
+        values[cells] = strain_of(gradients, last.shape[-1])
+        return values
+
+    def _increment(self, at: MaterialPoint, trial: Expr) -> Expr:
         """Δεp = √(3/2) Δκ e / |e|; relaxed flow caps its norm at |e|."""
-        trial = ufl.dev(strain) - _as_tensor(at.plastic_tensor)
         norm, elastic = self._norms(at, trial)
         return (1 - elastic / norm) * trial
 
@@ -159,6 +162,11 @@ def plastic_work(problem: Problem, at: MaterialPoint, kappa: Expr) -> Expr:
     return energy
 
 
+def _trial(at: MaterialPoint, strain: ElasticStrain) -> tuple[Expr, Expr]:
+    """The elastic strain if nothing flows in this step, and its deviator e."""
+    return at.kinematics.trial_strain(strain, as_tensor(at.plastic_tensor))
+
+
 def _after_flow(
     at: MaterialPoint, before: ElasticStrain, tensor: Expr, squared: Expr
 ) -> ElasticStrain:
@@ -166,8 +174,3 @@ def _after_flow(
     if before.deviator_squared is not None:
         squared = ufl.conditional(ufl.gt(at.material.ductile, 0), squared, before.deviator_squared)
     return before._replace(tensor=tensor, deviator_squared=squared)
-
-
-def _as_tensor(components: Expr) -> Expr:
-    xx, yy, xy, yz, xz = [*components, 0, 0][:5]
-    return ufl.as_matrix([[xx, xy, xz], [xy, yy, yz], [xz, yz, -xx - yy]])

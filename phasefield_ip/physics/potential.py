@@ -221,7 +221,13 @@ class Potential:
     @cached_property
     def weakens(self) -> bool:
         """Whether a term lowers the toughness, so that any stress may in the end break the body."""
-        return any(ufl.as_ufl(term.toughness_factor(self.point)) != 1 for term in self.terms)
+        terms = (term for term in self.terms if term.weakens_without_bound)
+        return any(ufl.as_ufl(term.toughness_factor(self.point)) != 1 for term in terms)
+
+    def relative_driving_energy(self) -> Expr:
+        """The driving energy over the toughness factors that `weakens` leaves out."""
+        terms = (term for term in self.terms if not term.weakens_without_bound)
+        return self.driving_energy() / math.prod(t.toughness_factor(self.point) for t in terms)
 
     @cached_property
     def straining_terms(self) -> list[str]:

@@ -55,6 +55,9 @@ class Term(StatedTerm):
     homogeneous: bool = False
     """Whether, at fixed damage, it keeps the displacement proportional to such loads."""
 
+    weakens_without_bound: bool = True
+    """Whether its toughness factor, if it has one, may fall until any stress breaks the body."""
+
     problem: Problem
     part: Part
 
@@ -191,6 +194,10 @@ class Term(StatedTerm):
     def has_settled(self, increment: Increment, point: Point) -> bool:
         """Whether what it takes from the increment's estimate holds at this solution."""
         return True
+
+    def updated(self, name: str, inputs: Inputs, values: Floats) -> Floats:
+        """A history variable's new values, given those that `update` has for these inputs."""
+        return values
 
     def forces(self, increment: Increment) -> Point:
         """The nodal forces f of an energy −f · u, by field."""

@@ -8,8 +8,8 @@ _DIMENSIONS = {
     r"displacement( magnitude| [xyz])?|gauge_.*_[xyz]|[xyz]|distance from .*": "{length}",
     r"force|reaction_.*": "{force}",
     r"moment_.*|(.*_)?energy|external_work": "{force} {length}",
-    r"gauge_.*_G|ΔG": "{force}/{length}",
-    r".*\bstress\b.*": "{stress}",
+    r"gauge_.*_[GJ]|ΔG": "{force}/{length}",
+    r".*\bstress\b.*|gauge_.*_stress": "{stress}",
 }
 """The unit of each label that matches a pattern."""
 
@@ -24,6 +24,8 @@ class Labels:
         self._units = dict(summary.get("units") or {})
         if {"force", "length"} <= self._units.keys():
             self._units.setdefault("stress", "{force}/{length}²".format(**self._units))
+        self.is_finite = summary.get("kinematics") == "finite"
+        """Whether the run ended at finite strain, so that its pictures show the true shape."""
         self._description = summary.get("curve", {}).get("description", "")
 
     @property

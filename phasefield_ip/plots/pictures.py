@@ -66,8 +66,7 @@ def _title(frame: Frame, name: str) -> str:
 
 @dataclass(frozen=True)
 class View:
-    """How a series of frames is shown. With `magnify` 0 the shape is undeformed, and in 3D the
-    crack surface is seen through it."""
+    """How a series of frames is shown. With `magnify` 0 the shape is undeformed."""
 
     name: str
     magnify: float
@@ -77,12 +76,15 @@ class View:
     last: Frame
     """The last frame, which decides the close-up in 2D, and the viewpoint in 3D."""
     labels: Labels
+    shows_surface: bool
+    """Whether a 3D body is seen through, for its crack's surface."""
 
     @classmethod
     def fitting(
         cls, frames: Iterable[Frame], name: str, magnify: float | None, labels: Labels, mesh: bool
     ) -> "View":
-        """The view that holds all frames. By default, displacements are magnified to be seen."""
+        """The view that holds all frames. By default, displacements are magnified to be seen. A
+        `magnify` of 0 asks for the crack. At finite strain, both show the true shape."""
         ends, moves = [0.0], []
         for frame in frames:
             values = scalar(frame, name)[_unbroken(frame)]
@@ -90,7 +92,10 @@ class View:
             moves += [extreme(frame.arrays["displacement"], axis=0) for extreme in (np.min, np.max)]
         name = _field_name(frame, name)
         box = np.array([frame.points.min(axis=0), frame.points.max(axis=0)])
-        if magnify is None:
+        shows_surface = magnify == 0 and frame.dim == 3
+        if labels.is_finite and not magnify:
+            magnify = 1.0
+        elif magnify is None:
             wanted = (
                 _SHOWN_DISPLACEMENT * np.ptp(box, axis=0).max() / (np.abs(moves).max() or np.inf)
             )
@@ -99,7 +104,7 @@ class View:
         limits = (0.0, 1.0) if name == "damage" or not any(ends) else (min(ends), max(ends))
         if frame.sketch:
             box += 3.5 * SYMBOL * np.ptp(box, axis=0).max() * np.array([[-1], [1]])
-        return cls(name, magnify, limits, box, mesh, frame, labels)
+        return cls(name, magnify, limits, box, mesh, frame, labels, shows_surface)
 
     @cached_property
     def detail(self) -> Floats | None:
@@ -117,7 +122,7 @@ class View:
 
     def shape(self, frame: Frame) -> Frame:
         points = frame.points + self.magnify * frame.arrays["displacement"]
-        cells = _unbroken(frame) if self.magnify else frame.cells
+        cells = _unbroken(frame) if self.magnify and not self.shows_surface else frame.cells
         arrays = {"shown": scalar(frame, self.name), "damage": frame.arrays["damage"]}
         return Frame(points, frame.cell_type, cells, arrays)
 
@@ -125,7 +130,7 @@ class View:
         """What `draw` takes for each frame: itself in 2D, and its rendered image in 3D."""
         if self.last.dim == 2:
             return iter(frames)
-        crack, sketch = not self.magnify, self.last.sketch
+        crack, sketch = self.shows_surface, self.last.sketch
         return render(
             map(self.shape, frames),
             box=self.box,
@@ -138,7 +143,7 @@ class View:
         )
 
     def add_colour_bar(self, panels: Sequence[Axes]) -> None:
-        if self.last.dim == 3 and not self.magnify:
+        if self.shows_surface:
             return
         figure, axes = panels[0].figure, panels[-1]
         colours = ScalarMappable(Normalize(*self.limits), COLOUR_MAP)
@@ -155,12 +160,13 @@ class View:
     def draw(self, panels: Sequence[Axes], content: Frame | Floats, step: int) -> None:
         """A second panel is for the close-up."""
         remark = f", displacements × {self.magnify:g}" if self.magnify else ""
+        remark = ", deformed" if self.magnify == 1 else remark
         if isinstance(content, Frame):
             self._draw_plane(panels, content)
         else:
             panels[0].imshow(content)
             panels[0].set_axis_off()
-            remark = remark or ", crack surface"
+            remark = ", crack surface" if self.shows_surface else remark
         panels[0].set_title(f"step {step}{remark}", fontsize=10)
 
     def _draw_plane(self, panels: Sequence[Axes], frame: Frame) -> None:

@@ -127,7 +127,7 @@ class Result:
         return effort_figure({"": _solved(self)})
 
     def plot_crack(self, *, step: int | None = None, mesh: bool | None = None) -> "Picture":
-        """The damage on the undeformed shape; in 3D, the crack surface."""
+        """The damage, or in 3D the crack surface. Only finite strains show a deformed shape."""
         return self._plot_field("damage", step, 0, mesh)
 
     def plot_field(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..user_input.validation import number, positive, store_checked
+from ..user_input.validation import flag, number, positive, store_checked
 from .places import Place, checked_place
 
 type Coordinates = tuple[float, ...]
@@ -22,6 +22,8 @@ class Gauge:
     With `advance`, the direction in which a crack would grow, it records the energy release rate
     instead. `at` is then a region round the crack's tip, and in 3D `front_length` is the length of
     the crack's front in that region.
+
+    An `extensometer` between two points also records the engineering and the true curve.
     """
 
     name: str
@@ -30,6 +32,7 @@ class Gauge:
     minus: Sequence[float] | Place | None = None
     advance: Sequence[float] | None = None
     front_length: float | None = None
+    extensometer: bool | None = None
 
     def __post_init__(self) -> None:
         if not (isinstance(self.name, str) and self.name.strip() and self.name.isprintable()):
@@ -37,6 +40,10 @@ class Gauge:
         store_checked(self, at=_point_or_place("at", self.at))
         if self.minus is not None:
             store_checked(self, minus=_point_or_place("minus", self.minus))
+        if self.extensometer is not None and flag("extensometer", self.extensometer):
+            ends = (self.at, self.minus)
+            if not all(isinstance(end, tuple) for end in ends) or self.at == self.minus:
+                raise InputError("an extensometer needs two points of the specimen: at, and minus")
         if self.advance is not None:
             self._check_release_rate()
         elif self.front_length is not None:

@@ -63,10 +63,9 @@ def _moved_inside(step: LoadStep, problem: BoundedProblem, x: Floats) -> Floats:
 
 def _flowing_along(potential: Potential, frozen: Mapping[str, Expr], *, strict: bool) -> ufl.Form:
     """The energy with the direction of plastic flow that these `frozen` fields give."""
-    symbols = potential.symbols
-    strain = ufl.replace(potential.point.strain, {symbols[name]: frozen[name] for name in frozen})
+    fields = {potential.symbols[name]: frozen[name] for name in frozen}
     terms = [
-        term.with_frozen_direction(strain, strict=strict) if isinstance(term, Plasticity) else term
+        term.with_frozen_direction(fields, strict=strict) if isinstance(term, Plasticity) else term
         for term in potential.terms
     ]
     return replace(potential, terms=terms).total()

@@ -27,11 +27,13 @@ from ..schemes.choose import discretize
 from ..schemes.crack_growth import CrackGrowth
 from ..schemes.effort import Recorder
 from ..schemes.sizing import TooLargeForMemory, memory_needed
+from ..schemes.supports_first import INVERTED
 from .adaptivity.formula_marks import for_changing_formulas, for_fixed_formulas
 from .adaptivity.given_mesh import cut_notice, formulation_on
 from .adaptivity.marks import CoarseCellsReached
 from .adaptivity.request import Request, refine
 from .bearings import pins_change_sides
+from .elastic_transfer import moved_state
 from .stage import Stage
 
 ADAPTIVE_COLUMNS = ("nodes", "refinements", "refinement_seconds")
@@ -233,9 +235,17 @@ class Discretization:
                 transfer = Transfer(coarse.nodes, fine.nodes, finer[1], history, DISPLACEMENT)
             else:
                 return None
-        self.partial_state = self.partial_state and transfer.state(self.partial_state)
-        self.move_to(fine, transfer.state(self.state))
-        moved = LoadStep(fine, self.start, step.level), transfer.point(point)
+        state = moved_state(transfer, coarse, fine, self.state)
+        partial = self.partial_state and moved_state(transfer, coarse, fine, self.partial_state)
+        moved = LoadStep(fine, partial or state, step.level), transfer.point(point)
+        if moved[0].is_inverted(moved[0].start.fields):
+            # A curved cell may be inverted between the points at which it was solved.
+            fine.close()
+            return None
+        if moved[1] and moved[0].is_inverted(moved[1]):
+            raise NotConverged(INVERTED)
+        self.partial_state = partial
+        self.move_to(fine, state)
         self._refinements += 1
         self._seconds += time.perf_counter() - started
         return moved

@@ -23,12 +23,13 @@ from ..physics.term import CyclicTerm
 from ..problem.accuracy import Accuracy
 from ..problem.amplitudes import LoadLevel
 from ..problem.problem import Problem
-from ..runtime.parallel import Floats, anywhere, largest, total
+from ..runtime.parallel import Floats, anywhere, largest
 from ..schemes.overload import Overload
 from .extrapolation import unbroken
+from .finite_steps import flow_share, only_moves, still_rises, taken_by_cracks
 from .onset import share_before_onset
 from .pace import Pace, position
-from .readings import STRESS, Readings, deviations, readings, widened
+from .readings import Readings, deviations, readings, widened
 from .stepper import Stepper
 
 PEAK_SHARE = 0.25
@@ -65,13 +66,6 @@ _PAST_ONSET = 1.4
 _STIRS, _FORMS, _FORMED = 0.1, 0.5, 0.9
 """The rise of a node's damage that shows in an iterate, above the barrier's; the rise that forms
 a crack; and the damage at which there is one."""
-
-_STILL_RISING = 0.75
-"""The share of the force's slope that a step keeps if finite strains bend the curve, but not over."""
-
-_NO_ENERGY = 1e-10
-"""The share of a stretched bar's energy that the solver's tolerance may leave. A beam a thousand
-times as long as it is thick stores 1e-6."""
 
 _SURPRISE = 3.0
 """The fracture energy, over what the trend gives, at which a crack counts as running."""
@@ -224,6 +218,8 @@ class OwnStep:
         """Take a step back as soon as an iterate forms the first crack, or adds far more than the
         trend. That is before the mesh is refined along it."""
         comm, before, pace = objective.comm, step.start.fields[DAMAGE], self._pace
+        if PLASTIC_STRAIN in objective.names and flow_share(step, objective.unpack(x)) > _SURPRISE:
+            raise _TakenBack
         rise = largest(comm, objective.unpack(x)[DAMAGE] - before[: step.body.nodes.owned])
         if rise < _STIRS:
             if self._is_long(length) and self._onset_sought_on is not step.body:
@@ -260,6 +256,7 @@ class OwnStep:
             hidden = min(hidden, _loss(solution, found, fracture, after["elastic_energy"]))
             error = max(off / _allowed_deviation(step.body), hidden / tolerance)
         error = max(error, (_toughness_lost(solution) / (_LAG * self._target)) ** 2)
+        error = max(error, flow_share(step, solution.point) ** 2)
         factor = _SAFETY / error**0.5 if error else inf
         if not is_least:
             if error > 1:
@@ -308,9 +305,8 @@ class OwnStep:
             name: slopes.get(name, 0.0) + (value - expected[name]) / rest
             for name, value in found.items()
         }
-        rises = new["force"] * slopes.get("force", 0.0) > _STILL_RISING * slopes.get("force", 0) ** 2
-        if body.problem.model.is_finite and rises and STRESS not in found:
-            hidden = min(hidden, _dissipated_by_cracks(solution))
+        if body.problem.model.is_finite and still_rises(slopes, new):
+            hidden = min(hidden, taken_by_cracks(solution))
         return off, hidden, new
 
     def _first_readings(self, solution: Solution, is_least: bool) -> Readings:
@@ -351,7 +347,7 @@ def _loss(solution: Solution, found: Readings, dissipated: float, stored: float)
     """The share of its force that the part has lost in a step, if only dissipation can bend its
     curve; or else infinity. Unlike the force itself, this does not change with the mesh."""
     body = solution.step.body
-    if body.problem.model.is_finite and _only_moves(solution, stored):
+    if body.problem.model.is_finite and only_moves(solution, stored):
         return 0.0
     if body.problem.named_variables or body.potential.rate_dependent:
         return inf
@@ -363,21 +359,6 @@ def _loss(solution: Solution, found: Readings, dissipated: float, stored: float)
         # A preload's energy says nothing of the force that is read.
         stored = min(stored, work / body.problem.model.thickness / 2)
     return dissipated / stored if dissipated > 0 < stored else inf if dissipated > 0 else 0.0
-
-
-def _only_moves(solution: Solution, stored: float) -> bool:
-    """Whether the part is free of stress, so that its readings are the solver's error."""
-    step, scales = solution.step, solution.step.body.scales
-    stress = np.minimum(scales.strength, step.applied_stress)
-    typical = total(step.body.comm, stress**2 / scales.young_modulus * scales.volume)
-    before = step.energy_parts(step.start.fields)["elastic_energy"] if step.start.time else 0.0
-    return max(stored, before) < _NO_ENERGY * typical and not step.body.has_forces
-
-
-def _dissipated_by_cracks(solution: Solution) -> float:
-    """What a step's cracks take, as a share of the stored energy."""
-    before, after = map(solution.step.energy_parts, (solution.step.start.fields, solution.point))
-    return (after["fracture_energy"] - before["fracture_energy"]) / (after["elastic_energy"] or inf)
 
 
 def _allowed_deviation(body: Body) -> float:

@@ -50,9 +50,8 @@ class StoredEnergies:
                 value = ufl.conditional(here, values[law], value)
         return ufl.conditional(ufl.gt(self._broken, 0), values[HENCKY], value)
 
-    def deviator_squared(self, strain: ElasticStrain, if_broken: Expr) -> Expr | None:
-        """What stands for e², unless all materials follow Hencky's law. `if_broken` is the strain
-        of a broken cell, without the logarithm that would take long to compile."""
+    def deviator_squared(self, strain: ElasticStrain) -> Expr | None:
+        """What stands for e², unless all materials follow Hencky's law."""
         if {*self._laws} == {HENCKY}:
             return None
 
@@ -62,7 +61,7 @@ class StoredEnergies:
 
         def of(law: Any) -> Expr:
             if law == HENCKY:
-                deviator = ufl.dev(strain.tensor if HENCKY in self._laws else if_broken)
+                deviator = ufl.dev(strain.tensor if HENCKY in self._laws else strain.if_broken)
                 return ufl.inner(deviator, deviator)
             if law == NEO_HOOKE:
                 return _isochoric(whole)

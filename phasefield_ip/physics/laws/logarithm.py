@@ -15,23 +15,42 @@ _GAUSS_POINTS = 8
 """The points of the integrals in 3D. A bar's strain is then within 1e-6 of exact up to 1, and
 within 0.3% up to 2. Only a crack is strained further, and ln J still measures its opening."""
 
+_SQUARINGS, _SERIES_ORDER = 4, 7
+"""They give a stretch to nine digits, up to a strain of 3."""
+
 
 def logarithmic_strain(gradient: Expr) -> Expr:
     """E of a deformation gradient F, which is 2 × 2 or 3 × 3."""
-    dim, dilatation = gradient.ufl_shape[0], ufl.ln(ufl.det(gradient))
-    deviator = (_deviator_in_2d if dim == 2 else _deviator_in_3d)(gradient, dilatation)
-    return deviator + dilatation / dim * ufl.Identity(dim)
+    dim = gradient.ufl_shape[0]
+    return logarithmic_deviator(gradient) + ufl.ln(ufl.det(gradient)) / dim * ufl.Identity(dim)
+
+
+def logarithmic_deviator(gradient: Expr) -> Expr:
+    of = _deviator_in_2d if gradient.ufl_shape[0] == 2 else _deviator_in_3d
+    return of(gradient, ufl.ln(ufl.det(gradient)))
+
+
+def exponential(strain: Expr) -> Expr:
+    """The stretch of a symmetric strain with no trace, by scaling and squaring."""
+    identity, part = ufl.Identity(strain.ufl_shape[0]), strain / 2**_SQUARINGS
+    stretch = identity
+    for order in range(_SERIES_ORDER, 0, -1):
+        stretch = identity + _product(part, stretch) / order
+    for _ in range(_SQUARINGS):
+        stretch = _product(stretch, stretch)
+    return stretch
+
+
+def _product(first: Expr, second: Expr) -> Expr:
+    """firstᵀ second, if that is symmetric. Equal entries are one expression, worked out once."""
+    axes = range(first.ufl_shape[0])
+    return ufl.as_matrix(
+        [[sum(first[k, min(i, j)] * second[k, max(i, j)] for k in axes) for j in axes] for i in axes]
+    )
 
 
 def right_cauchy_green(gradient: Expr) -> Expr:
-    """C = FᵀF. Equal entries are one expression, so that each is differentiated once."""
-    axes = range(gradient.ufl_shape[0])
-    return ufl.as_matrix(
-        [
-            [sum(gradient[k, min(i, j)] * gradient[k, max(i, j)] for k in axes) for j in axes]
-            for i in axes
-        ]
-    )
+    return _product(gradient, gradient)
 
 
 def _deviator_in_2d(gradient: Expr, dilatation: Expr) -> Expr:

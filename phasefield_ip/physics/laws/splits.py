@@ -23,6 +23,8 @@ class ElasticStrain(NamedTuple):
     stands for it in a stored energy other than Hencky's."""
     gradient: Expr | None = None
     """At finite strain, F without the eigenstrain's change of shape."""
+    if_broken: Expr | None = None
+    """At finite strain, the tensor in a broken cell. It has no logarithm to compile."""
 
 
 _BROKEN_PER_WIDTH = 0.01

@@ -93,7 +93,8 @@ def _stresses(potential: Potential) -> list[tuple[Expr, Rule]]:
 
 def _driving_energy_and_stress(potential: Potential, *left_out: Rule) -> Expr:
     stress = sum(part for part, rule in _stresses(potential) if rule not in left_out)
-    return ufl.as_vector([potential.driving_energy(), *as_vector(stress, potential.symbols.dim)])
+    driving = potential.relative_driving_energy()
+    return ufl.as_vector([driving, *as_vector(stress, potential.symbols.dim)])
 
 
 def _at_points(potential: Potential) -> Expr:
