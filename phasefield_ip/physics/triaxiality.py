@@ -28,9 +28,12 @@ from .plasticity import plastic_work
 from .term import Term
 
 VOID_GROWTH = "void_growth"
-"""The history: W, D and ψ. Work counts by g(α), so that the factor stays as a crack opens."""
+"""The history: W, D and ψ."""
 
-_RANGE = (-1.0, 2.4)
+_BROKEN = 0.01
+"""The g below which work counts less and less, so that the factor stays as a crack opens."""
+
+_RANGE = (-1.0, 4.0)
 """The η that count. The highest is that ahead of a crack in Prandtl's field. Damaged cells exceed
 it, since their voids take up volume."""
 
@@ -70,7 +73,8 @@ class Triaxiality(Term):
         flow_stress = ufl.diff(work, kappa) + (1 - material.ductile) * material.bulk_modulus
         triaxiality = material.bulk_modulus * at.dilatation / flow_stress
         elastic = ufl.min_value(at.driving_energy - work, material.w0 / material.a1)
-        return {VOID_GROWTH: ufl.as_vector([at.degradation * added, triaxiality, elastic])}
+        added *= ufl.min_value(at.degradation / _BROKEN, 1)
+        return {VOID_GROWTH: ufl.as_vector([added, triaxiality, elastic])}
 
     def updated(self, name: str, inputs: Inputs, values: Floats) -> Floats:
         (added, triaxiality, elastic), (work, weighted, most) = values.T, np.transpose(inputs[name])

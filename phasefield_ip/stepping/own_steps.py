@@ -294,7 +294,7 @@ class OwnStep:
             sizes = found | ({"displacement": 0.0} if body.problem.ductile else {})
             self._pace = replace(pace, extremes=widened(pace.extremes, sizes))
         first, slopes, rest = pace.readings, pace.slopes, length
-        if not first or body is not self._body:
+        if not first or (body is not self._body and not self._has_flowed_on(solution, length)):
             first = self._first_readings(solution, is_least)
         if not slopes and not is_least:
             inner, rest = self._probe(solution, _PROBE), (1 - _PROBE) * length
@@ -308,6 +308,16 @@ class OwnStep:
         if body.problem.model.is_finite and still_rises(slopes, new):
             hidden = min(hidden, taken_by_cracks(solution))
         return off, hidden, new
+
+    def _has_flowed_on(self, solution: Solution, length: float) -> bool:
+        """Whether a neck has kept its trend on a finer mesh. That mesh relaxes its stress at first,
+        which a shorter step would only show as a dip in the force."""
+        problem, pace = solution.step.body.problem, self._pace
+        if not (problem.model.is_finite and problem.ductile and pace.slopes):
+            return False
+        expected = {n: v + length * pace.slopes.get(n, 0.0) for n, v in pace.readings.items()}
+        off, hidden = deviations(solution, readings(solution), expected, pace.extremes)
+        return max(off, hidden / PEAK_SHARE) <= self._target
 
     def _first_readings(self, solution: Solution, is_least: bool) -> Readings:
         """The readings as the step starts, on the solution's mesh: a finer one is softer."""

@@ -89,7 +89,7 @@ class SecondOrder:
         constants, damage = self._step.constants.of_materials, self._point[DAMAGE]
         worst = damage[body.nodes.of_cells, 0].max(axis=1) * constants.breakable
         # A crack's band strains far more than the material does, and that does not matter.
-        self._intact = (1 - worst) ** 2 / ((1 - worst) ** 2 + (constants.a1 - 2).clip(min=0) * worst)
+        self._intact = (1 - worst) ** 2 / (1 + (constants.a1 - 2).clip(min=0) * worst)
         self._shear, self._lame = constants.shear_modulus, constants.lame_lambda
         self._lame = np.minimum(self._lame, _STIFFEST * self._shear)
         if body.problem.model.plane == "stress":

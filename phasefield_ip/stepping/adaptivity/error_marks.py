@@ -189,7 +189,7 @@ class ErrorMarks:
         linear_below = np.where(too_large(sizes, wanted) | quadratic, 0, GRADED * self._finest)
 
         initiation = self._initiation(constants, means[:, 0], np.sqrt(squares[:, 0]), errors, share)
-        for excess, finest in [(initiation, self._finest), *self._of_fields(step, point)]:
+        for excess, finest in [(initiation, self._finest), *self._of_fields(step, point, means)]:
             excess = excess * self._strictness
             needed |= anywhere(body.comm, too_large(sizes, finest) & (excess > 1))
             halved = np.where(_AHEAD * excess > 1, np.maximum(sizes / 2, finest), np.inf)
@@ -276,7 +276,7 @@ class ErrorMarks:
         near = row_maxima(nodes.marked(nodes.of_cells[steep])[nodes.of_cells])
         return near & ~too_large(self._sizes, self._finest / 2)
 
-    def _of_fields(self, step: LoadStep, point: Point) -> list[tuple[Floats, Floats]]:
+    def _of_fields(self, step: LoadStep, point: Point, means: Floats) -> list[tuple[Floats, Floats]]:
         """The indicators for the terms' fields, each with the sizes at which it stops."""
         body, values = self._body, point | step.increment.history
         tests = [
@@ -286,12 +286,14 @@ class ErrorMarks:
         ]
         if self._forces and body.problem.model.damage == "AT2":
             tests.append((self._kinks(DAMAGE, point[DAMAGE]) / _DAMAGE_ERROR, self._finest))
-        # The width of a shear band matters only to a crack, or to a plastic length scale.
-        has_width = (
-            m.breakable or m.plastic_length_scale or m.eta_p for m in body.problem.materials
-        )
-        if body.problem.ductile and (any(has_width) or not self._forces):
-            tests.append((self._shear_bands(point), self._finest_plastic))
+        # The width of a shear band matters only near a crack's onset, or to a plastic length scale.
+        if body.problem.ductile:
+            constants, matters = body.constants, 1.0
+            if self._forces and not any(m.plastic_length_scale or m.eta_p for m in body.problem.materials):
+                nearness = constants.breakable * means[:, 0] * constants.a1 / constants.w0
+                matters = min(largest(body.comm, nearness) / _NEAR_STRENGTH, 1.0)
+            if matters:
+                tests.append((matters * self._shear_bands(point), self._finest_plastic))
         return tests
 
     def _stored_energies(self, step: LoadStep, stress: Floats) -> Floats:
