@@ -21,10 +21,12 @@ from ..fem.state import State
 from ..fem.symbols import previous
 from ..fem.turns import ROTATIONS, without_remainders
 from ..fem.variables import Point
+from ..physics.broken_cells import BROKEN_CELLS
 from ..physics.diffusion_steps import diffused
 from ..physics.fields import DAMAGE, DISPLACEMENT
 from ..physics.follower_pressure import FOLLOWER_PRESSURE
 from ..physics.increment import Increment
+from ..physics.kinematics import BROKEN_FRAMES
 from ..physics.material_point import LOAD, TIME_STEP
 from ..physics.potential import Potential
 from ..physics.rates import inputs_of_last_step
@@ -32,12 +34,16 @@ from ..physics.term import GeneralisedLoad
 from ..problem.amplitudes import LoadLevel
 from ..problem.terms import TIME
 from ..runtime.hessian import Hessian
-from ..runtime.parallel import Floats, largest, total
+from ..runtime.parallel import Floats, anywhere, largest, total
 from .body import Body, CellConstants
 
 _LEAST_STRESS_SHARE = 0.01
 """The least stress that sets the scale of the damage equation, as a share of the strength. A
 smaller one would ask for more digits than a crack's cells have."""
+
+_SOFT, _SHIFT_ELSEWHERE = 0.3, 1e-3
+"""At finite strain, the damage round which cells distort and call for a shift of the Hessian; and
+the share of that shift which the other nodes get."""
 
 _BROKEN = 0.9
 """The damage above which a closed crack is nearly incompressible, and an open one nearly void."""
@@ -69,6 +75,14 @@ class StepObjective(Objective):
             return hessian
         damage = self.unpack(x).get(DAMAGE, self.point[DAMAGE][: self.nodes.owned])
         broken = damage[:, 0] > _BROKEN
+        if (
+            BROKEN_FRAMES in self.inputs
+            and np.ndim(self.inputs[BROKEN_FRAMES])
+            and anywhere(self.comm, soft := damage[:, 0] > _SOFT)
+        ):
+            soft = self.nodes.widened(self.nodes.with_ghosts(soft.astype(float)) > 0)[: len(damage)]
+            shares = np.where(np.pad(soft, (0, self.blocks.owned - len(soft))), 1, _SHIFT_ELSEWHERE)
+            hessian = replace(hessian, shifted=np.repeat(shares, self.width))
         for name in self.derivatives.substitution.uniform:
             # The master's neighbours in the matrix are all nodes.
             broken &= ~self._ties[name].tied_nodes[: len(broken)]
@@ -115,7 +129,6 @@ class LoadStep:
             start.history,
             self.constants.of_terms,
             estimate or start.fields,
-            start.fields[DAMAGE] - (start.increments[DAMAGE][:, 0] if only_measured else 0),
         )
         if not only_measured:
             self.increment = increment = self._advanced(increment)
@@ -193,6 +206,11 @@ class LoadStep:
             return True
         found = self._constants_with(point | self.increment.history)
         return self._agree(self.constants.inputs, found.inputs)
+
+    def estimate_at(self, point: Point) -> Point:
+        """The estimate with which to solve the step again, from this point of it."""
+        kept = (name for name in self.increment.history if name == BROKEN_CELLS)
+        return point | {name: self.increment.history[name] for name in kept}
 
     def to(self, level: LoadLevel) -> "LoadStep":
         """The step from the same start to another level."""

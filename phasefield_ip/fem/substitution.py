@@ -103,7 +103,9 @@ class Substitution:
         return self._fold(matrix) if self.uniform else matrix
 
     def _add_curvature_of_turns(self, matrix: PETSc.Mat, at: Tangent) -> None:
-        for (name, turn), q, (dofs, rates) in zip(self.turns, at.parameters, self._rates, strict=True):
+        for (name, turn), q, (dofs, rates) in zip(
+            self.turns, at.parameters, self._rates, strict=True
+        ):
             block = rates.T @ turn.curvature(q, at.forces[name]) @ rates
             if self._layout.comm.rank == 0:
                 places = self._placed(dofs, name, self.width).astype(PETSc.IntType)
@@ -168,7 +170,9 @@ class Substitution:
 
     def _slopes_of_turns(self, at: Tangent) -> Iterator[tuple[str, Triplets]]:
         numbers = self._layout.nodes.numbers
-        for (name, turn), q, (dofs, rates) in zip(self.turns, at.parameters, self._rates, strict=True):
+        for (name, turn), q, (dofs, rates) in zip(
+            self.turns, at.parameters, self._rates, strict=True
+        ):
             slopes, dim = turn.remainder_slopes(q), turn.shapes.shape[2]
             rows = (dim * numbers[turn.nodes, None] + np.arange(dim)).ravel()
             values = slopes.reshape(len(q), -1).T @ rates
@@ -196,6 +200,13 @@ class Substitution:
         self._inner = self._matrix(full, full, [(rows[kept], columns[kept], np.zeros(kept.sum()))])
 
     def close(self) -> None:
-        for matrix in (self._folded, self._product, self._inner, self._blocks, self._map, *self._factors):
+        for matrix in (
+            self._folded,
+            self._product,
+            self._inner,
+            self._blocks,
+            self._map,
+            *self._factors,
+        ):
             if matrix:
                 matrix.destroy()

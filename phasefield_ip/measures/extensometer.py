@@ -41,8 +41,12 @@ class Extensometer:
         shares = assembler.at_nodes(assembler.form(_over_sections), inputs)[owned]
         sums = np.array([np.bincount(self._beyond, each, _SECTIONS + 1) for each in shares.T])
         first, present, strains = np.cumsum(body.comm.allreduce(sums)[:, :0:-1], axis=1)
-        forces = (solution.residual + solution.internal_forces[owned] - solution.reactions) @ self._axis
-        force = total(body.comm, forces[self._beyond > _SECTIONS / 2]) / body.problem.model.thickness
+        forces = (
+            solution.residual + solution.internal_forces[owned] - solution.reactions
+        ) @ self._axis
+        force = (
+            total(body.comm, forces[self._beyond > _SECTIONS / 2]) / body.problem.model.thickness
+        )
         neck = present.argmin()
         level = levels_of(body.problem.model).lowest
         cracked = solution.point[DAMAGE][owned, 0][self._between] > level

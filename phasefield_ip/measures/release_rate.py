@@ -157,7 +157,7 @@ def _nodal_sums(potential: Potential, convected: Names) -> ufl.Form:
     symbols, kinematics = potential.symbols, potential.kinematics
     extension = VirtualExtension(potential, convected)
     tests = iter(ufl.TestFunction(symbols.space("nodes", 3 * kinematics.zones)))
-    swelling = extension.rate(kinematics.geometric_dilatation(symbols[DISPLACEMENT]))
+    swelling = extension.rate(kinematics.averaged_swelling(symbols[DISPLACEMENT]))
     if AVERAGED_EIGENSTRAIN in symbols:
         swelling -= ufl.dot(ufl.grad(kinematics.averaged_eigenstrain()), extension.theta)
     share = kinematics.averaged_share

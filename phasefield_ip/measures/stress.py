@@ -66,6 +66,8 @@ def _moments(potential: Potential, name: str) -> ufl.Form:
     parts = [
         (density, rule) for density, rule in potential.strain_energy(at) if rule.__name__ == name
     ]
-    dilatation = potential.point.before_flow.dilatation + sum(map(ufl.tr, potential.eigenstrains(at)))
+    dilatation = potential.point.before_flow.dilatation + sum(
+        map(ufl.tr, potential.eigenstrains(at))
+    )
     volume = potential.kinematics.volume_ratio(dilatation) * extra[6]
     return ufl.derivative(parts[0][1](sum(density for density, _ in parts) + volume), extra)

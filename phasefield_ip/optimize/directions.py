@@ -10,9 +10,9 @@ import numpy as np
 
 from ..runtime.parallel import Floats, Mask, total
 from .barrier import cubic_centring, follow_residual
-from .hessian_modification import IdentityShift, TunedModification, condensed
+from .hessian_modification import IdentityShift, SlenderModification, TunedModification, condensed
 from .interior import Iterate
-from .linear.system import TRUSTED_CHANGE, LinearSolver
+from .linear.system import TRUSTED_CHANGE, LinearSolver, hessian_times
 
 _GOOD_CONTRACTION = 0.3
 """The ratio of two successive residuals below which a quasi-Newton step follows. With slower
@@ -26,6 +26,12 @@ _FINE, _ROUGH = 0.02, 0.2
 """The range of the relative error of an iterative solve, which follows the residual (Dembo,
 Eisenstat and Steihaug, 1982). Far from the solution the quadratic model is poor. Near it, bounds
 and kinks seldom let a step gain more than a factor of 50."""
+
+_NEARLY_QUADRATIC = 1e-2
+"""The residual below which a step is left straight, if the last one had its full length."""
+
+_PROBE = 0.02
+"""The share of a step at which its bend is measured. A longer one would meet more kinks."""
 
 
 class PublishedDirection:
@@ -107,3 +113,38 @@ class TunedDirection:
         for (moved, change, product), weight in zip(self._pairs, reversed(weights), strict=True):
             step += (weight - total(comm, change @ step) / product) * moved * trusted
         return np.where(trusted, step, descent / diagonal)
+
+
+class CurvedDirection(TunedDirection):
+    """Far from the solution, it adds the geodesic acceleration of Transtrum and Sethna (2012).
+
+    A part that turns, or flows at constant volume, moves along a narrow and curved valley of the
+    energy. A straight step soon climbs its side. With r the second-order part of the gradient along
+    the step, the bend −H⁻¹ r follows the valley.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._correction = SlenderModification()
+
+    def __call__(self, point: Iterate, solver: LinearSolver) -> Floats:
+        step, interior = super().__call__(point, solver), point.interior
+        point.bend, is_far = None, point.residual() > _NEARLY_QUADRATIC
+        if (
+            (is_far or self.correction or point.primal_length != 1)
+            and not self._reuses
+            and point.hessian
+        ):
+            near = interior.keep_inside(point.x + _PROBE * step, np.zeros_like(point.duals))
+            change = interior.problem.objective.gradient(near) - point.gradient
+            rest = (change - hessian_times(point.hessian[1], near - point.x)) * interior.free
+            if np.isfinite(total(interior.comm, rest)):
+                # Its part along the step would only change the length.
+                descent = -point.barrier_gradient(point.barrier)
+                rest -= (
+                    total(interior.comm, rest @ step)
+                    / total(interior.comm, descent @ step)
+                    * descent
+                )
+                point.bend = solver.solve(-rest / _PROBE**2)
+        return step

@@ -28,6 +28,10 @@ _FIRST_SHIFT = 1e-4
 _LEAST_SHIFT, _MOST_SHIFT = 1e-8, 1e8
 """The range of the shift. A smaller one is dropped, and a larger one would leave no step."""
 
+_SLENDER_SHIFT = 1e-11
+"""The first shift at finite strain: about that of a column 200 times as long as it is thick, at 1%
+above its buckling load."""
+
 _KINK_LENGTH = 0.1
 """The step length below which a step is taken to have met a kink of the objective. Raising the
 shift for it would only shrink the step of every variable."""
@@ -81,6 +85,7 @@ class TunedModification:
     def __init__(self) -> None:
         self.decoupling = 0.0
         self.shift = 0.0
+        self._first_shift, self._least_shift = _FIRST_SHIFT, _LEAST_SHIFT
 
     @property
     def amount(self) -> float:
@@ -89,7 +94,9 @@ class TunedModification:
     def make_definite(self, system: NewtonMatrix, curvature: Floats, solver: LinearSolver) -> None:
         """Raise the modification until the solver finds no negative eigenvalue."""
         while True:
-            diagonal = system.diagonal + (ROUNDING + self.shift) * curvature
+            diagonal = (
+                system.diagonal + (ROUNDING + self.shift * system.hessian.shifted) * curvature
+            )
             corrected = replace(system, diagonal=diagonal, coupling=1 - self.decoupling)
             if solver.factorize(corrected) == 0:
                 return
@@ -101,13 +108,13 @@ class TunedModification:
             self.decoupling = (
                 self.decoupling / _DECOUPLING_DECAY if self.decoupling > _LEAST_DECOUPLING else 0.0
             )
-            self.shift = self.shift / _SHIFT_DECAY if self.shift > _LEAST_SHIFT else 0.0
+            self.shift = self.shift / _SHIFT_DECAY if self.shift > self._least_shift else 0.0
         elif not length or _KINK_LENGTH <= length < _SHORT_LENGTH:
             self.decoupling = min(_SHORT_STEP_GROWTH * self.decoupling, 1.0)
             self.shift = (
                 _SHORT_STEP_GROWTH * self.shift
                 if length
-                else max(_FAILED_SEARCH_GROWTH * self.shift, _LEAST_SHIFT)
+                else max(_FAILED_SEARCH_GROWTH * self.shift, self._least_shift)
             )
 
     def _increase(self, *, has_blocks: bool) -> None:
@@ -115,9 +122,23 @@ class TunedModification:
             self.decoupling = min(_DECOUPLING_GROWTH * self.decoupling, 1.0) or _FIRST_DECOUPLING
         elif self.shift < _MOST_SHIFT:
             self.decoupling = min(self.decoupling, _FIRST_DECOUPLING)
-            self.shift = _SHIFT_GROWTH * self.shift or _FIRST_SHIFT
+            self.shift = _SHIFT_GROWTH * self.shift or self._first_shift
         else:
             raise NotConverged("no shift made the Newton matrix positive definite")
+
+
+class SlenderModification(TunedModification):
+    """At finite strain, the negative curvature may be that of buckling, many orders of magnitude
+    below the diagonal. So the shift starts far lower: at first, or else below the last."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._first_shift, self._least_shift = _SLENDER_SHIFT, _SLENDER_SHIFT / _SHIFT_GROWTH
+
+    def make_definite(self, system: NewtonMatrix, curvature: Floats, solver: LinearSolver) -> None:
+        super().make_definite(system, curvature, solver)
+        if self.shift:
+            self._first_shift = max(self.shift / _SHIFT_GROWTH**2, _SLENDER_SHIFT)
 
 
 class IdentityShift:

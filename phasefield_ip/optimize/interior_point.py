@@ -85,10 +85,13 @@ def stable_minimum(
     guess: Floats,
     solver: LinearSolver,
     descend: Callable[[Floats], Minimum],
+    *,
+    curved: bool = False,
 ) -> Minimum:
     """Call `descend` until it ends on a point with no negative curvature.
 
-    Negative modes remain only if the bounds, or a kink of the objective, block the way down.
+    Negative modes remain only if the bounds, or a kink of the objective, block the way down. That
+    way may be `curved`.
     """
     iterations = 0
     for _ in range(_MOST_SADDLES):
@@ -100,7 +103,7 @@ def stable_minimum(
         # If the bounds block the descent, test again with the nearly active bounds taken as active.
         for tested in (problem, with_nearly_active_bounds_fixed(problem, found.x)):
             modes = negative_modes(tested, found.x, hessian, solver)
-            lower_point = leave_saddle(tested, found.x, hessian, solver) if modes else None
+            lower_point = leave_saddle(tested, found.x, hessian, solver, curved) if modes else None
             if not modes or lower_point is not None:
                 break
         if lower_point is None:

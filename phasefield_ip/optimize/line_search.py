@@ -74,12 +74,18 @@ def projected_search(point: Iterate, step: Floats) -> Iterate:
     least_slack = np.minimum(kept * slack, central)
     path = _Path(point, step, least_slack)
     length = _search(path)
+    if point.bend is not None:
+        curved = _Path(point, step, least_slack, point.bend)
+        along = _search(curved)
+        if curved.value(along) < path.value(length):
+            path, length = curved, along
     x = path.at(length)
     dual_length = min(length, 1.0)
     duals = point.duals + dual_length * point.dual_step(step, barrier)
     moved = replace(
         point, x=x, gradient=path.gradient(length), primal_length=length, dual_length=dual_length
     )
+    moved.bend = path.bend
     # Newton's duals lag an iteration or two when an unknown reaches or leaves its bound.
     estimate = moved.separable_duals()
     moved.duals = np.clip(
@@ -91,8 +97,10 @@ def projected_search(point: Iterate, step: Floats) -> Iterate:
 class _Path:
     """The barrier function along a step that is projected into the bounds."""
 
-    def __init__(self, point: Iterate, step: Floats, least_slack: Floats) -> None:
-        self._point, self._step, self._least_slack = point, step, least_slack
+    def __init__(
+        self, point: Iterate, step: Floats, least_slack: Floats, bend: Floats | None = None
+    ) -> None:
+        self._point, self._step, self._least_slack, self.bend = point, step, least_slack, bend
         self._start_slope = point.barrier_gradient(point.barrier)
         self._x, self._gradient = (0.0, point.x), (0.0, point.gradient)
 
@@ -101,6 +109,7 @@ class _Path:
             return self._point.x
         if self._x[0] != length:
             moved = self._point.x + length * self._step
+            moved = moved if self.bend is None else moved + length**2 * self.bend
             self._x = (length, self._point.interior.keep_inside(moved, self._least_slack))
         return self._x[1]
 
@@ -125,7 +134,8 @@ class _Path:
         """The change that the slope at the end would give."""
         point, x = self._point, self.at(length)
         slope = replace(point, x=x, gradient=self.gradient(length)).barrier_gradient(point.barrier)
-        return total(point.interior.comm, slope @ (x - point.x))
+        heading = x - point.x if self.bend is None else x - point.x + length**2 * self.bend
+        return total(point.interior.comm, slope @ heading)
 
 
 def _search(path: _Path) -> float:

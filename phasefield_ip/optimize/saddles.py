@@ -14,7 +14,7 @@ from slepc4py import SLEPc
 
 from ..runtime.hessian import Hessian
 from ..runtime.parallel import Floats, Mask, largest, total
-from .hessian_modification import ROUNDING, TunedModification, curvature_of
+from .hessian_modification import ROUNDING, SlenderModification, TunedModification, curvature_of
 from .line_search import VALUE_ROUNDING
 from .linear.system import LinearMap, LinearSolver, NewtonMatrix, diagonal_of, hessian_times
 from .problem import BoundedProblem, NotConverged
@@ -29,6 +29,10 @@ tolerance, below which the solution does not resolve a distance."""
 _TRIAL_LENGTHS = 2.0 ** np.arange(-24, 12)
 """The step lengths of an escape, in variable scales. They span many orders of magnitude, since the
 distance to the next minimum is unknown."""
+
+_BEND_PROBE, _FURTHER = 16.0, 2.0**14
+"""The length at which a path's bend is measured, and the factor on the lengths of a curved path. A
+variable scale is a cell's elastic stretch, and a column deflects by millions of those."""
 
 _RETRY_MARGIN = 1e3
 """The factor on the round-off shift when a singular Hessian is tested again."""
@@ -90,33 +94,53 @@ def _on_reduced_hessian(
 
 
 def leave_saddle(
-    problem: BoundedProblem, x: Floats, hessian: Hessian, solver: LinearSolver
+    problem: BoundedProblem, x: Floats, hessian: Hessian, solver: LinearSolver, curved: bool = False
 ) -> Floats | None:
-    """The first minimum along a direction of negative curvature, or None if it is no lower."""
+    """The first minimum along a direction of negative curvature, or None if it is no lower.
+
+    A `curved` path is tried too, as in `CurvedDirection`: a column that buckles must draw in.
+    """
     free, curvature = (
         _between_bounds(problem, x),
         curvature_of(problem, diagonal_of(hessian.sparse)),
     )
     system = NewtonMatrix(hessian, free, np.zeros_like(x), problem.block)
-    TunedModification().make_definite(system, curvature, solver)
+    (SlenderModification if curved else TunedModification)().make_definite(
+        system, curvature, solver
+    )
     mode = _lowest_mode(system, curvature, solver)
     mode /= largest(problem.comm, np.abs(mode) / problem.variable_scale)
     start = problem.objective.value(x)
     rounding = _CLEAR_DECREASE * VALUE_ROUNDING * abs(start)
     ends = [_first_minimum_along(problem, x, sign * mode, start) for sign in (1, -1)]
+    if curved and (bend := _bend(problem, x, mode, system, solver)) is not None:
+        ends += [_first_minimum_along(problem, x, sign * mode, start, bend) for sign in (1, -1)]
     value, lowest = min(ends, key=lambda end: end[0])
     return lowest if value < start - rounding else None
 
 
+def _bend(
+    problem: BoundedProblem, x: Floats, mode: Floats, system: NewtonMatrix, solver: LinearSolver
+) -> Floats | None:
+    ahead, here, behind = (
+        problem.objective.gradient(x + t * _BEND_PROBE * mode) for t in (1, 0, -1)
+    )
+    rest = system.free * (ahead - 2 * here + behind) / (2 * _BEND_PROBE**2)
+    if not np.isfinite(along := total(problem.comm, rest * mode)):
+        return None
+    return solver.solve(along / total(problem.comm, mode**2) * mode - rest)
+
+
 def _first_minimum_along(
-    problem: BoundedProblem, x: Floats, direction: Floats, start: float
+    problem: BoundedProblem, x: Floats, direction: Floats, start: float, bend: Floats | None = None
 ) -> tuple[float, Floats]:
     """Lengthen the step until the objective rises, so that it crosses no energy barrier."""
     best = (start, x)
     # The gradient is zero only to the tolerance, so the first, tiny steps may go slightly uphill.
     slope_allowance = 2 * abs(total(problem.comm, problem.objective.gradient(x) * direction))
-    for length in _TRIAL_LENGTHS:
-        trial = np.clip(x + length * direction, problem.lower, problem.upper)
+    for length in _TRIAL_LENGTHS * (1 if bend is None else _FURTHER):
+        moved = length * direction + (0 if bend is None else length**2 * bend)
+        trial = np.clip(x + moved, problem.lower, problem.upper)
         value = problem.objective.value(trial)
         if not value <= best[0] + _NO_BARRIER * abs(start) + slope_allowance * length:
             break

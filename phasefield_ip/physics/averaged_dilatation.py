@@ -4,7 +4,7 @@
 
 The volumetric energy is then Σ V_a ψ(θ_a, α_a). That leaves one constraint on the volume for each
 node, where simplices have two (in 2D) or five to six (in 3D), and so they no longer lock. A crack
-changes the volume only at broken nodes. At finite strain, tr ε is ln J.
+changes the volume only at broken nodes. At finite strain, J − 1 takes the place of tr ε.
 """
 
 import numpy as np
@@ -47,14 +47,16 @@ def _linear(part: Part, by_zone: list[Inputs], volumes: Floats) -> DerivedField:
     for inputs, volume in zip(by_zone, volumes.T, strict=True):
         form = part.assembler.form(_volume_changes).given(inputs)
         changes = fem.assemble_matrix(form).to_scipy(ghosted=True).tocsr()
-        matrices.append(diags_array(1 / volume) @ changes[: nodes.size * dim : dim, : nodes.size * dim])
+        matrices.append(
+            diags_array(1 / volume) @ changes[: nodes.size * dim : dim, : nodes.size * dim]
+        )
     by_node = np.arange(volumes.size).reshape(len(by_zone), nodes.size).T.ravel()
     matrix = vstack(matrices, format="csr")[by_node]
     return DerivedField(nodes, AVERAGED_DILATATION, DISPLACEMENT, matrix, (len(by_zone), dim))
 
 
 class _OfFiniteStrain(DerivedField):
-    """With p_a = (∂Π/∂θ_a) / V_a, the chain rule needs the derivatives of ∫ p ln J dV by u."""
+    """With p_a = (∂Π/∂θ_a) / V_a, the chain rule needs the derivatives of ∫ p J dV by u."""
 
     def __init__(self, part: Part, by_zone: list[Inputs], volumes: Floats) -> None:
         nodes, assembler, widths = part.nodes, part.assembler, (len(by_zone), part.nodes.mesh.dim)
@@ -92,8 +94,12 @@ class _OfFiniteStrain(DerivedField):
         dim, parts = self._source_width, []
         for zone, (kept, rows, columns) in enumerate(self._entries):
             self._blocks.set_value(0.0)
-            fem.assemble_matrix(self._blocks, self._changes.given({**inputs, _CHOSEN_ZONE: float(zone)}))
-            values = self._blocks.data.reshape(-1, dim, dim)[kept, 0] / self._volumes[rows, zone, None]
+            fem.assemble_matrix(
+                self._blocks, self._changes.given({**inputs, _CHOSEN_ZONE: float(zone)})
+            )
+            values = (
+                self._blocks.data.reshape(-1, dim, dim)[kept, 0] / self._volumes[rows, zone, None]
+            )
             dofs = (self.width * rows + zone).repeat(dim), dim * columns[:, None] + np.arange(dim)
             parts.append((dofs[0], dofs[1].ravel(), values.ravel()))
         rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
@@ -118,16 +124,16 @@ def _volume_changes(potential: Potential) -> ufl.Form:
     # DOLFINx assembles only square blocks, so one component of a vector is the test function.
     motion, test = ufl.TrialFunction(space), ufl.TestFunction(space)[0]
     kinematics = potential.kinematics
-    change = kinematics.geometric_dilatation(motion)
+    change = kinematics.averaged_swelling(motion)
     if kinematics.is_finite:
-        change = ufl.derivative(kinematics.geometric_dilatation(displacement), displacement, motion)
+        change = ufl.derivative(kinematics.averaged_swelling(displacement), displacement, motion)
     return _in_chosen_zone(potential) * test * change * symbols.dx
 
 
 def _weighted(potential: Potential, zoned: Expr) -> ufl.Form:
     symbols = potential.symbols
     weight = symbols.coefficient(IS_AVERAGED, "cells") * in_own_zone(symbols, zoned)
-    return weight * potential.kinematics.geometric_dilatation(symbols[DISPLACEMENT]) * symbols.dx
+    return weight * potential.kinematics.averaged_swelling(symbols[DISPLACEMENT]) * symbols.dx
 
 
 def _sums(potential: Potential) -> ufl.Form:

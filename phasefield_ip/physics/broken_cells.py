@@ -3,6 +3,9 @@
 The faces of a crack are as jagged as its cells, so they could not part or slide far if those had to
 keep J > 0. There the strain is sym(RᵀF) − I instead: the small strain, in a frame R that turns with
 the material beside the crack. R lags, and the step is solved again until it has settled.
+
+A metal that has flowed far would be drawn into ever thinner slivers as its damage nears 1. Such a
+cell tears instead: it keeps neither stress nor contact.
 """
 
 import numpy as np
@@ -10,25 +13,46 @@ import ufl
 
 from ..fem.variables import Point
 from ..problem.constants import Expr
-from ..runtime.parallel import Floats, anywhere
-from .fields import DISPLACEMENT
+from ..runtime.parallel import Floats, Mask, anywhere
+from .fields import DAMAGE, DISPLACEMENT, PLASTIC_STRAIN
 from .part import Part
 from .potential import Potential
+
+BROKEN_CELLS = "broken_cells"
+"""The history variable that is 1 in these cells, and 2 in torn ones. It never falls."""
+_CRACKED, _TORN = 1, 2
 
 _BROKEN, _BROKEN_AT_FIRST = 0.99, 0.9
 """The damage at all of its corners from which a cell is broken: g is then below 1e-4. The second
 holds for the initial damage, where a crack's faces begin."""
 
+_TORN_DAMAGE, _TORN_STRAIN = 0.8, 0.5
+"""The mean damage and plastic strain beyond which a cell tears. It has 4% of its stress left."""
+
 _LEAST_WEIGHT = 1e-12
 """The weight of the unturned frame, which a cell takes if there is no material round it."""
 
 
-def frames_of_broken_cells(part: Part, damage: Floats, fields: Point) -> Floats:
-    """For each local cell: 1 and the entries of R if it is broken, and else zeros."""
-    nodes, dim = part.nodes, part.nodes.mesh.dim
-    cracked = (damage[:, 0] > _BROKEN) | (part.initial_damage > _BROKEN_AT_FIRST)
-    broken = cracked[nodes.of_cells].all(axis=1) & (part.constants.breakable > 0)
-    frames = np.zeros((len(broken), 1 + dim**2))
+def are_torn(damage: Floats, plastic_strain: Floats) -> Mask:
+    """From the values by cell and corner."""
+    has_flowed = plastic_strain.mean(axis=1) > _TORN_STRAIN
+    return np.asarray(has_flowed & (damage.mean(axis=1) > _TORN_DAMAGE))
+
+
+def broken_by(part: Part, fields: Point) -> Floats:
+    """The history variable that these fields give."""
+    damage = fields[DAMAGE][corners := part.nodes.of_cells, 0]
+    is_initial = part.initial_damage[corners].min(axis=1) > _BROKEN_AT_FIRST
+    states = _CRACKED * (is_initial | (damage.min(axis=1) > _BROKEN))
+    if PLASTIC_STRAIN in fields:
+        states[are_torn(damage, part.at_corners(fields[PLASTIC_STRAIN])) & ~is_initial] = _TORN
+    return np.asarray(states * part.constants.breakable)[:, None, None]
+
+
+def frames_of_broken_cells(part: Part, states: Floats, fields: Point) -> Floats:
+    """For each local cell: whether it is broken, whether it is torn, and if broken its R."""
+    nodes, dim, damage, broken = part.nodes, part.nodes.mesh.dim, fields[DAMAGE], states.ravel() > 0
+    frames = np.zeros((len(broken), 2 + dim**2))
     if not anywhere(part.comm, broken):
         return frames
     gradients = part.assembler.evaluate(_gradient, fields, location="cells")[:, 0]
@@ -37,9 +61,12 @@ def frames_of_broken_cells(part: Part, damage: Floats, fields: Point) -> Floats:
     for _ in range(2):
         at_nodes = np.column_stack([nodes.lumped(each) for each in means.T])
         means = at_nodes[nodes.of_cells].mean(axis=1)
-    left, _, right = np.linalg.svd(means[broken].reshape(-1, dim, dim) + _LEAST_WEIGHT * np.eye(dim))
+    left, _, right = np.linalg.svd(
+        means[broken].reshape(-1, dim, dim) + _LEAST_WEIGHT * np.eye(dim)
+    )
     left[:, :, -1] *= np.linalg.det(left @ right)[:, None]
-    frames[broken, 0], frames[broken, 1:] = 1, (left @ right).reshape(-1, dim**2)
+    frames[broken, 2:] = (left @ right).reshape(-1, dim**2)
+    frames[:, 0], frames[:, 1] = broken, states.ravel() == _TORN
     return frames
 
 

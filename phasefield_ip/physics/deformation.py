@@ -8,12 +8,12 @@ import ufl
 
 from ..fem.assembler import Inputs
 from ..fem.constraints import DerivedField, Prescribed, Ties, Uniform
-from ..fem.variables import Field, Point
+from ..fem.variables import Field, HistoryVariable, Point
 from ..problem.constants import Expr
 from ..problem.problem import Problem
 from ..runtime.parallel import Floats, largest, total
 from .averaged_dilatation import averaged_dilatation
-from .broken_cells import frames_of_broken_cells
+from .broken_cells import BROKEN_CELLS, broken_by, frames_of_broken_cells
 from .fields import DISPLACEMENT
 from .increment import Increment
 from .kinematics import (
@@ -87,7 +87,17 @@ class Deformation(Term):
         return np.asarray(law_of(self.problem.model).separable * lame / (lame + 2 * shear))
 
     def _frames(self, increment: Increment, fields: Point) -> Floats:
-        return frames_of_broken_cells(self.part, increment.earlier_damage, fields)
+        return frames_of_broken_cells(self.part, increment.history[BROKEN_CELLS], fields)
+
+    def history_variables(self) -> Sequence[HistoryVariable]:
+        is_finite = self.problem.model.is_finite
+        return [HistoryVariable(BROKEN_CELLS, "cells", stored=False)] if is_finite else []
+
+    def advance(self, increment: Increment) -> Point:
+        if not self._kinematics.is_finite:
+            return {}
+        known = increment.estimate.get(BROKEN_CELLS, increment.start.history[BROKEN_CELLS])
+        return {BROKEN_CELLS: np.maximum(known, broken_by(self.part, increment.estimate))}
 
     def inputs(self, increment: Increment) -> Inputs:
         if not self._kinematics.is_finite:

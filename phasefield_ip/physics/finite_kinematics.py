@@ -20,6 +20,9 @@ from .laws.logarithm import exponential, logarithmic_deviator, logarithmic_strai
 from .laws.splits import ElasticStrain, Law
 from .mean_dilatation import with_mean_volume
 
+_TORN_SHARE = 1e-4
+"""The share of its strain that a torn cell keeps, so that its nodes stay in place."""
+
 
 class FiniteKinematics(Kinematics):
     """An `extra` strain is one of the deformed body, so the derivative by it is Kirchhoff's stress.
@@ -36,11 +39,15 @@ class FiniteKinematics(Kinematics):
         return replace(law, squared=self._stored.dilatation_squared) if has_own else law
 
     @property
-    def _broken(self) -> tuple[Expr, Expr]:
-        """1 and the frame R in a broken cell, and zeros in any other: see `broken_cells.py`."""
+    def _broken(self) -> tuple[Expr, Expr, Expr]:
+        """Whether a cell is broken, whether it is torn, and R or else 0: see `broken_cells.py`."""
         dim = self._symbols.dim
-        broken, *entries = self._symbols.coefficient(BROKEN_FRAMES, "cells", 1 + dim**2)
-        return broken, ufl.as_matrix([entries[row * dim :][:dim] for row in range(dim)])
+        broken, torn, *entries = self._symbols.coefficient(BROKEN_FRAMES, "cells", 2 + dim**2)
+        return broken, torn, ufl.as_matrix([entries[row * dim :][:dim] for row in range(dim)])
+
+    @property
+    def solid_share(self) -> Expr:
+        return 1 - self._broken[0]
 
     def _whole_gradient(self, displacement: Expr, extra: Expr = None) -> Expr:
         """F, which in 2D is 2 × 2."""
@@ -56,22 +63,27 @@ class FiniteKinematics(Kinematics):
         return (1 - broken) * self._whole_gradient(displacement, extra) + broken * identity
 
     def _strain_if_broken(self, displacement: Expr, extra: Expr = None) -> Expr:
-        broken, frame = self._broken
+        broken, _, frame = self._broken
         turned_back = frame.T * self._whole_gradient(displacement, extra)
         return ufl.sym(turned_back) - broken * ufl.Identity(self._symbols.dim)
 
     def _hoop_strain(self, displacement: Expr) -> Expr:
-        return ufl.ln(1 + self.hoop_gradient(displacement))
+        broken, hoop = self._broken[0], self.hoop_gradient(displacement)
+        return ufl.ln(1 + (1 - broken) * hoop) + broken * hoop
 
     def geometric_strain(self, displacement: Expr, extra: Expr = None) -> Expr:
         strain = logarithmic_strain(self._gradient(displacement, extra))
         strain += self._strain_if_broken(displacement, extra)
         return in_3d(strain, self._hoop_strain(displacement))
 
-    def geometric_dilatation(self, displacement: Expr, extra: Expr = None) -> Expr:
-        dilatation = ufl.ln(ufl.det(self._gradient(displacement, extra)))
-        dilatation += ufl.tr(self._strain_if_broken(displacement, extra))
-        return dilatation + self._hoop_strain(displacement)
+    def averaged_swelling(self, displacement: Expr) -> Expr:
+        """J − 1. If ln J were averaged, a cell could collapse to relieve its neighbours' tension."""
+        (broken, torn, _), hoop = self._broken, self.hoop_gradient(displacement)
+        whole = ufl.det(self._gradient(displacement)) * (1 + (1 - broken) * hoop) - 1
+        return whole + (1 - torn) * (ufl.tr(self._strain_if_broken(displacement)) + broken * hoop)
+
+    def _averaged_dilatation(self) -> Expr:
+        return ufl.ln(1 + super()._averaged_dilatation())
 
     def volume_change(self, displacement: Expr) -> Expr:
         in_plane = ufl.det(self._whole_gradient(displacement))
@@ -93,10 +105,10 @@ class FiniteKinematics(Kinematics):
         if not isinstance(eigenstrain, ufl.constantvalue.Zero):
             gradient *= self._undone(eigenstrain)
         if self._symbols.dim == 3:
-            # UFL would not see that the trace of the deviator is 0, and so derive the logarithm.
-            dilatation = self.geometric_dilatation(displacement, extra) - ufl.tr(eigenstrain)
-            tensor = self.geometric_strain(displacement, extra) - eigenstrain
             if_broken = self._strain_if_broken(displacement, extra) - eigenstrain
+            # UFL would not see that the trace of the deviator is 0, and so derive the logarithm.
+            dilatation = ufl.ln(ufl.det(self._gradient(displacement, extra))) + ufl.tr(if_broken)
+            tensor = self.geometric_strain(displacement, extra) - eigenstrain
         else:
             tensor = self._strain_tensor(
                 displacement,
@@ -105,7 +117,10 @@ class FiniteKinematics(Kinematics):
                 lambda strain: self._stored.thickness_strain(law, strain, gradient, degradation),
             )
             dilatation, if_broken = ufl.tr(tensor), tensor
-        strain = ElasticStrain(tensor, dilatation, None, gradient, if_broken)
+        share = 1 - (1 - _TORN_SHARE) * self._broken[1]
+        strain = ElasticStrain(
+            share * tensor, share * dilatation, None, gradient, share * if_broken
+        )
         return strain._replace(deviator_squared=self._stored.deviator_squared(strain))
 
     def _undone(self, strain: Expr) -> Expr:
@@ -118,9 +133,9 @@ class FiniteKinematics(Kinematics):
 
     def trial_strain(self, strain: ElasticStrain, plastic: Expr) -> tuple[Expr, Expr]:
         broken, dim = self._broken[0], self._symbols.dim
-        elastic = strain.gradient * self._undone((1 - broken) * plastic)
+        elastic = strain.gradient * self._undone(plastic := (1 - broken) * plastic)
         deviator = (1 - broken) * logarithmic_deviator(elastic)
-        deviator += broken * ufl.dev(self._block(strain.if_broken - plastic))
+        deviator += broken * ufl.dev(self._block(strain.if_broken))
         if dim == 2:
             across = strain.tensor[2, 2] - strain.dilatation / 3 - plastic[2, 2]
             deviator = in_3d(deviator - across / 2 * ufl.Identity(2), across)

@@ -63,7 +63,8 @@ class FollowerPressure(Term):
         mean *= 1 + symbols.coefficient(_THINNING, "cells")
         swept = ufl.dot(at.displacement - estimate, mean - at.normal)
         return [
-            (symbols.coefficient(name, "nodes") * swept, _Surface(at, name)) for name in self._entries
+            (symbols.coefficient(name, "nodes") * swept, _Surface(at, name))
+            for name in self._entries
         ]
 
     def prepare(self) -> None:
@@ -91,7 +92,9 @@ class FollowerPressure(Term):
 
     def has_settled(self, increment: Increment, point: Point) -> bool:
         comm, moved = self.part.comm, point[DISPLACEMENT]
-        change = np.abs(moved - increment.estimate[DISPLACEMENT])[np.any([*self._nodes.values()], 0)]
+        change = np.abs(moved - increment.estimate[DISPLACEMENT])[
+            np.any([*self._nodes.values()], 0)
+        ]
         return largest(comm, change) <= _SETTLED * largest(comm, np.abs(moved))
 
 

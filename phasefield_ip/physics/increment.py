@@ -25,5 +25,3 @@ class Increment:
     """The terms' constants in each local cell, by the names of their symbols."""
     estimate: Point
     """The fields that anything lagged is taken from: as last solved for, or else as they start."""
-    earlier_damage: Floats
-    """The damage before the step. If a state is only measured, that is before its own step."""

@@ -34,7 +34,7 @@ ENRICHED, IS_AVERAGED = "enriched", "is_averaged"
 """The symbols that are 1 in a cell that has edge modes, and in one whose dilatation is averaged."""
 
 BROKEN_FRAMES = "broken_frames"
-"""The symbol that holds 1 and a rotation in each broken cell at finite strain, and else zeros."""
+"""The symbol that holds the frames of broken cells at finite strain."""
 
 STIFFEST_BULK = 50.0
 """The largest K / G that a cell with edge modes takes by the full rule. The rest acts on its mean
@@ -108,6 +108,11 @@ class Kinematics:
         """Whether each cell has one strain, but for what the damage or an eigenstrain adds."""
         self.uses_cell_means = self.reduced or self._relieved_share != 0
 
+    @property
+    def solid_share(self) -> Expr:
+        """0 in a cell that holds no material to flow, and else 1."""
+        return 1
+
     def geometric_strain(self, displacement: Expr) -> Expr:
         """sym ∇u, as 3 × 3 in any dimension. In axisymmetry, zz is the hoop strain u_x / x."""
         return in_3d(ufl.sym(ufl.grad(displacement)), self.hoop_gradient(displacement))
@@ -119,12 +124,16 @@ class Kinematics:
             return 0
         return displacement[0] / ufl.SpatialCoordinate(symbols.domain)[0]
 
-    def geometric_dilatation(self, displacement: Expr) -> Expr:
-        return ufl.tr(self.geometric_strain(displacement))
+    def averaged_swelling(self, displacement: Expr) -> Expr:
+        """The change of volume that is averaged round the nodes."""
+        return self.volume_change(displacement)
+
+    def _averaged_dilatation(self) -> Expr:
+        return self._of_zone(AVERAGED_DILATATION)
 
     def volume_change(self, displacement: Expr) -> Expr:
         """What a displacement adds to a unit of volume."""
-        return self.geometric_dilatation(displacement)
+        return ufl.tr(self.geometric_strain(displacement))
 
     def volume_ratio(self, dilatation: Expr) -> Expr:
         """The volume that the stress acts on, for each unit of undeformed volume."""
@@ -215,7 +224,7 @@ class Kinematics:
         if self.reduced:
             return [(rest, self.full), (volumetric, self.at_centre)]
         share = self.averaged_share
-        averaged = self._of_zone(AVERAGED_DILATATION) + self._uniform_zz + swelling
+        averaged = self._averaged_dilatation() + self._uniform_zz + swelling
         parts: list[tuple[Split, Rule]] = [
             (rest.plus(volumetric.times(1 - share - self._relieved_share)), self.full),
             (law.volumetric(averaged).times(share), self.at_nodes),
@@ -236,7 +245,10 @@ class Kinematics:
     def _mean_less_centre(self) -> Expr:
         """That of a quadratic u_x is Σ d · ∇∇u_x d / 24, with d from the centroid to each corner."""
         symbols = self._symbols
-        corners, x = ufl.geometry.CellVertices(symbols.domain), ufl.SpatialCoordinate(symbols.domain)
+        corners, x = (
+            ufl.geometry.CellVertices(symbols.domain),
+            ufl.SpatialCoordinate(symbols.domain),
+        )
         curvature = ufl.grad(ufl.grad(symbols[DISPLACEMENT][0]))
         return sum(ufl.dot(d, curvature * d) for d in (corners[i, :] - x for i in range(3))) / 24
 
@@ -244,7 +256,7 @@ class Kinematics:
         """The dilatation that the volumetric energy takes, given the local one."""
         if not self.averages:
             return dilatation
-        averaged = self._of_zone(AVERAGED_DILATATION) + self._uniform_zz + swelling
+        averaged = self._averaged_dilatation() + self._uniform_zz + swelling
         return self.averaged_share * averaged + (1 - self.averaged_share) * dilatation
 
     def averaged_eigenstrain(self) -> Expr:

@@ -23,7 +23,6 @@ from ..problem.terms import register
 from ..runtime.parallel import Floats
 from .fields import PLASTIC_STRAIN
 from .increment import Increment
-from .kinematics import BROKEN_FRAMES
 from .laws.elasticity import positive_part
 from .laws.hardening import hardening_parameters, hardening_work
 from .laws.hyperelasticity import MATERIAL_INDEX
@@ -113,7 +112,7 @@ class Plasticity(Term):
         if not self.problem.model.is_finite:
             return values
         last, values = np.asarray(inputs[name]), values.copy()
-        cells = (np.asarray(inputs[BROKEN_FRAMES])[:, 0] == 0) & (values != last).any(axis=(1, 2))
+        cells = (values != last).any(axis=(1, 2))
         gradients = stretch_of((values - last)[cells]) @ stretch_of(last[cells])
         values[cells] = strain_of(gradients, last.shape[-1])
         return values
@@ -132,7 +131,7 @@ class Plasticity(Term):
         # A brittle region has no yield stress, so it takes a reference strain of 1.
         yield_strain = constants.yield_stress / constants.shear_modulus + (1 - constants.ductile)
         norm = ufl.sqrt(ufl.inner(trial, trial) + (_NORM_GUARD * yield_strain) ** 2)
-        elastic = norm - math.sqrt(1.5) * constants.ductile * growth
+        elastic = norm - math.sqrt(1.5) * constants.ductile * at.kinematics.solid_share * growth
         return norm, positive_part(elastic) if self._relaxed else elastic
 
     def prepare(self) -> None:

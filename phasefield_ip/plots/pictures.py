@@ -11,6 +11,7 @@ from matplotlib.colors import Normalize
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
+from ..physics.broken_cells import are_torn
 from ..results.frames import Frame
 from ..results.sampling import profile_of
 from ..runtime.parallel import Floats
@@ -87,7 +88,7 @@ class View:
         `magnify` of 0 asks for the crack. At finite strain, both show the true shape."""
         ends, moves = [0.0], []
         for frame in frames:
-            values = scalar(frame, name)[_unbroken(frame)]
+            values = scalar(frame, name)[_unbroken(frame, labels)]
             ends += [values.min(initial=0), values.max(initial=0)]
             moves += [extreme(frame.arrays["displacement"], axis=0) for extreme in (np.min, np.max)]
         name = _field_name(frame, name)
@@ -122,7 +123,11 @@ class View:
 
     def shape(self, frame: Frame) -> Frame:
         points = frame.points + self.magnify * frame.arrays["displacement"]
-        cells = _unbroken(frame) if self.magnify and not self.shows_surface else frame.cells
+        cells = (
+            _unbroken(frame, self.labels)
+            if self.magnify and not self.shows_surface
+            else frame.cells
+        )
         arrays = {"shown": scalar(frame, self.name), "damage": frame.arrays["damage"]}
         return Frame(points, frame.cell_type, cells, arrays)
 
@@ -183,8 +188,10 @@ class View:
             panels[1].set_title("close-up", fontsize=10)
 
 
-def _unbroken(frame: Frame) -> np.ndarray:
-    return np.asarray(frame.cells[frame.arrays["damage"][frame.cells].mean(axis=1) < _BROKEN])
+def _unbroken(frame: Frame, labels: Labels) -> np.ndarray:
+    damage, flow = (frame.arrays[name][frame.cells] for name in ("damage", "plastic_strain"))
+    is_torn = labels.is_finite & are_torn(damage, flow)
+    return np.asarray(frame.cells[(damage.mean(axis=1) < _BROKEN) & ~is_torn])
 
 
 def field_figure(

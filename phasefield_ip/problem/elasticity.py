@@ -34,7 +34,9 @@ def _energy(function: StoredEnergy, gradient: Any) -> float:
             raise TypeError("it is a tensor, or holds a function on the mesh")
         return float(apply_derivatives(apply_algebra_lowering(value))(()))
     except Exception as error:
-        raise InputError(f"elasticity must turn a 3 × 3 F into one UFL scalar: {error!r}") from error
+        raise InputError(
+            f"elasticity must turn a 3 × 3 F into one UFL scalar: {error!r}"
+        ) from error
 
 
 @cache
@@ -53,8 +55,13 @@ def moduli_of(function: StoredEnergy) -> tuple[float, float]:
     swelling, pressure = both_ways([1 / 3] * 3)
     shears, stresses = np.transpose([both_ways(np.roll([1, -1, 0], i).tolist()) for i in range(3)])
     if not min(swelling, *shears) > 0:
-        raise InputError("elasticity must resist both shear and a change of volume, as K (J − 1)² does")
-    if abs(pressure) > 10 * _AGREES * swelling or np.abs(stresses).max() > 10 * _AGREES * shears.min():
+        raise InputError(
+            "elasticity must resist both shear and a change of volume, as K (J − 1)² does"
+        )
+    if (
+        abs(pressure) > 10 * _AGREES * swelling
+        or np.abs(stresses).max() > 10 * _AGREES * shears.min()
+    ):
         raise InputError("elasticity must be free of stress at F = I")
     stretched, turned = np.diag([1.1, 1, 1 / 1.1]), np.roll(np.eye(3), 1, axis=0)
     energies = [_energy(function, each @ stretched) for each in (np.eye(3), turned)]

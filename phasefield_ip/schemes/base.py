@@ -10,6 +10,7 @@ from ..body.load_step import LoadStep
 from ..body.solution import Solution
 from ..fem.objective import Objective
 from ..fem.variables import Point
+from ..optimize.directions import CurvedDirection, TunedDirection
 from ..optimize.interior_point import Minimum, Monitor, Progress, minimize
 from ..optimize.methods import TUNED, Method
 from ..optimize.problem import BoundedProblem
@@ -89,6 +90,9 @@ class Scheme:
             for each in watches:
                 each(progress)
 
+        is_finite = self.body.problem.model.is_finite and DISPLACEMENT in objective.names
+        if is_finite and method.direction is TunedDirection:
+            method = replace(method, direction=CurvedDirection)
         descend = partial(
             minimize,
             solver=solver,
@@ -97,7 +101,6 @@ class Scheme:
             method=method,
             monitor=monitor,
         )
-        is_finite = self.body.problem.model.is_finite and DISPLACEMENT in objective.names
         start = with_supports_moved(problem, solver) if is_finite else objective.start
         try:
             minimum = descend(problem, start)

@@ -7,6 +7,8 @@ continuation and a test of stability. `published.py` has the paper's own scheme.
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from ..body.body import Body
 from ..body.load_step import LoadStep
 from ..body.solution import Solution
@@ -32,6 +34,9 @@ _PATIENCE = 40
 _LAST_PATIENCE = 200
 """The iterations without progress that are allowed after continuation. They are more because the
 only remedy left, halving the load step, costs more."""
+
+_SWING = 0.02
+"""The share of the body's size by which a part that buckles or turns must move to make progress."""
 
 _FACTOR_SHARE, _MULTIGRID_SHARE = 0.25, 0.1
 """The largest share of the nodes in a subdomain, with a direct and with a multigrid solver. The
@@ -62,7 +67,9 @@ class Monolithic(Scheme):
             return replace(found, negative_modes=0) if stable else found
 
         solver = self.solvers.of(whole)
-        minimum = stable_minimum(problem, whole.start, solver, descend)
+        minimum = stable_minimum(
+            problem, whole.start, solver, descend, curved=self.body.problem.model.is_finite
+        )
         modes = minimum.negative_modes if solver.counts_inertia else None
         return Solution(step, whole.point_at(minimum.x), modes)
 
@@ -76,7 +83,11 @@ class Monolithic(Scheme):
         def attempt(
             objective: Objective, tolerance: float, patience: int, *, at_kinks: bool = False
         ) -> tuple[Point, Minimum]:
-            stagnation = StagnationWatch(objective.rows_of(DAMAGE), patience, at_kinks=at_kinks)
+            swings = objective.rows_of(DISPLACEMENT) & self.body.problem.model.is_finite
+            far = np.where(swings, _SWING * self.body.nodes.extent, np.inf)
+            stagnation = StagnationWatch(
+                objective.rows_of(DAMAGE), patience, at_kinks=at_kinks, far=far
+            )
 
             def watch(progress: Progress) -> None:
                 if self.recorder.newton_iterations > limit:

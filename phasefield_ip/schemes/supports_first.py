@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ..fem.objective import Objective
-from ..optimize.hessian_modification import TunedModification, curvature_of
+from ..optimize.hessian_modification import SlenderModification, curvature_of
 from ..optimize.linear.system import LinearSolver, NewtonMatrix, diagonal_of
 from ..optimize.problem import BoundedProblem, NotConverged
 from ..physics.fields import DISPLACEMENT
@@ -34,7 +34,9 @@ def with_supports_moved(problem: BoundedProblem, solver: LinearSolver) -> Floats
     for _ in range(_MOST_PARTS):
         rest = np.where(is_fixed, problem.lower - x, 0)
         is_far = anywhere(problem.comm, np.abs(rest) > problem.variable_scale)
-        if not is_far and math.isfinite(objective.value(arrived := np.where(is_fixed, problem.lower, x))):
+        if not is_far and math.isfinite(
+            objective.value(arrived := np.where(is_fixed, problem.lower, x))
+        ):
             return arrived
         if not math.isfinite(objective.value(x)):
             break
@@ -42,7 +44,7 @@ def with_supports_moved(problem: BoundedProblem, solver: LinearSolver) -> Floats
         hessian, right_side = objective.hessian(x), free * ((gradient - ahead) / _PROBE - gradient)
         system = NewtonMatrix(hessian, free, np.zeros_like(x), right_side=right_side)
         curvature = curvature_of(problem, diagonal_of(hessian.sparse))
-        TunedModification().make_definite(system, curvature, solver)
+        SlenderModification().make_definite(system, curvature, solver)
         step, share = rest + solver.solve(right_side), 1.0
         while not math.isfinite(objective.value(x + share * step)):
             if (share := share / 2) < _LEAST_SHARE:

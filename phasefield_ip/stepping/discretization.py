@@ -18,11 +18,12 @@ from ..fem.variables import Point
 from ..mesh.mesh import Mesh
 from ..mesh.refinement import TooManyCells
 from ..optimize.problem import NotConverged
+from ..physics.broken_cells import BROKEN_CELLS, broken_by
 from ..physics.fields import DAMAGE, DISPLACEMENT
 from ..problem.amplitudes import LoadLevel
 from ..problem.solver import Solver
 from ..runtime.choices import chose
-from ..runtime.parallel import Floats
+from ..runtime.parallel import Floats, anywhere
 from ..schemes.choose import discretize
 from ..schemes.crack_growth import CrackGrowth
 from ..schemes.effort import Recorder
@@ -42,9 +43,20 @@ _LONG_STEP = 0.2
 """The share of the largest load so far above which a step's mesh is checked at the first guess too.
 After a shorter step it is nearly fine enough, so only the solution is checked."""
 
+_BEFORE_BREAKING = 8
+"""The iterations after which a minimisation at finite strain starts again, if cells have broken in
+it. A step that ends sooner leaves that to the next."""
+
 
 class OutOfMemory(ConvergenceError):
     """The next mesh would not fit. It is foreseen, so the results so far are safe."""
+
+
+class _CellsBroke(Exception):
+    """Ends a minimisation on all ranks, so that it can go on with more cells counted as broken."""
+
+    def __init__(self, estimate: Point) -> None:
+        self.estimate = estimate
 
 
 class Discretization:
@@ -57,6 +69,7 @@ class Discretization:
         """The state within a step that is solved in parts."""
         self._has_all_details = True
         """Whether the mesh resolves the formulas of the position alone."""
+        self._iterations = 0
         self.reset_counts()
 
     @property
@@ -87,6 +100,7 @@ class Discretization:
         """The states keep their values. Any unknown that is new starts at 0."""
         body = self.body_on(self.stage.body.nodes.mesh, finite=True)
         blank = body.initial_state()
+        blank.history[BROKEN_CELLS] = broken_by(body, self.state.fields)
 
         def completed(state: State) -> State:
             parts = ("fields", "history", "increments")
@@ -100,7 +114,9 @@ class Discretization:
         """Start the step from these fields. The perturbed runs keep their distance."""
         start = self.start
         perturbed = (
-            replace(each, fields={n: v + fields[n] - start.fields[n] for n, v in each.fields.items()})
+            replace(
+                each, fields={n: v + fields[n] - start.fields[n] for n, v in each.fields.items()}
+            )
             for each in start.perturbed
         )
         corrected = replace(start, fields=fields, perturbed=tuple(perturbed))
@@ -132,6 +148,11 @@ class Discretization:
     def check_iterate(self, step: LoadStep, objective: Objective, x: Floats) -> None:
         if self.stage.marks:
             self.stage.marks.check_iterate(objective, x)
+        body, self._iterations = step.body, self._iterations + 1
+        if body.problem.model.is_finite and self._iterations > _BEFORE_BREAKING:
+            point, known = objective.point_at(x), step.increment.history[BROKEN_CELLS]
+            if anywhere(body.comm, broken_by(body, point) > known):
+                raise _CellsBroke(step.estimate_at(point))
 
     def solve(self, level: LoadLevel, growth: CrackGrowth | None = None) -> Solution:
         """Solve a step, and again while that changes the constants that depend on its fields."""
@@ -142,10 +163,19 @@ class Discretization:
         estimate = None
         for _ in range(MOST_LAGGED_SOLVES):
             step = LoadStep(self.stage.body, self.start, level, estimate=estimate)
-            solution = self._solve_refining(step, growth)
-            if solution.step.has_settled(estimate := solution.point):
+            solution = self._solve_breaking(step, growth)
+            if solution.step.has_settled(solution.point):
                 return solution
+            estimate = solution.step.estimate_at(solution.point)
         raise NotConverged("the constants or pressures that depend on the fields do not settle")
+
+    def _solve_breaking(self, step: LoadStep, growth: CrackGrowth | None) -> Solution:
+        """Each new start has more broken cells than the last, so they come to an end."""
+        while True:
+            try:
+                return self._solve_refining(step, growth)
+            except _CellsBroke as broke:
+                step = LoadStep(self.stage.body, self.start, step.level, estimate=broke.estimate)
 
     def _solve_refining(self, step: LoadStep, growth: CrackGrowth | None) -> Solution:
         """The solution on a mesh that is fine enough for it. That becomes the present mesh."""
@@ -154,7 +184,8 @@ class Discretization:
         if not self._has_all_details:
             step, self._has_all_details = self._refined_until_met(step, _for_fixed_formulas), True
         step = self._refined_until_met(step, for_changing_formulas)
-        long_step = growth is None and _is_long(step)
+        # At finite strain, a guess that turns is stretched too, and has stresses that are not there.
+        long_step = growth is None and _is_long(step) and not step.body.problem.model.is_finite
         guess: Point | None = None
         while True:
             marks = self.stage.marks
@@ -192,11 +223,11 @@ class Discretization:
     def _first_guess(self, step: LoadStep, growth: CrackGrowth | None) -> Point:
         scheme = self.stage.scheme
         if step.estimate and step.body.problem.model.is_finite:
-            return step.estimate
+            return {name: step.estimate[name] for name in step.start.fields}
         return growth.first_guess(scheme, step) if growth else scheme.first_guess(step)
 
     def _solve_from(self, step: LoadStep, guess: Point, growth: CrackGrowth | None) -> Solution:
-        scheme = self.stage.scheme
+        scheme, self._iterations = self.stage.scheme, 0
         return growth.solve_from(scheme, step, guess) if growth else scheme.solve_from(step, guess)
 
     def _refined_until_met(
@@ -237,8 +268,14 @@ class Discretization:
                 return None
         state = moved_state(transfer, coarse, fine, self.state)
         partial = self.partial_state and moved_state(transfer, coarse, fine, self.partial_state)
-        moved = LoadStep(fine, partial or state, step.level), transfer.point(point)
-        if moved[0].is_inverted(moved[0].start.fields):
+        estimate = None
+        if point and fine.problem.model.is_finite:
+            estimate = transfer.point(step.estimate_at(point))
+        moved = (
+            LoadStep(fine, partial or state, step.level, estimate=estimate),
+            transfer.point(point),
+        )
+        if LoadStep(fine, moved[0].start).is_inverted(moved[0].start.fields):
             # A curved cell may be inverted between the points at which it was solved.
             fine.close()
             return None

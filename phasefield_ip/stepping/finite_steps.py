@@ -7,13 +7,16 @@ import numpy as np
 from ..body.load_step import LoadStep
 from ..body.solution import Solution
 from ..fem.variables import Point
-from ..physics.fields import DAMAGE, PLASTIC_STRAIN
+from ..physics.fields import DAMAGE, DISPLACEMENT, PLASTIC_STRAIN
 from ..runtime.parallel import largest, total
 from .readings import STRESS, Readings
 
 _MOST_FLOW = 0.1
 """The most plastic strain in one step. Within a step the metal has the secant shear modulus
 σ / 3Δκ. Once that falls to about σ, shear bands form that short steps do not show."""
+
+_LEAST_SWING = 0.03
+"""The share of its size by which a body may always move in a step."""
 
 _STILL_RISING = 0.75
 """The share of the force's slope that a step keeps if finite strains bend the curve, but not over."""
@@ -31,6 +34,22 @@ def flow_share(step: LoadStep, fields: Point) -> float:
     owned = slice(body.nodes.owned)
     growth = fields[PLASTIC_STRAIN][owned] - step.start.fields[PLASTIC_STRAIN][owned]
     return largest(body.comm, growth * (1 - fields[DAMAGE][owned]) ** 2) / _MOST_FLOW
+
+
+def swing_share(step: LoadStep, fields: Point) -> float:
+    """How far an iterate has moved, as a share of what the supports and the last step suggest.
+    Newton's method follows a part that swings out only slowly."""
+    body, start = step.body, step.start
+    if not body.problem.model.is_finite:
+        return 0.0
+    owned, change = slice(body.nodes.owned), step.load - start.load
+    free = ~body.dirichlet.bounded & ~body.dirichlet.ties.tied_nodes[owned, None]
+    moved = np.abs(fields[DISPLACEMENT][owned] - start.fields[DISPLACEMENT][owned])[free]
+    driven = np.abs(body.dirichlet.at(step.level) - body.dirichlet.at(start.level))
+    ratio = change / start.load_increments[0] if start.load_increments[0] else 1.0
+    last = abs(ratio) * largest(body.comm, np.abs(start.increments[DISPLACEMENT][:, 0]))
+    expected = max(_LEAST_SWING * body.nodes.extent, largest(body.comm, driven), last)
+    return largest(body.comm, moved) / expected
 
 
 def still_rises(before: Readings, after: Readings) -> bool:

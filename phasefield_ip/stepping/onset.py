@@ -33,7 +33,8 @@ def share_before_onset(stepper: Stepper, level: LoadLevel) -> float:
     """
     body, start = stepper.body, stepper.discretization.start
     step = LoadStep(body, start, level)
-    if step.applied_stress == np.inf:
+    has_onset = any(m.breakable or m.yield_stress is not None for m in body.problem.materials)
+    if step.applied_stress == np.inf or (body.problem.model.is_finite and not has_onset):
         return np.inf
     if body.is_homogeneous and start.load * level.load > 0:
         elastic = Solution(step, body.scaled(start.fields, level.load / start.load))

@@ -18,7 +18,7 @@ from ..fem.objective import Objective
 from ..fem.state import State
 from ..measures.load_cell import load_cell
 from ..optimize.problem import NotConverged
-from ..physics.fields import DAMAGE, PLASTIC_STRAIN
+from ..physics.fields import DAMAGE, DISPLACEMENT, PLASTIC_STRAIN
 from ..physics.term import CyclicTerm
 from ..problem.accuracy import Accuracy
 from ..problem.amplitudes import LoadLevel
@@ -26,7 +26,7 @@ from ..problem.problem import Problem
 from ..runtime.parallel import Floats, anywhere, largest
 from ..schemes.overload import Overload
 from .extrapolation import unbroken
-from .finite_steps import flow_share, only_moves, still_rises, taken_by_cracks
+from .finite_steps import flow_share, only_moves, still_rises, swing_share, taken_by_cracks
 from .onset import share_before_onset
 from .pace import Pace, position
 from .readings import Readings, deviations, readings, widened
@@ -218,9 +218,12 @@ class OwnStep:
         """Take a step back as soon as an iterate forms the first crack, or adds far more than the
         trend. That is before the mesh is refined along it."""
         comm, before, pace = objective.comm, step.start.fields[DAMAGE], self._pace
-        if PLASTIC_STRAIN in objective.names and flow_share(step, objective.unpack(x)) > _SURPRISE:
+        fields = objective.unpack(x)
+        if PLASTIC_STRAIN in fields and flow_share(step, fields) > _SURPRISE:
             raise _TakenBack
-        rise = largest(comm, objective.unpack(x)[DAMAGE] - before[: step.body.nodes.owned])
+        if DISPLACEMENT in fields and swing_share(step, fields) > _SURPRISE:
+            raise _TakenBack(_LEAST_FACTOR)
+        rise = largest(comm, fields[DAMAGE] - before[: step.body.nodes.owned])
         if rise < _STIRS:
             if self._is_long(length) and self._onset_sought_on is not step.body:
                 # A finer mesh shows more of a notch's stress.

@@ -111,9 +111,13 @@ class SecondOrder:
         work, of_turning, of_strain, turning, offset, swelling, strain, _ = self._means.T
         comm, weights = self._body.comm, self._volumes * self._intact
         volume, work = total(comm, weights), np.abs(work)
-        stretching = self._intact * self._secants * (self._shear * offset + self._lame / 2 * swelling)
+        stretching = (
+            self._intact * self._secants * (self._shear * offset + self._lame / 2 * swelling)
+        )
         columns = (work, of_turning, np.abs(of_strain), stretching, work * turning, turning)
-        sums = comm.allreduce(np.array([weights @ each for each in (*columns, self._intact * strain)]))
+        sums = comm.allreduce(
+            np.array([weights @ each for each in (*columns, self._intact * strain)])
+        )
         means = sums[5:] / (volume or 1.0)
         return Sums(sums[0], abs(sums[1]) + sums[2], sums[3], sums[4], means[0], means[1] ** 0.5)
 
@@ -137,7 +141,10 @@ class SecondOrder:
         return Objective(derivatives, body.initial_state().fields, nothing | given, {})
 
     def response(self) -> Response:
-        body, moduli = self._body, self._secants[:, None] * np.column_stack([self._lame, self._shear])
+        body, moduli = (
+            self._body,
+            self._secants[:, None] * np.column_stack([self._lame, self._shear]),
+        )
         offset = self._intact[:, None, None] * body.assembler.evaluate(_offset, self._point)
         elastic = self._objective(**{_MODULI: moduli, _OFFSET: offset})
         limits, rest = self._step.limits(elastic), np.zeros(len(elastic.start))
@@ -162,7 +169,9 @@ class SecondOrder:
         stressed = self._objective(**{_STRESS: self._stress})
         # Smooth forces, which are the same on any number of ranks and in any units.
         positions = (nodes.points - nodes.box[0]) / nodes.extent
-        waves = np.sin(1 + positions @ np.arange(2, 2 + nodes.mesh.dim**2).reshape(nodes.mesh.dim, -1) / 2)
+        waves = np.sin(
+            1 + positions @ np.arange(2, 2 + nodes.mesh.dim**2).reshape(nodes.mesh.dim, -1) / 2
+        )
         forces = stressed.pack({DISPLACEMENT: waves[: nodes.owned] * self._body.scales.volume})
         basis, stiff, soft = (np.empty((0, len(forces))) for _ in range(3))
         share, mode = 0.0, 0 * forces

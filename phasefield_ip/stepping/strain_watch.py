@@ -81,7 +81,9 @@ class StrainWatch:
         if (
             not known
             or sums.strain * known.buckling > _NEAR_BUCKLING * known.strain
-            or (matters and stretching > _WORTH_RELAXING * target and sums.strain > 2 * known.strain)
+            or (
+                matters and stretching > _WORTH_RELAXING * target and sums.strain > 2 * known.strain
+            )
         ):
             response = found.response()
             error, request = marks.of_mode(solution.point, response.mode)

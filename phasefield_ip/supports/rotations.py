@@ -53,7 +53,9 @@ def _of_grip(nodes: Nodes, grip: Grip, held: Mask) -> Turn:
     """The remainder is (exp Ω − I − Ω) r. If a support holds some nodes, it turns about those."""
     comm, dim = nodes.comm, nodes.mesh.dim
     arms = nodes.points[grip.nodes] - grip.center
-    pivots = comm.allreduce(held.T @ arms) / np.maximum(comm.allreduce(held.sum(axis=0)), 1)[:, None]
+    pivots = (
+        comm.allreduce(held.T @ arms) / np.maximum(comm.allreduce(held.sum(axis=0)), 1)[:, None]
+    )
     shapes = np.einsum("id,nij->ijnd", np.eye(dim), arms[:, None] - pivots)
     offsets = arms - comm.allreduce(arms.sum(axis=0)) / comm.allreduce(len(arms))
     inertia = comm.allreduce(offsets.T @ offsets)

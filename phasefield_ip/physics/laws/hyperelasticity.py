@@ -36,7 +36,9 @@ _MOST_DILATATION = 2.0
 class StoredEnergies:
     """The stored energy of each material. In 2D, an elastic strain's `gradient` has no zz."""
 
-    def __init__(self, problem: Problem, symbols: Symbols, constants: Constants, broken: Expr) -> None:
+    def __init__(
+        self, problem: Problem, symbols: Symbols, constants: Constants, broken: Expr
+    ) -> None:
         """Where `broken` is 1, the strain is a small one, and so the energy is quadratic in it."""
         self._symbols, self._constants, self._broken = symbols, constants, broken
         self._laws = [problem.elasticity_of(material) for material in problem.materials]
@@ -125,7 +127,10 @@ def _isochoric(strain: ElasticStrain) -> Expr:
 def _isochoric_in_2d(gradient: Expr, trace: Expr, across: Expr) -> Expr:
     """The same, from the strain's `trace` in the plane and the strain `across` it."""
     (a, b), (c, d) = ((gradient[row, 0], gradient[row, 1]) for row in range(2))
-    sheared, ratio = ((a - d) ** 2 + (b + c) ** 2) / (a * d - b * c), ufl.exp((trace - 2 * across) / 3)
+    sheared, ratio = (
+        ((a - d) ** 2 + (b + c) ** 2) / (a * d - b * c),
+        ufl.exp((trace - 2 * across) / 3),
+    )
     return (sheared * ratio + (1 - 1 / ratio) ** 2 * (2 * ratio + 1)) / 2
 
 

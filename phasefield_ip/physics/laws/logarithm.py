@@ -45,7 +45,10 @@ def _product(first: Expr, second: Expr) -> Expr:
     """firstᵀ second, if that is symmetric. Equal entries are one expression, worked out once."""
     axes = range(first.ufl_shape[0])
     return ufl.as_matrix(
-        [[sum(first[k, min(i, j)] * second[k, max(i, j)] for k in axes) for j in axes] for i in axes]
+        [
+            [sum(first[k, min(i, j)] * second[k, max(i, j)] for k in axes) for j in axes]
+            for i in axes
+        ]
     )
 
 

@@ -201,9 +201,7 @@ class ErrorMarks:
         assert self._forces
         inputs = {**step.inputs(point), _EXTRA_STRAIN: 0.0}
         stress, energies = self._values(inputs)[..., 1:], step.energy_parts(point)
-        work = max(
-            energies["elastic_energy"] + energies["plastic_energy"], self.energy_floor(step)
-        )
+        work = max(energies["elastic_energy"] + energies["plastic_energy"], self.energy_floor(step))
         energy, band = work / _MARGIN_AHEAD, self._band(point)
         gaps, constants = self._recovery.recovered(stress) - stress, step.constants.of_materials
         estimate = self._forces.estimate(gaps, self._strain_gaps(inputs), constants, energy, band)
@@ -276,7 +274,9 @@ class ErrorMarks:
         near = row_maxima(nodes.marked(nodes.of_cells[steep])[nodes.of_cells])
         return near & ~too_large(self._sizes, self._finest / 2)
 
-    def _of_fields(self, step: LoadStep, point: Point, means: Floats) -> list[tuple[Floats, Floats]]:
+    def _of_fields(
+        self, step: LoadStep, point: Point, means: Floats
+    ) -> list[tuple[Floats, Floats]]:
         """The indicators for the terms' fields, each with the sizes at which it stops."""
         body, values = self._body, point | step.increment.history
         tests = [
@@ -289,7 +289,9 @@ class ErrorMarks:
         # The width of a shear band matters only near a crack's onset, or to a plastic length scale.
         if body.problem.ductile:
             constants, matters = body.constants, 1.0
-            if self._forces and not any(m.plastic_length_scale or m.eta_p for m in body.problem.materials):
+            if self._forces and not any(
+                m.plastic_length_scale or m.eta_p for m in body.problem.materials
+            ):
                 nearness = constants.breakable * means[:, 0] * constants.a1 / constants.w0
                 matters = min(largest(body.comm, nearness) / _NEAR_STRENGTH, 1.0)
             if matters:

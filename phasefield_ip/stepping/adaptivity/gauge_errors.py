@@ -110,7 +110,9 @@ class GaugeErrors:
                 size = largest(body.comm, np.abs(motion[objective.rows_of(DISPLACEMENT)]))
                 share = _SLIGHT * body.nodes.extent / (size or 1.0)
                 ends = (objective.point_at(objective.start + each * motion) for each in (share, 0))
-                ahead, here = (body.assembler.evaluate(_strain, {**objective.inputs, **at}) for at in ends)
+                ahead, here = (
+                    body.assembler.evaluate(_strain, {**objective.inputs, **at}) for at in ends
+                )
                 strain = (ahead - here) / share
                 yield _norms(strain), _norms(self._recovery.recovered(strain) - strain)
         finally:
