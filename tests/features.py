@@ -16,7 +16,7 @@ from phasefield_ip.problem.terms import REGISTERED
 PULL = 0.0028
 """It stresses the plate to about 150 MPa: the damage grows at the tip, and the crack stays put."""
 
-DEFAULT = "default accuracy"
+DEFAULT, FINITE = "default accuracy", "finite strains"
 
 _MOST_TOGETHER = 8
 """The features in one run. More would save few runs, and make each slow and hard to debug."""
@@ -83,7 +83,8 @@ def _scheme(*, exact=True, **solver):
 def _registered():
     for term in REGISTERED:
         for name, keys in term.examples(True).items():
-            yield name, Feature(keys, term.__name__, term.examples(False)[name])
+            group = "metal" if "yield_stress" in keys.get("material", {}) else term.__name__
+            yield name, Feature(keys, group, term.examples(False)[name])
 
 
 _ITERATIVE = {"solver": {"linear": "iterative"}}
@@ -155,6 +156,7 @@ FEATURES = {
         },
         "scheme",
     ),
+    FINITE: Feature({"model": {"kinematics": "finite"}}),
     "multigrid": Feature(_ITERATIVE, neutral=_ITERATIVE),
     "adaptivity": Feature({"adaptivity": pf.Adaptivity(cell_size=0.5)}),
     "G": Feature({"gauges": [pf.Gauge("tip", {"x": [0.4, 3.1], "y": [0.4, 3.6]}, advance=[1, 0])]}),
@@ -167,7 +169,6 @@ REFUSED = {
     for pair, reason in {
         ("AT2", "star-convex"): "elastic limit",
         ("AT2", "mohr-coulomb"): "elastic limit",
-        ("plasticity", "G"): "dissipat",
         ("paper", "multigrid"): "needs the inertia",
         ("crack_step", "history field"): "minimises no",
         ("sensitivities", "history field"): "minimises no",

@@ -10,7 +10,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from features import CYCLIC, DEFAULT, FEATURES, PAIRS, REFUSED, covering, job_of, keys_of
+from features import CYCLIC, DEFAULT, FEATURES, FINITE, PAIRS, REFUSED, covering, job_of, keys_of
 from support import block, on_ranks, pulled
 
 import phasefield_ip as pf
@@ -22,12 +22,18 @@ from phasefield_ip.problem.terms import REGISTERED
 from phasefield_ip.stepping import stepper
 
 SURFACE, GENERALISED = "mohr-coulomb", "generalised plane strain"
-OTHERS = [pair for pair in PAIRS if GENERALISED not in pair]
+LARGE = [p for p in PAIRS if {FINITE, "triaxiality"} & {*p} or p == ("plasticity", "G")]
+SMALL = [pair for pair in PAIRS if pair not in LARGE]
+OTHERS = [pair for pair in SMALL if GENERALISED not in pair]
 COMBINATIONS = [
     *covering([pair for pair in OTHERS if not {DEFAULT, SURFACE} & {*pair}]),
     *covering([pair for pair in OTHERS if DEFAULT in pair and not {"3D", SURFACE} & {*pair}]),
     *covering([pair for pair in OTHERS if SURFACE in pair and not {DEFAULT, "PF-CZM"} & {*pair}]),
-    *covering([pair for pair in PAIRS if GENERALISED in pair]),
+    *covering([pair for pair in SMALL if GENERALISED in pair]),
+    *covering([pair for pair in LARGE if not {DEFAULT, SURFACE} & {*pair}]),
+    [FINITE, "triaxiality", DEFAULT],
+    [FINITE, "triaxiality", SURFACE],
+    [FINITE, "plasticity", "G", "grip"],
     [SURFACE, "PF-CZM", "crack_step"],
     [SURFACE, DEFAULT],
     ["3D", DEFAULT],
@@ -148,7 +154,8 @@ def check_together(names, folder):
     check_energy_balance(solutions)
     check_taylor(solutions[-1], controlled="crack_step" in names)
     assert DEFAULT not in names or history["quadratic_cells"].any()
-    assert "G" not in names or np.nanmax(history["gauge_tip_G"]) > 0
+    rate = "gauge_tip_J" if "yield_stress" in keys.get("material", {}) else "gauge_tip_G"
+    assert "G" not in names or np.nanmax(history[rate]) > 0
 
 
 def check_equivalent(names, neutral, folder):
@@ -181,10 +188,13 @@ def idle_features(names):
         "axisymmetry",
         "adaptivity",
     } & set(names):
-        neutral -= {"plasticity"}
+        neutral -= {"plasticity", "triaxiality"}
+    # A metal follows Hencky's law, and a brittle solid neo-Hooke's.
+    if FINITE in names:
+        neutral -= {"plasticity", "triaxiality"}
     # Jumps need their own term, and take another rule if further variables evolve.
     if jumping := {name for name in CYCLIC if f"cycle_jump of {name}" in names}:
-        neutral -= {*jumping, "conduction", "plasticity", "own field"}
+        neutral -= {*jumping, "conduction", "plasticity", "triaxiality", "own field"}
     # Other iterates refine the mesh in other places.
     if "adaptivity" in names:
         neutral -= {name for name in names if "solver" in FEATURES[name].keys}

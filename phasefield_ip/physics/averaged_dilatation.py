@@ -7,6 +7,8 @@ node, where simplices have two (in 2D) or five to six (in 3D), and so they no lo
 changes the volume only at broken nodes. At finite strain, J − 1 takes the place of tr ε.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import ufl
 from dolfinx import fem
@@ -41,7 +43,7 @@ def averaged_dilatation(
     return kind(part, by_zone, volumes), volumes / lumped
 
 
-def _linear(part: Part, by_zone: list[Inputs], volumes: Floats) -> DerivedField:
+def _linear(part: Part, by_zone: Sequence[Inputs], volumes: Floats) -> DerivedField:
     """θ = P u. Each rank holds the terms of its own cells."""
     nodes, dim, matrices = part.nodes, part.nodes.mesh.dim, []
     for inputs, volume in zip(by_zone, volumes.T, strict=True):
@@ -58,7 +60,7 @@ def _linear(part: Part, by_zone: list[Inputs], volumes: Floats) -> DerivedField:
 class _OfFiniteStrain(DerivedField):
     """With p_a = (∂Π/∂θ_a) / V_a, the chain rule needs the derivatives of ∫ p J dV by u."""
 
-    def __init__(self, part: Part, by_zone: list[Inputs], volumes: Floats) -> None:
+    def __init__(self, part: Part, by_zone: Sequence[Inputs], volumes: Floats) -> None:
         nodes, assembler, widths = part.nodes, part.assembler, (len(by_zone), part.nodes.mesh.dim)
         super().__init__(nodes, AVERAGED_DILATATION, DISPLACEMENT, csr_array((0, 0)), widths)
         self._assembler, self._volumes = assembler, volumes

@@ -77,7 +77,7 @@ class FiniteKinematics(Kinematics):
         return in_3d(strain, self._hoop_strain(displacement))
 
     def averaged_swelling(self, displacement: Expr) -> Expr:
-        """J − 1. If ln J were averaged, a cell could collapse to relieve its neighbours' tension."""
+        """J − 1. If ln J were averaged, a cell would collapse to relieve the tension round it."""
         (broken, torn, _), hoop = self._broken, self.hoop_gradient(displacement)
         whole = ufl.det(self._gradient(displacement)) * (1 + (1 - broken) * hoop) - 1
         return whole + (1 - torn) * (ufl.tr(self._strain_if_broken(displacement)) + broken * hoop)

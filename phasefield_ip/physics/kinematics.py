@@ -243,7 +243,7 @@ class Kinematics:
         return symbols.at_centre(in_plane) - in_plane + self._mean_less_centre() / radius
 
     def _mean_less_centre(self) -> Expr:
-        """That of a quadratic u_x is Σ d · ∇∇u_x d / 24, with d from the centroid to each corner."""
+        """For a quadratic u_x: Σ d · ∇∇u_x d / 24, with d from the centroid to each corner."""
         symbols = self._symbols
         corners, x = (
             ufl.geometry.CellVertices(symbols.domain),

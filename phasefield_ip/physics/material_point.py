@@ -15,6 +15,7 @@ from .laws.splits import ElasticStrain
 from .zones import in_own_zone
 
 LOAD, TIME_STEP = "load", "time_step"
+_NOT_YET_KNOWN = ElasticStrain(None, None)
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class MaterialPoint:
     """The strain over which the kinks of the energy are smoothed, if they are."""
     strain: Expr = None
     """The 3 × 3 strain, less the eigenstrains. At finite strain it is the logarithmic one."""
-    before_flow: ElasticStrain = ElasticStrain(None, None)
+    before_flow: ElasticStrain = _NOT_YET_KNOWN
     """The same, with all else that an elastic law needs."""
     dilatation: Expr = None
     """Its trace, averaged where the cure for locking does that."""

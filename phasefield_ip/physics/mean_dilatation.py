@@ -35,7 +35,7 @@ def with_mean_dilatation(density: Expr, displacement: Expr) -> Expr:
 
 
 def with_mean_volume(density: Expr, displacement: Expr, counts: Expr) -> Expr:
-    """The same at finite strain: where it `counts`, F is scaled so that J is the ratio of volumes."""
+    """The same at finite strain. Where it `counts`, F is scaled to the ratio of the volumes."""
     jacobian = ufl.Jacobian(displacement.ufl_function_space().ufl_domain())
     gradient, identity = ufl.grad(displacement), ufl.Identity(3)
     rest = _derivatives(jacobian, jacobian)

@@ -1,7 +1,7 @@
 """Voids grow faster under hydrostatic tension, so a metal then breaks at a smaller strain.
 
 Plastic work W drives damage with the weight exp(β (η − ⅓)), where η is the mean stress over the
-flow stress. Rice and Tracey (1969) found β = 3/2. The weight is 1 in a tensile test before it necks.
+flow stress. Rice and Tracey (1969) found β = 3/2. The weight is 1 in uniaxial tension.
 
 To weigh the work would change the flow rule. So the fracture energy gets the factor
 (ψ + W) / (ψ + D) instead, with D the weighted work and ψ the largest elastic energy so far. Damage
@@ -66,7 +66,7 @@ class Triaxiality(Term):
         return (elastic + work) / (elastic + weighted)
 
     def update(self, at: MaterialPoint) -> Mapping[str, Expr]:
-        """This step's work, η and ψ. `updated` weighs their means, as a cell's pressure is rough."""
+        """This step's work, η and ψ. `updated` takes their means, as the pressure is rough."""
         material, kappa = at.material, ufl.variable(at.plastic_strain)
         work = plastic_work(self.problem, at, kappa)
         added = work - plastic_work(self.problem, at, at.previous(PLASTIC_STRAIN))

@@ -98,7 +98,7 @@ def constants_of(
         bulk, shear = young / (3 - 6 * poisson), young / (2 + 2 * poisson)
     young = 9 * bulk * shear / (3 * bulk + shear)
     poisson = (3 * bulk - 2 * shear) / (6 * bulk + 2 * shear)
-    tensile = given.get("tensile_strength")
+    tensile: Any = given.get("tensile_strength")
     may_stretch = model.is_finite or (model.kinematics == "auto" and not as_given)
     if tensile is not None and material.is_rubber and model.splits_volume_and_shape and may_stretch:
         # Damage starts at an energy, so this is the strength of a linear solid with the same.

@@ -162,12 +162,12 @@ class Material(Extensible):
             store_checked(self, **moduli)
         else:
             raise InputError(
-                "a function as elasticity sets the moduli; leave out young_modulus and poisson_ratio"
+                "this elasticity sets the moduli; leave out young_modulus and poisson_ratio"
             )
         if self.elasticity != HENCKY and (self.yield_stress or self.hardening) is not None:
             raise InputError(
-                'plasticity needs elasticity = "Hencky": flow along the trial strain minimises only '
-                "an energy that is quadratic in the strain"
+                'plasticity needs elasticity = "Hencky": flow along the trial strain minimises '
+                "only an energy that is quadratic in the strain"
             )
 
     def _check_hardening(self) -> None:

@@ -13,7 +13,6 @@ import tomli_w
 from ..body.body import Body
 from ..errors import InputError, OutputError, RenderingError
 from ..fem.state import State
-from ..mesh.mesh import Mesh
 from ..mesh.nested import NestedMesh
 from ..mesh.writer import collect, write_msh
 from ..runtime.parallel import on_root, together

@@ -184,7 +184,7 @@ class Discretization:
         if not self._has_all_details:
             step, self._has_all_details = self._refined_until_met(step, _for_fixed_formulas), True
         step = self._refined_until_met(step, for_changing_formulas)
-        # At finite strain, a guess that turns is stretched too, and has stresses that are not there.
+        # At finite strain, a guess that turns is stretched too, and so has false stresses.
         long_step = growth is None and _is_long(step) and not step.body.problem.model.is_finite
         guess: Point | None = None
         while True:

@@ -19,7 +19,7 @@ _LEAST_SWING = 0.03
 """The share of its size by which a body may always move in a step."""
 
 _STILL_RISING = 0.75
-"""The share of the force's slope that a step keeps if finite strains bend the curve, but not over."""
+"""The share of the force's slope that a step keeps if the curve bends, but not over."""
 
 _NO_ENERGY = 1e-10
 """The share of a stretched bar's energy that the solver's tolerance may leave. A beam a thousand

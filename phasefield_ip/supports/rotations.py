@@ -87,7 +87,7 @@ def _cosine_less_one(parameters: Floats) -> Floats:
 
 
 def _of_pin(nodes: Nodes, grip: Grip, held: Mask) -> Turn:
-    """A wall that turns by φ round its pin moves inwards by (1 − cos φ) r, which the pin's fit would
+    """A wall that turns by φ round its pin moves inwards by (1 − cos φ) r, which its fit would
     take for a shift of the pin. The remainder puts that back. Its q is (cos φ − 1, sin φ)."""
     assert grip.hole
     comm, dim, hole = nodes.comm, nodes.mesh.dim, grip.hole

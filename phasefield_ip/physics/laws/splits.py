@@ -21,9 +21,9 @@ class ElasticStrain(NamedTuple):
     deviator_squared: Expr | None = None
     """dev ε : dev ε, if plastic flow gives it in a form that is smoother than the tensor; or what
     stands for it in a stored energy other than Hencky's."""
-    gradient: Expr | None = None
+    gradient: Expr = None
     """At finite strain, F without the eigenstrain's change of shape."""
-    if_broken: Expr | None = None
+    if_broken: Expr = None
     """At finite strain, the tensor in a broken cell. It has no logarithm to compile."""
 
 
