@@ -139,6 +139,11 @@ class Symbols:
         offsets = self.quadrature_points - self.quadrature_points.mean(axis=0)
         return [linear + ufl.dot(slope, ufl.as_vector(offset.tolist())) for offset in offsets]
 
+    def offsets_of_quadrature_points(self) -> list[Expr]:
+        """The vectors from a simplex's centroid to those points."""
+        offsets = self.quadrature_points - self.quadrature_points.mean(axis=0)
+        return [ufl.Jacobian(self.domain) * ufl.as_vector(offset.tolist()) for offset in offsets]
+
     def frozen(self, name: str) -> Expr:
         """A second symbol with the same values, which is constant when UFL varies the first."""
         return self.coefficient(name, *self.layouts[self[name]], frozen=True)

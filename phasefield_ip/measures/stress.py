@@ -69,5 +69,7 @@ def _moments(potential: Potential, name: str) -> ufl.Form:
     dilatation = potential.point.before_flow.dilatation + sum(
         map(ufl.tr, potential.eigenstrains(at))
     )
+    if name == Kinematics.at_nodes.__name__:
+        dilatation = potential.kinematics.nodal_dilatation()
     volume = potential.kinematics.volume_ratio(dilatation) * extra[6]
     return ufl.derivative(parts[0][1](sum(density for density, _ in parts) + volume), extra)

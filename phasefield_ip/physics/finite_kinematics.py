@@ -145,14 +145,20 @@ class FiniteKinematics(Kinematics):
         now, before = (self._symbols[name] for name in (DISPLACEMENT, previous(DISPLACEMENT)))
         return self.geometric_strain(now) - self.geometric_strain(before)
 
-    def _to_mean_of_ring(self) -> Expr:
-        symbols = self._symbols
-        if not symbols.axisymmetric:
-            return 0
-        displacement = symbols[DISPLACEMENT]
-        in_plane = ufl.ln(ufl.det(self._gradient(displacement)))
-        radius = ufl.SpatialCoordinate(symbols.domain)[0] + displacement[0]
-        return symbols.at_centre(in_plane) - in_plane + self._mean_less_centre() / radius
+    def _to_mean_of_cell(self) -> Expr:
+        """The mean of J by the full rule. J at the centroid would let a stretched cell twist."""
+        symbols, solid = self._symbols, self.solid_share
+        displacement, radius = symbols[DISPLACEMENT], ufl.SpatialCoordinate(symbols.domain)[0]
+        first, volume, weights = self._gradient(displacement), 0, 0
+        second = solid * ufl.grad(ufl.grad(displacement))
+        for offset in symbols.offsets_of_quadrature_points():
+            change, weight, stretched = ufl.dot(second, offset), 1, 1
+            if symbols.axisymmetric:
+                weight, moved = radius + offset[0], (first + change / 2) * offset
+                stretched = radius + solid * displacement[0] + moved[0]
+            volume, weights = volume + stretched * ufl.det(first + change), weights + weight
+        centre = ufl.ln(ufl.det(first)) + ufl.ln(1 + solid * self.hoop_gradient(displacement))
+        return ufl.ln(volume / weights) - centre
 
     def at_centre(self, density: Expr) -> ufl.Form:
         if self._symbols.cell == basix.CellType.hexahedron:

@@ -224,39 +224,39 @@ class Kinematics:
         if self.reduced:
             return [(rest, self.full), (volumetric, self.at_centre)]
         share = self.averaged_share
-        averaged = self._averaged_dilatation() + self._uniform_zz + swelling
+        averaged = self.nodal_dilatation() + swelling
         parts: list[tuple[Split, Rule]] = [
             (rest.plus(volumetric.times(1 - share - self._relieved_share)), self.full),
             (law.volumetric(averaged).times(share), self.at_nodes),
         ]
         if self.uses_cell_means:
-            mean = law.volumetric(strain.dilatation + self._to_mean_of_ring())
+            mean = law.volumetric(strain.dilatation + self._to_mean_of_cell())
             parts.append((mean.times(self._relieved_share), self.at_centre))
         return parts
 
-    def _to_mean_of_ring(self) -> Expr:
-        """What turns the dilatation at a triangle's centroid into its mean in axisymmetry."""
+    def _to_mean_of_cell(self) -> Expr:
+        """What turns the dilatation at a triangle's centroid into its mean in axisymmetry.
+
+        The mean of a quadratic u is u + Σ d · ∇∇u d / 24, with d from the centroid to each corner.
+        """
         symbols = self._symbols
         if not symbols.axisymmetric:
             return 0
-        in_plane, radius = ufl.div(symbols[DISPLACEMENT]), ufl.SpatialCoordinate(symbols.domain)[0]
-        return symbols.at_centre(in_plane) - in_plane + self._mean_less_centre() / radius
+        displacement, x = symbols[DISPLACEMENT], ufl.SpatialCoordinate(symbols.domain)
+        corners, in_plane = ufl.geometry.CellVertices(symbols.domain), ufl.div(displacement)
+        curvature = ufl.grad(ufl.grad(displacement[0]))
+        excess = sum(ufl.dot(d, curvature * d) for d in (corners[i, :] - x for i in range(3))) / 24
+        return symbols.at_centre(in_plane) - in_plane + excess / x[0]
 
-    def _mean_less_centre(self) -> Expr:
-        """For a quadratic u_x: Σ d · ∇∇u_x d / 24, with d from the centroid to each corner."""
-        symbols = self._symbols
-        corners, x = (
-            ufl.geometry.CellVertices(symbols.domain),
-            ufl.SpatialCoordinate(symbols.domain),
-        )
-        curvature = ufl.grad(ufl.grad(symbols[DISPLACEMENT][0]))
-        return sum(ufl.dot(d, curvature * d) for d in (corners[i, :] - x for i in range(3))) / 24
+    def nodal_dilatation(self) -> Expr:
+        """The averaged dilatation, with any eigenstrain in it."""
+        return self._averaged_dilatation() + self._uniform_zz
 
     def elastic_dilatation(self, dilatation: Expr, swelling: Expr) -> Expr:
         """The dilatation that the volumetric energy takes, given the local one."""
         if not self.averages:
             return dilatation
-        averaged = self._averaged_dilatation() + self._uniform_zz + swelling
+        averaged = self.nodal_dilatation() + swelling
         return self.averaged_share * averaged + (1 - self.averaged_share) * dilatation
 
     def averaged_eigenstrain(self) -> Expr:

@@ -27,7 +27,7 @@ _BISECTIONS, _MOST_STRAIN = 60, 6.0
 """They find a strain to round-off, up to a stretch of 400."""
 
 
-def _energy(function: StoredEnergy, gradient: Any) -> float:
+def stored_energy(function: StoredEnergy, gradient: Any) -> float:
     try:
         value = ufl.as_ufl(function(ufl.variable(ufl.as_matrix(np.asarray(gradient).tolist()))))
         if value.ufl_shape or extract_coefficients(value):
@@ -41,7 +41,7 @@ def _energy(function: StoredEnergy, gradient: Any) -> float:
 
 @cache
 def energy_at_rest(function: StoredEnergy) -> float:
-    return _energy(function, np.eye(3))
+    return stored_energy(function, np.eye(3))
 
 
 def moduli_of(function: StoredEnergy) -> tuple[float, float]:
@@ -49,7 +49,7 @@ def moduli_of(function: StoredEnergy) -> tuple[float, float]:
 
     def both_ways(strains: list[float]) -> tuple[float, float]:
         ends = (np.diag(np.exp(sign * _PROBE * np.array(strains))) for sign in (1, -1))
-        ahead, behind = (_energy(function, end) - energy_at_rest(function) for end in ends)
+        ahead, behind = (stored_energy(function, end) - energy_at_rest(function) for end in ends)
         return (ahead + behind) / 2, (ahead - behind) / 2
 
     swelling, pressure = both_ways([1 / 3] * 3)
@@ -64,7 +64,7 @@ def moduli_of(function: StoredEnergy) -> tuple[float, float]:
     ):
         raise InputError("elasticity must be free of stress at F = I")
     stretched, turned = np.diag([1.1, 1, 1 / 1.1]), np.roll(np.eye(3), 1, axis=0)
-    energies = [_energy(function, each @ stretched) for each in (np.eye(3), turned)]
+    energies = [stored_energy(function, each @ stretched) for each in (np.eye(3), turned)]
     if not abs(energies[0] - energies[1]) <= _AGREES * abs(energies[0] - energy_at_rest(function)):
         raise InputError("elasticity must not change as the body turns; write it in C = FᵀF")
     return float(f"{2 * swelling / _PROBE**2:.6g}"), float(f"{shears.mean() / 2 / _PROBE**2:.6g}")
@@ -76,7 +76,9 @@ def energy_at_strength(elasticity: str | StoredEnergy, shear: Any, strength: Any
     def energy(strain: Any) -> Any:
         if not callable(elasticity):
             return shear / 2 * (np.exp(2 * strain) + 2 * np.exp(-strain) - 3)
-        of_one = np.vectorize(lambda e: _energy(elasticity, np.diag(np.exp([e, -e / 2, -e / 2]))))
+        of_one = np.vectorize(
+            lambda e: stored_energy(elasticity, np.diag(np.exp([e, -e / 2, -e / 2])))
+        )
         return of_one(strain) - energy_at_rest(elasticity)
 
     def stress(strain: Any) -> Any:

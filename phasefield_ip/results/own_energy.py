@@ -21,6 +21,7 @@ from ..fem.sampling import at_cell_centres
 from ..fem.state import State
 from ..physics.potential import Potential
 from ..problem.constants import Expr
+from ..problem.elasticity import StoredEnergy, stored_energy
 from ..problem.problem import Problem
 from ..problem.terms import given_keys
 from ..runtime.parallel import Floats, together
@@ -85,6 +86,9 @@ def _sample_functions(problem: Problem) -> Samples:
     nodes, samples = Nodes(problem.mesh), {}
     cells, weights = np.arange(len(nodes.of_cells)), 2 + np.sin(nodes.cell_numbers)
     for key, function in functions.items():
+        if key.endswith(".elasticity"):
+            samples[key] = _sample_stored_energy(function)
+            continue
         if isinstance(function, fem.Function):
             values = [at_cell_centres(nodes, function, cells, key)]
         else:
@@ -101,6 +105,13 @@ def _sample_functions(problem: Problem) -> Samples:
         sums = nodes.comm.allreduce(np.column_stack([finite @ weights, np.abs(finite) @ weights]))
         samples[key] = nodes.comm.bcast(sums.tolist())
     return samples
+
+
+def _sample_stored_energy(function: StoredEnergy) -> list[list[float]]:
+    """Each value and its size, at stretches that shear the body and change its volume."""
+    shape = np.array([[1.0, 0.3, 0.0], [0.1, -0.4, 0.2], [0.0, 0.1, -0.3]])
+    energies = (stored_energy(function, np.eye(3) + size * shape) for size in (-0.3, 0.1, 0.5, 1))
+    return [[energy, abs(energy)] for energy in energies]
 
 
 def _functions(value: Any, *path: object) -> Iterator[tuple[str, Any]]:

@@ -35,6 +35,9 @@ _LAST_PATIENCE = 200
 """The iterations without progress that are allowed after continuation. They are more because the
 only remedy left, halving the load step, costs more."""
 
+_CRACKING = 0.5
+"""The damage from which there is a crack that may close."""
+
 _SWING = 0.02
 """The share of the body's size by which a part that buckles or turns must move to make progress."""
 
@@ -104,13 +107,17 @@ class Monolithic(Scheme):
                 step, stage_problem, field, method, tolerance=tolerance, watch=watch
             )
 
-        whole = step.objective(point)
+        whole, model = step.objective(point), self.body.problem.model
+        # Finite strains make steps short too. Only cracks have kinks that continuation helps with.
+        is_plain = model.is_finite and largest(problem.comm, point[DAMAGE]) < _CRACKING
         try:
             return attempt(
-                whole, goal, _PATIENCE, at_kinks=has_closure_kink(self.body.problem.model)
+                whole, goal, _PATIENCE, at_kinks=has_closure_kink(model) and not is_plain
             )
         except Stagnation as stagnation:
             point = whole.point_at(stagnation.x)
+        if is_plain and largest(problem.comm, point[DAMAGE]) < _CRACKING:
+            return attempt(step.objective(point), goal, _LAST_PATIENCE)
         # A warm start needs the curvature of its own energy, and the two differ most at a kink.
         solver = self.solvers.of(whole)
         true_diagonal, solver.hessian_diagonal = solver.hessian_diagonal, None
