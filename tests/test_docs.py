@@ -125,6 +125,10 @@ def softens_sooner_than_the_default(printed, names):
     assert len(forces_in(printed)) == 8 and (forces_in(printed)[:4] < 0.995 * default).all()
 
 
+def prints_the_force_of_mooney_and_rivlin(printed, names):
+    assert numbers(printed) == pytest.approx([2 * (2 - 1 / 4) * (0.2 + 0.05 / 2)], rel=1e-3)
+
+
 def shares_the_work_with_its_foundation(printed, names):
     rows = names["rows"]
     assert numbers(printed) == pytest.approx([*rows["force"], *rows["foundation_energy"]], rel=1e-5)
@@ -151,10 +155,11 @@ SCRIPTS = {
     "python-3": prints_where_the_crack_has_grown,
     "python-4": carries_its_traction_and_writes_nothing,
     "python-5": softens_sooner_than_the_default,
-    "python-6": shares_the_work_with_its_foundation,
-    "python-7": dissipates_what_is_not_stored,
-    "python-8": breaks_at_half_the_force,
-    "python-9": prints_the_forces_and_their_derivatives,
+    "python-6": prints_the_force_of_mooney_and_rivlin,
+    "python-7": shares_the_work_with_its_foundation,
+    "python-8": dissipates_what_is_not_stored,
+    "python-9": breaks_at_half_the_force,
+    "python-10": prints_the_forces_and_their_derivatives,
 }
 """What each does, by its page and its number there. A new example needs an entry."""
 

@@ -3,6 +3,7 @@
 import argparse
 import signal
 import sys
+import tomllib
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -209,8 +210,8 @@ def _example(arguments: argparse.Namespace) -> None:
         return
     name = choice("the example", arguments.name, list(texts))
     target = arguments.output / f"{name}.toml"
-    # A case's geometry has the case's name.
-    files = {arguments.output / path.name: path.read_bytes() for path in EXAMPLES.glob(f"{name}.*")}
+    names = filter(None, (target.name, tomllib.loads(texts[name])["mesh"].get("file")))
+    files = {arguments.output / each: (EXAMPLES / each).read_bytes() for each in names}
 
     def write() -> None:
         try:

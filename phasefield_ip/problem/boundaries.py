@@ -180,7 +180,7 @@ class Rigid(LoadEntry):
     centroid. What is not prescribed is free.
 
     Each value is by axis, as in `{"y": 1.0}`, and is times the load. In 2D, `rotation` and `moment`
-    may be single numbers. Rotations are small, in radians. `force` is the total.
+    may be single numbers. Rotations are in radians. `force` is the total.
     """
 
     key = "rigid"

@@ -108,7 +108,7 @@ def test_a_bar_necks_at_considere_s_load_and_its_true_curve_goes_on():
     assert nominal[-1] < 0.97 * nominal.max() and strain[-1] > 0.4
     # The neck's pressure adds Bridgman's few percent.
     excess = history["gauge_bar_true_stress"][strain > 0.01] / flow_stress(strain[strain > 0.01])
-    assert 0.98 < excess.min() and excess.max() < 1.1
+    assert excess.min() > 0.98 and excess.max() < 1.1
 
 
 def test_a_hardening_law_is_fitted_past_the_neck():
