@@ -52,14 +52,14 @@ def _from_columns(body: Body, rows: list[Row]) -> dict[str, Floats]:
     shape = body.nodes.owned + body.nodes.edges.owned, body.nodes.mesh.dim
     own, shared = np.random.default_rng(1 + body.comm.rank), np.random.default_rng(0)
     names = [name for name in body.dirichlet.reactions(np.zeros(shape)) if name in rows[0]]
-    samples, readings = [], []
+    samples, readings, cell = [], [], load_cell(body)
     # Twice at every stored load, and often enough that no other rule fits by chance.
     for load in [row["load"] for row in rows] * (2 + 2 * len(names) // len(rows)):
         reactions, displacement = own.normal(size=(2, *shape))
         level = LoadLevel(load, tuple(shared.normal(size=len(body.problem.amplitudes)).tolist()))
         sample = body.dirichlet.reactions(reactions)
         samples.append([sample[name] for name in names])
-        readings.append(load_cell(body).read(level, reactions, displacement))
+        readings.append(cell.read(level, reactions * (not cell.reads_applied_force), displacement))
     scales = np.where((sizes := np.abs(samples).max(axis=0)) > 0, sizes, 1)
     probed, stored = samples / scales, [[row[name] for name in names] for row in rows] / scales
     found = {}

@@ -345,15 +345,15 @@ def test_the_saddle_check_changes_no_force_and_no_count(scheme, monkeypatch):
 
 
 def test_halvings_are_announced_at_once_and_do_not_flood_the_summary(monkeypatch):
-    solve, heard_before_solving = Monolithic.solve, []
+    solve, heard_before_solving = Monolithic.solve_from, []
 
-    def only_short_steps(self, step):
+    def only_short_steps(self, step, guess):
         heard_before_solving.append(sum("halving it" in str(w.message) for w in caught))
         if step.load - step.start.load > 0.6e-4:
             raise NotConverged("the residual is 1")
-        return solve(self, step)
+        return solve(self, step, guess)
 
-    monkeypatch.setattr(Monolithic, "solve", only_short_steps)
+    monkeypatch.setattr(Monolithic, "solve_from", only_short_steps)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         result = run(pulled(block((2, 2), (0.4, 0.4))), [0, 1e-3], 1e-4)

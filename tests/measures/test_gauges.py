@@ -128,10 +128,19 @@ def test_bad_gauges_are_refused(keys, message):
         readings(pulled(slit_square(4)), gauge, pf.Gauge("b", "top"))
 
 
+def test_j_is_the_release_rate_until_the_metal_yields():
+    mesh, gauge = slit_square(8), pf.Gauge("a", TIP, advance=[1, 0])
+
+    def row(material):
+        problem = replace(pulled(mesh, material | {"breakable": False}), gauges=[gauge])
+        return next(pf.steps(problem, pf.Loading([0, 1e-5], 1e-5))).row
+
+    elastic = row({key: DUCTILE[key] for key in ("young_modulus", "poisson_ratio")})
+    assert row(DUCTILE)["gauge_a_J"] == pytest.approx(elastic["gauge_a_G"], rel=1e-4)
+
+
 def test_the_release_rate_is_refused_where_its_formula_does_not_hold():
     mesh, gauge = slit_square(4), pf.Gauge("a", TIP, advance=[1, 0])
-    with pytest.raises(pf.InputError, match="not available with plasticity: material unloads"):
-        readings(pulled(mesh, DUCTILE), gauge)
     on_the_slit = pf.Pressure({"x": [0, 0.5], "y": 0.5})
     with pytest.raises(pf.InputError, match="free of tractions, pressures"):
         readings(replace(pulled(mesh), boundaries=[pf.Fix("bottom"), on_the_slit]), gauge)

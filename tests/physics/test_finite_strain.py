@@ -56,8 +56,13 @@ def test_the_logarithm_and_the_exponential_are_exact(dim):
 
 @pytest.mark.parametrize(
     ("plane", "counts", "power", "area"),
-    [("stress", (2, 2), 2, 1), ("strain", (2, 2), 3, 1), ("axisymmetric", (2, 2), 2, np.pi)]
-    + [("generalised", (2, 2), 2, 1), (None, (1, 1, 1), 2, 1)],
+    [
+        ("stress", (2, 2), 2, 1),
+        ("strain", (2, 2), 3, 1),
+        ("axisymmetric", (2, 2), 2, np.pi),
+        ("generalised", (2, 2), 2, 1),
+        (None, (1, 1, 1), 2, 1),
+    ],
 )
 def test_a_rubber_block_follows_neo_hooke(plane, counts, power, area):
     result = solved(pulled_block(RUBBER, plane, counts), 2.0)

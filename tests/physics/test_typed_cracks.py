@@ -130,7 +130,9 @@ def test_walls_and_notches_on_two_ranks():
 
 
 def test_the_energies_of_a_notched_part_add_up_to_the_work():
-    rows = pf.solve(DRAWINGS["notch"](), pf.Loading([0, 0.02], 0.002), quiet=True).history
+    problem = DRAWINGS["notch"]()
+    problem = replace(problem, model=replace(problem.model, kinematics="small"))
+    rows = pf.solve(problem, pf.Loading([0, 0.02], 0.002), quiet=True).history
     stored = rows["elastic_energy"] + rows["fracture_energy"]
     assert stored == pytest.approx(rows["external_work"], abs=0.002 * stored[-1])
 

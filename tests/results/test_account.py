@@ -35,7 +35,7 @@ def rows(forces, energies, **columns):
     ],
 )
 def test_the_band_counts_as_far_as_a_crack_decides_the_peak(history, crack):
-    expected = {"cells": 0.01, "steps": 0.002, "crack": crack, "curves": 0.003}
+    expected = {"cells": 0.01, "steps": 0.002, "crack": crack, "curves": 0.003, "strains": 0}
     assert peak_error_parts(history, AT2, 0.003, applied=False) == pytest.approx(expected)
 
 

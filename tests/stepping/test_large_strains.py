@@ -43,7 +43,9 @@ def test_small_strains_can_be_forced(keys):
 
 def test_a_beam_that_may_draw_in_stays_small_and_one_that_may_not_does_not():
     def bent(**held):
-        return solved(strip([pf.Fix("left"), pf.Displacement("right", y=1.0, **held)]), 1.0)
+        return solved(
+            strip([pf.Fix("left"), pf.Rigid("right", displacement={"y": 1.0} | held)]), 1.0
+        )
 
     assert not switches(bent())
     assert "stretching" in switches(held := bent(x=0.0))[0]

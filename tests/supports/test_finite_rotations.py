@@ -76,7 +76,7 @@ def test_a_pressure_follows_a_bending_strip():
     exact = solve_bvp(slopes, ends, np.linspace(0, 100, 30), np.zeros((6, 30)), tol=1e-6)
     history = solved(strip([pf.Fix("left"), pf.Pressure("bottom", pressure)]), 1.0).history
     assert end_of(history) == pytest.approx(exact.y[4:, -1] - [100, 0], abs=1.5)
-    chord = np.linalg.norm(end_of(history) + [100, 0])
+    chord = np.linalg.norm(np.add(end_of(history), [100, 0]))
     assert history["force"][-1] == pytest.approx(pressure * chord, rel=0.02)
     assert history["external_work"][-1] == pytest.approx(history["elastic_energy"][-1], rel=0.01)
 

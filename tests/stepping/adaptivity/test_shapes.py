@@ -21,8 +21,9 @@ HELD = [pf.Fix({"x": 0.0}), pf.Displacement({"x": 10.0}, x=1.0)]
 
 
 def force(problem):
-    (step,) = pf.steps(problem, pf.Loading(path=[0, 1], step=1))
-    return step.force
+    """The force for each unit of a load at which the strains are small."""
+    (step,) = pf.steps(problem, pf.Loading(path=[0, 1e-4], step=1e-4))
+    return step.force / 1e-4
 
 
 @pytest.mark.parametrize("simplex", [True, False])
