@@ -41,7 +41,7 @@ _LEAST_STRESS_SHARE = 0.01
 """The least stress that sets the scale of the damage equation, as a share of the strength. A
 smaller one would ask for more digits than a crack's cells have."""
 
-_SOFT, _SHIFT_ELSEWHERE = 0.3, 1e-3
+SOFT, _SHIFT_ELSEWHERE = 0.3, 1e-3
 """At finite strain, the damage round which cells distort and call for a shift of the Hessian; and
 the share of that shift which the other nodes get."""
 
@@ -78,7 +78,7 @@ class StepObjective(Objective):
         if (
             BROKEN_FRAMES in self.inputs
             and np.ndim(self.inputs[BROKEN_FRAMES])
-            and anywhere(self.comm, soft := damage[:, 0] > _SOFT)
+            and anywhere(self.comm, soft := damage[:, 0] > SOFT)
         ):
             soft = self.nodes.widened(self.nodes.with_ghosts(soft.astype(float)) > 0)[: len(damage)]
             shares = np.where(np.pad(soft, (0, self.blocks.owned - len(soft))), 1, _SHIFT_ELSEWHERE)
@@ -211,6 +211,16 @@ class LoadStep:
         """The estimate with which to solve the step again, from this point of it."""
         kept = (name for name in self.increment.history if name == BROKEN_CELLS)
         return point | {name: self.increment.history[name] for name in kept}
+
+    def turned_to(self, guess: Point) -> "LoadStep":
+        """The step with its broken cells in the frames of a first guess. In the start's frames, a
+        crack that only turns would be compressed."""
+        if self.estimate or not self.body.problem.model.is_finite:
+            return self
+        moved = self.start.fields | {n: guess[n] for n in (DISPLACEMENT, EDGE_MODES) if n in guess}
+        if self.body.deformation.has_settled(self.increment, moved):
+            return self
+        return LoadStep(self.body, self.start, self.level, estimate=moved)
 
     def to(self, level: LoadLevel) -> "LoadStep":
         """The step from the same start to another level."""

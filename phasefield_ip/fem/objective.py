@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -49,6 +49,7 @@ class Objective:
 
     is_local = True
     """Whether the energy is a sum over the cells."""
+    _last_pressures: Point | None = None
 
     def __init__(
         self,
@@ -125,6 +126,17 @@ class Objective:
         moved.point, moved.start = self.point_at(x), x
         return moved
 
+    def with_lagging_pressures(self) -> "Objective":
+        """A copy for Newton's method, whose Hessian is exact only once the pressures have settled.
+
+        A straight step changes J to second order, and a high bulk modulus turns that into pressures
+        that would buckle the soft cells of a crack. They seldom outlast an iteration. So the term
+        p ∂²J takes the smaller of the last two pressures, or 0 if their signs differ.
+        """
+        lagging = copy(self)
+        lagging._last_pressures = {}
+        return lagging
+
     def _ghosted(self, x: Floats) -> tuple[Point, list[Floats]]:
         """The fields, and the parameters of the turns."""
         vector, owned = self.derivatives.vector, self.nodes.owned
@@ -179,5 +191,9 @@ class Objective:
     def hessian(self, x: Floats) -> Hessian:
         if not self.derivatives.substitution.is_linear:
             self.gradient(x)
-        inputs = self._derivative_inputs(x)
-        return Hessian(self.derivatives.assemble_hessian(inputs, self._latest.tangent))
+        inputs, at = self._derivative_inputs(x), self._latest.tangent
+        if (last := self._last_pressures) is not None:
+            self._last_pressures = now = at.of_curvature
+            lasting = {n: np.median([p, last.get(n, 0 * p), 0 * p], axis=0) for n, p in now.items()}
+            at = replace(at, of_curvature=lasting)
+        return Hessian(self.derivatives.assemble_hessian(inputs, at))

@@ -21,6 +21,7 @@ from dolfinx import la
 
 from ..body.body import Body
 from ..fem.assembler import BoundForm, Inputs
+from ..physics.crack_faces import CRACK_FACES
 from ..physics.fields import DAMAGE
 from ..physics.kinematics import AVERAGED_DILATATION, BROKEN_FRAMES, ENRICHED, IS_AVERAGED
 from ..physics.plastic_tensor import PLASTIC_TENSOR
@@ -112,10 +113,10 @@ def _gradients(potential: Potential) -> list[Expr]:
 
 def _cellwise(potential: Potential) -> list[Expr]:
     """All that may jump from cell to cell: first the gradients, then the data. The order of a
-    cell is no datum of its material."""
+    cell is no datum of its material, and a crack's faces move with the crack."""
     names = potential.symbols.names
     data = (each for each in coefficients_of(potential) if not is_continuous(each))
-    no_data = (ENRICHED, IS_AVERAGED, BROKEN_FRAMES, PLASTIC_TENSOR)
+    no_data = (ENRICHED, IS_AVERAGED, BROKEN_FRAMES, PLASTIC_TENSOR, CRACK_FACES)
     data = (each for each in data if names.get(each) not in no_data)
     return [*_gradients(potential), *data]
 

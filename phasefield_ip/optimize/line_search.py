@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..runtime.parallel import Floats, largest, total
+from ..runtime.parallel import Floats, anywhere, largest, total
 from .interior import Iterate
 
 VALUE_ROUNDING = 1e-14
@@ -114,7 +114,11 @@ class _Path:
         return self._x[1]
 
     def value(self, length: float) -> float:
-        return barrier_value(self._point, self.at(length))
+        point, x = self._point, self.at(length)
+        longest = point.interior.problem.longest_step
+        if longest is not None and anywhere(point.interior.comm, np.abs(x - point.x) > longest):
+            return np.inf
+        return barrier_value(point, x)
 
     def gradient(self, length: float) -> Floats:
         if self._gradient[0] != length:

@@ -42,6 +42,8 @@ class BoundedProblem:
     gradient_scale: Floats
     block: Mask | None = None
     """One of two groups of unknowns whose coupling is the likely cause of non-convexity."""
+    longest_step: Floats | None = None
+    """How far each unknown may move in one iteration, if the objective has no lower bound."""
 
     @property
     def comm(self) -> MPI.Comm:

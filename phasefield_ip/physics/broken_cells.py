@@ -29,6 +29,10 @@ holds for the initial damage, where a crack's faces begin."""
 _TORN_DAMAGE, _TORN_STRAIN = 0.8, 0.5
 """The mean damage and plastic strain beyond which a cell tears. It has 4% of its stress left."""
 
+_SQUASHED, _IN_BAND = 0.5, 0.5
+"""The J below which small strains have squashed a cell, and the mean damage above which a brittle
+one is then part of a crack's jagged face."""
+
 _LEAST_WEIGHT = 1e-12
 """The weight of the unturned frame, which a cell takes if there is no material round it."""
 
@@ -47,6 +51,17 @@ def broken_by(part: Part, fields: Point) -> Floats:
     if PLASTIC_STRAIN in fields:
         states[are_torn(damage, part.at_corners(fields[PLASTIC_STRAIN])) & ~is_initial] = _TORN
     return np.asarray(states * part.constants.breakable)[:, None, None]
+
+
+def after_small_strains(part: Part, fields: Point) -> tuple[Floats, Mask]:
+    """The history variable for a small-strain solution; and the other cells that it has squashed,
+    which finite strains could soon no longer take over."""
+    dim, states = part.nodes.mesh.dim, broken_by(part, fields)
+    gradients = part.assembler.evaluate(_gradient, fields, location="cells").reshape(-1, dim, dim)
+    squashed = np.linalg.det(gradients + np.eye(dim)) < _SQUASHED
+    in_band = fields[DAMAGE][part.nodes.of_cells, 0].mean(axis=1) > _IN_BAND
+    states[squashed & in_band & (part.constants.breakable > part.constants.ductile)] = _CRACKED
+    return states, squashed & (states.ravel() == 0)
 
 
 def frames_of_broken_cells(part: Part, states: Floats, fields: Point) -> Floats:

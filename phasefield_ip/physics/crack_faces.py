@@ -1,7 +1,8 @@
 """The faces of initial cracks: free while they are apart, and in contact without friction.
 
 A split cannot tell a crack's direction, so its ψ₋ also resists sliding. An initial crack has a
-known normal n, and in its cells ψ₋ is replaced by ½ (λ + 2G) ⟨n · ε n⟩₋².
+known normal n, and in its cells ψ₋ is replaced by ½ (λ + 2G) ⟨n · ε n⟩₋². A sheet takes
+the λ of plane stress.
 """
 
 from collections.abc import Sequence
@@ -32,7 +33,7 @@ def has_faces(problem: Problem) -> bool:
     return bool(problem.cracks) and not problem.accuracy.as_given and problem.model.split != "none"
 
 
-def with_faces(at: MaterialPoint, *, linear_in_g: bool) -> list[tuple[Split, Rule]]:
+def with_faces(at: MaterialPoint, *, linear_in_g: bool, is_sheet: bool) -> list[tuple[Split, Rule]]:
     """The parts of the elastic energy, with contact in place of ψ₋ in the cells of a crack.
 
     There, all of the energy is degraded, so that the residual stiffness holds every direction. If
@@ -43,8 +44,11 @@ def with_faces(at: MaterialPoint, *, linear_in_g: bool) -> list[tuple[Split, Rul
     direction = ufl.as_vector([*normal, 0][:3])
     gap = ufl.dot(direction, at.strain * direction)
     squares = signed_squares(gap) if at.rounding is None else rounded_squares(gap, at.rounding)
-    contact = (material.lame_lambda / 2 + material.shear_modulus) * squares.intact
-    whole = 0 if linear_in_g else material.shear_modulus * ufl.inner(at.strain, at.strain)
+    lame, shear = material.lame_lambda, material.shear_modulus
+    contact = (
+        (2 * lame * shear / (lame + 2 * shear) if is_sheet else lame) / 2 + shear
+    ) * squares.intact
+    whole = 0 if linear_in_g else shear * ufl.inner(at.strain, at.strain)
     (first, rule), *others = (
         (part.times(1 - inside).plus(Split(inside * sum(part) if linear_in_g else 0, 0)), rule)
         for part, rule in at.elastic_energy

@@ -39,7 +39,7 @@ class Elasticity(Term):
     def integrands(self, at: MaterialPoint) -> Integrands:
         model, law, parts = self.problem.model, law_of(self.problem.model), at.elastic_energy
         if parts and has_faces(self.problem):
-            parts = with_faces(at, linear_in_g=law.linear_in_g)
+            parts = with_faces(at, linear_in_g=law.linear_in_g, is_sheet=model.plane == "stress")
         # In plane stress with a split, ε_zz depends on g.
         linear_in_g = law is NoSplit if model.plane == "stress" else law.linear_in_g
         if at.one_point and linear_in_g:

@@ -15,6 +15,7 @@ from typing import Any, ClassVar
 import numpy as np
 import ufl
 
+from ..errors import InputError
 from ..fem.assembler import Inputs
 from ..fem.variables import HistoryVariable
 from ..problem.constants import Expr
@@ -40,10 +41,19 @@ it, since their voids take up volume."""
 _LEAST_ENERGY = 1e-9
 """The share of w₀ that keeps the factor at 1 in a cell that has not been loaded."""
 
+_MOST_EXPONENT = 10.0
+"""Fits to metals give 1 to 4. At 10, the weight at a crack's tip is already 10⁷."""
+
+
+def _exponent(name: str, value: Any) -> float:
+    if (exponent := non_negative(name, value)) > _MOST_EXPONENT:
+        raise InputError(f"{name} must be at most {_MOST_EXPONENT:g}, not {value!r}; 1.5 is usual")
+    return exponent
+
 
 @register
 class Triaxiality(Term):
-    constants: ClassVar = {"triaxiality_exponent": Constant(1.5, non_negative, deforms=False)}
+    constants: ClassVar = {"triaxiality_exponent": Constant(1.5, _exponent, deforms=False)}
     history = (HistoryVariable(VOID_GROWTH, "cells", components=3, stored=False),)
     convex = has_schur_bound = proportional = homogeneous = True
     weakens_without_bound = False

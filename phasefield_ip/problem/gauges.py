@@ -43,7 +43,9 @@ class Gauge:
         if self.extensometer is not None and flag("extensometer", self.extensometer):
             ends = (self.at, self.minus)
             if not all(isinstance(end, tuple) for end in ends) or self.at == self.minus:
-                raise InputError("an extensometer needs two points of the specimen: at, and minus")
+                raise InputError(
+                    "an extensometer needs two points of the specimen that differ: at, and minus"
+                )
         if self.advance is not None:
             self._check_release_rate()
         elif self.front_length is not None:

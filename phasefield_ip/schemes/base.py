@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..body.body import Body
-from ..body.load_step import LoadStep
+from ..body.load_step import SOFT, LoadStep
 from ..body.solution import Solution
 from ..fem.objective import Objective
 from ..fem.variables import Point
@@ -18,12 +18,16 @@ from ..optimize.saddles import negative_modes
 from ..physics.fields import DAMAGE, DISPLACEMENT
 from ..physics.potential import Potential
 from ..problem.solver import Solver, tolerance_for
-from ..runtime.parallel import Mask
+from ..runtime.parallel import Mask, anywhere, largest
 from .effort import Recorder
 from .linear_solvers import LinearSolvers
 from .predictor import predict
 from .round_off import RoundOffReached, RoundOffWatch
 from .supports_first import with_supports_moved
+
+_REACH = 0.5
+"""The share of the body's size by which a node may move in one iteration at finite strain. Far
+enough away, the work of a force or a pressure outgrows the stored energy."""
 
 
 class Scheme:
@@ -70,9 +74,11 @@ class Scheme:
         """Minimise from the objective's own point. The iterations are counted under `field`."""
         objective, tolerance = objective_of(problem), tolerance or self.tolerance
         solver, watches = self.solvers.of(objective), [watch]
-        if objective.blocks.with_modes:
+        is_finite = self.body.problem.model.is_finite and DISPLACEMENT in objective.names
+        if is_finite or objective.blocks.with_modes:
             # Linear cells lock long before a part is slender enough for this.
-            watches.append(RoundOffWatch(objective, solver, tolerance))
+            least = is_finite * largest(problem.comm, self.body.scales.spacing)
+            watches.append(RoundOffWatch(objective, solver, tolerance, least))
 
         def monitor(progress: Progress) -> None:
             point = progress.point
@@ -90,9 +96,15 @@ class Scheme:
             for each in watches:
                 each(progress)
 
-        is_finite = self.body.problem.model.is_finite and DISPLACEMENT in objective.names
         if is_finite and method.direction is TunedDirection:
             method = replace(method, direction=CurvedDirection)
+        if is_finite and self.body.has_forces:
+            reach = _REACH * self.body.nodes.extent
+            problem = replace(
+                problem, longest_step=np.where(objective.rows_of(DISPLACEMENT), reach, np.inf)
+            )
+        if is_finite and anywhere(problem.comm, objective.point[DAMAGE] > SOFT):
+            problem = replace(problem, objective=objective.with_lagging_pressures())
         descend = partial(
             minimize,
             solver=solver,

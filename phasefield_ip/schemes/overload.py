@@ -23,7 +23,7 @@ _RUNAWAY = 1e4
 to that of a body which only the default residual stiffness supports."""
 
 _SIZES = 3.0
-"""The least displacement that means collapse at finite strain, in sizes of the body."""
+"""The displacement in one step that means collapse at finite strain, in sizes of the body."""
 
 _ELASTIC_SHARE = 1e-3
 """The share of the strength at which the elastic compliance is measured, before any softening."""
@@ -42,9 +42,11 @@ class Overload(NotConverged):
 
 
 def _elastic_displacement(scheme: Scheme, level: LoadLevel) -> float:
-    """The largest displacement that these loads would give if the body stayed elastic."""
+    """The largest displacement that these loads would give if the body stayed elastic. At finite
+    strain the body's size is the measure instead, and this is 0."""
     body = scheme.body
-    if (stress := LoadStep(body, body.initial_state(), level).applied_stress) == np.inf:
+    stress = LoadStep(body, body.initial_state(), level).applied_stress
+    if stress == np.inf or body.problem.model.is_finite:
         return 0.0
     scale = _ELASTIC_SHARE * body.scales.least_strength / stress
     step = LoadStep(body, body.initial_state(), level, scale)
@@ -90,10 +92,12 @@ class OverloadWatch:
     def check_iterate(self, step: LoadStep, objective: Objective, x: Floats) -> None:
         if step.body.has_forces and DISPLACEMENT in objective.names:
             displacement = largest(objective.comm, np.abs(objective.unpack(x)[DISPLACEMENT]))
-            elastic = self._compliance * step.largest_load + self._held_displacement
-            # A slender part that buckles or unrolls moves by about its size, and no more.
-            least = _SIZES * step.body.nodes.extent * step.body.problem.model.is_finite
-            if displacement > max(_RUNAWAY * elastic, least):
+            most = _RUNAWAY * (self._compliance * step.largest_load + self._held_displacement)
+            if step.body.problem.model.is_finite:
+                # A slender part that buckles or unrolls moves by about its size, and no more.
+                reached = largest(objective.comm, np.abs(step.start.fields[DISPLACEMENT]))
+                most = reached + _SIZES * step.body.nodes.extent
+            if displacement > most:
                 raise Overload
 
     def check_solution(self, solution: Solution) -> None:

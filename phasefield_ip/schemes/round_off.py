@@ -33,9 +33,12 @@ class RoundOffReached(Exception):
 class RoundOffWatch:
     """A monitor that raises `RoundOffReached` if the iteration stalls on an unreachable goal."""
 
-    def __init__(self, objective: Objective, solver: LinearSolver, tolerance: float) -> None:
+    def __init__(
+        self, objective: Objective, solver: LinearSolver, tolerance: float, least: float
+    ) -> None:
+        """`least` adds to the displacement: F = I + ∇u has the round-off of a cell's size."""
         self._rows, self._solver = objective.rows_of(DISPLACEMENT), solver
-        self._tolerance, self._residual = tolerance, np.inf
+        self._tolerance, self._least, self._residual = tolerance, least, np.inf
 
     def __call__(self, progress: Progress) -> None:
         problem, x = progress.point.interior.problem, progress.point.x
@@ -46,7 +49,8 @@ class RoundOffWatch:
             or not max(_STALLED * last, self._tolerance) < self._residual < _LOOSEST
         ):
             return
-        noise = _ROUND_OFF * largest(problem.comm, np.abs(x[self._rows])) * np.abs(diagonal)
+        size = largest(problem.comm, np.abs(x[self._rows])) + self._least
+        noise = _ROUND_OFF * size * np.abs(diagonal)
         reachable = np.minimum(noise * self._rows, _LOOSEST * scale) / self._tolerance
         if anywhere(problem.comm, (reachable > scale) & (problem.lower < problem.upper)):
             raise RoundOffReached(x, np.maximum(scale, reachable))

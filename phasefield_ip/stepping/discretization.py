@@ -18,7 +18,7 @@ from ..fem.variables import Point
 from ..mesh.mesh import Mesh
 from ..mesh.refinement import TooManyCells
 from ..optimize.problem import NotConverged
-from ..physics.broken_cells import BROKEN_CELLS, broken_by
+from ..physics.broken_cells import BROKEN_CELLS, after_small_strains, broken_by
 from ..physics.fields import DAMAGE, DISPLACEMENT
 from ..problem.amplitudes import LoadLevel
 from ..problem.solver import Solver
@@ -100,7 +100,7 @@ class Discretization:
         """The states keep their values. Any unknown that is new starts at 0."""
         body = self.body_on(self.stage.body.nodes.mesh, finite=True)
         blank = body.initial_state()
-        blank.history[BROKEN_CELLS] = broken_by(body, self.state.fields)
+        blank.history[BROKEN_CELLS] = after_small_strains(body, self.start.fields)[0]
 
         def completed(state: State) -> State:
             parts = ("fields", "history", "increments")
@@ -194,6 +194,7 @@ class Discretization:
             try:
                 if guess is None:
                     guess = self._first_guess(step, growth)
+                    step = step if growth else step.turned_to(guess)
                     request = (
                         marks.for_accuracy(step, guess, is_solved=False) if long_step else None
                     )

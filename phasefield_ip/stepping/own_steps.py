@@ -67,6 +67,9 @@ _STIRS, _FORMS, _FORMED = 0.1, 0.5, 0.9
 """The rise of a node's damage that shows in an iterate, above the barrier's; the rise that forms
 a crack; and the damage at which there is one."""
 
+_NECKING = 0.05
+"""The share of the most flow in a step from which a finer mesh does not shorten it."""
+
 _SURPRISE = 3.0
 """The fracture energy, over what the trend gives, at which a crack counts as running."""
 
@@ -296,8 +299,15 @@ class OwnStep:
             # A transient starts with no scale of its own. Steps that are taken back give it one.
             sizes = found | ({"displacement": 0.0} if body.problem.ductile else {})
             self._pace = replace(pace, extremes=widened(pace.extremes, sizes))
+        elif body.problem.model.is_finite:
+            # So does a membrane force, which rises with the square of the load.
+            sizes = {name: found[name] for name in solution.reaction_columns}
+            self._pace = replace(pace, extremes=widened(pace.extremes, sizes))
         first, slopes, rest = pace.readings, pace.slopes, length
-        if not first or (body is not self._body and not self._has_flowed_on(solution, length)):
+        if body is not self._body and self._only_flows(solution, found, length):
+            # A finer mesh relaxes a neck at first, which a shorter step would show as a dip.
+            return _SAFETY**2 * _allowed_deviation(body), 0.0, slopes
+        if not first or body is not self._body:
             first = self._first_readings(solution, is_least)
         if not slopes and not is_least:
             inner, rest = self._probe(solution, _PROBE), (1 - _PROBE) * length
@@ -312,15 +322,13 @@ class OwnStep:
             hidden = min(hidden, taken_by_cracks(solution))
         return off, hidden, new
 
-    def _has_flowed_on(self, solution: Solution, length: float) -> bool:
-        """Whether a neck has kept its trend on a finer mesh. That mesh relaxes its stress at first,
-        which a shorter step would only show as a dip in the force."""
-        problem, pace = solution.step.body.problem, self._pace
-        if not (problem.model.is_finite and problem.ductile and pace.slopes):
+    def _only_flows(self, solution: Solution, found: Readings, length: float) -> bool:
+        """Whether a metal flows on at finite strain, as near to its trend as a new mesh allows."""
+        pace = self._pace
+        if not (pace.slopes and flow_share(solution.step, solution.point) > _NECKING):
             return False
         expected = {n: v + length * pace.slopes.get(n, 0.0) for n, v in pace.readings.items()}
-        off, hidden = deviations(solution, readings(solution), expected, pace.extremes)
-        return max(off, hidden / PEAK_SHARE) <= self._target
+        return deviations(solution, found, expected, pace.extremes)[0] < _SURPRISE * self._target
 
     def _first_readings(self, solution: Solution, is_least: bool) -> Readings:
         """The readings as the step starts, on the solution's mesh: a finer one is softer."""

@@ -52,7 +52,7 @@ def checked_curve(body: Body, settings: OutputSettings, control: LoadControl) ->
     if loading.cycle_jump or (body.potential.straining_terms and load_cell(body).reads_nothing):
         default = (
             "cycle" if loading.cycle_jump else "time" if loading.time else "load",
-            "crack_size",
+            "crack_size" if any(each.breakable for each in body.problem.materials) else "force",
         )
     if settings.curve is None and not body.problem.gauges:
         return default

@@ -30,7 +30,7 @@ from ..physics.kinematics import in_3d
 from ..physics.potential import Potential
 from ..problem.constants import Expr
 from ..problem.solver import Solver
-from ..runtime.parallel import Floats, largest, total
+from ..runtime.parallel import Floats, anywhere, largest, total
 from ..schemes.linear_solvers import LinearSolvers
 from .adaptivity.recovery import as_vector, owned_volumes
 
@@ -42,6 +42,10 @@ _STIFFEST = 4.0
 _LEAST_SECANT, _SHIFT = 1e-7, 1e-13
 """The least share of its stiffness that a cell keeps, and that of the diagonal which holds a body
 that only terms support."""
+
+_FLOWING, _FLOWING_SHEAR = 1e-3, 10.0
+"""The step's plastic strain, over the elastic one, from which a cell flows; and its shear modulus
+then, over its stress. A lower one would find wrinkles, which do not change the force."""
 
 _LANCZOS_STEPS, _FIRST_LANCZOS_STEPS, _FAR_FROM_BUCKLING = 12, 4, 1e-3
 """The steps of the search for the first buckling mode. It ends after the first few if the load is
@@ -57,7 +61,8 @@ class Sums(NamedTuple):
     work: float
     """That of |σ : ε|."""
     first_order: float
-    """That of σ : q. The part that is due to ε alone counts by its magnitude in each cell."""
+    """That of σ : q. The part that is due to ε alone counts by its magnitude in each cell, for
+    Hencky's energy or for neo-Hooke's, which has dev σ : ε² / 3 more."""
     stretching: float
     """That of ½ q : C q. A body that is free to draw in stores little of it."""
     turning_work: float
@@ -66,6 +71,8 @@ class Sums(NamedTuple):
     """The mean of ω²."""
     strain: float
     """The root mean square of ε."""
+    straining_work: float
+    """That of |σ : ε| |ε|."""
 
 
 class Response(NamedTuple):
@@ -107,19 +114,33 @@ class SecondOrder:
         return np.asarray(np.maximum(left, borne).clip(min=_LEAST_SECANT))
 
     @cached_property
+    def _tangents(self) -> Floats:
+        """The same for a cell that goes on flowing, as those of a column do when it starts to bow
+        (Shanley, 1947)."""
+        if PLASTIC_STRAIN not in self._point:
+            return self._secants
+        growth = self._point[PLASTIC_STRAIN] - self._step.start.fields[PLASTIC_STRAIN]
+        stress = np.sqrt(self._means[:, 7])
+        flows = self._body.at_corners(growth).mean(axis=1) > _FLOWING * stress / self._shear
+        softest = (_FLOWING_SHEAR * stress / self._shear).clip(min=_LEAST_SECANT)
+        return np.where(flows, np.minimum(self._secants, softest), self._secants)
+
+    @cached_property
     def sums(self) -> Sums:
-        work, of_turning, of_strain, turning, offset, swelling, strain, _ = self._means.T
+        work, of_turning, of_strain, turning, offset, swelling, strain, _, of_shape = self._means.T
+        of_strain = np.abs([of_strain, of_strain - of_shape]).max(axis=0)
         comm, weights = self._body.comm, self._volumes * self._intact
         volume, work = total(comm, weights), np.abs(work)
         stretching = (
             self._intact * self._secants * (self._shear * offset + self._lame / 2 * swelling)
         )
-        columns = (work, of_turning, np.abs(of_strain), stretching, work * turning, turning)
-        sums = comm.allreduce(
-            np.array([weights @ each for each in (*columns, self._intact * strain)])
+        strain = self._intact * strain
+        columns = (work, of_turning, of_strain, stretching, work * turning, turning, strain)
+        sums = comm.allreduce(np.array([weights @ each for each in (*columns, work * strain**0.5)]))
+        turning, strain = sums[5:7] / (volume or 1.0)
+        return Sums(
+            sums[0], abs(sums[1]) + sums[2], sums[3], sums[4], turning, strain**0.5, sums[7]
         )
-        means = sums[5:] / (volume or 1.0)
-        return Sums(sums[0], abs(sums[1]) + sums[2], sums[3], sums[4], means[0], means[1] ** 0.5)
 
     @property
     def pattern(self) -> tuple[float, ...]:
@@ -129,10 +150,13 @@ class SecondOrder:
         mean = comm.allreduce(volumes @ self._stress.mean(axis=1))
         mean = mean / (total(comm, volumes * np.sqrt(self._means[:, 7])) or 1.0)
         loads = np.sign(self._step.level.loads)
-        softened = total(comm, volumes * self._intact / self._secants) / total(comm, volumes)
+        softened = [
+            max(total(comm, volumes * self._intact / left) / total(comm, volumes), 1)
+            for left in (self._secants, self._tangents)
+        ]
         widths = np.where(body.breakable, 4 * body.constants.length_scale, np.inf)
         cracks = total(comm, volumes * (1 - self._intact) / widths) / total(comm, volumes)
-        steps = np.log2([max(softened, 1), 1 + 3 * cracks * body.nodes.extent]).astype(int)
+        steps = np.log2([*softened, 1 + 3 * cracks * body.nodes.extent]).astype(int)
         return (*np.rint(1.4 * mean).tolist(), *loads.tolist(), *steps.tolist())
 
     def _objective(self, **given: Floats) -> Objective:
@@ -140,11 +164,15 @@ class SecondOrder:
         derivatives = body.derivatives([DISPLACEMENT], _energy, _energy, derives=False)
         return Objective(derivatives, body.initial_state().fields, nothing | given, {})
 
-    def response(self) -> Response:
-        body, moduli = (
-            self._body,
-            self._secants[:, None] * np.column_stack([self._lame, self._shear]),
-        )
+    def plastic_buckling(self) -> float:
+        """The stress as a share of that at which the body buckles while it flows, or 0."""
+        flows = anywhere(self._body.comm, self._tangents < self._secants)
+        return self.response(self._tangents).buckling if flows else 0.0
+
+    def response(self, shares: Floats | None = None) -> Response:
+        """With these `shares` of the cells' stiffness, or else the secants."""
+        body, shares = self._body, self._secants if shares is None else shares
+        moduli = shares[:, None] * np.column_stack([self._lame, self._shear])
         offset = self._intact[:, None, None] * body.assembler.evaluate(_offset, self._point)
         elastic = self._objective(**{_MODULI: moduli, _OFFSET: offset})
         limits, rest = self._step.limits(elastic), np.zeros(len(elastic.start))
@@ -232,6 +260,7 @@ def _integrands(potential: Potential) -> Expr:
             ufl.tr(offset) ** 2,
             ufl.inner(strain, strain),
             ufl.inner(stress, stress),
+            ufl.inner(ufl.dev(stress), strain * strain) / 3,
         ]
     )
 

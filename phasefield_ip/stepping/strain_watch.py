@@ -9,6 +9,9 @@ changes the force by n times that energy, over the work ∫ σ : ε. The terms a
 from typing import NamedTuple
 
 from ..body.solution import Solution
+from ..physics.broken_cells import after_small_strains
+from ..problem.boundaries import Pressure
+from ..runtime.parallel import anywhere
 from .adaptivity.error_marks import ErrorMarks
 from .adaptivity.request import Request
 from .second_order import SecondOrder
@@ -29,6 +32,10 @@ error then sees a mode that has grown, and the body's shape is no longer the und
 
 _MOST_REFINEMENTS = 8
 """The most refinements for modes in a run. One that needs more is a wrinkle at a singular point."""
+
+_OF_PRESSURE = 1.2
+"""The change of the force, over |ε|, as the area under a pressure grows. That area's strain is
+0.8 |ε| in a sphere and 0.7 |ε| in a tube, and its energy is of third order."""
 
 _WORTH_RELAXING = 0.1
 """The share of the target above which the stretching's bound is replaced by a solve."""
@@ -75,6 +82,8 @@ class StrainWatch:
             "strain": 3 * sums.first_order / work,
             "rotation": max(2 * sums.turning_work / work, sums.turning),
         }
+        if any(isinstance(each, Pressure) for each in problem.boundaries):
+            errors["strain"] += _OF_PRESSURE * sums.straining_work / work
         stretching, buckling = 4 * sums.stretching / work, 0.0
         known = self._known.get(found.pattern)
         matters = is_small and sum(errors.values()) <= target
@@ -95,11 +104,14 @@ class StrainWatch:
             bound = bound if bound < _NEAR_BUCKLING else buckling
             self._known[found.pattern] = known = _Known(sums.strain, bound, restrained)
             self._is_done = buckling > _NEAR_BUCKLING
+            buckling = max(buckling, found.plastic_buckling() if matters else 0.0)
         errors["stretching between the supports"] = known.restrained * stretching
         if not is_small:
             return Verdict()
         if buckling > _NEAR_BUCKLING:
             return Verdict("the part may buckle")
+        if anywhere(step.body.comm, after_small_strains(step.body, solution.point)[1]):
+            return Verdict("some cells have lost their shape")
         if (error := sum(errors.values())) <= target:
             self.error = error
             return Verdict()

@@ -5,7 +5,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import ufl
-from large import METAL, RUBBER, SHEAR, SPRING, problem_of, pulled_block, solved, swift_stress
+from large import (
+    METAL,
+    RUBBER,
+    SHEAR,
+    SPRING,
+    end_of,
+    problem_of,
+    pulled_block,
+    solved,
+    strip,
+    swift_stress,
+)
 from scipy.linalg import expm, logm
 from scipy.optimize import minimize_scalar
 from scipy.spatial.transform import Rotation
@@ -165,26 +176,43 @@ def test_a_rubber_with_a_handbook_s_strength_breaks_there():
     assert constants_of(problem.materials[0], problem.model).w0 / 2 == pytest.approx(stored, 1e-3)
 
 
-@pytest.mark.parametrize("plane", ["stress", "strain"])
-def test_a_crack_in_rubber_is_free_to_open_and_to_slide(plane):
+def test_a_crack_in_a_rubber_sheet_is_free_to_open_and_to_slide():
     material = RUBBER | {"breakable": True, "toughness": 1.0, "length_scale": 0.1}
     supports = [pf.Fix("bottom"), pf.Displacement("top", x=0.7, y=1.0)]
     mesh, crack = block((5, 5), (1.0, 1.0), simplex=True, jitter=0.3), [(0, 0.43), (1, 0.52)]
-    problem = problem_of(mesh, material, supports, plane, cracks=[pf.Crack(crack)], model=FINITE)
+    problem = problem_of(mesh, material, supports, cracks=[pf.Crack(crack)], model=FINITE)
     assert np.abs(solved(problem, 1.0).history["force"]).max() < 1e-3 * SHEAR
 
 
+@pytest.mark.parametrize("plane", ["stress", "strain"])
+def test_the_release_rate_of_a_crack_in_rubber_is_that_of_rivlin_and_thomas(plane):
+    """A long strip in pure shear has G = H W. Sliding grips leave it so in plane strain too."""
+    material = RUBBER | {"poisson_ratio": 0.499, "breakable": True, "length_scale": 0.06}
+    supports = [pf.Fix("bottom"), pf.Displacement("top", x=0.0, y=1.0)]
+    tip = pf.Gauge("tip", {"x": [0.6, 2.4], "y": [0.2, 0.8]}, advance=[1, 0])
+    keys = {"cracks": [pf.Crack([(0, 0.5), (1.5, 0.5)])], "gauges": [tip]}
+    if plane == "strain":
+        supports = [pf.Fix("bottom", ["y"]), pf.Displacement("top", y=1.0), pf.Fix("right", ["x"])]
+    mesh, model = block((8, 2), (4.0, 1.0), simplex=True), {"damage": "AT1"}
+    problem = problem_of(mesh, material | {"toughness": 1.0}, supports, plane, model=model, **keys)
+    history = solved(problem, 0.2).history
+    assert history["gauge_tip_G"][-1] == pytest.approx(SHEAR / 2 * (1.2 - 1 / 1.2) ** 2, rel=0.05)
+
+
 def check_cracked_body_turns():
-    grip = pf.Rigid("left", rotation=np.pi / 2, displacement={"x": 0, "y": 0})
-    mesh, crack = block((8, 4), (4.0, 2.0), simplex=True), pf.Crack([(2, 1), (4, 1)])
-    material = STEEL | {"length_scale": 0.2}
-    problem = problem_of(mesh, material, [grip], "strain", cracks=[crack], model={"damage": "AT1"})
-    history = solved(problem, 1.0).history
-    assert history["elastic_energy"][-1] < 1e-4 * 2.7 and not history["crack_size"].any()
+    """The crack lies near a cantilever's free end, which bears little and turns by 38°."""
+    material = {"young_modulus": 3e3, "poisson_ratio": 0.3, "toughness": 10.0, "length_scale": 0.2}
+    supports, crack = [pf.Fix("left"), pf.Traction("right", y=1.0)], pf.Crack([(18, 0), (18, 0.5)])
+    whole, cracked = (
+        solved(strip(supports, 20.0, material, model={"damage": "AT1"}, cracks=cracks), 1.0).history
+        for cracks in ([], [crack])
+    )
+    assert end_of(cracked) == pytest.approx(end_of(whole), rel=0.02)
+    assert end_of(cracked)[0] < -2 and not cracked["crack_size"].any()
 
 
 @pytest.mark.parametrize("ranks", ONE_AND_TWO_RANKS)
-def test_a_cracked_body_turns_without_stress(ranks):
+def test_a_cracked_body_turns_without_damage(ranks):
     on_ranks(ranks, check_cracked_body_turns) if ranks > 1 else check_cracked_body_turns()
 
 
@@ -214,3 +242,8 @@ def test_rubber_and_metal_keep_their_own_laws():
 def test_what_is_no_stored_energy_is_refused(material, model, reason):
     with pytest.raises(pf.InputError, match=reason):
         pulled_block({"breakable": "toughness" in material} | material, model=model)
+
+
+def test_a_slight_load_converges_at_finite_strain():
+    history = solved(pulled_block(METAL, model=FINITE), 1e-8).history
+    assert history["force"][-1] == pytest.approx(210e3 * 1e-8, rel=1e-3)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from large import METAL, RUBBER, SPRING, end_of, problem_of, pulled_block, solved, strip
+from large import METAL, RUBBER, SHEAR, SPRING, end_of, problem_of, pulled_block, solved, strip
 from large import swift_stress as flow_stress
 from support import AS_GIVEN, ONE_AND_TWO_RANKS, block, on_ranks
 
@@ -42,20 +42,53 @@ def test_small_strains_can_be_forced(keys):
 
 
 def test_a_beam_that_may_draw_in_stays_small_and_one_that_may_not_does_not():
-    def bent(**held):
-        return solved(
-            strip([pf.Fix("left"), pf.Rigid("right", displacement={"y": 1.0} | held)]), 1.0
-        )
+    def bent(*held):
+        return solved(strip([pf.Fix("left"), pf.Traction("right", y=0.1), *held]), 1.0)
 
-    assert not switches(bent())
-    assert "stretching" in switches(held := bent(x=0.0))[0]
-    assert held.history["force"][-1] > 1.3 * bent().history["force"][-1]
+    free, held = bent(), bent(pf.Fix("right", ["x"]))
+    assert not switches(free) and "stretching" in switches(held)[0]
 
 
 def test_a_cantilever_follows_the_elastica():
     """Mattiasson (1981) tabulates the elliptic integrals, here for P L² / EI = 2."""
     result = solved(strip([pf.Fix("left"), pf.Traction("right", y=2 * EULER / np.pi**2)]), 1.0)
     assert end_of(result.history) == pytest.approx([-16.064, 49.346], rel=0.02)
+
+
+def test_a_pressure_that_follows_the_surface_counts():
+    """A thick tube of rubber. With a² − A² = b² − B², p = G ln(λa / λb) + G (λb⁻² − λa⁻²) / 2."""
+    mesh = block((4, 1), (1.0, 0.2), simplex=True)
+    mesh.domain.geometry.x[:, 0] += 1
+    supports = [pf.Fix("bottom", ["y"]), pf.Fix("top", ["y"]), pf.Pressure("left", 1.0)]
+    tube = problem_of(mesh, RUBBER, supports, "axisymmetric", gauges=[pf.Gauge("a", (1, 0))])
+    history = solved(tube, 0.15, step=0.005).history
+    inner = 1 + history["gauge_a_x"]
+    outer = np.sqrt(inner**2 + 3) / 2
+    exact = SHEAR * (np.log(inner / outer) + (outer**-2 - inner**-2) / 2)
+    assert history["load"] == pytest.approx(exact, rel=0.02)
+
+
+def test_a_column_that_yields_first_bows_as_early_as_at_finite_strain():
+    steel = SPRING | {"yield_stress": 355.0, "hardening_modulus": 2000.0}
+    auto, finite = (
+        solved(strip(CLAMPED, 12.0, steel, model={"kinematics": name}), 0.2, step=0.05).history
+        for name in ("auto", "finite")
+    )
+    assert auto["force"][-1] == pytest.approx(finite["force"][-1], rel=0.02)
+    assert auto["force"].max() == pytest.approx(finite["force"].max(), rel=0.02)
+
+
+def test_a_ring_buckles_under_a_pressure_that_follows_it():
+    """At p = 3 E I / R³ (Bresse, 1866). No step may run away with the pressure."""
+    mesh = block((1, 24), (1.0, np.pi / 2))
+    radius, angle = (points := mesh.domain.geometry.x)[:, 0] + 49.5, points[:, 1].copy()
+    points[:, :2] = np.column_stack([radius * np.cos(angle), radius * np.sin(angle)])
+    supports = [pf.Fix("bottom", ["y"]), pf.Fix("top", ["x"]), pf.Pressure("right", 1.0)]
+    ring = problem_of(mesh, SPRING, supports, gauges=[pf.Gauge("a", (50, 0))])
+    history = solved(ring, 0.5, step=0.05).history
+    bowed = history["load"][np.abs(history["gauge_a_x"]) > 1]
+    assert bowed[0] == pytest.approx(3 * 210e3 / 12 / 50**3, rel=0.03)
+    assert history["iterations"].sum() < 1500
 
 
 def check_column():
@@ -102,9 +135,10 @@ def tapered_bar(material, notch=0.0, **keys):
 
 
 def test_a_bar_necks_at_considere_s_load_and_its_true_curve_goes_on():
-    history = solved(tapered_bar(METAL), 0.95).history
+    history = solved(tapered_bar(METAL), 1.2).history
     nominal, strain = (history[f"gauge_bar_{n}"] for n in ("engineering_stress", "true_strain"))
-    assert nominal.max() == pytest.approx(flow_stress(0.19) * np.exp(-0.19), rel=0.005)
+    # The wider sections beside the narrowest hold it back a little.
+    assert 1 < nominal.max() / (flow_stress(0.19) * np.exp(-0.19)) < 1.015
     assert nominal == pytest.approx(history["force"] / (np.pi * 0.99**2), rel=0.002)
     assert history["gauge_bar_engineering_strain"] == pytest.approx(history["gauge_bar_y"] / 3)
     assert nominal[-1] < 0.97 * nominal.max() and strain[-1] > 0.4
@@ -114,7 +148,7 @@ def test_a_bar_necks_at_considere_s_load_and_its_true_curve_goes_on():
 
 
 def test_a_hardening_law_is_fitted_past_the_neck():
-    problem, loading = tapered_bar(METAL), pf.Loading([0, 0.95])
+    problem, loading = tapered_bar(METAL), pf.Loading([0, 1.2])
     test = pf.solve(problem, loading, quiet=True).history
     guess = replace(problem.materials[0], hardening=METAL["hardening"] | {"exponent": 0.23})
     key, measured = "material.0.hardening.exponent", (test["displacement"], test["force"])
@@ -141,6 +175,11 @@ def test_hydrostatic_tension_breaks_a_metal_sooner():
     assert work(strain_at_first_damage("strain")) == pytest.approx(12 / weight, rel=0.03)
     unweighted = strain_at_first_damage("strain", triaxiality_exponent=0.0)
     assert work(unweighted) == pytest.approx(12, rel=0.03)
+
+
+def test_an_exponent_that_would_overflow_is_refused():
+    with pytest.raises(pf.InputError, match="triaxiality_exponent must be at most 10"):
+        pulled_block(METAL | {"triaxiality_exponent": 1000})
 
 
 def test_an_extensometer_needs_two_points():

@@ -13,6 +13,8 @@ from ..cases import EXAMPLES, grid, meshed, run_case
 from ..row import Row
 
 NECK_TOLERANCE, TEAR_TOLERANCE, BLOCK_TOLERANCE, EULER_TOLERANCE = 0.015, 0.05, 0.01, 0.03
+J_TOLERANCE = 0.05
+"""The standard's η is a fit for a material that does not harden."""
 SIMO_PEAK, SIMO_RADIUS = 77.3e3, 2.5
 """Figures that are quoted for that benchmark, recalled and not read from its paper."""
 RADIUS_TOLERANCE = 0.1
@@ -101,5 +103,21 @@ def simo() -> list[Row]:
     ]
 
 
+def j_integral() -> Row:
+    """ASTM E1820: J = K² / E′ + η A / (B b), with A the plastic area under the curve."""
+    history = run_case(EXAMPLES / "tearing.toml", "loading.path=[0, 1.2]").history
+    force, opening = (np.append(0, history[name]) for name in ("force", "gauge_line_y"))
+    width, ligament, thickness, shape = 50.0, 25.0, 25.0, 9.659
+    area = np.trapezoid(force, opening) - force[-1] ** 2 * opening[1] / force[1] / 2
+    elastic = (force[-1] * shape / thickness) ** 2 / width * (1 - 0.3**2) / 210e3
+    return Row(
+        quantity="J of a steel compact-tension specimen at its peak [N/mm]",
+        reference=elastic + (2 + 0.522 * ligament / width) * area / thickness / ligament,
+        source="ASTM E1820",
+        computed=float(history["gauge_tip_J"][-1]),
+        tolerance=J_TOLERANCE,
+    )
+
+
 def check() -> list[Row]:
-    return [necking(), tearing(), block(), column(), *simo()]
+    return [necking(), tearing(), block(), column(), *simo(), j_integral()]
