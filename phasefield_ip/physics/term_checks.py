@@ -41,7 +41,7 @@ _OWN_COLUMN = re.compile(
     r"(elastic|fracture|plastic)_energy|(largest_|least_)?force|step|load|time|displacement"
     r"|external_work|crack_size|path_step|cycle|cycle_peak|jump_error|kkt_residual|negative_modes"
     r"|sweeps|substeps|nodes|refinements|iterations|factorizations|seconds|added|step_error"
-    r"|follows_crack|cell_error|band_size|quadratic_cells"
+    r"|follows_crack|cell_error|band_size|quadratic_cells|small_strain_error"
 )
 """The columns of the history that belong to no user's term."""
 

@@ -76,6 +76,9 @@ class StrainWatch:
             return Verdict()
         # A part that is unloaded or broken is judged against the work that it has taken.
         work = max(sums.work, step.start.work / problem.model.thickness, marks.energy_floor(step))
+        if step.body.potential.straining_terms:
+            # A part that is held has stress with no strain.
+            work = max(work, 2 * step.energy_parts(solution.point)["elastic_energy"])
         if not work:
             return Verdict()
         errors = {

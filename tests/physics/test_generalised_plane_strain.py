@@ -141,6 +141,7 @@ def test_a_stored_run_keeps_its_plane(tmp_path):
         pf.solve(free.with_plane(plane), pf.Loading([0, 0.5], 0.5), **options)
         history = pf.solve(free, pf.Loading([0, 1], 0.5), resume=True, **options).history
         assert history["elastic_energy"][-1] == pytest.approx(energy, abs=1e-9)
+        assert history["small_strain_error"].max() < 1e-3
 
 
 def test_a_series_that_begins_as_given_keeps_that_plane(tmp_path):
