@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 from mpi4py import MPI
-from support import STEEL, block_data
+from support import STEEL, block_data, solve_step
 
 import phasefield_ip as pf
 from phasefield_ip.body.load_step import LoadStep
@@ -40,6 +40,6 @@ def solutions(problem, loads=(1.0,), recorder=None, **settings):
     state = body.initial_state()
     with closing(choose_scheme(body, solver, recorder or Recorder())) as scheme:
         for load in loads:
-            found.append(scheme.solve(LoadStep(body, state, load)))
+            found.append(solve_step(scheme, LoadStep(body, state, load)))
             state = found[-1].as_state()
     return found

@@ -226,3 +226,7 @@ def on_ranks(ranks, function, *arguments):
         f"import phasefield_ip, {function.__module__} as m; m.{function.__name__}(*{arguments!r})"
     )
     return python("-m", "mpi4py", "-c", code, ranks=ranks)
+
+
+def solve_step(scheme, step):
+    return scheme.solve_from(step, scheme.first_guess(step))

@@ -9,7 +9,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 import ufl
-from support import DUCTILE, STEEL, bar, block, body_of, breaking_block, history, pulled, unloaded
+from support import (
+    DUCTILE,
+    STEEL,
+    bar,
+    block,
+    body_of,
+    breaking_block,
+    history,
+    pulled,
+    solve_step,
+    unloaded,
+)
 
 import phasefield_ip as pf
 from phasefield_ip.body.body import Body
@@ -35,7 +46,7 @@ def solutions(body, loads, **solver):
     state, found = body.initial_state(), []
     with scheme_for(body, **solver) as scheme:
         for load in loads:
-            found.append(scheme.solve(LoadStep(body, state, load)))
+            found.append(solve_step(scheme, LoadStep(body, state, load)))
             state = found[-1].as_state()
     return found
 
@@ -154,7 +165,7 @@ def test_measuring_fetching_solvers_and_failing_leave_no_trace():
 
     def answers():
         with scheme_for(body) as scheme:
-            following = scheme.solve(LoadStep(body, state, 0.006)).as_state()
+            following = solve_step(scheme, LoadStep(body, state, 0.006)).as_state()
         return measure_state(body, state), nodal_stress(body, state), vars(following)
 
     first = deepcopy(answers())
@@ -163,6 +174,6 @@ def test_measuring_fetching_solvers_and_failing_leave_no_trace():
         for names in (None, [DISPLACEMENT], [DAMAGE]):
             scheme.solvers.of(step.objective(state.fields, names))
         with pytest.raises(NotConverged):
-            scheme.solve(step)
+            solve_step(scheme, step)
     np.testing.assert_equal(vars(state), before)
     np.testing.assert_equal(answers(), first)

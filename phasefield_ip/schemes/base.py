@@ -41,10 +41,6 @@ class Scheme:
         self.tolerance = tolerance_for(settings, body.problem)
         self.solvers = LinearSolvers(body, settings, recorder.effort, recorder.subdomain_work)
 
-    def solve(self, step: LoadStep) -> Solution:
-        """Solve the load step, or raise `NotConverged`."""
-        return self.solve_from(step, self.first_guess(step))
-
     def first_guess(self, step: LoadStep) -> Point:
         """A point in or near equilibrium."""
         guess, follows_trend = predict(step) if self.extrapolates else (step.start.fields, False)
@@ -57,7 +53,8 @@ class Scheme:
         raise NotImplementedError
 
     def solve_from(self, step: LoadStep, guess: Point, tolerance: float = 0) -> Solution:
-        """Solve from any `guess` within the bounds, such as an iterate on a coarser mesh."""
+        """Solve from any `guess` within the bounds, such as an iterate on a coarser mesh; or raise
+        `NotConverged`."""
         raise NotImplementedError
 
     def minimize(

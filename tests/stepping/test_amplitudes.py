@@ -66,15 +66,15 @@ def test_with_amplitudes_alone_the_last_to_change_drives_and_unloading_does_not_
 
 
 def test_halving_halves_the_amplitude(monkeypatch):
-    solve, seen = Monolithic.solve, []
+    solve, seen = Monolithic.solve_from, []
 
-    def failing_on_long_steps(self, step):
+    def failing_on_long_steps(self, step, guess):
         if step.level.factors[0] - step.start.factors[0] > 0.3:
             raise NotConverged("the step is too long")
         seen.append(step.level.factors[0])
-        return solve(self, step)
+        return solve(self, step, guess)
 
-    monkeypatch.setattr(Monolithic, "solve", failing_on_long_steps)
+    monkeypatch.setattr(Monolithic, "solve_from", failing_on_long_steps)
     rows = history(square(pf.Pressure("right", 50.0, amplitude=1)), [0, 0], 1)
     assert seen == [0.25, 0.5, 0.75, 1]
     assert rows["force"] == pytest.approx([50])

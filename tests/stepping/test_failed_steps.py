@@ -22,15 +22,15 @@ from phasefield_ip.stepping.stepper import Stepper
 
 
 def fail_after_solving(monkeypatch, fails):
-    solve = Monolithic.solve
+    solve = Monolithic.solve_from
 
-    def flaky(self, step):
-        solution = solve(self, step)
+    def flaky(self, step, guess):
+        solution = solve(self, step, guess)
         if fails(step):
             raise NotConverged("the residual is 1")
         return solution
 
-    monkeypatch.setattr(Monolithic, "solve", flaky)
+    monkeypatch.setattr(Monolithic, "solve_from", flaky)
 
 
 def test_a_failed_step_is_rolled_back_and_solved_in_halves(monkeypatch):

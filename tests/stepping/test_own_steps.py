@@ -42,7 +42,8 @@ def rows_of(problem, *path_and_step, **loading):
     [(BRITTLE, "AT1", AT1_STRENGTH), (BRITTLE, "AT2", AT2_STRENGTH), (COHESIVE, "PF-CZM", 400.0)],
 )
 def test_a_step_over_the_peak_finds_the_strength(material, damage, strength, target, step):
-    rows = rows_of(rod(material, target=target, damage=damage), [0, 0.1], step, stop_below=0.9)
+    problem = rod(material, target=target, damage=damage, kinematics="small")
+    rows = rows_of(problem, [0, 0.1], step, stop_below=0.9)
     assert rows["force"].max() == pytest.approx(strength, rel=target / 4)
     assert rows["step_error"].max() <= target / 4 and rows["added"][-1] == 1
 

@@ -54,13 +54,13 @@ def test_the_temperature_lags_as_its_closed_form(path, keys, knots, values):
 
 
 def test_a_periodic_formula_restarts_the_load_and_not_the_time_even_in_halved_steps(monkeypatch):
-    def failing_if_long(scheme, step):
+    def failing_if_long(scheme, step, guess):
         if step.time - step.start.time > 0.2:
             raise NotConverged("too long")
-        return solve(scheme, step)
+        return solve(scheme, step, guess)
 
-    solve = Monolithic.solve
-    monkeypatch.setattr(Monolithic, "solve", failing_if_long)
+    solve = Monolithic.solve_from
+    monkeypatch.setattr(Monolithic, "solve_from", failing_if_long)
     loading = pf.Loading([0, 2], 0.5, time=[0, 1], cycles=3)
     with pytest.warns(pf.Notice):
         rows = pf.solve(lumped_bar("sin(pi * load)"), loading, quiet=True).history
