@@ -130,7 +130,7 @@ class Objective:
         """A copy for Newton's method, whose Hessian is exact only once the pressures have settled.
 
         A straight step changes J to second order, and a high bulk modulus turns that into pressures
-        that would buckle the soft cells of a crack. They seldom outlast an iteration. So the term
+        that would buckle the softest cells. They seldom outlast an iteration. So the term
         p ∂²J takes the smaller of the last two pressures, or 0 if their signs differ.
         """
         lagging = copy(self)

@@ -3,7 +3,7 @@
 Ties and derived fields make the form's fields z a fixed linear function of the unknowns, z = T y.
 UFL derives the gradient g and the Hessian H in z, and those in y are Tᵀ g and Tᵀ H T.
 
-At finite strain, z(y) is not linear. T is then its derivative, and the Hessian gains g · ∂²z/∂y².
+Large motions make z(y) nonlinear. T is then its derivative, and the Hessian gains g · ∂²z/∂y².
 """
 
 from collections.abc import Iterator, Mapping, Sequence
