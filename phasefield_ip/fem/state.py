@@ -33,7 +33,7 @@ class State:
     factor_rates: tuple[float, ...] = ()
     """The factors' changes per unit load, in the steps that `load_increments` lists."""
     rotations: tuple[float, ...] = ()
-    """How far the grips have turned, if they may turn far. The fields do not show whole revolutions."""
+    """The grips' finite rotations. The fields do not show whole revolutions."""
     cycle_start: Point = field(default_factory=dict)
     """If cycles are skipped, the fields and history variables as the last solved cycle began."""
     pace: dict[str, Any] = field(default_factory=dict)
