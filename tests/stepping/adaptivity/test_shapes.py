@@ -90,6 +90,8 @@ def test_a_formula_that_misses_the_body_is_refused(place, fault):
 
 CASE = """[mesh]
 file = "block.msh"
+[model]
+kinematics = "small"
 [[material]]
 region = "(x - 6)^2 + (y - 6)^2 < 0.25"
 young_modulus = 2.0
