@@ -31,7 +31,7 @@ def check() -> list[Row]:
             pf.Material(young_modulus=YOUNG, poisson_ratio=0.3, hardening=table, breakable=False)
         ],
         boundaries=[*(pf.Fix({a: 0}, [a]) for a in "xyz"), pf.Displacement({"y": 1}, y=1.0)],
-        model=pf.Model(damage="AT1"),
+        model=pf.Model(damage="AT1", kinematics="small"),
     )
     rows = pf.solve(problem, pf.Loading([0, 0.2], 0.005), quiet=True).history
     # Some of the solver's own steps come before the first flow.
