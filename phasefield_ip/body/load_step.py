@@ -67,7 +67,8 @@ _UNUSED = (0.0, 0.0, 1.0, 1.0)
 
 
 class StepObjective(Objective):
-    """A step's energy. Its Hessian marks the broken nodes, which multigrid cannot smooth."""
+    """A step's energy. Its Hessian marks what multigrid cannot smooth: broken nodes, and the slivers
+    among quadratic tetrahedra."""
 
     def hessian(self, x: Floats) -> Hessian:
         hessian = super().hessian(x)
@@ -87,6 +88,8 @@ class StepObjective(Objective):
             # The master's neighbours in the matrix are all nodes.
             broken &= ~self._ties[name].tied_nodes[: len(broken)]
         broken = np.pad(broken, (0, self.blocks.owned - len(damage)))
+        if self.blocks.with_modes and self.nodes.mesh.dim == 3:
+            hessian = replace(hessian, slivers=np.repeat(self.blocks.of_slivers, self.width))
         return replace(hessian, direct_rows=np.repeat(broken, self.width))
 
 

@@ -8,9 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..runtime.parallel import Floats, Indices, Mask
+from ..runtime.parallel import Floats, Indices, Mask, total
 from .edge_modes import padded
 from .nodes import Nodes
+
+_SLIVER, _FEW = 10.0, 0.15
+"""The aspect ratio above which a cell is a sliver, and the share of the blocks that is few."""
 
 
 class Blocks:
@@ -50,6 +53,13 @@ class Blocks:
         if not self.with_modes:
             return nodes
         return np.concatenate([nodes, nodes[self.edges.ends].any(axis=1), [False]])
+
+    @cached_property
+    def of_slivers(self) -> Mask:
+        """The owned blocks of the few flat cells of a mesh; none if they are many, as in a plate."""
+        slivers = np.flatnonzero(self.nodes.aspect_ratios > _SLIVER)
+        marked = self.marked(self.of_cells(slivers))[self.owned_rows]
+        return marked & (total(self.comm, marked) < _FEW * self.comm.allreduce(self.owned))
 
     @cached_property
     def _counts(self) -> Indices:

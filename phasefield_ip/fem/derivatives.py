@@ -9,6 +9,7 @@ import numpy as np
 import ufl
 from dolfinx import fem, la
 from petsc4py import PETSc
+from scipy.sparse import bsr_array
 
 from ..problem.constants import Expr
 from ..runtime.parallel import Floats, Indices
@@ -87,6 +88,7 @@ class Derivatives:
         self.substitution = substitution = Substitution(self.blocks, widths, ties, derived)
         self.width, self._varied = substitution.width, tuple(substitution.columns)
         self.columns = {name: substitution.columns[name] for name in names}
+        self._matrix = PETSc.Mat()
         self.vector = la.vector(assembler.nodes.index_map, substitution.full_width)
         """A ghosted work vector for the nodal fields that the forms are differentiated by."""
 
@@ -145,15 +147,21 @@ class Derivatives:
         vector.scatter_reverse(la.InsertMode.add)
         return np.asarray(rows[: blocks.owned])
 
-    @cached_property
-    def _matrix(self) -> PETSc.Mat:
+    def _new_matrix(self, changes: Sequence[bsr_array]) -> PETSc.Mat:
         if self._full_matrix:
             return dolfinx.fem.petsc.create_matrix(self.hessian[0].form)
         blocks, cells = self.blocks, np.arange(self.assembler.nodes.owned_cells)
-        matrix = block_matrix(blocks, self.width, blocks.owned_rows, cells)
+        further = np.diff(changes[0].indptr) if changes else 0
+        matrix = block_matrix(blocks, self.width, blocks.owned_rows, cells, further=further)
         if blocks.comm.size > 1:
             number_own_block(matrix)
         return matrix
+
+    @cached_property
+    def _tied_hessian(self) -> list[BoundForm]:
+        cells = self.substitution.tied_cells
+        enriched = self.assembler.nodes.edges.enriched[cells]
+        return self._forms(2, [cells[~enriched]], cells[enriched])
 
     @cached_property
     def _inner_and_other_hessians(self) -> list[BoundForm]:
@@ -161,13 +169,16 @@ class Derivatives:
         return self._forms(2, [workspace.inner, workspace.border])
 
     def assemble_hessian(self, inputs: Inputs, at: Tangent) -> PETSc.Mat:
-        if not self.substitution.is_identity:
-            return self.substitution.hessian(ready(self.hessian, {**inputs, **at.of_curvature}), at)
-        if self._matrix.getType() == "mpisbaij" and self._matrix.isAssembled():
-            return assemble_shared(self._matrix, *ready(self._inner_and_other_hessians, inputs))
-        return assemble(self._matrix, ready(self.hessian, inputs))
+        substitution, changes = self.substitution, []
+        if not substitution.is_local or (substitution.ties and self._full_matrix):
+            return substitution.hessian(ready(self.hessian, {**inputs, **at.of_curvature}), at)
+        if substitution.ties:
+            changes = substitution.change_by_ties(ready(self._tied_hessian, inputs), at)
+        matrix = self._matrix = self._matrix or self._new_matrix(changes)
+        if matrix.getType() == "mpisbaij" and matrix.isAssembled():
+            return assemble_shared(matrix, ready(self._inner_and_other_hessians, inputs), changes)
+        return assemble(matrix, ready(self.hessian, inputs), changes)
 
     def close(self) -> None:
-        if "_matrix" in vars(self):
-            self._matrix.destroy()
+        self._matrix.destroy()
         self.substitution.close()

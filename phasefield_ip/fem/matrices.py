@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import dolfinx.fem.petsc
 import numpy as np
 from petsc4py import PETSc
-from scipy.sparse import csr_array
+from scipy.sparse import bsr_array, csr_array
 
 from ..runtime.parallel import Indices
 from .blocks import Blocks
@@ -31,11 +31,12 @@ def block_matrix(
     *,
     upper: bool = True,
     spare_block: bool = False,
+    further: Indices | int = 0,
 ) -> PETSc.Mat:
     """An empty matrix on the `own` blocks of each rank. MUMPS reads only the `upper` triangle.
 
     It takes the local numbers of all blocks, and drops the entries of the others. A `spare_block`
-    comes last, with room for a full column.
+    comes last, with room for a full column. Each row has room for `further` blocks too.
     """
     comm, first = blocks.comm, sum(blocks.comm.allgather(len(own))[: blocks.comm.rank])
     numbers = np.zeros(blocks.size)
@@ -44,7 +45,7 @@ def block_matrix(
 
     rows, columns = _block_pairs(blocks, cells)
     stored = numbering[columns] >= upper * numbering[rows]
-    lengths = blocks.summed(np.bincount(rows, stored, blocks.size))[own]
+    lengths = blocks.summed(np.bincount(rows, stored, blocks.size))[own] + further
     size = len(own) + (spare_block and comm.rank == comm.size - 1)
     lengths = np.append(lengths + spare_block, 1)[:size]
     on_other_ranks = comm.allreduce(size) - upper * first - size
@@ -64,24 +65,42 @@ def block_matrix(
     return matrix
 
 
-def assemble(matrix: PETSc.Mat, forms: Sequence[ReadyForm]) -> PETSc.Mat:
+def assemble(
+    matrix: PETSc.Mat, forms: Sequence[ReadyForm], added: Sequence[bsr_array] = ()
+) -> PETSc.Mat:
     if matrix.isAssembled():
         matrix.zeroEntries()
     for ready in forms:
         dolfinx.fem.petsc.assemble_matrix(matrix, ready.form, coeffs=ready.coefficients)
-    matrix.assemble()
-    return matrix
+    return _completed(matrix, added)
 
 
-def assemble_shared(matrix: PETSc.Mat, inner: ReadyForm, *others: ReadyForm) -> PETSc.Mat:
+def assemble_shared(
+    matrix: PETSc.Mat, forms: Sequence[ReadyForm], added: Sequence[bsr_array]
+) -> PETSc.Mat:
     """Reassemble, on several ranks, a `block_matrix` of all blocks that was assembled before.
 
     PETSc inserts into a parallel matrix far more slowly than into a rank's own block. So the
-    `inner` cells, which have no ghost node, go straight into that block.
+    first form, whose cells have no ghost node, goes straight into that block.
     """
+    inner, *others = forms
     matrix.zeroEntries()
     for target, ready in ((matrix.getDiagonalBlock(), inner), *((matrix, each) for each in others)):
         dolfinx.fem.petsc.assemble_matrix(target, ready.form, coeffs=ready.coefficients)
+    return _completed(matrix, added)
+
+
+def own_blocks(matrix: PETSc.Mat, width: int) -> bsr_array:
+    """This rank's rows of an AIJ matrix, in blocks."""
+    starts, columns, values = matrix.getValuesCSR()
+    shape = len(starts) - 1, matrix.getSize()[1]
+    return csr_array((values, columns, starts), shape=shape).tobsr((width, width))
+
+
+def _completed(matrix: PETSc.Mat, added: Sequence[bsr_array]) -> PETSc.Mat:
+    for part in added:
+        indices = (each.astype(PETSc.IntType) for each in (part.indptr, part.indices))
+        matrix.setValuesBlockedCSR(*indices, part.data, PETSc.InsertMode.ADD)
     matrix.assemble()
     return matrix
 

@@ -14,6 +14,9 @@ from ..runtime.short_rows import row_maxima
 from .distributed import Distributed
 from .edge_modes import Edges
 
+_FLATTEST = 1e-15
+"""The share of a cell's largest moment of inertia that is round-off in its least."""
+
 
 class Nodes(Distributed):
     """First-order Lagrange nodes. Nodal arrays hold the owned nodes, then the ghosts."""
@@ -61,6 +64,13 @@ class Nodes(Distributed):
     @cached_property
     def cell_centres(self) -> Floats:
         return np.asarray(self.points[self.of_cells].mean(axis=1))
+
+    @cached_property
+    def aspect_ratios(self) -> Floats:
+        """Each local cell's largest extent over its least, along its axes of inertia."""
+        offsets = self.points[self.of_cells] - self.cell_centres[:, None]
+        moments = np.linalg.eigvalsh(offsets.swapaxes(1, 2) @ offsets)
+        return np.asarray(np.sqrt(moments[:, -1] / moments[:, 0].clip(_FLATTEST * moments[:, -1])))
 
     def largest_of_cells(self, values: Floats) -> Floats:
         """The largest of these cell values round each local node, and at least 0."""

@@ -8,15 +8,17 @@ Large motions make z(y) nonlinear. T is then its derivative, and the Hessian gai
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
+from scipy.sparse import bsr_array
 
 from ..runtime.parallel import Floats, Indices
 from .blocks import Blocks
 from .constraints import DerivedField, Ties, Triplets, Uniform
-from .matrices import assemble, block_matrix
+from .matrices import assemble, block_matrix, own_blocks
 from .packing import ReadyForm
 from .turns import Turn
 from .variables import Point
@@ -51,11 +53,12 @@ class Substitution:
         self.turns = [(n, turn) for n, each in ties.items() if n in widths for turn in each.turns]
         self._rates = [self._rates_of(turn, ties[name]) for name, turn in self.turns]
         self._turns_freely = any(len(dofs) for dofs, _ in self._rates)
-        self.is_identity = not (self.ties or self.derived or self._turns_freely)
         self.is_linear = not (self._turns_freely or any(each.curvature for each in self.derived))
         """Whether T is constant, but for the columns of fixed unknowns."""
         self.uniform = [name for name, each in self.ties.items() if isinstance(each, Uniform)]
         self._local_ties = {n: each for n, each in self.ties.items() if n not in self.uniform}
+        self.is_local = not (self.derived or self._turns_freely or self.uniform)
+        """Whether T is the identity, but for the rows of some tied nodes."""
         self.width = sum(widths.values())
         widths = {**widths, **{each.name: each.width for each in self.derived}}
         self.full_width, ends = sum(widths.values()), np.cumsum(list(widths.values())).tolist()
@@ -91,16 +94,29 @@ class Substitution:
 
     def hessian(self, ready: Sequence[ReadyForm], at: Tangent) -> PETSc.Mat:
         """Tᵀ H T. PETSc assembles H far faster as BAIJ, but multiplies only AIJ matrices."""
-        if not self._blocks:
-            layout, cells = self._layout, np.arange(self._layout.nodes.owned_cells)
-            own = layout.owned_rows
-            self._blocks = block_matrix(layout, self.full_width, own, cells, upper=False)
-        matrix = assemble(self._blocks, ready)
+        matrix = self._assembled(ready, np.arange(self._layout.nodes.owned_cells))
         if self._local_ties or self.derived or self._turns_freely:
             matrix = self._multiplied(matrix, at)
         if self._turns_freely:
             self._add_curvature_of_turns(matrix, at)
         return self._fold(matrix) if self.uniform else matrix
+
+    @cached_property
+    def tied_cells(self) -> Indices:
+        nodes = self._layout.nodes
+        tied = np.any([each.tied_nodes for each in self.ties.values()], axis=0)
+        return np.flatnonzero(tied[nodes.of_cells[: nodes.owned_cells]].any(axis=1))
+
+    def change_by_ties(self, ready: Sequence[ReadyForm], at: Tangent) -> list[bsr_array]:
+        """Tᵀ H T and −H, for forms on the `tied_cells`. If T `is_local`, no others change."""
+        product = self._multiplied(self._assembled(ready, self.tied_cells), at)
+        return [own_blocks(product, self.width), -own_blocks(self._inner, self.width)]
+
+    def _assembled(self, ready: Sequence[ReadyForm], cells: Indices) -> PETSc.Mat:
+        if not self._blocks:
+            own = self._layout.owned_rows
+            self._blocks = block_matrix(self._layout, self.full_width, own, cells, upper=False)
+        return assemble(self._blocks, ready)
 
     def _add_curvature_of_turns(self, matrix: PETSc.Mat, at: Tangent) -> None:
         for (name, turn), q, (dofs, rates) in zip(

@@ -17,5 +17,7 @@ class Hessian:
     """The vectors v. Their outer products would be dense if they were assembled."""
     direct_rows: Mask | None = None
     """The rows that are too ill-conditioned for multigrid's smoother, and need a direct solve."""
+    slivers: Mask | None = None
+    """More such rows. They are whole cells, and need no overlap."""
     shifted: Floats | float = 1.0
     """Each row's share of a shift. One for a few rows should not slow all the others."""

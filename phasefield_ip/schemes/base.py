@@ -9,6 +9,7 @@ from ..body.body import Body
 from ..body.load_step import SOFT, LoadStep
 from ..body.solution import Solution
 from ..fem.objective import Objective
+from ..fem.state import State
 from ..fem.variables import Point
 from ..optimize.directions import CurvedDirection, TunedDirection
 from ..optimize.interior_point import Minimum, Monitor, Progress, minimize
@@ -17,6 +18,7 @@ from ..optimize.problem import BoundedProblem
 from ..optimize.saddles import negative_modes
 from ..physics.fields import DAMAGE, DISPLACEMENT
 from ..physics.potential import Potential
+from ..problem.amplitudes import LoadLevel
 from ..problem.solver import Solver, tolerance_for
 from ..runtime.parallel import Mask, anywhere, largest
 from .effort import Recorder
@@ -40,13 +42,31 @@ class Scheme:
         self.body, self.settings, self.recorder = body, settings, recorder
         self.tolerance = tolerance_for(settings, body.problem)
         self.solvers = LinearSolvers(body, settings, recorder.effort, recorder.subdomain_work)
+        self._elastic: tuple[State, LoadLevel, float, Point] | None = None
 
     def first_guess(self, step: LoadStep) -> Point:
         """A point in or near equilibrium."""
         guess, follows_trend = predict(step) if self.extrapolates else (step.start.fields, False)
         if follows_trend and step.is_inverted(guess):
             guess, follows_trend = step.start.fields, False
-        return guess if follows_trend else self.in_equilibrium(step, guess)
+        if follows_trend:
+            return guess
+        return self.remember(step, self.in_equilibrium(step, self._recalled(step) or guess))
+
+    def remember(self, step: LoadStep, elastic: Point) -> Point:
+        """Keep a step's elastic solution, or a guess of it, to start the next one from."""
+        self._elastic = step.start, step.level, step.increment.scale, elastic
+        return elastic
+
+    def _recalled(self, step: LoadStep) -> Point | None:
+        if not self._elastic or step.body is not self.body:
+            return None
+        start, level, scale, point = self._elastic
+        if start is not step.start or scale != step.increment.scale:
+            return None
+        if self.body.is_homogeneous and level.load * step.load > 0:
+            return self.body.scaled(point, step.load / level.load)
+        return point if level == step.level else None
 
     def in_equilibrium(self, step: LoadStep, guess: Point) -> Point:
         """The point in equilibrium, with the irreversible fields as they are."""
@@ -120,11 +140,12 @@ class Scheme:
 
     def elastic_point(self, step: LoadStep, tolerance: float, max_iterations: int) -> Point:
         """The equilibrium, with the irreversible fields as the step starts."""
-        whole = step.objective(step.start.fields)
+        whole = step.objective(self._recalled(step) or step.start.fields)
         problem = equilibrium_only(step, bounded(step, whole))
-        return self.minimize(
+        point, _ = self.minimize(
             step, problem, DISPLACEMENT, tolerance=tolerance, max_iterations=max_iterations
-        )[0]
+        )
+        return self.remember(step, point)
 
     def close(self) -> None:
         self.solvers.close()

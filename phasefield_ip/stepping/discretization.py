@@ -10,6 +10,7 @@ from ..body.load_step import MOST_LAGGED_SOLVES, LoadStep
 from ..body.solution import Solution
 from ..errors import ConvergenceError
 from ..fem.cut_transfer import CutTransfer
+from ..fem.edge_modes import EDGE_MODES
 from ..fem.nodes import Nodes
 from ..fem.objective import Objective
 from ..fem.state import State
@@ -198,8 +199,11 @@ class Discretization:
                     request = (
                         marks.for_accuracy(step, guess, is_solved=False) if long_step else None
                     )
-                    if request and (moved := self._refine(request, step, {})):
-                        step, guess = moved[0], None
+                    if request and (moved := self._refine(request, step, guess)):
+                        step, moving = moved[0], (DISPLACEMENT, EDGE_MODES)
+                        near = {name: v for name, v in moved[1].items() if name in moving}
+                        self.stage.scheme.remember(step, step.start.fields | near)
+                        guess = None
                         continue
                 solution = self._solve_from(step, guess, growth)
                 marks.check_iterate(solution.objective, solution.objective.start)

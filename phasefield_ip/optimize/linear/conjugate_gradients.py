@@ -83,9 +83,11 @@ class ConjugateGradients(LinearSolver):
             return False
         return fmean(latest) > fmean(self._costs) + self._rebuild_cost / len(self._costs)
 
-    def _subdomain_rows(self, system: NewtonMatrix, marked: Mask) -> Mask:
-        """The marked rows with their overlap, or the last subdomain if it covers them."""
+    def _subdomain_rows(self, system: NewtonMatrix, marked: Mask, more: Mask | None = None) -> Mask:
+        """The marked rows with their overlap and some `more`, or the last subdomain if it covers
+        them."""
         rows, last = with_overlap(system, marked), self._subdomain
+        rows = rows if more is None else rows | more
         if not last or anywhere(self._comm, marked & ~last.rows):
             return rows
         too_large = total(self._comm, last.rows) > _MOST_OVERSIZE * total(self._comm, rows)

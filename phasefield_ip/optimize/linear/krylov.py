@@ -83,7 +83,7 @@ class KrylovSolver(ConjugateGradients):
 
     def _direct_rows(self, system: NewtonMatrix) -> Mask:
         if system.hessian.direct_rows is not None:
-            rows = self._subdomain_rows(system, system.hessian.direct_rows)
+            rows = self._subdomain_rows(system, system.hessian.direct_rows, system.hessian.slivers)
             if total(self._comm, rows) <= max(_LARGEST_SHARE * system.size, _ALWAYS_AFFORDABLE):
                 return rows
         return np.zeros_like(system.free)

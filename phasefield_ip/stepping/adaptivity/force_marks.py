@@ -66,9 +66,7 @@ class ForceMarks:
         self._allowed = _ALLOWED * body.problem.accuracy.target
         self._least = _LEAST_SIZE * body.nodes.extent
         dim = body.nodes.mesh.dim
-        corners = body.nodes.points[body.nodes.of_cells]
-        spans = np.linalg.svd(corners - corners.mean(axis=1, keepdims=True), compute_uv=False)
-        slenderness = np.maximum(spans[:, 0] / spans[:, dim - 1] / _STOCKY, 1)
+        slenderness = np.maximum(body.nodes.aspect_ratios / _STOCKY, 1)
         self._locking = np.where(self._orders == QUADRATIC, 1, slenderness**2)
         is_few = total(body.comm, body.nodes.owned_cells) <= _FEW_CELLS[dim]
         is_simplex = body.formulation.symbols.is_simplex
