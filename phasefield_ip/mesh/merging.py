@@ -22,6 +22,9 @@ _SHORT = 0.35
 """The share of a cut edge below which a piece is short. At most one of its two pieces is."""
 _GOOD = 0.4
 """The `openness` that a merge may lower a cell to: in 2D, an angle of 156°."""
+_LEAST_LEEWAY = 0.25
+"""The share of that which is enough for the shortest edges of tetrahedra. So many cells meet there
+that one nearly always gets a little worse, and a sliver costs far more."""
 _IN_LINE = 1e-6
 """The angle in radians within which directions are the same."""
 
@@ -106,7 +109,11 @@ def _targets(
         misses = np.einsum("mi,mij,mj->m", steps, forms[moves[:, 0]], steps)
         moves = moves[misses <= _IN_LINE**2 * (steps * steps).sum(axis=1)]
         moves = moves[allows(moves, cells)] if allows else moves
-        if not len(moves := moves[_keep_shapes(points, cells, moves, on_arc)]):
+        shortness = edge_lengths(points, moves) / (_SHORT * scales[moves].max(axis=1))
+        leeway = shortness.clip(min=_LEAST_LEEWAY) if points.shape[1] == 3 else 1.0
+        if not len(
+            moves := moves[_shares_kept(points, cells, moves, on_arc) >= leeway * (1 - _IN_LINE)]
+        ):
             return targets
         waiting[:] = False
         waiting[moves[:, 0]] = True
@@ -192,8 +199,8 @@ def across(corners: Floats) -> Floats:
     return np.asarray(others @ others.swapaxes(1, 2))
 
 
-def _keep_shapes(points: Floats, cells: Indices, moves: Indices, on_arc: Mask) -> Mask:
-    """Whether each move leaves its worst cell good, or no worse than before."""
+def _shares_kept(points: Floats, cells: Indices, moves: Indices, on_arc: Mask) -> Floats:
+    """The quality of each move's worst cell, over a good one or else over the worst before."""
 
     def quality(rows: Indices) -> Floats:
         values = openness(points, rows)
@@ -212,7 +219,7 @@ def _keep_shapes(points: Floats, cells: Indices, moves: Indices, on_arc: Mask) -
     before, after = before[stays], after[stays]
     turns = np.sign(signed_volumes(points, before)) * np.sign(signed_volumes(points, after))
     np.minimum.at(reached, owners[stays], turns * quality(after))
-    return np.asarray(reached >= needed * (1 - _IN_LINE))
+    return np.asarray(reached / needed.clip(np.finfo(float).tiny))
 
 
 def _apart(cells: Indices, nodes: Indices, count: int) -> Mask:

@@ -43,6 +43,10 @@ _LEAST_SECANT, _SHIFT = 1e-7, 1e-13
 """The least share of its stiffness that a cell keeps, and that of the diagonal which holds a body
 that only terms support."""
 
+_MOST_STRESS = 0.03
+"""The largest stress that counts for buckling, over G. A higher one is at a singular point, whose
+wrinkle changes no force; or else the strain calls for finite kinematics by itself."""
+
 _FLOWING, _FLOWING_SHEAR = 1e-3, 10.0
 """The step's plastic strain, over the elastic one, from which a cell flows; and its shear modulus
 then, over its stress. A lower one would find wrinkles, which do not change the force."""
@@ -194,7 +198,9 @@ class SecondOrder:
     def _first_mode(self, system: NewtonMatrix, solver: LinearSolver) -> tuple[float, Floats]:
         """The largest −v · K_σ v / v · K v, by Rayleigh and Ritz in the Krylov space of K⁻¹K_σ."""
         comm, nodes = self._body.comm, self._body.nodes
-        stressed = self._objective(**{_STRESS: self._stress})
+        most = _MOST_STRESS * self._shear[:, None, None]
+        norms = np.linalg.norm(self._stress, axis=2, keepdims=True)
+        stressed = self._objective(**{_STRESS: self._stress * most / np.maximum(norms, most)})
         # Smooth forces, which are the same on any number of ranks and in any units.
         positions = (nodes.points - nodes.box[0]) / nodes.extent
         waves = np.sin(

@@ -22,10 +22,6 @@ _NEAR_BUCKLING = 0.5
 """The share of the buckling load from which strains are finite. It allows for the secant moduli,
 and for pressures that follow the surface."""
 
-_LOCKING = 20.0
-"""The factor on a mode's estimated error that bounds how much too stiff its cells may be. Recovery
-shows no more than about half of an energy that is ten times too high."""
-
 _BEYOND_BUCKLING = 0.05
 """The strain, or the mean ω², beyond which no mode is looked for. The run's own estimate of its
 error then sees a mode that has grown, and the body's shape is no longer the undeformed one."""
@@ -99,7 +95,7 @@ class StrainWatch:
         ):
             response = found.response()
             error, request = marks.of_mode(solution.point, response.mode)
-            buckling, bound = response.buckling, response.buckling * (1 + _LOCKING * error)
+            buckling, bound = response.buckling, response.buckling * (1 + error)
             if request and bound > _NEAR_BUCKLING and self._refinements < _MOST_REFINEMENTS:
                 self._refinements += 1
                 return Verdict(request=request)

@@ -78,6 +78,10 @@ _WORTH_SPLITTING = 0.8
 _MARGIN_AHEAD = 1.4
 """The factor on the error of one long step. The same flow in many steps leaves a rougher field."""
 
+_HIDDEN, _HIDDEN_BY_LOCKING = 2.0, 20.0
+"""The factors on a mode's estimated error that bound the true one. In linear cells, recovery shows
+no more than about half of an energy that is ten times too high."""
+
 _IN_BAND = 0.01
 """The damage from which a fine cell beside a crack belongs to its band."""
 
@@ -210,13 +214,16 @@ class ErrorMarks:
         return Request(found[0], quadratic=found[1]) if found else None
 
     def of_mode(self, point: Point, strain: Floats) -> tuple[float, Request | None]:
-        """The relative error of a buckling mode's energy, and the refinement that it needs."""
+        """The most by which a buckling mode's energy may be too high, as a share; and the
+        refinement that it needs."""
         assert self._forces
         body, volumes = self._body, owned_volumes(self._body) * self._body.circumferences
         energy = total(body.comm, volumes * mean_squares(strain).sum(axis=1)) or 1.0
         errors = volumes * self._recovery.squared_errors(strain).sum(axis=1) / energy
         found = self._forces.wanted(estimate := self._forces.of_gaps(errors, self._band(point)))
-        return estimate.total, Request(found[0], quadratic=found[1]) if found else None
+        factors = np.where(body.nodes.mesh.orders == LINEAR, _HIDDEN_BY_LOCKING, _HIDDEN)
+        request = Request(found[0], quadratic=found[1]) if found else None
+        return total(body.comm, factors * estimate.errors), request
 
     @cached_property
     def _supports(self) -> SupportErrors:
