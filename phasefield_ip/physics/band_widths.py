@@ -54,7 +54,9 @@ def band_widths(nodes: Nodes, expected: Floats, mirrored: Floats) -> BandWidths:
     corners, dim = nodes.points[nodes.of_cells], nodes.mesh.dim
     offsets = corners - corners.mean(axis=1, keepdims=True)
     moments = offsets.swapaxes(1, 2) @ offsets / _SPREADS[dim, corners.shape[1]]
-    moments *= _exact_along(expected, offsets, moments)[:, None, None] ** 2
+    known = expected.any(axis=1)
+    factors = _exact_along(expected[known], offsets[known], moments[known])
+    moments[known] *= factors[:, None, None] ** 2
     doubled = np.eye(dim) + _MIRRORED * mirrored
     squares, axes = np.linalg.eigh(doubled @ moments @ doubled)
     widths, along = np.sqrt(np.trace(moments, axis1=1, axis2=2) / dim), np.sqrt(squares.clip(min=0))

@@ -206,7 +206,7 @@ class Discretization:
                         guess = None
                         continue
                 solution = self._solve_from(step, guess, growth)
-                marks.check_iterate(solution.objective, solution.objective.start)
+                marks.check_iterate(solution.objective, solution.objective.start, is_solved=True)
             except CoarseCellsReached as reached:
                 guess = reached.point
                 if moved := self._refine(marks.for_crack(step, guess), step, guess):

@@ -85,21 +85,25 @@ def _scaled_row_sums(hessian: PETSc.Mat) -> Floats:
 
     The sums have no unit. They depend mostly on the shape of the cells, so they are reused.
     """
-    scaled, diagonal = hessian.copy(), abs(diagonal_of(hessian))
-    vector, inverse = scaled.createVecs()
-    vector.array[:] = np.where(diagonal > 0, diagonal, np.inf) ** -0.5
-    scaled.diagonalScale(vector, vector)
+    diagonal, (vector, inverse) = abs(diagonal_of(hessian)), hessian.createVecs()
+    # A copy would be the largest matrix of a run, so this one is scaled, and scaled back.
+    vector.array[:] = scales = (
+        np.where(diagonal > 0, diagonal, diagonal.max(initial=0) or 1) ** -0.5
+    )
+    hessian.diagonalScale(vector, vector)
     # petsc4py reaches the sums of magnitudes only through this preconditioner.
     jacobi = PETSc.PC().create(hessian.comm)
     jacobi.setOptionsPrefix(f"{PREFIX}row_sums_")
     PETSc.Options(jacobi.getOptionsPrefix())["pc_jacobi_type"] = "rowl1"
-    jacobi.setOperators(scaled)
+    jacobi.setOperators(hessian)
     jacobi.setType("jacobi")
     jacobi.setFromOptions()
     vector.set(1)
     jacobi.apply(vector, inverse)
     # PETSc gives each sum the sign of its diagonal entry.
     sums: Floats = np.maximum(1 / abs(inverse.array_r), 1)
-    for owned in (jacobi, scaled, vector, inverse):
+    vector.array[:] = 1 / scales
+    hessian.diagonalScale(vector, vector)
+    for owned in (jacobi, vector, inverse):
         owned.destroy()
     return sums

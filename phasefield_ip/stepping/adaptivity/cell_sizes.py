@@ -15,8 +15,8 @@ _SIZE_PER_TARGET = 14.0
 """The share by which cells may exceed ℓ/3, for each unit of the target. A crack's force goes as
 √(1 + h / c_w ℓ), so at ℓ/3 it changes by 1 / (2 + 6 c_w) of the size's change, with c_w ≥ 2."""
 
-_MOST_EXCESS = 1.5
-"""The largest factor on ℓ/3, whatever the target: a crack needs cells of ℓ/2."""
+_FEWEST_PER_LENGTH = 2
+"""The least ℓ / h, whatever the target."""
 
 
 def local_sizes(nodes: Nodes) -> Floats:
@@ -33,7 +33,9 @@ def local_sizes(nodes: Nodes) -> Floats:
     return np.maximum(by_volume, longest / (LONG_EDGE * math.sqrt(dim)))
 
 
-def sparing_given_cells(nodes: Nodes, finest: Sequence[Floats], target: float) -> list[Floats]:
+def sparing_given_cells(
+    nodes: Nodes, finest: Sequence[Floats], target: float, per_length: float
+) -> list[Floats]:
     """The `finest` sizes, each raised to that of a cell of the user's which is nearly as fine.
 
     A mesher's sizes scatter, so a cell counts for no more than the mean of the cells round it.
@@ -45,5 +47,5 @@ def sparing_given_cells(nodes: Nodes, finest: Sequence[Floats], target: float) -
     if isinstance(mesh, NestedMesh):
         pieces = np.bincount(mesh.whole.roots)[mesh.whole.roots] if mesh.whole else None
         typical[scatter_rows(nodes.comm, nodes.cell_numbers, pieces) > 1] = np.inf
-    excess = min(1 + _SIZE_PER_TARGET * target, _MOST_EXCESS)
+    excess = min(1 + _SIZE_PER_TARGET * target, per_length / _FEWEST_PER_LENGTH)
     return [np.where(typical <= excess * each, np.maximum(each, sizes), each) for each in finest]

@@ -19,6 +19,10 @@ _SOFTENING, _COHESIVE_SOFTENING = 0.5, 0.15
 """a₁ α at which a node counts as damaged. That is α = ¼ for AT1 and AT2, where a bar of AT2 has its
 peak stress. A uniform bar of AT1 or PF-CZM gets there 15% beyond the strain at its strength."""
 
+_FRONT = 0.6
+"""The damage from which a node stops an iteration in 3D. The flanks of a long front touch a coarse
+cell somewhere in nearly every one, so they wait for the next refinement, or for the solution."""
+
 _MARGIN = {2: 1.5, 3: 0.7}
 """The distance from a damaged node, in ℓ, within which cells are made fine. AT1's damage ends 1 ℓ
 beyond such a node. In 3D, where nodes cost far more, the graded cells take the tail."""
@@ -68,8 +72,11 @@ class CrackMarks:
     def _damaged(self, damage: Floats) -> Mask:
         return np.asarray(self._a1 * damage[: len(self._a1), 0] > self._softening)
 
-    def reaches_coarse_cells(self, damage: Floats) -> bool:
-        return anywhere(self._body.comm, self._damaged(damage) & self._exposed)
+    def reaches_coarse_cells(self, damage: Floats, *, is_solved: bool) -> bool:
+        reached = self._damaged(damage) & self._exposed
+        if not is_solved and self._body.nodes.mesh.dim == 3:
+            reached &= damage[: len(reached), 0] > _FRONT
+        return anywhere(self._body.comm, reached)
 
     def accept(self, damage: Floats) -> None:
         """Stop reporting damaged nodes that have fine cells all round them already."""

@@ -48,8 +48,8 @@ class Marks:
         self.crack = CrackMarks(body, coarse, finest)
         self.errors = ErrorMarks(body, self._sizes, finest)
 
-    def check_iterate(self, objective: Objective, x: Floats) -> None:
-        if self.crack.reaches_coarse_cells(objective.unpack(x)[DAMAGE]):
+    def check_iterate(self, objective: Objective, x: Floats, *, is_solved: bool = False) -> None:
+        if self.crack.reaches_coarse_cells(objective.unpack(x)[DAMAGE], is_solved=is_solved):
             raise CoarseCellsReached(objective.point_at(x))
 
     def for_crack(self, step: LoadStep, point: Point) -> Request:

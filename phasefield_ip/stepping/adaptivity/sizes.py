@@ -24,6 +24,10 @@ from .cell_sizes import sparing_given_cells
 _CELLS_PER_LENGTH = 3
 """The default ℓ / h. A crack then costs Gc within about 3%, whatever the pattern of the cells."""
 
+_TETRAHEDRA_PER_LENGTH = 2
+"""That in 3D, where the toughness is corrected. It bounds the largest cell, and bisection leaves
+the mean at 0.4 ℓ."""
+
 _NO_LENGTH_SCALE = 0.005
 """What stands for the length scale of a body that has none, as a share of its size."""
 
@@ -65,13 +69,16 @@ def finest_sizes(
     if not (
         problem.accuracy.as_given or (problem.adaptivity and problem.adaptivity.cells_per_length)
     ):
-        finest = sparing_given_cells(nodes, finest, problem.accuracy.target)
+        finest = sparing_given_cells(nodes, finest, problem.accuracy.target, count)
     return FinestSizes(fracture, *finest)
 
 
 def cells_per_length(problem: Problem) -> float:
     """ℓ / h along a crack, unless the problem has a `cell_size`."""
-    return (problem.adaptivity and problem.adaptivity.cells_per_length) or _CELLS_PER_LENGTH
+    if problem.adaptivity and problem.adaptivity.cells_per_length:
+        return problem.adaptivity.cells_per_length
+    is_corrected_solid = problem.mesh.dim == 3 and not problem.accuracy.as_given
+    return _TETRAHEDRA_PER_LENGTH if is_corrected_solid else _CELLS_PER_LENGTH
 
 
 def least_size(nodes: Nodes, problem: Problem) -> float:
