@@ -67,8 +67,8 @@ _UNUSED = (0.0, 0.0, 1.0, 1.0)
 
 
 class StepObjective(Objective):
-    """A step's energy. Its Hessian marks what multigrid cannot smooth: broken nodes, and the slivers
-    among quadratic tetrahedra."""
+    """A step's energy. Its Hessian marks what multigrid cannot smooth: broken nodes, and the
+    slivers among quadratic tetrahedra."""
 
     def hessian(self, x: Floats) -> Hessian:
         hessian = super().hessian(x)

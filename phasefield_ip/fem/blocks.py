@@ -56,7 +56,7 @@ class Blocks:
 
     @cached_property
     def of_slivers(self) -> Mask:
-        """The owned blocks of the few flat cells of a mesh; none if they are many, as in a plate."""
+        """The owned blocks of a mesh's few flat cells; none if they are many, as in a plate."""
         slivers = np.flatnonzero(self.nodes.aspect_ratios > _SLIVER)
         marked = self.marked(self.of_cells(slivers))[self.owned_rows]
         return marked & (total(self.comm, marked) < _FEW * self.comm.allreduce(self.owned))
