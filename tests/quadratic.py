@@ -10,7 +10,8 @@ from support import STEEL, block_data, solve_step
 import phasefield_ip as pf
 from phasefield_ip.body.load_step import LoadStep
 from phasefield_ip.mesh.mesh import LINEAR, QUADRATIC
-from phasefield_ip.mesh.nested import NestedMesh, WholeMesh
+from phasefield_ip.mesh.nested import NestedMesh
+from phasefield_ip.mesh.nested_cells import NestedCells
 from phasefield_ip.schemes.choose import choose_scheme, discretize, formulate
 from phasefield_ip.schemes.effort import Recorder
 
@@ -21,7 +22,7 @@ def quadratic_block(counts, size, share=1.0, *, jitter=0.0, comm=MPI.COMM_WORLD)
     """A block of simplices, which are quadratic up to this `share` of its width."""
     whole = None
     if not comm.rank:
-        whole = WholeMesh.of_root(block_data(counts, size, simplex=True, jitter=jitter))
+        whole = NestedCells.of_root(block_data(counts, size, simplex=True, jitter=jitter))
         chosen = whole.points[whole.straight.cells, 0].mean(axis=1) < share * size[0]
         whole = replace(whole, orders=np.where(chosen, QUADRATIC, LINEAR).astype(np.int8))
     return NestedMesh.distributed(comm, whole)

@@ -16,10 +16,8 @@ class PolygonCorners:
 
     def __init__(self, body: Body) -> None:
         self._body, mesh = body, body.nodes.mesh
-        corners = None
-        if isinstance(mesh, NestedMesh):
-            corners = body.comm.bcast(mesh.whole and mesh.whole.geometry.polygon_corners)
-        self._corners: Mask = np.isin(body.nodes.input_numbers, [] if corners is None else corners)
+        corners = mesh.local.geometry.polygon_corners if isinstance(mesh, NestedMesh) else ()
+        self._corners: Mask = np.isin(body.nodes.input_numbers, corners)
 
     def after_step(self, state: State) -> str | None:
         nodes = self._body.nodes

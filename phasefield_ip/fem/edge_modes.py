@@ -15,6 +15,7 @@ from dolfinx import common, cpp, fem, graph
 from mpi4py import MPI
 
 from ..mesh.mesh import QUADRATIC, Mesh
+from ..runtime.lookup import rows_of_keys
 from ..runtime.parallel import Floats, Indices, Mask, anywhere, total
 from ..runtime.short_rows import row_maxima
 from .distributed import Distributed
@@ -38,13 +39,6 @@ def edge_keys(pairs: Indices) -> Indices:
     """One number for each pair of nodes, whatever their order."""
     first, second = np.moveaxis(pairs.astype(np.int64), -1, 0)
     return np.asarray((np.minimum(first, second) << 32) | np.maximum(first, second))
-
-
-def rows_of_keys(keys: Indices, wanted: Indices) -> Indices:
-    """The row of each wanted key, or the number of keys if it is none of them."""
-    order = np.append(np.argsort(keys), len(keys))
-    rows = order[np.searchsorted(keys[order[:-1]], wanted)]
-    return np.where(np.append(keys, -1)[rows] == wanted, rows, len(keys))
 
 
 @cache

@@ -7,6 +7,7 @@ import numpy as np
 from petsc4py import PETSc
 from scipy.sparse import bsr_array, csr_array
 
+from ..runtime.lookup import first_number
 from ..runtime.parallel import Indices
 from .blocks import Blocks
 from .packing import ReadyForm
@@ -38,7 +39,7 @@ def block_matrix(
     It takes the local numbers of all blocks, and drops the entries of the others. A `spare_block`
     comes last, with room for a full column. Each row has room for `further` blocks too.
     """
-    comm, first = blocks.comm, sum(blocks.comm.allgather(len(own))[: blocks.comm.rank])
+    comm, first = blocks.comm, first_number(blocks.comm, len(own))
     numbers = np.zeros(blocks.size)
     numbers[own] = first + np.arange(len(own)) + 1
     numbering = (blocks.summed(numbers) - 1).astype(PETSc.IntType)

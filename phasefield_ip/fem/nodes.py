@@ -31,8 +31,9 @@ class Nodes(Distributed):
         self.cell_numbers: Indices = np.asarray(mesh.domain.topology.original_cell_index)
         """The local cells' numbers in the input mesh, as `input_numbers` are the nodes'."""
         geometry = mesh.domain.geometry
-        self._of_geometry = np.zeros(len(geometry.x), dtype=np.int32)
-        self._of_geometry[geometry.dofmaps[0]] = self.of_cells
+        self.of_geometry = np.zeros(len(geometry.x), dtype=np.int32)
+        """The node at each point of the domain's geometry."""
+        self.of_geometry[geometry.dofmaps[0]] = self.of_cells
         self.input_numbers: Indices = np.zeros(self.size, dtype=np.int64)
         self.input_numbers[self.of_cells] = geometry.input_global_indices[geometry.dofmaps[0]]
         self.points: Floats = np.zeros((self.size, mesh.dim))
@@ -89,7 +90,7 @@ class Nodes(Distributed):
     def of_entities(self, dim: int) -> Indices:
         """The corner nodes of every local entity of a dimension."""
         if dim not in self._corners:
-            self._corners[dim] = self._of_geometry[entity_corners(self.mesh.domain, dim)]
+            self._corners[dim] = self.of_geometry[entity_corners(self.mesh.domain, dim)]
         return self._corners[dim]
 
     @cached_property

@@ -9,8 +9,9 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array, vstack
 
 from ..mesh.refinement import Ancestry, interpolated
-from ..runtime.parallel import Floats, Indices, gather_rows, scatter_rows
-from .edge_modes import EDGE_MODES, corner_pairs, edge_keys, mode_shapes, rows_of_keys
+from ..runtime.lookup import Lookup, rows_of_keys
+from ..runtime.parallel import Floats, Indices
+from .edge_modes import EDGE_MODES, corner_pairs, edge_keys, mode_shapes
 from .nodes import Nodes
 from .state import State
 from .symbols import quadrature_points
@@ -18,13 +19,13 @@ from .variables import HistoryVariable, Point
 
 
 class Transfer:
-    """Interpolates from a mesh to its refinement, on rank 0, which alone has the `ancestry`."""
+    """Each rank interpolates in its coarse cells, and the fine mesh's ranks fetch the results."""
 
     def __init__(
         self,
         coarse: Nodes,
         fine: Nodes,
-        ancestry: Ancestry | None,
+        ancestry: Ancestry,
         history: Sequence[HistoryVariable],
         with_modes: str,
     ) -> None:
@@ -34,6 +35,14 @@ class Transfer:
         self._in_cells = {each.name: each for each in history if each.location != "nodes"}
         points = quadrature_points(coarse.mesh.domain.basix_cell())
         self._quadrature = np.column_stack([1 - points.sum(axis=1), points])
+
+    @cached_property
+    def _to_nodes(self) -> Lookup:
+        return Lookup(self._fine.comm, self._ancestry.node_numbers, self._fine.input_numbers)
+
+    @cached_property
+    def _to_cells(self) -> Lookup:
+        return Lookup(self._fine.comm, self._ancestry.cell_numbers, self._fine.cell_numbers)
 
     def point(self, point: Point) -> Point:
         moved = {
@@ -51,48 +60,41 @@ class Transfer:
         coarse, fine, shape = self._coarse, self._fine, modes.shape[1:]
         if not coarse.edges.exist:
             return 0.0, np.zeros((fine.edges.size, *shape))
-        parts, maps = coarse.comm.gather(modes[: coarse.edges.owned]), self._maps_of_modes
-        found = None
-        if parts is not None:
-            table = np.concatenate(parts).reshape(-1, math.prod(shape))
-            found = [[(each @ table).reshape(-1, *shape) for each in pair] for pair in maps]
-        at_nodes, on_edges = coarse.comm.scatter(found)
-        return at_nodes, on_edges
+        (new_nodes, edges, to_edges), table = (
+            self._maps_of_modes,
+            modes.reshape(-1, math.prod(shape)),
+        )
+        at_nodes = np.vstack([np.zeros((coarse.size, table.shape[1])), new_nodes @ table])
+        moved = self._to_nodes(at_nodes), to_edges(edges @ table)
+        return moved[0].reshape(-1, *shape), moved[1].reshape(-1, *shape)
 
     @cached_property
-    def _maps_of_modes(self) -> list[tuple[csr_array, csr_array]]:
-        """For each rank, the matrices from all coarse modes to its fine nodes and its fine modes.
+    def _maps_of_modes(self) -> tuple[csr_array, csr_array, Lookup]:
+        """The matrices from the coarse modes to the new nodes, and to the fine edges that this rank
+        offers; and the lookup of those.
 
         On a fine edge that spans Δλ of a coarse cell, 4 λᵢ λⱼ has the mode −Δλᵢ Δλⱼ.
         """
-        coarse, fine, ancestry, comm = self._coarse, self._fine, self._ancestry, self._fine.comm
-        given = comm.gather(coarse.edges.input_numbers[: coarse.edges.owned])
-        asked = comm.gather((fine.input_numbers, fine.edges.input_numbers))
-        if ancestry is None or given is None or asked is None:
-            return []
-        keys, pairs = np.concatenate(given), corner_pairs(coarse.mesh.dim + 1)
+        coarse, ancestry, numbers = self._coarse, self._ancestry, self._ancestry.node_numbers
+        keys, pairs = coarse.edges.input_numbers, corner_pairs(coarse.mesh.dim + 1)
 
         def matrix(corners: Indices, weights: Floats) -> csr_array:
-            """A row for each coarse cell, with the weights on its edges; and a last empty one."""
-            columns = rows_of_keys(keys, edge_keys(corners[:, pairs])).ravel()
-            starts = np.append(np.arange(0, weights.size + 1, len(pairs)), weights.size)
-            layout = (weights.ravel(), columns, starts)
-            return csr_array(layout, shape=(len(weights) + 1, len(keys) + 1))[:, :-1]
+            """A row for each coarse cell, with the weights on its edges."""
+            columns = rows_of_keys(keys, edge_keys(numbers[corners[:, pairs]])).ravel()
+            layout = (weights.ravel(), columns, np.arange(0, weights.size + 1, len(pairs)))
+            return csr_array(layout, shape=(len(weights), len(keys) + 1))[:, :-1]
 
-        to_nodes = matrix(ancestry.sources, mode_shapes(ancestry.weights))
-        spans = np.diff(ancestry.corner_weights[:, pairs], axis=2).reshape(-1, coarse.mesh.dim + 1)
-        wanted = edge_keys(ancestry.pieces[:, pairs]).ravel()
-        known, first = np.unique(wanted, return_index=True)
-        in_zone = matrix(ancestry.holders[first // len(pairs)], -mode_shapes(spans[first]) / 4)
-        to_edges = vstack([eye_array(len(keys)), in_zone], format="csr")
-        known, old_nodes = np.append(keys, known), coarse.index_map.size_global
-        return [
-            (
-                to_nodes[np.where(nodes < old_nodes, len(ancestry.sources), nodes - old_nodes)],
-                to_edges[rows_of_keys(known, edges)],
-            )
-            for nodes, edges in asked
-        ]
+        has_modes = np.flatnonzero(coarse.edges.enriched[ancestry.parents[ancestry.zone]])
+        spans = np.diff(ancestry.corner_weights[has_modes][:, pairs], axis=2)
+        in_zone = edge_keys(numbers[ancestry.pieces[has_modes][:, pairs]]).ravel()
+        in_zone, first = np.unique(in_zone, return_index=True)
+        weights = -mode_shapes(spans.reshape(-1, coarse.mesh.dim + 1)[first]) / 4
+        pieces = matrix(ancestry.holders[has_modes[first // len(pairs)]], weights)
+        return (
+            matrix(ancestry.sources, mode_shapes(ancestry.weights)),
+            vstack([eye_array(len(keys)), pieces], format="csr"),
+            Lookup(coarse.comm, np.append(keys, in_zone), self._fine.edges.input_numbers),
+        )
 
     def state(self, state: State) -> State:
         parts = ("fields", "history", "increments", "cycle_start")
@@ -100,22 +102,16 @@ class Transfer:
         return replace(state, **moved, perturbed=tuple(map(self.state, state.perturbed)))
 
     def _moved(self, values: Floats, in_cells: HistoryVariable | None) -> Floats:
-        coarse, fine, ancestry = self._coarse, self._fine, self._ancestry
-        if in_cells:
-            numbers, wanted = coarse.cell_numbers[: coarse.owned_cells], fine.cell_numbers
-        else:
-            numbers, wanted = coarse.input_numbers[: coarse.owned], fine.input_numbers
-        table = gather_rows(coarse.comm, numbers, values[: len(numbers)])
-        if ancestry is not None and not in_cells:
-            table = interpolated(table, ancestry)
-        elif ancestry is not None and in_cells:
-            table = table[ancestry.parents]
-            if in_cells.location == "quadrature":
-                # A simplex has as many quadrature points as corners, so they define a linear field.
-                in_parent = self._quadrature @ ancestry.corner_weights
-                old = table[ancestry.zone]
-                new = in_parent @ np.linalg.inv(self._quadrature) @ old
-                if not in_cells.extrapolated:
-                    new = new.clip(old.min(axis=1, keepdims=True), old.max(axis=1, keepdims=True))
-                old[:] = new
-        return scatter_rows(coarse.comm, wanted, table)
+        ancestry = self._ancestry
+        if not in_cells:
+            return self._to_nodes(interpolated(values[self._coarse.of_geometry], ancestry))
+        table = values[ancestry.parents]
+        if in_cells.location == "quadrature":
+            # A simplex has as many quadrature points as corners, so they define a linear field.
+            in_parent = self._quadrature @ ancestry.corner_weights
+            old = table[ancestry.zone]
+            new = in_parent @ np.linalg.inv(self._quadrature) @ old
+            if not in_cells.extrapolated:
+                new = new.clip(old.min(axis=1, keepdims=True), old.max(axis=1, keepdims=True))
+            old[:] = new
+        return self._to_cells(table)

@@ -55,7 +55,7 @@ class CurvedGeometry:
         _, first, numbers = np.unique(row_keys(pairs[found]), True, True)
         curved = found.any(axis=1)
         self._edges = edges[first]
-        self._row_of_cell = np.where(curved, np.cumsum(curved) - 1, -1)
+        self._cells = np.flatnonzero(curved)
         # The arrays below have a row for each curved cell. A straight edge has the number −1.
         self._edge_numbers = np.full(found[curved].shape, -1)
         self._edge_numbers[found[curved]] = numbers
@@ -64,7 +64,7 @@ class CurvedGeometry:
         self._inverses = np.linalg.inv(corners[:, 1:] - corners[:, :1])
         self._reductions = np.zeros(len(self._edges), dtype=np.int64)
         folded = self._folded(np.arange(len(corners)))
-        self.folded_cells: Indices = np.flatnonzero(curved)[folded]
+        self.folded_cells: Indices = self._cells[folded]
         """The cells that the curves would fold if they were followed in full."""
         if flatten:
             self._unfold(np.flatnonzero(folded))
@@ -72,8 +72,10 @@ class CurvedGeometry:
 
     def placed(self, points: Floats, root_cells: Indices) -> Floats:
         """Where points of the straight mesh, each within its root cell, are in the true body."""
-        rows = self._row_of_cell[root_cells]
-        moving = np.flatnonzero(rows >= 0)
+        if not len(self._cells):
+            return points.copy()
+        rows = np.searchsorted(self._cells, root_cells).clip(max=len(self._cells) - 1)
+        moving = np.flatnonzero(self._cells[rows] == root_cells)
         rows, result = rows[moving], points.copy()
         others = np.einsum("pi,pij->pj", points[moving] - self._origins[rows], self._inverses[rows])
         weights = np.column_stack([1 - others.sum(axis=1), others])

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..runtime.parallel import Floats, Indices, Mask
-from .nested import WholeMesh
+from .nested_cells import NestedCells
 from .surfaces import barycentric_gradients, neighbours, normals_of, opposite_facets, parts_of, unit
 from .topology import simplex_sides
 
@@ -40,7 +40,7 @@ class Facets:
         return Facets(nodes, self.roots[parents], self.depths[parents], self.concave[parents])
 
 
-def sagittas_of(whole: WholeMesh, simplices: Indices, roots: Indices) -> tuple[Indices, Floats]:
+def sagittas_of(whole: NestedCells, simplices: Indices, roots: Indices) -> tuple[Indices, Floats]:
     """The edges of simplices, and the vector from the middle of each to its true place."""
     pairs = simplex_sides(simplices, 2)
     middles = whole.straight.points[pairs].mean(axis=2)
@@ -50,7 +50,7 @@ def sagittas_of(whole: WholeMesh, simplices: Indices, roots: Indices) -> tuple[I
     return pairs, placed.reshape(middles.shape) - whole.points[pairs].mean(axis=2)
 
 
-def heights_of(whole: WholeMesh, facets: Indices, sagittas: Floats) -> Floats:
+def heights_of(whole: NestedCells, facets: Indices, sagittas: Floats) -> Floats:
     return np.asarray(np.einsum("fei,fi->fe", sagittas, normals_of(whole.points[facets])))
 
 
@@ -71,7 +71,7 @@ def _least_radii(corners: Floats, heights: Floats) -> Floats:
         return np.asarray(1 / np.abs(curvatures).max(axis=1))
 
 
-def curved_facets(whole: WholeMesh, materials: Indices, loaded: Mask, tolerance: float) -> Facets:
+def curved_facets(whole: NestedCells, materials: Indices, loaded: Mask, tolerance: float) -> Facets:
     """Those whose g / D may be above the tolerance. `loaded` marks the nodes under conditions."""
     mesh = whole.straight
     beyond, parts = neighbours(mesh.cells), parts_of(mesh)
@@ -110,7 +110,7 @@ def curved_facets(whole: WholeMesh, materials: Indices, loaded: Mask, tolerance:
 
 
 def _across(
-    whole: WholeMesh, beyond: Indices, cells: Indices, starts: Floats, ways: Floats, reach: Floats
+    whole: NestedCells, beyond: Indices, cells: Indices, starts: Floats, ways: Floats, reach: Floats
 ) -> tuple[Floats, tuple[Indices, Indices]]:
     """The thickness along rays, infinite beyond their `reach`; and the facets that they meet.
 

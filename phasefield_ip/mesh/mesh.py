@@ -12,7 +12,7 @@ import ufl
 from mpi4py import MPI
 
 from ..errors import InputError, Notice
-from ..runtime.parallel import Indices, anywhere, predefined_comm, together
+from ..runtime.parallel import Floats, Indices, anywhere, predefined_comm, together
 from ..user_input.text import folded
 from ..user_input.validation import suggestion
 from .annotations import Annotations
@@ -115,14 +115,23 @@ def distribute(comm: MPI.Comm, build: Callable[[], MeshData]) -> Mesh:
     for notice in data.notices if comm.rank == 0 else ():
         warnings.warn(notice, Notice, stacklevel=3)
     cells = data.cells[:, TENSOR_ORDER.get(data.cell_type, slice(None))]
-    element = basix.ufl.element("Lagrange", data.cell_type, 1, shape=(data.dim,))
-    domain = dolfinx.mesh.create_mesh(
-        comm, cells, ufl.Mesh(element), data.points, _partitioner(comm)
-    )
-    return Mesh(domain, located_groups(domain, data.groups), data.notices, data.annotations)
+    domain = partitioned(comm, data.cell_type, cells, data.points)
+    return Mesh(domain, _located_groups(domain, data.groups), data.notices, data.annotations)
 
 
-def located_groups(domain: dolfinx.mesh.Mesh, whole: Sequence[Group]) -> tuple[Group, ...]:
+def partitioned(
+    comm: MPI.Comm,
+    cell_type: str,
+    cells: Indices,
+    points: Floats,
+    partitioner: Callable[..., object] | None = None,
+) -> dolfinx.mesh.Mesh:
+    """The domain whose cells and points are those of the ranks, one after the other."""
+    element = ufl.Mesh(basix.ufl.element("Lagrange", cell_type, 1, shape=(points.shape[1],)))
+    return dolfinx.mesh.create_mesh(comm, cells, element, points, partitioner or _partitioner(comm))
+
+
+def _located_groups(domain: dolfinx.mesh.Mesh, whole: Sequence[Group]) -> tuple[Group, ...]:
     """The groups of a whole mesh, which all ranks must have, as local entities of the domain."""
     groups = list(whole)
     for dim in sorted({group.dim for group in groups}):

@@ -1,131 +1,104 @@
-"""A mesh that descends from a root mesh by refinement.
+"""A distributed mesh that descends from a root mesh by refinement.
 
-Rank 0 holds it whole and refines it, and it is then partitioned anew. So the ranks stay balanced,
-and the cells do not depend on how many ranks there are.
+Each rank holds and refines its own cells, which are then partitioned anew to keep the ranks
+balanced. The cells do not depend on how many ranks there are; only their numbers do.
 """
 
-import hashlib
-import json
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+import dolfinx
 import numpy as np
 from mpi4py import MPI
 
-from ..runtime.parallel import Floats, Indices, Mask, scatter_rows
-from .curved import CurvedGeometry
-from .data import Group, MeshData
-from .mesh import LINEAR, Mesh, distribute
-from .refinement import Ancestry, SizeField, cell_sizes, refined, too_large
-
-
-def _key(group: Group) -> str:
-    """The name of a group's array in a checkpoint. It depends on no order, and suits any name."""
-    label = [group.dim, group.name, group.number, group.tag_set, group.implied]
-    return f"group.{hashlib.sha256(json.dumps(label, default=int).encode()).hexdigest()[:16]}"
-
-
-@dataclass(frozen=True)
-class WholeMesh:
-    """The cells are nested in `straight`. The `points` are its nodes, on the true geometry."""
-
-    straight: MeshData
-    points: Floats
-    roots: Indices
-    """The root cell of each cell."""
-    sizes: Floats
-    geometry: CurvedGeometry
-    orders: Indices
-
-    @classmethod
-    def of_root(cls, root: MeshData) -> "WholeMesh":
-        root, cells = replace(root, notices=()), np.arange(len(root.cells))
-        sizes = cell_sizes(root.points[root.cells])
-        return cls(root, root.points, cells, sizes, CurvedGeometry(root), _linear(root))
-
-    def refined(
-        self, candidates: Mask, wanted: SizeField, most_cells: float
-    ) -> "tuple[WholeMesh, Ancestry] | None":
-        """None if no candidate is larger than `wanted`, which is given true positions."""
-        cells, dim = self.straight.cells, self.straight.dim
-        rows, marked = np.flatnonzero(candidates), np.zeros(len(cells), dtype=bool)
-        marked[rows] = too_large(self.sizes[rows], wanted(self.points[cells[rows]], rows))
-        if not marked.any():
-            return None
-
-        def wanted_at_straight(corners: Floats, parents: Indices) -> Floats:
-            roots = np.repeat(self.roots[parents], dim + 1)
-            placed = self.geometry.placed(corners.reshape(-1, dim), roots)
-            return wanted(placed.reshape(corners.shape), parents)
-
-        fine, ancestry = refined(self.straight, self.sizes, marked, wanted_at_straight, most_cells)
-        roots, sizes = self.roots[ancestry.parents], self.sizes[ancestry.parents]
-        zone, known = ancestry.zone, len(self.points)
-        sizes[zone] = cell_sizes(fine.points[fine.cells[zone]])
-        node_roots = np.zeros(len(fine.points), dtype=roots.dtype)
-        node_roots[fine.cells[zone]] = roots[zone, None]
-        added = self.geometry.placed(fine.points[known:], node_roots[known:])
-        points = np.vstack([self.points, added])
-        orders = self.orders[ancestry.parents]
-        return WholeMesh(fine, points, roots, sizes, self.geometry, orders), ancestry
-
-    def as_arrays(self) -> dict[str, np.ndarray]:
-        """What tells this mesh from another with the same root."""
-        if len(self.roots) == self.roots.max() + 1:
-            return {"orders": self.orders}
-        straight = self.straight
-        members = {_key(group): group.members for group in straight.groups}
-        own = {"points": self.points, "roots": self.roots, "orders": self.orders}
-        return own | {"straight": straight.points, "cells": straight.cells} | members
-
-    def with_arrays(self, arrays: Mapping[str, np.ndarray]) -> "WholeMesh":
-        """The mesh that gave these arrays, of which this one is the root."""
-        if "cells" not in arrays:
-            return replace(self, orders=arrays["orders"])
-        groups = (
-            replace(group, members=arrays[_key(group)]) if len(group.members) else group
-            for group in self.straight.groups
-        )
-        straight = replace(
-            self.straight,
-            points=arrays["straight"],
-            cells=arrays["cells"],
-            groups=tuple(groups),
-        )
-        sizes = cell_sizes(straight.points[straight.cells])
-        orders = arrays.get("orders", _linear(straight))
-        return WholeMesh(straight, arrays["points"], arrays["roots"], sizes, self.geometry, orders)
-
-
-def _linear(mesh: MeshData) -> Indices:
-    return np.full(len(mesh.cells), LINEAR, dtype=np.int8)
+from ..runtime.lookup import Lookup
+from ..runtime.parallel import Indices, largest, predefined_comm
+from .mesh import Mesh, entity_corners, partitioned
+from .nested_cells import Arrays, NestedCells
+from .topology import locate
 
 
 @dataclass(frozen=True, eq=False)
 class NestedMesh(Mesh):
-    whole: WholeMesh | None = None
-    """On rank 0. Its numbers of nodes and cells are the input numbers of the distributed mesh."""
+    local: NestedCells = field(kw_only=True)
+    """This rank's cells, and its nodes in the order of the domain's geometry."""
     given: Mesh | None = None
     """Of a root, the user's mesh that it was made from, if a run may be solved on that."""
 
-    def with_whole(self, whole: WholeMesh | None) -> "NestedMesh":
-        """This mesh or a refinement of it, which has the same domain if no cell was split."""
-        if self.comm.bcast(whole and self.whole and len(whole.roots) == len(self.whole.roots)):
-            return replace(self, whole=whole, given=None)
-        return NestedMesh.distributed(self.comm, whole)
-
     @cached_property
     def orders(self) -> Indices:
-        """The order of each local cell. The first use is collective."""
-        cells = np.asarray(self.domain.topology.original_cell_index)
-        return scatter_rows(self.comm, cells, self.whole.orders if self.whole else None)
+        return self.local.orders
 
     @classmethod
-    def distributed(cls, comm: MPI.Comm, whole: WholeMesh | None) -> "NestedMesh":
-        def placed() -> MeshData:
-            assert whole is not None
-            return replace(whole.straight, points=whole.points)
+    def distributed(cls, comm: MPI.Comm, whole: NestedCells | None) -> "NestedMesh":
+        """The mesh that rank 0 holds whole."""
+        none = comm.bcast(whole and whole.with_arrays([]))
+        return cls.of_shares(comm, whole or none)
 
-        mesh = distribute(comm, placed)
-        return cls(mesh.domain, mesh.groups, (), mesh.annotations, whole)
+    @classmethod
+    def of_shares(cls, comm: MPI.Comm, share: NestedCells) -> "NestedMesh":
+        """The mesh of which each rank has any share."""
+        nodes, cells = (
+            Lookup(comm, numbers, _even_share(comm, numbers))
+            for numbers in (share.node_numbers, share.cell_numbers)
+        )
+        corners = cells(share.node_numbers[share.straight.cells])
+        return cls.on(
+            partitioned(comm, share.straight.cell_type, corners, nodes(share.points)), share
+        )
+
+    @classmethod
+    def on(cls, domain: dolfinx.mesh.Mesh, share: NestedCells) -> "NestedMesh":
+        """The mesh of these shares, on a domain that has their numbers as its input numbers."""
+        numbers = domain.geometry.input_global_indices, domain.topology.original_cell_index
+        local = share.fetched(predefined_comm(domain.comm), *map(np.array, numbers))
+        by_corners, by_entity = list(local.straight.groups), list(local.straight.groups)
+        for dim in sorted({group.dim for group in by_corners} - {domain.topology.dim}):
+            indices = [index for index, group in enumerate(by_corners) if group.dim == dim]
+            wanted = [by_corners[index].members for index in indices]
+            for index, found in zip(
+                indices, locate(entity_corners(domain, dim), wanted), strict=True
+            ):
+                group = by_corners[index]
+                by_corners[index] = replace(group, members=group.members[found >= 0])
+                by_entity[index] = replace(group, members=np.unique(found[found >= 0]))
+        local = replace(local, straight=replace(local.straight, groups=tuple(by_corners)))
+        return cls(domain, tuple(by_entity), (), local.straight.annotations, local=local)
+
+    def with_orders(self, orders: Indices) -> "NestedMesh":
+        return replace(self, local=replace(self.local, orders=orders), given=None)
+
+    def gathered(self) -> NestedCells:
+        """The whole mesh on rank 0, and no cells elsewhere."""
+        maps = (self.domain.topology.index_map(dim) for dim in (0, self.dim))
+        numbers = (np.arange(0 if self.comm.rank else each.size_global) for each in maps)
+        return self.local.fetched(self.comm, *numbers)
+
+    def _is_root(self, nodes: int) -> bool:
+        return nodes == self.local.root_nodes
+
+    def as_arrays(self) -> dict[str, np.ndarray]:
+        """This rank's piece of what tells the mesh from its root."""
+        nodes = self.domain.topology.index_map(0).size_global
+        return self.local.as_arrays(is_root=self._is_root(nodes))
+
+    def with_arrays(self, pieces: Sequence[Arrays], nodes: int) -> "NestedMesh | None":
+        """The mesh that the pieces of all ranks describe, of which this one is the root. None if it
+        does not have so many nodes."""
+        comm, local = self.comm, self.local
+        if self._is_root(nodes):
+            numbers, orders = (
+                np.concatenate([getattr(local, name)[:0], *(piece[name] for piece in pieces)])
+                for name in ("cell_numbers", "orders")
+            )
+            return self.with_orders(Lookup(comm, numbers, local.cell_numbers)(orders))
+        share = local.with_arrays(pieces)
+        is_whole = largest(comm, share.node_numbers) + 1 == nodes
+        return NestedMesh.of_shares(comm, share) if is_whole else None
+
+
+def _even_share(comm: MPI.Comm, numbers: Indices) -> Indices:
+    """This rank's part of the numbers from 0 to the largest of any rank."""
+    count = int(largest(comm, numbers)) + 1
+    return np.arange(count * comm.rank // comm.size, count * (comm.rank + 1) // comm.size)

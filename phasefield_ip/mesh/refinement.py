@@ -1,4 +1,4 @@
-"""Nested refinement of a simplex mesh that one process holds whole.
+"""Nested refinement of a simplex mesh, of which each rank has a share.
 
 DOLFINx bisects the edges and keeps the mesh conforming, by the method of Plaza and Carey (2000).
 It is given only a zone round the cells to refine, so that the cost follows the zone.
@@ -8,17 +8,18 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import combinations
+from typing import NamedTuple
 
 import basix
-import basix.ufl
 import dolfinx
 import numpy as np
-import ufl
 from mpi4py import MPI
-from scipy.spatial import KDTree
 
-from ..runtime.parallel import Floats, Indices, Mask
+from ..runtime.lookup import Lookup, first_number, numbered, on_any_rank
+from ..runtime.parallel import Floats, Indices, Mask, anywhere, largest, together, total
+from ..runtime.short_rows import row_maxima
 from .data import Group, MeshData
+from .mesh import partitioned
 from .subdivision import Pieces
 from .topology import distinct, is_among
 
@@ -40,9 +41,13 @@ _NEARLY_EQUILATERAL = 0.72
 does that from √½ on, so round-off would decide for the halves of squares. Bisecting those instead
 gives the same fine cells in any units, and in whatever order their neighbours are refined."""
 
-_ZONE_REACH = 5.0
-"""The first reach of the zone round the marked cells, in cell sizes. Conformity spreads along
+_ZONE_RINGS = 3
+"""The rings of cells round the marked ones that the zone has at first. Conformity spreads along
 longest edges, and seldom further."""
+
+_SKEW = np.eye(3) + 1e-7 * np.sqrt([[2, 3, 5], [0, 7, 11], [0, 0, 13]])
+"""The map under which DOLFINx sees the cells. No two edges of a face are then equally long. It
+would choose between those by their numbers, which depend on the ranks."""
 
 _SAMPLED_PIECES = 500
 """The size of the sample that estimates the number of cells, to a few tens of percent."""
@@ -56,9 +61,23 @@ class TooManyCells(Exception):
     pass
 
 
+class Share(NamedTuple):
+    """A rank's cells, and the numbers that their nodes have in the whole mesh."""
+
+    comm: MPI.Comm
+    mesh: MeshData
+    numbers: Indices
+
+    def nodes_of(self, cells: Mask) -> Mask:
+        """The nodes that are in one of these cells, on any rank."""
+        nodes = np.zeros(len(self.numbers), dtype=bool)
+        nodes[self.mesh.cells[cells]] = True
+        return on_any_rank(self.comm, self.numbers, nodes)
+
+
 @dataclass(frozen=True)
 class Ancestry:
-    """How a fine mesh lies in a coarse one. The coarse nodes keep their numbers, and come first."""
+    """How a rank's fine cells lie in its coarse ones. The coarse nodes come first."""
 
     parents: Indices
     """For each fine cell, the coarse cell that holds it."""
@@ -70,12 +89,15 @@ class Ancestry:
     pieces: Indices
     holders: Indices
     """The corners of the zone's cells, and those of their parents."""
+    node_numbers: Indices
+    cell_numbers: Indices
+    """Those of the fine nodes and cells in the whole mesh."""
 
     @classmethod
-    def unchanged(cls, mesh: MeshData) -> "Ancestry":
+    def unchanged(cls, mesh: MeshData, nodes: Indices, cells: Indices) -> "Ancestry":
         corners = mesh.cells.shape[1]
         none, weights = mesh.cells[:0], np.zeros((0, corners, corners))
-        return cls(np.arange(len(mesh.cells)), none, weights[:, 0], weights, none, none)
+        return cls(np.arange(len(cells)), none, weights[:, 0], weights, none, none, nodes, cells)
 
     @property
     def zone(self) -> slice:
@@ -122,22 +144,22 @@ def _barycentric(corners: Floats, points: Floats) -> Floats:
 
 
 def refined(
-    mesh: MeshData, sizes: Floats, marked: Mask, wanted: SizeField, most_cells: float
+    share: Share, marked: Mask, wanted: SizeField, most_cells: float
 ) -> tuple[MeshData, Ancestry]:
-    """Split the `marked` cells until they are as small as `wanted`, and others for conformity."""
-    rows = np.flatnonzero(marked)
-    check_room(mesh.points[mesh.cells[rows]], lambda at, of: wanted(at, rows[of]), most_cells)
-    centres = mesh.points[mesh.cells[:, 0]]
-    marked_points = mesh.points[np.unique(mesh.cells[marked])]
-    outside_box = np.maximum(marked_points.min(0) - centres, centres - marked_points.max(0)).max(1)
-    tree, reach = KDTree(marked_points), _ZONE_REACH
+    """Split the `marked` cells until they are as small as `wanted`, and others for conformity. The
+    new cells stay on the rank of their parent."""
+    (comm, mesh, _), rows = share, np.flatnonzero(marked)
+    with together(comm):
+        check_room(mesh.points[mesh.cells[rows]], lambda at, of: wanted(at, rows[of]), most_cells)
+    zone, rings = marked, _ZONE_RINGS
     while True:
-        near = np.flatnonzero(outside_box <= reach * sizes)
-        zone = near[tree.query(centres[near])[0] <= reach * sizes[near]]
-        pieces = _bisected(mesh, zone, marked, wanted, most_cells - len(mesh.cells) + len(zone))
-        if (result := _merged(mesh, zone, *pieces)) is not None:
+        for _ in range(rings):
+            zone = row_maxima(share.nodes_of(zone)[mesh.cells])
+        room = most_cells - total(comm, ~zone)
+        pieces = _bisected(share, np.flatnonzero(zone), marked, wanted, room)
+        if (result := _merged(share, zone, pieces)) is not None:
             return result
-        reach *= 2
+        rings *= 2
 
 
 def check_room(simplices: Floats, wanted: SizeField, most_cells: float) -> None:
@@ -164,51 +186,72 @@ def check_room(simplices: Floats, wanted: SizeField, most_cells: float) -> None:
         pieces = pieces.halved()
 
 
-def _bisected(
-    mesh: MeshData, zone: Indices, marked: Mask, wanted: SizeField, most_cells: float
-) -> tuple[Floats, Indices, Indices]:
-    """The points and cells of the refined zone, and each cell's parent in `mesh`."""
-    dim = mesh.dim
+class _Bisected(NamedTuple):
+    """A refined zone."""
+
+    points: Floats
+    keys: Indices
+    """What identifies each point on all ranks."""
+    cells: Indices
+    parents: Indices
+
+
+def _zone_domain(share: Share, zone: Indices) -> dolfinx.mesh.Mesh:
+    """The zone, skewed, with each cell on the rank that has it now."""
+    comm, mesh, numbers = share
     used, cells = np.unique(mesh.cells[zone], return_inverse=True)
-    element = basix.ufl.element("Lagrange", mesh.cell_type, 1, shape=(dim,))
-    domain = dolfinx.mesh.create_mesh(
-        MPI.COMM_SELF, cells.reshape(-1, dim + 1), ufl.Mesh(element), mesh.points[used]
-    )
-    parents = zone[domain.topology.original_cell_index]
+    rows = first_number(comm, len(used)) + np.arange(len(used))
+    cells = Lookup(comm, numbers[used], numbers[used])(rows)[cells.reshape(-1, mesh.dim + 1)]
+    here = dolfinx.graph.adjacencylist(np.full((len(zone), 1), comm.rank, dtype=np.int32))
+    points = mesh.points[used] @ _SKEW[: mesh.dim, : mesh.dim]
+    staying = (lambda *_: here._cpp_object) if comm.size > 1 else None
+    return partitioned(comm, mesh.cell_type, cells, points, staying)
+
+
+def _input_rows(comm: MPI.Comm, domain: dolfinx.mesh.Mesh) -> Indices:
+    """Each cell's row among those that this rank gave to DOLFINx."""
+    numbers = np.asarray(domain.topology.original_cell_index)
+    return numbers - first_number(comm, len(numbers))
+
+
+def _bisected(
+    share: Share, zone: Indices, marked: Mask, wanted: SizeField, most_cells: float
+) -> _Bisected:
+    comm, dim, domain = share.comm, share.mesh.dim, _zone_domain(share, zone)
+    parents, unskew = zone[_input_rows(comm, domain)], np.linalg.inv(_SKEW[:dim, :dim])
     open_cells = marked[parents]
     while True:
-        points, cells = domain.geometry.x[:, :dim].copy(), domain.geometry.dofmaps[0].copy()
+        points, cells = domain.geometry.x[:, :dim] @ unskew, domain.geometry.dofmaps[0].copy()
         rows = np.flatnonzero(open_cells)
         corners = points[cells[rows]]
         excess = cell_sizes(corners) / wanted(corners, parents[rows])
         open_cells[rows] = large = too_large(excess, 1.0)
-        if not large.any():
-            return points, cells, parents
+        if not anywhere(comm, large):
+            return _Bisected(points, np.array(domain.geometry.input_global_indices), cells, parents)
         lengths = _squared_edges(corners).T
         longest = lengths.max(axis=1, keepdims=True)
         whole = excess > _ALL_EDGES_ABOVE
         if dim == 2:
             whole &= lengths.min(axis=1) > _NEARLY_EQUILATERAL**2 * longest[:, 0]
-        if len(cells) + large.sum() + (2**dim - 2) * whole.sum() > most_cells:
+        if total(comm, len(cells) + large.sum() + (2**dim - 2) * whole.sum()) > most_cells:
             raise TooManyCells
         domain.topology.create_connectivity(dim, 1)
-        edges = domain.topology.connectivity(dim, 1).array.reshape(len(cells), -1)[rows]
+        edges = domain.topology.connectivity(dim, 1).array.reshape(-1, lengths.shape[1])[rows]
         # The short edges of a stretched cell are left until the long ones have shrunk.
         chosen = (whole[:, None] & (4 * lengths > longest)) | (_ROUNDING * lengths > longest)
         split = np.unique(edges[chosen & large[:, None]]).astype(np.int32)
         domain, origins, _ = dolfinx.mesh.refine(domain, split, partitioner=None)
         # DOLFINx lists the parents in the order before it renumbers the cells.
-        origins = origins[domain.topology.original_cell_index]
+        origins = origins[_input_rows(comm, domain)]
         parents, open_cells = parents[origins], open_cells[origins]
 
 
-def _merged(
-    mesh: MeshData, zone: Indices, points: Floats, cells: Indices, parents: Indices
-) -> tuple[MeshData, Ancestry] | None:
+def _merged(share: Share, zone: Mask, pieces: _Bisected) -> tuple[MeshData, Ancestry] | None:
     """The mesh with the zone replaced, or None if the refinement reached the zone's border.
 
     Nodes are identified through their parent cells, so that the two faces of a slit stay apart.
     """
+    (comm, mesh, known), (points, keys, cells, parents) = share, pieces
     # DOLFINx leaves the order of the corners to chance, and viewers want positive volumes.
     mirrored = np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]]) < 0
     cells[mirrored, :2] = cells[mirrored, 1::-1]
@@ -216,24 +259,27 @@ def _merged(
     sources = np.empty((len(points), mesh.dim + 1), dtype=np.int64)
     weights = np.empty(sources.shape)
     sources[cells], weights[cells] = mesh.cells[parents][:, None], corner_weights
-    new = weights.max(axis=1) < 1
-    kept = np.ones(len(mesh.cells), dtype=bool)
-    kept[zone] = False
-    in_kept_cell = np.zeros(len(mesh.points), dtype=bool)
-    in_kept_cell[mesh.cells[kept]] = True
-    if (in_kept_cell[sources[new]] | (weights[new] == 0)).all(axis=1).any():
+    new, kept = weights.max(axis=1) < 1, ~zone
+    if anywhere(comm, (share.nodes_of(kept)[sources[new]] | (weights[new] == 0)).all(axis=1)):
         return None
     numbers = sources[np.arange(len(points)), weights.argmax(axis=1)]
     numbers[new] = len(mesh.points) + np.arange(new.sum())
     all_parents = np.concatenate([np.flatnonzero(kept), parents])
     ancestry = Ancestry(
-        all_parents, sources[new], weights[new], corner_weights, numbers[cells], mesh.cells[parents]
+        all_parents,
+        sources[new],
+        weights[new],
+        corner_weights,
+        numbers[cells],
+        mesh.cells[parents],
+        np.append(known, int(largest(comm, known)) + 1 + numbered(comm, keys[new])),
+        first_number(comm, len(all_parents)) + np.arange(len(all_parents)),
     )
     fine = replace(
         mesh,
         points=interpolated(mesh.points, ancestry),
         cells=np.vstack([mesh.cells[kept], numbers[cells]]),
-        groups=tuple(_refined_group(g, mesh, numbers[cells], ancestry) for g in mesh.groups),
+        groups=tuple(_refined_group(group, mesh, ancestry) for group in mesh.groups),
     )
     return fine, ancestry
 
@@ -246,8 +292,8 @@ def interpolated(values: Floats, ancestry: Ancestry) -> Floats:
     return np.concatenate([values, added.clip(corners.min(axis=1), corners.max(axis=1))])
 
 
-def _refined_group(group: Group, coarse: MeshData, cells: Indices, ancestry: Ancestry) -> Group:
-    """A fine entity joins the group if it lies within one of its members. `cells` are the zone."""
+def _refined_group(group: Group, coarse: MeshData, ancestry: Ancestry) -> Group:
+    """A fine entity joins the group if it lies within one of its members."""
     if group.dim == coarse.dim:
         inside = np.zeros(len(coarse.cells), dtype=bool)
         inside[group.members] = True
@@ -256,7 +302,7 @@ def _refined_group(group: Group, coarse: MeshData, cells: Indices, ancestry: Anc
         return group
     on_group = np.zeros(len(coarse.points), dtype=bool)
     on_group[group.members] = True
-    parent_cells = coarse.cells[ancestry.parents[-len(cells) :]]
+    cells, parent_cells = ancestry.pieces, ancestry.holders
     near = on_group[parent_cells].sum(axis=1) > group.dim
     depends = ancestry.corner_weights[near] > 0
     fine_rows, coarse_rows = [], []

@@ -14,7 +14,7 @@ from .edges import arc_offsets, find_curves, turns
 from .formats.gmsh_child.meshing import FINENESSES
 from .inferred_curves import inferred_curves
 from .mesh import Mesh, distribute
-from .nested import WholeMesh
+from .nested_cells import NestedCells
 from .refinement import simplex_measures
 from .root import root_mesh
 from .surfaces import parts_of
@@ -90,7 +90,7 @@ def _coarseness(data: MeshData) -> float:
     turn = float(turns(edges).max() / _LARGEST_TURN)
     if data.cell_type in SIMPLEX:
         return turn
-    whole = WholeMesh.of_root(data)
+    whole = NestedCells.of_root(data)
     if turn <= 1 and not len(whole.geometry.folded_cells):
         return turn
     blended, missed, notched = _errors(whole)
@@ -99,12 +99,12 @@ def _coarseness(data: MeshData) -> float:
     worst = max(turn, missed / _MOST_MISSED, notched / _MOST_NOTCHED)
     if max(turn, missed / _MENDABLE, notched / _MOST_NOTCHED) > 1 or (worst <= 1 and not notched):
         return worst
-    _, missed, notched = _errors(WholeMesh.of_root(unfolded(data)))
+    _, missed, notched = _errors(NestedCells.of_root(unfolded(data)))
     # A flattened edge is a notch in a hole or a fillet, however small that is, so none may stay.
     return max(turn, missed / _MOST_MISSED, notched and 1 + notched)
 
 
-def _errors(whole: WholeMesh) -> tuple[float, float, float]:
+def _errors(whole: NestedCells) -> tuple[float, float, float]:
     """The share of a section that the worst blended facet misses; and what flattened edges miss,
     as a share of the volume, and of the slivers between hollow surfaces and their facets."""
     data, edges = whole.straight, whole.straight.annotations.curved_edges

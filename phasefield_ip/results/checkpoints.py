@@ -27,6 +27,7 @@ from ..fem.state import State
 from ..fem.variables import Point
 from ..mesh.mesh import Mesh
 from ..mesh.nested import NestedMesh
+from ..mesh.nested_cells import completed
 from ..runtime.parallel import Indices, anywhere, on_root, together
 from .files import force_to_disk, replacing
 from .summary import FORMAT_VERSION
@@ -93,7 +94,8 @@ class Checkpoints:
     def sync(self, step: int) -> None:
         """Force a checkpoint to disk. All that it relies on must be there already."""
         with together(self._comm):
-            pieces = [self._piece(step, self._comm.rank)]
+            own = self._comm.rank, self._comm.size + self._comm.rank
+            pieces = [self._piece(step, number) for number in own]
             if self._comm.rank == 0:
                 # A run on more ranks may have written it.
                 pieces = [path for number, path in own_files(self._folder.parent) if number == step]
@@ -117,9 +119,10 @@ class Checkpoints:
         notes = notes | ({_FINITE: True} if body.problem.model.is_finite else {})
         pieces, mesh = {comm.rank: arrays}, nodes.mesh
         if isinstance(mesh, NestedMesh):
-            # What tells an adapted mesh from its root is one more piece, which rank 0 writes.
-            notes = notes | {"mesh": comm.size, "nodes": nodes.index_map.size_global}
-            pieces |= {comm.size: mesh.whole.as_arrays()} if mesh.whole else {}
+            # What tells an adapted mesh from its root is one more piece for each rank.
+            notes = notes | {"mesh": comm.size, "mesh_pieces": comm.size}
+            notes["nodes"] = nodes.index_map.size_global
+            pieces[comm.size + comm.rank] = mesh.as_arrays()
         with together(comm):
             self._folder.mkdir(exist_ok=True)
             for number, content in pieces.items():
@@ -160,17 +163,20 @@ class Checkpoints:
         """A checkpoint's mesh, given any body of the same job. None if it is damaged."""
         if not body.problem.refines:
             return body.nodes.mesh
-        root, whole = body.formulation.of_root.problem.mesh, None
+        root, comm = body.formulation.of_root.problem.mesh, self._comm
         assert isinstance(root, NestedMesh)
         if "mesh" not in notes:
             return root.given
-        if root.whole:
-            path = self._piece(notes["step"], notes["mesh"])
-            with suppress(*_READ_ERRORS, NotImplementedError), np.load(path) as arrays:
-                whole = root.whole.with_arrays(arrays)
-        if self._comm.bcast(whole is None or len(whole.points) != notes["nodes"]):
+        pieces, sound = [], False
+        with suppress(*_READ_ERRORS, NotImplementedError):
+            for number in range(comm.rank, notes.get("mesh_pieces", 1), comm.size):
+                with np.load(self._piece(notes["step"], notes["mesh"] + number)) as arrays:
+                    pieces.append(completed(arrays))
+            sound = True
+        if anywhere(comm, not sound):
             return None
-        return (root.given if isinstance(root.given, NestedMesh) else root).with_whole(whole)
+        root = root.given if isinstance(root.given, NestedMesh) else root
+        return root.with_arrays(pieces, notes["nodes"])
 
     def read(self, body: Body, notes: dict[str, Any]) -> State | None:
         """The state of a checkpoint, or None if its arrays are damaged."""

@@ -44,6 +44,19 @@ _SUMMARY_INTERVAL = 2.0
 _SUMMARY_INTERVAL_PER_ROW = 1e-3
 """The seconds between updates for each row of the history, since a summary reads them all."""
 
+_MOST_GATHERED = 2_000_000
+"""The most cells that rank 0 gathers for a picture. It has fewer pixels than that."""
+
+_NOT_DRAWN = (
+    f"{PICTURES[1]} was not drawn, since one rank would have to hold all the cells; open "
+    f"{frames.SERIES} in ParaView"
+)
+
+
+def _cells(body: Body) -> int:
+    mesh = body.nodes.mesh
+    return int(mesh.domain.topology.index_map(mesh.dim).size_global)
+
 
 def checked_curve(body: Body, settings: OutputSettings, control: LoadControl) -> Curve:
     """The curve's columns. Raises `InputError` if this body's history will not have them, or
@@ -228,7 +241,8 @@ class Run:
 
     def _finish(self, status: str, quiet: bool, **details: Any) -> Result:
         folder, frame = self._folder, None
-        if folder is None or self._settings.pictures:
+        too_large = self._comm.size > 1 and _cells(self._last[0]) > _MOST_GATHERED
+        if folder is None or (self._settings.pictures and not too_large):
             parts = self._comm.gather(frames.local_frame(*self._last))
             frame = replace(frames.joined(parts), sketch=self._sketch) if parts else None
         summary = self._comm.bcast(self._summary(status, **details))
@@ -237,7 +251,11 @@ class Run:
             self._store_ending(folder, summary)
             if self._settings.pictures and self._rows:
                 self._notices.announce(folder.write_picture(PICTURES[0], result.plot_force))
-                self._notices.announce(folder.write_picture(PICTURES[1], result.plot_crack))
+                self._notices.announce(
+                    _NOT_DRAWN
+                    if too_large
+                    else folder.write_picture(PICTURES[1], result.plot_crack)
+                )
                 summary["warnings"] = list(self._notices.kept)
                 folder.write_summary(summary)
         if not quiet and self._comm.rank == 0:
@@ -250,9 +268,8 @@ class Run:
         body, rows, refined = self._last[0], self._rows, None
         if body.problem.refines:
             nodes = [self._given_nodes, body.nodes.index_map.size_global]
-            cells = body.nodes.mesh.domain.topology.index_map(body.nodes.mesh.dim).size_global
             quadratic = known(rows[-1], "quadratic_cells") if rows else 0
-            refined = {"nodes": nodes, "quadratic_share": quadratic / cells}
+            refined = {"nodes": nodes, "quadratic_share": quadratic / _cells(body)}
         added = int(sum(known(row, "added") for row in rows))
         return {
             "refined": refined,

@@ -94,8 +94,10 @@ def _of_pin(nodes: Nodes, grip: Grip, held: Mask) -> Turn:
     radial = hole.radial(nodes.points[grip.nodes])
     shift = comm.allreduce(np.einsum("mnd,nd->m", grip.fit[:dim], radial))
     shift *= [not anywhere(comm, along) for along in held.T]
-    (numbers,) = from_all_ranks(nodes, nodes.input_numbers[grip.nodes])
-    chosen = np.sort(numbers)[:: len(numbers) // _MOST_MARKERS + 1]
+    numbers, points = from_all_ranks(nodes, nodes.input_numbers[grip.nodes], radial)
+    # The numbers depend on the ranks, and the places do not.
+    in_order = np.lexsort((points / hole.radius).round(6).T)
+    chosen = numbers[in_order][:: len(numbers) // _MOST_MARKERS + 1]
     is_marker = np.isin(nodes.input_numbers[grip.nodes], chosen)[:, None]
     offsets = is_marker * (radial - comm.allreduce((is_marker * radial).sum(axis=0)) / len(chosen))
     spin = _spin(hole.axis if dim == 3 else np.ones(1))

@@ -11,7 +11,7 @@ import phasefield_ip as pf
 from phasefield_ip.cli import main
 from phasefield_ip.mesh.formats.cad import length_unit
 from phasefield_ip.mesh.gmsh_model import gmsh_model
-from phasefield_ip.mesh.nested import WholeMesh
+from phasefield_ip.mesh.nested_cells import NestedCells
 from phasefield_ip.mesh.readers import read_data
 from phasefield_ip.mesh.refinement import simplex_measures
 from phasefield_ip.mesh.root import root_mesh
@@ -144,7 +144,7 @@ def test_touching_solids_in_iges_are_refused_with_the_remedy(tmp_path):
 @pytest.mark.parametrize("offset", [0, 1e6])
 def test_refinement_follows_a_parts_curves_wherever_it_lies(tmp_path, offset):
     path = saved(tmp_path / "disc.step", lambda occ: occ.addDisk(offset, offset, 0, 1, 1))
-    root = WholeMesh.of_root(root_mesh(read_data(path)))
+    root = NestedCells.of_root(root_mesh(read_data(path)))
     everywhere = np.ones(len(root.sizes), dtype=bool)
     fine = root.refined(everywhere, lambda corners, _: np.full(len(corners), 0.1), 1e5)[0]
     rim = next(group for group in fine.straight.groups if group.dim == 1)

@@ -11,7 +11,7 @@ import phasefield_ip as pf
 from phasefield_ip.mesh.conforming import box_condition, conformed
 from phasefield_ip.mesh.data import Group
 from phasefield_ip.mesh.merging import openness, signed_volumes
-from phasefield_ip.mesh.nested import WholeMesh
+from phasefield_ip.mesh.nested_cells import NestedCells
 from phasefield_ip.mesh.readers import read_data
 from phasefield_ip.mesh.refinement import TooManyCells, simplex_measures
 from phasefield_ip.mesh.root import root_mesh
@@ -63,7 +63,7 @@ def invariants(mesh, groups):
 
 
 def refined(mesh, size):
-    whole = WholeMesh.of_root(mesh)
+    whole = NestedCells.of_root(mesh)
     fine = whole.refined(np.ones(len(mesh.cells), bool), lambda at, _: np.full(len(at), size), 1e6)
     return replace(fine[0].straight, points=fine[0].points), whole.geometry.notices
 

@@ -13,7 +13,7 @@ from phasefield_ip.mesh.annotations import Annotations
 from phasefield_ip.mesh.data import Group, MeshData
 from phasefield_ip.mesh.inserted_nodes import with_node_at
 from phasefield_ip.mesh.mesh import distribute
-from phasefield_ip.mesh.nested import WholeMesh
+from phasefield_ip.mesh.nested_cells import NestedCells
 from phasefield_ip.mesh.refinement import simplex_measures
 
 SQUARE = MeshData(
@@ -76,7 +76,7 @@ def test_a_node_on_an_arc_leaves_two_arcs():
     cut = with_node_at(sector, np.array([0.866025, 0.5]), 1e-6)
     assert cut.points[3] == pytest.approx([0.866025, 0.5], abs=1e-6)
     everywhere = np.ones(2, dtype=bool)
-    fine = WholeMesh.of_root(cut).refined(everywhere, lambda at, _: np.full(len(at), 0.1), 1e5)[0]
+    fine = NestedCells.of_root(cut).refined(everywhere, lambda at, _: np.full(len(at), 0.1), 1e5)[0]
     on_rim = fine.points[fine.straight.groups[0].members]
     assert len(on_rim) > 4
     assert np.linalg.norm(on_rim, axis=2) == pytest.approx(1)

@@ -9,7 +9,7 @@ from adaptive import volumes
 from support import block_data
 
 from phasefield_ip.mesh.data import Group
-from phasefield_ip.mesh.nested import WholeMesh
+from phasefield_ip.mesh.nested_cells import NestedCells
 from phasefield_ip.mesh.refinement import TooManyCells, interpolated, too_large
 
 
@@ -60,7 +60,7 @@ def measure(mesh, group):
 @pytest.mark.parametrize("dim", [2, 3])
 def test_random_refinements(dim, seed):
     rng, root = np.random.default_rng(seed), slit_block(dim)
-    whole = WholeMesh.of_root(root)
+    whole = NestedCells.of_root(root)
     for size in {2: (0.1, 0.05, 0.02, 0.01, 0.03), 3: (0.2, 0.1, 0.07)}[dim]:
         centre = root.points[rng.choice(np.flatnonzero(root.points[:, 1] <= 0.5))]
 
@@ -98,6 +98,6 @@ def test_random_refinements(dim, seed):
 
 
 def test_refinement_stops_before_it_outgrows_its_limit():
-    whole = WholeMesh.of_root(slit_block(2))
+    whole = NestedCells.of_root(slit_block(2))
     with pytest.raises(TooManyCells):
         whole.refined(whole.sizes > 0, lambda corners, parents: np.full(len(corners), 1e-9), 1000)

@@ -9,7 +9,7 @@ import numpy as np
 from ...fem.nodes import Nodes
 from ...mesh.nested import NestedMesh
 from ...mesh.refinement import LONG_EDGE
-from ...runtime.parallel import Floats, scatter_rows
+from ...runtime.parallel import Floats
 
 _SIZE_PER_TARGET = 14.0
 """The share by which cells may exceed ℓ/3, for each unit of the target. A crack's force goes as
@@ -23,9 +23,7 @@ def local_sizes(nodes: Nodes) -> Floats:
     """h of each local cell. Any cell has that of its simplices if it is a parallelepiped."""
     mesh, dim = nodes.mesh, nodes.mesh.dim
     if isinstance(mesh, NestedMesh):
-        return scatter_rows(
-            nodes.comm, nodes.cell_numbers, mesh.whole.sizes if mesh.whole else None
-        )
+        return mesh.local.sizes
     corners = nodes.points[nodes.of_cells]
     sides = (2 * basix.geometry(mesh.domain.basix_cell()) - 1).T @ corners / 2 ** (dim - 1)
     longest = np.linalg.norm(corners - corners[:, ::-1], axis=2).max(axis=1)
@@ -45,7 +43,6 @@ def sparing_given_cells(
     sums, weights = (nodes.lumped(each)[nodes.of_cells] for each in (volumes * sizes, volumes))
     typical = np.minimum(sizes, sums.sum(axis=1) / weights.sum(axis=1))
     if isinstance(mesh, NestedMesh):
-        pieces = np.bincount(mesh.whole.roots)[mesh.whole.roots] if mesh.whole else None
-        typical[scatter_rows(nodes.comm, nodes.cell_numbers, pieces) > 1] = np.inf
+        typical[mesh.local.are_pieces] = np.inf
     excess = min(1 + _SIZE_PER_TARGET * target, per_length / _FEWEST_PER_LENGTH)
     return [np.where(typical <= excess * each, np.maximum(each, sizes), each) for each in finest]

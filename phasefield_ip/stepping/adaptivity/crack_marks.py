@@ -11,7 +11,7 @@ from ...body.body import Body
 from ...body.load_step import LoadStep
 from ...fem.variables import Point
 from ...physics.fields import DAMAGE
-from ...runtime.parallel import Floats, Mask, anywhere
+from ...runtime.parallel import Floats, Mask, anywhere, largest, smallest
 from .request import Balls
 from .sizes import FinestSizes
 
@@ -83,21 +83,23 @@ class CrackMarks:
         self._exposed = self._exposed & ~self._damaged(damage)
 
     def balls(self, step: LoadStep, point: Point) -> list[Balls]:
-        """The balls, on rank 0, in which the cells must be fine for the crack to go on."""
+        """The balls in which the cells must be fine for the crack to go on."""
         body, damaged = self._body, np.flatnonzero(self._damaged(point[DAMAGE]))
-        damage, dim = point[DAMAGE][damaged, 0], body.nodes.mesh.dim
-        parts = body.comm.gather(
-            (
-                body.nodes.points[damaged],
-                # The high power picks out the middle of the crack.
-                damage**4 * body.scales.volume[damaged, 0],
-                damage - step.start.fields[DAMAGE][damaged, 0] > _GROWING,
-                self._exposed[damaged],
-                self._scales[damaged],
-            )
+        damage, points, comm = point[DAMAGE][damaged, 0], body.nodes.points[damaged], body.comm
+        growing, dim = damage - step.start.fields[DAMAGE][damaged, 0] > _GROWING, points.shape[1]
+        spans = [largest(comm, x, -np.inf) - smallest(comm, x) for x in points[growing].T]
+        growth, (least, most) = float(np.linalg.norm(spans)), _LOOK_AHEAD[dim]
+        # The high power picks out the middle of the crack.
+        weights = damage**4 * body.scales.volume[damaged, 0]
+        own = (points, weights, growing, self._exposed[damaged], self._scales[damaged])
+        # Only the end of a long crack matters, so only that is gathered.
+        fronts, scale = (
+            np.concatenate(comm.allgather(points[own[3]])),
+            largest(comm, own[4][own[3]]),
         )
-        if parts is None:
-            return []
+        reach = 2 * _TIP_BALL * scale + max(_WAKE_BALL * scale, min(growth / 2, most * scale) / 2)
+        near = KDTree(fronts).query(points, distance_upper_bound=reach)[0] < np.inf
+        parts = comm.allgather([each[near] for each in own])
         points, weights, growing, exposed, scales = map(np.concatenate, zip(*parts, strict=True))
         tree, balls = KDTree(points), []
         while exposed.any():
@@ -108,8 +110,6 @@ class CrackMarks:
             nearby = np.unique(np.concatenate(tree.query_ball_point(front, _WAKE_BALL * scale)))
             balls.append(Balls(points[nearby], margin))
             if (here & growing).any():
-                growth = float(np.linalg.norm(np.ptp(points[growing], axis=0)))
-                least, most = _LOOK_AHEAD[dim]
                 ahead = float(np.clip(growth / 2, least * scale, most * scale))
                 tips = _thinned(points[here & growing], scale)
                 path = _paths_ahead(tree, weights, tips, scale, ahead)
@@ -118,10 +118,10 @@ class CrackMarks:
 
 
 def _thinned(points: Floats, spacing: float) -> Floats:
-    """One point in each box of a grid, whatever the order of the points."""
-    points = points[np.lexsort(points.T)]
-    boxes = np.floor((points - points.min(axis=0)) / spacing)
-    return np.asarray(points[np.unique(boxes, axis=0, return_index=True)[1]])
+    """One point in each box of a grid, whatever the order of the points and their round-off."""
+    places = ((points - points.min(axis=0)) / spacing).round(6)
+    order = np.lexsort(places.T)
+    return np.asarray(points[order[np.unique(np.floor(places[order]), True, axis=0)[1]]])
 
 
 def _paths_ahead(tree: KDTree, weights: Floats, tips: Floats, scale: float, ahead: float) -> Floats:

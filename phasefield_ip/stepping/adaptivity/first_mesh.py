@@ -9,7 +9,8 @@ from ...body.formulation import Formulation
 from ...fem.nodes import Nodes
 from ...fem.places import TOLERANCE, facets_at, nodes_at
 from ...mesh.mesh import Mesh
-from ...mesh.nested import NestedMesh, WholeMesh
+from ...mesh.nested import NestedMesh
+from ...mesh.nested_cells import NestedCells
 from ...mesh.notch_roots import Roots
 from ...mesh.refinement import TooManyCells, simplex_measures
 from ...mesh.root import root_mesh
@@ -50,7 +51,7 @@ def root_of(
     with together(comm):
         if root is not None:
             root = with_places(root, problem) if problem else root
-            whole = WholeMesh.of_root(root)
+            whole = NestedCells.of_root(root)
             notices = [*root.notices, *whole.geometry.notices]
     return NestedMesh.distributed(comm, whole), comm.bcast(notices)
 
@@ -136,7 +137,7 @@ def _for_cracks(nodes: Nodes, problem: Problem, width: float = 1.0) -> Request:
     spacing = max(radius / 2, smallest(comm, finest))
     # Each point stands for a block of the band that holds at least this many cells.
     cells_per_point = max((spacing / largest(comm, finest)) ** dim, 1)
-    most_points = smallest(comm, most_cells()) / cells_per_point
+    most_points = most_cells(comm) / cells_per_point
     points = [
         _sampled(simplices, spacing, nodes.box, most_points)
         for crack in problem.cracks

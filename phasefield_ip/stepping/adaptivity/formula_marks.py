@@ -18,7 +18,6 @@ from ...body.formulation import Formulation, terms_of
 from ...body.load_step import LoadStep
 from ...fem.nodes import Nodes
 from ...fem.places import cells_at, nodes_at
-from ...mesh.nested import NestedMesh, WholeMesh
 from ...mesh.refinement import SizeField, check_room, simplex_measures, too_large
 from ...mesh.subdivision import Pieces
 from ...physics.regions import cell_materials
@@ -26,16 +25,7 @@ from ...problem.boundaries import BodyForce, Rigid
 from ...problem.places import Place
 from ...problem.problem import Problem
 from ...problem.terms import TIME
-from ...runtime.parallel import (
-    Floats,
-    Indices,
-    Mask,
-    gather_rows,
-    largest,
-    scatter_rows,
-    smallest,
-    together,
-)
+from ...runtime.parallel import Floats, Indices, Mask, largest, smallest, together
 from ...user_input.formulas import (
     Value,
     check_repeatable,
@@ -45,6 +35,7 @@ from ...user_input.formulas import (
     values_at,
     variables_of,
 )
+from .cell_sizes import local_sizes
 from .request import Request, most_cells
 from .sizes import declared_variables, least_size, named_values
 
@@ -139,18 +130,18 @@ def _request(
 ) -> Request | None:
     if not (formulas or functions):
         return None
-    assert isinstance(nodes.mesh, NestedMesh)
-    finest, owned, sizes = least_size(nodes, problem), slice(nodes.owned), None
-    places = [gather_rows(nodes.comm, nodes.input_numbers[owned], f.on[owned]) for f in formulas]
-    with together(nodes.comm):
-        if whole := nodes.mesh.whole:
-            hiding = np.zeros(len(whole.sizes), dtype=bool)
-            for formula, on in zip(formulas, places, strict=True):
-                cells = np.flatnonzero(too_large(whole.sizes, finest) & ~hiding)
-                inset = _INSET * (formula.is_constant and not problem.accuracy.as_given)
-                hiding[_hiding_cells(whole, cells, formula, on, finest, inset)] = True
-            sizes = np.where(hiding, np.maximum(whole.sizes / 2, finest), np.inf)
-    own = scatter_rows(nodes.comm, nodes.cell_numbers, sizes)
+    finest, sizes = least_size(nodes, problem), local_sizes(nodes)
+    hiding = np.zeros(len(sizes), dtype=bool)
+    for formula in formulas:
+        with together(nodes.comm):
+            check_repeatable(formula.value, nodes.points[formula.on], formula.load)
+            magnitudes = np.abs(formula.at(nodes.points[formula.on]))
+        peak = largest(nodes.comm, magnitudes)
+        cells = np.flatnonzero(too_large(sizes, finest) & ~hiding)
+        inset = _INSET * (formula.is_constant and not problem.accuracy.as_given)
+        with together(nodes.comm):
+            hiding[_hiding_cells(nodes, cells, formula, peak, finest, inset)] = True
+    own = np.where(hiding, np.maximum(sizes / 2, finest), np.inf)
     return Request(own, size_field=_as_fine_as(functions, finest) if functions else None)
 
 
@@ -197,11 +188,10 @@ def _nodes_of(nodes: Nodes, place: Place | None, *, in_cells: bool) -> Mask:
 
 
 def _hiding_cells(
-    whole: WholeMesh, cells: Indices, formula: _Formula, on: Mask, finest: float, inset: float
+    nodes: Nodes, cells: Indices, formula: _Formula, peak: float, finest: float, inset: float
 ) -> Indices:
-    """The cells with a detail on the edge, face or volume that they have `on` these nodes."""
-    check_repeatable(formula.value, whole.points[on], formula.load)
-    peak = np.abs(formula.at(whole.points[on])).max(initial=0)
+    """The cells with a detail on the edge, face or volume that they have where it applies. The
+    `peak` is the formula's largest magnitude."""
 
     def hides(simplices: Floats) -> Mask:
         simplices = simplices + inset * (simplices.mean(axis=1, keepdims=True) - simplices)
@@ -217,11 +207,11 @@ def _hiding_cells(
             return steep | _search_formula(formula, pieces, values, tolerances)
         return steep | _sample_function(formula, pieces, values, tolerances, finest)
 
-    corners = whole.straight.cells[cells]
-    inside, found = on[corners], [cells[:0]]
+    corners = nodes.of_cells[cells]
+    inside, found = formula.on[corners], [cells[:0]]
     for count in range(corners.shape[1] if formula.is_constant else 2, corners.shape[1] + 1):
         rows = inside.sum(axis=1) == count
-        simplices = whole.points[corners[rows][inside[rows]].reshape(-1, count)]
+        simplices = nodes.points[corners[rows][inside[rows]].reshape(-1, count)]
         hiding = hides(simplices)
         check_room(
             simplices[hiding], lambda at, _: np.where(hides(at), finest, np.inf), most_cells()

@@ -7,7 +7,7 @@ import numpy as np
 from ...body.formulation import Formulation
 from ...mesh.cutting import cut_evenly
 from ...mesh.data import SIMPLEX, MeshData
-from ...mesh.mesh import Mesh, distribute, located_groups
+from ...mesh.mesh import Mesh, distribute
 from ...mesh.nested import NestedMesh
 from ...mesh.writer import collect
 from ...problem.solver import Solver
@@ -38,22 +38,15 @@ def cut_notice(mesh: Mesh, when: str) -> str:
 
 
 def has_same_cells(root: NestedMesh, mesh: Mesh) -> bool:
-    data, whole = collect(mesh), root.whole
-    same = data and whole and np.array_equal(data.points, whole.points)
-    return bool(
-        mesh.comm.bcast(
-            same and data and whole and np.array_equal(data.cells, whole.straight.cells)
-        )
-    )
+    data, whole = collect(mesh), root.gathered()
+    same = data and np.array_equal(data.points, whole.points)
+    return bool(mesh.comm.bcast(same and data and np.array_equal(data.cells, whole.straight.cells)))
 
 
 def with_given(root: NestedMesh, given: Mesh, same_cells: bool) -> NestedMesh:
     """The root, with the user's mesh. Simplices that are the root's can be refined as they are."""
     if same_cells and given.domain.ufl_cell().is_simplex:
-        groups = located_groups(
-            given.domain, root.comm.bcast(root.whole and root.whole.straight.groups)
-        )
-        given = replace(root, domain=given.domain, groups=groups)
+        given = NestedMesh.on(given.domain, root.local)
     return replace(root, given=given)
 
 

@@ -5,14 +5,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from mpi4py import MPI
 from scipy.spatial import KDTree
 
 from ...fem.nodes import Nodes
 from ...mesh.mesh import BAND, LINEAR, QUADRATIC
-from ...mesh.nested import NestedMesh, WholeMesh
+from ...mesh.nested import NestedMesh
+from ...mesh.nested_cells import NestedCells
 from ...mesh.refinement import Ancestry, SizeField, too_large
-from ...runtime.machine import memory
-from ...runtime.parallel import Floats, Indices, Mask, gather_rows, together
+from ...runtime.machine import memory, memory_of_ranks
+from ...runtime.parallel import Floats, Indices, Mask, anywhere
 
 _BYTES_PER_CELL = 2500
 """A cell's memory: less than any solver needs, so that no solvable mesh is refused."""
@@ -22,8 +24,9 @@ GRADED = 2.0
 are many, and mostly fine enough so."""
 
 
-def most_cells() -> float:
-    return memory() / _BYTES_PER_CELL
+def most_cells(comm: MPI.Comm | None = None) -> float:
+    """The cells that these ranks can hold together; by default, this one alone."""
+    return (memory_of_ranks(comm) if comm else memory()) / _BYTES_PER_CELL
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,7 @@ class Balls:
 class Request:
     """Each local cell is to reach its entry of `sizes`, and within the `balls` that of `finest`.
 
-    Only rank 0 needs the balls, and any further `size_field`.
+    All ranks need the same balls.
     """
 
     sizes: Floats | float = np.inf
@@ -65,18 +68,15 @@ class Request:
     """The size below which the pieces of each cell are linear."""
 
 
-def refine(nodes: Nodes, request: Request) -> tuple[NestedMesh, Ancestry | None] | None:
-    """The finer mesh, with its ancestry on rank 0; or None if the request is met already.
+def refine(nodes: Nodes, request: Request) -> tuple[NestedMesh, Ancestry] | None:
+    """The finer mesh, with its ancestry; or None if the request is met already.
 
     Raises `TooManyCells` before the mesh outgrows the memory.
     """
-    mesh, comm, owned = nodes.mesh, nodes.comm, nodes.owned_cells
+    mesh, comm = nodes.mesh, nodes.comm
     assert isinstance(mesh, NestedMesh)
-    by_cell = (request.sizes, request.finest, request.quadratic, request.linear_below)
-    columns = np.column_stack(np.broadcast_arrays(*by_cell, nodes.cell_numbers)[:-1])[:owned]
-    sizes, finest, quadratic, linear_below = gather_rows(
-        comm, nodes.cell_numbers[:owned], columns
-    ).T
+    own, by_cell = mesh.local, (request.sizes, request.finest, request.linear_below)
+    sizes, finest, linear_below = (np.broadcast_to(each, own.sizes.shape) for each in by_cell)
     all_balls = [balls for balls in request.balls if len(balls.centres)]
 
     def wanted(corners: Floats, parents: Indices) -> Floats:
@@ -87,30 +87,26 @@ def refine(nodes: Nodes, request: Request) -> tuple[NestedMesh, Ancestry | None]
             limits = np.where(balls.may_touch(corners), np.minimum(limits, finest[parents]), limits)
         return limits
 
-    result = None
-    with together(comm):
-        if whole := mesh.whole:
-            candidates = too_large(whole.sizes, sizes) | bool(request.size_field)
-            corner = whole.points[whole.straight.cells[:, 0]]
-            coarse = too_large(whole.sizes, finest)
-            for balls in all_balls:
-                # No corner of a cell is further than three sizes from another.
-                candidates |= coarse & balls.near_box(corner, balls.radius + 3 * whole.sizes)
-            result = whole.refined(candidates, wanted, most_cells())
-            finer, ancestry = result or (whole, Ancestry.unchanged(whole.straight))
-            parents = ancestry.parents
-            orders = np.where(quadratic[parents] > 0, QUADRATIC, finer.orders).astype(np.int8)
-            is_piece = finer.sizes < whole.sizes[parents]
-            orders[is_piece & (finer.sizes < linear_below[parents]) & (orders != BAND)] = LINEAR
-            orders[_in_balls(finer, all_balls)] = BAND
-            if result or ((orders == QUADRATIC) != (whole.orders == QUADRATIC)).any():
-                result = replace(finer, orders=orders), ancestry
-    if comm.bcast(result is None):
-        return None
-    return (mesh.with_whole(result[0]), result[1]) if result else (mesh.with_whole(None), None)
+    candidates = too_large(own.sizes, sizes) | bool(request.size_field)
+    corner, coarse = own.points[own.straight.cells[:, 0]], too_large(own.sizes, finest)
+    for balls in all_balls:
+        # No corner of a cell is further than three sizes from another.
+        candidates |= coarse & balls.near_box(corner, balls.radius + 3 * own.sizes)
+    split = own.refined(candidates, wanted, most_cells(comm), comm)
+    finer, ancestry = split or (own, own.unchanged())
+    parents = ancestry.parents
+    quadratic = np.broadcast_to(request.quadratic, own.sizes.shape)[parents]
+    orders = np.where(quadratic, QUADRATIC, finer.orders).astype(np.int8)
+    is_piece = finer.sizes < own.sizes[parents]
+    orders[is_piece & (finer.sizes < linear_below[parents]) & (orders != BAND)] = LINEAR
+    orders[_in_balls(finer, all_balls)] = BAND
+    if split:
+        return NestedMesh.of_shares(comm, replace(finer, orders=orders)), ancestry
+    changes = anywhere(comm, (orders == QUADRATIC) != (own.orders == QUADRATIC))
+    return (mesh.with_orders(orders), ancestry) if changes else None
 
 
-def _in_balls(mesh: WholeMesh, all_balls: Sequence[Balls]) -> Mask:
+def _in_balls(mesh: NestedCells, all_balls: Sequence[Balls]) -> Mask:
     cells, inside = mesh.straight.cells, mesh.orders == BAND
     for balls in all_balls:
         near = ~inside & balls.near_box(mesh.points[cells[:, 0]], balls.radius + 3 * mesh.sizes)

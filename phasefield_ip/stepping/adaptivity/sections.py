@@ -4,7 +4,6 @@
 """
 
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -13,8 +12,9 @@ from ...fem.nodes import Nodes
 from ...fem.places import nodes_at
 from ...mesh.curved_facets import curved_facets, gaps_of, heights_of, sagittas_of
 from ...mesh.edge_splits import apart, edge_keys, edge_numbers, halves, with_edges_halved
-from ...mesh.nested import NestedMesh, WholeMesh
-from ...mesh.refinement import TooManyCells, cell_sizes, simplex_measures
+from ...mesh.nested import NestedMesh
+from ...mesh.nested_cells import NestedCells
+from ...mesh.refinement import TooManyCells, simplex_measures
 from ...mesh.topology import simplex_sides
 from ...physics.regions import cell_materials
 from ...problem.problem import Problem
@@ -40,11 +40,12 @@ def with_true_sections(nodes: Nodes, problem: Problem) -> tuple[NestedMesh, floa
     cells, own = slice(nodes.owned_cells), slice(nodes.owned)
     materials = gather_rows(comm, nodes.cell_numbers[cells], cell_materials(nodes, problem)[cells])
     loaded = gather_rows(comm, nodes.input_numbers[own], _under_conditions(nodes, problem)[own])
+    whole = mesh.gathered()
     with together(comm):
-        if mesh.whole:
+        if comm.rank == 0:
             tolerance = _SHARE_OF_TARGET[mesh.dim] * problem.accuracy.target
-            finer, error = true_sections(mesh.whole, materials, loaded, tolerance)
-            added = len(finer.points) - len(mesh.whole.points)
+            finer, error = true_sections(whole, materials, loaded, tolerance)
+            added = len(finer.points) - len(whole.points)
         if added:
             chose(f"{added} nodes were added to give the curved surfaces their true sections")
     return NestedMesh.distributed(comm, finer) if comm.bcast(added) else mesh, comm.bcast(error)
@@ -60,8 +61,8 @@ def _under_conditions(nodes: Nodes, problem: Problem) -> Mask:
 
 
 def true_sections(
-    whole: WholeMesh, materials: Indices, loaded: Mask, tolerance: float
-) -> tuple[WholeMesh, float]:
+    whole: NestedCells, materials: Indices, loaded: Mask, tolerance: float
+) -> tuple[NestedCells, float]:
     """The mesh in which no facet has g / D above the tolerance, and the mean of that by area."""
     facets = curved_facets(whole, materials, loaded, tolerance)
     unchecked, area, weighted = np.empty(0, dtype=np.int64), 0.0, 0.0
@@ -86,20 +87,12 @@ def true_sections(
             raise TooManyCells
 
 
-def _halved(whole: WholeMesh, edges: Indices) -> WholeMesh:
+def _halved(whole: NestedCells, edges: Indices) -> NestedCells:
     fine, parents = with_edges_halved(whole.straight, edges)
-    roots, sizes, known = whole.roots[parents], whole.sizes[parents], len(whole.points)
-    changed = np.flatnonzero((fine.cells >= known).any(axis=1))
-    sizes[changed] = cell_sizes(fine.points[fine.cells[changed]])
-    node_roots = np.zeros(len(fine.points), dtype=roots.dtype)
-    node_roots[fine.cells[changed]] = roots[changed, None]
-    added = whole.geometry.placed(fine.points[known:], node_roots[known:])
-    points = np.vstack([whole.points, added])
-    orders = whole.orders[parents]
-    return replace(whole, straight=fine, points=points, roots=roots, sizes=sizes, orders=orders)
+    return whole.divided(fine, parents, np.arange(len(fine.points)), np.arange(len(fine.cells)))
 
 
-def _flattened(whole: WholeMesh, cells: Indices) -> tuple[Indices, Indices]:
+def _flattened(whole: NestedCells, cells: Indices) -> tuple[Indices, Indices]:
     """Those of the cells that placing their nodes has crushed, and the most curved edge of each."""
     corners = whole.straight.cells[cells]
     before, after = (
@@ -111,7 +104,7 @@ def _flattened(whole: WholeMesh, cells: Indices) -> tuple[Indices, Indices]:
     return cells, pairs[np.arange(len(cells)), np.linalg.norm(offsets, axis=2).argmax(axis=1)]
 
 
-def _to_cut_first(whole: WholeMesh, edges: Indices) -> Indices:
+def _to_cut_first(whole: NestedCells, edges: Indices) -> Indices:
     """Some of the edges, or larger ones of their cells, which keeps the shapes (Rivara, 1984).
 
     In a plane, where nodes are cheap, the longer edge is the larger. In a solid it is the one with

@@ -9,7 +9,7 @@ from support import AS_GIVEN, STEEL, on_ranks
 import phasefield_ip as pf
 from phasefield_ip.mesh.annotations import Annotations
 from phasefield_ip.mesh.gmsh_model import gmsh_model
-from phasefield_ip.mesh.nested import WholeMesh
+from phasefield_ip.mesh.nested_cells import NestedCells
 from phasefield_ip.mesh.readers import read_data
 from phasefield_ip.mesh.refinement import simplex_measures
 from phasefield_ip.mesh.surfaces import parts_of
@@ -31,7 +31,7 @@ def drawn(folder, script):
 
 
 def first_mesh(data, loaded=False):
-    whole = WholeMesh.of_root(root := true_root(data.annotations.finer or data))
+    whole = NestedCells.of_root(root := true_root(data.annotations.finer or data))
     assert not whole.geometry.notices
     marked = np.full(len(root.points), loaded)
     return true_sections(whole, parts_of(root), marked, TOLERANCE)[0]
