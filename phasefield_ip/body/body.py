@@ -88,8 +88,12 @@ class Body(Part):
         self.is_homogeneous = self.is_proportional and all(term.homogeneous for term in terms)
         """Whether, at fixed damage, the displacement is proportional to the load parameter."""
         self.is_homogeneous &= not problem.amplitudes
+        self.is_linear_where_intact = all(term.homogeneous for term in terms) and not (
+            changes_in_time or problem.own_terms
+        )
+        """Whether undamaged cells keep their stiffness. Your own term may have a kink there."""
         self._full_matrices = full_matrices
-        self._derivatives: dict[Hashable, Derivatives] = {}
+        self._derivatives: dict[tuple[Hashable, ...], Derivatives] = {}
         self.made_once: dict[Hashable, Any] = {}
 
     def held_components(self) -> Mask:
@@ -150,6 +154,11 @@ class Body(Part):
                 self.assembler, *key, self._full_matrices, ties, derived
             )
         return self._derivatives[key]
+
+    def free(self, energy: FormBuilder) -> None:
+        """Free the PETSc matrices of one energy, on all ranks together."""
+        for key in [key for key in self._derivatives if key[1] is energy]:
+            self._derivatives.pop(key).close()
 
     def close(self) -> None:
         """Free the PETSc matrices, on all ranks together."""

@@ -60,6 +60,7 @@ class _Controlled(StepObjective):
     def __init__(self, plain: Objective, forces: Point, control: DissipationControl) -> None:
         super().__init__(plain.derivatives, plain.point, plain.inputs, forces)
         self._control = control
+        self.breakable = plain.breakable if isinstance(plain, StepObjective) else None
 
     def _point(self, x: Floats) -> Point:
         return self.point | self._evaluation_at(x).fields

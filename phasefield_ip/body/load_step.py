@@ -34,7 +34,7 @@ from ..physics.term import GeneralisedLoad
 from ..problem.amplitudes import LoadLevel
 from ..problem.terms import TIME
 from ..runtime.hessian import Hessian
-from ..runtime.parallel import Floats, anywhere, largest, total
+from ..runtime.parallel import Floats, Mask, anywhere, largest, total
 from .body import Body, CellConstants
 
 _LEAST_STRESS_SHARE = 0.01
@@ -47,6 +47,9 @@ the share of that shift which the other nodes get."""
 
 _BROKEN = 0.9
 """The damage above which a closed crack is nearly incompressible, and an open one nearly void."""
+
+_TRACE = 1e-8
+"""The damage that the barrier may leave at a node whose bound is active."""
 
 _SETTLED, MOST_LAGGED_SOLVES = 1e-6, 100
 """The relative change below which a constant that depends on a field has converged, and the most
@@ -69,6 +72,17 @@ _UNUSED = (0.0, 0.0, 1.0, 1.0)
 class StepObjective(Objective):
     """A step's energy. Its Hessian marks what multigrid cannot smooth: broken nodes, and the
     slivers among quadratic tetrahedra."""
+
+    breakable: Mask | None = None
+    """The owned nodes whose damage may grow, if the energy is quadratic wherever there is none."""
+
+    def _changing(self, x: Floats) -> Mask | None:
+        """The nodes whose damage is off its bound of 0, or about to leave it. Elsewhere only the
+        displacement's entries count, since the bound holds the damage."""
+        if self.breakable is None:
+            return None
+        damage, slope = (self.unpack(each)[DAMAGE][:, 0] for each in (x, self.gradient(x)))
+        return self.nodes.marked(np.flatnonzero((damage > _TRACE) | (self.breakable & (slope < 0))))
 
     def hessian(self, x: Floats) -> Hessian:
         hessian = super().hessian(x)
@@ -272,6 +286,8 @@ class LoadStep:
         inputs = {**self._parameters, **(parameters or {})}
         latest = self._latest if is_whole else None
         objective = StepObjective(derivatives, point, inputs, self.forces, latest)
+        if is_whole and self.body.is_linear_where_intact:
+            objective.breakable = ~self.body.fixed_damage
         return objective if names else self.extended(objective)
 
     def extended(self, objective: Objective) -> Objective:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Hashable, Mapping
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 import ufl
@@ -35,7 +36,8 @@ class Workspace:
         self._spaces: dict[tuple[Location, int], fem.FunctionSpace] = {}
         self._functions: dict[str, fem.Function | fem.Constant] = {}
         self._contents: dict[str, object] = {}
-        self._packed: dict[Hashable, PackedCoefficients] = {}
+        self._packed = WeakValueDictionary[Hashable, PackedCoefficients]()
+        """They are large, and last as long as a form that reads them."""
         has_ghost = row_maxima(nodes.of_cells[: nodes.owned_cells]) >= nodes.owned
         kinds = np.where(nodes.edges.enriched[: nodes.owned_cells], 2, has_ghost)
         self.order: Indices = np.argsort(kinds, kind="stable")
@@ -46,10 +48,10 @@ class Workspace:
         """The linear cells without a ghost node, and those with one."""
 
     def packed(self, coefficients: tuple[Expr, ...], cells: slice) -> PackedCoefficients:
-        if (key := (coefficients, cells)) not in self._packed:
-            chosen = self.order[cells]
-            self._packed[key] = PackedCoefficients(self.symbols, self.nodes, coefficients, chosen)
-        return self._packed[key]
+        if (packed := self._packed.get(key := (coefficients, cells))) is None:
+            packed = PackedCoefficients(self.symbols, self.nodes, coefficients, self.order[cells])
+            self._packed[key] = packed
+        return packed
 
     def space(self, location: Location, components: int) -> fem.FunctionSpace:
         nodes, key = self.nodes, (location, components)
@@ -161,7 +163,8 @@ class BoundForm:
         if not self._packs:
             return ReadyForm(self.given(inputs))
         kernel, names = self._kernel, self._workspace.symbols.names
-        packed = self._workspace.packed(kernel.coefficients, self._packed_cells).at(inputs)
+        self._packed = self._workspace.packed(kernel.coefficients, self._packed_cells)
+        packed = self._packed.at(inputs)
         self.given(inputs, filled=[names[symbol] for symbol in kernel.form.coefficients()])
         return ReadyForm(self.form, {key: packed[rows] for key, rows in self._rows.items()})
 

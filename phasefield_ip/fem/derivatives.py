@@ -12,12 +12,13 @@ from petsc4py import PETSc
 from scipy.sparse import bsr_array
 
 from ..problem.constants import Expr
-from ..runtime.parallel import Floats, Indices
+from ..runtime.parallel import Floats, Indices, Mask, anywhere
 from .assembler import Assembler, BoundForm, Inputs
 from .blocks import Blocks
 from .constraints import DerivedField, Ties
 from .kernels import FormBuilder, WithSymbols
-from .matrices import assemble, assemble_shared, block_matrix, number_own_block
+from .lasting_hessian import Adder, LastingHessian
+from .matrices import add, assemble, assemble_shared, block_matrix, number_own_block
 from .packing import ReadyForm
 from .substitution import Substitution, Tangent
 from .symbols import Location, Symbols
@@ -89,6 +90,7 @@ class Derivatives:
         self.width, self._varied = substitution.width, tuple(substitution.columns)
         self.columns = {name: substitution.columns[name] for name in names}
         self._matrix = PETSc.Mat()
+        self._lasting: LastingHessian | None = None
         self.vector = la.vector(assembler.nodes.index_map, substitution.full_width)
         """A ghosted work vector for the nodal fields that the forms are differentiated by."""
 
@@ -131,8 +133,11 @@ class Derivatives:
 
     def forms_on(self, cells: Indices) -> list[list[BoundForm]]:
         """The value, gradient and Hessian on some owned cells."""
+        return [self._forms_on(order, cells) for order in range(3)]
+
+    def _forms_on(self, order: int, cells: Indices) -> list[BoundForm]:
         enriched = self.assembler.nodes.edges.enriched[cells]
-        return [self._forms(order, [cells[~enriched]], cells[enriched]) for order in range(3)]
+        return self._forms(order, [cells[~enriched]], cells[enriched])
 
     def assemble_gradient(self, forms: Sequence[ReadyForm]) -> Floats:
         """A row for each owned block, which the next assembly may overwrite."""
@@ -159,26 +164,50 @@ class Derivatives:
 
     @cached_property
     def _tied_hessian(self) -> list[BoundForm]:
-        cells = self.substitution.tied_cells
-        enriched = self.assembler.nodes.edges.enriched[cells]
-        return self._forms(2, [cells[~enriched]], cells[enriched])
+        return self._forms_on(2, self.substitution.tied_cells)
 
     @cached_property
     def _inner_and_other_hessians(self) -> list[BoundForm]:
         workspace = self.assembler.workspace
         return self._forms(2, [workspace.inner, workspace.border])
 
-    def assemble_hessian(self, inputs: Inputs, at: Tangent) -> PETSc.Mat:
-        substitution, changes = self.substitution, []
+    def assemble_hessian(self, inputs: Inputs, at: Tangent, changing: Mask | None) -> PETSc.Mat:
+        """If the nodes are given round which it is `changing`, the other cells may keep what they
+        had in an earlier such call."""
+        substitution = self.substitution
         if not substitution.is_local or (substitution.ties and self._full_matrix):
             return substitution.hessian(ready(self.hessian, {**inputs, **at.of_curvature}), at)
-        if substitution.ties:
-            changes = substitution.change_by_ties(ready(self._tied_hessian, inputs), at)
+        if changing is None:
+            return self._whole_hessian(inputs, at)
+        nodes, tied = self.assembler.nodes, substitution.tied_cells
+        self._lasting = self._lasting or LastingHessian(nodes, self._adder_on, tied)
+        if not self._lasting.update(self._matrix, inputs, at, changing):
+            self._lasting.keep(self._whole_hessian(inputs, at), inputs, at, changing)
+        return self._matrix
+
+    def _whole_hessian(self, inputs: Inputs, at: Tangent) -> PETSc.Mat:
+        changes = self._change_by_ties(inputs, at) if self.substitution.ties else []
         matrix = self._matrix = self._matrix or self._new_matrix(changes)
         if matrix.getType() == "mpisbaij" and matrix.isAssembled():
             return assemble_shared(matrix, ready(self._inner_and_other_hessians, inputs), changes)
         return assemble(matrix, ready(self.hessian, inputs), changes)
 
+    def _change_by_ties(self, inputs: Inputs, at: Tangent) -> list[bsr_array]:
+        return self.substitution.change_by_ties(ready(self._tied_hessian, inputs), at)
+
+    def _adder_on(self, chosen: Mask) -> Adder:
+        forms = self._forms_on(2, np.flatnonzero(chosen))
+        has_ties = anywhere(self.blocks.comm, chosen[self.substitution.tied_cells])
+
+        def add_to(matrix: PETSc.Mat, inputs: Inputs, at: Tangent) -> None:
+            changes = self._change_by_ties(inputs, at) if has_ties else []
+            add(matrix, ready(forms, inputs), changes)
+
+        return add_to
+
     def close(self) -> None:
         self._matrix.destroy()
         self.substitution.close()
+        if self._lasting:
+            self._lasting.close()
+        self._lasting = None  # It refers back to this object.

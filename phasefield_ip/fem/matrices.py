@@ -71,6 +71,10 @@ def assemble(
 ) -> PETSc.Mat:
     if matrix.isAssembled():
         matrix.zeroEntries()
+    return add(matrix, forms, added)
+
+
+def add(matrix: PETSc.Mat, forms: Sequence[ReadyForm], added: Sequence[bsr_array]) -> PETSc.Mat:
     for ready in forms:
         dolfinx.fem.petsc.assemble_matrix(matrix, ready.form, coeffs=ready.coefficients)
     return _completed(matrix, added)

@@ -196,4 +196,8 @@ class Objective:
             self._last_pressures = now = at.of_curvature
             lasting = {n: np.median([p, last.get(n, 0 * p), 0 * p], axis=0) for n, p in now.items()}
             at = replace(at, of_curvature=lasting)
-        return Hessian(self.derivatives.assemble_hessian(inputs, at))
+        return Hessian(self.derivatives.assemble_hessian(inputs, at, self._changing(x)))
+
+    def _changing(self, x: Floats) -> Mask | None:
+        """The local nodes outside whose cells the Hessian is always the same, if that is known."""
+        return None

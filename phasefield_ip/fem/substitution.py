@@ -104,7 +104,7 @@ class Substitution:
     @cached_property
     def tied_cells(self) -> Indices:
         nodes = self._layout.nodes
-        tied = np.any([each.tied_nodes for each in self.ties.values()], axis=0)
+        tied = np.any([np.zeros(nodes.size), *(t.tied_nodes for t in self.ties.values())], axis=0)
         return np.flatnonzero(tied[nodes.of_cells[: nodes.owned_cells]].any(axis=1))
 
     def change_by_ties(self, ready: Sequence[ReadyForm], at: Tangent) -> list[bsr_array]:

@@ -33,15 +33,16 @@ LONG_EDGE = 1.25
 """The largest ratio of a cell's longest edge to that of a grid's simplex of the same size. Gmsh's
 meshes mostly stay below it, so that only stretched cells are judged by their length."""
 
-_ALL_EDGES_ABOVE = 1.42
-"""The excess size from which all edges of a cell are split. One bisection gives only √2."""
+_ALL_EDGES_ABOVE = {2: 1.42, 3: 2.0}
+"""The excess size from which all edges of a cell are split, by dimension. A triangle then needs two
+bisections anyway. A tetrahedron's take many neighbours along, so it is never cut too far."""
 
 _NEARLY_EQUILATERAL = 0.72
 """The ratio of shortest to longest edge from which a triangle is cut into four like it. DOLFINx
 does that from √½ on, so round-off would decide for the halves of squares. Bisecting those instead
 gives the same fine cells in any units, and in whatever order their neighbours are refined."""
 
-_ZONE_RINGS = 3
+_ZONE_RINGS = 5
 """The rings of cells round the marked ones that the zone has at first. Conformity spreads along
 longest edges, and seldom further."""
 
@@ -230,7 +231,7 @@ def _bisected(
             return _Bisected(points, np.array(domain.geometry.input_global_indices), cells, parents)
         lengths = _squared_edges(corners).T
         longest = lengths.max(axis=1, keepdims=True)
-        whole = excess > _ALL_EDGES_ABOVE
+        whole = excess > _ALL_EDGES_ABOVE[dim]
         if dim == 2:
             whole &= lengths.min(axis=1) > _NEARLY_EQUILATERAL**2 * longest[:, 0]
         if total(comm, len(cells) + large.sum() + (2**dim - 2) * whole.sum()) > most_cells:

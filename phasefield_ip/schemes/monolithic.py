@@ -35,6 +35,9 @@ _LAST_PATIENCE = 200
 """The iterations without progress that are allowed after continuation. They are more because the
 only remedy left, halving the load step, costs more."""
 
+_NEAR_EQUILIBRIUM = 1e-2
+"""The residual of a first guess at small strain. The damage that follows disturbs it far more."""
+
 _CRACKING = 0.5
 """The damage from which there is a crack that may close."""
 
@@ -58,7 +61,8 @@ class Monolithic(Scheme):
 
     def in_equilibrium(self, step: LoadStep, guess: Point) -> Point:
         equilibrium = equilibrium_only(step, coupled(step, step.objective(guess)))
-        return self._descend(step, equilibrium, guess, DISPLACEMENT, self.tolerance)[0]
+        goal = max(self.tolerance, _NEAR_EQUILIBRIUM * (not self.body.problem.model.is_finite))
+        return self._descend(step, equilibrium, guess, DISPLACEMENT, goal)[0]
 
     def solve_from(self, step: LoadStep, guess: Point, tolerance: float = 0) -> Solution:
         problem = coupled(step, whole := step.objective(guess))

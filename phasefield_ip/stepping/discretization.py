@@ -326,6 +326,9 @@ def _for_fixed_formulas(step: LoadStep, nodes: Nodes) -> Request | None:
 
 
 def _is_long(step: LoadStep) -> bool:
+    """A later step of the solver's own may be taken back, so only its solution is refined for."""
+    if step.start.time and not step.body.problem.accuracy.as_given:
+        return False
     factors = zip(step.start.factors, step.level.factors, strict=True)
     if any(abs(after - before) > _LONG_STEP * abs(before) for before, after in factors):
         return True

@@ -18,7 +18,7 @@ from ..physics.potential import Potential
 from ..problem.amplitudes import LoadLevel
 from ..problem.constants import Expr
 from ..runtime.parallel import total
-from .stepper import Stepper
+from .stepper import ELASTIC_TOLERANCE, Stepper
 
 _STRESS_FREE = 1e-4
 """The share of a restrained bar's stress below which an eigenstrain's is the solver's error."""
@@ -82,9 +82,11 @@ def degraded_energy(potential: Potential) -> Expr:
     return potential.point.degradation * potential.point.driving_energy
 
 
-def elastic_solution(stepper: Stepper, step: LoadStep) -> Solution:
+def elastic_solution(
+    stepper: Stepper, step: LoadStep, tolerance: float = ELASTIC_TOLERANCE
+) -> Solution:
     """The elastic solution. It is no step of the run, so it is neither refined nor logged."""
     try:
-        return Solution(step, stepper.elastic_point(step))
+        return Solution(step, stepper.elastic_point(step, tolerance))
     except NotConverged as failure:
         raise ConvergenceError(f"the elastic solution was not found: {failure}") from None

@@ -22,6 +22,9 @@ already. A bar of AT2, whose damage grows from the start, has ⅔ at its peak.""
 _AFTER_FAILURE = 0.25
 """The share of the way to try next, if finite strains make all of it too far for one solve."""
 
+_TOLERANCE = 1e-3
+"""That of the elastic solve: about the error that it leaves in the load of the onset."""
+
 _POWERS = {DAMAGE: 2, PLASTIC_STRAIN: 1}
 """The power of the loads with which each driving force rises."""
 
@@ -44,7 +47,7 @@ def share_before_onset(stepper: Stepper, level: LoadLevel) -> float:
         except NotConverged:
             return _AFTER_FAILURE
     else:
-        elastic = elastic_solution(stepper, step)
+        elastic = elastic_solution(stepper, step, _TOLERANCE)
     unloaded, shares = Solution(LoadStep(body, start), start.fields), []
     for name, power in _POWERS.items():
         if name in start.fields:

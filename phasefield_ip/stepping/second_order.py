@@ -8,6 +8,7 @@ estimates use a plain elastic solid with the body's secant moduli C, its stress 
 Its forms know none of the body's terms, so they compile quickly, and once for all cases.
 """
 
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -54,6 +55,9 @@ then, over its stress. A lower one would find wrinkles, which do not change the 
 _LANCZOS_STEPS, _FIRST_LANCZOS_STEPS, _FAR_FROM_BUCKLING = 12, 4, 1e-3
 """The steps of the search for the first buckling mode. It ends after the first few if the load is
 below that share of the buckling load."""
+
+_ROUGH = 0.1
+"""The error of the solves that give those steps' directions. That of the load is its square."""
 
 _SLIGHT = 1e-7
 """The size of a trial displacement, as a share of the body's. Grips then turn linearly."""
@@ -189,9 +193,12 @@ class SecondOrder:
             relaxed = solver.solve(forces)
             stiffness = total(body.comm, relaxed * hessian_times(hessian, relaxed))
             stretching = elastic.value(rest) - total(body.comm, forces * relaxed) + stiffness / 2
+            if not solver.has_factor:
+                solver.factorize(replace(system, accuracy=_ROUGH))
             share, mode = self._first_mode(system, solver)
         finally:
             solvers.close()
+            body.free(_energy)
         strain = body.assembler.evaluate(_strain, elastic.point_at(mode))
         return Response(max(stretching, 0.0), share, np.sqrt(moduli[:, 1, None, None]) * strain)
 

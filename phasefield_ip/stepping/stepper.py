@@ -34,7 +34,7 @@ _NEGATIVE_MODES = "negative mode(s)"
 _HALVED_STEPS_LISTED = 5
 """The most halved steps that get a warning. More would bury the others; the history has all."""
 
-_ELASTIC_TOLERANCE, _MOST_ELASTIC_ITERATIONS = 1e-6, 200
+ELASTIC_TOLERANCE, _MOST_ELASTIC_ITERATIONS = 1e-6, 200
 """The limits of an elastic solve. The solver's settings must not change what counts as failure."""
 
 
@@ -202,13 +202,13 @@ class Stepper:
                 discretization.correct_start(self.elastic_point(step))
         return bool(reason)
 
-    def elastic_point(self, step: LoadStep) -> Point:
+    def elastic_point(self, step: LoadStep, tolerance: float = ELASTIC_TOLERANCE) -> Point:
         """The equilibrium with no new damage or flow. It is neither refined nor logged."""
         recorder, scheme = self.recorder, self.discretization.stage.scheme
         kept = recorder.checks, recorder.crack_checks, recorder.log
         recorder.checks, recorder.crack_checks, recorder.log = [lambda *_: self.poll()], [], None
         try:
-            return scheme.elastic_point(step, _ELASTIC_TOLERANCE, _MOST_ELASTIC_ITERATIONS)
+            return scheme.elastic_point(step, tolerance, _MOST_ELASTIC_ITERATIONS)
         finally:
             recorder.checks, recorder.crack_checks, recorder.log = kept
 

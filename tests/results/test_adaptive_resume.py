@@ -132,7 +132,8 @@ def test_running_out_of_memory_leaves_a_folder_that_resumes(case, capsys, monkey
                 sizing, "memory_of_ranks", lambda _: sizing._BYTES_PER_RANK + 5600 * between
             )
         else:
-            patch.setattr(request, "memory", lambda: 1.85 * between * request._BYTES_PER_CELL)
+            room = 1.85 * between * request._BYTES_PER_CELL
+            patch.setattr(request, "memory_of_ranks", lambda _: room)
         assert run(case, out) == 3
     message = capsys.readouterr().err
     assert all(words in message for words in ("memory", "--resume", "cell_size"))

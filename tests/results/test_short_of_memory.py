@@ -49,7 +49,7 @@ def test_it_stops_with_its_steps_and_goes_on_with_a_looser_target(
 ):
     write_msh(tmp_path / "block.msh", block_data((4, 4), (1.0, 1.0)))
     (case := tmp_path / "case.toml").write_text(CASE.format(late=late))
-    monkeypatch.setattr(request, "memory", lambda: 150 * request._BYTES_PER_CELL)
+    monkeypatch.setattr(request, "memory_of_ranks", lambda _: 150 * request._BYTES_PER_CELL)
     out = tmp_path / "out"
     run = ["run", str(case), "-o", str(out)]
     assert main(run) == 3
