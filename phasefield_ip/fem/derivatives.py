@@ -156,7 +156,7 @@ class Derivatives:
         if self._full_matrix:
             return dolfinx.fem.petsc.create_matrix(self.hessian[0].form)
         blocks, cells = self.blocks, np.arange(self.assembler.nodes.owned_cells)
-        further = np.diff(changes[0].indptr) if changes else 0
+        further = sum(np.diff(each.indptr) for each in changes)
         matrix = block_matrix(blocks, self.width, blocks.owned_rows, cells, further=further)
         if blocks.comm.size > 1:
             number_own_block(matrix)
@@ -178,29 +178,29 @@ class Derivatives:
         if not substitution.is_local or (substitution.ties and self._full_matrix):
             return substitution.hessian(ready(self.hessian, {**inputs, **at.of_curvature}), at)
         if changing is None:
-            return self._whole_hessian(inputs, at)
+            return self._whole_hessian(inputs)
         nodes, tied = self.assembler.nodes, substitution.tied_cells
         self._lasting = self._lasting or LastingHessian(nodes, self._adder_on, tied)
-        if not self._lasting.update(self._matrix, inputs, at, changing):
-            self._lasting.keep(self._whole_hessian(inputs, at), inputs, at, changing)
+        if not self._lasting.update(self._matrix, inputs, changing):
+            self._lasting.keep(self._whole_hessian(inputs), inputs, changing)
         return self._matrix
 
-    def _whole_hessian(self, inputs: Inputs, at: Tangent) -> PETSc.Mat:
-        changes = self._change_by_ties(inputs, at) if self.substitution.ties else []
+    def _whole_hessian(self, inputs: Inputs) -> PETSc.Mat:
+        changes = self._change_by_ties(inputs) if self.substitution.ties else []
         matrix = self._matrix = self._matrix or self._new_matrix(changes)
         if matrix.getType() == "mpisbaij" and matrix.isAssembled():
             return assemble_shared(matrix, ready(self._inner_and_other_hessians, inputs), changes)
         return assemble(matrix, ready(self.hessian, inputs), changes)
 
-    def _change_by_ties(self, inputs: Inputs, at: Tangent) -> list[bsr_array]:
-        return self.substitution.change_by_ties(ready(self._tied_hessian, inputs), at)
+    def _change_by_ties(self, inputs: Inputs) -> list[bsr_array]:
+        return self.substitution.change_by_ties(ready(self._tied_hessian, inputs))
 
     def _adder_on(self, chosen: Mask) -> Adder:
         forms = self._forms_on(2, np.flatnonzero(chosen))
         has_ties = anywhere(self.blocks.comm, chosen[self.substitution.tied_cells])
 
-        def add_to(matrix: PETSc.Mat, inputs: Inputs, at: Tangent) -> None:
-            changes = self._change_by_ties(inputs, at) if has_ties else []
+        def add_to(matrix: PETSc.Mat, inputs: Inputs) -> None:
+            changes = self._change_by_ties(inputs) if has_ties else []
             add(matrix, ready(forms, inputs), changes)
 
         return add_to

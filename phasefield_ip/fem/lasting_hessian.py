@@ -9,9 +9,8 @@ from ..runtime.parallel import Indices, Mask, anywhere, total
 from ..runtime.short_rows import row_maxima
 from .assembler import Inputs
 from .nodes import Nodes
-from .substitution import Tangent
 
-type Adder = Callable[[PETSc.Mat, Inputs, Tangent], None]
+type Adder = Callable[[PETSc.Mat, Inputs], None]
 """Adds the Hessian of some cells to a matrix."""
 
 _MOST_CHANGING = 0.6
@@ -37,7 +36,7 @@ class LastingHessian:
         self._rest = PETSc.Mat()
         """The Hessian of the cells that are not `_active`."""
 
-    def update(self, matrix: PETSc.Mat, inputs: Inputs, at: Tangent, changing: Mask) -> bool:
+    def update(self, matrix: PETSc.Mat, inputs: Inputs, changing: Mask) -> bool:
         """Fill the matrix, given the local nodes round which it may have changed since `keep`.
         Returns False if it is to be assembled whole instead."""
         if not self._rest:
@@ -51,24 +50,24 @@ class LastingHessian:
         elif self._cost(self._active) > 2 * self._cost(needed) + _MOST_IDLE:
             return False
         self._rest.copy(matrix, _SAME_PATTERN)
-        self._add_active(matrix, inputs, at)
+        self._add_active(matrix, inputs)
         return True
 
-    def keep(self, matrix: PETSc.Mat, inputs: Inputs, at: Tangent, changing: Mask) -> None:
+    def keep(self, matrix: PETSc.Mat, inputs: Inputs, changing: Mask) -> None:
         """Copy what will last of a whole Hessian."""
         self.close()
         active = self._cells_of(self._nodes.widened(changing))
         if self._cost(active) <= _MOST_CHANGING:
-            self._rest, self._kept_at = matrix.duplicate(copy=True), (inputs, at)
+            self._rest, self._kept_at = matrix.duplicate(copy=True), inputs
             self._active = np.zeros_like(active)
             self._take_out(matrix, active)
             self._rest.copy(matrix, _SAME_PATTERN)
-            self._add_active(matrix, inputs, at)
+            self._add_active(matrix, inputs)
 
     def _take_out(self, scratch: PETSc.Mat, cells: Mask) -> None:
         self._rest.copy(scratch, _SAME_PATTERN)
         scratch.scale(-1)
-        self._adder_on(cells)(scratch, *self._kept_at)
+        self._adder_on(cells)(scratch, self._kept_at)
         scratch.scale(-1)
         scratch.copy(self._rest, _SAME_PATTERN)
         self._active = self._active | cells

@@ -67,11 +67,16 @@ class Nodes(Distributed):
         return np.asarray(self.points[self.of_cells].mean(axis=1))
 
     @cached_property
+    def inertia(self) -> tuple[Floats, Floats]:
+        """The eigenvalues and axes of Σ (x − centre) ⊗ (x − centre) over each cell's corners."""
+        offsets = self.points[self.of_cells] - self.cell_centres[:, None]
+        moments, axes = np.linalg.eigh(offsets.swapaxes(1, 2) @ offsets)
+        return moments.clip(min=_FLATTEST * moments[:, -1:]), axes
+
+    @property
     def aspect_ratios(self) -> Floats:
         """Each local cell's largest extent over its least, along its axes of inertia."""
-        offsets = self.points[self.of_cells] - self.cell_centres[:, None]
-        moments = np.linalg.eigvalsh(offsets.swapaxes(1, 2) @ offsets)
-        return np.asarray(np.sqrt(moments[:, -1] / moments[:, 0].clip(_FLATTEST * moments[:, -1])))
+        return np.asarray(np.sqrt(self.inertia[0][:, -1] / self.inertia[0][:, 0]))
 
     def largest_of_cells(self, values: Floats) -> Floats:
         """The largest of these cell values round each local node, and at least 0."""

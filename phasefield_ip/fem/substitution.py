@@ -6,7 +6,7 @@ UFL derives the gradient g and the Hessian H in z, and those in y are Tᵀ g and
 Large motions make z(y) nonlinear. T is then its derivative, and the Hessian gains g · ∂²z/∂y².
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -107,10 +107,19 @@ class Substitution:
         tied = np.any([np.zeros(nodes.size), *(t.tied_nodes for t in self.ties.values())], axis=0)
         return np.flatnonzero(tied[nodes.of_cells[: nodes.owned_cells]].any(axis=1))
 
-    def change_by_ties(self, ready: Sequence[ReadyForm], at: Tangent) -> list[bsr_array]:
-        """Tᵀ H T and −H, for forms on the `tied_cells`. If T `is_local`, no others change."""
-        product = self._multiplied(self._assembled(ready, self.tied_cells), at)
-        return [own_blocks(product, self.width), -own_blocks(self._inner, self.width)]
+    def change_by_ties(self, ready: Sequence[ReadyForm]) -> list[bsr_array]:
+        """Tᵀ H T − H = H C + (H C)ᵀ + (H C)ᵀ C, for forms on the `tied_cells`. If T = I + C
+        `is_local`, no others change. One product would be slow, as a master's row is long."""
+        width = self.width
+        self._map = self._map or self._matrix(width, width, self._placed_ties(()))
+        self._inner = self._assembled(ready, self.tied_cells).convert("aij", self._inner)
+        columns = self._inner.matMult(self._map)
+        rows = columns.transpose(PETSc.Mat())
+        parts = columns, rows, rows.matMult(self._map)
+        blocks = [own_blocks(part, width) for part in parts]
+        for part in parts:
+            part.destroy()
+        return blocks
 
     def _assembled(self, ready: Sequence[ReadyForm], cells: Indices) -> PETSc.Mat:
         if not self._blocks:
@@ -173,16 +182,20 @@ class Substitution:
             rows, columns, values = each.triplets(at.inputs)
             rows, columns = placed(rows, each.name, full), placed(columns, each.source, width)
             deriving.append((rows, columns, values))
-        tying: list[Triplets] = [(same, same, np.ones(len(same)))]
-        ties = [(name, each.triplets) for name, each in self._local_ties.items()]
-        for name, (rows, columns, values) in (*ties, *self._slopes_of_turns(at)):
-            tying.append((placed(rows, name, width), placed(columns, name, width), values))
+        tying = [(same, same, np.ones(len(same))), *self._placed_ties(self._slopes_of_turns(at))]
         factors = [(full, deriving), (width, tying)][: 1 + (len(tying) > 1)]
         for matrix, (_, parts) in zip(self._factors, factors, strict=False):
             matrix.setValuesCOO(np.concatenate([values for _, _, values in parts]))
         self._factors = self._factors or [self._matrix(rows, width, p) for rows, p in factors]
         first, *second = self._factors
         self._map = first.matMult(*second, result=self._map or None) if second else first
+
+    def _placed_ties(self, more: Iterable[tuple[str, Triplets]]) -> list[Triplets]:
+        ties = [(name, each.triplets) for name, each in self._local_ties.items()]
+        return [
+            (self._placed(rows, name, self.width), self._placed(columns, name, self.width), values)
+            for name, (rows, columns, values) in (*ties, *more)
+        ]
 
     def _slopes_of_turns(self, at: Tangent) -> Iterator[tuple[str, Triplets]]:
         numbers = self._layout.nodes.numbers

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import basix
 import numpy as np
-from scipy.optimize import linprog
+import scipy
 
 from ..errors import InputError
 from ..runtime.parallel import Floats, Indices, Mask
@@ -168,7 +168,9 @@ def _untangle(cut: Cut) -> None:
             # The unknowns are the weights, and then the least share.
             lower = np.column_stack([-table, np.ones(len(rows))]), np.zeros(len(rows))
             bounds = [(0, 1)] * 8 + [(None, None)]
-            best = linprog([0] * 8 + [-1], *lower, [[1] * 8 + [0]], [1], bounds).x[:8]
+            best = scipy.optimize.linprog([0] * 8 + [-1], *lower, [[1] * 8 + [0]], [1], bounds).x[
+                :8
+            ]
             points[node] += best @ moves
             cut.weights[node - known], shares[rows] = best, table @ best
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 from scipy.sparse import coo_array
 
 from ..runtime.parallel import Floats, Indices, Mask
@@ -144,7 +144,7 @@ def _bent(mesh: MeshData, facets: Indices, zone: Indices) -> MeshData:
         return float((lack**2).sum()), moves(summed @ forces.reshape(-1, dim)).ravel()
 
     options = {"maxiter": _ITERATIONS, "ftol": _STALLED}
-    best = minimize(
+    best = scipy.optimize.minimize(
         shortfall, np.zeros(dim * len(edges)), jac=True, method="L-BFGS-B", options=options
     )
     ends = mesh.points[edges[~curved]]

@@ -51,21 +51,27 @@ def band_widths(nodes: Nodes, expected: Floats, mirrored: Floats) -> BandWidths:
     `mirrored` is Σ n ⊗ n over the planes of symmetry near each cell. A crack along one breaks a
     whole row of cells for half of its profile, so there the row counts twice.
     """
-    corners, dim = nodes.points[nodes.of_cells], nodes.mesh.dim
-    offsets = corners - corners.mean(axis=1, keepdims=True)
-    moments = offsets.swapaxes(1, 2) @ offsets / _SPREADS[dim, corners.shape[1]]
+    (moments, axes), dim = nodes.inertia, nodes.mesh.dim
+    along = np.sqrt(moments / _SPREADS[dim, nodes.of_cells.shape[1]])
     known = expected.any(axis=1)
-    factors = _exact_along(expected[known], offsets[known], moments[known])
-    moments[known] *= factors[:, None, None] ** 2
-    doubled = np.eye(dim) + _MIRRORED * mirrored
-    squares, axes = np.linalg.eigh(doubled @ moments @ doubled)
-    widths, along = np.sqrt(np.trace(moments, axis1=1, axis2=2) / dim), np.sqrt(squares.clip(min=0))
-    shapes = (axes * along[:, None]) @ axes.swapaxes(1, 2) / widths[:, None, None]
-    return BandWidths(widths, shapes, along[:, -1])
+    smooth = (along * np.einsum("cij,ci->cj", axes, expected) ** 2).sum(axis=1)[known]
+    offsets = nodes.points[nodes.of_cells[known]] - nodes.cell_centres[known, None]
+    along[known] *= (_exact_along(expected[known], offsets) / smooth)[:, None]
+    widths, tensors = np.sqrt((along**2).mean(axis=1)), _tensors(along, axes)
+    near = mirrored.any(axis=(1, 2))
+    doubled = (np.eye(dim) + _MIRRORED * mirrored[near]) @ tensors[near]
+    squares, axes = np.linalg.eigh(doubled @ doubled.swapaxes(1, 2))
+    along[near] = np.sqrt(squares.clip(min=0))
+    tensors[near] = _tensors(along[near], axes)
+    return BandWidths(widths, tensors / widths[:, None, None], along[:, -1])
 
 
-def _exact_along(normals: Floats, offsets: Floats, moments: Floats) -> Floats:
-    """The factor that makes each cell's width exact along a normal.
+def _tensors(values: Floats, axes: Floats) -> Floats:
+    return np.asarray((axes * values[:, None]) @ axes.swapaxes(1, 2))
+
+
+def _exact_along(normals: Floats, offsets: Floats) -> Floats:
+    """Each cell's exact width along a normal.
 
     Regular cells have directions in which their row is narrow, which no tensor can follow. The row
     holds all nodes of the cells that a crack cuts. Simplices overlap along the normal, by their
@@ -75,8 +81,4 @@ def _exact_along(normals: Floats, offsets: Floats, moments: Floats) -> Floats:
     exact = np.ptp(heights, axis=1)
     if offsets.shape[1] == offsets.shape[2] + 1:
         exact += _OVERLAP[offsets.shape[2]] * (exact - np.diff(heights, axis=1).max(axis=1))
-    squares, axes = np.linalg.eigh(moments)
-    smooth = (np.sqrt(squares.clip(min=0)) * np.einsum("cij,ci->cj", axes, normals) ** 2).sum(
-        axis=1
-    )
-    return np.asarray(np.divide(exact, smooth, out=np.ones(len(exact)), where=smooth > 0))
+    return np.asarray(exact)

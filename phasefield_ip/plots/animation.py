@@ -75,9 +75,9 @@ def images(
 
 def as_gif(pictures: Sequence[Image.Image]) -> bytes:
     data, durations = io.BytesIO(), [_IMAGE_MS] * (len(pictures) - 1) + [LAST_IMAGE_MS]
-    pictures[0].save(
-        data, "GIF", save_all=True, append_images=pictures[1:], duration=durations, loop=0
-    )
+    # The default palette takes longer than drawing the image does.
+    first, *later = (each.quantize(method=Image.Quantize.FASTOCTREE) for each in pictures)
+    first.save(data, "GIF", save_all=True, append_images=later, duration=durations, loop=0)
     return data.getvalue()
 
 

@@ -7,6 +7,7 @@ from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 from matplotlib.tri import Triangulation
 
+from ..fem.edge_modes import edge_keys
 from ..results.frames import Frame
 from ..results.sketch import Sketch
 from ..runtime.parallel import Floats
@@ -20,6 +21,8 @@ _CRACKED = 0.5
 """The damage above which a node belongs to the crack of a close-up."""
 _SMALL_CRACK = 0.2
 """The share of the body below which a crack gets a close-up."""
+_LOOKS = 10
+"""The steps in which edges fade. Their widths have as many for a factor of e²."""
 
 
 def close_up(frame: Frame) -> Floats | None:
@@ -40,18 +43,24 @@ def draw_field(axes: Axes, shape: Frame, scale: Normalize, box: Floats, *, mesh:
         shown = shape.arrays["shown"]
         axes.tripcolor(triangles, shown, shading="gouraud", cmap=COLOUR_MAP, norm=scale)
         if mesh:
-            axes.add_collection(_mesh_lines(shape, np.ptp(box, axis=0).max()))
+            axes.add_collection(_mesh_lines(shape, np.ptp(box, axis=0).max()), autolim=False)
 
 
 def _mesh_lines(shape: Frame, extent: float) -> LineCollection:
     """White hairlines that fade out in the crack. Short edges are thinner, so that the field stays
     visible under the finest cells."""
     pairs = np.stack([shape.cells, np.roll(shape.cells, 1, axis=1)], axis=2).reshape(-1, 2)
-    edges = np.unique(np.sort(pairs, axis=1), axis=0)
-    ends, colours = shape.points[edges, :2], np.ones((len(edges), 4))
-    colours[:, 3] = 0.55 * (1 - shape.arrays["damage"][edges].mean(axis=1).clip(0, 1)) ** 2
-    widths = np.minimum(27 * np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1) / extent, 0.45)
-    return LineCollection(list(ends), colors=colours, linewidths=widths, snap=False)
+    edges = pairs[np.unique(edge_keys(pairs), return_index=True)[1]]
+    ends, damage = shape.points[edges, :2], shape.arrays["damage"][edges].mean(axis=1).clip(0, 1)
+    lengths = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
+    # Matplotlib spends its time on each line, so the edges of one look form one line with gaps.
+    widths = np.rint(_LOOKS * np.log(np.clip(27 * lengths / extent, 1e-3, 0.45)) / 2)
+    looks, which = np.unique(widths + 1j * np.rint(_LOOKS * damage), return_inverse=True)
+    ends = np.pad(ends, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
+    lines = [ends[which == index].reshape(-1, 2) for index in range(len(looks))]
+    colours = [(1, 1, 1, 0.55 * (1 - look.imag / _LOOKS) ** 2) for look in looks]
+    widths = np.exp(2 * looks.real / _LOOKS)
+    return LineCollection(lines, colors=colours, linewidths=widths, snap=False)
 
 
 def set_axes(axes: Axes, box: Floats, labels: Labels) -> None:

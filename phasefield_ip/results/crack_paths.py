@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+import scipy
 
 from ..errors import InputError
 from ..runtime.parallel import Floats
@@ -115,14 +115,16 @@ def _evenly(ridge: Ridge) -> tuple[Floats, Floats]:
     known = np.append(0, steps.cumsum())
     wanted = np.linspace(0, known[-1], max(round(known[-1] * _POINTS_PER_DEPTH), 2) + 1)
     x, y, depths = (np.interp(wanted, known, each) for each in (*ridge.points.T, ridge.depths))
-    return np.column_stack([x, y]), gaussian_filter1d(depths, _POINTS_PER_DEPTH)
+    return np.column_stack([x, y]), scipy.ndimage.gaussian_filter1d(depths, _POINTS_PER_DEPTH)
 
 
 def _smoothed(points: Floats) -> Floats:
     """Mirroring the line through its ends keeps those in place."""
     margin = 4 * _POINTS_PER_DEPTH
     longer = np.pad(points, ((margin, margin), (0, 0)), "reflect", reflect_type="odd")
-    return np.asarray(gaussian_filter1d(longer, _POINTS_PER_DEPTH, axis=0)[margin:-margin])
+    return np.asarray(
+        scipy.ndimage.gaussian_filter1d(longer, _POINTS_PER_DEPTH, axis=0)[margin:-margin]
+    )
 
 
 def _axes(points: Floats) -> tuple[Floats, Floats]:

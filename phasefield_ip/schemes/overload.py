@@ -56,6 +56,7 @@ def _elastic_displacement(scheme: Scheme, level: LoadLevel) -> float:
 
 class OverloadWatch:
     def __init__(self, scheme: Scheme) -> None:
+        self._is_lazy = False
         self._measure(scheme)
 
     def _measure(self, scheme: Scheme) -> None:
@@ -72,22 +73,27 @@ class OverloadWatch:
         self._compliance, self._held_displacement = compliance, held
 
     def was_too_stiff(self, scheme: Scheme, start: State, level: LoadLevel) -> bool:
-        """Measure again on a mesh that has gained quadratic cells, and tell whether that changes
-        much. Flat linear cells may hide any factor of the bending."""
-        if scheme.body is self._body() or not scheme.body.nodes.edges.exist:
+        """Measure again after a lazy guess, or on a mesh that has gained quadratic cells, and tell
+        whether that changes much. Flat linear cells may hide any factor of the bending."""
+        is_new = scheme.body is not self._body() and scheme.body.nodes.edges.exist
+        if not (is_new or self._is_lazy):
             return False
         before = self._compliance * abs(level.load) + self._held_displacement
         self._measure(scheme)
-        self.expect(scheme, start, level)
+        self.expect(scheme, start, level, lazily=False)
         return self._compliance * abs(level.load) + self._held_displacement > 2 * before
 
-    def expect(self, scheme: Scheme, start: State, level: LoadLevel) -> None:
-        """Update the elastic response before a step, if the loads change their shape."""
+    def expect(
+        self, scheme: Scheme, start: State, level: LoadLevel, *, lazily: bool = True
+    ) -> None:
+        """Update the elastic response before a step, if the loads change their shape. The
+        displacement so far `lazily` stands for it, until that suggests an overload."""
         body = scheme.body
         if body.has_forces and not body.is_proportional:
             reached = largest(body.comm, np.abs(start.fields[DISPLACEMENT]))
-            self._held_displacement = np.inf
-            self._held_displacement = max(reached, _elastic_displacement(scheme, level))
+            self._held_displacement, self._is_lazy = np.inf, lazily and reached > 0
+            elastic = 0.0 if self._is_lazy else _elastic_displacement(scheme, level)
+            self._held_displacement = max(reached, elastic)
 
     def check_iterate(self, step: LoadStep, objective: Objective, x: Floats) -> None:
         if step.body.has_forces and DISPLACEMENT in objective.names:

@@ -22,7 +22,7 @@ loading = { path = [0.0, 0.009], step = 0.003 }
 
 def drawn_edges(figure):
     lines = [c for c in figure.axes[0].collections if isinstance(c, LineCollection)]
-    return sum(len(collection.get_segments()) for collection in lines)
+    return sum(np.isnan(path.vertices[:, 0]).sum() for each in lines for path in each.get_paths())
 
 
 @pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=[pytest.mark.mpi, pytest.mark.long])])

@@ -23,7 +23,7 @@ _FRONT = 0.6
 """The damage from which a node stops an iteration in 3D. The flanks of a long front touch a coarse
 cell somewhere in nearly every one, so they wait for the next refinement, or for the solution."""
 
-_MARGIN = {2: 1.5, 3: 0.7}
+_MARGIN = {2: 1.5, 3: 0.3}
 """The distance from a damaged node, in ℓ, within which cells are made fine. AT1's damage ends 1 ℓ
 beyond such a node. In 3D, where nodes cost far more, the graded cells take the tail."""
 
@@ -111,7 +111,8 @@ class CrackMarks:
             balls.append(Balls(points[nearby], margin))
             if (here & growing).any():
                 ahead = float(np.clip(growth / 2, least * scale, most * scale))
-                tips = _thinned(points[here & growing], scale)
+                # All of a front is given room at once, or each part would stop the solver in turn.
+                tips = _thinned(points[growing & (here | (dim == 3))], scale)
                 path = _paths_ahead(tree, weights, tips, scale, ahead)
                 balls.append(Balls(path, band_radius(dim, scale)))
         return balls

@@ -34,8 +34,12 @@ from .sizes import finest_sizes, least_size
 _CELLS_ACROSS_A_REGION = 4
 """The cells across a region, enough for its stress. Its border is refined further near a crack."""
 
-_ROUND_TIP = 2.0
-"""The distance from a tip, in ℓ, within which its damage changes before the crack runs."""
+_ROUND_TIP = {2: 2.0, 3: 0.7}
+"""The distance from a tip, in ℓ, within which its damage changes before the crack runs. In 3D, the
+graded cells take the outer part."""
+
+_FINER_AT_TIP = {2: 2.0, 3: 1.5}
+"""How much smaller the cells are there than along the crack."""
 
 
 def root_of(
@@ -76,7 +80,7 @@ def first_mesh(formulation: Formulation) -> Mesh:
     roots = formulation.notches
     while len(roots.points) and (finer := refine(nodes, _for_notches(nodes, problem, roots))):
         nodes = Nodes(finer[0])
-    if nodes.mesh.dim == 2 and (needs_band or len(roots.points)):
+    if needs_band or len(roots.points):
         while finer := refine(nodes, _for_tips(nodes, problem, roots)):
             nodes = Nodes(finer[0])
     mesh, formulation.section_error = with_true_sections(nodes, problem)
@@ -160,8 +164,9 @@ def _for_tips(nodes: Nodes, problem: Problem, roots: Roots) -> Request:
     scales, finest, _ = finest_sizes(nodes, problem, cell_materials(nodes, problem))
     no_nodes = np.zeros(nodes.size, dtype=bool)
     tips = (tips for _, tips in cracks_with_tips(nodes, problem.cracks, ~no_nodes, no_nodes))
-    balls = Balls(np.vstack([roots.points, *tips]), _ROUND_TIP * smallest(nodes.comm, scales))
-    return Request(finest=finest / 2, balls=[balls])
+    dim, scale = nodes.mesh.dim, smallest(nodes.comm, scales)
+    balls = Balls(np.vstack([roots.points, *tips]), _ROUND_TIP[dim] * scale)
+    return Request(finest=finest / _FINER_AT_TIP[dim], balls=[balls])
 
 
 def _simplices(nodes: Nodes, crack: Crack) -> list[Floats]:
