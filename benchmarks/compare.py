@@ -2,11 +2,11 @@
 
 python benchmarks/compare.py                     # the built-in cases against active-set
 python benchmarks/compare.py A.toml B.toml       # these cases against active-set
-python benchmarks/compare.py --peer CASE.toml    # against PhaseFieldX (see peer.py)
 """
 
 import argparse
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -17,8 +17,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
 EXAMPLES = Path(__file__).parent.parent / "phasefield_ip" / "examples"
 PAPER_CASES = [EXAMPLES / f"{name}.toml" for name in ("tension", "shear", "ductile")]
+MPIRUN = shutil.which("mpirun", path=str(Path(sys.executable).parent)) or "mpirun"
 AS_GIVEN = "--set=accuracy.as_given=true"
 BASELINE = ["--set=solver.scheme=staggered", "--set=solver.irreversibility=active-set"]
 WARM_UP = ["--set=loading={path = [0, 1e-5], step = 1e-5}"]
@@ -70,29 +73,22 @@ def outcome(folder: Path) -> str:
     return f"{len(force)} steps, peak {force.max():.1f}, largest drop in step {drop}"
 
 
-def compare(case: Path, folder: Path, *, peer: bool, cap: float | None) -> None:
+def compare(case: Path, folder: Path, cap: float | None) -> None:
     # Both must solve the same equations, and the slower solver takes them as given.
     ours = product(case, folder / "ours", AS_GIVEN)
     theirs = product(case, folder / "theirs", AS_GIVEN, *BASELINE)
-    warm_up = [*theirs, *WARM_UP]
-    if peer:
-        # The results folder has the mesh as a file.
-        stored = folder / "ours" / "case.toml"
-        theirs = [sys.executable, Path(__file__).with_name("peer.py"), stored, folder / "theirs"]
-        warm_up = [*theirs, 1]
     # Compiling the forms is no part of the times.
     timed([*ours, *WARM_UP])
     fast = timed(ours)
-    timed(warm_up)
+    timed([*theirs, *WARM_UP])
     assert fast is not None
     print(f"{case.stem}: default {fast:.1f} s ({outcome(folder / 'ours')})", flush=True)
     slow = timed(theirs, cap and cap * fast)
-    name = "PhaseFieldX" if peer else "active-set"
     if slow is None:
         verdict = f"stopped after {cap * fast:.0f} s: more than {cap:g} times as long"
     else:
         verdict = f"{slow:.1f} s: {slow / fast:.1f} times as long"
-    print(f"{case.stem}: {name} {verdict} ({outcome(folder / 'theirs')})", flush=True)
+    print(f"{case.stem}: active-set {verdict} ({outcome(folder / 'theirs')})", flush=True)
 
 
 if __name__ == "__main__":
@@ -100,12 +96,10 @@ if __name__ == "__main__":
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("cases", nargs="*", type=Path, default=PAPER_CASES)
-    parser.add_argument("--peer", action="append", type=Path, default=[], metavar="CASE.toml")
     parser.add_argument("--cap", type=float, help="stop the slower run at this ratio")
     parser.add_argument("-o", "--output", type=Path, help="keep the results folders here")
     options = parser.parse_args()
-    only_peer = options.peer and options.cases is parser.get_default("cases")
     with tempfile.TemporaryDirectory() as scratch:
-        for case in [*options.peer, *([] if only_peer else options.cases)]:
+        for case in options.cases:
             folder = (options.output or Path(scratch)).resolve() / case.stem
-            compare(case.resolve(), folder, peer=case in options.peer, cap=options.cap)
+            compare(case.resolve(), folder, options.cap)

@@ -1,17 +1,18 @@
 """How time and memory grow with the mesh.
 
 python benchmarks/scale.py far-field   # the cost of crack growth as the far field gets finer
+python benchmarks/scale.py memory      # each rank's peak memory in an adaptive run
 python benchmarks/scale.py million     # a 3D step with growing damage, on a million unknowns
 """
 
-import os
 import resource
+import subprocess
 import sys
 import tempfile
 import warnings
 from pathlib import Path
 
-os.environ.setdefault("OMP_NUM_THREADS", "1")
+from compare import MPIRUN
 
 STEEL = {"young_modulus": 210e3, "poisson_ratio": 0.3, "toughness": 2.7}
 
@@ -85,8 +86,44 @@ def million(cells: float = 62) -> None:
             print(f"{name}: {step.row[name]:.4g}")
 
 
+def adaptive_step() -> None:
+    """A coarse cube is refined along an edge crack, solved for one step, and stored."""
+    import phasefield_ip as pf
+
+    # isort: split
+    import dolfinx
+    from mpi4py import MPI
+
+    comm, at_start = MPI.COMM_WORLD, peak_gigabytes(MPI.COMM_SELF)
+    problem = pf.Problem(
+        mesh=dolfinx.mesh.create_unit_cube(comm, 8, 8, 8),
+        materials=[pf.Material(**STEEL, length_scale=0.03)],
+        boundaries=[pf.Fix({"y": 0}), pf.Displacement({"y": 1}, y=1.0)],
+        cracks=[pf.Crack([(0, 0.5, 0), (0.4, 0.5, 0), (0.4, 0.5, 1), (0, 0.5, 1)])],
+        model=pf.Model(damage="AT1", split="none"),
+        accuracy=pf.Accuracy(as_given=True),
+        adaptivity=pf.Adaptivity(),
+    )
+    with tempfile.TemporaryDirectory() as scratch:
+        loading, solver = pf.Loading([0, 1e-3], 1e-3), pf.Solver(linear="iterative")
+        result = pf.solve(
+            problem, loading, solver, output=comm.bcast(scratch), pictures=False, quiet=True
+        )
+        peaks = comm.allgather(peak_gigabytes(MPI.COMM_SELF))
+    if comm.rank == 0:
+        each = ", ".join(f"{peak:.2f}" for peak in peaks)
+        nodes, force = result.history["nodes"][-1], result.peak_force
+        print(f"memory: {nodes:,.0f} nodes, force {force:.6g}: {each} GB, from {at_start:.2f}")
+
+
+def memory_of_ranks() -> None:
+    for ranks in (1, 2, 4, 8):
+        subprocess.run([MPIRUN, "-n", str(ranks), sys.executable, __file__, "step"], check=True)
+
+
 if __name__ == "__main__":
     tasks = {"far-field": far_field, "million": million}
+    tasks |= {"memory": memory_of_ranks, "step": adaptive_step}
     if not sys.argv[1:] or sys.argv[1] not in tasks:
         sys.exit(__doc__)
     tasks[sys.argv[1]](*map(float, sys.argv[2:]))

@@ -7,10 +7,8 @@ python benchmarks/table.py commit --against REVISION
 
 import argparse
 import compileall
-import importlib.util
 import io
 import math
-import shutil
 import subprocess
 import sys
 import tarfile
@@ -21,14 +19,20 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import adaptivity
+import peers
 import scale
 import tomli_w
-from compare import EXAMPLES, WARM_UP, compare, measured, outcome, product, timed
+from compare import EXAMPLES, MPIRUN, WARM_UP, compare, measured, outcome, product, timed
 
 import phasefield_ip as pf
 
 HERE = Path(__file__).resolve().parent
 BEAM = HERE / "beam.toml"
+RELEASE = "ce07e14"
+AGAINST_RELEASE = [
+    *(EXAMPLES / f"{name}.toml" for name in ("plate", "tension", "ductile")),
+    *(HERE / f"{name}.toml" for name in ("panel", "challenge")),
+]
 
 
 def compile_package(source: Path) -> None:
@@ -38,15 +42,14 @@ def compile_package(source: Path) -> None:
 
 def active_set(options: argparse.Namespace, folder: Path) -> None:
     for case in options.case or [HERE / "peer.toml"]:
-        compare(case.resolve(), folder, peer=False, cap=options.cap)
+        compare(case.resolve(), folder, options.cap)
 
 
 def peer(options: argparse.Namespace, folder: Path) -> None:
-    if importlib.util.find_spec("phasefieldx") is None:
-        print("PhaseFieldX is left out: pip install --no-deps phasefieldx==0.4.1 pandas")
-        return
-    for case in options.case or [HERE / "peer.toml", HERE / "peer-fatigue.toml"]:
-        compare(case.resolve(), folder, peer=True, cap=options.cap)
+    for case in options.case or [peers.TENSION, HERE / "peer-fatigue.toml"]:
+        peers.on_one_mesh(case.resolve(), folder, options.cap)
+    if not options.case:
+        peers.to_the_peak(folder)
 
 
 def without_accuracy(case: Path, folder: Path) -> Path:
@@ -64,18 +67,18 @@ def without_accuracy(case: Path, folder: Path) -> Path:
 
 
 def commit(options: argparse.Namespace, folder: Path) -> None:
-    if not options.against:
-        print("The part commit is left out: it needs --against REVISION")
-        return
     command = ["git", "archive", options.against]
     archive = subprocess.run(command, cwd=HERE.parent, stdout=subprocess.PIPE, check=True).stdout
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(earlier := folder / "source", filter="data")
     sources = {"now": HERE.parent, options.against: earlier}
     compile_package(earlier)
-    for case in options.case or [EXAMPLES / "tension.toml", EXAMPLES / "ductile.toml", BEAM]:
+    for case in options.case or AGAINST_RELEASE:
         cases = dict.fromkeys(sources, case.resolve())
-        if not (earlier / "phasefield_ip" / "problem" / "accuracy.py").exists():
+        if cases["now"].parent == EXAMPLES.resolve():
+            # Each has its own defaults.
+            cases[options.against] = earlier / "phasefield_ip" / "examples" / case.name
+        elif not (earlier / "phasefield_ip" / "problem" / "accuracy.py").exists():
             cases[options.against] = without_accuracy(case.resolve(), folder)
         commands = {name: product(cases[name], folder / "out") for name in sources}
         costs = {name: [] for name in sources}
@@ -109,13 +112,12 @@ def best_times(commands: list[list[object]], repeat: int) -> list[float]:
 def ranks(options: argparse.Namespace, folder: Path) -> None:
     """Each turn also runs the case twice side by side. Those two never wait for each other, so they
     show the most that two ranks could gain on this machine."""
-    launcher = shutil.which("mpirun", path=str(Path(sys.executable).parent)) or "mpirun"
     for case in options.case or [BEAM]:
         pair = [product(case.resolve(), folder / name) for name in ("first", "second")]
         timed([*pair[0], *WARM_UP])
         turns = []
         for _ in range(options.repeat):
-            one, two = timed(pair[0]), timed([launcher, "-n", 2, *pair[0]])
+            one, two = timed(pair[0]), timed([MPIRUN, "-n", 2, *pair[0]])
             with ThreadPoolExecutor() as pool:
                 both = max(pool.map(timed, pair))
             turns.append((one, two, both))
@@ -157,6 +159,7 @@ PARTS = {
     "adaptive": lambda _, folder: adaptivity.against_uniform("tension", folder),
     "far-field": lambda *_: scale.far_field(),
     "ranks": ranks,
+    "memory": lambda *_: scale.memory_of_ranks(),
     "linear": linear,
     "cycle-jump": cycle_jump,
 }
@@ -167,7 +170,9 @@ if __name__ == "__main__":
     )
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
     parser.add_argument("--case", action="append", type=Path, help="in place of a part's own")
-    parser.add_argument("--against", metavar="REVISION", help="commit: the one to compare with")
+    parser.add_argument(
+        "--against", metavar="REVISION", default=RELEASE, help="commit: the one to compare with"
+    )
     parser.add_argument("--repeat", type=int, default=1, help="commit, ranks, linear: N turns")
     parser.add_argument("--cap", type=float, help="stop the slower run at this ratio")
     arguments = parser.parse_args()

@@ -22,14 +22,14 @@ from .packing import ReadyForm
 _SEED_SHARE = 0.2
 """The fraction of the largest residual from which a node seeds the subdomain. It is low enough that
 several separate spots are covered together."""
-_RADIUS = 4.0
+_RADIUS = 3.0
 """The radius round each seed, in length scales: wide enough for a field that localises over one."""
 _MOST_UNKNOWNS = 20_000
 """The most unknowns of a subdomain, on any mesh: it is factorised in each of its iterations."""
 _MOST_SEEDS = 2000
 """The most seeds. With more the residual is not localised, and every rank gathers them all."""
-_SMALLER_RADIUS = 0.6 * _RADIUS
-"""The radius to try if the subdomain is too large: in 3D, about a fifth of the volume."""
+_SMALLER_RADIUS = 0.7 * _RADIUS
+"""The radius to try if the subdomain is too large: along a front, half of the volume."""
 
 
 def subdomain_round(

@@ -27,6 +27,10 @@ _FINE, _ROUGH = 0.02, 0.2
 Eisenstat and Steihaug, 1982). Far from the solution the quadratic model is poor. Near it, bounds
 and kinks seldom let a step gain more than a factor of 50."""
 
+_FINEST = 2e-4
+"""The least error at which multigrid solves for the last step at once. Conjugate gradients gain
+speed as they go, and lose it when they start again."""
+
 _NEARLY_QUADRATIC = 1e-2
 """The residual below which a step is left straight, if the last one had its full length."""
 
@@ -77,6 +81,8 @@ class TunedDirection:
         self._reuses, self._pairs = 0, []
         self._correction.follow(self._last_newton_length)
         accuracy = float(np.clip(point.residual(), _FINE, _ROUGH))
+        if not solver.has_factor and (last := point.tolerance / point.residual() / 2) > _FINEST:
+            accuracy = min(last, _ROUGH)
         system = replace(condensed(point), right_side=descent, accuracy=accuracy)
         self._correction.make_definite(system, point.curvature, solver)
         return solver.solve(descent)

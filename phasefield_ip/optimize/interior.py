@@ -94,6 +94,8 @@ class Iterate:
     """The point at which the latest Hessian of this minimisation was taken, and that Hessian."""
     bend: Floats | None = None
     """The c of a curved path x + t d + t² c, which the next line search may try too."""
+    tolerance: float = 0.0
+    """The residual at which the minimisation ends."""
     _known_residuals: tuple[tuple[Floats, ...], Floats] | None = None
 
     @property

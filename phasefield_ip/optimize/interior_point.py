@@ -60,7 +60,7 @@ def minimize(
     """Descend from `guess` to a point that meets the KKT conditions, or raise `NotConverged`."""
     guess = np.clip(guess, problem.lower, problem.upper)
     point = method.start(Interior(problem), guess, solver)
-    direction = method.direction()
+    point.tolerance, direction = tolerance, method.direction()
     residuals = method.residuals(point)
     iterations = failed_searches = 0
     while True:

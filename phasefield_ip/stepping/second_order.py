@@ -45,8 +45,9 @@ _LEAST_SECANT, _SHIFT = 1e-7, 1e-13
 that only terms support."""
 
 _MOST_STRESS = 0.03
-"""The largest stress that counts for buckling, over G. A higher one is at a singular point, whose
-wrinkle changes no force; or else the strain calls for finite kinematics by itself."""
+"""The largest stress that counts for buckling, over the G that damage has left. A higher one is at a
+singular point or in a crack, whose wrinkle changes no force; or else the strain calls for finite
+kinematics by itself."""
 
 _FLOWING, _FLOWING_SHEAR = 1e-3, 10.0
 """The step's plastic strain, over the elastic one, from which a cell flows; and its shear modulus
@@ -111,15 +112,20 @@ class SecondOrder:
             self._lame = 2 * self._lame * self._shear / (self._lame + 2 * self._shear)
 
     @cached_property
+    def _borne(self) -> Floats:
+        """The share of an intact cell's stress that each bears at its strain, at most 1."""
+        strain, stress = np.sqrt(self._means[:, 6:8].T)
+        intact = self._step.constants.of_materials.young_modulus * strain
+        return np.asarray(stress / np.maximum(intact, np.finfo(float).tiny + stress))
+
+    @cached_property
     def _secants(self) -> Floats:
         """The share of its stiffness that each cell has left. A closed crack has all of it."""
         constants, left = self._step.constants.of_materials, self._intact
         if PLASTIC_STRAIN in self._point:
             flow = 3 * self._shear * self._body.at_corners(self._point[PLASTIC_STRAIN]).mean(axis=1)
             left = left / (1 + flow / np.where(constants.ductile, constants.yield_stress, np.inf))
-        strain, stress = np.sqrt(self._means[:, 6:8].T)
-        borne = stress / np.maximum(constants.young_modulus * strain, np.finfo(float).tiny + stress)
-        return np.asarray(np.maximum(left, borne).clip(min=_LEAST_SECANT))
+        return np.asarray(np.maximum(left, self._borne).clip(min=_LEAST_SECANT))
 
     @cached_property
     def _tangents(self) -> Floats:
@@ -205,7 +211,8 @@ class SecondOrder:
     def _first_mode(self, system: NewtonMatrix, solver: LinearSolver) -> tuple[float, Floats]:
         """The largest −v · K_σ v / v · K v, by Rayleigh and Ritz in the Krylov space of K⁻¹K_σ."""
         comm, nodes = self._body.comm, self._body.nodes
-        most = _MOST_STRESS * self._shear[:, None, None]
+        left = np.maximum(self._intact, self._borne).clip(min=_LEAST_SECANT)
+        most = _MOST_STRESS * (left * self._shear)[:, None, None]
         norms = np.linalg.norm(self._stress, axis=2, keepdims=True)
         stressed = self._objective(**{_STRESS: self._stress * most / np.maximum(norms, most)})
         # Smooth forces, which are the same on any number of ranks and in any units.

@@ -22,6 +22,10 @@ _COARSEST = {"pc_gamg_coarse_eq_limit": 500}
 """The size of the coarsest level. It is quick to factorise, and a coarser one would describe
 bending poorly."""
 
+_AGGREGATES = {"pc_gamg_threshold": 0.003}
+"""The weakest link within an aggregate. Those across a crack are weaker, so that the coarse levels
+can open it."""
+
 
 @dataclass(frozen=True)
 class Field:
@@ -92,7 +96,7 @@ def _new_gamg(matrix: PETSc.Mat, prefix: str, pc_prefix: str) -> PETSc.KSP:
     pc.setOptionsPrefix(pc_prefix)
     pc.setType("gamg")
     options = PETSc.Options(pc.getOptionsPrefix())
-    for name, value in (_SMOOTHER | _COARSEST).items():
+    for name, value in (_SMOOTHER | _COARSEST | _AGGREGATES).items():
         if name not in options:
             options[name] = value
     ksp.setFromOptions()

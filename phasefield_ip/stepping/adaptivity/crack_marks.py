@@ -86,12 +86,12 @@ class CrackMarks:
         """The balls in which the cells must be fine for the crack to go on."""
         body, damaged = self._body, np.flatnonzero(self._damaged(point[DAMAGE]))
         damage, points, comm = point[DAMAGE][damaged, 0], body.nodes.points[damaged], body.comm
-        growing, dim = damage - step.start.fields[DAMAGE][damaged, 0] > _GROWING, points.shape[1]
-        spans = [largest(comm, x, -np.inf) - smallest(comm, x) for x in points[growing].T]
+        rise, dim = damage - step.start.fields[DAMAGE][damaged, 0], points.shape[1]
+        spans = [largest(comm, x, -np.inf) - smallest(comm, x) for x in points[rise > _GROWING].T]
         growth, (least, most) = float(np.linalg.norm(spans)), _LOOK_AHEAD[dim]
         # The high power picks out the middle of the crack.
         weights = damage**4 * body.scales.volume[damaged, 0]
-        own = (points, weights, growing, self._exposed[damaged], self._scales[damaged])
+        own = (points, weights, rise, self._exposed[damaged], self._scales[damaged])
         # Only the end of a long crack matters, so only that is gathered.
         fronts, scale = (
             np.concatenate(comm.allgather(points[own[3]])),
@@ -100,8 +100,8 @@ class CrackMarks:
         reach = 2 * _TIP_BALL * scale + max(_WAKE_BALL * scale, min(growth / 2, most * scale) / 2)
         near = KDTree(fronts).query(points, distance_upper_bound=reach)[0] < np.inf
         parts = comm.allgather([each[near] for each in own])
-        points, weights, growing, exposed, scales = map(np.concatenate, zip(*parts, strict=True))
-        tree, balls = KDTree(points), []
+        points, weights, rise, exposed, scales = map(np.concatenate, zip(*parts, strict=True))
+        tree, growing, balls = KDTree(points), rise > _GROWING, []
         while exposed.any():
             scale = scales[exposed].max()
             here = exposed & (scales > _SAME_SCALE * scale)
@@ -113,7 +113,7 @@ class CrackMarks:
                 ahead = float(np.clip(growth / 2, least * scale, most * scale))
                 # All of a front is given room at once, or each part would stop the solver in turn.
                 tips = _thinned(points[growing & (here | (dim == 3))], scale)
-                path = _paths_ahead(tree, weights, tips, scale, ahead)
+                path = _paths_ahead(tree, weights, rise, tips, scale, ahead)
                 balls.append(Balls(path, band_radius(dim, scale)))
         return balls
 
@@ -125,16 +125,19 @@ def _thinned(points: Floats, spacing: float) -> Floats:
     return np.asarray(points[order[np.unique(np.floor(places[order]), True, axis=0)[1]]])
 
 
-def _paths_ahead(tree: KDTree, weights: Floats, tips: Floats, scale: float, ahead: float) -> Floats:
-    """Points on the line that leads from the damage behind each tip through the tip."""
+def _paths_ahead(
+    tree: KDTree, weights: Floats, rise: Floats, tips: Floats, scale: float, ahead: float
+) -> Floats:
+    """Points on the line that leads from the damage behind each tip through the tip. That is
+    where the damage rises, which tells the way even if the crack is short."""
 
-    def centroids(centres: Floats, radius: float) -> Floats:
+    def centroids(centres: Floats, radius: float, weights: Floats) -> Floats:
         balls = tree.query_ball_point(centres, radius)
         return np.array([np.average(tree.data[b], axis=0, weights=weights[b]) for b in balls])
 
-    wake = max(_WAKE_BALL * scale, ahead / 2)
-    centres = centroids(centroids(tips, _TIP_BALL * scale), _TIP_BALL * scale)
-    headings = centres - centroids(centres, wake)
+    wake, new = max(_WAKE_BALL * scale, ahead / 2), weights * rise.clip(min=_GROWING / 10)
+    centres = centroids(centroids(tips, _TIP_BALL * scale, new), _TIP_BALL * scale, new)
+    headings = centres - centroids(centres, wake, weights)
     lengths = np.linalg.norm(headings, axis=1)
     is_tip = lengths > _LOPSIDED * wake
     directions = headings[is_tip] / lengths[is_tip, None]

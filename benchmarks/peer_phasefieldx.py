@@ -1,18 +1,9 @@
-"""Solves a notched-tension case file with PhaseFieldX's history-field solver, at its defaults.
-
-It needs `pip install --no-deps phasefieldx==0.4.1 pandas`. The case must be AT2 with no split, in
-N and mm, with a `.msh` file whose `bottom` is fixed and whose `top` is pulled along y.
-
-python benchmarks/peer.py CASE.toml FOLDER [STEPS]
-"""
+"""Solves a case of `peer_case.py` with PhaseFieldX's history-field solver, at its defaults."""
 
 import importlib.util
 import os
 import sys
-import tomllib
 import types
-from itertools import pairwise
-from pathlib import Path
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
@@ -21,6 +12,7 @@ from mpi4py import MPI
 # isort: split
 import dolfinx
 import numpy as np
+from peer_case import folder, loads, material, mesh_file, save
 
 if importlib.util.find_spec("scifem") is None:
     # PhaseFieldX imports it for solvers that this case never calls.
@@ -30,19 +22,7 @@ from phasefieldx.Boundary.boundary_conditions import bc_xy, bc_y, get_ds_bound_f
 from phasefieldx.Element.Phase_Field_Fracture.Input import Input
 from phasefieldx.Element.Phase_Field_Fracture.solver.solver_history import solve
 
-path, folder = Path(sys.argv[1]).resolve(), Path(sys.argv[2]).resolve()
-case = tomllib.loads(path.read_text())
-(material,), loading = case["material"], case["loading"]
-legs = (
-    np.linspace(a, b, round(abs(b - a) / loading["step"]) + 1)[1:]
-    for a, b in pairwise(loading["path"])
-)
-loads = np.tile(np.concatenate(list(legs)), loading.get("cycles", 1))
-steps = int(sys.argv[3]) if sys.argv[3:] else len(loads)
-
-read = dolfinx.io.gmsh.read_from_msh(
-    str(path.parent / case["mesh"]["file"]), MPI.COMM_WORLD, gdim=2
-)
+read = dolfinx.io.gmsh.read_from_msh(mesh_file, MPI.COMM_WORLD, gdim=2)
 top, bottom = (read.facet_tags.find(read.physical_groups[name].tag) for name in ("top", "bottom"))
 vectors = dolfinx.fem.functionspace(read.mesh, ("Lagrange", 1, (2,)))
 scalars = dolfinx.fem.functionspace(read.mesh, ("Lagrange", 1))
@@ -53,7 +33,6 @@ def pull(supports, index):
     return 0, load, 0
 
 
-folder.mkdir(parents=True, exist_ok=True)
 os.chdir(folder)
 # Its tolerances are absolute, and meant for kN and mm.
 settings = Input(
@@ -71,7 +50,7 @@ settings = Input(
 solve(
     settings,
     read.mesh,
-    steps,
+    len(loads),
     vectors,
     scalars,
     bc_list_u=[bc_y(top, vectors, 1), bc_xy(bottom, vectors, 1)],
@@ -79,5 +58,4 @@ solve(
     ds_bound=np.array([[get_ds_bound_from_marker(top, read.mesh, 1), "top"]]),
     bcs_list_u_names=["top", "bottom"],
 )
-force = 1000 * abs(np.loadtxt("raw/bottom.reaction", ndmin=2)[:, 2])
-np.savetxt("history.csv", force, header="force", comments="")
+save(1000 * np.loadtxt("raw/bottom.reaction", ndmin=2)[:, 2])
