@@ -178,10 +178,10 @@ class SecondOrder:
         derivatives = body.derivatives([DISPLACEMENT], _energy, _energy, derives=False)
         return Objective(derivatives, body.initial_state().fields, nothing | given, {})
 
-    def plastic_buckling(self) -> float:
-        """The stress as a share of that at which the body buckles while it flows, or 0."""
+    def response_in_flow(self) -> Response | None:
+        """That of a body which goes on flowing, if it flows."""
         flows = anywhere(self._body.comm, self._tangents < self._secants)
-        return self.response(self._tangents).buckling if flows else 0.0
+        return self.response(self._tangents) if flows else None
 
     def response(self, shares: Floats | None = None) -> Response:
         """With these `shares` of the cells' stiffness, or else the secants."""

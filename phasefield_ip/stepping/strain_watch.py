@@ -96,14 +96,18 @@ class StrainWatch:
             response = found.response()
             error, request = marks.of_mode(solution.point, response.mode)
             buckling, bound = response.buckling, response.buckling * (1 + error)
-            if request and bound > _NEAR_BUCKLING and self._refinements < _MOST_REFINEMENTS:
+            request = request if bound > _NEAR_BUCKLING else None
+            flowing = found.response_in_flow() if matters and not request else None
+            if flowing and flowing.buckling > _NEAR_BUCKLING:
+                request = marks.of_mode(solution.point, flowing.mode)[1]
+            if request and self._refinements < _MOST_REFINEMENTS:
                 self._refinements += 1
                 return Verdict(request=request)
             restrained = response.stretching / (sums.stretching or 1.0)
             bound = bound if bound < _NEAR_BUCKLING else buckling
             self._known[found.pattern] = known = _Known(sums.strain, bound, restrained)
             self._is_done = buckling > _NEAR_BUCKLING
-            buckling = max(buckling, found.plastic_buckling() if matters else 0.0)
+            buckling = max(buckling, flowing.buckling if flowing else 0.0)
         errors["stretching between the supports"] = known.restrained * stretching
         if not is_small:
             return Verdict()
