@@ -6,7 +6,6 @@ import basix
 import numpy as np
 
 from ..mesh.cutting import Cut, cut_evenly
-from ..mesh.nested import NestedMesh
 from ..mesh.writer import collect
 from ..runtime.parallel import Floats, gather_rows, scatter_rows
 from .edge_modes import EDGE_MODES
@@ -22,8 +21,7 @@ class CutTransfer(Transfer):
     def __init__(
         self, coarse: Nodes, fine: Nodes, history: Sequence[HistoryVariable], with_modes: str
     ) -> None:
-        assert isinstance(fine.mesh, NestedMesh)
-        super().__init__(coarse, fine, fine.mesh.local.unchanged(), history, with_modes)
+        super().__init__(coarse, fine, history, with_modes)
         self._cut = (given := collect(coarse.mesh)) and cut_evenly(given)
 
     def point(self, point: Point) -> Point:

@@ -22,14 +22,13 @@ from .packing import ReadyForm
 _SEED_SHARE = 0.2
 """The fraction of the largest residual from which a node seeds the subdomain. It is low enough that
 several separate spots are covered together."""
-_RADIUS = 3.0
-"""The radius round each seed, in length scales: wide enough for a field that localises over one."""
+_RADII = {2: (4.0, 2.4), 3: (3.0, 2.1)}
+"""The radius round each seed, in length scales, by dimension: wide enough for a field that
+localises over one. The second is tried if the subdomain is too large."""
 _MOST_UNKNOWNS = 20_000
 """The most unknowns of a subdomain, on any mesh: it is factorised in each of its iterations."""
 _MOST_SEEDS = 2000
 """The most seeds. With more the residual is not localised, and every rank gathers them all."""
-_SMALLER_RADIUS = 0.7 * _RADIUS
-"""The radius to try if the subdomain is too large: along a front, half of the volume."""
 
 
 def subdomain_round(
@@ -46,12 +45,12 @@ def subdomain_round(
     if total(comm, seeds) > min(most, _MOST_SEEDS):
         return None
     centres = np.concatenate(comm.allgather(nodes.points[: nodes.owned][seeds]))
-    distance = _distances(nodes.points, centres, _RADIUS * length_scale)
+    distance = _distances(nodes.points, centres, _RADII[nodes.mesh.dim][0] * length_scale)
     for tied in (ties.tied_nodes for ties in substitution.ties.values()):
         distance[nodes.widened(tied)] = np.inf
     for _, turn in substitution.turns:
         distance[nodes.widened(nodes.marked(turn.nodes))] = np.inf
-    for radius in (_RADIUS, _SMALLER_RADIUS):
+    for radius in _RADII[nodes.mesh.dim]:
         inside = distance < radius * length_scale
         if 0 < total(comm, whole.blocks.touching(inside)[whole.blocks.owned_rows]) <= most:
             return Subdomain(whole, inside, x)

@@ -19,6 +19,33 @@ from .variables import HistoryVariable, Point
 
 
 class Transfer:
+    """Moves points and states from one mesh to another, as a subclass moves each array."""
+
+    def __init__(
+        self, coarse: Nodes, fine: Nodes, history: Sequence[HistoryVariable], with_modes: str
+    ) -> None:
+        """`with_modes` names the field that the edge modes belong to."""
+        self._coarse, self._fine, self._with_modes = coarse, fine, with_modes
+        self._in_cells = {each.name: each for each in history if each.location != "nodes"}
+
+    def point(self, point: Point) -> Point:
+        """All but the edge modes."""
+        return {
+            name: self._moved(values, self._in_cells.get(name))
+            for name, values in point.items()
+            if name != EDGE_MODES
+        }
+
+    def state(self, state: State) -> State:
+        parts = ("fields", "history", "increments", "cycle_start")
+        moved: dict = {name: self.point(getattr(state, name)) for name in parts}
+        return replace(state, **moved, perturbed=tuple(map(self.state, state.perturbed)))
+
+    def _moved(self, values: Floats, in_cells: HistoryVariable | None) -> Floats:
+        raise NotImplementedError
+
+
+class NestedTransfer(Transfer):
     """Each rank interpolates in its coarse cells, and the fine mesh's ranks fetch the results."""
 
     def __init__(
@@ -29,11 +56,9 @@ class Transfer:
         history: Sequence[HistoryVariable],
         with_modes: str,
     ) -> None:
-        """`with_modes` names the field that the edge modes belong to."""
-        self._with_modes = with_modes
-        self._coarse, self._fine, self._ancestry = coarse, fine, ancestry
-        self._in_cells = {each.name: each for each in history if each.location != "nodes"}
+        super().__init__(coarse, fine, history, with_modes)
         points = quadrature_points(coarse.mesh.domain.basix_cell())
+        self._ancestry = ancestry
         self._quadrature = np.column_stack([1 - points.sum(axis=1), points])
 
     @cached_property
@@ -45,11 +70,7 @@ class Transfer:
         return Lookup(self._fine.comm, self._ancestry.cell_numbers, self._fine.cell_numbers)
 
     def point(self, point: Point) -> Point:
-        moved = {
-            name: self._moved(values, self._in_cells.get(name))
-            for name, values in point.items()
-            if name != EDGE_MODES
-        }
+        moved = super().point(point)
         if EDGE_MODES in point:
             at_nodes, moved[EDGE_MODES] = self._moved_modes(point[EDGE_MODES])
             moved[self._with_modes] = moved[self._with_modes] + at_nodes
@@ -95,11 +116,6 @@ class Transfer:
             vstack([eye_array(len(keys)), pieces], format="csr"),
             Lookup(coarse.comm, np.append(keys, in_zone), self._fine.edges.input_numbers),
         )
-
-    def state(self, state: State) -> State:
-        parts = ("fields", "history", "increments", "cycle_start")
-        moved: dict = {name: self.point(getattr(state, name)) for name in parts}
-        return replace(state, **moved, perturbed=tuple(map(self.state, state.perturbed)))
 
     def _moved(self, values: Floats, in_cells: HistoryVariable | None) -> Floats:
         ancestry = self._ancestry

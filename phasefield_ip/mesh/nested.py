@@ -13,7 +13,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ..runtime.lookup import Lookup
-from ..runtime.parallel import Indices, largest, predefined_comm
+from ..runtime.parallel import Indices, anywhere, largest, predefined_comm
 from .mesh import Mesh, entity_corners, partitioned
 from .nested_cells import Arrays, NestedCells
 from .topology import locate
@@ -81,12 +81,14 @@ class NestedMesh(Mesh):
     def as_arrays(self) -> dict[str, np.ndarray]:
         """This rank's piece of what tells the mesh from its root."""
         nodes = self.domain.topology.index_map(0).size_global
-        return self.local.as_arrays(is_root=self._is_root(nodes))
+        return self.local.as_arrays(is_root=self._is_root(nodes)) | {"nodes": np.array(nodes)}
 
     def with_arrays(self, pieces: Sequence[Arrays], nodes: int) -> "NestedMesh | None":
         """The mesh that the pieces of all ranks describe, of which this one is the root. None if it
         does not have so many nodes."""
         comm, local = self.comm, self.local
+        if anywhere(comm, [piece.get("nodes", nodes) != nodes for piece in pieces]):
+            return None
         if self._is_root(nodes):
             numbers, orders = (
                 np.concatenate([getattr(local, name)[:0], *(piece[name] for piece in pieces)])

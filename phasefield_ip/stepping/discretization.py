@@ -14,7 +14,7 @@ from ..fem.edge_modes import EDGE_MODES
 from ..fem.nodes import Nodes
 from ..fem.objective import Objective
 from ..fem.state import State
-from ..fem.transfer import Transfer
+from ..fem.transfer import NestedTransfer, Transfer
 from ..fem.variables import Point
 from ..mesh.mesh import Mesh
 from ..mesh.refinement import TooManyCells
@@ -268,7 +268,7 @@ class Discretization:
                 chose(cut_notice(coarse.nodes.mesh, when))
             elif finer := refine(coarse.nodes, request):
                 fine = self.body_on(finer[0])
-                transfer = Transfer(coarse.nodes, fine.nodes, finer[1], history, DISPLACEMENT)
+                transfer = NestedTransfer(coarse.nodes, fine.nodes, finer[1], history, DISPLACEMENT)
             else:
                 return None
         state = moved_state(transfer, coarse, fine, self.state)

@@ -45,8 +45,8 @@ _LEAST_SECANT, _SHIFT = 1e-7, 1e-13
 that only terms support."""
 
 _MOST_STRESS = 0.03
-"""The largest stress that counts for buckling, over the G that damage has left. A higher one is at a
-singular point or in a crack, whose wrinkle changes no force; or else the strain calls for finite
+"""The largest stress that counts for buckling, over the G that damage has left. A higher one is at
+a singular point or in a crack, whose wrinkle changes no force; or else the strain calls for finite
 kinematics by itself."""
 
 _FLOWING, _FLOWING_SHEAR = 1e-3, 10.0

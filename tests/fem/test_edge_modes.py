@@ -11,7 +11,7 @@ from test_pairs import check_taylor
 import phasefield_ip as pf
 from phasefield_ip.body.body import Body
 from phasefield_ip.fem.edge_modes import EDGE_MODES
-from phasefield_ip.fem.transfer import Transfer
+from phasefield_ip.fem.transfer import NestedTransfer
 from phasefield_ip.measures.columns import measure_state
 from phasefield_ip.measures.split_nodes import split_nodes
 from phasefield_ip.measures.stress import nodal_stress
@@ -187,7 +187,7 @@ def transfer_is_exact():
     mesh, ancestry = refine(coarse.nodes, Request(sizes, quadratic=coarse.nodes.edges.enriched))
     fine = Body(coarse.formulation, mesh)
     history = fine.formulation.history_variables
-    moved = Transfer(coarse.nodes, fine.nodes, ancestry, history, "displacement").state(state)
+    moved = NestedTransfer(coarse.nodes, fine.nodes, ancestry, history, "displacement").state(state)
     before, after = measure_state(coarse, state), measure_state(fine, moved)
     assert fine.nodes.index_map.size_global > 3 * coarse.nodes.index_map.size_global
     for column in ("elastic_energy", "displacement", "gauge_spot_x", "gauge_spot_y"):

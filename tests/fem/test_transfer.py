@@ -9,7 +9,7 @@ from support import DUCTILE, block, on_ranks, pulled
 
 import phasefield_ip as pf
 from phasefield_ip.body.load_step import LoadStep
-from phasefield_ip.fem.transfer import Transfer
+from phasefield_ip.fem.transfer import NestedTransfer
 from phasefield_ip.schemes.choose import discretize
 from phasefield_ip.stepping.adaptivity.request import Request, refine
 from phasefield_ip.stepping.checks import CheckedBody
@@ -34,7 +34,7 @@ def check_transfer(dim):
     sizes = np.where(centres[:, 0] < 0.3, 0.12, np.inf)
     mesh, ancestry = refine(nodes, Request(sizes, sizes))
     fine = discretize(coarse.formulation, pf.Solver(), mesh)
-    transfer = Transfer(
+    transfer = NestedTransfer(
         coarse.nodes, fine.nodes, ancestry, fine.formulation.history_variables, "displacement"
     )
 

@@ -69,3 +69,16 @@ def test_an_iteration_assembles_the_energy_and_its_gradient_about_once(monkeypat
     rows = history(pulled(block((4, 8), (1.0, 2.0), jitter=0.2)), [0, 0.003], 5e-4)
     most = rows["iterations"].sum() + 4 * len(rows["step"]) + 8
     assert min(calls.values()) > 0 and max(calls.values()) <= most
+
+
+def test_a_front_in_3d_takes_few_meshes_nodes_and_krylov_iterations():
+    """The crack runs 10 ℓ, on a front of 3 ℓ."""
+    problem = pulled(
+        block((4, 4, 1), (1.4, 1.4, 0.3), simplex=True), STEEL | {"length_scale": 0.1}, damage="AT1"
+    )
+    crack = pf.Crack([(0, 0.7, 0), (0.4, 0.7, 0), (0.4, 0.7, 0.3), (0, 0.7, 0.3)])
+    problem = replace(problem, cracks=[crack], adaptivity=pf.Adaptivity(cells_per_length=2))
+    rows = history(problem, [0, 0.005, 0.008], [0.005, 0.003], linear="iterative")
+    assert rows["force"][-1] < 0.02 * rows["force"][0]
+    assert rows["refinements"][-1] <= 8 and rows["nodes"][-1] < 7500
+    assert rows["iterations"][-1] <= 40 and rows["krylov_iterations"][-1] <= 170
