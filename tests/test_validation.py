@@ -32,6 +32,6 @@ def test_a_step_just_past_the_limit_load_does_not_refine_without_end(monkeypatch
 
     monkeypatch.setattr(pf, "steps", counted)
     # A runaway then ends as out of memory, which the check raises.
-    monkeypatch.setattr("phasefield_ip.stepping.adaptivity.request.most_cells", lambda: 2000)
+    monkeypatch.setattr("phasefield_ip.stepping.adaptivity.request.most_cells", lambda _: 2000)
     (row,) = limit_load.check()
     assert row.passed and max(nodes) < 500

@@ -56,7 +56,7 @@ def _elastic_displacement(scheme: Scheme, level: LoadLevel) -> float:
 
 class OverloadWatch:
     def __init__(self, scheme: Scheme) -> None:
-        self._is_lazy = False
+        self._is_lazy, self._last_elastic = False, 0.0
         self._measure(scheme)
 
     def _measure(self, scheme: Scheme) -> None:
@@ -92,8 +92,9 @@ class OverloadWatch:
         if body.has_forces and not body.is_proportional:
             reached = largest(body.comm, np.abs(start.fields[DISPLACEMENT]))
             self._held_displacement, self._is_lazy = np.inf, lazily and reached > 0
-            elastic = 0.0 if self._is_lazy else _elastic_displacement(scheme, level)
-            self._held_displacement = max(reached, elastic)
+            if not self._is_lazy:
+                self._last_elastic = _elastic_displacement(scheme, level)
+            self._held_displacement = max(reached, self._last_elastic)
 
     def check_iterate(self, step: LoadStep, objective: Objective, x: Floats) -> None:
         if step.body.has_forces and DISPLACEMENT in objective.names:

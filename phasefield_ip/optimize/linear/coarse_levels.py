@@ -23,8 +23,8 @@ _COARSEST = {"pc_gamg_coarse_eq_limit": 500}
 bending poorly."""
 
 _AGGREGATES = {"pc_gamg_threshold": 0.003}
-"""The weakest link within an aggregate. Those across a crack are weaker, so that the coarse levels
-can open it."""
+"""The weakest link within an aggregate. Those across a very soft layer are weaker, so that the
+coarse levels can move its two sides apart."""
 
 
 @dataclass(frozen=True)

@@ -175,9 +175,9 @@ def test_a_load_that_is_changed_between_steps_is_refused():
 def test_a_mesh_that_cannot_fit_is_refused_before_it_is_built(changes, monkeypatch):
     bisected = refinement._bisected
 
-    def bisected_if_small(mesh, *arguments):
-        assert len(mesh.cells) < 20_000
-        return bisected(mesh, *arguments[:-1], 100_000)
+    def bisected_if_small(share, *arguments):
+        assert len(share.mesh.cells) < 20_000
+        return bisected(share, *arguments[:-1], 100_000)
 
     monkeypatch.setattr(refinement, "_bisected", bisected_if_small)
     problem = pulled(block((4, 8), (1.0, 2.0), simplex=True))
