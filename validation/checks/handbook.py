@@ -14,7 +14,9 @@ import phasefield_ip as pf
 from ..cases import meshed, peak_force
 from ..row import Row
 
-YOUNG, POISSON, TOUGHNESS, LENGTH_SCALE = 3000.0, 0.3, 0.3, 0.2
+YOUNG, POISSON, TOUGHNESS, LENGTH_SCALE = 70_000.0, 0.3, 0.03, 0.2
+"""The handbook's formulas are linear. A soft strip would straighten as it is pulled, and be up to a
+tenth stronger."""
 STRENGTH = math.sqrt(3 * YOUNG * TOUGHNESS / (8 * LENGTH_SCALE))
 CRACK = 15 * LENGTH_SCALE
 IN_SHEET = math.sqrt(YOUNG * TOUGHNESS)

@@ -15,7 +15,8 @@ import phasefield_ip as pf
 from ..cases import grid, meshed
 from ..row import Row
 
-YOUNG, POISSON, TOUGHNESS, LENGTH_SCALE = 1e3, 0.3, 1.0, 0.1
+YOUNG, POISSON, TOUGHNESS, LENGTH_SCALE = 1e7, 0.3, 1.0, 0.1
+"""So stiff that the strains stay small, as Williams' field assumes."""
 HALF_SIDE, FIRST_TIP, STEADY, LAST_TIP = 2.0, -1.4, -0.9, 0.6
 """The plate is a square round the origin. The others are distances from that, along the crack."""
 
@@ -76,7 +77,7 @@ def _history(
         poisson_ratio=POISSON,
         toughness=TOUGHNESS,
         length_scale=LENGTH_SCALE,
-        tensile_strength=50.0 if damage == "PF-CZM" else None,
+        tensile_strength=5000.0 if damage == "PF-CZM" else None,
     )
     materials = [material]
     if tough_from is not None:
