@@ -92,7 +92,8 @@ def test_a_term_has_the_rate_along_z():
 
 
 def test_a_crack_runs_alike_with_either_solver_and_uses_subdomains():
-    mesh = block((40, 40), (4.0, 4.0), simplex=True)
+    """On coarser cells, the crack may stop at either of two nodes that differ in the force."""
+    mesh = block((60, 60), (4.0, 4.0), simplex=True)
     problem = pulled(mesh, STEEL | {"length_scale": 0.1}, damage="AT1", plane="generalised")
     problem = replace(problem, cracks=[pf.Crack([(0, 2), (1.5, 2)])])
     direct, iterative = (
