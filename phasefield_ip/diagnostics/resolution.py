@@ -41,8 +41,8 @@ class Resolution:
         self._facet_corners = dim if simplex else corners // 2
         sides = (body.cell_volumes[cells] * (math.factorial(dim) if simplex else 1)) ** (1 / dim)
         self._ratios = sides / self._scales
-        spreads = np.linalg.svd(corner_offsets(nodes)[cells], compute_uv=False)
-        longest, shortest = 2 * spreads[:, [0, -1]].T / math.sqrt(corners) / self._scales
+        spreads = np.sqrt(nodes.inertia[0][cells])
+        shortest, longest = 2 * spreads[:, [0, -1]].T / math.sqrt(corners) / self._scales
         regular = _GRID_ASPECT.get(nodes.mesh.domain.topology.cell_name(), 1)
         self._stretched = longest > _STRETCHED * regular * shortest
         self._longest = np.where(self._stretched, longest, self._ratios)

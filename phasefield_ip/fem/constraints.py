@@ -46,6 +46,7 @@ class Ties:
         self._shared_dofs = shared[self._owns_shared] - first
         local = np.where(is_remote, size + np.searchsorted(shared, columns), columns - first)
         self._matrix = coo_array((values, (rows - first, local)), shape=(size, size + len(shared)))
+        self._transposed = self._matrix.T
         tied = np.concatenate([rows - first, local[~is_remote], self._shared_dofs])
         self.tied_nodes: Mask = nodes.marked(tied // width)
 
@@ -58,7 +59,7 @@ class Ties:
 
     def to_masters(self, forces: Floats) -> Floats:
         """Cᵀ times forces at the owned nodes."""
-        own, shared = np.split(np.atleast_1d(self._matrix.T @ forces.ravel()), [forces.size])
+        own, shared = np.split(np.atleast_1d(self._transposed @ forces.ravel()), [forces.size])
         own[self._shared_dofs] += self._comm.allreduce(shared)[self._owns_shared]
         return np.asarray(own).reshape(forces.shape)
 

@@ -13,9 +13,12 @@ class Distributed:
         self.index_map = index_map
         self.owned: int = index_map.size_local
         self.size: int = self.owned + index_map.num_ghosts
+        self._is_whole = index_map.comm.size == 1
 
     def summed(self, shares: Floats) -> Floats:
         """Add up what each rank holds for a row, and give every rank the sum."""
+        if self._is_whole:
+            return np.array(shares, dtype=float, order="C")
         vector = la.vector(self.index_map, int(np.prod(shares.shape[1:])))
         vector.array[:] = shares.ravel()
         vector.scatter_reverse(la.InsertMode.add)

@@ -70,6 +70,9 @@ class Kernel:
         )
         self.form = ufl.Form(list(numbered))
         self.compiled = cached(comm, self.form.signature(), self._compile)
+        # DOLFINx searches the form for its symbols whenever it binds it to some cells.
+        symbols = (*self.form.coefficients(), *self.form.constants())
+        self.compiled.ufl_form = ufl.as_ufl(sum(ufl.inner(each, each) for each in symbols))
         compiled = self.compiled.ufcx_form
         self.coefficients = tuple(
             self.form.coefficients()[compiled.original_coefficient_positions[index]]

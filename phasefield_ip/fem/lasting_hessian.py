@@ -35,6 +35,7 @@ class LastingHessian:
         self._costs = costs / total(nodes.comm, costs)
         self._rest = PETSc.Mat()
         """The Hessian of the cells that are not `_active`."""
+        self._add_active: Adder | None = None
 
     def update(self, matrix: PETSc.Mat, inputs: Inputs, changing: Mask) -> bool:
         """Fill the matrix, given the local nodes round which it may have changed since `keep`.
@@ -46,10 +47,11 @@ class LastingHessian:
             more = self._cells_of(self._nodes.widened(changing)) & ~self._active
             if self._cost(self._active | more) > _MOST_CHANGING:
                 return False
-            self._take_out(matrix, more)
+            self._take_out(more)
         elif self._cost(self._active) > 2 * self._cost(needed) + _MOST_IDLE:
             return False
         self._rest.copy(matrix, _SAME_PATTERN)
+        self._add_active = self._add_active or self._adder_on(self._active)
         self._add_active(matrix, inputs)
         return True
 
@@ -59,19 +61,15 @@ class LastingHessian:
         active = self._cells_of(self._nodes.widened(changing))
         if self._cost(active) <= _MOST_CHANGING:
             self._rest, self._kept_at = matrix.duplicate(copy=True), inputs
+            self._rest.setLGMap(*matrix.getLGMap())
             self._active = np.zeros_like(active)
-            self._take_out(matrix, active)
-            self._rest.copy(matrix, _SAME_PATTERN)
-            self._add_active(matrix, inputs)
+            self._take_out(active)
 
-    def _take_out(self, scratch: PETSc.Mat, cells: Mask) -> None:
-        self._rest.copy(scratch, _SAME_PATTERN)
-        scratch.scale(-1)
-        self._adder_on(cells)(scratch, self._kept_at)
-        scratch.scale(-1)
-        scratch.copy(self._rest, _SAME_PATTERN)
-        self._active = self._active | cells
-        self._add_active = self._adder_on(self._active)
+    def _take_out(self, cells: Mask) -> None:
+        self._rest.scale(-1)
+        self._adder_on(cells)(self._rest, self._kept_at)
+        self._rest.scale(-1)
+        self._active, self._add_active = self._active | cells, None
 
     def _cells_of(self, nodes: Mask) -> Mask:
         cells = row_maxima(nodes[self._nodes.of_cells[: self._nodes.owned_cells]])

@@ -115,11 +115,13 @@ class Substitution:
         self._inner = self._assembled(ready, self.tied_cells).convert("aij", self._inner)
         columns = self._inner.matMult(self._map)
         rows = columns.transpose(PETSc.Mat())
-        parts = columns, rows, rows.matMult(self._map)
-        blocks = [own_blocks(part, width) for part in parts]
-        for part in parts:
+        corner = rows.matMult(self._map)
+        for part in (columns, corner):
+            rows.axpy(1, part, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+        blocks = own_blocks(rows, width)
+        for part in (columns, rows, corner):
             part.destroy()
-        return blocks
+        return [blocks]
 
     def _assembled(self, ready: Sequence[ReadyForm], cells: Indices) -> PETSc.Mat:
         if not self._blocks:

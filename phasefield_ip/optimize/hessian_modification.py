@@ -66,7 +66,7 @@ def curvature_of(problem: BoundedProblem, diagonal: Floats) -> Floats:
 def condensed(point: Iterate) -> NewtonMatrix:
     """The matrix of Eqs. (20) and (21). It also stores the Hessian and curvature on `point`."""
     problem = point.interior.problem
-    hessian = problem.objective.hessian(point.x)
+    hessian, point.unused_hessian = point.unused_hessian or problem.objective.hessian(point.x), None
     point.curvature, point.hessian = (
         curvature_of(problem, diagonal_of(hessian.sparse)),
         (point.x, hessian),

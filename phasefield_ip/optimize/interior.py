@@ -92,6 +92,8 @@ class Iterate:
     dual_length: float = 1.0
     hessian: tuple[Floats, Hessian] | None = None
     """The point at which the latest Hessian of this minimisation was taken, and that Hessian."""
+    unused_hessian: Hessian | None = None
+    """The Hessian at the start, if that was assembled for its diagonal."""
     bend: Floats | None = None
     """The c of a curved path x + t d + t² c, which the next line search may try too."""
     tolerance: float = 0.0

@@ -19,9 +19,9 @@ _MOST_GAP_SHARE = 0.25
 def warm_start(interior: Interior, guess: Floats, solver: LinearSolver) -> Iterate:
     """Start at the guess, moved off its bounds to about the central path of the first μ."""
     objective = interior.problem.objective
-    diagonal = solver.hessian_diagonal
+    diagonal, hessian = solver.hessian_diagonal, None
     if diagonal is None:
-        diagonal = diagonal_of(objective.hessian(guess).sparse)
+        diagonal = diagonal_of((hessian := objective.hessian(guess)).sparse)
     curvature = curvature_of(interior.problem, diagonal)
     point = Iterate(interior, guess, objective.gradient(guess), np.empty(0), 0.0, curvature)
     point.barrier = barrier_for(point.residual())
@@ -31,6 +31,7 @@ def warm_start(interior: Interior, guess: Floats, solver: LinearSolver) -> Itera
     point.x = interior.keep_inside(guess, np.minimum(central, interior.gap * _MOST_GAP_SHARE))
     # The move changes the residual by about a millionth, so the diagonal is good enough for it.
     point.gradient = point.gradient + curvature * (point.x - guess)
+    point.unused_hessian = hessian
     return point
 
 

@@ -1,5 +1,6 @@
 """Collective helpers: reductions over owned entries, and errors shared by all ranks."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -23,14 +24,19 @@ def predefined_comm(comm: MPI.Comm) -> MPI.Comm:
     return next((other for other in predefined if other.Compare(comm) == MPI.CONGRUENT), comm)
 
 
+def _reduced[T](comm: MPI.Comm, value: T, operation: MPI.Op) -> T:
+    """mpi4py would pickle the value on one rank too, and an iteration has dozens of these."""
+    return value if comm.size == 1 else comm.allreduce(value, op=operation)
+
+
 def total(comm: MPI.Comm, values: ArrayLike) -> float:
-    return float(comm.allreduce(float(np.asarray(values).sum())))
+    return _reduced(comm, float(np.asarray(values).sum()), MPI.SUM)
 
 
 def largest(comm: MPI.Comm, values: ArrayLike, empty: float = 0.0) -> float:
     """The maximum over all ranks, at least `empty`. A NaN counts as infinite."""
     local = float(np.asarray(values, dtype=float).max(initial=empty))
-    return float(comm.allreduce(np.inf if np.isnan(local) else local, op=MPI.MAX))
+    return _reduced(comm, np.inf if math.isnan(local) else local, MPI.MAX)
 
 
 def smallest(comm: MPI.Comm, values: ArrayLike, empty: float = np.inf) -> float:
@@ -38,7 +44,7 @@ def smallest(comm: MPI.Comm, values: ArrayLike, empty: float = np.inf) -> float:
 
 
 def anywhere(comm: MPI.Comm, flags: ArrayLike) -> bool:
-    return bool(comm.allreduce(bool(np.any(flags)), op=MPI.LOR))
+    return _reduced(comm, bool(np.asarray(flags).any()), MPI.LOR)
 
 
 @contextmanager

@@ -77,6 +77,10 @@ class Scheme:
         `NotConverged`."""
         raise NotImplementedError
 
+    def relaxed(self, step: LoadStep, guess: Point, tolerance: float) -> Solution:
+        """Solve from a guess that was stable on a coarser mesh, and so needs no test."""
+        return self.solve_from(step, guess, tolerance)
+
     def minimize(
         self,
         step: LoadStep,

@@ -80,6 +80,10 @@ class Monolithic(Scheme):
         modes = minimum.negative_modes if solver.counts_inertia else None
         return Solution(step, whole.point_at(minimum.x), modes)
 
+    def relaxed(self, step: LoadStep, guess: Point, tolerance: float) -> Solution:
+        problem = coupled(step, step.objective(guess))
+        return Solution(step, self._descend(step, problem, guess, None, tolerance)[0])
+
     def _descend(
         self, step: LoadStep, problem: BoundedProblem, point: Point, field: str | None, goal: float
     ) -> tuple[Point, Minimum]:

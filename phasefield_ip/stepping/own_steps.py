@@ -60,8 +60,9 @@ in least lengths."""
 _PROBE = (3 - 5**0.5) / 2
 """The share of a step at which it is probed. No period of a load divides the golden section."""
 
-_PROBE_ERROR = 0.05
-"""The residual of a probe, as a share of the deviation that it is to show."""
+_PROBE_ERROR, _REFINEMENT_ERROR = 0.05, 0.5
+"""The residual of a probe, as a share of the deviation that it is to show. What refining leaves at
+a step's start may be larger: those forces are few, and balance each other."""
 
 _PAST_ONSET = 1.4
 """How far a step may go past the onset of damage or flow: to twice its energy."""
@@ -344,8 +345,11 @@ class OwnStep:
         """The readings after this share of the step. The mesh is not refined for them."""
         step, guess = self._part_of(solution, share)
         with self._stepper.on_this_mesh() as scheme:
-            tolerance = max(scheme.tolerance, _PROBE_ERROR * _allowed_deviation(step.body))
-            return readings(scheme.solve_from(step, step.within_bounds(guess), tolerance))
+            solve, error = scheme.solve_from, _PROBE_ERROR
+            if not share and self._pace.readings:
+                solve, error = scheme.relaxed, _REFINEMENT_ERROR
+            tolerance = max(scheme.tolerance, error * _allowed_deviation(step.body))
+            return readings(solve(step, step.within_bounds(guess), tolerance))
 
     def _part_of(self, solution: Solution, share: float) -> tuple[LoadStep, dict[str, Floats]]:
         start = self._start

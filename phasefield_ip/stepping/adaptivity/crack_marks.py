@@ -5,13 +5,15 @@ along the way that each tip is heading, so that a long crack needs few refinemen
 """
 
 import numpy as np
+from dolfinx import geometry
 from scipy.spatial import KDTree
 
 from ...body.body import Body
 from ...body.load_step import LoadStep
+from ...fem.nodes import Nodes
 from ...fem.variables import Point
 from ...physics.fields import DAMAGE
-from ...runtime.parallel import Floats, Mask, anywhere, largest, smallest
+from ...runtime.parallel import Floats, Mask, anywhere, largest, total
 from .request import Balls
 from .sizes import FinestSizes
 
@@ -23,14 +25,14 @@ _FRONT = 0.6
 """The damage from which a node stops an iteration in 3D. The flanks of a long front touch a coarse
 cell somewhere in nearly every one, so they wait for the next refinement, or for the solution."""
 
-_MARGIN = {2: 1.5, 3: 0.3}
+_MARGIN = {2: 1.0, 3: 0.3}
 """The distance from a damaged node, in ℓ, within which cells are made fine. AT1's damage ends 1 ℓ
 beyond such a node. In 3D, where nodes cost far more, the graded cells take the tail."""
 
 _CORE = 1.2
 """The half-width of a crack's damaged nodes, in ℓ: it is 1 for AT1 and 1.4 for AT2."""
 
-_LOOK_AHEAD = {2: (4.0, 60.0), 3: (2.0, 3.0)}
+_LOOK_AHEAD = {2: (6.0, 16.0), 3: (2.0, 3.0)}
 """The least and the largest length that is refined ahead of a tip, in ℓ. In between it is half of
 the step's growth so far, so a wrong guess wastes only a share of the crack's own cells."""
 
@@ -40,8 +42,9 @@ _TIP_BALL, _WAKE_BALL = 2.5, 6.0
 _LOPSIDED = 0.15
 """The least offset of their centroids at a tip, in larger radii: 0.4 is usual, 0 on a flank."""
 
-_GROWING = 0.1
-"""The rise of its damage in a step above which a tip is growing."""
+_GROWING = 0.4
+"""The rise of a₁ α in a step above which a tip is growing, as a share of that which counts as
+damaged."""
 
 _SAME_SCALE = 0.8
 """The ratio of length scales within which nodes are treated together."""
@@ -85,13 +88,19 @@ class CrackMarks:
     def balls(self, step: LoadStep, point: Point) -> list[Balls]:
         """The balls in which the cells must be fine for the crack to go on."""
         body, damaged = self._body, np.flatnonzero(self._damaged(point[DAMAGE]))
-        damage, points, comm = point[DAMAGE][damaged, 0], body.nodes.points[damaged], body.comm
-        rise, dim = damage - step.start.fields[DAMAGE][damaged, 0], points.shape[1]
-        spans = [largest(comm, x, -np.inf) - smallest(comm, x) for x in points[rise > _GROWING].T]
-        growth, (least, most) = float(np.linalg.norm(spans)), _LOOK_AHEAD[dim]
+        # This is α for AT1 and AT2. A cohesive crack's tip lies where α is a hundred times less.
+        damage, before = (
+            (self._a1[damaged] * each[DAMAGE][damaged, 0] / 2).clip(max=1)
+            for each in (point, step.start.fields)
+        )
+        points, comm = body.nodes.points[damaged], body.comm
+        rise, dim = (damage - before) / (_GROWING * self._softening / 2), points.shape[1]
+        volumes, scales = body.scales.spacing[damaged, 0] ** dim, self._scales[damaged]
+        growth = total(comm, (volumes / (2 * _CORE * scales))[rise > 1]) ** (1 / (dim - 1))
+        least, most = _LOOK_AHEAD[dim]
         # The high power picks out the middle of the crack.
-        weights = damage**4 * body.scales.volume[damaged, 0]
-        own = (points, weights, rise, self._exposed[damaged], self._scales[damaged])
+        weights = damage**4 * volumes
+        own = (points, weights, rise, self._exposed[damaged], scales)
         # Only the end of a long crack matters, so only that is gathered.
         fronts, scale = (
             np.concatenate(comm.allgather(points[own[3]])),
@@ -101,7 +110,7 @@ class CrackMarks:
         near = KDTree(fronts).query(points, distance_upper_bound=reach)[0] < np.inf
         parts = comm.allgather([each[near] for each in own])
         points, weights, rise, exposed, scales = map(np.concatenate, zip(*parts, strict=True))
-        tree, growing, balls = KDTree(points), rise > _GROWING, []
+        tree, growing, balls = KDTree(points), rise > 1, []
         while exposed.any():
             scale = scales[exposed].max()
             here = exposed & (scales > _SAME_SCALE * scale)
@@ -113,8 +122,8 @@ class CrackMarks:
                 ahead = float(np.clip(growth / 2, least * scale, most * scale))
                 # All of a front is given room at once, or each part would stop the solver in turn.
                 tips = _thinned(points[growing & (here | (dim == 3))], scale)
-                path = _paths_ahead(tree, weights, rise, tips, scale, ahead)
-                balls.append(Balls(path, band_radius(dim, scale)))
+                paths = _paths_ahead(tree, weights, rise, tips, scale, ahead)
+                balls.append(Balls(_within_body(body.nodes, paths), band_radius(dim, scale)))
         return balls
 
 
@@ -135,12 +144,24 @@ def _paths_ahead(
         balls = tree.query_ball_point(centres, radius)
         return np.array([np.average(tree.data[b], axis=0, weights=weights[b]) for b in balls])
 
-    wake, new = max(_WAKE_BALL * scale, ahead / 2), weights * rise.clip(min=_GROWING / 10)
+    wake, new = max(_WAKE_BALL * scale, ahead / 2), weights * rise.clip(min=0.1)
     centres = centroids(centroids(tips, _TIP_BALL * scale, new), _TIP_BALL * scale, new)
     headings = centres - centroids(centres, wake, weights)
     lengths = np.linalg.norm(headings, axis=1)
     is_tip = lengths > _LOPSIDED * wake
     directions = headings[is_tip] / lengths[is_tip, None]
     distances = np.arange(0, ahead + _TIP_BALL * scale, scale / 2)
-    paths = centres[is_tip, None] + distances[:, None] * directions[:, None]
-    return np.asarray(paths.reshape(-1, tips.shape[1]))
+    return np.asarray(centres[is_tip, None] + distances[:, None] * directions[:, None])
+
+
+def _within_body(nodes: Nodes, paths: Floats) -> Floats:
+    """The points of each path up to where it leaves the body, since a hole stops a crack."""
+    points, domain, dim = paths.reshape(-1, paths.shape[2]), nodes.mesh.domain, nodes.mesh.dim
+    if dim == 3 or not len(points):
+        return points  # The paths are short.
+    in_3d = np.pad(points, ((0, 0), (0, 1)))
+    near = geometry.compute_collisions_points(geometry.bb_tree(domain, dim), in_3d)
+    holders = np.diff(geometry.compute_colliding_cells(domain, near, in_3d).offsets)
+    inside = nodes.comm.allreduce(holders).reshape(paths.shape[:2]) > 0
+    has_left = np.maximum.accumulate(np.maximum.accumulate(inside, axis=1) & ~inside, axis=1)
+    return np.asarray(paths[~has_left])
