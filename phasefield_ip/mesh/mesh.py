@@ -47,6 +47,11 @@ class Mesh:
     def dim(self) -> int:
         return int(self.domain.topology.dim)
 
+    @property
+    def cell_count(self) -> int:
+        """The number of cells on all ranks."""
+        return int(self.domain.topology.index_map(self.dim).size_global)
+
     @cached_property
     def orders(self) -> Indices:
         """The order of each local cell."""

@@ -77,6 +77,8 @@ class CoarseSpace:
         self._curvature = basis.T @ (whole_curvature - subdomain_curvature) @ basis
         subdomain_slope = self._local_modes[:, : self._size] @ subdomain.gradient(point.x[rows])
         self._slope = self.comm.allreduce(self._modes @ point.gradient - subdomain_slope)
+        self.moving: Mask = np.append(~subdomain.rim, np.ones(self._owned_amplitudes, dtype=bool))
+        """The local problem's rows that are not on the interface."""
         self._border = np.flatnonzero(subdomain.beside_rim)
 
     def _project(self, hessian: Hessian, modes: Floats) -> tuple[Floats, Floats]:

@@ -15,7 +15,7 @@ from .coarse_space import CoarseSpace, Subdomain
 from .hessian_modification import TunedModification, condensed
 from .interior import Interior, Iterate
 from .line_search import barrier_value, projected_search
-from .linear.direct import DirectSolver
+from .linear.subdomain import SubdomainSolver
 from .linear.system import LinearWork
 
 _MOST_STEPS = 20
@@ -84,7 +84,8 @@ class NonlinearElimination:
         point = Iterate(interior, start, gradient, np.empty(0), whole.barrier, curvature)
         point.duals = point.separable_duals()
         self._correction.shift = 0.0
-        with closing(DirectSolver(self._work, short_lived=True)) as solver:
+        # The interface is fixed, but in the matrix it would cause as much fill as any other rows.
+        with closing(SubdomainSolver(self._work, objective.moving)) as solver:
             for _ in range(_MOST_STEPS):
                 self._correction.follow(point.primal_length)
                 self._correction.make_definite(condensed(point), point.curvature, solver)

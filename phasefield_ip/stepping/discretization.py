@@ -30,10 +30,11 @@ from ..schemes.crack_growth import CrackGrowth
 from ..schemes.effort import Recorder
 from ..schemes.sizing import TooLargeForMemory, memory_needed
 from ..schemes.supports_first import INVERTED
+from .adaptivity.coarsening import BeforeGrowth, band_to_keep, guess_on
 from .adaptivity.formula_marks import for_changing_formulas, for_fixed_formulas
 from .adaptivity.given_mesh import cut_notice, formulation_on
 from .adaptivity.marks import CoarseCellsReached
-from .adaptivity.request import Request, refine
+from .adaptivity.request import Balls, Request, refine
 from .bearings import pins_change_sides
 from .elastic_transfer import moved_state
 from .stage import Stage
@@ -188,6 +189,8 @@ class Discretization:
         # At finite strain, a guess that turns is stretched too, and so has false stresses.
         long_step = growth is None and _is_long(step) and not step.body.problem.model.is_finite
         guess: Point | None = None
+        before: BeforeGrowth | None = None
+        may_coarsen = True
         while True:
             marks = self.stage.marks
             assert marks
@@ -209,15 +212,41 @@ class Discretization:
                 marks.check_iterate(solution.objective, solution.objective.start, is_solved=True)
             except CoarseCellsReached as reached:
                 guess = reached.point
+                if may_coarsen and not (before or _is_uncut(step.body)):
+                    before = BeforeGrowth(step.body.nodes.mesh, self.state, self.partial_state)
                 if moved := self._refine(marks.for_crack(step, guess), step, guess):
                     step, guess = moved
                 else:
                     marks.crack.accept(guess[DAMAGE])
                 continue
+            if before and (band := band_to_keep(before, solution, marks)):
+                (step, guess), before, may_coarsen = (
+                    self._coarsen(before, band, step, solution),
+                    None,
+                    False,
+                )
+                continue
             request = marks.for_accuracy(solution.step, solution.point, is_solved=True)
             if not request or not (moved := self._refine(request, step, solution.point)):
                 return solution
             step, guess = moved
+
+    def _coarsen(
+        self, before: BeforeGrowth, band: list[Balls], step: LoadStep, solution: Solution
+    ) -> tuple[LoadStep, Point]:
+        """The step on the earlier mesh, refined in the band; and its solution there, roughly."""
+        self.partial_state = before.partial_state
+        self.move_to(self.body_on(before.mesh), before.state)
+        step, marks = LoadStep(self.stage.body, self.start, step.level), self.stage.marks
+        assert marks
+        marks.follow(step)
+        step = (self._refine(marks.for_balls(band), step, {}) or (step,))[0]
+        checks, self._recorder.crack_checks = self._recorder.crack_checks, []
+        try:
+            solved = step.to(solution.step.level)
+            return step, self.stage.scheme.in_equilibrium(solved, guess_on(step, solution))
+        finally:
+            self._recorder.crack_checks = checks
 
     def refine_for_forces(self, step: LoadStep, point: Point) -> tuple[LoadStep, Point] | None:
         """The step and the point on a finer mesh, if their forces need one."""

@@ -53,11 +53,6 @@ _NOT_DRAWN = (
 )
 
 
-def _cells(body: Body) -> int:
-    mesh = body.nodes.mesh
-    return int(mesh.domain.topology.index_map(mesh.dim).size_global)
-
-
 def checked_curve(body: Body, settings: OutputSettings, control: LoadControl) -> Curve:
     """The curve's columns. Raises `InputError` if this body's history will not have them, or
     if one of its gauges cannot be read."""
@@ -241,7 +236,7 @@ class Run:
 
     def _finish(self, status: str, quiet: bool, **details: Any) -> Result:
         folder, frame = self._folder, None
-        too_large = self._comm.size > 1 and _cells(self._last[0]) > _MOST_GATHERED
+        too_large = self._comm.size > 1 and self._last[0].nodes.mesh.cell_count > _MOST_GATHERED
         if folder is None or (self._settings.pictures and not too_large):
             parts = self._comm.gather(frames.local_frame(*self._last))
             frame = replace(frames.joined(parts), sketch=self._sketch) if parts else None
@@ -269,7 +264,7 @@ class Run:
         if body.problem.refines:
             nodes = [self._given_nodes, body.nodes.index_map.size_global]
             quadratic = known(rows[-1], "quadratic_cells") if rows else 0
-            refined = {"nodes": nodes, "quadratic_share": quadratic / _cells(body)}
+            refined = {"nodes": nodes, "quadratic_share": quadratic / body.nodes.mesh.cell_count}
         added = int(sum(known(row, "added") for row in rows))
         return {
             "refined": refined,

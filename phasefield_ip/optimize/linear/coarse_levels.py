@@ -22,9 +22,10 @@ _COARSEST = {"pc_gamg_coarse_eq_limit": 500}
 """The size of the coarsest level. It is quick to factorise, and a coarser one would describe
 bending poorly."""
 
-_AGGREGATES = {"pc_gamg_threshold": 0.003}
-"""The weakest link within an aggregate. Those across a very soft layer are weaker, so that the
-coarse levels can move its two sides apart."""
+_AGGREGATES = {"pc_gamg_threshold": 0.003, "pc_gamg_aggressive_coarsening": 3}
+"""The weakest link within an aggregate, and the levels that have large ones. Links across a very
+soft layer are weaker, so that the coarse levels can move its two sides apart. Small aggregates
+would leave a nearly full matrix, which takes as long to form as all the rest."""
 
 
 @dataclass(frozen=True)
@@ -38,16 +39,17 @@ class Field:
 
 
 class CoarseLevels:
-    """The levels of one field's GAMG, below the finest."""
+    """The levels of one field's GAMG, below the finest. Those of `plain` aggregation are made in a
+    fifth of the time, and need about twice the iterations for an accurate solve."""
 
-    def __init__(self, whole: PETSc.Mat, field: Field, *, alone: bool) -> None:
+    def __init__(self, whole: PETSc.Mat, field: Field, *, alone: bool, plain: bool) -> None:
         self.rows = field.rows
         matrix = part_by_rows(whole, field.rows, field.width)
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         if field.modes is not None:
             _set_near_null_space(matrix, field.modes)
         prefix = f"{PREFIX}fieldsplit_{field.name}_"
-        self._ksp = _new_gamg(matrix, prefix, PREFIX if alone else prefix)
+        self._ksp = _new_gamg(matrix, prefix, PREFIX if alone else prefix, plain)
         self._residual, self._correction = matrix.createVecs()
         matrix.destroy()
         pc = self._ksp.getPC()
@@ -67,7 +69,7 @@ class CoarseLevels:
         return np.asarray(self._correction.array_r)
 
     def _add_correction(self, level: int, finer_residual: PETSc.Vec, finer: PETSc.Vec) -> None:
-        """A V-cycle from this level down. LoadLevel 0 is the coarsest, and is solved exactly."""
+        """A V-cycle from this level down. Level 0 is the coarsest, and is solved exactly."""
         solver, interpolation = self._solvers[level], self._interpolations[level]
         right_side, step, residual = self._vectors[level]
         interpolation.multTranspose(finer_residual, right_side)
@@ -87,7 +89,7 @@ class CoarseLevels:
             owned.destroy()
 
 
-def _new_gamg(matrix: PETSc.Mat, prefix: str, pc_prefix: str) -> PETSc.KSP:
+def _new_gamg(matrix: PETSc.Mat, prefix: str, pc_prefix: str, plain: bool) -> PETSc.KSP:
     ksp = PETSc.KSP().create(matrix.comm)
     ksp.setOptionsPrefix(prefix)
     ksp.setOperators(matrix)
@@ -95,6 +97,7 @@ def _new_gamg(matrix: PETSc.Mat, prefix: str, pc_prefix: str) -> PETSc.KSP:
     pc = ksp.getPC()
     pc.setOptionsPrefix(pc_prefix)
     pc.setType("gamg")
+    pc.setGAMGSmooths(int(not plain))
     options = PETSc.Options(pc.getOptionsPrefix())
     for name, value in (_SMOOTHER | _COARSEST | _AGGREGATES).items():
         if name not in options:

@@ -16,8 +16,15 @@ from .system import LinearWork, NewtonMatrix
 _MOST_ITERATIONS = 1000
 """The limit of one solve. It only bounds the cost, since a truncated solve still descends."""
 
-_SET_UP_ITERATIONS = 55
-"""The cost of building the coarse levels, in iterations."""
+_SET_UP_ITERATIONS, _PLAIN_SET_UP_ITERATIONS = 55, 15
+"""The cost of building the coarse levels, in iterations; and that of plain aggregation."""
+
+_RUNNING, _CONVERGING = 0.1, 0.02
+"""The accuracy from which a solve gets plain aggregation, and that down to which it keeps it. A
+running crack outdates any coarse levels within a few rough solves."""
+
+_MOST_PLAIN_ITERATIONS = 20
+"""The iterations of one solve that show plain aggregation to be too weak for a mesh."""
 
 _LARGEST_SHARE, _ALWAYS_AFFORDABLE = 0.35, 40_000
 """The share and the number of unknowns that a subdomain must both exceed to be left to the
@@ -42,7 +49,7 @@ class KrylovSolver(ConjugateGradients):
         super().__init__(work, subdomain_work)
         self._fields, self._recycled = fields, RecycledSteps()
         self._multigrid: Multigrid | None = None
-        self._rebuild_cost = _SET_UP_ITERATIONS
+        self._plain_serves = True
         self.patience: int | None = None
         """The iterations after which a solve fails, for a caller that has another solver."""
 
@@ -65,13 +72,20 @@ class KrylovSolver(ConjugateGradients):
 
     def _solve_system(self, system: NewtonMatrix) -> int | None:
         rows = self._direct_rows(system)
+        if self._multigrid and self._multigrid.is_plain:
+            self._plain_serves = max(self._costs, default=0) <= _MOST_PLAIN_ITERATIONS
+            self._is_usable &= self._plain_serves and system.accuracy >= _CONVERGING
+        plain = self._plain_serves and system.accuracy >= _RUNNING
+        was_plain = self._multigrid and self._multigrid.is_plain
+        self._rebuild_cost = _PLAIN_SET_UP_ITERATIONS if was_plain else _SET_UP_ITERATIONS
         if self._is_usable and not self._is_stale:
             negative = self._iterate(system, rows, 2 * _SET_UP_ITERATIONS)
             # An old preconditioner may itself be what is indefinite.
             if negative == 0 or (negative and not self._indefinite_preconditioner):
                 return negative
+            plain = False
         self._drop_multigrid()
-        self._multigrid = Multigrid(self._matrix, system, self._fields, self.pattern)
+        self._multigrid = Multigrid(self._matrix, system, self._fields, self.pattern, plain=plain)
         self.work.factorizations += 1
         self._mark_rebuilt()
         return self._iterate(system, rows, self.patience or _MOST_ITERATIONS)

@@ -33,7 +33,10 @@ class Multigrid:
         system: NewtonMatrix,
         fields: Sequence[Field],
         pattern: SharedPattern,
+        *,
+        plain: bool,
     ) -> None:
+        self.is_plain = plain
         self._matrix, self._old_diagonal = matrix, abs(diagonal_of(matrix))
         self._step, self._image = matrix.createVecs()
         whole = pattern.both_triangles(system.hessian.sparse)  # as GAMG needs
@@ -43,7 +46,9 @@ class Multigrid:
         whole.diagonalScale(self._step, self._step)
         matrix.getDiagonal(self._step)
         whole.setDiagonal(self._step)
-        self._coarse = [CoarseLevels(whole, field, alone=len(fields) == 1) for field in fields]
+        self._coarse = [
+            CoarseLevels(whole, field, alone=len(fields) == 1, plain=plain) for field in fields
+        ]
         whole.destroy()
 
     def follow(self, system: NewtonMatrix, diagonal: Floats, *, subdomain: Mask) -> None:

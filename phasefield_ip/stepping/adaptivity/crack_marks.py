@@ -85,6 +85,16 @@ class CrackMarks:
         """Stop reporting damaged nodes that have fine cells all round them already."""
         self._exposed = self._exposed & ~self._damaged(damage)
 
+    def band(self, point: Point) -> list[Balls]:
+        """The balls in which the cells must be fine for the cracks as they are."""
+        body, damaged = self._body, np.flatnonzero(self._damaged(point[DAMAGE]))
+        own = body.nodes.points[damaged], self._scales[damaged]
+        points, scales = map(np.concatenate, zip(*body.comm.allgather(own), strict=True))
+        classes = np.rint(np.log(scales / scales.max(initial=0)) / np.log(_SAME_SCALE))
+        margin = _MARGIN[body.nodes.mesh.dim]
+        alike = (classes == each for each in np.unique(classes))
+        return [Balls(points[chosen], margin * scales[chosen].max()) for chosen in alike]
+
     def balls(self, step: LoadStep, point: Point) -> list[Balls]:
         """The balls in which the cells must be fine for the crack to go on."""
         body, damaged = self._body, np.flatnonzero(self._damaged(point[DAMAGE]))

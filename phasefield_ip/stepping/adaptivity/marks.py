@@ -1,6 +1,6 @@
 """Deciding whether the mesh is fine enough for a point of a load step."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from ...body.body import Body, CellConstants
 from ...body.load_step import LoadStep
@@ -13,7 +13,7 @@ from ...runtime.parallel import Floats, total
 from .cell_sizes import local_sizes
 from .crack_marks import CrackMarks
 from .error_marks import ErrorMarks
-from .request import GRADED, Request
+from .request import GRADED, Balls, Request
 from .sizes import finest_sizes, named_values
 
 ACCURACY_COLUMNS = ("quadratic_cells", "cell_error")
@@ -53,7 +53,9 @@ class Marks:
             raise CoarseCellsReached(objective.point_at(x))
 
     def for_crack(self, step: LoadStep, point: Point) -> Request:
-        balls = self.crack.balls(step, point)
+        return self.for_balls(self.crack.balls(step, point))
+
+    def for_balls(self, balls: Sequence[Balls]) -> Request:
         return Request(finest=self._finest, balls=balls, linear_below=GRADED * self._finest)
 
     def for_accuracy(self, step: LoadStep, point: Point, *, is_solved: bool) -> Request | None:
