@@ -20,7 +20,8 @@ from ..fem.variables import Point
 from ..physics.potential import TOUGHNESS_FACTOR, Potential
 from ..runtime.hessian import Hessian
 from ..runtime.parallel import Floats
-from .load_step import LoadStep, StepObjective
+from .load_step import LoadStep
+from .step_objective import StepObjective
 
 _LARGEST_EXPONENT = 200.0
 """The largest z. It keeps exp z finite at the trial points of a line search, which rejects them."""

@@ -14,6 +14,7 @@ import numpy as np
 from dolfinx import common, cpp, fem, graph
 from mpi4py import MPI
 
+from ..mesh.edge_splits import edge_keys
 from ..mesh.mesh import QUADRATIC, Mesh
 from ..runtime.lookup import rows_of_keys
 from ..runtime.parallel import Floats, Indices, Mask, anywhere, total
@@ -33,12 +34,6 @@ def corner_pairs(corners: int) -> Indices:
 def mode_shapes(barycentric: Floats) -> Floats:
     """4 λᵢ λⱼ for each edge, along the last axis."""
     return np.asarray(4 * barycentric[..., corner_pairs(barycentric.shape[-1])].prod(axis=-1))
-
-
-def edge_keys(pairs: Indices) -> Indices:
-    """One number for each pair of nodes, whatever their order."""
-    first, second = np.moveaxis(pairs.astype(np.int64), -1, 0)
-    return np.asarray((np.minimum(first, second) << 32) | np.maximum(first, second))
 
 
 @cache

@@ -8,10 +8,11 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array, eye_array, vstack
 
+from ..mesh.edge_splits import edge_keys
 from ..mesh.refinement import Ancestry, interpolated
 from ..runtime.lookup import Lookup, rows_of_keys
 from ..runtime.parallel import Floats, Indices
-from .edge_modes import EDGE_MODES, corner_pairs, edge_keys, mode_shapes
+from .edge_modes import EDGE_MODES, corner_pairs, mode_shapes
 from .nodes import Nodes
 from .state import State
 from .symbols import quadrature_points
@@ -81,10 +82,8 @@ class NestedTransfer(Transfer):
         coarse, fine, shape = self._coarse, self._fine, modes.shape[1:]
         if not coarse.edges.exist:
             return 0.0, np.zeros((fine.edges.size, *shape))
-        (new_nodes, edges, to_edges), table = (
-            self._maps_of_modes,
-            modes.reshape(-1, math.prod(shape)),
-        )
+        new_nodes, edges, to_edges = self._maps_of_modes
+        table = modes.reshape(-1, math.prod(shape))
         at_nodes = np.vstack([np.zeros((coarse.size, table.shape[1])), new_nodes @ table])
         moved = self._to_nodes(at_nodes), to_edges(edges @ table)
         return moved[0].reshape(-1, *shape), moved[1].reshape(-1, *shape)

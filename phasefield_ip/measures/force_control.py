@@ -16,6 +16,7 @@ from ..fem.nodes import Nodes
 from ..fem.places import name_of
 from ..mesh.topology import components, incidence
 from ..problem.boundaries import BodyForce, Pressure, Traction
+from ..runtime.lookup import first_number
 from ..runtime.parallel import Floats, Indices, Mask, total
 from ..supports.loads import AppliedForces, element_forces
 from ..supports.rigid_motion import rigid_modes
@@ -179,10 +180,7 @@ def _surface_areas(
 
     forces = shares.sum(axis=1)
     labels, areas = _smooth_parts(nodes, corners, forces), []
-    first, own_labels = (
-        sum(nodes.comm.allgather(loaded.sum())[: nodes.comm.rank]),
-        np.full(len(local), -1),
-    )
+    first, own_labels = first_number(nodes.comm, int(loaded.sum())), np.full(len(local), -1)
     own_labels[loaded] = labels[first : first + loaded.sum()]
     on_edges = _mode_forces(nodes, loads, load, own_labels[facets])
     for label in np.unique(labels):

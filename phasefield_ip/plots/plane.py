@@ -7,7 +7,7 @@ from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 from matplotlib.tri import Triangulation
 
-from ..fem.edge_modes import edge_keys
+from ..mesh.edge_splits import edge_keys
 from ..results.frames import Frame
 from ..results.sketch import Sketch
 from ..runtime.parallel import Floats

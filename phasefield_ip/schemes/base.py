@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 
 from ..body.body import Body
-from ..body.load_step import SOFT, LoadStep
+from ..body.load_step import LoadStep
 from ..body.solution import Solution
+from ..body.step_objective import SOFT
 from ..fem.objective import Objective
 from ..fem.state import State
 from ..fem.variables import Point

@@ -345,10 +345,10 @@ class OwnStep:
         """The readings after this share of the step. The mesh is not refined for them."""
         step, guess = self._part_of(solution, share)
         with self._stepper.on_this_mesh() as scheme:
-            solve, error = scheme.solve_from, _PROBE_ERROR
-            if not share and self._pace.readings:
-                solve, error = scheme.relaxed, _REFINEMENT_ERROR
+            is_moved = not share and bool(self._pace.readings)
+            error = _REFINEMENT_ERROR if is_moved else _PROBE_ERROR
             tolerance = max(scheme.tolerance, error * _allowed_deviation(step.body))
+            solve = scheme.relaxed if is_moved else scheme.solve_from
             return readings(solve(step, step.within_bounds(guess), tolerance))
 
     def _part_of(self, solution: Solution, share: float) -> tuple[LoadStep, dict[str, Floats]]:

@@ -21,7 +21,7 @@ _SET_UP_ITERATIONS, _PLAIN_SET_UP_ITERATIONS = 55, 15
 
 _RUNNING, _CONVERGING = 0.1, 0.02
 """The accuracy from which a solve gets plain aggregation, and that down to which it keeps it. A
-running crack outdates any coarse levels within a few rough solves."""
+moving front outdates any coarse levels within a few rough solves."""
 
 _MOST_PLAIN_ITERATIONS = 20
 """The iterations of one solve that show plain aggregation to be too weak for a mesh."""
