@@ -212,19 +212,16 @@ class Discretization:
                 marks.check_iterate(solution.objective, solution.objective.start, is_solved=True)
             except CoarseCellsReached as reached:
                 guess = reached.point
-                if may_coarsen and not (before or _is_uncut(step.body)):
+                if not (before or _is_uncut(step.body)):
                     before = BeforeGrowth(step.body.nodes.mesh, self.state, self.partial_state)
                 if moved := self._refine(marks.for_crack(step, guess), step, guess):
                     step, guess = moved
                 else:
                     marks.crack.accept(guess[DAMAGE])
                 continue
-            if before and (band := band_to_keep(before, solution, marks)):
-                (step, guess), before, may_coarsen = (
-                    self._coarsen(before, band, step, solution),
-                    None,
-                    False,
-                )
+            if before and may_coarsen and (band := band_to_keep(before, solution, marks)):
+                step, guess = self._coarsen(before, band, step, solution)
+                may_coarsen = False
                 continue
             request = marks.for_accuracy(solution.step, solution.point, is_solved=True)
             if not request or not (moved := self._refine(request, step, solution.point)):
