@@ -214,8 +214,10 @@ class Discretization:
                 guess = reached.point
                 if not (before or _is_uncut(step.body)):
                     before = BeforeGrowth(step.body.nodes.mesh, self.state, self.partial_state)
-                if moved := self._refine(marks.for_crack(step, guess), step, guess):
-                    step, guess = moved
+                # A crack that starts in coarse cells would keep the zigzag of their nodes.
+                kept = {} if marks.crack.starts_in_coarse_cells(guess[DAMAGE]) else guess
+                if moved := self._refine(marks.for_crack(step, guess), step, kept):
+                    step, guess = moved[0], moved[1] or None
                 else:
                     marks.crack.accept(guess[DAMAGE])
                 continue
@@ -232,6 +234,7 @@ class Discretization:
         self, before: BeforeGrowth, band: list[Balls], step: LoadStep, solution: Solution
     ) -> tuple[LoadStep, Point]:
         """The step on the earlier mesh, refined in the band; and its solution there, roughly."""
+        chose("cells that the crack did not reach were coarsened again")
         self.partial_state = before.partial_state
         self.move_to(self.body_on(before.mesh), before.state)
         step, marks = LoadStep(self.stage.body, self.start, step.level), self.stage.marks

@@ -81,6 +81,12 @@ class CrackMarks:
             reached &= damage[: len(reached), 0] > _FRONT
         return anywhere(self._body.comm, reached)
 
+    def starts_in_coarse_cells(self, damage: Floats) -> bool:
+        """Whether the damage is highest where the nodes are more than ℓ apart."""
+        comm, own = self._body.comm, damage[: len(self._a1), 0]
+        sizes = self._body.scales.spacing[:, 0]
+        return largest(comm, own[sizes > self._scales]) >= largest(comm, own)
+
     def accept(self, damage: Floats) -> None:
         """Stop reporting damaged nodes that have fine cells all round them already."""
         self._exposed = self._exposed & ~self._damaged(damage)

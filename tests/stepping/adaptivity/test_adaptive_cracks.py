@@ -182,3 +182,12 @@ def test_a_crack_from_a_polygon_that_stands_for_a_curve_is_reported(curved):
     result = pf.solve(problem, pf.Loading([0, 0.012], 0.004), quiet=True)
     assert result.history["max_damage"][-1] > 0.95
     assert any("polygon" in text for text in result.summary["warnings"]) == curved
+
+
+def test_a_crack_that_starts_in_coarse_cells_does_not_follow_their_nodes():
+    """The bar is weakest across its middle, and its cells are 5 ℓ wide."""
+    material = BRITTLE | {"poisson_ratio": 0.0, "toughness": "2.7 + 0.3 * (y - 1) ** 2"}
+    problem = bar(block((4, 6), (1.4, 2.0), simplex=True, jitter=0.3), material, damage="AT1")
+    *_, last = pf.steps(adaptive(problem), pf.Loading([0, 0.016, 0.0168], [0.016, 0.0008]))
+    heights = node_points(last.damage)[last.damage.x.array > 0.9, 1]
+    assert np.ptp(heights) < 2 * BRITTLE["length_scale"]
