@@ -13,6 +13,7 @@ from ...body.load_step import LoadStep
 from ...fem.nodes import Nodes
 from ...fem.variables import Point
 from ...physics.fields import DAMAGE
+from ...problem.problem import Problem
 from ...runtime.parallel import Floats, Mask, anywhere, largest, total
 from .request import Balls
 from .sizes import FinestSizes
@@ -28,6 +29,9 @@ cell somewhere in nearly every one, so they wait for the next refinement, or for
 _MARGIN = {2: 1.0, 3: 0.3}
 """The distance from a damaged node, in ℓ, within which cells are made fine. AT1's damage ends 1 ℓ
 beyond such a node. In 3D, where nodes cost far more, the graded cells take the tail."""
+
+_AT2_MARGIN = 1.5
+"""That for AT2 in 2D, whose damage only fades."""
 
 _CORE = 1.2
 """The half-width of a crack's damaged nodes, in ℓ: it is 1 for AT1 and 1.4 for AT2."""
@@ -50,9 +54,14 @@ _SAME_SCALE = 0.8
 """The ratio of length scales within which nodes are treated together."""
 
 
-def band_radius(dim: int, length_scale: float) -> float:
+def _margin(problem: Problem) -> float:
+    dim = problem.mesh.dim
+    return _AT2_MARGIN if (dim, problem.model.damage) == (2, "AT2") else _MARGIN[dim]
+
+
+def band_radius(problem: Problem, length_scale: float) -> float:
     """How far the fine cells reach from the middle of a crack."""
-    return (_CORE + _MARGIN[dim]) * length_scale
+    return (_CORE + _margin(problem)) * length_scale
 
 
 class CrackMarks:
@@ -97,7 +106,7 @@ class CrackMarks:
         own = body.nodes.points[damaged], self._scales[damaged]
         points, scales = map(np.concatenate, zip(*body.comm.allgather(own), strict=True))
         classes = np.rint(np.log(scales / scales.max(initial=0)) / np.log(_SAME_SCALE))
-        margin = _MARGIN[body.nodes.mesh.dim]
+        margin = _margin(body.problem)
         alike = (classes == each for each in np.unique(classes))
         return [Balls(points[chosen], margin * scales[chosen].max()) for chosen in alike]
 
@@ -131,7 +140,7 @@ class CrackMarks:
             scale = scales[exposed].max()
             here = exposed & (scales > _SAME_SCALE * scale)
             exposed = exposed & ~here
-            margin, front = _MARGIN[dim] * scale, _thinned(points[here], scale)
+            margin, front = _margin(body.problem) * scale, _thinned(points[here], scale)
             nearby = np.unique(np.concatenate(tree.query_ball_point(front, _WAKE_BALL * scale)))
             balls.append(Balls(points[nearby], margin))
             if (here & growing).any():
@@ -139,7 +148,9 @@ class CrackMarks:
                 # All of a front is given room at once, or each part would stop the solver in turn.
                 tips = _thinned(points[growing & (here | (dim == 3))], scale)
                 paths = _paths_ahead(tree, weights, rise, tips, scale, ahead)
-                balls.append(Balls(_within_body(body.nodes, paths), band_radius(dim, scale)))
+                balls.append(
+                    Balls(_within_body(body.nodes, paths), band_radius(body.problem, scale))
+                )
         return balls
 
 

@@ -137,7 +137,7 @@ def _for_cracks(nodes: Nodes, problem: Problem, width: float = 1.0) -> Request:
     comm, dim = nodes.comm, nodes.mesh.dim
     scales, finest, _ = finest_sizes(nodes, problem, cell_materials(nodes, problem))
     # The solver widens the band where the length scale is larger.
-    radius = width * band_radius(dim, np.nan_to_num(smallest(comm, scales), posinf=0))
+    radius = width * band_radius(problem, np.nan_to_num(smallest(comm, scales), posinf=0))
     spacing = max(radius / 2, smallest(comm, finest))
     # Each point stands for a block of the band that holds at least this many cells.
     cells_per_point = max((spacing / largest(comm, finest)) ** dim, 1)
@@ -155,7 +155,7 @@ def _for_notches(nodes: Nodes, problem: Problem, roots: Roots) -> Request:
     """The refinement round the faces that start with damage."""
     finest = finest_sizes(nodes, problem, cell_materials(nodes, problem)).crack
     behind = np.linspace(0, 0.5, 3)[:, None, None] * roots.radii[:, None] * roots.advances
-    radius = band_radius(nodes.mesh.dim, roots.length_scales.min())
+    radius = band_radius(problem, roots.length_scales.min())
     return Request(finest=finest, balls=[Balls(np.concatenate(roots.points - behind), radius)])
 
 
