@@ -72,11 +72,11 @@ class KrylovSolver(ConjugateGradients):
 
     def _solve_system(self, system: NewtonMatrix) -> int | None:
         rows = self._direct_rows(system)
-        if self._multigrid and self._multigrid.is_plain:
+        was_plain = self._multigrid is not None and self._multigrid.is_plain
+        if was_plain:
             self._plain_serves = max(self._costs, default=0) <= _MOST_PLAIN_ITERATIONS
             self._is_usable &= self._plain_serves and system.accuracy >= _CONVERGING
         plain = self._plain_serves and system.accuracy >= _RUNNING
-        was_plain = self._multigrid and self._multigrid.is_plain
         self._rebuild_cost = _PLAIN_SET_UP_ITERATIONS if was_plain else _SET_UP_ITERATIONS
         if self._is_usable and not self._is_stale:
             negative = self._iterate(system, rows, 2 * _SET_UP_ITERATIONS)

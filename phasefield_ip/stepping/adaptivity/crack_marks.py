@@ -185,7 +185,7 @@ def _within_body(nodes: Nodes, paths: Floats) -> Floats:
     """The points of each path up to where it leaves the body, since a hole stops a crack."""
     points, domain, dim = paths.reshape(-1, paths.shape[2]), nodes.mesh.domain, nodes.mesh.dim
     if dim == 3 or not len(points):
-        return points  # The paths are short.
+        return points  # In 3D the paths are too short to cross a hole.
     in_3d = np.pad(points, ((0, 0), (0, 1)))
     near = geometry.compute_collisions_points(geometry.bb_tree(domain, dim), in_3d)
     holders = np.diff(geometry.compute_colliding_cells(domain, near, in_3d).offsets)
